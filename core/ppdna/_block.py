@@ -1,0 +1,80 @@
+"""One group of columns of the design, and its products."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from ppdna._types import Array, Shape
+
+_SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
+_SINGLE_RANGE = 1e10  # products of four such magnitudes must not leave float32's range by much
+_CHUNK = 2**15
+
+
+class Block:
+    """Columns with the free columns ``basis`` (orthonormal rows) projected out of them.
+
+    Exact products use the caller's float64 array, which is never copied or changed. Iterations use
+    ``rows``, a transposed copy that is float32 when the block is large.
+    """
+
+    def __init__(self, data: Array, shape: Shape, basis: Array, magnitude: float) -> None:
+        self.shape, self._data, self._basis = shape, data, basis
+        n, self.size = data.shape
+        raw = np.einsum("ij,ij->j", data, data)
+        sizes = (math.sqrt(raw.max(initial=0.0)), magnitude)
+        single = data.size >= _SINGLE_FROM and all(
+            1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes
+        )
+        self.rows = np.empty((self.size, n), np.float32 if single else float)
+        squares, width = raw.copy(), max(_CHUNK // n, 16)
+        for first in range(0, self.size, width):
+            part = data[:, first : first + width]
+            if len(basis):
+                part = self._project(self._project(part))
+                squares[first : first + width] = np.einsum("ij,ij->j", part, part)
+            self.rows[first : first + width] = part.T
+        # What is left of a constant column is rounding error, which nothing should be fitted to.
+        self._live = squares > 1e-28 * raw
+        self.rows[~self._live] = 0
+        #: The mean squared length of a column.
+        self.curvature = float(squares[self._live].mean()) if self._live.any() else 1.0
+
+    def _project(self, columns: Array) -> Array:
+        return columns - self._basis.T @ (self._basis @ columns) if len(self._basis) else columns
+
+    def times(self, x: Array) -> Array:
+        """``A x``, exactly."""
+        return self._project(self._data @ (x * self._live))
+
+    def adjoint(self, xi: Array) -> Array:
+        """``Aᵀ xi``, exactly."""
+        return (self._project(xi) @ self._data) * self._live
+
+    def quick_times(self, x: Array) -> Array:
+        """``A x``, to the precision of ``rows``."""
+        x = x.astype(self.rows.dtype, copy=False)
+        return _sum_rows(self.rows, x) if 2 * np.count_nonzero(x) < x.size else x @ self.rows
+
+    def quick_adjoint(self, xi: Array) -> Array:
+        """``Aᵀ xi``, to the precision of ``rows``."""
+        return self.rows @ xi.astype(self.rows.dtype, copy=False)
+
+    def exact_rows(self, directions: Array | slice) -> Array:
+        """The predictor that each direction (a row, or a slice of the axes) gives, as rows."""
+        columns = self._data * self._live
+        if isinstance(directions, slice):
+            return self._project(columns[:, directions]).T
+        return self._project(columns @ directions.T).T
+
+
+@njit(cache=True, fastmath=True)
+def _sum_rows(rows: Array, weights: Array) -> Array:
+    out = np.zeros(rows.shape[1], rows.dtype)
+    for j in range(weights.size):
+        if weights[j] != 0:
+            row, weight = rows[j], weights[j]
+            for i in range(out.size):
+                out[i] += weight * row[i]
+    return out

@@ -1,0 +1,86 @@
+"""Fits of one data set at any penalties: what ``solve`` and grids share."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Integral, Real
+
+from ppdna._certificate import Certificate
+from ppdna._design import Design, Point
+from ppdna._linalg import norm
+from ppdna._problem import Problem, Scale
+from ppdna._registry import SOLVERS, look_up
+from ppdna._solution import Solution
+from ppdna.penalties._base import Penalty
+from ppdna.solvers._base import Solver, Work
+
+
+class Fitter:
+    """A design, with the solver and stopping rule to use on it."""
+
+    def __init__(self, design: Design, solver: str, tol: float, max_iter: int | None) -> None:
+        if not (isinstance(tol, Real) and 0 < tol < 1):
+            raise ValueError(f"tol must be a number between 0 and 1, but is {tol!r}")
+        if max_iter is not None and not (isinstance(max_iter, Integral) and max_iter >= 1):
+            raise ValueError(f"max_iter must be a whole number, 1 or more, but is {max_iter!r}")
+        self.design, self.tol, self._max_iter = design, tol, max_iter
+        self._solver: Solver = look_up("solver", solver, SOLVERS)
+        self.origin = design.origin()
+        loss, y = design.loss, design.y
+        s = design.blocks[2].times(self.origin.blocks[2])
+        self._loss_at_origin = loss.value(s, y)
+        # Rounding leaves a residual where a constant fits y exactly.
+        self._fitted = norm(y - loss.mean(s)) <= 1e-14 * norm(y)
+        spread, slope = loss.spread(s, y), norm(self.origin.xi)
+        self.scale = Scale(spread, slope, spread * slope)
+
+    @cached_property
+    def empty(self) -> Certificate:
+        """The best model that has only the free columns."""
+        if self._fitted or not self.design.blocks[2].size:
+            point = self.origin._replace(xi=self.origin.xi * (not self._fitted))
+            return Certificate(point, self._loss_at_origin, 0.0, 0.0)
+        problem = Problem(self.design, (None, None), self.scale)
+        return SOLVERS["ppdna"](problem, self.origin, min(self.tol, 1e-11), None, Work())
+
+    def bind(self, matrix: Penalty | None, vector: Penalty | None) -> list[Penalty | None]:
+        """The penalties, checked against their blocks; None for a block with no columns."""
+        design, bound = self.design, []
+        places = (("matrix", design.matrix_shape, None), ("vector", (design.p,), design.kept))
+        for penalty, block, (name, shape, kept) in zip((matrix, vector), design.blocks, places, strict=False):
+            if block.size and not isinstance(penalty, Penalty):
+                raise ValueError(f"the {name} penalty must be a ppdna.Penalty, not {penalty!r}")
+            bound.append(penalty.bind(shape, kept) if penalty and block.size else None)
+        return bound
+
+    def fit(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
+        """Solve from ``start``. A block whose penalty is None stays zero."""
+        if self._fitted:
+            return self.empty
+        problem = Problem(self.design, penalties, self.scale)
+        return self._solver(problem, start, self.tol, self._max_iter, work)
+
+    def emptying_scale(self, number: int, penalty: Penalty | None, point: Point) -> float:
+        """The factor on ``penalty``, at least 1, from which a zero block is optimal at ``point``."""
+        if penalty is None:
+            return 1.0
+        block = self.design.blocks[number]
+        if penalty.null_space(block.shape) is not None:
+            return math.inf
+        return penalty.dual_norm(-block.adjoint(point.xi).reshape(block.shape), 1.0)
+
+    def solution(self, found: Certificate, work: Work) -> Solution:
+        """A certified point in the caller's coordinates."""
+        B, gamma, intercept = self.design.coefficients(found.point)
+        return Solution(
+            B=B,
+            gamma=gamma,
+            intercept=intercept,
+            objective=found.objective,
+            kkt=found.kkt,
+            gap=found.gap,
+            converged=bool(found.kkt <= self.tol),
+            iterations=work.iterations,
+            factorisations=work.factorisations,
+            _xi=found.point.xi,
+        )

@@ -1,0 +1,66 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppdna import _inputs, _linalg
+from ppdna._types import Array
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped at its iteration limit, short of the tolerance."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """A fitted model and its certificate. The arrays are read-only.
+
+    Attributes:
+        B: shape ``(m, q)``; empty if there is no ``X``.
+        gamma: shape ``(p,)``; empty if there is no ``Z``.
+        intercept: 0 unless one was fitted.
+        objective: the summed loss plus the penalties.
+        kkt: the relative KKT residual, which does not depend on the data's units.
+        gap: a bound on ``objective`` minus the optimum. It is NaN for a concave model, of which
+            only stationarity is claimed.
+        converged: whether ``kkt`` is at most the tolerance.
+        iterations: Newton steps, or a first-order solver's iterations.
+        factorisations: linear systems formed and factored.
+        reused: in a grid, whether this cell shares the arrays of one that was yielded before it.
+    """
+
+    B: Array = field(repr=False)
+    gamma: Array = field(repr=False)
+    intercept: float
+    objective: float
+    kkt: float
+    gap: float
+    converged: bool
+    iterations: int
+    factorisations: int
+    reused: bool = False
+    _xi: Array = field(repr=False)
+
+    def __post_init__(self) -> None:
+        self.B.flags.writeable = self.gamma.flags.writeable = False
+
+    @property
+    def rank(self) -> int:
+        """The rank of ``B``."""
+        if not self.B.any():
+            return 0
+        values = _linalg.singular_values(self.B)
+        return int(np.count_nonzero(values > 1e-10 * values[0]))
+
+    def linear_predictor(self, X: ArrayLike | None, Z: ArrayLike | None) -> Array:
+        """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept`` for each sample."""
+        n = len(np.asarray(Z if X is None else X))
+        matrices, vectors = _inputs.predictors(X, Z, n)
+        if (matrices.shape[1:], vectors.shape[1:]) != (self.B.shape, self.gamma.shape):
+            raise ValueError(
+                f"each sample needs X of shape {self.B.shape} and Z of shape {self.gamma.shape}, "
+                f"but has {matrices.shape[1:]} and {vectors.shape[1:]}"
+            )
+        return matrices.reshape(n, -1) @ self.B.ravel() + vectors @ self.gamma + self.intercept

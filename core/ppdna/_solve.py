@@ -1,0 +1,84 @@
+"""One fit."""
+
+import warnings
+
+from numpy.typing import ArrayLike
+
+from ppdna._design import Design
+from ppdna._fitter import Fitter
+from ppdna._registry import get_loss
+from ppdna._solution import ConvergenceWarning, Solution
+from ppdna.losses._base import Loss
+from ppdna.penalties._base import Penalty
+from ppdna.penalties._lasso import Lasso
+from ppdna.solvers._base import Work
+
+# A dual norm this close to 1 is 1 but for rounding.
+ROUNDING = 1 + 1e-12
+
+
+def solve(
+    X: ArrayLike | None,
+    Z: ArrayLike | None,
+    y: ArrayLike,
+    matrix_penalty: Penalty | None = None,
+    vector_penalty: Penalty | None = None,
+    *,
+    loss: str | Loss = "squared",
+    fit_intercept: bool = False,
+    tol: float = 1e-6,
+    solver: str = "ppdna",
+    start: Solution | None = None,
+    unpenalised: ArrayLike | None = None,
+    max_iter: int | None = None,
+) -> Solution:
+    """Minimise ``loss(y, ⟨X_i, B⟩ + ⟨z_i, γ⟩) + matrix_penalty(B) + vector_penalty(γ)``.
+
+    The loss is summed over samples, and the data is used as given.
+
+    Args:
+        X: shape ``(n, m, q)``, or None.
+        Z: shape ``(n, p)``, or None.
+        y: shape ``(n,)``.
+        matrix_penalty: None leaves B unpenalised.
+        vector_penalty: None leaves γ unpenalised.
+        loss: squared, logistic, poisson, huber, sqrt or absolute, or a ``Loss``.
+        fit_intercept: whether to add an unpenalised constant.
+        tol: the relative KKT residual to reach.
+        solver: ppdna, admm or nesterov.
+        start: an earlier fit of the same shapes to start from.
+        unpenalised: positions of columns of Z that the vector penalty skips.
+        max_iter: the most iterations to spend; by default the solver's own limit.
+
+    >>> import numpy as np, ppdna
+    >>> X = np.random.default_rng(0).normal(size=(60, 4, 5))
+    >>> fit = ppdna.solve(X, None, X[:, 0].sum(axis=1), ppdna.Nuclear(20.0))
+    >>> fit.rank, fit.converged
+    (1, True)
+    """
+    design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
+    fitter, work = Fitter(design, solver, tol, max_iter), Work()
+    given = (Lasso(0) if p is None else p for p in (matrix_penalty, vector_penalty))
+    penalties = fitter.bind(*given)
+    if start is not None and not isinstance(start, Solution):
+        raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
+    found = fitter.empty
+    first = found.point
+    if start is not None:
+        first = design.point(start.B, start.gamma, start.intercept, start._xi)
+    if any(fitter.emptying_scale(i, p, found.point) > ROUNDING for i, p in enumerate(penalties)):
+        found = fitter.fit(penalties, first, work)
+    fit = fitter.solution(found, work)
+    if not fit.converged:
+        warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit.kkt, tol)
+    return fit
+
+
+def warn_unconverged(what: str, kkt: float, tol: float) -> None:
+    """Warn the caller of a public function."""
+    warnings.warn(
+        f"{what} with a KKT residual of {kkt:.2g}, above tol={tol:g}. Raise max_iter or tol, "
+        "standardise the columns, or use stronger penalties.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

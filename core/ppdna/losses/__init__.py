@@ -1,0 +1,1 @@
+"""One loss a file. The public names are exported by ``ppdna`` itself."""

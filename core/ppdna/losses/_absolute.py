@@ -1,0 +1,36 @@
+"""Least absolute deviations."""
+
+import numpy as np
+
+from ppdna._types import Array
+from ppdna.losses._base import Loss, LossProx
+
+
+class Absolute(Loss):
+    """``Σ |y − s|``."""
+
+    name = "absolute"
+    score_name = "mean absolute error"
+    smooth = False
+
+    def value(self, s: Array, y: Array) -> float:
+        return float(np.abs(y - s).sum())
+
+    def gradient(self, s: Array, y: Array) -> Array:
+        return np.sign(s - y)
+
+    def prox(self, v: Array, step: float, y: Array) -> LossProx:
+        outside = np.abs(v - y) > step
+        return LossProx(np.where(outside, v - np.copysign(step, v - y), y), outside.astype(float))
+
+    def conjugate(self, xi: Array, y: Array) -> float:
+        return float(xi @ y)
+
+    def clip(self, xi: Array, y: Array) -> Array:
+        return np.clip(xi, -1.0, 1.0)
+
+    def feasible_scale(self, xi: Array, y: Array) -> float:
+        return max(1.0, float(np.abs(xi).max()))
+
+    def score(self, s: Array, y: Array) -> Array:
+        return np.mean(np.abs(s - y), axis=-1)

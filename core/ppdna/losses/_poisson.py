@@ -1,0 +1,48 @@
+"""Poisson regression."""
+
+import math
+
+import numpy as np
+from scipy.special import wrightomega, xlogy
+
+from ppdna._types import Array
+from ppdna.losses._base import LinkedLoss, LossProx
+
+_LARGEST_EXPONENT = 300.0  # the square of its exponential is still finite
+
+
+class Poisson(LinkedLoss):
+    """``Σ eˢ − y s``, for ``y ≥ 0``."""
+
+    name = "poisson"
+    ceiling = math.inf
+
+    def value(self, s: Array, y: Array) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(s).sum() - y @ s)
+
+    def prox(self, v: Array, step: float, y: Array) -> LossProx:
+        # s + step eˢ = c gives step eˢ = ω(c + log step). Of the two ways back to s, take the one
+        # without cancellation.
+        c = v + step * y
+        omega = wrightomega(c + math.log(step))
+        point = np.where(omega > 1, np.log(np.maximum(omega, 1.0) / step), c - omega)
+        return LossProx(point, 1 / (1 + omega))
+
+    def conjugate(self, xi: Array, y: Array) -> float:
+        return float((xlogy(xi + y, xi + y) - (xi + y)).sum())
+
+    def check(self, y: Array, fit_intercept: bool) -> None:
+        if y.min() < 0:
+            raise ValueError(f"the Poisson loss needs y ≥ 0, but y[{y.argmin()}] is {y.min():g}")
+        if fit_intercept and not y.any():
+            raise ValueError("y is all zeros, so no Poisson fit with an intercept exists")
+
+    def centre(self, y: Array) -> float:
+        return math.log(y.mean())
+
+    def mean(self, s: Array) -> Array:
+        return np.exp(np.minimum(s, _LARGEST_EXPONENT))
+
+    def score(self, s: Array, y: Array) -> Array:
+        return 2 * np.mean(xlogy(y, y) - y * s - y + self.mean(s), axis=-1)

@@ -1,0 +1,1 @@
+"""One penalty a file. The public names are exported by ``ppdna`` itself."""

@@ -1,0 +1,133 @@
+"""What solvers and grids know of a penalty."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ppdna._jacobian import Jacobian
+from ppdna._types import Array, Indices, Shape
+
+
+class Prox(NamedTuple):
+    """A proximal point, and a function that builds the map's Jacobian there when asked."""
+
+    point: Array
+    jacobian: Callable[[], Jacobian]
+
+
+class Penalty(ABC):
+    """A convex function, zero at zero and never negative.
+
+    A subclass needs ``value`` and ``prox``; every other method has a default that is right for a
+    norm. ``x`` has the shape of its block: ``(m, q)`` for B, ``(p,)`` for γ. Jacobians act on its
+    entries in C order.
+    """
+
+    #: How many strengths a grid tunes: 1, or 2 for λ and λ′.
+    strengths: ClassVar[int] = 1
+    #: Whether the constructor takes ``groups``.
+    grouped: ClassVar[bool] = False
+
+    @abstractmethod
+    def value(self, x: Array) -> float:
+        """The penalty at ``x``."""
+
+    @abstractmethod
+    def prox(self, v: Array, step: float) -> Prox:
+        """The minimiser of ``step * value(x) + ‖x − v‖² / 2``."""
+
+    def bind(self, shape: Shape, kept: Indices | None = None) -> "Penalty":
+        """Check the penalty against a block's shape, and return it ready for that block.
+
+        If some covariates are unpenalised, the penalty will see only the entries ``kept``.
+        """
+        return self
+
+    def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
+        """The least ``t ≥ at_least`` at which ``prox(u, t)`` has no penalty left."""
+        # ⟨u, x⟩ / value(x) is a lower bound for any x. Taking x = prox(u, t) is Newton's method
+        # on t; the nudge carries it over the last rounding error, so the result is an upper bound.
+        t, nudge = at_least, 4e-16
+        for _ in range(200):
+            x = self.prox(u, t).point if t else u
+            size = self.value(x)
+            if size == 0:
+                return t
+            t = max(t, float(np.vdot(u, x)) / size) * (1 + nudge)
+            nudge = min(2 * nudge, 1.0)
+        return math.inf
+
+    def feasible_scale(self, u: Array) -> float:
+        """A number ``t ≥ 1``, as small as possible, with ``conjugate(u / t)`` finite."""
+        return self.dual_norm(u, 1.0)
+
+    def conjugate(self, u: Array) -> float:
+        """The convex conjugate, at a point that ``feasible_scale`` has brought into its domain."""
+        return 0.0
+
+    def null_space(self, shape: Shape) -> Array | slice | None:
+        """Directions that cost nothing: as rows, ``slice(None)`` for all, or None for none."""
+        return None
+
+    @classmethod
+    def at(cls, strengths: tuple[float, ...], shape: Shape, **options: Any) -> Self:
+        """The member of this family that a grid uses at these strengths."""
+        return cls(*strengths, **options)
+
+    @classmethod
+    def scales(
+        cls, unit: Callable[..., "Penalty"], gradient: Array, curvature: float
+    ) -> tuple[float, ...]:
+        """Each strength at α = 1: by default the least that keeps the block empty.
+
+        ``unit(*strengths)`` builds a member. ``gradient`` is the block's at the empty model, and
+        ``curvature`` the loss's second derivative there along a typical coefficient.
+        """
+        return (unit(*[1.0] * cls.strengths).dual_norm(-gradient),) * cls.strengths
+
+    def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
+        """Value and gradient of what the minimax concave penalty takes off this one.
+
+        ``knees`` has one τ for each array that ``magnitudes`` returns.
+        """
+        raise ValueError(f"{type(self).__name__} has no minimax concave form")
+
+    def magnitudes(self, x: Array) -> tuple[Array, ...]:
+        """For each term of the penalty, the non-negative quantities that it adds up."""
+        raise ValueError(f"{type(self).__name__} has no minimax concave form")
+
+    def __repr__(self) -> str:
+        shown = (f"{k}={v!r}" for k, v in vars(self).items() if isinstance(v, float))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def strength(name: str, value: float) -> float:
+    """``value`` as a float, if it is a valid strength."""
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number, zero or more, but is {value!r}")
+    return float(value)
+
+
+def soft_threshold(v: Array, threshold: float) -> Array:
+    """Move each entry towards zero by ``threshold``, and stop there."""
+    return v - np.minimum(np.maximum(v, -threshold), threshold)
+
+
+def mcp_excess(x: Array, knee: float) -> tuple[Array, Array]:
+    """``|x| − MCP(x)`` at unit strength, a Huber function, and its derivative."""
+    slope = np.clip(x / knee, -1.0, 1.0)
+    return slope * x - (0.5 * knee * slope**2 if knee < math.inf else 0.0), slope
+
+
+def pairwise_scales(unit: Callable[..., Penalty], gradient: Array) -> tuple[float, float]:
+    """Strengths that just empty the block, when the second term sums over all pairs.
+
+    An entry is in p − 1 pairs, so λ′ = λ / (p − 1) gives the two terms the same pull on it.
+    """
+    share = 1 / max(gradient.size - 1, 1)
+    lam = unit(1.0, share).dual_norm(-gradient)
+    return lam, lam * share

@@ -1,0 +1,1 @@
+"""One algorithm a file, each a function with the signature of ``_base.Solver``."""

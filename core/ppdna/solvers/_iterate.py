@@ -1,0 +1,80 @@
+"""A proximal step on every term at once: the state that PPDNA and ADMM move."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna._certificate import kkt_residual
+from ppdna._linalg import norm
+from ppdna._problem import Problem
+from ppdna._types import Array
+from ppdna.losses._base import LossProx
+from ppdna.penalties._base import Prox
+
+
+class Steps:
+    """The preconditioner: one step length for each term, in the units of its columns."""
+
+    def __init__(self, problem: Problem, theta: float) -> None:
+        self.theta = theta
+        self.terms = [theta / term.block.curvature for term in problem.terms]
+        self.loss = theta * max(1.0, problem.tail.start / problem.n)
+        self.flat = np.full(problem.size, self.loss)
+        for term, step in zip(problem.terms, self.terms, strict=True):
+            self.flat[term.place] = step
+
+
+class Proximal(NamedTuple):
+    """The proximal point of every term, flat, and what its Jacobians are made from."""
+
+    x: Array
+    terms: list[Prox]
+    loss: LossProx
+
+
+def proximal(problem: Problem, steps: Steps, u: Array) -> Proximal:
+    """Each term's proximal map at its part of ``u``."""
+    x, terms = np.empty(u.size), []
+    for (_, block, penalty, place), step in zip(problem.terms, steps.terms, strict=True):
+        terms.append(penalty.prox(u[place].reshape(block.shape), step))
+        x[place] = terms[-1].point.ravel()
+    loss = problem.loss.prox(u[problem.tail], steps.loss, problem.y)
+    x[problem.tail] = loss.point
+    return Proximal(x, terms, loss)
+
+
+class Iterate:
+    """``x = prox(u)`` with a dual vector ``xi``, and how far the pair is from optimal.
+
+    ``g`` is ``adjoint(xi)`` and ``primal`` is ``times(x)``. ``dual`` is ``g`` plus the subgradient
+    ``(u − x) / step``. Both residuals vanish at a solution.
+    """
+
+    def __init__(
+        self, problem: Problem, steps: Steps, u: Array, at: Proximal, xi: Array, g: Array, primal: Array
+    ) -> None:
+        self.problem, self.steps, self.u, self.at = problem, steps, u, at
+        self.x, self.xi, self.g, self.primal = at.x, xi, g, primal
+        self.dual = (u - at.x) / steps.flat + g
+        self.kkt = kkt_residual(problem, at.x, g, self.dual, primal)
+        #: The two residuals in the preconditioner's metric.
+        self.movement = math.sqrt((self.dual * steps.flat) @ self.dual)
+        self.infeasibility = norm(primal) / math.sqrt(steps.loss)
+        self.merit = math.hypot(self.movement, self.infeasibility)
+
+    def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
+        """The iterate at another point. Only the change is multiplied out, so float32 is enough."""
+        at = at or proximal(self.problem, steps, u)
+        primal = self.primal + self.problem.times(at.x - self.x)
+        return Iterate(self.problem, steps, u, at, xi, g, primal)
+
+    def recentred(self, steps: Steps) -> "Iterate":
+        """A proximal step of another length from this ``x``."""
+        return self.moved(steps, self.x - steps.flat * self.g, self.xi, self.g)
+
+    def exact(self) -> "Iterate":
+        """The same point, with its products recomputed in float64."""
+        problem = self.problem
+        g, primal = problem.adjoint(self.xi, exact=True), problem.times(self.x, exact=True)
+        return Iterate(problem, self.steps, self.u, self.at, self.xi, g, primal)

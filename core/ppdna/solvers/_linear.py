@@ -1,0 +1,116 @@
+"""Solvers of ``(diag(d) + Rᵀ R) v = b``, where R is k × n: by the smaller side, or iteratively."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ppdna._types import Array
+
+_LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
+_CHUNK = 2**21  # entries of R converted to float64 at a time
+
+
+class Rows:
+    """The matrix R, as a stack of float32 or float64 parts."""
+
+    def __init__(self, parts: list[Array], n: int) -> None:
+        self.parts, self.n = parts, n
+        self.k = sum(len(part) for part in parts)
+
+    def times(self, v: Array) -> list[Array]:
+        """``R v``, part by part."""
+        return [part @ v.astype(part.dtype, copy=False) for part in self.parts]
+
+    def adjoint(self, w: list[Array]) -> Array:
+        """``Rᵀ w``."""
+        out = np.zeros(self.n)
+        for part, weights in zip(self.parts, w, strict=True):
+            out += weights.astype(part.dtype, copy=False) @ part
+        return out
+
+    def in_double(self) -> "Rows":
+        """The same matrix in float64, unless that would take much memory."""
+        if self.k * self.n > 4 * _CHUNK:
+            return self
+        return Rows([part.astype(float, copy=False) for part in self.parts], self.n)
+
+
+def factorise(rows: Rows, diagonal: Array) -> tuple[Rows, Callable[[Array], Array]]:
+    """A function that solves the system, and R in the precision that goes with it."""
+    if rows.k == 0:
+        return rows, lambda b: b / diagonal
+    if min(rows.k, rows.n) > _LARGEST_FACTOR:
+        return rows, _conjugate_gradients(rows, diagonal)
+    if rows.k < 0.9 * rows.n:
+        rows = rows.in_double()
+        return rows, _woodbury(rows, diagonal)
+    if any(part.dtype == np.float32 for part in rows.parts) and (solve := _single(rows, diagonal)):
+        return rows, solve
+    rows = rows.in_double()
+    return rows, _cholesky(_gram(rows, diagonal, np.float64))
+
+
+def _gram(rows: Rows, diagonal: Array, dtype: type) -> Array:
+    syrk = blas.ssyrk if dtype == np.float32 else blas.dsyrk
+    matrix: Array = np.zeros((rows.n, rows.n), dtype, order="F")
+    matrix.ravel("F")[:: rows.n + 1] = diagonal
+    step = max(_CHUNK // rows.n, 256)
+    for part in rows.parts:
+        for first in range(0, len(part), step):
+            chunk: Array = part[first : first + step].astype(dtype, copy=False)
+            matrix = syrk(1.0, chunk.T, 1.0, matrix, lower=1, overwrite_c=1)
+    return matrix
+
+
+def _single(rows: Rows, diagonal: Array) -> Callable[[Array], Array] | None:
+    """The n × n factor in float32, or None if it is too ill-conditioned for that."""
+    matrix = _gram(rows, diagonal, np.float32)
+    before = matrix.diagonal().copy()
+    factor, info = lapack.spotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    if info or not (factor.diagonal() ** 2 / before).min() > 3e-4:
+        return None
+
+    def solve(b: Array) -> Array:
+        half = blas.strsv(factor, b.astype(np.float32), lower=1, overwrite_x=1)
+        return blas.strsv(factor, half, lower=1, trans=1, overwrite_x=1).astype(float)
+
+    return solve
+
+
+def _cholesky(matrix: Array) -> Callable[[Array], Array]:
+    factor, info = lapack.dpotrf(matrix, lower=1, clean=0)
+    shift = 1e-15
+    while info and shift < 1:  # singular to rounding: damp the step
+        shift *= 30
+        matrix[np.diag_indices(len(matrix))] += shift * matrix.diagonal().max()
+        factor, info = lapack.dpotrf(matrix, lower=1, clean=0)
+    return lambda b: blas.dtrsv(factor, blas.dtrsv(factor, b, lower=1), lower=1, trans=1)
+
+
+def _woodbury(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
+    matrix, root = np.eye(rows.k, order="F"), 1 / np.sqrt(diagonal)
+    step = max(_CHUNK // rows.k, 256)
+    for first in range(0, rows.n, step):
+        chunk = np.concatenate([part[:, first : first + step] for part in rows.parts], dtype=float)
+        chunk *= root[first : first + step]
+        matrix = blas.dsyrk(1.0, chunk.T, 1.0, matrix, trans=1, lower=1, overwrite_c=1)
+    inner = _cholesky(matrix)
+    ends = np.cumsum([0, *(len(part) for part in rows.parts)]).tolist()
+    places = [slice(ends[i], ends[i + 1]) for i in range(len(rows.parts))]
+
+    def solve(b: Array) -> Array:
+        w = inner(np.concatenate(rows.times(b / diagonal), dtype=float))
+        return (b - rows.adjoint([w[place] for place in places])) / diagonal
+
+    return solve
+
+
+def _conjugate_gradients(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
+    from scipy.sparse.linalg import LinearOperator, cg
+
+    shape = (rows.n, rows.n)
+    scale = diagonal + sum(np.einsum("ij,ij->j", part, part) for part in rows.parts)
+    matrix = LinearOperator(shape, lambda v: diagonal * v + rows.adjoint(rows.times(v)), dtype=float)
+    jacobi = LinearOperator(shape, lambda v: v / scale, dtype=float)
+    return lambda b: cg(matrix, b, rtol=1e-4, maxiter=500, M=jacobi)[0]

@@ -1,0 +1,1 @@
+nesterov=None
