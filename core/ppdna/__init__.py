@@ -1,0 +1,82 @@
+"""Penalised regression on a matrix and a vector for each sample, by semismooth Newton."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that ``import ppdna`` does not wait for NumPy, SciPy and Numba.
+_EXPORTS = {
+    "solve": "_solve",
+    "solve_concave": "_concave",
+    "solve_grid": "_grid",
+    "Grid": "_grid",
+    "Model": "_model",
+    "Solution": "_solution",
+    "ConvergenceWarning": "_solution",
+    "score_cells": "_selection",
+    "choose_cell": "_selection",
+    "Refinement": "_refinement",
+    "Penalty": "penalties._base",
+    "Prox": "penalties._base",
+    "Jacobian": "_jacobian",
+    "DiagonalJacobian": "_jacobian",
+    "Nuclear": "penalties._nuclear",
+    "Lasso": "penalties._lasso",
+    "FusedLasso": "penalties._fused",
+    "SparseGroupLasso": "penalties._sparse_group",
+    "ClusteredLasso": "penalties._clustered",
+    "ExclusiveLasso": "penalties._exclusive",
+    "Slope": "penalties._slope",
+    "Oscar": "penalties._oscar",
+    "Loss": "losses._base",
+    "Huber": "losses._huber",
+    "get_loss": "_registry",
+    "PPDNARegressor": "estimators._regressor",
+    "PPDNARegressorCV": "estimators._regressor",
+    "PPDNAClassifier": "estimators._classifier",
+    "PPDNAClassifierCV": "estimators._classifier",
+}
+__all__ = list(_EXPORTS)
+
+if TYPE_CHECKING:
+    from ppdna._solve import solve as solve
+    from ppdna._concave import solve_concave as solve_concave
+    from ppdna._grid import solve_grid as solve_grid
+    from ppdna._grid import Grid as Grid
+    from ppdna._model import Model as Model
+    from ppdna._solution import Solution as Solution
+    from ppdna._solution import ConvergenceWarning as ConvergenceWarning
+    from ppdna._selection import score_cells as score_cells
+    from ppdna._selection import choose_cell as choose_cell
+    from ppdna._refinement import Refinement as Refinement
+    from ppdna.penalties._base import Penalty as Penalty
+    from ppdna.penalties._base import Prox as Prox
+    from ppdna._jacobian import Jacobian as Jacobian
+    from ppdna._jacobian import DiagonalJacobian as DiagonalJacobian
+    from ppdna.penalties._nuclear import Nuclear as Nuclear
+    from ppdna.penalties._lasso import Lasso as Lasso
+    from ppdna.penalties._fused import FusedLasso as FusedLasso
+    from ppdna.penalties._sparse_group import SparseGroupLasso as SparseGroupLasso
+    from ppdna.penalties._clustered import ClusteredLasso as ClusteredLasso
+    from ppdna.penalties._exclusive import ExclusiveLasso as ExclusiveLasso
+    from ppdna.penalties._slope import Slope as Slope
+    from ppdna.penalties._oscar import Oscar as Oscar
+    from ppdna.losses._base import Loss as Loss
+    from ppdna.losses._huber import Huber as Huber
+    from ppdna._registry import get_loss as get_loss
+    from ppdna.estimators._regressor import PPDNARegressor as PPDNARegressor
+    from ppdna.estimators._regressor import PPDNARegressorCV as PPDNARegressorCV
+    from ppdna.estimators._classifier import PPDNAClassifier as PPDNAClassifier
+    from ppdna.estimators._classifier import PPDNAClassifierCV as PPDNAClassifierCV
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _EXPORTS:
+            raise AttributeError(f"module 'ppdna' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"ppdna.{_EXPORTS[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -62,13 +62,13 @@ class Certifier:
         """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``."""
         problem = self._problem
         objective = problem.loss.value(primal + x[problem.tail], problem.y) + problem.penalty(x)
-        gap = max(objective - self._lower_bound(xi, g), 0.0)
+        gap = max(objective - self._lower_bound(xi, g), 0.0) if problem.needs_gap else math.nan
         return Certificate(problem.point(x, xi), objective, kkt, gap)
 
     def is_final(self, found: Certificate) -> bool:
         """Whether the tolerance is met and the gap is tight, or as tight as it will get."""
         size = abs(found.objective) + 1e-6 * self._problem.scale.objective
-        tight = found.gap <= _GAP_FACTOR * self._tol * size
+        tight = not self._problem.needs_gap or found.gap <= _GAP_FACTOR * self._tol * size
         return found.kkt <= self._tol and (tight or found.kkt <= max(1e-5 * self._tol, 1e-14))
 
     def _lower_bound(self, xi: Array, g: Array) -> float:

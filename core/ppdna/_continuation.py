@@ -1,17 +1,14 @@
-"""Starting points for a cell, from the solutions at its neighbours."""
+"""Starting points for a cell, from the solutions before it on its ray."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ppdna._design import Point
 from ppdna._linalg import norm
 
-Q = dict(power=1.0, mode=1)
 
 class Solved(NamedTuple):
-    """A solution on a path, at the common factor ``t`` of the path's penalties."""
+    """A solution on a ray, at the common factor ``t`` of the ray's penalties."""
 
     t: float
     point: Point
@@ -27,9 +24,7 @@ def extrapolate(path: list[Solved], t: float) -> Point:
     pairs = zip(last.point.blocks, before.point.blocks, strict=True)
     blocks = tuple(new + reach * (new - old) for new, old in pairs)
     new, old = last.point.xi, before.point.xi
-    power = 1.0
-    if Q["mode"] and norm(new) and norm(old):
-        power = min(max(math.log(norm(new) / norm(old)) / math.log(last.t / before.t), 0), 1)
-        power = float(power > 0.5)
-    new, old = new * (t / last.t) ** power, old * (t / before.t) ** power
+    # Where the model can fit the data exactly, ξ shrinks with t, and ξ/t is the nearly linear one.
+    if norm(new) < math.sqrt(last.t / before.t) * norm(old):
+        new, old = new * (t / last.t), old * (t / before.t)
     return Point(blocks, new + reach * (new - old))

@@ -1,6 +1,6 @@
 """Fits of one data set at any penalties: what ``solve`` and grids share."""
 
-import math
+import time
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Integral, Real
@@ -13,6 +13,11 @@ from ppdna._registry import SOLVERS, look_up
 from ppdna._solution import Solution
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Solver, Work
+from ppdna._types import Array
+from ppdna.penalties._lasso import Lasso
+
+# A dual norm this close to 1 is 1 but for rounding.
+_ROUNDING = 1 + 1e-12
 
 
 class Fitter:
@@ -44,8 +49,9 @@ class Fitter:
         return SOLVERS["ppdna"](problem, self.origin, min(self.tol, 1e-11), None, Work())
 
     def bind(self, matrix: Penalty | None, vector: Penalty | None) -> list[Penalty | None]:
-        """The penalties, checked against their blocks; None for a block with no columns."""
+        """The caller's penalties, checked against their blocks; None for one with no columns."""
         design, bound = self.design, []
+        matrix, vector = (Lasso(0) if p is None else p for p in (matrix, vector))
         places = (("matrix", design.matrix_shape, None), ("vector", (design.p,), design.kept))
         for penalty, block, (name, shape, kept) in zip((matrix, vector), design.blocks, places, strict=False):
             if block.size and not isinstance(penalty, Penalty):
@@ -53,21 +59,37 @@ class Fitter:
             bound.append(penalty.bind(shape, kept) if penalty and block.size else None)
         return bound
 
-    def fit(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
-        """Solve from ``start``. A block whose penalty is None stays zero."""
+    def fit(self, penalties: Sequence[Penalty | None], start: Point, work: Work, loose: float | None = None) -> Certificate:
+        """Solve from ``start``. A block whose penalty is None stays zero.
+
+        A step of a longer method gives its own tolerance, ``loose``, and gets no gap.
+        """
         if self._fitted:
             return self.empty
-        problem = Problem(self.design, penalties, self.scale)
-        return self._solver(problem, start, self.tol, self._max_iter, work)
+        began, problem = time.perf_counter(), Problem(self.design, penalties, self.scale)
+        problem.needs_gap = loose is None
+        found = self._solver(problem, start, loose or self.tol, self._max_iter, work)
+        work.seconds += time.perf_counter() - began
+        return found
 
-    def emptying_scale(self, number: int, penalty: Penalty | None, point: Point) -> float:
-        """The factor on ``penalty``, at least 1, from which a zero block is optimal at ``point``."""
-        if penalty is None:
-            return 1.0
+    def pull(self, number: int, point: Point) -> Array:
+        """Minus the loss's gradient in a block."""
         block = self.design.blocks[number]
-        if penalty.null_space(block.shape) is not None:
-            return math.inf
-        return penalty.dual_norm(-block.adjoint(point.xi).reshape(block.shape), 1.0)
+        return -block.adjoint(point.xi).reshape(block.shape)
+
+    def fit_or_empty(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
+        """Like ``fit``, but ``empty`` itself where that is optimal."""
+        if all(p is None or keeps_empty(p, self.pull(i, self.empty.point)) for i, p in enumerate(penalties)):
+            return self.empty
+        return self.fit(penalties, start, work)
+
+    def point(self, start: Solution | None) -> Point:
+        """The point that a ``start=`` argument stands for."""
+        if start is None:
+            return self.empty.point
+        if not isinstance(start, Solution):
+            raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
+        return self.design.point(start.B, start.gamma, start.intercept, start._xi)
 
     def solution(self, found: Certificate, work: Work) -> Solution:
         """A certified point in the caller's coordinates."""
@@ -82,5 +104,11 @@ class Fitter:
             converged=bool(found.kkt <= self.tol),
             iterations=work.iterations,
             factorisations=work.factorisations,
+            seconds=work.seconds,
             _xi=found.point.xi,
         )
+
+
+def keeps_empty(penalty: Penalty | None, pull: Array) -> bool:
+    """Whether zero is optimal for a block: whether ``pull`` is a subgradient there."""
+    return penalty is None or not penalty.prox(pull, _ROUNDING).point.any()

@@ -1,22 +1,22 @@
-"""A whole grid of penalties, by continuation and exact reuse."""
+"""A whole grid of penalties on the α scale."""
 
-import dataclasses
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna import _inputs
-from ppdna._certificate import Certificate
 from ppdna._continuation import Solved, extrapolate
-from ppdna._design import Design, Point
+from ppdna._design import Design
 from ppdna._fitter import Fitter
 from ppdna._model import Model
 from ppdna._registry import get_loss
+from ppdna._sheet import PurePath, sheet_cells
 from ppdna._solution import Solution
-from ppdna._solve import ROUNDING, warn_unconverged
+from ppdna._solve import warn_unconverged
 from ppdna.losses._base import Loss
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
@@ -24,17 +24,18 @@ from ppdna.solvers._base import Work
 Index = tuple[int, ...]
 
 
-@dataclasses.dataclass
-class _Shared:
-    """A solution with an empty block, which is optimal for every cell that keeps it empty."""
-
-    found: Certificate
-    work: Work
-    gradients: tuple[Any, Any]
-    fit: Solution | None = None
-
-
 class Grid:
+    """One model on one data set, ready to be fitted at any α. Arguments are ``solve_grid``'s.
+
+    A strength is its α times its scale. α1 sets the matrix penalty, α2 sets λ, and α2′ sets λ′.
+
+    Attributes:
+        model: the ``Model``.
+        alphas: the values on every axis, as given.
+        independent: whether λ′ has an axis of its own.
+        scales: for B and for γ, each of the penalty's strengths at α = 1.
+    """
+
     def __init__(
         self,
         X: ArrayLike | None,
@@ -53,66 +54,130 @@ class Grid:
         max_iter: int | None = None,
     ) -> None:
         self.model = Model.named(model)
-        self._alphas, self._order = _inputs.descending(np.logspace(0, -3, 20) if alphas is None else alphas)
+        given = np.logspace(0, -3, 20) if alphas is None else alphas
+        self._sorted, self._order = _inputs.descending(given)
+        self.alphas = np.array(given, dtype=float)
+        self.independent = bool(independent) and self.model.vector.strengths == 2
         design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
         self._fitter = Fitter(design, solver, tol, max_iter)
+        self._families = (self.model.matrix, self.model.vector)
         self._groups = (self.model.matrix_groups, groups)
-        self.independent = independent
-        xi, scale = self._fitter.empty.point.xi, self._fitter.scale
-        self.scales = []
-        for number, family in enumerate((self.model.matrix, self.model.vector)):
-            block = design.blocks[number]
-            self.scales.append(family.scales(lambda *s: self._member(number, s), block.adjoint(xi).reshape(block.shape), block.curvature * scale.dual / scale.predictor) if block.size else (0.0,) * family.strengths)
+        self.scales = (self._scales(0), self._scales(1))
 
-    def _member(self, number, strengths):
-        design = self._fitter.design
-        family, block = (self.model.matrix, self.model.vector)[number], design.blocks[number]
-        if not block.size: return None
+    def _scales(self, number: int) -> tuple[float, ...]:
+        fitter, family = self._fitter, self._families[number]
+        block = fitter.design.blocks[number]
+        if not block.size:
+            return (0.0,) * family.strengths
+        curvature = block.curvature * fitter.scale.dual / (fitter.scale.predictor or 1.0)
+        gradient = -fitter.pull(number, fitter.empty.point)
+        return family.scales(lambda *s: self._member(number, s), gradient, curvature)
+
+    def _member(self, number: int, strengths: Sequence[float]) -> Penalty:
+        design, family = self._fitter.design, self._families[number]
         options = {"groups": self._groups[number]} if family.grouped else {}
-        penalty = family.at(tuple(strengths), block.shape, **options)
-        return penalty.bind(block.shape) if number == 0 else penalty.bind((design.p,), design.kept)
+        penalty = family.at(tuple(strengths), design.blocks[number].shape, **options)
+        return penalty.bind((design.p,), design.kept) if number else penalty.bind(design.matrix_shape)
 
-    def _pure(self, number, penalties, factors):
-        fitter, path, out = self._fitter, [], []
-        empty = fitter.empty
-        for penalty, t in zip(penalties, factors):
-            work = Work()
-            if not out or out[-1][0] is empty:
-                if fitter.emptying_scale(number, penalty, empty.point) <= ROUNDING:
-                    out.append((empty, work)); path = [Solved(t, empty.point)]
-                    continue
-            start = extrapolate(path, t) if path else empty.point
-            found = fitter.fit((penalty, None) if number == 0 else (None, penalty), start, work)
+    def _penalties(self, alphas: Sequence[float]) -> list[Penalty | None]:
+        return [self._penalty(number, s) for number, s in enumerate(self.strengths(alphas))]
+
+    def _penalty(self, number: int, strengths: Sequence[float]) -> Penalty | None:
+        return self._member(number, strengths) if self._fitter.design.blocks[number].size else None
+
+    def strengths(self, alphas: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The matrix penalty's strengths and the vector's, at ``(α1, α2)`` or ``(α1, α2, α2′)``."""
+        if len(alphas) not in (2, 3) or not all(isinstance(a, Real) and 0 <= a < math.inf for a in alphas):
+            raise ValueError(f"a cell needs two or three α values, zero or more, not {alphas!r}")
+        vector = zip(self.scales[1], (alphas[1], alphas[-1]), strict=False)
+        return tuple(float(s * alphas[0]) for s in self.scales[0]), tuple(float(s * a) for s, a in vector)
+
+    def fit(self, alphas: Sequence[float]) -> Solution:
+        """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, reached by a few steps down its ray."""
+        fitter, work = self._fitter, Work()
+        penalties, path = self._penalties(alphas), []
+        top = min(alphas) and min(alphas[:2])
+        for t in 3.0 ** np.arange(min(int(-math.log(top or 1.0, 3)) - 1, 8), 0, -1):
+            start = extrapolate(path, t) if path else fitter.empty.point
+            found = fitter.fit(self._penalties([t * a for a in alphas]), start, work, loose=1e-3)
             path = [*path[-1:], Solved(t, found.point)]
-            out.append((found, work))
-        return out
+        start = extrapolate(path, 1.0) if path else fitter.empty.point
+        return fitter.solution(fitter.fit_or_empty(penalties, start, work), work)
 
-    def cells(self, offsets=(0,)):
-        a, fitter = self._alphas, self._fitter
-        N = len(a)
-        blocks = fitter.design.blocks
-        mats = [self._member(0, [s * x for s in self.scales[0]]) for x in a]
-        trunk = self._pure(0, mats, a)
-        for f, w in trunk: yield "trunk", None, f, w
-        gz = [-blocks[1].adjoint(f.point.xi) for f, _ in trunk]
-        for o in offsets:
-            js = [j for j in range(N) if 0 <= j + o < N]
-            vecs = [self._member(1, [s * x for s, x in zip(self.scales[1], (a[j], a[j + o]))]) for j in js]
-            side = self._pure(1, vecs, a[js])
-            for f, w in side: yield "side", None, f, w
-            need = [mats[-1].dual_norm(-blocks[0].adjoint(f.point.xi).reshape(blocks[0].shape)) * a[-1] for f, _ in side]
-            pts = {}
-            for i in range(N):
-                for c, j in enumerate(js):
-                    if a[i] * ROUNDING >= need[c]: pts[i, c] = side[c][0].point
-                    elif not vecs[c].prox(gz[i], ROUNDING).point.any(): pts[i, c] = trunk[i][0].point
-                    else:
-                        if i and c:
-                            start = extrapolate([Solved(a[i - d], pts[i - d, c - d]) for d in (2, 1) if d <= min(i, c)], a[i])
-                        elif i: start = pts[i - 1, c]
-                        elif c: start = pts[i, c - 1]
-                        else: start = side[c][0].point
-                        w = Work()
-                        f = fitter.fit((mats[i], vecs[c]), start, w)
-                        pts[i, c] = f.point
-                        yield "mixed" if i and c else "head", (i, j), f, w
+    @cached_property
+    def _matrix_path(self) -> PurePath:
+        penalties = [self._penalty(0, self.strengths((a, a))[0]) for a in self._sorted]
+        return PurePath(self._fitter, 0, penalties, self._sorted)
+
+    def cells(self, sheets: Iterable[int] | None = None) -> Iterator[tuple[Index, Solution]]:
+        """Each cell's index and convex fit.
+
+        With three axes and the α values in descending order, sheet ``d`` holds the cells with
+        ``k − j = d``. A sheet's fits do not depend on which other ``sheets`` are asked for, so a
+        grid can be shared out. With two axes, the only sheet is 0.
+        """
+        values, order, seen = self._sorted, self._order.tolist(), dict[int, Solution]()
+        valid = range(1 - values.size, values.size) if self.independent else range(1)
+        for d in valid if sheets is None else sheets:
+            if d not in valid:
+                raise ValueError(f"sheets run from {valid[0]} to {valid[-1]}, and {d} is not one")
+            places = range(max(-d, 0), values.size - max(d, 0))
+            pairs = (self.strengths((0.0, values[j], values[j + d]))[1] for j in places)
+            path = PurePath(self._fitter, 1, [self._penalty(1, s) for s in pairs], values[places])
+            for i, column, fit in sheet_cells(self._fitter, self._matrix_path, path, seen):
+                j = places[column]
+                yield (order[i], order[j], order[j + d])[: 2 + self.independent], fit
+
+
+def solve_grid(
+    X: ArrayLike | None,
+    Z: ArrayLike | None,
+    y: ArrayLike,
+    model: str | Model = "NL",
+    alphas: ArrayLike | None = None,
+    independent: bool = False,
+    groups: ArrayLike | None = None,
+    *,
+    loss: str | Loss = "squared",
+    fit_intercept: bool = False,
+    tol: float = 1e-6,
+    solver: str = "ppdna",
+    unpenalised: ArrayLike | None = None,
+    max_iter: int | None = None,
+) -> Iterator[tuple[Index, Solution]]:
+    """Yield ``(index, fit)`` once for every cell of a grid, by warm-started continuation.
+
+    Args:
+        X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None.
+        model: VML, NL, NFL, NSGL or a ``Model``.
+        alphas: the values on every axis, in any order; by default 20 from 1 down to 0.001.
+        independent: give λ′ a third axis, if the vector penalty has one. The index is then
+            ``(i, j, k)`` instead of ``(i, j)``: positions in ``alphas`` of α1, α2 and α2′.
+        groups: a label for each column of Z, for a grouped vector penalty.
+
+    The other arguments are those of ``solve``.
+
+    >>> import numpy as np, ppdna
+    >>> rng = np.random.default_rng(0)
+    >>> X, Z, y = rng.normal(size=(30, 4, 5)), rng.normal(size=(30, 6)), rng.normal(size=30)
+    >>> fits = dict(ppdna.solve_grid(X, Z, y, "NFL", [1, 0.3, 0.1]))
+    >>> len(fits), fits[0, 0].rank
+    (9, 0)
+    """
+    grid = Grid(
+        X, Z, y, model, alphas, independent, groups, loss=loss, fit_intercept=fit_intercept,
+        tol=tol, solver=solver, unpenalised=unpenalised, max_iter=max_iter,
+    )  # fmt: skip
+    if grid.model.concave:
+        raise ValueError("solve_grid fits convex models; refine its best cell with ppdna.Refinement")
+    return _with_warning(grid.cells(), tol)
+
+
+def _with_warning(cells: Iterator[tuple[Index, Solution]], tol: float) -> Iterator[tuple[Index, Solution]]:
+    residuals = []
+    for index, fit in cells:
+        if not fit.converged:
+            residuals.append(fit.kkt)
+        yield index, fit
+    if residuals:
+        warn_unconverged(f"{len(residuals)} cells stopped early, the worst", max(residuals), tol)

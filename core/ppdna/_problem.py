@@ -41,6 +41,8 @@ class Problem:
     def __init__(self, design: Design, penalties: Sequence[Penalty | None], scale: Scale) -> None:
         self.design, self.scale = design, scale
         self.loss, self.y, self.n = design.loss, design.y, design.n
+        #: Whether solutions need a duality gap as well as a KKT residual.
+        self.needs_gap = True
         self.terms: list[Term] = []
         end = 0
         for number, penalty in enumerate((*penalties, _FREE)):

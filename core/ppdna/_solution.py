@@ -28,6 +28,7 @@ class Solution:
         converged: whether ``kkt`` is at most the tolerance.
         iterations: Newton steps, or a first-order solver's iterations.
         factorisations: linear systems formed and factored.
+        seconds: time spent in the solver.
         reused: in a grid, whether this cell shares the arrays of one that was yielded before it.
     """
 
@@ -40,6 +41,7 @@ class Solution:
     converged: bool
     iterations: int
     factorisations: int
+    seconds: float
     reused: bool = False
     _xi: Array = field(repr=False)
 
@@ -58,9 +60,14 @@ class Solution:
         """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept`` for each sample."""
         n = len(np.asarray(Z if X is None else X))
         matrices, vectors = _inputs.predictors(X, Z, n)
-        if (matrices.shape[1:], vectors.shape[1:]) != (self.B.shape, self.gamma.shape):
-            raise ValueError(
-                f"each sample needs X of shape {self.B.shape} and Z of shape {self.gamma.shape}, "
-                f"but has {matrices.shape[1:]} and {vectors.shape[1:]}"
-            )
+        check_shapes(self, matrices, vectors)
         return matrices.reshape(n, -1) @ self.B.ravel() + vectors @ self.gamma + self.intercept
+
+
+def check_shapes(fit: Solution, matrices: Array, vectors: Array) -> None:
+    """Refuse samples that are not of the shapes that were fitted."""
+    if (matrices.shape[1:], vectors.shape[1:]) != (fit.B.shape, fit.gamma.shape):
+        raise ValueError(
+            f"each sample needs X of shape {fit.B.shape} and Z of shape {fit.gamma.shape}, "
+            f"but has {matrices.shape[1:]} and {vectors.shape[1:]}"
+        )

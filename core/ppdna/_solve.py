@@ -10,11 +10,8 @@ from ppdna._registry import get_loss
 from ppdna._solution import ConvergenceWarning, Solution
 from ppdna.losses._base import Loss
 from ppdna.penalties._base import Penalty
-from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Work
 
-# A dual norm this close to 1 is 1 but for rounding.
-ROUNDING = 1 + 1e-12
 
 
 def solve(
@@ -58,17 +55,8 @@ def solve(
     """
     design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
     fitter, work = Fitter(design, solver, tol, max_iter), Work()
-    given = (Lasso(0) if p is None else p for p in (matrix_penalty, vector_penalty))
-    penalties = fitter.bind(*given)
-    if start is not None and not isinstance(start, Solution):
-        raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
-    found = fitter.empty
-    first = found.point
-    if start is not None:
-        first = design.point(start.B, start.gamma, start.intercept, start._xi)
-    if any(fitter.emptying_scale(i, p, found.point) > ROUNDING for i, p in enumerate(penalties)):
-        found = fitter.fit(penalties, first, work)
-    fit = fitter.solution(found, work)
+    penalties = fitter.bind(matrix_penalty, vector_penalty)
+    fit = fitter.solution(fitter.fit_or_empty(penalties, fitter.point(start), work), work)
     if not fit.converged:
         warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit.kkt, tol)
     return fit

@@ -1,1 +1,67 @@
-admm=None
+"""The alternating direction method of multipliers on the dual problem: a baseline."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ppdna._certificate import Certificate
+from ppdna._design import Point
+from ppdna._problem import Problem
+from ppdna._types import Array
+from ppdna.solvers._base import Work
+from ppdna.solvers._iterate import Iterate, Steps, proximal
+from ppdna.solvers._linear import Rows, factorise
+from ppdna.solvers._monitor import Monitor
+
+_TAU = 1.618  # the multiplier's step, just below the golden ratio
+_CHECK_EVERY = 10
+_SIGMA = 1.0  # the first σ, relative to the ratio of the predictor's size to ξ's
+
+
+def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
+    """Alternate a linear solve for ξ with proximal steps, rebalancing σ ever more rarely.
+
+    The squared loss is folded into the linear system; any other is split off like a penalty.
+    """
+    monitor, tail = Monitor(problem, tol, max_iter or 100_000, work), problem.tail
+    steps = Steps.suited(problem, start.xi, _SIGMA)
+    state = Iterate.first(problem, steps, start)
+    solve = _factor(problem, steps, work)
+    x, xi, g, dual = state.x, state.xi, state.g, state.dual
+    before, residual = x, state.primal
+    count, rebalance = 0, 2 * _CHECK_EVERY
+    while monitor.found is None:
+        # The residual of the linear system at the last ξ; only its change is multiplied out.
+        target = x - steps.flat * dual
+        if problem.loss.quadratic:
+            target[tail] = problem.y + xi
+        residual, before = residual + problem.times(target - before), target
+        change = solve(residual)
+        xi, g = xi + change, g + problem.adjoint(change)
+        if problem.loss.quadratic:
+            x = np.concatenate((x[: tail.start], problem.y + xi))
+        u = x - steps.flat * g
+        at = proximal(problem, steps, u)
+        dual = (x - at.x) / steps.flat
+        x = x + _TAU * (at.x - x)
+        count, work.iterations = count + 1, work.iterations + 1
+        if count % _CHECK_EVERY and not monitor.spent:
+            continue
+        state = monitor.check(Iterate(problem, steps, u, at, xi, g, problem.times(at.x, exact=True)))
+        before, residual, g = state.x, state.primal, state.g
+        if count >= rebalance:
+            rebalance, g = int(1.5 * count), problem.adjoint(xi, exact=True)
+            ratio = state.movement / math.sqrt(max(state.primal @ solve(state.primal), 1e-300))
+            if not _LOW < ratio < _HIGH:
+                steps = Steps(problem, steps.theta * (2.0 if ratio >= _HIGH else 0.5))
+                solve = _factor(problem, steps, work)
+    return monitor.found
+
+_LOW, _HIGH = 0.5, 2.0
+
+def _factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
+    work.factorisations += 1
+    parts = [t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)]
+    diagonal = np.full(problem.n, 1.0 if problem.loss.quadratic else steps.loss)
+    return factorise(Rows(parts, problem.n), diagonal)[1]

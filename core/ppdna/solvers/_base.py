@@ -14,6 +14,7 @@ class Work:
 
     iterations: int = 0
     factorisations: int = 0
+    seconds: float = 0.0
 
 
 #: ``(problem, start, tol, max_iter, work)``. A ``max_iter`` of None is the solver's own limit.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppdna._certificate import kkt_residual
+from ppdna._design import Point
 from ppdna._linalg import norm
 from ppdna._problem import Problem
 from ppdna._types import Array
@@ -23,6 +24,12 @@ class Steps:
         self.flat = np.full(problem.size, self.loss)
         for term, step in zip(problem.terms, self.terms, strict=True):
             self.flat[term.place] = step
+
+    @classmethod
+    def suited(cls, problem: Problem, xi: Array, share: float) -> "Steps":
+        """Steps at which a gradient the size of ``xi`` moves the predictor by ``share`` of its own."""
+        scale = problem.scale
+        return cls(problem, share * scale.predictor / min(max(norm(xi), 1e-5 * scale.dual), scale.dual))
 
 
 class Proximal(NamedTuple):
@@ -62,6 +69,15 @@ class Iterate:
         self.movement = math.sqrt((self.dual * steps.flat) @ self.dual)
         self.infeasibility = norm(primal) / math.sqrt(steps.loss)
         self.merit = math.hypot(self.movement, self.infeasibility)
+
+    @classmethod
+    def first(cls, problem: Problem, steps: Steps, start: Point) -> "Iterate":
+        """One proximal step from ``start``."""
+        x, g = problem.flatten(start), problem.adjoint(start.xi)
+        x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
+        u = x - steps.flat * g
+        at = proximal(problem, steps, u)
+        return cls(problem, steps, u, at, start.xi, g, problem.times(at.x))
 
     def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
         """The iterate at another point. Only the change is multiplied out, so float32 is enough."""

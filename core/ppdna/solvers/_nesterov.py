@@ -1,1 +1,59 @@
-nesterov=None
+"""Accelerated proximal gradient descent, with backtracking and restarts: a baseline."""
+
+import math
+
+import numpy as np
+
+from ppdna._certificate import Certificate
+from ppdna._design import Point
+from ppdna._problem import Problem
+from ppdna.solvers._base import Work
+from ppdna.solvers._iterate import Iterate, Steps, proximal
+from ppdna.solvers._monitor import Monitor
+
+_CHECK_EVERY = 20
+
+
+def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
+    """FISTA, restarted whenever a step turns against the momentum.
+
+    The tail of each flat vector carries the predictor, so a step costs one product each way.
+    """
+    loss, y, tail = problem.loss, problem.y, problem.tail
+    if not loss.smooth:
+        raise ValueError(f"nesterov needs a smooth loss; for {loss.name} use ppdna or admm")
+    monitor = Monitor(problem, tol, max_iter or 200_000, work)
+    head, steps = slice(tail.start), Steps.suited(problem, np.full(1, problem.scale.dual), 1.0)
+    x = problem.flatten(start)
+    x[tail] = problem.times(x, exact=True)
+    ahead, momentum, count = x, 1.0, 0
+    xi, g = np.zeros(problem.n), np.zeros(problem.size)
+    # The change of gradient measures curvature exactly for a quadratic, and to a factor 2 otherwise.
+    safety = 1.0 if loss.quadratic else 2.0
+    while monitor.found is None:
+        slope = loss.gradient(ahead[tail], y)
+        xi, g = slope, g + problem.adjoint(slope - xi, exact=count == 0)
+        while True:
+            u = ahead - steps.flat * g
+            at = proximal(problem, steps, u)
+            move = at.x - ahead
+            move[tail] = 0
+            move[tail] = problem.times(move)
+            bend = (loss.gradient(ahead[tail] + move[tail], y) - xi) @ move[tail]
+            scaled = move[head] / steps.flat[head]
+            if safety * bend <= scaled @ move[head] or not scaled.any():
+                break
+            steps = Steps(problem, 0.6 * steps.theta)
+        last, x = x, ahead + move
+        if scaled @ (x - last)[head] < 0:
+            momentum = 1.0
+        following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
+        ahead, momentum = x + (momentum - 1) / following * (x - last), following
+        count, work.iterations = count + 1, work.iterations + 1
+        if count % _CHECK_EVERY == 0 or monitor.spent:
+            g, drift = problem.adjoint(xi, exact=True), problem.times(x, exact=True)
+            monitor.check(Iterate(problem, steps, u, at, xi, g, drift + x[tail] - at.x[tail]))
+            x[tail] += drift
+            ahead[tail] += problem.times(ahead, exact=True)
+            steps = Steps(problem, 1.2 * steps.theta)
+    return monitor.found

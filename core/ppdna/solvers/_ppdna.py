@@ -1,157 +1,123 @@
 """PPDNA: a preconditioned proximal point loop, with semismooth Newton on each step's dual."""
 
 import math
-import os
 
 import numpy as np
 
-from ppdna._certificate import Certificate, Certifier
+from ppdna._certificate import Certificate
 from ppdna._design import Point
-from ppdna._linalg import norm
 from ppdna._problem import Problem
 from ppdna._types import Array
 from ppdna.solvers._base import Work
 from ppdna.solvers._iterate import Iterate, Steps, proximal
+from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._newton import NewtonSystem
 
-P = dict(theta=0.1, eps=1.0, epsmax=0.3, epsmin=1e-6, keep=0.3, grow=3.0, fails=4, delta=0.5, sig0=3.0, sigup=5.0, back=0.1, verbose=0, up=4.0, down=2.0, bt=2, aa=3, cut=0.35, keep2=0.3, pw=1.0, prog=0.9)
+_STEP = 0.9  # the accelerated phase's proximal step, as a share of the predictor's size
+_DAMPING = (1e-6, 0.1)  # the range of that step divided by σ
+_FRESH_GAIN, _STALE_GAIN = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
+_SLACK = 3.0  # how far above its best the residual may rise
+_PATIENCE = 4  # steps without progress before the safeguarded phase takes over
 
 
 def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
-    return _Run(problem, tol, max_iter or 1000, work).solve(start)
+    """Alternate an accelerated phase with the paper's loop, which converges from any point.
+
+    The paper's loop solves each subproblem by Newton's method with a line search. The accelerated
+    phase takes one Newton step for each subproblem, moves the centre with it, and lets σ grow as
+    the residual falls. Near a solution, as after a warm start, that needs far fewer steps. It
+    hands back its best iterate, so it never undoes the loop's progress.
+    """
+    run = _Run(problem, Monitor(problem, tol, max_iter or 1000, work), work)
+    state = Iterate.first(problem, Steps.suited(problem, start.xi, _STEP), start)
+    while True:
+        state = run.accelerated(state)
+        if run.monitor.found is None:
+            state = run.safeguarded(state)
+        if run.monitor.found is not None:
+            return run.monitor.found
+        state = state.recentred(Steps.suited(problem, state.xi, _STEP))
 
 
 class _Run:
-    def __init__(self, problem, tol, limit, work):
-        self.problem, self.tol, self.limit, self.work = problem, tol, work.iterations + limit, work
-        self.certifier = Certifier(problem, tol)
-        self.found = None
-        self.target = tol
-        self.sigma = P["sig0"]
+    def __init__(self, problem: Problem, monitor: Monitor, work: Work) -> None:
+        self.problem, self.monitor, self._work = problem, monitor, work
+        self._sigma, self._goal = 5.0, math.inf
 
-    def solve(self, start):
-        problem = self.problem
-        x = problem.flatten(start)
-        x[problem.tail] = problem.times(x)
-        g = problem.adjoint(start.xi)
-        steps = self.steps(start.xi)
-        u = x - steps.flat * g
-        at = proximal(problem, steps, u)
-        state = Iterate(problem, steps, u, at, start.xi, g, problem.times(at.x))
-        while True:
-            state = self.joint(state)
-            if self.found: return self.found
-            state = self.safeguarded(state)
-            if self.found: return self.found
-            state = state.recentred(self.steps(state.xi))
-
-    def steps(self, xi):
-        scale = self.problem.scale
-        return Steps(self.problem, P["theta"] * scale.predictor / min(max(norm(xi), 1e-5 * scale.dual), scale.dual))
-
-    def check(self, state):
-        spent = self.work.iterations >= self.limit
-        if state.kkt <= self.target or spent:
-            state = state.exact()
-            if state.kkt <= self.tol or spent:
-                found = self.certifier(state.x, state.xi, state.g, state.primal, state.kkt)
-                if spent or self.certifier.is_final(found):
-                    self.found = found
-                self.target = 0.3 * state.kkt
-        return state
-
-    def factor(self, state, damping):
-        self.work.factorisations += 1
+    def _factor(self, state: Iterate, damping: float) -> NewtonSystem:
+        self._work.factorisations += 1
         return NewtonSystem(state, damping)
 
-    def joint(self, state):
-        problem, steps = self.problem, state.steps
-        system, best, fails, boost = None, state, 0, P["eps"]
+    def accelerated(self, state: Iterate) -> Iterate:
+        """Newton steps in ξ and the centre together, until they stop making progress."""
+        steps, best, system = state.steps, state, None
+        caution, stalled = 1.0, 0
         while True:
-            checked = self.check(state)
-            if checked is not state:
+            if (checked := self.monitor.check(state)) is not state:
                 best = state = checked
-            if self.found: return state
+            if self.monitor.found is not None:
+                return state
             fresh = system is None
-            if fresh:
-                system = self.factor(state, min(max(boost * 0.01 * (100 * state.kkt) ** P["pw"], P["epsmin"]), P["epsmax"]))
-            self.work.iterations += 1
+            system = system or self._factor(state, min(max(caution * state.kkt, _DAMPING[0]), _DAMPING[1]))
+            self._work.iterations += 1
             change, move = system.joint_step(state.primal, state.dual)
-            dg = problem.adjoint(change)
+            dg = self.problem.adjoint(change)
             du = (1 - system.damping) * move - steps.flat * (state.dual + dg)
-            if fresh: hist = []
-            f = np.concatenate((du, change, dg))
-            z = np.concatenate((state.u, state.xi, state.g)) + f
-            hist = [*hist[-int(P["aa"]):], (z, du / np.sqrt(steps.flat))] if P["aa"] else []
-            if len(hist) > 1:
-                F = np.array([h[1] - hist[-1][1] for h in hist[:-1]])
-                G = F @ F.T
-                w = np.linalg.solve(G + 1e-10 * np.diag(G.diagonal()) + 1e-300 * np.eye(len(G)), -F @ hist[-1][1])
-                z = z + w @ np.array([h[0] - z for h in hist[:-1]])
-            trial = state.moved(steps, z[:du.size], z[du.size:-du.size], z[-du.size:])
-            a = 1.0
-            if fresh:
-                for _ in range(int(P["bt"])):
-                    if trial.merit < P["grow"] * best.merit: break
-                    a *= P["cut"]
-                    trial = state.moved(steps, state.u + a * du, state.xi + a * change, state.g + a * dg)
-            ratio = trial.merit / state.merit
-            if P["verbose"]: print(f"B fresh={fresh} k={system._rows.k} eps={system.damping:.1e} a={a:.2f} ratio={ratio:.2f} kkt={trial.kkt:.1e} mv={trial.movement:.1e} inf={trial.infeasibility:.1e}")
-            if not ratio < P["keep" if fresh else "keep2"]:
+            for length in 0.35 ** np.arange(5 if fresh else 1):
+                trial = state.moved(steps, state.u + length * du, state.xi + length * change, state.g + length * dg)
+                if trial.merit < _SLACK * best.merit:
+                    break
+            gain = trial.merit / (state.merit or 1.0)
+            if not gain < (_FRESH_GAIN if fresh else _STALE_GAIN):
                 system = None
-            if not fresh:
-                if ratio < 1: state = trial
-            else:
-                if trial.merit < P["prog"] * best.merit:
-                    fails = 0
-                    if a == 1: boost /= P["down"]
-                else:
-                    fails += 1
-                if a < 1 or ratio > 1: boost *= P["up"]
-                if fails >= P["fails"] or not trial.merit < P["grow"] * best.merit:
+            if fresh:
+                stalled = 0 if trial.merit < 0.9 * best.merit else stalled + 1
+                caution *= 8.0 if length < 1 or gain > 1 else 1.0 if stalled else 0.5
+                if stalled >= _PATIENCE or not trial.merit < _SLACK * best.merit:
                     return best
+            if fresh or gain < 1:
                 state = trial
-            if state.merit < best.merit: best = state
+            if state.merit < best.merit:
+                best = state
 
-    def safeguarded(self, state):
-        problem, goal, theta = self.problem, P["back"] * state.kkt, state.steps.theta
+    def safeguarded(self, state: Iterate) -> Iterate:
+        """Proximal point steps, until the residual is a tenth of any that this phase has seen."""
+        self._goal, theta = 0.1 * min(state.kkt, self._goal), state.steps.theta
         while True:
-            steps = Steps(problem, theta * self.sigma)
-            state = state.recentred(steps)
-            count = 0
-            while True:
-                state = self.check(state)
-                if self.found: return state
-                sl = state.at.loss.slopes
-                inf = math.sqrt(float((state.primal**2 / np.where(sl > 0, sl, 1e-2)).sum()) / steps.loss)
-                if count and (inf <= P["delta"] * state.movement or count >= 30): break
-                count += 1
-                self.work.iterations += 1
-                change = self.factor(state, 1.0).dual_step(state.primal)
-                state, a = self.search(state, change)
-                if P["verbose"]: print(f"A sigma={self.sigma:.1e} a={a:.3f} kkt={state.kkt:.1e} mv={state.movement:.1e} inf={state.infeasibility:.1e}")
-            if count <= 3: self.sigma *= P["sigup"]
-            elif count <= 8: self.sigma *= 2
-            elif count >= 20: self.sigma /= 4
-            self.sigma = min(self.sigma, 1e12)
-            if state.kkt <= goal: return state
+            state, count = self._subproblem(state.recentred(Steps(self.problem, theta * self._sigma)))
+            if self.monitor.found is not None or state.kkt <= self._goal:
+                return state
+            # The outer loop crawls if σ is too small, and Newton's method stalls if it is too large.
+            factor = 5.0 if count <= 3 else 2.0 if count <= 8 else 1.0 if count < 20 else 0.25
+            self._sigma = min(factor * self._sigma, 1e10)
 
-    def search(self, state, change):
+    def _subproblem(self, state: Iterate) -> tuple[Iterate, int]:
+        for count in range(30):
+            state = self.monitor.check(state)
+            slopes = state.at.loss.slopes
+            # Rockafellar's rule: the subproblem's own gap is small beside the step that it takes.
+            error = state.primal @ (state.primal / np.where(slopes > 0, slopes, 1e-2)) / state.steps.loss
+            if self.monitor.found is not None or (count and error <= 0.25 * state.movement**2):
+                break
+            self._work.iterations += 1
+            state = self._search(state, self._factor(state, 1.0).dual_step(state.primal))
+        return state, count
+
+    def _search(self, state: Iterate, change: Array) -> Iterate:
+        """A line search on the dual's slope, which unlike its value has no cancellation."""
         problem, steps = self.problem, state.steps
         dg = problem.adjoint(change)
-        du = -steps.flat * dg
         first = float(state.primal @ change)
-        low, high, a = (0.0, first), None, 1.0
-        for _ in range(30):
-            u = state.u + a * du
+        (low, rising), (high, falling), length = (0.0, first), (1.0, 0.0), 1.0
+        for attempt in range(30):
+            u = state.u - length * steps.flat * dg
             at = proximal(problem, steps, u)
             slope = first + float((at.x - state.x) @ dg)
-            if slope >= -0.2 * first and (high is None or slope <= 0.5 * first): break
-            if slope > 0: low = (a, slope)
-            else: high = (a, slope)
-            share = low[1] / (low[1] - high[1])
-            a = low[0] + (high[0] - low[0]) * min(max(share, 0.25), 0.9)
-        else:
-            u = state.u + a * du
-            at = proximal(problem, steps, u)
-        return state.moved(steps, u, state.xi + a * change, state.g + a * dg, at), a
+            if first <= 0 or attempt == 29 or -0.2 * first <= slope <= (0.5 * first if attempt else math.inf):
+                break
+            if slope > 0:
+                low, rising = length, slope
+            else:
+                high, falling = length, slope
+            length = low + (high - low) * min(max(rising / (rising - falling), 0.25), 0.9)
+        return state.moved(steps, u, state.xi + length * change, state.g + length * dg, at)

@@ -1,0 +1,102 @@
+"""Scoring fits on held-out samples, and choosing among them."""
+
+import weakref
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppdna import _inputs
+from ppdna._registry import get_loss, look_up
+from ppdna._solution import Solution, check_shapes
+from ppdna._types import Array
+from ppdna.losses._base import Loss
+
+Key = TypeVar("Key")
+_BATCH = 2**20  # coefficients, or predictions, held at a time
+_TIE = 1e-10  # twins that were scored in different batches differ by rounding
+
+
+def score_cells(
+    cells: Iterable[tuple[Key, Solution]],
+    X: ArrayLike | None,
+    Z: ArrayLike | None,
+    y: ArrayLike,
+    loss: str | Loss = "squared",
+) -> Iterator[tuple[Key, Solution, float]]:
+    """Add to each ``(key, fit)`` the loss's validation error on these samples, in the same order.
+
+    Many fits are scored by one matrix product, and a reused fit gets its twin's score.
+    """
+    response, scorer = _inputs.real_array("y", y, ("n",)), get_loss(loss)
+    matrices, vectors = _inputs.predictors(X, Z, response.size)
+    columns = matrices.reshape(response.size, -1)
+    size = max(_BATCH // max(columns.shape[1] + vectors.shape[1], response.size), 1)
+    scores: dict[int, float] = {}  # by the identity of B, for as long as that array lives
+    waiting: list[tuple[Key, Solution]] = []
+    new: dict[int, Solution] = {}
+
+    def flush() -> Iterator[tuple[Key, Solution, float]]:
+        if fits := list(new.values()):
+            s = np.array([[fit.intercept] for fit in fits]) + np.zeros(response.size)
+            _add_products(s, np.array([fit.B.ravel() for fit in fits]), columns)
+            _add_products(s, np.array([fit.gamma for fit in fits]), vectors)
+            for fit, score in zip(fits, scorer.score(s, response), strict=True):
+                scores[id(fit.B)] = float(score)
+                weakref.finalize(fit.B, scores.pop, id(fit.B))
+        yield from ((key, fit, scores[id(fit.B)]) for key, fit in waiting)
+        waiting.clear()
+        new.clear()
+
+    for key, fit in cells:
+        check_shapes(fit, matrices, vectors)
+        waiting.append((key, fit))
+        if id(fit.B) not in scores:
+            new[id(fit.B)] = fit
+        if len(new) >= size:
+            yield from flush()
+    yield from flush()
+
+
+def _add_products(s: Array, coefficients: Array, columns: Array) -> None:
+    used = coefficients.any(axis=1)
+    s[used] += coefficients[used] @ columns.T
+
+
+def choose_cell(
+    errors: ArrayLike, alphas: ArrayLike, rule: str = "min", sizes: ArrayLike | None = None
+) -> int:
+    """The position of the best cell. Of cells that tie, the most penalised wins.
+
+    Args:
+        errors: validation errors, of shape ``(cells,)`` or ``(cells, folds)``.
+        alphas: shape ``(cells, axes)``.
+        rule: "min" for the least mean error. "1se" for the most penalised cell within one standard
+            error of that, among those that are no less penalised on any axis.
+        sizes: measures of complexity such as the rank, of shape ``(cells, measures)``. The "1se"
+            rule never raises any of them.
+    """
+    cautious = look_up("rule", rule, {"min": False, "1se": True})
+    values = np.asarray(alphas, dtype=float)
+    table = np.asarray(errors, dtype=float).reshape(len(values), -1)
+    means = table.mean(axis=1)
+    means[np.isnan(means)] = np.inf
+
+    def most_penalised(allowed: Array) -> int:
+        places = np.flatnonzero(allowed)
+        total = np.log(values[places]).sum(axis=1).round(9)
+        return int(places[np.lexsort((*values[places].T[::-1], total))[-1]])
+
+    best = most_penalised(means <= means.min() + _TIE * abs(means.min()))
+    if not cautious:
+        return best
+    if table.shape[1] < 2:
+        raise ValueError("the 1se rule needs the errors of two or more folds")
+    margin = table[best].std(ddof=1) / np.sqrt(table.shape[1])
+    allowed = (means <= means[best] + margin) & (values >= values[best]).all(axis=1)
+    if sizes is not None:
+        measures = np.asarray(sizes).reshape(len(values), -1)
+        allowed &= (measures <= measures[best]).all(axis=1)
+    allowed[best] = True
+    return most_penalised(allowed)

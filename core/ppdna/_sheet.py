@@ -1,0 +1,86 @@
+"""Continuation over a sheet: a path of matrix penalties against a path of vector penalties."""
+
+import dataclasses
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+
+from ppdna._certificate import Certificate
+from ppdna._continuation import Solved, extrapolate
+from ppdna._design import Point
+from ppdna._fitter import Fitter, keeps_empty
+from ppdna._solution import Solution
+from ppdna._types import Array
+from ppdna.penalties._base import Penalty
+from ppdna.solvers._base import Work
+
+
+class PurePath:
+    """One block fitted at ever weaker penalties, with the other block held at zero.
+
+    Each solution is optimal for every cell whose other penalty keeps the other block empty.
+    """
+
+    def __init__(self, fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array) -> None:
+        self.penalties, self.factors, self._fitter = penalties, factors, fitter
+        self.found: list[Certificate] = []
+        self._work = [Work() for _ in penalties]
+        path: list[Solved] = []
+        for penalty, t, work in zip(penalties, factors, self._work, strict=True):
+            pair = (None, penalty) if number else (penalty, None)
+            start = extrapolate(path, t) if path else fitter.empty.point
+            begun = bool(self.found) and self.found[-1] is not fitter.empty
+            found = (fitter.fit if begun else fitter.fit_or_empty)(pair, start, work)
+            path = [*(path[-1:] if found is not fitter.empty else []), Solved(t, found.point)]
+            self.found.append(found)
+        self._pulls = [fitter.pull(1 - number, found.point) for found in self.found]
+
+    def reach(self, others: Sequence[Penalty | None]) -> list[int]:
+        """For each solution, how many of the other block's penalties leave it optimal."""
+        return [_leading(others, pull) for pull in self._pulls]
+
+    def solution(self, position: int, seen: dict[int, Solution]) -> Solution:
+        """The solution at ``position``; marked as reused if it is in ``seen``, which it joins."""
+        key = id(self.found[position])
+        if key in seen:
+            return seen[key]
+        fit = self._fitter.solution(self.found[position], self._work[position])
+        seen[key] = dataclasses.replace(fit, reused=True, iterations=0, factorisations=0, seconds=0.0)
+        return fit
+
+    def forget(self, seen: dict[int, Solution]) -> None:
+        """Take this path's own solutions out of ``seen``."""
+        for found in self.found:
+            if found is not self._fitter.empty:
+                seen.pop(id(found), None)
+
+
+def _leading(penalties: Sequence[Penalty | None], pull: Array) -> int:
+    return bisect_left(penalties, True, key=lambda penalty: not keeps_empty(penalty, pull))
+
+
+def sheet_cells(
+    fitter: Fitter, matrix: PurePath, vector: PurePath, seen: dict[int, Solution]
+) -> Iterator[tuple[int, int, Solution]]:
+    """Every pair of positions, and its fit. Those with an empty block need no solve."""
+    no_matrix, no_vector = vector.reach(matrix.penalties), matrix.reach(vector.penalties)
+    rows: list[list[Point]] = []
+    for i, t in enumerate(matrix.factors):
+        rows = [*rows[-2:], []]
+        for j, penalty in enumerate(vector.penalties):
+            if i < no_matrix[j]:
+                found, fit = vector.found[j], vector.solution(j, seen)
+            elif j < no_vector[i]:
+                found, fit = matrix.found[i], matrix.solution(i, seen)
+            else:
+                # Along a diagonal all penalties shrink by one factor, and solutions move steadily.
+                ray = [Solved(matrix.factors[i - d], rows[-1 - d][j - d]) for d in (2, 1) if d <= min(i, j)]
+                if ray:
+                    start = extrapolate(ray, t)
+                else:
+                    start = rows[-2][0] if i else rows[-1][-1] if j else vector.found[0].point
+                work = Work()
+                found = fitter.fit((matrix.penalties[i], penalty), start, work)
+                fit = fitter.solution(found, work)
+            rows[-1].append(found.point)
+            yield i, j, fit
+    vector.forget(seen)

@@ -1,0 +1,1 @@
+"""scikit-learn estimators. The public names are exported by ``ppdna`` itself."""

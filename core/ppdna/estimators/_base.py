@@ -1,0 +1,141 @@
+"""What the estimators share: reading their input, one fit, and a cross-validated fit."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ppdna._grid import Grid
+from ppdna._model import Model
+from ppdna._refinement import Refinement
+from ppdna._selection import choose_cell, score_cells
+from ppdna._solution import Solution
+from ppdna._solve import warn_unconverged
+from ppdna._types import Array
+from ppdna.losses._base import Loss
+
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Base(BaseEstimator):
+    matrix_shape: tuple[int, int] | None = None
+    model: str | Model = "NL"
+    groups: ArrayLike | None = None
+    fit_intercept: bool = True
+    unpenalised: ArrayLike | None = None
+    tol: float = 1e-6
+    solver: str = "ppdna"
+    max_iter: int | None = None
+
+    def _loss(self) -> str | Loss:
+        raise NotImplementedError
+
+    def _encode(self, y: Array) -> Array:
+        return y
+
+    def _flat(self, X: Any) -> tuple[Any, tuple[int, ...] | None]:
+        shape = np.asarray(X).shape if not hasattr(X, "shape") else X.shape
+        if len(shape) != 3:
+            return X, None
+        return np.asarray(X).reshape(shape[0], -1), tuple(shape[1:])
+
+    def _training(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        flat, seen = self._flat(X)
+        given = None if self.matrix_shape is None else tuple(self.matrix_shape)
+        if seen and given and seen != given:
+            raise ValueError(f"X holds matrices of shape {seen}, but matrix_shape is {given}")
+        flat, y = validate_data(self, flat, y, dtype=float, y_numeric=not is_classifier(self))
+        self.matrix_shape_ = shape = seen or given
+        if shape and (len(shape) != 2 or min(shape) < 1 or math.prod(shape) > flat.shape[1]):
+            raise ValueError(f"matrix_shape={shape} does not fit in X's {flat.shape[1]} feature(s)")
+        return flat, self._encode(np.asarray(y))
+
+    def _split(self, flat: Array) -> tuple[Array | None, Array]:
+        if not self.matrix_shape_:
+            return None, flat
+        size = math.prod(self.matrix_shape_)
+        return flat[:, :size].reshape(-1, *self.matrix_shape_), flat[:, size:]
+
+    def _grid(self, flat: Array, y: Array, **axes: Any) -> Grid:
+        return Grid(
+            *self._split(flat), y, self.model, groups=self.groups, loss=self._loss(),
+            fit_intercept=self.fit_intercept, tol=self.tol, solver=self.solver,
+            unpenalised=self.unpenalised, max_iter=self.max_iter, **axes,
+        )  # fmt: skip
+
+    def _keep(self, fit: Solution) -> Self:
+        if not fit.converged:
+            warn_unconverged(f"{self.solver} stopped after {fit.iterations} iterations", fit.kkt, self.tol)
+        self.solution_, self.n_iter_ = fit, max(fit.iterations, 1)
+        self.B_, self.gamma_, self.intercept_ = fit.B.copy(), fit.gamma.copy(), fit.intercept
+        self.coef_ = np.concatenate((fit.B.ravel(), fit.gamma))
+        return self
+
+    def _predictor(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        flat, seen = self._flat(X)
+        if seen and seen != self.matrix_shape_:
+            raise ValueError(f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}")
+        return validate_data(self, flat, dtype=float, reset=False) @ self.coef_ + self.intercept_
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Single(Base):
+    alpha1: float = 0.05
+    alpha2: float = 0.05
+    alpha2_prime: float | None = None
+    concavity: float = 2.0
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit at the given α values."""
+        grid = self._grid(*self._training(X, y))
+        alphas = (self.alpha1, self.alpha2, self.alpha2 if self.alpha2_prime is None else self.alpha2_prime)
+        if grid.model.concave:
+            return self._keep(Refinement(grid, alphas).fit(1.0, self.concavity))
+        return self._keep(grid.fit(alphas))
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CrossValidated(Base):
+    alphas: ArrayLike | None = None
+    independent: bool = False
+    cv: Any = 5
+    rule: str = "min"
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Tune by cross-validation, then refit. ``groups`` labels samples, for the splitter."""
+        flat, y = self._training(X, y)
+        folds = list(check_cv(self.cv, y, classifier=is_classifier(self)).split(flat, y, groups))
+        whole = self._grid(flat, y, alphas=self.alphas, independent=self.independent)
+        shape = (whole.alphas.size,) * (2 + whole.independent)
+        errors, sizes = np.empty((*shape, len(folds))), np.zeros((*shape, 2))
+        worst = 0.0
+        for fold, (train, test) in enumerate(folds):
+            grid = self._grid(flat[train], y[train], alphas=self.alphas, independent=self.independent)
+            for index, fit, error in score_cells(grid.cells(), *self._split(flat[test]), y[test], self._loss()):
+                errors[(*index, fold)], worst = error, max(worst, fit.kkt)
+                if self.rule != "min":
+                    sizes[index] += fit.rank, np.count_nonzero(fit.gamma)
+        if worst > self.tol:
+            warn_unconverged("some cells stopped early, the worst", worst, self.tol)
+        cells = whole.alphas[np.indices(shape).reshape(len(shape), -1).T]
+        alphas = cells[choose_cell(errors, cells, self.rule, sizes)].tolist()
+        self.alphas_, self.cv_errors_ = whole.alphas, errors
+        boost, self.concavity_ = self._refine(flat, y, folds, alphas) if whole.model.concave else (1.0, 0.0)
+        self.alpha1_, self.alpha2_, self.alpha2_prime_ = (boost * alphas[i] for i in (0, 1, -1))
+        if self.concavity_:
+            return self._keep(Refinement(whole, alphas).fit(boost, self.concavity_))
+        return self._keep(whole.fit(alphas))
+
+    def _refine(self, flat: Array, y: Array, folds: list[Any], alphas: list[float]) -> tuple[float, float]:
+        totals: dict[tuple[float, float], float] = {}
+        for train, test in folds:
+            candidates = Refinement(self._grid(flat[train], y[train]), alphas).candidates()
+            for key, _, error in score_cells(candidates, *self._split(flat[test]), y[test], self._loss()):
+                totals[key] = totals.get(key, 0.0) + error
+        return min(totals, key=totals.__getitem__)
