@@ -40,35 +40,35 @@ _EXPORTS = {
 __all__ = list(_EXPORTS)
 
 if TYPE_CHECKING:
-    from ppdna._solve import solve as solve
     from ppdna._concave import solve_concave as solve_concave
-    from ppdna._grid import solve_grid as solve_grid
     from ppdna._grid import Grid as Grid
-    from ppdna._model import Model as Model
-    from ppdna._solution import Solution as Solution
-    from ppdna._solution import ConvergenceWarning as ConvergenceWarning
-    from ppdna._selection import score_cells as score_cells
-    from ppdna._selection import choose_cell as choose_cell
-    from ppdna._refinement import Refinement as Refinement
-    from ppdna.penalties._base import Penalty as Penalty
-    from ppdna.penalties._base import Prox as Prox
-    from ppdna._jacobian import Jacobian as Jacobian
+    from ppdna._grid import solve_grid as solve_grid
     from ppdna._jacobian import DiagonalJacobian as DiagonalJacobian
-    from ppdna.penalties._nuclear import Nuclear as Nuclear
-    from ppdna.penalties._lasso import Lasso as Lasso
-    from ppdna.penalties._fused import FusedLasso as FusedLasso
-    from ppdna.penalties._sparse_group import SparseGroupLasso as SparseGroupLasso
-    from ppdna.penalties._clustered import ClusteredLasso as ClusteredLasso
-    from ppdna.penalties._exclusive import ExclusiveLasso as ExclusiveLasso
-    from ppdna.penalties._slope import Slope as Slope
-    from ppdna.penalties._oscar import Oscar as Oscar
-    from ppdna.losses._base import Loss as Loss
-    from ppdna.losses._huber import Huber as Huber
+    from ppdna._jacobian import Jacobian as Jacobian
+    from ppdna._model import Model as Model
+    from ppdna._refinement import Refinement as Refinement
     from ppdna._registry import get_loss as get_loss
-    from ppdna.estimators._regressor import PPDNARegressor as PPDNARegressor
-    from ppdna.estimators._regressor import PPDNARegressorCV as PPDNARegressorCV
+    from ppdna._selection import choose_cell as choose_cell
+    from ppdna._selection import score_cells as score_cells
+    from ppdna._solution import ConvergenceWarning as ConvergenceWarning
+    from ppdna._solution import Solution as Solution
+    from ppdna._solve import solve as solve
     from ppdna.estimators._classifier import PPDNAClassifier as PPDNAClassifier
     from ppdna.estimators._classifier import PPDNAClassifierCV as PPDNAClassifierCV
+    from ppdna.estimators._regressor import PPDNARegressor as PPDNARegressor
+    from ppdna.estimators._regressor import PPDNARegressorCV as PPDNARegressorCV
+    from ppdna.losses._base import Loss as Loss
+    from ppdna.losses._huber import Huber as Huber
+    from ppdna.penalties._base import Penalty as Penalty
+    from ppdna.penalties._base import Prox as Prox
+    from ppdna.penalties._clustered import ClusteredLasso as ClusteredLasso
+    from ppdna.penalties._exclusive import ExclusiveLasso as ExclusiveLasso
+    from ppdna.penalties._fused import FusedLasso as FusedLasso
+    from ppdna.penalties._lasso import Lasso as Lasso
+    from ppdna.penalties._nuclear import Nuclear as Nuclear
+    from ppdna.penalties._oscar import Oscar as Oscar
+    from ppdna.penalties._slope import Slope as Slope
+    from ppdna.penalties._sparse_group import SparseGroupLasso as SparseGroupLasso
 else:
 
     def __getattr__(name: str) -> Any:

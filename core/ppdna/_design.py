@@ -64,7 +64,10 @@ class Design:
         free = basis[:0].T if loss.quadratic else basis.T
         magnitude, shapes = norm(self.y), (self.matrix_shape, (parts[1].shape[1],))
         self.blocks = (
-            *(Block(part, shape, basis, magnitude) for part, shape in zip(parts, shapes, strict=True)),
+            *(
+                Block(part, shape, basis, magnitude)
+                for part, shape in zip(parts, shapes, strict=True)
+            ),
             Block(np.ascontiguousarray(free), (free.shape[1],), basis[:0], 0.0),
         )
         self.n = self.y.size

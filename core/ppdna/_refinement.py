@@ -34,8 +34,15 @@ class Refinement:
         self._convex = convex or grid.fit(alphas)
         self._start = grid._fitter.point(self._convex)
         self._largest = [
-            [float(sizes.max(initial=0.0)) for sizes in penalty.magnitudes(x.reshape(block.shape))] if penalty else []
-            for penalty, x, block in zip(grid._penalties(alphas), self._start.blocks, grid._fitter.design.blocks, strict=False)
+            [float(sizes.max(initial=0.0)) for sizes in penalty.magnitudes(x.reshape(block.shape))]
+            if penalty
+            else []
+            for penalty, x, block in zip(
+                grid._penalties(alphas),
+                self._start.blocks,
+                grid._fitter.design.blocks,
+                strict=False,
+            )
         ]
 
     def candidates(self) -> Iterator[tuple[tuple[float, float], Solution]]:
@@ -50,17 +57,23 @@ class Refinement:
     def fit(self, boost: float, concavity: float) -> Solution:
         """One candidate, continued until it is stationary."""
         if not (0 < boost < math.inf and 0 <= concavity < math.inf):
-            raise ValueError(f"boost must be above zero and concavity zero or more, not {boost!r} and {concavity!r}")
+            raise ValueError(
+                f"boost must be above zero and concavity zero or more, not {boost!r} and {concavity!r}"
+            )
         if concavity == 0:
             return self._convex if boost == 1 else self._grid.fit([boost * a for a in self._alphas])
         stages = [*(c for c in _CONCAVITIES if c < concavity), concavity]
         return list(self._chain(boost, stages, MAX_STEPS))[-1][1]
 
-    def _chain(self, boost: float, stages: Sequence[float], last_steps: int) -> Iterator[tuple[float, Solution]]:
+    def _chain(
+        self, boost: float, stages: Sequence[float], last_steps: int
+    ) -> Iterator[tuple[float, Solution]]:
         fitter, point, work = self._grid._fitter, self._start, Work()
         penalties = self._grid._penalties([boost * a for a in self._alphas])
         for concavity in stages:
-            knees = [tuple(size / concavity or math.inf for size in sizes) for sizes in self._largest]
+            knees = [
+                tuple(size / concavity or math.inf for size in sizes) for sizes in self._largest
+            ]
             steps = last_steps if concavity == stages[-1] else _SCREENING_STEPS
             found = Descent(fitter, penalties, knees).run(point, steps, work)
             point = found.point

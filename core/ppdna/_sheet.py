@@ -20,7 +20,9 @@ class PurePath:
     Each solution is optimal for every cell whose other penalty keeps the other block empty.
     """
 
-    def __init__(self, fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array) -> None:
+    def __init__(
+        self, fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array
+    ) -> None:
         self.penalties, self.factors, self._fitter = penalties, factors, fitter
         self.found: list[Certificate] = []
         self._work = [Work() for _ in penalties]
@@ -44,7 +46,9 @@ class PurePath:
         if key in seen:
             return seen[key]
         fit = self._fitter.solution(self.found[position], self._work[position])
-        seen[key] = dataclasses.replace(fit, reused=True, iterations=0, factorisations=0, seconds=0.0)
+        seen[key] = dataclasses.replace(
+            fit, reused=True, iterations=0, factorisations=0, seconds=0.0
+        )
         return fit
 
     def forget(self, seen: dict[int, Solution]) -> None:
@@ -73,7 +77,11 @@ def sheet_cells(
                 found, fit = matrix.found[i], matrix.solution(i, seen)
             else:
                 # Along a diagonal all penalties shrink by one factor, and solutions move steadily.
-                ray = [Solved(matrix.factors[i - d], rows[-1 - d][j - d]) for d in (2, 1) if d <= min(i, j)]
+                ray = [
+                    Solved(matrix.factors[i - d], rows[-1 - d][j - d])
+                    for d in (2, 1)
+                    if d <= min(i, j)
+                ]
                 if ray:
                     start = extrapolate(ray, t)
                 else:

@@ -1,6 +1,7 @@
 """What a fit returns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +49,7 @@ class Solution:
     def __post_init__(self) -> None:
         self.B.flags.writeable = self.gamma.flags.writeable = False
 
-    @property
+    @cached_property
     def rank(self) -> int:
         """The rank of ``B``."""
         if not self.B.any():

@@ -13,7 +13,6 @@ from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
 
 
-
 def solve(
     X: ArrayLike | None,
     Z: ArrayLike | None,

@@ -66,7 +66,7 @@ class Loss(ABC):
 
     def check(self, y: Array, fit_intercept: bool) -> None:
         """Raise ``ValueError`` if ``y`` cannot be fitted with this loss."""
-        return None
+        return
 
     def centre(self, y: Array) -> float:
         """The best constant predictor, or one close to it."""

@@ -74,7 +74,9 @@ class ExclusiveLasso(GroupedPenalty):
 
 
 @njit(cache=True)
-def _levels(sizes: Array, weights: Array, order: Indices, group: Indices, count: int, pressure: float) -> Array:
+def _levels(
+    sizes: Array, weights: Array, order: Indices, group: Indices, count: int, pressure: float
+) -> Array:
     """Each group's threshold: entries join, largest first, while they stand above it."""
     levels, total, mass = np.zeros(count), np.zeros(count), np.zeros(count)
     for j in order:

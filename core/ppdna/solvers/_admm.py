@@ -16,17 +16,18 @@ from ppdna.solvers._monitor import Monitor
 
 _TAU = 1.618  # the multiplier's step, just below the golden ratio
 _CHECK_EVERY = 10
-_SIGMA = 1.0  # the first σ, relative to the ratio of the predictor's size to ξ's
 
 
-def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
+def admm(
+    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
+) -> Certificate:
     """Alternate a linear solve for ξ with proximal steps, rebalancing σ ever more rarely.
 
     The squared loss is folded into the linear system; any other is split off like a penalty.
     """
     monitor, tail = Monitor(problem, tol, max_iter or 100_000, work), problem.tail
-    steps = Steps.suited(problem, start.xi, _SIGMA)
-    state = Iterate.first(problem, steps, start)
+    state = Iterate.first(problem, start)
+    steps = state.steps
     solve = _factor(problem, steps, work)
     x, xi, g, dual = state.x, state.xi, state.g, state.dual
     before, residual = x, state.primal
@@ -48,20 +49,23 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
         count, work.iterations = count + 1, work.iterations + 1
         if count % _CHECK_EVERY and not monitor.spent:
             continue
-        state = monitor.check(Iterate(problem, steps, u, at, xi, g, problem.times(at.x, exact=True)))
+        state = monitor.check(
+            Iterate(problem, steps, u, at, xi, g, problem.times(at.x, exact=True))
+        )
         before, residual, g = state.x, state.primal, state.g
         if count >= rebalance:
             rebalance, g = int(1.5 * count), problem.adjoint(xi, exact=True)
             ratio = state.movement / math.sqrt(max(state.primal @ solve(state.primal), 1e-300))
-            if not _LOW < ratio < _HIGH:
-                steps = Steps(problem, steps.theta * (2.0 if ratio >= _HIGH else 0.5))
+            if not 0.5 < ratio < 2:
+                steps = steps.scaled(2.0 if ratio >= 2 else 0.5)
                 solve = _factor(problem, steps, work)
     return monitor.found
 
-_LOW, _HIGH = 0.5, 2.0
 
 def _factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
     work.factorisations += 1
-    parts = [t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)]
+    parts = [
+        t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)
+    ]
     diagonal = np.full(problem.n, 1.0 if problem.loss.quadratic else steps.loss)
     return factorise(Rows(parts, problem.n), diagonal)[1]

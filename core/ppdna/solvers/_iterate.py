@@ -17,19 +17,33 @@ from ppdna.penalties._base import Prox
 class Steps:
     """The preconditioner: one step length for each term, in the units of its columns."""
 
-    def __init__(self, problem: Problem, theta: float) -> None:
-        self.theta = theta
-        self.terms = [theta / term.block.curvature for term in problem.terms]
-        self.loss = theta * max(1.0, problem.tail.start / problem.n)
-        self.flat = np.full(problem.size, self.loss)
-        for term, step in zip(problem.terms, self.terms, strict=True):
+    def __init__(self, problem: Problem, terms: list[float], loss: float) -> None:
+        self._problem, self.terms, self.loss = problem, terms, loss
+        self.flat = np.full(problem.size, loss)
+        for term, step in zip(problem.terms, terms, strict=True):
             self.flat[term.place] = step
 
+    def scaled(self, factor: float) -> "Steps":
+        """Every step multiplied by ``factor``."""
+        return Steps(self._problem, [factor * step for step in self.terms], factor * self.loss)
+
     @classmethod
-    def suited(cls, problem: Problem, xi: Array, share: float) -> "Steps":
-        """Steps at which a gradient the size of ``xi`` moves the predictor by ``share`` of its own."""
+    def suited(cls, problem: Problem, x: Array, g: Array) -> "Steps":
+        """Steps at which the gradient ``g`` moves each block by about its own size.
+
+        That size is estimated twice, from the response and from ``x``, and the two are averaged.
+        """
         scale = problem.scale
-        return cls(problem, share * scale.predictor / min(max(norm(xi), 1e-5 * scale.dual), scale.dual))
+        theta = scale.predictor / min(max(norm(g[problem.tail]), 1e-5 * scale.dual), scale.dual)
+        terms = []
+        for _, block, _, place in problem.terms:
+            step, size, slope = 0.9 * theta / block.curvature, norm(x[place]), norm(g[place])
+            terms.append(
+                step * math.sqrt(min(max(2 * size / slope / step, 1 / 30), 30))
+                if size and slope
+                else step
+            )
+        return cls(problem, terms, 0.3 * theta * max(1.0, problem.tail.start / problem.n))
 
 
 class Proximal(NamedTuple):
@@ -59,7 +73,14 @@ class Iterate:
     """
 
     def __init__(
-        self, problem: Problem, steps: Steps, u: Array, at: Proximal, xi: Array, g: Array, primal: Array
+        self,
+        problem: Problem,
+        steps: Steps,
+        u: Array,
+        at: Proximal,
+        xi: Array,
+        g: Array,
+        primal: Array,
     ) -> None:
         self.problem, self.steps, self.u, self.at = problem, steps, u, at
         self.x, self.xi, self.g, self.primal = at.x, xi, g, primal
@@ -71,15 +92,18 @@ class Iterate:
         self.merit = math.hypot(self.movement, self.infeasibility)
 
     @classmethod
-    def first(cls, problem: Problem, steps: Steps, start: Point) -> "Iterate":
+    def first(cls, problem: Problem, start: Point) -> "Iterate":
         """One proximal step from ``start``."""
         x, g = problem.flatten(start), problem.adjoint(start.xi)
         x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
+        steps = Steps.suited(problem, x, g)
         u = x - steps.flat * g
         at = proximal(problem, steps, u)
         return cls(problem, steps, u, at, start.xi, g, problem.times(at.x))
 
-    def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
+    def moved(
+        self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None
+    ) -> "Iterate":
         """The iterate at another point. Only the change is multiplied out, so float32 is enough."""
         at = at or proximal(self.problem, steps, u)
         primal = self.primal + self.problem.times(at.x - self.x)

@@ -14,7 +14,9 @@ from ppdna.solvers._monitor import Monitor
 _CHECK_EVERY = 20
 
 
-def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
+def nesterov(
+    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
+) -> Certificate:
     """FISTA, restarted whenever a step turns against the momentum.
 
     The tail of each flat vector carries the predictor, so a step costs one product each way.
@@ -23,7 +25,8 @@ def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, w
     if not loss.smooth:
         raise ValueError(f"nesterov needs a smooth loss; for {loss.name} use ppdna or admm")
     monitor = Monitor(problem, tol, max_iter or 200_000, work)
-    head, steps = slice(tail.start), Steps.suited(problem, np.full(1, problem.scale.dual), 1.0)
+    head, theta = slice(tail.start), problem.scale.predictor / problem.scale.dual
+    steps = Steps(problem, [theta / term.block.curvature for term in problem.terms], theta)
     x = problem.flatten(start)
     x[tail] = problem.times(x, exact=True)
     ahead, momentum, count = x, 1.0, 0
@@ -43,7 +46,7 @@ def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, w
             scaled = move[head] / steps.flat[head]
             if safety * bend <= scaled @ move[head] or not scaled.any():
                 break
-            steps = Steps(problem, 0.6 * steps.theta)
+            steps = steps.scaled(0.6)
         last, x = x, ahead + move
         if scaled @ (x - last)[head] < 0:
             momentum = 1.0
@@ -55,5 +58,5 @@ def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, w
             monitor.check(Iterate(problem, steps, u, at, xi, g, drift + x[tail] - at.x[tail]))
             x[tail] += drift
             ahead[tail] += problem.times(ahead, exact=True)
-            steps = Steps(problem, 1.2 * steps.theta)
+            steps = steps.scaled(1.2)
     return monitor.found

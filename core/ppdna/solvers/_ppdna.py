@@ -13,14 +13,15 @@ from ppdna.solvers._iterate import Iterate, Steps, proximal
 from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._newton import NewtonSystem
 
-_STEP = 0.9  # the accelerated phase's proximal step, as a share of the predictor's size
-_DAMPING = (1e-6, 0.1)  # the range of that step divided by σ
+_DAMPING = (1e-6, 0.1)  # the range of the accelerated phase's proximal step, divided by σ
 _FRESH_GAIN, _STALE_GAIN = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
 _SLACK = 3.0  # how far above its best the residual may rise
 _PATIENCE = 4  # steps without progress before the safeguarded phase takes over
 
 
-def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
+def ppdna(
+    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
+) -> Certificate:
     """Alternate an accelerated phase with the paper's loop, which converges from any point.
 
     The paper's loop solves each subproblem by Newton's method with a line search. The accelerated
@@ -29,14 +30,14 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
     hands back its best iterate, so it never undoes the loop's progress.
     """
     run = _Run(problem, Monitor(problem, tol, max_iter or 1000, work), work)
-    state = Iterate.first(problem, Steps.suited(problem, start.xi, _STEP), start)
+    state = Iterate.first(problem, start)
     while True:
         state = run.accelerated(state)
         if run.monitor.found is None:
             state = run.safeguarded(state)
         if run.monitor.found is not None:
             return run.monitor.found
-        state = state.recentred(Steps.suited(problem, state.xi, _STEP))
+        state = state.recentred(Steps.suited(problem, state.x, state.g))
 
 
 class _Run:
@@ -58,13 +59,17 @@ class _Run:
             if self.monitor.found is not None:
                 return state
             fresh = system is None
-            system = system or self._factor(state, min(max(caution * state.kkt, _DAMPING[0]), _DAMPING[1]))
+            system = system or self._factor(
+                state, min(max(caution * state.kkt, _DAMPING[0]), _DAMPING[1])
+            )
             self._work.iterations += 1
             change, move = system.joint_step(state.primal, state.dual)
             dg = self.problem.adjoint(change)
             du = (1 - system.damping) * move - steps.flat * (state.dual + dg)
             for length in 0.35 ** np.arange(5 if fresh else 1):
-                trial = state.moved(steps, state.u + length * du, state.xi + length * change, state.g + length * dg)
+                trial = state.moved(
+                    steps, state.u + length * du, state.xi + length * change, state.g + length * dg
+                )
                 if trial.merit < _SLACK * best.merit:
                     break
             gain = trial.merit / (state.merit or 1.0)
@@ -82,9 +87,9 @@ class _Run:
 
     def safeguarded(self, state: Iterate) -> Iterate:
         """Proximal point steps, until the residual is a tenth of any that this phase has seen."""
-        self._goal, theta = 0.1 * min(state.kkt, self._goal), state.steps.theta
+        self._goal, steps = 0.1 * min(state.kkt, self._goal), state.steps
         while True:
-            state, count = self._subproblem(state.recentred(Steps(self.problem, theta * self._sigma)))
+            state, count = self._subproblem(state.recentred(steps.scaled(self._sigma)))
             if self.monitor.found is not None or state.kkt <= self._goal:
                 return state
             # The outer loop crawls if σ is too small, and Newton's method stalls if it is too large.
@@ -96,7 +101,11 @@ class _Run:
             state = self.monitor.check(state)
             slopes = state.at.loss.slopes
             # Rockafellar's rule: the subproblem's own gap is small beside the step that it takes.
-            error = state.primal @ (state.primal / np.where(slopes > 0, slopes, 1e-2)) / state.steps.loss
+            error = (
+                state.primal
+                @ (state.primal / np.where(slopes > 0, slopes, 1e-2))
+                / state.steps.loss
+            )
             if self.monitor.found is not None or (count and error <= 0.25 * state.movement**2):
                 break
             self._work.iterations += 1
@@ -113,7 +122,11 @@ class _Run:
             u = state.u - length * steps.flat * dg
             at = proximal(problem, steps, u)
             slope = first + float((at.x - state.x) @ dg)
-            if first <= 0 or attempt == 29 or -0.2 * first <= slope <= (0.5 * first if attempt else math.inf):
+            if (
+                first <= 0
+                or attempt == 29
+                or -0.2 * first <= slope <= (0.5 * first if attempt else math.inf)
+            ):
                 break
             if slope > 0:
                 low, rising = length, slope

@@ -1,0 +1,1 @@
+"""The sweep file: reading it, and what it may say."""

@@ -1,0 +1,116 @@
+"""The ``data`` and ``validation`` sections."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ppdna_sweeps._config.section import Choice, Many, Section, Some, as_list, problem
+
+Aggregate = Choice[Literal["sum", "mean", "max", "last"]]
+
+
+class Part(Section):
+    """Some columns of a table, or one variable of an array file."""
+
+    shorthand = "columns"
+    path: Some[str] | None = None
+    sheet: str | None = None
+    rows: str | None = None
+    columns: Some[str] | None = None
+    exclude: Many[str] = []
+
+
+class MatrixPart(Part):
+    """Long if ``rows`` is given. Else wide: by ``pattern``, or one matrix column for each file."""
+
+    pattern: str | None = None
+
+    @field_validator("pattern")
+    @classmethod
+    def _both_fields(cls, pattern: str | None) -> str | None:
+        if pattern and (pattern.count("{row}"), pattern.count("{column}")) != (1, 1):
+            raise ValueError("must hold {column} and {row} once each, as in '{column}_{row}'")
+        return pattern
+
+
+class VectorPart(Part):
+    """Covariates, which must not vary within a sample unless they are aggregated."""
+
+    aggregate: Aggregate | None = None
+
+
+class Response(Section):
+    """A column; or, with only ``aggregate``, the dated or numbered columns of a wide file."""
+
+    shorthand = "column"
+    path: str | None = None
+    sheet: str | None = None
+    rows: str | None = None
+    column: str | None = None
+    aggregate: Aggregate | None = None
+    transform: Choice[Literal["log", "log1p"]] | None = None
+
+
+class Data(Section):
+    """The user's own samples."""
+
+    shorthand = "path"
+    path: str
+    sheet: str | None = None
+    sample: str | None = None
+    sample_axis: Choice[Literal["first", "middle", "last"]] | None = None
+    matrix: Many[MatrixPart] | None = None
+    vector: Many[VectorPart] | None = None
+    response: Response | None = None
+    categorical: Many[str] = []
+    unpenalised: Many[str] = []
+    groups: Some[str] | None = None
+    period: tuple[str, str] | None = None
+    missing: Choice[Literal["error", "zero", "mean", "interpolate"]] = "error"
+    unmatched: Choice[Literal["error", "drop", "keep"]] = "error"
+    standardise: Choice[Literal["columns", "entries", "none"]] = "columns"
+    dates: Choice[Literal["day_first", "month_first"]] | None = None
+    decimal: Choice[Literal["point", "comma"]] | None = None
+    encoding: str | None = None
+
+    @field_validator("matrix", "vector", mode="before")
+    @classmethod
+    def _names_are_one_part(cls, value: Any) -> Any:
+        items = as_list(value)
+        return (
+            [{"columns": items}]
+            if items and all(isinstance(i, str | int) for i in items)
+            else items
+        )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name := (name and codecs.lookup(name).name) or "utf-8")
+        except LookupError:
+            raise ValueError("is not an encoding; try cp1250, cp1251 or shift_jis") from None
+        return name
+
+
+class Validation(Section):
+    """How the user's samples are split."""
+
+    folds: Annotated[int, Field(ge=2, le=1000)] = 5
+    split: Choice[Literal["random", "stratified", "grouped", "time"]] | None = None
+    by: str | None = None
+    test: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    rule: Choice[Literal["min", "1se"]] = "min"
+    path: str | None = None
+    test_path: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.split == "grouped" and not self.by:
+            raise problem("split", "a grouped split needs 'by': the column or array of groups")
+        if self.by and self.split in (None, "random"):
+            raise problem("by", "say what it is for: split: grouped, stratified or time")
+        if self.path and self.rule == "1se":
+            raise problem("rule", "1se needs folds, and a validation file is only one")
+        return self

@@ -1,0 +1,95 @@
+"""From a file, a preset's name or a dictionary to validated settings."""
+
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ppdna_sweeps._config.document import Document, Place, read_document
+from ppdna_sweeps._config.schema import SweepFile
+from ppdna_sweeps._errors import InputError, redact, suggestion
+from ppdna_sweeps._text import Notify
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+_TYPED_PATHS = ("data.path", "validation.path", "validation.test_path")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Validated settings, the folder that their paths start from, and where each was written."""
+
+    file: SweepFile
+    directory: Path
+    stem: str
+    document: Document
+
+    def error(self, place: Place, message: str) -> InputError:
+        """An error about one key."""
+        return InputError(_describe(self.document, place, message))
+
+
+def presets() -> dict[str, Path]:
+    """The sweep files that come with the package."""
+    return {
+        path.stem: path for path in sorted((Path(__file__).parents[1] / "presets").glob("*.yaml"))
+    }
+
+
+def load_config(
+    source: Source, overrides: Mapping[str, Any], notify: Notify, directory: Path | None = None
+) -> Config:
+    """Read and validate. Paths in a file start from its folder, and all others from here."""
+    directory, stem = directory or Path.cwd(), "sweep"
+    if isinstance(source, Mapping):
+        document = Document("the sweep", _plain(copy.deepcopy(dict(source))))
+    else:
+        path = Path(source)
+        if path.is_file():
+            directory = path.absolute().parent
+        elif str(source) in presets():
+            path = presets()[str(source)]
+        else:
+            raise InputError(
+                f"{source} is neither a file nor a preset. {suggestion(str(source), presets())}"
+            )
+        document, stem = read_document(path, notify), path.stem
+    for key, value in overrides.items():
+        value = _plain(value)
+        if key in _TYPED_PATHS and isinstance(value, str):
+            value = str(Path(value).expanduser().absolute())
+        document.set(key, value)
+    try:
+        return Config(SweepFile.model_validate(document.values), directory, stem, document)
+    except ValidationError as error:
+        lines = dict.fromkeys(_explain(document, found) for found in error.errors()[:8])
+        raise InputError("\n".join(lines)) from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _explain(document: Document, found: Any) -> str:
+    place, message = found["loc"], found["msg"].removeprefix("Value error, ")
+    if found["type"] == "key":
+        place = (*place, found["ctx"]["key"])
+    elif found["type"] == "missing":
+        message = "is required"
+    elif found["type"] == "model_type":
+        message = "must be a section of 'key: value' lines"
+    elif found["type"] != "value_error":
+        message = f"{message.replace('Input should', 'must')}, but is {found['input']!r:.80}"
+    return _describe(document, place, message)
+
+
+def _describe(document: Document, place: Place, message: str) -> str:
+    key = ".".join(step for step in place if isinstance(step, str))
+    return redact(f"{document.where(place)}: {key + ': ' if key else ''}{message}")

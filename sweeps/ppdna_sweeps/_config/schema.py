@@ -1,0 +1,97 @@
+"""The top level of a sweep file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ppdna_sweeps._config.data import Data, Validation
+from ppdna_sweeps._config.section import Choice, Section, Some, problem
+from ppdna_sweeps._config.simulate import Simulate
+
+Solver = Choice[Literal["ppdna", "admm", "nesterov"]]
+
+
+class GridSection(Section):
+    """The α values on every axis: ``points`` of them, evenly spaced in the logarithm."""
+
+    points: Annotated[int, Field(ge=1, le=200)] = 20
+    min: Annotated[float, Field(ge=1e-12)] = 1e-3
+    max: Annotated[float, Field(gt=0, le=1e12)] = 1.0
+    independent: bool = False
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min > self.max or (self.min == self.max and self.points > 1):
+            raise problem("min", f"must be below max, {self.max:g}")
+        return self
+
+
+class LossSection(Section):
+    """A loss's name, and Huber's δ."""
+
+    shorthand = "name"
+    name: Choice[str]
+    delta: Annotated[float, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _only_huber(self) -> Self:
+        if self.delta and self.name != "huber":
+            raise problem("delta", "only the huber loss has one")
+        return self
+
+
+class ModelSection(Section):
+    """One of the paper's models, or any two penalties; and what differs from the top level."""
+
+    shorthand = "model"
+    model: str | None = None
+    name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    matrix: str | None = None
+    vector: str | None = None
+    matrix_groups: Any = None
+    concave: bool = False
+    loss: LossSection | None = None
+    solver: Solver | None = None
+    independent: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.model and (self.matrix or self.vector):
+            raise problem("model", "give a model's name or its two penalties, not both")
+        return self
+
+
+class Tracking(Section):
+    """Where runs are recorded."""
+
+    enabled: bool = True
+    uri: str | None = None
+    experiment: str | None = None
+    cells: Annotated[int, Field(ge=0, le=1000)] = 0
+
+
+class SweepFile(Section):
+    """Everything that a sweep file can say."""
+
+    name: Annotated[str, Field(max_length=200)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+    replications: Annotated[int, Field(ge=1, le=100_000)] = 1
+    simulate: Simulate | None = None
+    data: Data | None = None
+    validation: Validation | None = None
+    models: Some[ModelSection] = Field(default=["NL"], validate_default=True)  # type: ignore[list-item]
+    grid: GridSection = Field(default_factory=GridSection)
+    loss: LossSection | None = None
+    solver: Solver = "ppdna"
+    intercept: bool | None = None
+    tol: Annotated[float, Field(ge=1e-13, lt=1)] = 1e-6
+    max_iter: Annotated[int, Field(ge=1)] | None = None
+    tracking: Tracking = Field(default_factory=Tracking)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.simulate is None) == (self.data is None):
+            raise ValueError("a sweep needs exactly one of the sections 'simulate' and 'data'")
+        if self.simulate and self.validation:
+            raise problem("validation", "is for your own data; use simulate.samples.validation")
+        return self

@@ -1,0 +1,71 @@
+"""The ``simulate`` section."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ppdna_sweeps._config.section import Choice, Section, Some, problem
+
+Count = Annotated[int, Field(ge=1)]
+
+
+class MatrixTruth(Section):
+    """A named shape, a random low-rank matrix, or a matrix from a file."""
+
+    shorthand = "name"
+    name: Choice[Literal["square", "triangle", "circle", "heart"]] | None = None
+    rank: Some[Count] | None = None
+    density: Some[Annotated[float, Field(gt=0, lt=1)]] | None = None
+    path: str | None = None
+    variable: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(map(bool, (self.name, self.rank, self.path))) != 1 or bool(self.rank) != bool(
+            self.density
+        ):
+            raise ValueError("give a shape's name, or {rank, density}, or {path}")
+        return self
+
+
+class VectorTruth(Section):
+    """One of the paper's schemes, or a vector from a file."""
+
+    shorthand = "name"
+    name: Choice[Literal["s1", "s2", "s3"]] | None = None
+    path: str | None = None
+    variable: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.name) == bool(self.path):
+            raise ValueError("give S1, S2 or S3, or {path}")
+        return self
+
+
+class Samples(Section):
+    """The size of each set."""
+
+    train: Some[Annotated[int, Field(ge=2)]] = [300]
+    validation: Count = 3000
+    test: Count = 300
+
+
+class Simulate(Section):
+    """Scenarios: every combination of the listed values."""
+
+    matrix: Some[MatrixTruth] = Field(default=["square"], validate_default=True)  # type: ignore[list-item]
+    vector: Some[VectorTruth] = Field(default=["S1"], validate_default=True)  # type: ignore[list-item]
+    shape: tuple[Count, Count] | None = None
+    p: Some[Count] | None = None
+    samples: Samples = Field(default_factory=Samples)
+    noise: Some[Annotated[float, Field(ge=0, le=1e100)]] = [1.0]
+    correlation: Some[Annotated[float, Field(gt=-1, lt=1)]] = [0.0]
+    response: Choice[Literal["gaussian", "binary", "count", "heavy_tailed"]] = "gaussian"
+    signal: Annotated[float, Field(gt=0, le=1e100)] | None = None
+
+    @model_validator(mode="after")
+    def _finite_counts(self) -> Self:
+        if self.response == "count" and (self.signal or 0) > 4:
+            raise problem("signal", "above 4, Poisson means overflow")
+        return self

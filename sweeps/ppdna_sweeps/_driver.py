@@ -1,0 +1,165 @@
+"""Running a sweep from start to finish."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ppdna_sweeps import _ray
+from ppdna_sweeps._config.load import Source, load_config
+from ppdna_sweeps._errors import InputError, TasksFailed, suggestion
+from ppdna_sweeps._execute import Executor, Fault, InProcess
+from ppdna_sweeps._manifest import Manifest, merged_manifest, read_manifest, write_manifest
+from ppdna_sweeps._plan import FinalTask, Plan, make_plan
+from ppdna_sweeps._progress import notify, progress
+from ppdna_sweeps._results import Results
+from ppdna_sweeps._schedule import Schedule
+from ppdna_sweeps._store import Store
+from ppdna_sweeps._sweep import Sweep, write_tables
+from ppdna_sweeps._tracking.follower import following
+from ppdna_sweeps._work import Outcome, Worker
+
+
+def prepare(
+    config: Source, out: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None
+) -> tuple[Plan, Store]:
+    """The checked plan, and its folder, which is not touched yet."""
+    plan = make_plan(load_config(config, overrides or {}, notify), notify)
+    for source in plan.sources.values():
+        for remark in source.remarks():
+            notify(remark)
+    return plan, Store(Path(out or Path("results", plan.config.stem)).expanduser())
+
+
+def run(
+    config: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Sweep:
+    """Do what is left of a sweep, and return its results.
+
+    Args:
+        config: a sweep file, a preset's name, or a dictionary with a sweep file's keys.
+        out: the sweep folder; by default ``results/`` and the file's name.
+        workers: how many tasks run at once; by default one for each CPU. 0 runs them in this
+            process, without Ray.
+        address: a Ray cluster to use instead of starting one.
+        overrides: values for dotted keys, as ``--set`` gives them.
+
+    Raises:
+        InputError: the sweep file, the data or the folder cannot be used.
+        TasksFailed: some tasks failed. All the others are done and stored.
+    """
+    return execute(*prepare(config, out, overrides), workers, address)
+
+
+def execute(plan: Plan, store: Store, workers: int | None, address: str | None) -> Sweep:
+    """``run``, for a plan that is made."""
+    if workers is not None and (workers < 0 or (address and not workers)):
+        raise InputError(f"workers must be {1 if address else 0} or more, but is {workers}")
+    with store.held(), _interruptible():
+        manifest = merged_manifest(store, plan.description())
+        write_manifest(store, manifest)
+        schedule, failed = Schedule(plan, store, notify), []
+        with following(store, plan.config.file.tracking, notify) as finishing:
+            try:
+                if schedule.left:
+                    with _executor(plan, workers, address) as executor, _interruptible():
+                        failed = _drive(executor, schedule, plan, store, manifest)
+            except BaseException:
+                with contextlib.suppress(
+                    OSError
+                ):  # on a full disk, the first error is the one to show
+                    write_tables(Results(store))
+                raise
+            finishing()
+            sweep = Sweep(store.root)
+            sweep.write_report()
+    if failed:
+        raise TasksFailed(
+            f"{len(failed)} tasks failed, and the rest are done. The same command tries them again. "
+            f"To debug one: ppdna replay {store.root} {failed[0]} --pdb"
+        )
+    return sweep
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat SIGTERM as Ctrl-C. Starting Ray replaces the handler, so it is set again after."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextlib.contextmanager
+def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[Executor]:
+    if workers == 0:
+        yield InProcess(plan.sources)
+        return
+    shared = bool(address) or _ray.is_running()
+    with _ray.connected(address, workers) as ray:
+        executor = _ray.OnRay(ray, plan, workers if shared else None, notify)
+        try:
+            yield executor
+        finally:
+            executor.cancel()
+
+
+def _drive(
+    executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest
+) -> list[str]:
+    failed = []
+    with progress(plan.totals()["tasks"], schedule.left) as show:
+        while True:
+            while executor.has_room() and (task := schedule.next()):
+                executor.submit(task)
+            if (finished := executor.collect()) is None:
+                return failed
+            for task, result in finished:
+                if isinstance(result, Fault):
+                    print(
+                        f"error: task {task.key} failed: {result.message}",
+                        file=sys.stderr,
+                        flush=True,
+                    )
+                    record = {
+                        "cell": getattr(task, "cell", ()),
+                        "sweep": manifest["sweep"],
+                        "directory": manifest["directory"],
+                    }
+                    store.write_failure(task.key, result._asdict() | record)
+                    failed.append(task.key)
+                else:
+                    schedule.finish(task, result)
+                show(schedule.left)
+
+
+def replayer(folder: Path, key: str | None) -> Callable[[], Outcome]:
+    """A function that runs a failed task, letting its exception through. Nothing is stored."""
+    read_manifest(Store(folder))
+    failures = Store(folder).failures()
+    key = key or next(iter(failures), "")
+    if key not in failures:
+        raise InputError(f"{folder} has no failed task {key}. {suggestion(key, failures)}")
+    record = failures[key]
+    plan = make_plan(
+        load_config(record["sweep"], {}, notify, (folder / record["directory"]).resolve()), notify
+    )
+    task = next(
+        task for job in plan.jobs() for task in (*job.grids, *job.finals) if task.key == key
+    )
+    if isinstance(task, FinalTask):
+        task = task._replace(cell=tuple(record["cell"]))
+    return lambda: Worker().run(task, plan.sources[task.scenario])

@@ -1,0 +1,103 @@
+"""A model that was refitted on all of a study's samples."""
+
+import dataclasses
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ppdna
+from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._errors import InputError
+from ppdna_sweeps._readers.dataset import Array, Layout
+from ppdna_sweeps._readers.gaps import fill_gaps
+from ppdna_sweeps._readers.labels import positions
+from ppdna_sweeps._results import Results
+from ppdna_sweeps._text import Notify
+
+_ARRAYS = ("B", "gamma", "intercept", "fill_X", "fill_Z")
+
+
+@dataclass
+class Fitted:
+    """Coefficients and fill-in values in the data's own units, and how the data is read."""
+
+    arrays: dict[str, Array]
+    loss: str
+    layout: Layout
+    spec: Data
+
+    @classmethod
+    def of(cls, results: Results, run: dict[str, Any]) -> "Fitted":
+        """The model of one run."""
+        if results.layout is None or "data" not in results.manifest["sweep"]:
+            raise InputError(
+                f"{results.store.root} is a simulation; only a sweep of your own data can predict"
+            )
+        stored = results.arrays(run, *(f"refit_{name}" for name in _ARRAYS))
+        return cls(
+            {name: stored[f"refit_{name}"] for name in _ARRAYS}, results.model_identity(run)["loss"],
+            results.layout, Data.model_validate(results.manifest["sweep"]["data"]),
+        )  # fmt: skip
+
+    def dumps(self) -> bytes:
+        """The model as an ``.npz`` file."""
+        buffer = io.BytesIO()
+        about = {
+            "loss": self.loss,
+            "layout": dataclasses.asdict(self.layout),
+            "spec": self.spec.model_dump(mode="json"),
+        }
+        np.savez(buffer, about=json.dumps(about), **self.arrays)  # type: ignore[arg-type]
+        return buffer.getvalue()
+
+    @classmethod
+    def read(cls, path: Path) -> "Fitted":
+        """The inverse of ``dumps``."""
+        with np.load(path) as file:
+            about = json.loads(str(file["about"]))
+            return cls(
+                {name: file[name] for name in _ARRAYS},
+                about["loss"],
+                Layout(**about["layout"]),
+                Data.model_validate(about["spec"]),
+            )
+
+    def predict_file(self, path: Path, notify: Notify) -> pd.DataFrame:
+        """Predictions for a file or folder that is laid out as the study's was."""
+        from ppdna_sweeps._readers.study import read_study
+
+        data = read_study(path, self.spec, notify, like=self.layout, response=False)
+        return self._predict(data.X, data.Z, data.samples)
+
+    def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
+        """Predictions for ``X`` and ``Z``, with the samples first and categories encoded."""
+        arrays = {
+            name: np.array(given[name], float) for name in "XZ" if given.get(name) is not None
+        }
+        n = max((len(array) for array in arrays.values() if array.ndim), default=0)
+        for name, shape in (("X", self.arrays["B"].shape), ("Z", self.arrays["gamma"].shape)):
+            array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))
+            if array.shape != (n, *shape):
+                raise InputError(f"{name} must have shape {(n, *shape)}, but has {array.shape}")
+            if np.isinf(array).any() or (self.spec.missing == "error" and np.isnan(array).any()):
+                raise InputError(f"{name} has values that are missing or infinite")
+        fill_gaps(arrays["X"], arrays["Z"], positions(self.layout.rows), self.spec.missing)
+        return self._predict(arrays["X"], arrays["Z"], [str(i + 1) for i in range(n)])
+
+    def _predict(self, X: Array, Z: Array, samples: list[str]) -> pd.DataFrame:
+        B, gamma, intercept, fill_X, fill_Z = (self.arrays[name] for name in _ARRAYS)
+        X, Z = np.where(np.isnan(X), fill_X, X), np.where(np.isnan(Z), fill_Z, Z)
+        s = X.reshape(len(X), B.size) @ B.ravel() + Z @ gamma + intercept
+        mean = ppdna.get_loss(self.loss).mean(s)
+        if self.loss == "logistic":
+            labels = np.array(self.layout.classes)[(s > 0).astype(int)]
+            return pd.DataFrame({"sample": samples, "prediction": labels, "probability": mean})
+        frame = pd.DataFrame({"sample": samples, "prediction": mean})
+        if transform := self.spec.response and self.spec.response.transform:
+            frame["untransformed"] = {"log": np.exp, "log1p": np.expm1}[transform](mean)
+        return frame

@@ -1,0 +1,87 @@
+"""A study's samples as arrays, with the user's names."""
+
+import hashlib
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ppdna_sweeps._errors import InputError
+
+Array = NDArray[Any]
+MAX_ENTRIES = 2**32
+
+
+@dataclass
+class Layout:
+    """What each coefficient is called. New data is read to match it."""
+
+    rows: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    #: The covariates as they are in the file, before categories become columns.
+    variables: list[str] = field(default_factory=list)
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    #: The two labels of a response that is not 0 and 1.
+    classes: list[str] = field(default_factory=list)
+
+    @property
+    def owners(self) -> list[str]:
+        """For each column of Z, the variable that it comes from."""
+        return [name for name in self.variables for _ in self.levels.get(name, [name])]
+
+    @property
+    def covariates(self) -> list[str]:
+        """The name of each column of Z."""
+        return [
+            f"{name}={level}" if name in self.levels else name
+            for name in self.variables
+            for level in self.levels.get(name, [name])
+        ]
+
+
+@dataclass
+class Dataset:
+    """``X`` is ``(n, m, q)`` and ``Z`` is ``(n, p)``, with NaN for what is missing."""
+
+    X: Array
+    Z: Array
+    y: Array
+    samples: list[str]
+    layout: Layout
+    #: Where the matrix's rows lie on a line, for interpolation.
+    positions: Array
+    #: The ordered value of each sample that the splits go by.
+    by: Array | None = None
+    #: A label for each column of Z, if the file has them.
+    groups: Array | None = None
+
+    def digest(self) -> str:
+        """A hash of the content."""
+        hasher = hashlib.sha256(repr((self.X.shape, self.Z.shape)).encode())
+        ranks = [] if self.by is None else np.unique(self.by, return_inverse=True)[1]
+        for array in (self.X, self.Z, self.y, self.positions, np.asarray(ranks)):
+            flat = array.reshape(-1)
+            for first in range(0, flat.size, 2**20):
+                chunk = flat[first : first + 2**20].astype("<f8") + 0.0
+                hasher.update(np.where(np.isnan(chunk), np.inf, chunk).tobytes())
+        return hasher.hexdigest()
+
+
+def check_size(what: str, *sizes: int) -> None:
+    """Refuse an array past the limit before it is allocated."""
+    if np.prod(sizes, dtype=float) > MAX_ENTRIES:
+        shape = " × ".join(f"{size:,}" for size in sizes)
+        raise InputError(f"{what} would be {shape}, over the limit of {MAX_ENTRIES:,} entries")
+
+
+def fold(name: str) -> str:
+    """A name without the differences that do not matter: letter case and spacing."""
+    return "_".join(
+        unicodedata.normalize("NFKC", name)
+        .replace("\u200b", "")
+        .replace("\ufeff", "")
+        .casefold()
+        .split()
+    )

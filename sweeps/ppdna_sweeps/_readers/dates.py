@@ -1,0 +1,73 @@
+"""Dates and times as people write them."""
+
+import re
+from datetime import datetime, timedelta
+
+_MONTHS = (
+    ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+)
+_TIME = re.compile(
+    r"(?:^|[t\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$"
+)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_PARTS = re.compile(r"[a-z]+|\d+")
+#: The day that a time with no date is put on.
+NO_DAY = datetime(1, 1, 2)
+
+
+def parse_date(text: str, day_first: bool) -> datetime | None:
+    """The moment that ``text`` names, or None. ``day_first`` settles dates like 01/02/2024."""
+    text, offset = _WEEKDAY.sub("", text.strip().lower()), timedelta()
+    if time := _TIME.search(text):
+        hour, minute, second, fraction, half, zone = time.groups()
+        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+        offset = timedelta(
+            hours=hours, minutes=int(minute), seconds=float(f"{second or 0}.{fraction or 0}")
+        )
+        if zone and zone[0] in "+-":
+            offset -= timedelta(hours=int(zone[:3]), minutes=int(zone[0] + zone[-2:]))
+        if not (text := text[: time.start()]):
+            return NO_DAY + offset
+    try:
+        return datetime(*_day(text, day_first)) + offset
+    except (ValueError, OverflowError):
+        return None
+
+
+def _day(text: str, day_first: bool) -> tuple[int, int, int]:
+    if not re.fullmatch(r"[a-z\d\s.,/-]+", text, re.ASCII):
+        raise ValueError(text)
+    parts = _PARTS.findall(re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    words, digits = [p for p in parts if p.isalpha()], [p for p in parts if p.isdigit()]
+    if words:
+        (word,) = words
+        (month,) = (
+            i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word)
+        )
+        if len(digits) == 1 and len(digits[0]) == 4:
+            return int(digits[0]), month, 1
+        day, year = digits[::-1] if digits and len(digits[0]) == 4 else digits
+        return _year(year), month, int(day)
+    if len(digits) == 1 and len(text) == 8:
+        digits = [text[:4], text[4:6], text[6:]]
+    if len(digits) == 2 and len(digits[0]) == 4 and "-" in text:
+        digits.append("1")
+    first, second, third = digits
+    if len(first) == 4:
+        return int(first), int(second), int(third)
+    # Dots are used only where the day comes first.
+    day, month_text = (first, second) if day_first or "." in text else (second, first)
+    return _year(third), int(month_text), int(day)
+
+
+def _year(text: str) -> int:
+    if len(text) not in (2, 4):
+        raise ValueError(text)
+    return int(text) + (0 if len(text) == 4 else 2000 if int(text) < 69 else 1900)
+
+
+def spell(moment: datetime) -> str:
+    """The shortest ISO form."""
+    if moment.year == 1:
+        return moment.time().isoformat()
+    return moment.isoformat(" ").removesuffix(" 00:00:00")

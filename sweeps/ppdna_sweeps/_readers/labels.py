@@ -1,0 +1,71 @@
+"""Labels of samples, matrix rows and categories, ordered as numbers or dates where they are."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ppdna_sweeps._readers.dataset import Array
+from ppdna_sweeps._readers.dates import NO_DAY, parse_date, spell
+from ppdna_sweeps._readers.numbers import MISSING, parse_number
+
+
+class Ambiguous(Exception):
+    """The labels are dates whether the day or the month comes first."""
+
+
+def as_number(text: str, decimal: str = "point") -> int | float | None:
+    """A label's value. Whole numbers are exact, however long."""
+    if re.fullmatch(r"[-+]?[0-9]{1,40}", text):
+        return int(text)
+    value = None if text.lower() in MISSING or text.isalpha() else parse_number(text, decimal)
+    return int(value) if value is not None and value.is_integer() else value
+
+
+def canonical(texts: Sequence[str], decimal: str, dates: str | None) -> list[str]:
+    """One spelling for each label, so that files agree: ``01Jan2020`` becomes ``2020-01-01``."""
+    if _all(as_number(text, decimal) for text in texts):
+        return [str(as_number(text, decimal)) for text in texts]
+    orders = [dates == "day_first"] if dates else [True, False]
+    readings = [
+        [parse_date(t, order) for t in texts]
+        for order in orders
+        if _all(parse_date(t, order) for t in texts)
+    ]
+    if not readings:
+        return list(texts)
+    for text, one, other in zip(texts, readings[0], readings[-1], strict=True):
+        if one != other:
+            raise Ambiguous(text)
+    return [spell(moment) for moment in readings[0] if moment]
+
+
+def _all(values: Any) -> bool:
+    return all(value is not None for value in values)
+
+
+def ordinal(label: str) -> int | float | datetime | None:
+    """The number or date that a canonical label stands for."""
+    number = as_number(label)
+    return parse_date(label, True) if number is None else number
+
+
+def sort_key(label: str) -> tuple[Any, ...]:
+    """Numbers, then dates, then text in which runs of digits count as numbers."""
+    if (value := ordinal(label)) is not None:
+        return int(isinstance(value, datetime)), value, label
+    parts = re.split(r"([0-9]{1,40})", label.casefold())
+    return 2, [int(part) if i % 2 else part for i, part in enumerate(parts)], label
+
+
+def positions(labels: Sequence[str]) -> Array:
+    """Where ordered labels lie on a line: by value, or else evenly."""
+    values = [ordinal(label) for label in labels]
+    if all(isinstance(value, int | float) for value in values):
+        return np.array(values, dtype=float)
+    moments = [value for value in values if isinstance(value, datetime)]
+    if len(moments) == len(values):
+        return np.array([(moment - NO_DAY).total_seconds() / 86400 for moment in moments])
+    return np.arange(float(len(labels)))

@@ -1,0 +1,227 @@
+"""The long and wide layouts of a table, each turned into values by sample and matrix row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ppdna_sweeps._config.data import Data, MatrixPart
+from ppdna_sweeps._errors import InputError, listing
+from ppdna_sweeps._readers import labels
+from ppdna_sweeps._readers.dataset import Array, check_size, fold
+from ppdna_sweeps._readers.table import Coded, Table, ambiguity
+
+
+def ordered(column: Coded) -> Coded:
+    """The same column with its labels distinct and sorted."""
+    names = sorted(set(column.labels), key=labels.sort_key)
+    place = {name: i for i, name in enumerate(names)}
+    return Coded(names, np.array([place[name] for name in column.labels], np.int32)[column.codes])
+
+
+def within(rows: Sequence[str], spec: Data) -> Array:
+    """Which ordered row labels lie in ``data.period``."""
+    if not spec.period:
+        return np.ones(len(rows), bool)
+    try:
+        first, last = (
+            labels.sort_key(end)[:2] for end in labels.canonical(spec.period, "point", spec.dates)
+        )
+    except labels.Ambiguous as error:
+        raise InputError(f"data.period: {ambiguity(error)}") from None
+    inside = np.array([first <= labels.sort_key(row)[:2] <= last for row in rows])
+    if not inside.any():
+        raise InputError(
+            f"data.period holds none of the rows, which run from {rows[0]} to {rows[-1]}"
+        )
+    return inside
+
+
+@dataclass
+class Series:
+    """One matrix column: ``values[sample, row]``, with NaN for an absent line or empty cell."""
+
+    name: str
+    sheet: "Sheet"
+    rows: list[str]
+    values: Array
+
+
+class Sheet:
+    """A table whose lines belong to samples."""
+
+    def __init__(self, table: Table, spec: Data) -> None:
+        self.table, self._spec = table, spec
+        self.key = table.index(spec.sample) if spec.sample else None
+        self._rows: dict[int, Coded] = {}
+
+    @cached_property
+    def samples(self) -> Coded:
+        """Each line's sample. With no key, each line is a sample."""
+        if self.key is None:
+            return Coded([str(i + 1) for i in range(self.table.size)], np.arange(self.table.size))
+        return ordered(self.table.keys(self.key))
+
+    def spellings(self) -> dict[str, str]:
+        """Each sample's key as the file writes it."""
+        if self.key is None:
+            return {}
+        texts, codes = self.table.texts(self.key)
+        written = np.empty(len(self.samples.labels), int)
+        written[self.samples.codes] = codes
+        return {
+            label: texts[code] for label, code in zip(self.samples.labels, written, strict=True)
+        }
+
+    def where(self, sample: str, row: str | None = None) -> str:
+        """The file, and the first line of this sample and row if there is one."""
+        lines = np.array([label == sample for label in self.samples.labels])[self.samples.codes]
+        for rows in self._rows.values() if row else ():
+            lines &= np.array([label == row for label in rows.labels])[rows.codes]
+        return f"{self.table.path}" + (
+            f", line {self.table.line(int(lines.argmax()))}" if lines.any() else ""
+        )
+
+    def rows(self, column: int) -> Coded:
+        """Each line's matrix row. No two lines may have the same sample and row."""
+        if column not in self._rows:
+            rows = self._rows[column] = ordered(self.table.keys(column))
+            check_size(
+                f"{self.table.path}: a matrix column", len(self.samples.labels), len(rows.labels)
+            )
+            self.refuse_repeats(rows)
+        return self._rows[column]
+
+    def refuse_repeats(self, rows: Coded | None = None) -> None:
+        """Name the keys that are on more than one line."""
+        width = len(rows.labels) if rows else 1
+        places = self.samples.codes.astype(np.int64) * width + (rows.codes if rows else 0)
+        seen = np.zeros(len(self.samples.labels) * width, bool)
+        seen[places] = True
+        if np.count_nonzero(seen) == places.size:
+            return
+        values, counts = np.unique(places, return_counts=True)
+        repeated = values[counts > 1]
+        names = (
+            self.samples.labels[p // width] + (f" at {rows.labels[p % width]}" if rows else "")
+            for p in repeated[:10_000]
+        )
+        first, second = (self.table.line(row) for row in np.flatnonzero(places == repeated[0])[:2])
+        hint = "" if rows else " If the table has a line for each matrix row, set data.matrix.rows."
+        raise InputError(
+            f"{self.table.path}, lines {first} and {second}: duplicate keys: {listing(names, 5)}.{hint}"
+        )
+
+    def long(self, name: str, column: int, rows_column: int) -> Series:
+        """One column of a table with a line for each sample and row."""
+        rows = self.rows(rows_column)
+        values = np.full((len(self.samples.labels), len(rows.labels)), np.nan)
+        values[self.samples.codes, rows.codes] = self.table.numbers(column)
+        return self._series(name, rows.labels, values)
+
+    def wide(self, name: str, columns: dict[int, str]) -> Series:
+        """Some columns of a table with a line for each sample, and the row that each stands for."""
+        self.refuse_repeats()
+        try:
+            spelled = labels.canonical(
+                list(columns.values()), self.table.decimal(()) or "point", self._spec.dates
+            )
+        except labels.Ambiguous as error:
+            raise InputError(f"{self.table.path}, header: {ambiguity(error)}") from None
+        rows = ordered(Coded(spelled, np.arange(len(spelled))))
+        if len(rows.labels) < len(spelled):
+            twice = rows.labels[np.bincount(rows.codes).argmax()]
+            raise InputError(f"{self.table.path}, header: two columns stand for {name} at {twice}")
+        values = np.empty((self.table.size, len(spelled)))
+        for column, row in zip(columns, rows.codes, strict=True):
+            values[self.samples.codes, row] = self.table.numbers(column)
+        return self._series(name, rows.labels, values)
+
+    def _series(self, name: str, rows: list[str], values: Array) -> Series:
+        inside = within(rows, self._spec)
+        kept = [row for row, keep in zip(rows, inside, strict=True) if keep]
+        return Series(name, self, kept, values if inside.all() else values[:, inside])
+
+    def dated_columns(self, exclude: Sequence[str] = ()) -> dict[int, str]:
+        """The columns whose headings are numbers or dates."""
+        names = self.table.names
+        allowed = (
+            self.table.select(None, exclude, [self.key]).values() if exclude else range(len(names))
+        )
+        found = {
+            i: names[i]
+            for i in allowed
+            if any(labels.as_number(names[i], mark) is not None for mark in ("point", "comma"))
+            or labels.parse_date(names[i], True)
+            or labels.parse_date(names[i], False)
+        }
+        if not found:
+            raise InputError(
+                f"{self.table.path}: no heading is a number or a date. Set 'rows' for a long table, "
+                "or name the columns"
+            )
+        return found
+
+    def matrix(self, part: MatrixPart, taken: Sequence[str]) -> Iterator[Series]:
+        """The matrix columns that a part of ``data.matrix`` takes from this table."""
+        table = self.table
+        used = [self.key, *map(table.find, taken)]
+        if part.rows:
+            if self.key is None:
+                raise InputError(
+                    "a long table needs data.sample: the column that names the samples"
+                )
+            rows = table.index(part.rows)
+            for name, column in table.select(part.columns, part.exclude, [*used, rows]).items():
+                yield self.long(name, column, rows)
+        elif part.pattern or part.columns:
+            pattern = part.pattern or "{column}_{row}"
+            options = "|".join(
+                re.escape(fold(name)) for name in sorted(part.columns or (), key=len, reverse=True)
+            )
+            form = re.escape(fold(pattern)).replace(r"\{row\}", "(?P<row>.+)")
+            form = form.replace(r"\{column\}", f"(?P<column>{options or '.+'})")
+            names = {fold(name): name for name in part.columns or ()}
+            found: dict[str, dict[int, str]] = {name: {} for name in names.values()}
+            for name, column in table.select(None, part.exclude, used).items():
+                if match := re.fullmatch(form, fold(name)):
+                    found.setdefault(names.get(match["column"], match["column"]), {})[column] = (
+                        match["row"]
+                    )
+            for name, columns in (found or {"{column}": {}}).items():
+                if not columns:
+                    raise InputError(
+                        f"{table.path} has no column like '{pattern.replace('{column}', name)}'. "
+                        "Set data.matrix.pattern, or data.matrix.rows for a long table"
+                    )
+                yield self.wide(name, columns)
+        else:
+            yield self.wide(table.path.stem, self.dated_columns(part.exclude))
+
+    def constant(self, column: int, values: Array, hint: str) -> Array:
+        """Each sample's one value in a column. Lines that leave it empty do not count."""
+        out, codes = np.full(len(self.samples.labels), np.nan), self.samples.codes
+        given = ~np.isnan(values)
+        out[codes[given]] = values[given]
+        differs = given & (out[codes] != values)
+        if differs.any():
+            row = int(differs.argmax())
+            other = self.table.line(int((given & (codes == codes[row]) & ~differs).argmax()))
+            message = f"sample {self.samples.labels[codes[row]]} has another value on line {other}. {hint}"
+            raise self.table.error(row, column, message)
+        return out
+
+
+def aggregate(values: Array, how: str) -> Array:
+    """Each sample's sum, mean, largest or last value, of those that it has."""
+    given = ~np.isnan(values)
+    counts = given.sum(axis=1)
+    if how == "max":
+        result = np.where(given, values, -np.inf).max(axis=1)
+    elif how == "last":
+        result = values[np.arange(len(values)), values.shape[1] - 1 - given[:, ::-1].argmax(axis=1)]
+    else:
+        result = np.nansum(values, axis=1) / (np.maximum(counts, 1) if how == "mean" else 1)
+    return np.where(counts > 0, result, np.nan)

@@ -1,0 +1,312 @@
+"""A study from tables, joined on the samples' key."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ppdna_sweeps._config.data import Data, Response
+from ppdna_sweeps._errors import InputError, listing, suggestion
+from ppdna_sweeps._readers import labels
+from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, check_size, fold
+from ppdna_sweeps._readers.layouts import Series, Sheet, aggregate, ordered
+from ppdna_sweeps._readers.numbers import MISSING, parse_number
+from ppdna_sweeps._readers.table import Table
+from ppdna_sweeps._text import Notify
+
+_SET_MISSING = "Set data.missing to zero, mean or interpolate"
+
+
+@dataclass
+class _Scalar:
+    """One value for each of a sheet's samples: a number, or a position in ``levels``."""
+
+    name: str
+    sheet: Sheet
+    values: Array
+    levels: list[str] = field(default_factory=list)
+
+
+class TableStudy:
+    """Reads what ``spec`` names. With ``like``, the result has that layout."""
+
+    def __init__(self, path: Path, spec: Data, like: Layout | None, notify: Notify) -> None:
+        self._path, self._spec, self._like, self._notify = path, spec, like, notify
+        self._sheets: dict[tuple[Path, str | None], Sheet] = {}
+        self._rows = next((part.rows for part in spec.matrix or () if part.rows), None)
+        self._categorical = {fold(name) for name in spec.categorical}
+
+    def read(self, by: str | None, response: bool) -> Dataset:
+        """The samples, in the order of their keys."""
+        spec = self._spec
+        if not spec.response or not (spec.matrix or spec.vector):
+            raise InputError(
+                f"{self._path} is a table, so the sweep file needs data.response, and data.matrix or "
+                f"data.vector. For a start, run: ppdna init {self._path}"
+            )
+        taken = [name for name in (spec.response.column, by) if name]
+        named = [name for part in spec.vector or () for name in part.columns or ()]
+        series = [
+            found
+            for part in spec.matrix or ()
+            for sheet in self._open(part.path, part.sheet, [part.rows, *(part.columns or ())])
+            for found in sheet.matrix(part, taken + named)
+        ]
+        covariates = self._covariates(taken + [s.name for s in series])
+        target = self._response(spec.response) if response else None
+        samples = self._join(target)
+        rows = (
+            self._like.rows
+            if self._like
+            else sorted({r for s in series for r in s.rows}, key=labels.sort_key)
+        )
+        layout = self._like or Layout(
+            rows,
+            [s.name for s in series],
+            [c.name for c in covariates],
+            {c.name: c.levels for c in covariates if c.levels},
+        )
+        X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
+        Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
+        written = {
+            k: v for sheet in reversed(self._sheets.values()) for k, v in sheet.spellings().items()
+        }
+        return Dataset(
+            X, Z, _labelled(target, samples) if target else np.zeros(0), [written.get(s, s) for s in samples],
+            layout, labels.positions(rows), self._by(by, samples) if by else None,
+        )  # fmt: skip
+
+    def _open(
+        self, patterns: Sequence[str] | None, name: str | None, wanted: Sequence[str | None]
+    ) -> list[Sheet]:
+        folder, paths = (
+            self._path if self._path.is_dir() else self._path.parent,
+            [] if patterns else [self._path],
+        )
+        if not patterns and self._path.is_dir():
+            raise InputError(
+                f"{self._path} is a folder, so data.matrix, data.vector and data.response each need a path"
+            )
+        for pattern in patterns or ():
+            literal = folder / Path(pattern).expanduser()
+            found = [literal] if literal.exists() else list(literal.parent.glob(literal.name))
+            paths += sorted(found, key=lambda path: labels.sort_key(path.name)) or [literal]
+        name = name or self._spec.sheet
+        for path in paths:
+            if (path, name) not in self._sheets:
+                names = [text for text in (self._spec.sample, *wanted) if text]
+                self._sheets[path, name] = Sheet(
+                    Table(path, name, names, self._spec, self._notify), self._spec
+                )
+        if len(self._sheets) > 1 and not self._spec.sample:
+            raise InputError("several tables need data.sample: the column that they are joined on")
+        return [self._sheets[path, name] for path in paths]
+
+    def _scalar(
+        self, name: str, sheet: Sheet, column: int, how: str | None, rows: str | None, text: bool
+    ) -> _Scalar:
+        table, hint = (
+            sheet.table,
+            "Remove the duplicate, or set 'aggregate' to sum, mean, max or last",
+        )
+        if text:
+            texts, codes = table.texts(column)
+            given = [t for t in texts if t.lower() not in MISSING or t.lower() == "none"]
+            try:
+                spelled = labels.canonical(given, table.decimal(given) or "point", self._spec.dates)
+            except labels.Ambiguous:
+                spelled = given
+            levels = {fold(level): level for level in sorted(spelled, reverse=True)}
+            names = sorted(levels.values(), key=labels.sort_key)
+            order = {fold(level): i for i, level in enumerate(names)}
+            place = {t: order[fold(level)] for t, level in zip(given, spelled, strict=True)}
+            values = np.array([place.get(t, np.nan) for t in texts], float)[codes]
+            return _Scalar(
+                name, sheet, sheet.constant(column, values, "A category must not vary"), names
+            )
+        if not how:
+            return _Scalar(name, sheet, sheet.constant(column, table.numbers(column), hint))
+        order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
+        if order_column is not None:
+            return _Scalar(
+                name, sheet, aggregate(sheet.long(name, column, order_column).values, how)
+            )
+        if how == "last":
+            raise InputError(
+                f"{table.path}: 'aggregate: last' for '{name}' needs 'rows': the column to order by"
+            )
+        numbers, codes = table.numbers(column), sheet.samples.codes
+        lines = np.lexsort((numbers, codes))
+        ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
+        spread = np.full((len(sheet.samples.labels), ranks.max() + 1), np.nan)
+        spread[codes[lines], ranks] = numbers[lines]
+        return _Scalar(name, sheet, aggregate(spread, how))
+
+    def _covariates(self, taken: list[str]) -> list[_Scalar]:
+        found = []
+        for part in self._spec.vector or ():
+            for sheet in self._open(part.path, part.sheet, part.columns or ()):
+                used = [
+                    sheet.key,
+                    *(sheet.table.find(n) for n in (*taken, part.rows, self._rows) if n),
+                ]
+                for name, column in sheet.table.select(part.columns, part.exclude, used).items():
+                    found.append(
+                        self._scalar(
+                            name,
+                            sheet,
+                            column,
+                            part.aggregate,
+                            part.rows,
+                            fold(name) in self._categorical,
+                        )
+                    )
+        for name in self._spec.categorical:
+            if fold(name) not in {fold(c.name) for c in found}:
+                raise InputError(
+                    f"data.categorical: '{name}' is not in data.vector. {suggestion(name, (c.name for c in found))}"
+                )
+        return found
+
+    def _response(self, part: Response) -> _Scalar:
+        sheet, *others = self._open([part.path] if part.path else None, part.sheet, [part.column])
+        if others or not (part.column or part.aggregate):
+            raise InputError("data.response needs one file, and a column or an aggregate")
+        if not part.column:
+            values = sheet.wide("the response", sheet.dated_columns()).values
+            return _Scalar("the response", sheet, aggregate(values, str(part.aggregate)))
+        column = sheet.table.index(part.column)
+        texts = (
+            []
+            if part.aggregate
+            else [t for t in sheet.table.texts(column).labels if t.lower() not in MISSING]
+        )
+        words = bool(texts) and all(
+            t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None
+            for t in texts
+        )
+        return self._scalar(part.column, sheet, column, part.aggregate, part.rows, words)
+
+    def _join(self, target: _Scalar | None) -> list[str]:
+        rule = self._spec.unmatched
+        held = {
+            sheet.table.path.name + (f" ({key[1]})" if key[1] else ""): set(sheet.samples.labels)
+            for key, sheet in self._sheets.items()
+        }
+        everyone = set().union(*held.values())
+        kept = set(everyone)
+        if target:
+            answered = {
+                s
+                for s, v in zip(target.sheet.samples.labels, target.values, strict=True)
+                if not np.isnan(v)
+            }
+            held[f"the response in {target.sheet.table.path.name}"] = kept = answered
+        for where, present in held.items():
+            if absent := sorted(
+                (everyone if rule == "error" else kept) - present, key=labels.sort_key
+            ):
+                message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
+                if rule == "error":
+                    raise InputError(
+                        f"{message}. Set data.unmatched to drop them, or to keep those with a response"
+                    )
+                self._notify(message)
+                kept = kept & present if rule == "drop" else kept
+        if dropped := sorted(everyone - kept, key=labels.sort_key):
+            self._notify(f"{len(dropped)} samples are left out: {listing(dropped, 5)}")
+        if not kept:
+            raise InputError(f"{self._path}: no sample is in all the tables")
+        return sorted(kept, key=labels.sort_key)
+
+    def _matrix(self, series: list[Series], samples: list[str], rows: list[str]) -> Array:
+        check_size("the matrices", len(samples), len(rows), len(series))
+        X = np.empty((len(samples), len(rows), len(series)))
+        if extra := sorted({r for s in series for r in s.rows} - set(rows), key=labels.sort_key):
+            raise InputError(
+                f"{self._path} has matrix rows that the model was not fitted to: {listing(extra, 5)}"
+            )
+        for j, one in enumerate(series):
+            values = _take(_take(one.values, one.sheet.samples.labels, samples).T, one.rows, rows).T
+            X[:, :, j], one.values = values, np.zeros(0)
+            if self._spec.missing == "error" and np.isnan(values).any():
+                i, row = np.unravel_index(np.isnan(values).argmax(), values.shape)
+                raise InputError(
+                    f"{one.sheet.where(samples[i], rows[row])}, column '{one.name}': sample {samples[i]} has no value "
+                    f"at {rows[row]}; {np.isnan(values).sum()} are absent or empty in this column. {_SET_MISSING}"
+                )
+        return X
+
+    def _vector(self, covariates: list[_Scalar], samples: list[str], layout: Layout) -> Array:
+        check_size("the covariates", len(samples), len(layout.owners))
+        columns = [np.zeros((len(samples), 0))]
+        for one, name in zip(covariates, layout.variables, strict=True):
+            values = _take(one.values, one.sheet.samples.labels, samples)[:, None]
+            if self._spec.missing == "error" and np.isnan(values).any():
+                sample = samples[np.isnan(values).argmax()]
+                raise InputError(
+                    f"{one.sheet.where(sample)}, column '{name}': sample {sample} has no value. {_SET_MISSING}"
+                )
+            if name in layout.levels:
+                known, own = (
+                    [fold(level) for level in layout.levels[name]],
+                    [fold(level) for level in one.levels],
+                )
+                if new := [level for level in one.levels if fold(level) not in known]:
+                    self._notify(
+                        f"'{name}' has categories that the model has not seen, which get no effect: {listing(new)}"
+                    )
+                values = np.where(
+                    np.isnan(values),
+                    np.nan,
+                    values == [own.index(k) if k in own else -1 for k in known],
+                )
+            columns.append(values)
+        return np.hstack(columns)
+
+    def _by(self, name: str, samples: list[str]) -> Array:
+        sheets = list(self._sheets.values())
+        sheet = next((s for s in sheets if s.table.find(name) is not None), sheets[0])
+        column = sheet.table.index(name)
+        keys = ordered(sheet.table.keys(column))
+        values = _take(
+            sheet.constant(column, keys.codes.astype(float), "validation.by must not vary"),
+            sheet.samples.labels,
+            samples,
+        )
+        if np.isnan(values).any():
+            raise InputError(
+                f"{sheet.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
+            )
+        return values
+
+
+def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
+    """``values`` with its first axis in the order ``want``, and NaN for labels that it lacks."""
+    if have == want:
+        return values
+    place = {label: i for i, label in enumerate(have)}
+    index = np.array([place.get(label, -1) for label in want], int)
+    out = values[index]
+    out[index < 0] = np.nan
+    return out
+
+
+def _labelled(target: _Scalar, samples: list[str]) -> Array:
+    values = _take(target.values, target.sheet.samples.labels, samples)
+    return np.array(target.levels)[values.astype(int)] if target.levels else values
+
+
+Named = TypeVar("Named", Series, _Scalar)
+
+
+def _arranged(found: list[Named], names: list[str], key: str) -> list[Named]:
+    by_name = {fold(one.name): one for one in found}
+    if len(by_name) < len(found):
+        twice = next(one.name for one in found if by_name[fold(one.name)] is not one)
+        raise InputError(f"{key} takes '{twice}' twice; rename it or leave one out with 'exclude'")
+    if absent := [name for name in names if fold(name) not in by_name]:
+        raise InputError(f"the data lacks columns that the model was fitted to: {listing(absent)}")
+    return [by_name[fold(name)] for name in names]

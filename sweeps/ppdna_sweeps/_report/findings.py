@@ -1,0 +1,105 @@
+"""A sweep's outcome in plain words."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ppdna_sweeps._errors import listing
+from ppdna_sweeps._report.tables import figure
+from ppdna_sweeps._results import Results
+from ppdna_sweeps._status import count_totals
+
+_AXES = ("α1", "α2", "α2′")
+_WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's last step
+
+
+def conclusions(results: Results) -> Iterator[str]:
+    """For each scenario, which model predicts best and how sure that is."""
+    gaps = results.differences("rmse_y").set_index(["scenario", "model", "minus"])
+    for scenario, group in results.summary.groupby("scenario", sort=False):
+        best, *others = group.sort_values("rmse_y_mean", kind="stable").to_dict("records")
+        text = "" if results.layout else f"{scenario}: "
+        text += f"{best['model']} {'predicts best, with' if others else 'has'} a test RMSE-y of {figure(best['rmse_y_mean'])}"
+        text += f", against {figure(best['baseline_rmse_y_mean'])} for predicting the mean."
+        if not math.isnan(best["accuracy_mean"]):
+            text += f" It classifies {best['accuracy_mean']:.0%} of the test samples correctly."
+        if others and (key := (scenario, others[0]["model"], best["model"])) in gaps.index:
+            gap = gaps.loc[key]
+            text += f" {key[1]} is next, {figure(gap['mean'], 2)} higher"
+            if gap["pairs"] < 2:
+                text += "; one replication cannot say whether that is chance."
+            else:
+                verdict = "more than chance" if gap["low"] > 0 else "which may be chance"
+                text += f" (95% interval {figure(gap['low'], 2)} to {figure(gap['high'], 2)}), {verdict}."
+        yield text
+
+
+def _edges(results: Results, run: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The axes on whose edge a run's cell lies, with the error still falling towards it."""
+    surface, index, last = results.surface([run]), run["index"], results.alphas.size - 1
+    for axis, position in enumerate(index):
+        if last and position in (0, last):
+            inner = surface[(*index[:axis], 1 if position == 0 else last - 1, *index[axis + 1 :])]
+            # From α = 1 up a block is empty, so there is nothing beyond that edge.
+            open_ended = position == last or results.alphas[0] < 1
+            if open_ended and inner > (1 + _WORTH_WIDENING) * surface[tuple(index)]:
+                yield _AXES[axis], "min" if position else "max"
+
+
+def warnings(results: Results) -> Iterator[str]:
+    """What should make a reader careful."""
+    request, failures = results.manifest["request"], results.store.failures()
+    asked = {(s, m) for s in request["scenarios"] for m in request["models"]}
+    done = sum(
+        (r["scenario"], r["model"]) in asked and r["replication"] < request["replications"]
+        for r in results.facts
+    )
+    if missing := count_totals(request)["runs"] - done:
+        yield f"{missing} of {done + missing} runs are missing. Run the same command again to finish them."
+    if failures and missing:
+        key, record = next(iter(failures.items()))
+        yield f"{len(failures)} tasks failed, such as {key}: {record['message']}"
+    if count := sum(run["unconverged"] for run in results.facts):
+        names = listing(
+            (
+                " ".join(key)
+                for key, runs in results.groups.items()
+                if any(r["unconverged"] for r in runs)
+            ),
+            5,
+        )
+        yield f"{count} fits did not converge, in {names}. In a new folder, raise max_iter or grid.min."
+    hits: dict[str, dict[tuple[str, ...], int]] = {"min": {}, "max": {}}
+    for (scenario, model), runs in results.groups.items():
+        for axis, edge in (found for run in runs for found in _edges(results, run)):
+            key3 = scenario, model, axis
+            hits[edge][key3] = hits[edge].get(key3, 0) + 1
+    for edge, wider in (("min", results.alphas[-1] / 10), ("max", min(results.alphas[0] * 10, 1))):
+        if hits[edge]:
+            names = listing(
+                (
+                    f"{axis} of {s} {m} in {n} of {len(results.groups[s, m])} runs"
+                    for (s, m, axis), n in hits[edge].items()
+                ),
+                4,
+            )
+            yield (
+                f"The best α is on the grid's {'lower' if edge == 'min' else 'upper'} edge: {names}. "
+                f"To widen it, run with --set grid.{edge}={wider:g} and a new --out folder."
+            )
+
+
+def independence_gain(results: Results, runs: list[dict[str, Any]]) -> str | None:
+    """What a third axis gained over the same grid's cells with λ′ tied to λ."""
+    if len(runs[0]["index"]) < 3:
+        return None
+    surfaces = (results.surface([run]) for run in runs)
+    free, tied = np.mean(
+        [(surface.min(), np.einsum("ijj->ij", surface).min()) for surface in surfaces], axis=0
+    )
+    return (
+        f"Tuning λ′ on its own gives a least validation error of {figure(free)}, against {figure(tied)} "
+        f"with λ′ tied to λ: a gain of {1 - free / (tied or 1):.1%}."
+    )

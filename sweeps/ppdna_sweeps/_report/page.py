@@ -1,0 +1,96 @@
+"""``report.html``: one file that needs no network."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ppdna_sweeps._progress import duration
+from ppdna_sweeps._report import findings, plots, tables
+from ppdna_sweeps._report.tables import Cell, Table, figure
+from ppdna_sweeps._results import Results
+
+_MOST_PICTURED = 60  # scenarios × models; the loaded sweep draws any other
+_CAPTIONS = {
+    "validation": "Validation error over the grid, averaged over the runs. Yellow is best.",
+    "coefficients": "The tuned coefficients of the first run.",
+    "selection": "How often each covariate was chosen.",
+}
+
+
+def _inline(picture: Figure) -> str:
+    raw, small = io.BytesIO(), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        picture.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
+    Image.open(raw).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(small, "png")
+    return "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()
+
+
+def _times(results: Results) -> Table:
+    by_model: dict[str, list[dict[str, Any]]] = {}
+    for run in results.facts:
+        by_model.setdefault(run["model"], []).append(run)
+    rows = []
+    for model, runs in by_model.items():
+        grid, total, data, solved = (
+            sum(run[key] for run in runs) / len(runs)
+            for key in ("grid_seconds", "seconds", "data_seconds", "solved")
+        )
+        rows.append(
+            [
+                Cell(model),
+                *(Cell(figure(v)) for v in (data, grid, total - grid)),
+                Cell(f"{solved:,.0f}"),
+                Cell(duration((total + data) * len(runs))),
+            ]
+        )
+    return Table(
+        ["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1
+    )
+
+
+def render(results: Results) -> str:
+    """The page."""
+    sections = [
+        {
+            "title": model if results.layout else f"{scenario}, {model}",
+            "chosen": {
+                name: figure(runs[0][key], 2)
+                for name, key in (("α1", "alpha1"), ("α2", "alpha2"), ("α2′", "alpha2_prime"))
+            },
+            "first": runs[0],
+            "gain": findings.independence_gain(results, runs),
+            "pictures": [
+                (_CAPTIONS[name], _inline(picture))
+                for name, picture in plots.figures(results, runs).items()
+            ],
+        }
+        for (scenario, model), runs in list(results.groups.items())[:_MOST_PICTURED]
+    ]
+    main, differences = tables.results_table(results), tables.differences(results)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
+        manifest=results.manifest,
+        own_data=results.layout is not None,
+        conclusions=list(findings.conclusions(results)),
+        warnings=list(findings.warnings(results)),
+        results=main,
+        has_paper=any("paper" in note for row in main.rows for cell in row for note in cell.notes),
+        differences=differences,
+        exports={format: tables.write(main, format) for format in tables.SUFFIXES},
+        sections=sections,
+        unpictured=len(results.groups) - len(sections),
+        times=_times(results),
+        sweep_file=yaml.safe_dump(
+            results.manifest["sweep"], sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+    )

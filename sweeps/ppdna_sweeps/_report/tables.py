@@ -1,0 +1,153 @@
+"""Tables of results, and their text formats."""
+
+import math
+import re
+from typing import NamedTuple
+
+import pandas as pd
+
+from ppdna_sweeps._csv import to_csv
+from ppdna_sweeps._errors import InputError, suggestion
+from ppdna_sweeps._report.published import published
+from ppdna_sweeps._results import HIGHER_IS_BETTER, METRICS, Results
+
+SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
+_SHOWN = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "γ": r"$\gamma$", "α": r"$\alpha$",
+    "λ": r"$\lambda$", "ρ": r"$\rho$", "′": "$'$", "−": "$-$", "±": r"$\pm$", "×": r"$\times$",
+}  # fmt: skip
+
+
+class Cell(NamedTuple):
+    """Some text, and smaller text to go under it where there is room."""
+
+    text: str
+    bold: bool = False
+    notes: tuple[str, ...] = ()
+
+
+class Table(NamedTuple):
+    """The first ``labels`` columns are names, and the rest are figures."""
+
+    header: list[str]
+    rows: list[list[Cell]]
+    labels: int
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to a few significant digits, without an exponent where that is short."""
+    if math.isnan(value):
+        return ""
+    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def results_table(results: Results) -> Table:
+    """Mean (sd) of each metric, with the best of each scenario in bold."""
+    summary = results.summary
+    metrics = [name for name in _SHOWN if summary[f"{name}_mean"].notna().any()]
+    metrics[1:1] = ["baseline_rmse_y"] * bool(results.layout and metrics)
+    rows = []
+    for _, group in summary.groupby("scenario", sort=False):
+        for line in group.to_dict("records"):
+            paper = published(results, results.groups[line["scenario"], line["model"]][0]) or {}
+            row = [Cell(line["scenario"]), Cell(line["model"]), Cell(str(line["replications"]))]
+            for name in metrics:
+                mean, sd, se = (line[f"{name}_{kind}"] for kind in ("mean", "sd", "se"))
+                best = (
+                    group[f"{name}_mean"].max()
+                    if name in HIGHER_IS_BETTER
+                    else group[f"{name}_mean"].min()
+                )
+                notes = [f"± {figure(se, 2)}"] * (not math.isnan(se))
+                notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
+                text = figure(mean) + ("" if math.isnan(sd) else f" ({figure(sd, 2)})")
+                row.append(
+                    Cell(
+                        text,
+                        mean == best
+                        and len(group) > 1
+                        and name not in ("baseline_rmse_y", "seconds"),
+                        tuple(notes),
+                    )
+                )
+            rows.append([*row, Cell(str(line["unconverged"]))])
+    header = ["Scenario", "Model", "Runs", *(METRICS[name] for name in metrics), "Unconverged"]
+    first = int(results.layout is not None)  # a study is the only scenario
+    return Table(header[first:], [row[first:] for row in rows], 2 - first)
+
+
+def differences(results: Results) -> Table:
+    """Each pair of models once, the worse one first."""
+    frame, rows, seen = results.differences("rmse_y"), [], set()
+    for line in frame[frame["mean"] >= 0].to_dict("records"):
+        if (pair := (line["scenario"], *sorted((line["model"], line["minus"])))) not in seen:
+            seen.add(pair)
+            interval = (
+                ""
+                if math.isnan(line["low"])
+                else f"{figure(line['low'])} to {figure(line['high'])}"
+            )
+            texts = line["scenario"], f"{line['model']} − {line['minus']}", str(line["pairs"])
+            rows.append(
+                [*map(Cell, texts), Cell(figure(line["mean"]), line["low"] > 0), Cell(interval)]
+            )
+    first = int(results.layout is not None)
+    header = ["Scenario", "Models", "Pairs", "RMSE-y difference", "95% interval"]
+    return Table(header[first:], [row[first:] for row in rows], 2 - first)
+
+
+def _markdown(table: Table) -> str:
+    def show(cell: Cell) -> str:
+        text = re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(cell.text.split()))
+        return f"**{text}**" if cell.bold else text
+
+    rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
+    return "".join(
+        f"| {' | '.join(line)} |\n"
+        for line in (table.header, rule, *(map(show, row) for row in table.rows))
+    )
+
+
+def _latex(table: Table) -> str:
+    def show(cell: Cell) -> str:
+        text = "".join(_LATEX.get(c, c) for c in " ".join(cell.text.split()))
+        return rf"\textbf{{{text}}}" if cell.bold else text
+
+    head, *body = (
+        " & ".join(map(show, row)) + r" \\"
+        for row in ([Cell(name) for name in table.header], *table.rows)
+    )
+    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
+    return "\n".join(
+        (
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            head,
+            r"\hline",
+            *body,
+            r"\hline",
+            "\\end{tabular}\n",
+        )
+    )
+
+
+def _csv(table: Table) -> str:
+    return to_csv(
+        pd.DataFrame([[cell.text for cell in row] for row in table.rows], columns=table.header)
+    )
+
+
+def write(table: Table, format: str) -> str:
+    """The table as text."""
+    if format not in SUFFIXES:
+        raise InputError(f"there is no table format '{format}'. {suggestion(format, SUFFIXES)}")
+    return {"markdown": _markdown, "latex": _latex, "csv": _csv}[format](table)
+
+
+def export(results: Results, format: str) -> str:
+    """The table of results as text."""
+    return write(results_table(results), format)

@@ -1,0 +1,152 @@
+"""The finished runs of a folder, and statistics of them."""
+
+import contextlib
+import itertools
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ppdna_sweeps._errors import InputError, suggestion
+from ppdna_sweeps._manifest import read_manifest
+from ppdna_sweeps._readers.dataset import Array, Layout
+from ppdna_sweeps._store import Damaged, Store, run_key
+
+AXES = ("alpha1", "alpha2", "alpha2_prime")
+STRENGTHS = ("rho", "lambda", "lambda_prime")
+#: Each metric's column, and what people call it.
+METRICS = {
+    "rmse_y": "RMSE-y", "error_b": "Error-B", "error_gamma": "Error-γ", "seconds": "Seconds",
+    "validation_error": "Validation error", "test_error": "Test error", "baseline_rmse_y": "Baseline RMSE-y",
+    "auc": "AUC", "accuracy": "Accuracy",
+}  # fmt: skip
+HIGHER_IS_BETTER = ("auc", "accuracy")
+COLUMNS = (
+    "scenario", "model", "replication", *AXES, *STRENGTHS, "rmse_y", "error_b", "error_gamma", "seconds",
+    "unconverged", "validation_error", "test_error", "baseline_rmse_y", "auc", "accuracy", "concavity",
+    "rank", "nonzeros", "kkt", "gap",
+)  # fmt: skip
+
+
+class Results:
+    """A folder as it was when this was made."""
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.manifest = store, read_manifest(store)
+        self.layout = Layout(**self.manifest["layout"]) if self.manifest["layout"] else None
+        grid = self.manifest["identity"]["settings"]["grid"]
+        self.alphas = np.geomspace(grid["max"], grid["min"], grid["points"])
+
+    @cached_property
+    def facts(self) -> list[dict[str, Any]]:
+        """Each readable run's record, in an order that does not depend on how the sweep ran."""
+        found = []
+        for key in self.store.keys("runs"):
+            with contextlib.suppress(Damaged):  # it counts as missing, and the next run names it
+                found.append(self.store.read_facts(key))
+        return sorted(
+            found, key=lambda run: (run["scenario"], _model_order(run["model"]), run["replication"])
+        )
+
+    @cached_property
+    def groups(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        """The records by scenario and model."""
+        pairs = itertools.groupby(self.facts, lambda run: (run["scenario"], run["model"]))
+        return {key: list(runs) for key, runs in pairs}
+
+    def group(self, scenario: str | None, model: str | None) -> list[dict[str, Any]]:
+        """One scenario and model's records. A name may be left out if there is only one."""
+        keys = list(self.groups)
+        for position, (what, name) in enumerate((("scenario", scenario), ("model", model))):
+            names = list(dict.fromkeys(key[position] for key in keys))
+            if name not in names and (name or len(names) != 1):
+                problem = (
+                    f"has no finished run of the {what} '{name}'"
+                    if name
+                    else f"needs a {what} to be named"
+                )
+                raise InputError(f"{self.store.root} {problem}. {suggestion(name or '', names)}")
+            keys = [key for key in keys if key[position] == (name or names[0])]
+        return self.groups[keys[0]]
+
+    def arrays(self, run: dict[str, Any], *names: str) -> dict[str, Array]:
+        """Some of a run's arrays."""
+        try:
+            return self.store.read_arrays(
+                run_key(run["scenario"], run["model"], run["replication"]), names
+            )
+        except Damaged as error:
+            raise InputError(f"{error}. Delete it, and run the sweep again") from None
+
+    def surface(self, runs: list[dict[str, Any]]) -> Array:
+        """Each cell's validation error, averaged over these runs."""
+        return np.asarray(sum(self.arrays(run, "surface")["surface"] for run in runs)) / len(runs)
+
+    def model_identity(self, run: dict[str, Any]) -> dict[str, Any]:
+        """The penalties, loss and solver of a run."""
+        return dict(self.manifest["identity"]["models"][run["grid"]])
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """The content of ``runs.csv``."""
+        return pd.DataFrame(self.facts, columns=list(COLUMNS))
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The content of ``summary.csv``."""
+        return pd.DataFrame(
+            [{"scenario": s, "model": m} | summarise(runs) for (s, m), runs in self.groups.items()],
+            columns=["scenario", "model", *summarise([])],
+        )
+
+    def differences(self, metric: str) -> pd.DataFrame:
+        """Paired differences between models, with 95% Student intervals."""
+        from scipy.special import stdtrit
+
+        if metric not in METRICS:
+            raise InputError(f"there is no metric '{metric}'. {suggestion(metric, METRICS)}")
+        rows = []
+        for scenario, keys in itertools.groupby(self.groups, lambda key: key[0]):
+            values = {
+                key[1]: {r["replication"]: r.get(metric, np.nan) for r in self.groups[key]}
+                for key in keys
+            }
+            for first, second in itertools.permutations(values, 2):
+                gaps = [value - values[second].get(r, np.nan) for r, value in values[first].items()]
+                count, mean, _, error = _moments(gaps)
+                half = stdtrit(count - 1, 0.975) * error
+                rows += [(scenario, first, second, count, mean, mean - half, mean + half)] * bool(
+                    count
+                )
+        return pd.DataFrame(
+            rows, columns=["scenario", "model", "minus", "pairs", "mean", "low", "high"]
+        )
+
+
+def _model_order(name: str) -> tuple[int, str]:
+    paper = ("VML", "NL", "NFL", "NSGL")
+    return paper.index(base) if (base := name.partition("-")[0]) in paper else len(paper), name
+
+
+def _moments(values: list[float]) -> tuple[int, float, float, float]:
+    known = np.array([value for value in values if not np.isnan(value)])
+    deviation = float(known.std(ddof=1)) if known.size > 1 else np.nan
+    return (
+        known.size,
+        float(known.mean()) if known.size else np.nan,
+        deviation,
+        deviation / max(known.size, 1) ** 0.5,
+    )
+
+
+def summarise(runs: list[dict[str, Any]]) -> dict[str, float]:
+    """Each metric's mean, standard deviation and Monte Carlo standard error."""
+    row: dict[str, float] = {
+        "replications": len(runs),
+        "unconverged": sum(run["unconverged"] for run in runs),
+    }
+    for metric in METRICS:
+        moments = _moments([run.get(metric, np.nan) for run in runs])[1:]
+        row |= dict(zip((f"{metric}_mean", f"{metric}_sd", f"{metric}_se"), moments, strict=True))
+    return row

@@ -1,0 +1,191 @@
+"""The paper's simulations, and their variants."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.simulate import MatrixTruth, Simulate, VectorTruth
+from ppdna_sweeps._readers.dataset import Array, check_size
+from ppdna_sweeps._sources import truths
+from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._text import Notify
+
+_MAX_SCENARIOS = 10_000
+_LOSSES = {"binary": "logistic", "count": "poisson"}
+_SIGNALS = {"binary": 3.0, "count": 1.0}  # the linear predictor's standard deviation
+
+
+class _Truth(NamedTuple):
+    """One block's coefficients: fixed ``values``, or else drawn in each replication."""
+
+    name: str
+    identity: dict[str, Any]
+    values: Array | None = None
+
+
+class Simulation(Source):
+    """Standard normal predictors and a known truth. Workers draw their own samples."""
+
+    def __init__(
+        self, name: str, seed: int, matrix: _Truth, vector: _Truth, settings: dict[str, Any]
+    ) -> None:
+        self.name, self._seed, self._matrix, self._vector = name, seed, matrix, vector
+        self.identity = self._settings = matrix.identity | vector.identity | settings
+        self.shape, self.p, self.n = tuple(settings["shape"]), settings["p"], settings["train"]
+        total = self.n + settings["validation"] + settings["test"]
+        check_size(f"the samples of {name}", total, math.prod(self.shape) + self.p)
+        self.nbytes = 8 * total * (math.prod(self.shape) + self.p)
+        self.default_loss = _LOSSES.get(settings["response"], "squared")
+
+    def check(self, loss: str, intercept: bool, replications: int) -> None:
+        suits = {"logistic": ("binary",), "poisson": ("count", "binary")}.get(loss)
+        if suits and self._settings["response"] not in suits:
+            raise ValueError(f"the {loss} loss needs 'response: {suits[0]}' under simulate")
+
+    def _stream(self, replication: int, part: int) -> np.random.Generator:
+        name = int.from_bytes(hashlib.sha256(self.name.encode()).digest()[:8], "big")
+        return np.random.Generator(
+            np.random.PCG64(np.random.SeedSequence(self._seed, spawn_key=(name, replication, part)))
+        )
+
+    def _truth(self, replication: int) -> tuple[Array, Array]:
+        rng, settings = self._stream(replication, 0), self._settings
+        B, gamma = self._matrix.values, self._vector.values
+        if B is None:
+            B = truths.low_rank(rng, self.shape, settings["rank"], settings["density"])
+        if gamma is None:
+            gamma = truths.scheme(rng, self._vector.name, self.p)
+        if settings["signal"] and (B.any() or gamma.any()):
+            mix = self._correlated
+            variance = np.vdot(B, mix(mix(B).T).T) + gamma @ mix(gamma)
+            B, gamma = (x * settings["signal"] / math.sqrt(variance) for x in (B, gamma))
+        return B, gamma
+
+    def _correlated(self, values: Array) -> Array:
+        """The correlation matrix times ``values``, along its first axis."""
+        down, up = values.copy(), values.copy()
+        for i in range(1, len(values)):
+            down[i] += self._settings["correlation"] * down[i - 1]
+            up[-1 - i] += self._settings["correlation"] * up[-i]
+        return down + up - values
+
+    def _draw(self, rng: np.random.Generator, n: int, truth: tuple[Array, Array]) -> Samples:
+        X, Z = rng.standard_normal((n, *self.shape)), rng.standard_normal((n, self.p))
+        if r := self._settings["correlation"]:
+            for lines in (X.transpose(1, 0, 2), X.transpose(2, 0, 1), Z.T):
+                for i in range(1, len(lines)):
+                    lines[i] = r * lines[i - 1] + math.sqrt(1 - r * r) * lines[i]
+        s, noise = X.reshape(n, -1) @ truth[0].ravel() + Z @ truth[1], self._settings["noise"]
+        responses = {
+            "gaussian": lambda: s + noise * rng.standard_normal(n),
+            "heavy_tailed": lambda: s + noise * rng.standard_t(3, n),
+            "binary": lambda: rng.logistic(size=n) < s,
+            "count": lambda: rng.poisson(np.exp(s)),
+        }
+        return Samples(X, Z, responses[self._settings["response"]]().astype(float))
+
+    def training(self, replication: int, fold: int | None) -> Training:
+        truth = self._truth(replication)
+        groups = truths.adjacent_groups(
+            self.p, truths.GROUPS.get(self._vector.name, min(10, self.p))
+        )
+        return Training(
+            self._draw(self._stream(replication, 1), self.n, truth), groups, truth=truth
+        )
+
+    def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
+        part, key = (3, "test") if fold is None else (2, "validation")
+        return self._draw(
+            self._stream(replication, part), self._settings[key], self._truth(replication)
+        )
+
+
+def simulations(config: Config, notify: Notify) -> list[Source]:
+    """A source for each combination of the listed values."""
+    section = config.file.simulate
+    if section is None:
+        return []
+    axes: dict[str, list[Any]] = {
+        "p": list(section.p or [None]), "train": section.samples.train,
+        "noise": section.noise, "correlation": section.correlation,
+    }  # fmt: skip
+    count = sum(len(m.rank or "1") * len(m.density or "1") for m in section.matrix) * len(
+        section.vector
+    )
+    if count * math.prod(map(len, axes.values())) > _MAX_SCENARIOS:
+        raise config.error(
+            ("simulate",), f"the lists multiply out to over {_MAX_SCENARIOS:,} scenarios"
+        )
+    matrices = [
+        found for item in section.matrix for found in _matrices(item, section, config, notify)
+    ]
+    vectors = [_vector(item, config, notify) for item in section.vector]
+    sources: list[Source] = []
+    for matrix, vector, *values in itertools.product(matrices, vectors, *axes.values()):
+        settings = dict(zip(axes, values, strict=True))
+        varied = [f"{key}{settings[key]:.12g}" for key, listed in axes.items() if len(listed) > 1]
+        shape = (section.shape or (50, 50)) if matrix.values is None else matrix.values.shape
+        p = settings["p"] = settings["p"] or (1000 if vector.values is None else vector.values.size)
+        if vector.values is not None and p != vector.values.size:
+            raise config.error(
+                ("simulate", "p"),
+                f"is {p}, but the vector {vector.name} has {vector.values.size} values",
+            )
+        if vector.values is None and p < truths.GROUPS[vector.name]:
+            raise config.error(
+                ("simulate", "p"), f"{vector.name} needs at least {truths.GROUPS[vector.name]}"
+            )
+        settings |= {
+            "shape": list(shape), "validation": section.samples.validation, "test": section.samples.test,
+            "response": section.response, "signal": section.signal or _SIGNALS.get(section.response),
+        }  # fmt: skip
+        name = "-".join((matrix.name, vector.name, *varied))
+        sources.append(Simulation(name, config.file.seed, matrix, vector, settings))
+    return sources
+
+
+def _matrices(
+    item: MatrixTruth, section: Simulate, config: Config, notify: Notify
+) -> Iterator[_Truth]:
+    check_size("simulate.shape", *section.shape or ())
+    if item.name:
+        values = truths.draw_shape(item.name, section.shape or (64, 64))
+        if not values.any():
+            raise config.error(
+                ("simulate", "shape"), f"is too small to draw the {item.name}; use at least [8, 8]"
+            )
+        yield _Truth(item.name, {"matrix": item.name}, values)
+    elif item.path:
+        truth = _from_file("matrix", config.directory / item.path, item.variable, notify)
+        if section.shape and section.shape != np.shape(truth.values):  # type: ignore[arg-type]
+            raise config.error(
+                ("simulate", "shape"), f"differs from that of the matrix in {item.path}"
+            )
+        yield truth
+    for rank, density in itertools.product(item.rank or (), item.density or ()):
+        if rank > min(section.shape or (50, 50)):
+            raise config.error(
+                ("simulate", "matrix", "rank"), f"{rank} is more than the shape allows"
+            )
+        yield _Truth(
+            f"rank{rank}-density{density:.12g}",
+            {"matrix": "low-rank", "rank": rank, "density": density},
+        )
+
+
+def _vector(item: VectorTruth, config: Config, notify: Notify) -> _Truth:
+    if item.path:
+        return _from_file("vector", config.directory / item.path, item.variable, notify)
+    return _Truth(str(item.name).upper(), {"vector": str(item.name).upper()})
+
+
+def _from_file(key: str, path: Path, variable: str | None, notify: Notify) -> _Truth:
+    values = truths.read_truth(path, variable, 2 if key == "matrix" else 1, notify)
+    digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
+    return _Truth(variable or path.stem, {key: f"sha256:{digest}"}, values)

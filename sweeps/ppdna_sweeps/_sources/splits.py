@@ -1,0 +1,58 @@
+"""Splitting a study's samples for testing and for cross-validation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna_sweeps._readers.dataset import Array
+
+Pair = tuple[Array, Array]
+
+
+class Splitter(NamedTuple):
+    """``kind`` is random, stratified, grouped or time. ``by`` is each sample's stratum, group or time.
+
+    Samples that share a group or a time are never parted. Time-ordered splits test on the latest
+    samples, and each fold validates on those that follow its training part.
+    """
+
+    kind: str
+    by: Array
+
+    def test(self, samples: Array, share: float, seed: int) -> Pair:
+        """Training and test samples."""
+        from sklearn import model_selection as sk
+
+        by = self.by[samples]
+        if self.kind == "time":
+            times = np.unique(by)
+            late = by >= times[-math.ceil(round(share * times.size, 9))]
+            return samples[~late], samples[late]
+        kinds = {
+            "random": sk.ShuffleSplit,
+            "stratified": sk.StratifiedShuffleSplit,
+            "grouped": sk.GroupShuffleSplit,
+        }
+        splitter = kinds[self.kind](1, test_size=share, random_state=seed)
+        train, test = next(splitter.split(by, by, by if self.kind == "grouped" else None))
+        return np.sort(samples[train]), np.sort(samples[test])
+
+    def folds(self, samples: Array, count: int, seed: int) -> list[Pair]:
+        """Training and validation samples of each fold."""
+        from sklearn import model_selection as sk
+
+        by = self.by[samples]
+        if self.kind == "stratified":
+            pairs = sk.StratifiedKFold(count, shuffle=True, random_state=seed).split(by, by)
+            return [(samples[train], samples[held]) for train, held in pairs]
+        units, unit = np.unique(samples if self.kind == "random" else by, return_inverse=True)
+        splitter = (
+            sk.TimeSeriesSplit(count)
+            if self.kind == "time"
+            else sk.KFold(count, shuffle=True, random_state=seed)
+        )
+        return [
+            (samples[np.isin(unit, train)], samples[np.isin(unit, held)])
+            for train, held in splitter.split(units)
+        ]
