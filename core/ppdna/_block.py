@@ -24,9 +24,7 @@ class Block:
         n, self.size = data.shape
         raw = np.einsum("ij,ij->j", data, data)
         sizes = (math.sqrt(raw.max(initial=0.0)), magnitude)
-        single = data.size >= _SINGLE_FROM and all(
-            1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes
-        )
+        single = data.size >= _SINGLE_FROM and all(1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes)
         self.rows = np.empty((self.size, n), np.float32 if single else float)
         squares, width = raw.copy(), max(_CHUNK // n, 16)
         for first in range(0, self.size, width):

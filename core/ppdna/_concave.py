@@ -38,9 +38,7 @@ class _Tilted(Penalty):
 class Descent:
     """Minimises the loss plus, for each block, its penalty less that penalty's concave part."""
 
-    def __init__(
-        self, fitter: Fitter, penalties: Sequence[Penalty | None], knees: Sequence[Knees]
-    ) -> None:
+    def __init__(self, fitter: Fitter, penalties: Sequence[Penalty | None], knees: Sequence[Knees]) -> None:
         self._fitter, self._knees = fitter, knees
         self._penalties = {i: p for i, p in enumerate(penalties) if p is not None}
         self._blocks = fitter.design.blocks
@@ -56,10 +54,7 @@ class Descent:
     def _objective(self, point: Point) -> float:
         design = self._fitter.design
         s = np.sum([b.times(x) for b, x in zip(self._blocks, point.blocks, strict=True)], axis=0)
-        sizes = (
-            p.value(point.blocks[i].reshape(self._blocks[i].shape))
-            for i, p in self._penalties.items()
-        )
+        sizes = (p.value(point.blocks[i].reshape(self._blocks[i].shape)) for i, p in self._penalties.items())
         return design.loss.value(s, design.y) + sum(sizes) - self._tilts(point)[0]
 
     def _step(self, start: Point, tol: float, work: Work) -> Certificate:
@@ -74,8 +69,7 @@ class Descent:
             objective += float(np.vdot(tilt, found.point.blocks[i]))
             # What the new tilt adds to the KKT residual, on the scale that the residual uses.
             scale = max(
-                norm(self._fitter.pull(i, found.point).ravel()),
-                math.sqrt(self._blocks[i].curvature) * size,
+                norm(self._fitter.pull(i, found.point).ravel()), math.sqrt(self._blocks[i].curvature) * size
             )
             drift = max(drift, norm((after[i] - tilt).ravel()) / (scale or 1.0))
         return Certificate(found.point, objective, found.kkt + drift, math.nan)

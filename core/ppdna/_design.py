@@ -46,10 +46,7 @@ class Design:
         self._free = _inputs.column_mask(unpenalised, self.p)
         #: Positions of the penalised covariates, or None if all are.
         self.kept = np.flatnonzero(~self._free) if self._free.any() else None
-        self._columns = [
-            matrices.reshape(n, -1),
-            vectors if self.kept is None else vectors[:, self.kept],
-        ]
+        self._columns = [matrices.reshape(n, -1), vectors if self.kept is None else vectors[:, self.kept]]
         self._response, self._free_columns = response, vectors[:, self._free]
         basis = self._basis = self._free_basis()
         parts = self._columns
@@ -64,10 +61,7 @@ class Design:
         free = basis[:0].T if loss.quadratic else basis.T
         magnitude, shapes = norm(self.y), (self.matrix_shape, (parts[1].shape[1],))
         self.blocks = (
-            *(
-                Block(part, shape, basis, magnitude)
-                for part, shape in zip(parts, shapes, strict=True)
-            ),
+            *(Block(part, shape, basis, magnitude) for part, shape in zip(parts, shapes, strict=True)),
             Block(np.ascontiguousarray(free), (free.shape[1],), basis[:0], 0.0),
         )
         self.n = self.y.size

@@ -53,20 +53,14 @@ class Fitter:
         design, bound = self.design, []
         matrix, vector = (Lasso(0) if p is None else p for p in (matrix, vector))
         places = (("matrix", design.matrix_shape, None), ("vector", (design.p,), design.kept))
-        for penalty, block, (name, shape, kept) in zip(
-            (matrix, vector), design.blocks, places, strict=False
-        ):
+        for penalty, block, (name, shape, kept) in zip((matrix, vector), design.blocks, places, strict=False):
             if block.size and not isinstance(penalty, Penalty):
                 raise ValueError(f"the {name} penalty must be a ppdna.Penalty, not {penalty!r}")
             bound.append(penalty.bind(shape, kept) if penalty and block.size else None)
         return bound
 
     def fit(
-        self,
-        penalties: Sequence[Penalty | None],
-        start: Point,
-        work: Work,
-        loose: float | None = None,
+        self, penalties: Sequence[Penalty | None], start: Point, work: Work, loose: float | None = None
     ) -> Certificate:
         """Solve from ``start``. A block whose penalty is None stays zero.
 
@@ -85,14 +79,9 @@ class Fitter:
         block = self.design.blocks[number]
         return -block.adjoint(point.xi).reshape(block.shape)
 
-    def fit_or_empty(
-        self, penalties: Sequence[Penalty | None], start: Point, work: Work
-    ) -> Certificate:
+    def fit_or_empty(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
         """Like ``fit``, but ``empty`` itself where that is optimal."""
-        if all(
-            p is None or keeps_empty(p, self.pull(i, self.empty.point))
-            for i, p in enumerate(penalties)
-        ):
+        if all(p is None or keeps_empty(p, self.pull(i, self.empty.point)) for i, p in enumerate(penalties)):
             return self.empty
         return self.fit(penalties, start, work)
 
@@ -101,9 +90,7 @@ class Fitter:
         if start is None:
             return self.empty.point
         if not isinstance(start, Solution):
-            raise ValueError(
-                f"start must be the result of an earlier fit, not {type(start).__name__}"
-            )
+            raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
         return self.design.point(start.B, start.gamma, start.intercept, start._xi)
 
     def solution(self, found: Certificate, work: Work) -> Solution:

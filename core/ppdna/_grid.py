@@ -77,9 +77,7 @@ class Grid:
         design, family = self._fitter.design, self._families[number]
         options = {"groups": self._groups[number]} if family.grouped else {}
         penalty = family.at(tuple(strengths), design.blocks[number].shape, **options)
-        return (
-            penalty.bind((design.p,), design.kept) if number else penalty.bind(design.matrix_shape)
-        )
+        return penalty.bind((design.p,), design.kept) if number else penalty.bind(design.matrix_shape)
 
     def _penalties(self, alphas: Sequence[float]) -> list[Penalty | None]:
         return [self._penalty(number, s) for number, s in enumerate(self.strengths(alphas))]
@@ -89,14 +87,10 @@ class Grid:
 
     def strengths(self, alphas: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The matrix penalty's strengths and the vector's, at ``(α1, α2)`` or ``(α1, α2, α2′)``."""
-        if len(alphas) not in (2, 3) or not all(
-            isinstance(a, Real) and 0 <= a < math.inf for a in alphas
-        ):
+        if len(alphas) not in (2, 3) or not all(isinstance(a, Real) and 0 <= a < math.inf for a in alphas):
             raise ValueError(f"a cell needs two or three α values, zero or more, not {alphas!r}")
         vector = zip(self.scales[1], (alphas[1], alphas[-1]), strict=False)
-        return tuple(float(s * alphas[0]) for s in self.scales[0]), tuple(
-            float(s * a) for s, a in vector
-        )
+        return tuple(float(s * alphas[0]) for s in self.scales[0]), tuple(float(s * a) for s, a in vector)
 
     def fit(self, alphas: Sequence[float]) -> Solution:
         """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, reached by a few steps down its ray."""
@@ -171,19 +165,26 @@ def solve_grid(
     (9, 0)
     """
     grid = Grid(
-        X, Z, y, model, alphas, independent, groups, loss=loss, fit_intercept=fit_intercept,
-        tol=tol, solver=solver, unpenalised=unpenalised, max_iter=max_iter,
-    )  # fmt: skip
+        X,
+        Z,
+        y,
+        model,
+        alphas,
+        independent,
+        groups,
+        loss=loss,
+        fit_intercept=fit_intercept,
+        tol=tol,
+        solver=solver,
+        unpenalised=unpenalised,
+        max_iter=max_iter,
+    )
     if grid.model.concave:
-        raise ValueError(
-            "solve_grid fits convex models; refine its best cell with ppdna.Refinement"
-        )
+        raise ValueError("solve_grid fits convex models; refine its best cell with ppdna.Refinement")
     return _with_warning(grid.cells(), tol)
 
 
-def _with_warning(
-    cells: Iterator[tuple[Index, Solution]], tol: float
-) -> Iterator[tuple[Index, Solution]]:
+def _with_warning(cells: Iterator[tuple[Index, Solution]], tol: float) -> Iterator[tuple[Index, Solution]]:
     residuals = []
     for index, fit in cells:
         if not fit.converged:

@@ -47,9 +47,7 @@ def column_mask(unpenalised: ArrayLike | None, p: int) -> Array:
     mask = np.zeros(p, bool)
     if chosen.size:
         if chosen.dtype.kind not in "iu" or chosen.min() < -p or chosen.max() >= p:
-            raise ValueError(
-                f"unpenalised must list positions among Z's {p} columns, but is {unpenalised!r}"
-            )
+            raise ValueError(f"unpenalised must list positions among Z's {p} columns, but is {unpenalised!r}")
         mask[chosen] = True
     return mask
 

@@ -75,13 +75,7 @@ class GroupJacobian(Jacobian):
     """
 
     def __init__(
-        self,
-        size: int,
-        index: Indices,
-        group: Indices,
-        direction: Array,
-        along: Array,
-        across: Array,
+        self, size: int, index: Indices, group: Indices, direction: Array, along: Array, across: Array
     ) -> None:
         self._size, self._index = size, index
         self._bounds = np.flatnonzero(np.diff(group, prepend=-1, append=-1))

@@ -38,10 +38,7 @@ class Refinement:
             if penalty
             else []
             for penalty, x, block in zip(
-                grid._penalties(alphas),
-                self._start.blocks,
-                grid._fitter.design.blocks,
-                strict=False,
+                grid._penalties(alphas), self._start.blocks, grid._fitter.design.blocks, strict=False
             )
         ]
 
@@ -71,9 +68,7 @@ class Refinement:
         fitter, point, work = self._grid._fitter, self._start, Work()
         penalties = self._grid._penalties([boost * a for a in self._alphas])
         for concavity in stages:
-            knees = [
-                tuple(size / concavity or math.inf for size in sizes) for sizes in self._largest
-            ]
+            knees = [tuple(size / concavity or math.inf for size in sizes) for sizes in self._largest]
             steps = last_steps if concavity == stages[-1] else _SCREENING_STEPS
             found = Descent(fitter, penalties, knees).run(point, steps, work)
             point = found.point

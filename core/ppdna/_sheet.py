@@ -46,9 +46,7 @@ class PurePath:
         if key in seen:
             return seen[key]
         fit = self._fitter.solution(self.found[position], self._work[position])
-        seen[key] = dataclasses.replace(
-            fit, reused=True, iterations=0, factorisations=0, seconds=0.0
-        )
+        seen[key] = dataclasses.replace(fit, reused=True, iterations=0, factorisations=0, seconds=0.0)
         return fit
 
     def forget(self, seen: dict[int, Solution]) -> None:
@@ -77,11 +75,7 @@ def sheet_cells(
                 found, fit = matrix.found[i], matrix.solution(i, seen)
             else:
                 # Along a diagonal all penalties shrink by one factor, and solutions move steadily.
-                ray = [
-                    Solved(matrix.factors[i - d], rows[-1 - d][j - d])
-                    for d in (2, 1)
-                    if d <= min(i, j)
-                ]
+                ray = [Solved(matrix.factors[i - d], rows[-1 - d][j - d]) for d in (2, 1) if d <= min(i, j)]
                 if ray:
                     start = extrapolate(ray, t)
                 else:

@@ -13,10 +13,7 @@ import ppdna
 from ppdna_sweeps._errors import InputError, TasksFailed, redact
 
 app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A sweep folder.")]
 
@@ -38,9 +35,7 @@ def _root(
 
 @app.command()
 def run(
-    sweep: Annotated[
-        str, typer.Argument(metavar="SWEEP", help="A sweep file, or a preset's name.")
-    ],
+    sweep: Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep file, or a preset's name.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The sweep folder; results/NAME by default.")
     ] = None,
@@ -51,9 +46,7 @@ def run(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key.")
     ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show the work and its cost, and stop.")
-    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the work and its cost, and stop.")] = False,
 ) -> None:
     """Run a sweep, or what is left of it."""
     from ppdna_sweeps import _driver, _estimate, _terminal
@@ -69,9 +62,7 @@ def run(
         _terminal.show_results(store.root)
         raise
     except KeyboardInterrupt:
-        print(
-            "\nInterrupted. Finished work is kept; the same command does the rest.", file=sys.stderr
-        )
+        print("\nInterrupted. Finished work is kept; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
     _terminal.show_results(store.root)
 
@@ -86,8 +77,7 @@ def status(
     found = _status.status(_store.Store(folder))
     lines = [f"{found['name']}: {found['state']}"]
     lines += [
-        f"{name}: {found[name]['done']:,} of {found[name]['total']:,}"
-        for name in ("runs", "cells", "tasks")
+        f"{name}: {found[name]['done']:,} of {found[name]['total']:,}" for name in ("runs", "cells", "tasks")
     ]
     lines += [
         f"unconverged: {found['unconverged']}",
@@ -133,28 +123,21 @@ def sync(
     store = Store(folder)
     uri = client.stored_uri(store, read_manifest(store), uri)
     if (count := tracking.sync(store, uri)) is None:
-        raise InputError(
-            f"a running sweep is updating MLflow from {folder}; try again when it has ended"
-        )
+        raise InputError(f"a running sweep is updating MLflow from {folder}; try again when it has ended")
     print(f"{redact(uri)} is up to date; {count} runs were added")
 
 
 @app.command()
 def predict(
     folder: Folder,
-    data: Annotated[
-        Path, typer.Argument(metavar="DATA", help="New samples, laid out as the study's were.")
-    ],
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="New samples, laid out as the study's were.")],
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .csv or .parquet file; printed by default."),
+        Path | None, typer.Option(metavar="FILE", help="A .csv or .parquet file; printed by default.")
     ] = None,
     model: Annotated[
         str | None, typer.Option(help="By default, the one with the least validation error.")
     ] = None,
-    replication: Annotated[
-        int, typer.Option(min=0, help="The run whose tuned penalties are used.")
-    ] = 0,
+    replication: Annotated[int, typer.Option(min=0, help="The run whose tuned penalties are used.")] = 0,
 ) -> None:
     """Apply a tuned model to new samples."""
     from ppdna_sweeps._csv import to_csv
@@ -169,9 +152,7 @@ def predict(
     if out is None:
         print(to_csv(frame), end="")
         return
-    write_atomically(
-        out, frame.to_parquet() if out.suffix.lower() == ".parquet" else to_csv(frame).encode()
-    )
+    write_atomically(out, frame.to_parquet() if out.suffix.lower() == ".parquet" else to_csv(frame).encode())
     print(f"Wrote {len(frame):,} predictions to {out}")
 
 
@@ -181,9 +162,7 @@ def replay(
     task: Annotated[
         str | None, typer.Argument(metavar="[TASK]", help="By default, the first that failed.")
     ] = None,
-    debug: Annotated[
-        bool, typer.Option("--pdb", help="Open the debugger where it raises.")
-    ] = False,
+    debug: Annotated[bool, typer.Option("--pdb", help="Open the debugger where it raises.")] = False,
 ) -> None:
     """Run a failed task again in this process, with its traceback."""
     import pdb
@@ -216,9 +195,7 @@ def init(
     data: Annotated[
         Path | None, typer.Argument(metavar="[DATA]", help="Your data; without it, a simulation.")
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
-        "sweep.yaml"
-    ),
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("sweep.yaml"),
 ) -> None:
     """Write a commented sweep file."""
     from ppdna_sweeps._config import load
@@ -227,9 +204,7 @@ def init(
 
     if out.exists() or not out.parent.is_dir():
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")
-    out.write_text(
-        starter(data, out, notify) if data else load.presets()["demo"].read_text("utf-8"), "utf-8"
-    )
+    out.write_text(starter(data, out, notify) if data else load.presets()["demo"].read_text("utf-8"), "utf-8")
     print(f"Wrote {out}. Check it, then: ppdna run {out} --dry-run")
 
 
@@ -242,10 +217,6 @@ def main() -> None:
         app(prog_name="ppdna")
     except (InputError, TasksFailed, OSError) as error:
         full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-        advice = (
-            ". Finished work is kept: free some space and run the same command again"
-            if full
-            else ""
-        )
+        advice = ". Finished work is kept: free some space and run the same command again" if full else ""
         print(f"error: {redact(str(error))}{advice}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

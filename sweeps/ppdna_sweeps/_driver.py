@@ -74,9 +74,7 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
                     with _executor(plan, workers, address) as executor, _interruptible():
                         failed = _drive(executor, schedule, plan, store, manifest)
             except BaseException:
-                with contextlib.suppress(
-                    OSError
-                ):  # on a full disk, the first error is the one to show
+                with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
                     write_tables(Results(store))
                 raise
             finishing()
@@ -117,9 +115,7 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
             executor.cancel()
 
 
-def _drive(
-    executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest
-) -> list[str]:
+def _drive(executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest) -> list[str]:
     failed = []
     with progress(plan.totals()["tasks"], schedule.left) as show:
         while True:
@@ -129,11 +125,7 @@ def _drive(
                 return failed
             for task, result in finished:
                 if isinstance(result, Fault):
-                    print(
-                        f"error: task {task.key} failed: {result.message}",
-                        file=sys.stderr,
-                        flush=True,
-                    )
+                    print(f"error: task {task.key} failed: {result.message}", file=sys.stderr, flush=True)
                     record = {
                         "cell": getattr(task, "cell", ()),
                         "sweep": manifest["sweep"],
@@ -157,9 +149,7 @@ def replayer(folder: Path, key: str | None) -> Callable[[], Outcome]:
     plan = make_plan(
         load_config(record["sweep"], {}, notify, (folder / record["directory"]).resolve()), notify
     )
-    task = next(
-        task for job in plan.jobs() for task in (*job.grids, *job.finals) if task.key == key
-    )
+    task = next(task for job in plan.jobs() for task in (*job.grids, *job.finals) if task.key == key)
     if isinstance(task, FinalTask):
         task = task._replace(cell=tuple(record["cell"]))
     return lambda: Worker().run(task, plan.sources[task.scenario])

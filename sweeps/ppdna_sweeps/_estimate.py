@@ -20,10 +20,7 @@ _CELL_BYTES, _TASK_BYTES, _RUN_BYTES = 40, 7000, 30_000
 
 def describe(plan: Plan, store: Store, workers: int | None) -> str:
     """The shapes, the work, what is done of it, and a rough estimate of the rest."""
-    totals, done = (
-        plan.totals(),
-        count_done(store, merged_manifest(store, plan.description())["request"]),
-    )
+    totals, done = (plan.totals(), count_done(store, merged_manifest(store, plan.description())["request"]))
     sources, units = list(plan.sources.values()), 0.0
     lines = [
         f"{s.name}: {s.n:,} training samples, matrix {s.shape[0]} × {s.shape[1]}, {s.p:,} covariates, "
@@ -32,35 +29,24 @@ def describe(plan: Plan, store: Store, workers: int | None) -> str:
     ] + [f"and {len(sources) - 10} more scenarios"] * (len(sources) > 10)
     lines.append("models: " + ", ".join(spec.label(concave) for spec, concave in plan.models))
     lines += [
-        f"{name}: {totals[name]:,}, of which {done[name]:,} done"
-        for name in ("runs", "cells", "tasks")
+        f"{name}: {totals[name]:,}, of which {done[name]:,} done" for name in ("runs", "cells", "tasks")
     ]
     for source in sources:
         size = math.prod(source.shape) + source.p
         weight = min(source.n, size) * size / _ENTRIES
-        units += (
-            source.folds * sum(spec.cells for spec in plan.specs) * (_SMALL_CELL + _CELL * weight)
-        )
-        units += (
-            source.folds * sum(concave for _, concave in plan.models) * (1 + _REFINEMENT * weight)
-        )
+        units += source.folds * sum(spec.cells for spec in plan.specs) * (_SMALL_CELL + _CELL * weight)
+        units += source.folds * sum(concave for _, concave in plan.models) * (1 + _REFINEMENT * weight)
     count = max(workers if workers is not None else os.cpu_count() or 1, 1)
-    seconds = (
-        units
-        * plan.config.file.replications
-        * (1 - done["tasks"] / totals["tasks"])
-        * _unit()
-        / count
+    seconds = units * plan.config.file.replications * (1 - done["tasks"] / totals["tasks"]) * _unit() / count
+    disk = _CELL_BYTES * totals["cells"] + _TASK_BYTES * totals["tasks"] + _RUN_BYTES * totals["runs"]
+    return "\n".join(
+        (
+            *lines,
+            f"time: roughly {duration(seconds)} more on {count} workers like this machine's",
+            f"memory: {max(map(task_memory, sources)) / 1e9:.1f} GB for each worker",
+            f"disk: about {2 + disk / 1e6:,.0f} MB in {store.root}",
+        )
     )
-    disk = (
-        _CELL_BYTES * totals["cells"] + _TASK_BYTES * totals["tasks"] + _RUN_BYTES * totals["runs"]
-    )
-    return "\n".join((
-        *lines,
-        f"time: roughly {duration(seconds)} more on {count} workers like this machine's",
-        f"memory: {max(map(task_memory, sources)) / 1e9:.1f} GB for each worker",
-        f"disk: about {2 + disk / 1e6:,.0f} MB in {store.root}",
-    ))  # fmt: skip
 
 
 def _unit() -> float:

@@ -50,8 +50,4 @@ class InProcess:
 
     def collect(self) -> list[tuple[Task, Outcome | Fault]] | None:
         task, self._task = self._task, None
-        return (
-            None
-            if task is None
-            else [(task, attempt(self._worker, task, self._sources[task.scenario]))]
-        )
+        return None if task is None else [(task, attempt(self._worker, task, self._sources[task.scenario]))]

@@ -40,9 +40,11 @@ class Fitted:
             )
         stored = results.arrays(run, *(f"refit_{name}" for name in _ARRAYS))
         return cls(
-            {name: stored[f"refit_{name}"] for name in _ARRAYS}, results.model_identity(run)["loss"],
-            results.layout, Data.model_validate(results.manifest["sweep"]["data"]),
-        )  # fmt: skip
+            {name: stored[f"refit_{name}"] for name in _ARRAYS},
+            results.model_identity(run)["loss"],
+            results.layout,
+            Data.model_validate(results.manifest["sweep"]["data"]),
+        )
 
     def dumps(self) -> bytes:
         """The model as an ``.npz`` file."""
@@ -76,9 +78,7 @@ class Fitted:
 
     def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
         """Predictions for ``X`` and ``Z``, with the samples first and categories encoded."""
-        arrays = {
-            name: np.array(given[name], float) for name in "XZ" if given.get(name) is not None
-        }
+        arrays = {name: np.array(given[name], float) for name in "XZ" if given.get(name) is not None}
         n = max((len(array) for array in arrays.values() if array.ndim), default=0)
         for name, shape in (("X", self.arrays["B"].shape), ("Z", self.arrays["gamma"].shape)):
             array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))

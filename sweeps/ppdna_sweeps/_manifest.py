@@ -24,14 +24,10 @@ def read_manifest(store: Store) -> Manifest:
     try:
         manifest = json.loads(store.manifest.read_bytes())
         if manifest["format"] > FORMAT:
-            raise InputError(
-                f"{store.root} has format {manifest['format']}; upgrade ppdna to open it"
-            )
+            raise InputError(f"{store.root} has format {manifest['format']}; upgrade ppdna to open it")
         return {"format": manifest["format"]} | {key: manifest[key] for key in sorted(_KEYS)}
     except OSError:
-        raise InputError(
-            f"{store.root} is not a sweep folder: it has no readable manifest.json"
-        ) from None
+        raise InputError(f"{store.root} is not a sweep folder: it has no readable manifest.json") from None
     except InputError:
         raise
     except (ValueError, KeyError, TypeError) as error:
@@ -76,11 +72,7 @@ def _changes(old: dict[str, Any], new: dict[str, Any], place: str = "") -> Itera
 
 
 def _versions() -> dict[str, str]:
-    found = {
-        "ppdna": ppdna.__version__,
-        "python": platform.python_version(),
-        "machine": platform.machine(),
-    }
+    found = {"ppdna": ppdna.__version__, "python": platform.python_version(), "machine": platform.machine()}
     for name in ("numpy", "scipy", "numba", "scikit-learn", "ray", "mlflow"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)

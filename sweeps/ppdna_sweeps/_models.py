@@ -66,10 +66,18 @@ class ModelSpec:
     def grid(self, training: Training) -> ppdna.Grid:
         """This model on these samples."""
         return ppdna.Grid(
-            *training.samples, self.model, self.alphas, self.independent, training.groups,
-            loss=self.loss, fit_intercept=self.intercept, tol=self.tol, solver=self.solver,
-            unpenalised=training.unpenalised, max_iter=self.max_iter,
-        )  # fmt: skip
+            *training.samples,
+            self.model,
+            self.alphas,
+            self.independent,
+            training.groups,
+            loss=self.loss,
+            fit_intercept=self.intercept,
+            tol=self.tol,
+            solver=self.solver,
+            unpenalised=training.unpenalised,
+            max_iter=self.max_iter,
+        )
 
 
 def resolve_models(config: Config, sources: list[Source]) -> list[tuple[ModelSpec, bool]]:
@@ -82,9 +90,7 @@ def resolve_models(config: Config, sources: list[Source]) -> list[tuple[ModelSpe
             for source in sources:
                 _check(spec, source, config.file.replications)
             if specs.setdefault(spec.name, spec).identity != spec.identity:
-                raise ValueError(
-                    f"two different models are called '{spec.name}'; give each a 'name'"
-                )
+                raise ValueError(f"two different models are called '{spec.name}'; give each a 'name'")
         except ValueError as error:
             raise config.error(("models", position), str(error)) from None
         found[spec.label(concave)] = specs[spec.name], concave
@@ -111,9 +117,9 @@ def _resolve(config: Config, section: ModelSection, source: Source) -> tuple[Mod
         section.solver,
         {True: "independent", False: "tied", None: ""}[section.independent],
     ]
-    name = (
-        section.name or "-".join(filter(None, (name.removesuffix(_CONCAVE), *own)))
-    ).removesuffix(_CONCAVE)
+    name = (section.name or "-".join(filter(None, (name.removesuffix(_CONCAVE), *own)))).removesuffix(
+        _CONCAVE
+    )
     chosen = section.loss or file.loss or LossSection(name=source.default_loss)
     loss, solver = (
         ppdna.Huber(chosen.delta) if chosen.delta else ppdna.get_loss(chosen.name),
@@ -123,10 +129,16 @@ def _resolve(config: Config, section: ModelSection, source: Source) -> tuple[Mod
         raise ValueError(f"nesterov needs a smooth loss; for {loss.name} use ppdna or admm")
     independent = file.grid.independent if section.independent is None else section.independent
     return ModelSpec(
-        name, model, loss, solver, independent and model.vector.strengths == 2,
+        name,
+        model,
+        loss,
+        solver,
+        independent and model.vector.strengths == 2,
         source.default_intercept if file.intercept is None else file.intercept,
-        tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()), file.tol, file.max_iter,
-    ), concave  # fmt: skip
+        tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()),
+        file.tol,
+        file.max_iter,
+    ), concave
 
 
 def _check(spec: ModelSpec, source: Source, replications: int) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import site
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -18,15 +19,13 @@ def local_ray(home: Path) -> dict[str, str]:
     """The environment of a Ray that stays on loopback, with ``home`` as its own home folder."""
     # The head asks cloud metadata services who they are, unless it finds this file.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    return (
-        RAY
-        | {
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # else Ray finds its address by a public DNS server
-            "HOME": str(home),
-            "PYTHONUSERBASE": site.getuserbase(),
-            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
-        }
-    )
+    return RAY | {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # else Ray finds its address by a public DNS server
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+    }
 
 
 @contextlib.contextmanager

@@ -78,9 +78,7 @@ class Plan:
             for name, source in self.sources.items():
                 for spec in self.specs:
                     places = [
-                        (fold, part)
-                        for fold in range(source.folds)
-                        for part in range(len(spec.parts()))
+                        (fold, part) for fold in range(source.folds) for part in range(len(spec.parts()))
                     ]
                     yield Job(
                         [GridTask(name, spec, replication, *place) for place in places],
@@ -131,9 +129,7 @@ class Plan:
         return {
             "replications": self.config.file.replications,
             "scenarios": {name: source.folds for name, source in self.sources.items()},
-            "grids": {
-                spec.name: [_cells(spec, part) for part in spec.parts()] for spec in self.specs
-            },
+            "grids": {spec.name: [_cells(spec, part) for part in spec.parts()] for spec in self.specs},
             "models": [spec.label(concave) for spec, concave in self.models],
         }
 
@@ -146,11 +142,7 @@ def task_memory(source: Source) -> int:
     """The bytes that a worker needs: the interpreter, the samples, and the solver's copies."""
     size = math.prod(source.shape) + source.p
     return int(
-        250e6
-        + source.nbytes
-        + 12 * source.n * size
-        + 16 * min(source.n, size, 4000) ** 2
-        + 1200 * size
+        250e6 + source.nbytes + 12 * source.n * size + 16 * min(source.n, size, 4000) ** 2 + 1200 * size
     )
 
 
@@ -167,6 +159,7 @@ def make_plan(config: Config, notify: Notify) -> Plan:
     if totals["cells"] > MAX_CELLS or totals["tasks"] > MAX_TASKS:
         raise config.error(
             ("replications",),
-            f"this is {totals['cells']:,} cells in {totals['tasks']:,} tasks; the limits are {MAX_CELLS:,} and {MAX_TASKS:,}",
+            f"this is {totals['cells']:,} cells in {totals['tasks']:,} tasks; "
+            f"the limits are {MAX_CELLS:,} and {MAX_TASKS:,}",
         )
     return plan

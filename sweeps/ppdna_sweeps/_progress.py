@@ -6,13 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from ppdna_sweeps._errors import redact
 
@@ -57,9 +51,7 @@ def progress(total: int, left: int) -> Iterator[Callable[[int], None]]:
         nonlocal shown
         if now < left and (not now or time.monotonic() - shown >= _PLAIN_EVERY):
             shown = time.monotonic()
-            remaining = (
-                f", about {duration((shown - began) * now / (left - now))} left" if now else ""
-            )
+            remaining = f", about {duration((shown - began) * now / (left - now))} left" if now else ""
             print(
                 f"{total - now} of {total} tasks done in {duration(shown - began)}{remaining}",
                 file=sys.stderr,

@@ -27,9 +27,7 @@ class _Model:
         if flat.ndim == 3:
             return self._fitted.predict_arrays({"X": flat})
         if flat.shape[1:] != (width := B.size + self._fitted.arrays["gamma"].size,):
-            raise InputError(
-                f"each sample needs {width} values, but the input has shape {flat.shape}"
-            )
+            raise InputError(f"each sample needs {width} values, but the input has shape {flat.shape}")
         return self._fitted.predict_arrays(
             {"X": flat[:, : B.size].reshape(len(flat), *B.shape), "Z": flat[:, B.size :]}
         )

@@ -36,10 +36,12 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
     with _offline.environment(_offline.RAY):
         import ray
         from ray._private import ray_constants
+        from ray._raylet import AuthenticationTokenLoader
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     clustered = ray_constants.ENABLE_RAY_CLUSTER
     with tempfile.TemporaryDirectory(prefix="ppdna-", ignore_cleanup_errors=True) as home:
         try:
+            AuthenticationTokenLoader.instance().reset_cache()  # of an earlier Ray in this process
             if address:
                 with _offline.environment(_offline.RAY):
                     _init(ray, f"connect to Ray at {redact(address)}", address=address, **options)
@@ -58,6 +60,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
             yield ray
         finally:
             ray.shutdown()
+            AuthenticationTokenLoader.instance().reset_cache()
             ray_constants.ENABLE_RAY_CLUSTER = clustered
 
 
@@ -119,12 +122,8 @@ class OnRay:
         for spec in plan.specs:
             for family in (spec.model.matrix, spec.model.vector):
                 module = sys.modules[family.__module__]
-                if not module.__name__.startswith("ppdna.") and "site-packages" not in str(
-                    module.__file__
-                ):
-                    ray.cloudpickle.register_pickle_by_value(
-                        module
-                    )  # other nodes lack the user's file
+                if not module.__name__.startswith("ppdna.") and "site-packages" not in str(module.__file__):
+                    ray.cloudpickle.register_pickle_by_value(module)  # other nodes lack the user's file
 
     def _survey(self) -> None:
         nodes = [
@@ -135,7 +134,8 @@ class OnRay:
         need = max(self._memory.values())
         if nodes and need > (most := max(node.get("memory", 0) for node in nodes)):
             raise InputError(
-                f"a task needs {need / 1e9:.1f} GB of memory, and no node offers more than {most / 1e9:.1f} GB. "
+                f"a task needs {need / 1e9:.1f} GB of memory, and no node "
+                f"offers more than {most / 1e9:.1f} GB. "
                 "Use a larger machine or fewer samples"
             )
         if not nodes and self._cpus:
@@ -150,10 +150,7 @@ class OnRay:
         remote = self._remote.options(memory=self._memory[task.scenario])
         # Within a list, Ray leaves the source unread until the version has been checked.
         ref = remote.remote(
-            ppdna.__version__,
-            self._sweep,
-            self._ray.cloudpickle.dumps(task),
-            [self._sources[task.scenario]],
+            ppdna.__version__, self._sweep, self._ray.cloudpickle.dumps(task), [self._sources[task.scenario]]
         )
         self._flying[ref] = task, tries
 
@@ -170,9 +167,7 @@ class OnRay:
             except self._ray.exceptions.RayTaskError as error:
                 result = Fault(f"{type(error.cause).__name__}: {error.cause}", str(error))
             except self._ray.exceptions.RayError as error:
-                result = Fault(
-                    f"its worker was lost {tries} times ({type(error).__name__})", str(error)
-                )
+                result = Fault(f"its worker was lost {tries} times ({type(error).__name__})", str(error))
                 if tries < ATTEMPTS:
                     self._notify(f"the worker of {task.key} was lost; trying again")
                     self.submit(task, tries + 1)

@@ -17,16 +17,39 @@ AXES = ("alpha1", "alpha2", "alpha2_prime")
 STRENGTHS = ("rho", "lambda", "lambda_prime")
 #: Each metric's column, and what people call it.
 METRICS = {
-    "rmse_y": "RMSE-y", "error_b": "Error-B", "error_gamma": "Error-γ", "seconds": "Seconds",
-    "validation_error": "Validation error", "test_error": "Test error", "baseline_rmse_y": "Baseline RMSE-y",
-    "auc": "AUC", "accuracy": "Accuracy",
-}  # fmt: skip
+    "rmse_y": "RMSE-y",
+    "error_b": "Error-B",
+    "error_gamma": "Error-γ",
+    "seconds": "Seconds",
+    "validation_error": "Validation error",
+    "test_error": "Test error",
+    "baseline_rmse_y": "Baseline RMSE-y",
+    "auc": "AUC",
+    "accuracy": "Accuracy",
+}
 HIGHER_IS_BETTER = ("auc", "accuracy")
 COLUMNS = (
-    "scenario", "model", "replication", *AXES, *STRENGTHS, "rmse_y", "error_b", "error_gamma", "seconds",
-    "unconverged", "validation_error", "test_error", "baseline_rmse_y", "auc", "accuracy", "concavity",
-    "rank", "nonzeros", "kkt", "gap",
-)  # fmt: skip
+    "scenario",
+    "model",
+    "replication",
+    *AXES,
+    *STRENGTHS,
+    "rmse_y",
+    "error_b",
+    "error_gamma",
+    "seconds",
+    "unconverged",
+    "validation_error",
+    "test_error",
+    "baseline_rmse_y",
+    "auc",
+    "accuracy",
+    "concavity",
+    "rank",
+    "nonzeros",
+    "kkt",
+    "gap",
+)
 
 
 class Results:
@@ -62,9 +85,7 @@ class Results:
             names = list(dict.fromkeys(key[position] for key in keys))
             if name not in names and (name or len(names) != 1):
                 problem = (
-                    f"has no finished run of the {what} '{name}'"
-                    if name
-                    else f"needs a {what} to be named"
+                    f"has no finished run of the {what} '{name}'" if name else f"needs a {what} to be named"
                 )
                 raise InputError(f"{self.store.root} {problem}. {suggestion(name or '', names)}")
             keys = [key for key in keys if key[position] == (name or names[0])]
@@ -73,9 +94,7 @@ class Results:
     def arrays(self, run: dict[str, Any], *names: str) -> dict[str, Array]:
         """Some of a run's arrays."""
         try:
-            return self.store.read_arrays(
-                run_key(run["scenario"], run["model"], run["replication"]), names
-            )
+            return self.store.read_arrays(run_key(run["scenario"], run["model"], run["replication"]), names)
         except Damaged as error:
             raise InputError(f"{error}. Delete it, and run the sweep again") from None
 
@@ -109,19 +128,14 @@ class Results:
         rows = []
         for scenario, keys in itertools.groupby(self.groups, lambda key: key[0]):
             values = {
-                key[1]: {r["replication"]: r.get(metric, np.nan) for r in self.groups[key]}
-                for key in keys
+                key[1]: {r["replication"]: r.get(metric, np.nan) for r in self.groups[key]} for key in keys
             }
             for first, second in itertools.permutations(values, 2):
                 gaps = [value - values[second].get(r, np.nan) for r, value in values[first].items()]
                 count, mean, _, error = _moments(gaps)
                 half = stdtrit(count - 1, 0.975) * error
-                rows += [(scenario, first, second, count, mean, mean - half, mean + half)] * bool(
-                    count
-                )
-        return pd.DataFrame(
-            rows, columns=["scenario", "model", "minus", "pairs", "mean", "low", "high"]
-        )
+                rows += [(scenario, first, second, count, mean, mean - half, mean + half)] * bool(count)
+        return pd.DataFrame(rows, columns=["scenario", "model", "minus", "pairs", "mean", "low", "high"])
 
 
 def _model_order(name: str) -> tuple[int, str]:

@@ -27,16 +27,12 @@ class Schedule:
     def __init__(self, plan: Plan, store: Store, notify: Notify) -> None:
         self._plan, self._store, self._notify = plan, store, notify
         self._stored = {
-            key
-            for key in store.keys("cells")
-            if store.cells_look_whole(key) or self._discard("cells", key)
+            key for key in store.keys("cells") if store.cells_look_whole(key) or self._discard("cells", key)
         }
         self._stored |= {key for key in store.keys("runs") if self._run_is_whole(key)}
         #: The number of tasks that are left to do.
         self.left = sum(
-            task.key not in self._stored
-            for job in plan.jobs()
-            for task in (*job.grids, *job.finals)
+            task.key not in self._stored for job in plan.jobs() for task in (*job.grids, *job.finals)
         )
         self._jobs: Iterator[Job] = plan.jobs()
         self._ready: deque[Task] = deque()
@@ -72,9 +68,7 @@ class Schedule:
         if state.waiting or not finals:
             return
         try:
-            state.choice = choose(
-                self._store, state.job.grids, self._plan.sources[finals[0].scenario].rule
-            )
+            state.choice = choose(self._store, state.job.grids, self._plan.sources[finals[0].scenario].rule)
         except Damaged as damaged:
             self._discard("cells", damaged.path.stem)
             self._queue(state, [task for task in state.job.grids if task.key == damaged.path.stem])

@@ -26,16 +26,13 @@ def choose(store: Store, tasks: list[GridTask], rule: str) -> Choice:
     spec = tasks[0].spec
     shape = (len(spec.alphas),) * (2 + spec.independent)
     errors, sizes = np.full((*shape, tasks[-1].fold + 1), np.nan), np.zeros((*shape, 2))
-    facts: dict[str, Any] = dict.fromkeys(
-        ("unconverged", "solved", "grid_seconds", "data_seconds"), 0
-    )
+    facts: dict[str, Any] = dict.fromkeys(("unconverged", "solved", "grid_seconds", "data_seconds"), 0)
     for task in tasks:
         table, times = store.read_cells(task.key, _COLUMNS)
         cells = {name: table[name].to_numpy() for name in _COLUMNS}
         logs = np.log(spec.alphas)
         index = tuple(
-            np.abs(np.log(cells[axis])[:, None] - logs).argmin(axis=1)
-            for axis in _AXES[: len(shape)]
+            np.abs(np.log(cells[axis])[:, None] - logs).argmin(axis=1) for axis in _AXES[: len(shape)]
         )
         errors[(*index, cells["fold"])] = cells["validation_error"]
         sizes[index] += np.column_stack((cells["rank"], cells["nonzeros"]))

@@ -53,29 +53,16 @@ def starter(data: Path, out: Path, notify: Notify) -> str:
 
 
 def _arrays(file: ArrayFile) -> tuple[list[str], bool]:
-    arrays = {
-        name: v.values for name, v in file.variables.items() if not v.fault and v.values.size > 1
-    }
+    arrays = {name: v.values for name, v in file.variables.items() if not v.fault and v.values.size > 1}
     vectors = {name: a for name, a in arrays.items() if a.size == max(a.shape)}
-    tables = {
-        name: a for name, a in arrays.items() if name not in vectors and a.dtype.kind in "biuf"
-    }
-    fitting = [
-        name
-        for name, a in vectors.items()
-        if any(a.size in other.shape for other in tables.values())
-    ]
+    tables = {name: a for name, a in arrays.items() if name not in vectors and a.dtype.kind in "biuf"}
+    fitting = [name for name, a in vectors.items() if any(a.size in other.shape for other in tables.values())]
     if not fitting:
         raise file.error("no vector has one value for each sample of another array")
     response = max(fitting, key=lambda name: name.lower().rpartition(".")[2] in ("y", "response"))
-    n, lines = (
-        vectors[response].size,
-        [f"response: {_word(response)}  # {vectors[response].size} samples"],
-    )
+    n, lines = (vectors[response].size, [f"response: {_word(response)}  # {vectors[response].size} samples"])
     for key, axes in (("matrix", 3), ("vector", 2)):
-        if name := next(
-            (name for name, a in tables.items() if a.ndim == axes and n in a.shape), None
-        ):
+        if name := next((name for name, a in tables.items() if a.ndim == axes and n in a.shape), None):
             lines.append(f"{key}: {_word(name)}  # shape {tables[name].shape}")
     if any(a.shape.count(n) > 1 for a in tables.values()):
         lines.append("# sample_axis: first  # or last: the shapes do not say which")
@@ -140,13 +127,12 @@ def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
         stems = {i: match[1] for i in rest if (match := re.fullmatch(r"(.+)_\d[\d./-]*", names[i]))}
         varies = {i for i, stem in stems.items() if list(stems.values()).count(stem) > 1}
         matrix = list(dict.fromkeys(stem for i, stem in stems.items() if i in varies))
-        lines += [f"matrix: {{pattern: '{{column}}_{{row}}', columns: {_words(matrix)}}}"] * bool(
-            matrix
-        )
+        lines += [f"matrix: {{pattern: '{{column}}_{{row}}', columns: {_words(matrix)}}}"] * bool(matrix)
     vector = [i for i in rest if i not in varies]
     lines += [f"vector: {_words([names[i] for i in vector])}"]
     lines += [
-        f"categorical: {_words([names[i] for i in vector if numbers[i] is None])}  # add any numbers that are codes"
+        f"categorical: {_words([names[i] for i in vector if numbers[i] is None])} "
+        " # add any numbers that are codes"
     ]
     name = _word(names[response])
     lines += [
@@ -172,7 +158,8 @@ def _folder(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
         dated = Sheet(table, spec).dated_columns()
     except InputError:
         raise InputError(
-            f"{path} holds tables to join ({listing(f.name for f in files)}). Run init on the main one, and add the others as parts"
+            f"{path} holds tables to join ({listing(f.name for f in files)}). Run "
+            "init on the main one, and add the others as parts"
         ) from None
     key = next((name for i, name in enumerate(table.names) if name and i not in dated), "")
     return [

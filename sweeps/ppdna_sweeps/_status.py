@@ -17,20 +17,12 @@ def count_totals(request: dict[str, Any]) -> dict[str, int]:
 
 def count_done(store: Store, request: dict[str, Any]) -> dict[str, int]:
     """How many of those are stored."""
-    grids = {
-        slug(s, name): sizes
-        for s in request["scenarios"]
-        for name, sizes in request["grids"].items()
-    }
+    grids = {slug(s, name): sizes for s in request["scenarios"] for name, sizes in request["grids"].items()}
     models = {slug(s, name) for s in request["scenarios"] for name in request["models"]}
 
     def asked(kind: str, names: Any, numbers: int) -> list[list[str]]:
         keys = (key.split(".") for key in store.keys(kind))
-        ours = (
-            k
-            for k in keys
-            if k[0] in names and len(k) == numbers + 1 and all(map(str.isdecimal, k[1:]))
-        )
+        ours = (k for k in keys if k[0] in names and len(k) == numbers + 1 and all(map(str.isdecimal, k[1:])))
         return [key for key in ours if int(key[1]) < request["replications"]]
 
     cells = [grids[name][int(part)] for name, _, _, part in asked("cells", grids, 3)]
@@ -50,10 +42,4 @@ def status(store: Store) -> dict[str, Any]:
     resting = "finished" if done == totals else "failed" if failed else "stopped"
     counts = {name: {"done": done[name], "total": totals[name]} for name in totals}
     state = "running" if store.is_held() else resting
-    return {
-        "name": manifest["name"],
-        "state": state,
-        **counts,
-        "unconverged": unconverged,
-        "failed": failed,
-    }
+    return {"name": manifest["name"], "state": state, **counts, "unconverged": unconverged, "failed": failed}

@@ -62,7 +62,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 class Store:
-    """``cells/`` has a file for each grid task, ``runs/`` for each run, ``failures/`` for each fault."""
+    """A file in ``cells/`` for each grid task, in ``runs/`` for each run, in ``failures/`` for each fault."""
 
     def __init__(self, root: Path) -> None:
         self.root, self.manifest = root, root / "manifest.json"
@@ -70,11 +70,10 @@ class Store:
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         """Be the folder's only driver. The lock ends with its holder, however that ends."""
-        if not self.manifest.exists() and (
-            taken := [n for n in _OWN_NAMES if _occupied(self.root / n)]
-        ):
+        if not self.manifest.exists() and (taken := [n for n in _OWN_NAMES if _occupied(self.root / n)]):
             raise InputError(
-                f"{self.root} has no manifest.json, and its {taken[0]} would be overwritten; choose another --out"
+                f"{self.root} has no manifest.json, and its {taken[0]} would "
+                "be overwritten; choose another --out"
             )
         lock = filelock.FileLock(self.root / ".lock", timeout=0.5)
         try:
@@ -85,9 +84,7 @@ class Store:
                 f"another ppdna run is using {self.root}. To follow it: ppdna status {self.root}"
             ) from None
         except OSError as error:
-            raise InputError(
-                f"cannot use {self.root} as a sweep folder: {error.strerror}"
-            ) from None
+            raise InputError(f"cannot use {self.root} as a sweep folder: {error.strerror}") from None
         try:
             for name in ("cells", "runs", "failures"):
                 (self.root / name).mkdir(exist_ok=True)
@@ -109,19 +106,13 @@ class Store:
 
     def path(self, kind: str, key: str) -> Path:
         """The file of a key among the "cells", "runs" or "failures"."""
-        return (
-            self.root
-            / kind
-            / (key + {"cells": ".parquet", "runs": ".npz", "failures": ".json"}[kind])
-        )
+        return self.root / kind / (key + {"cells": ".parquet", "runs": ".npz", "failures": ".json"}[kind])
 
     def keys(self, kind: str) -> set[str]:
         """The keys that have a file."""
         names = os.listdir(self.root / kind) if (self.root / kind).is_dir() else []
         suffix = self.path(kind, "_").suffix
-        return {
-            name.removesuffix(suffix) for name in names if name.endswith(suffix) and name[0] != "."
-        }
+        return {name.removesuffix(suffix) for name in names if name.endswith(suffix) and name[0] != "."}
 
     def write_cells(self, key: str, columns: dict[str, Any], facts: dict[str, Any]) -> None:
         """Store a grid task."""
@@ -136,9 +127,7 @@ class Store:
         )
         write_atomically(self.path("cells", key), buffer.getvalue())
 
-    def read_cells(
-        self, key: str, columns: Sequence[str] | None = None
-    ) -> tuple[pa.Table, dict[str, Any]]:
+    def read_cells(self, key: str, columns: Sequence[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:
         """A grid task's cells, and its facts."""
         try:
             with pq.ParquetFile(self.path("cells", key), page_checksum_verification=True) as file:

@@ -86,9 +86,7 @@ class Sweep:
     def _run(self, scenario: str | None, model: str | None, replication: int) -> dict[str, Any]:
         runs = {run["replication"]: run for run in self._results.group(scenario, model)}
         if replication not in runs:
-            raise InputError(
-                f"replication {replication} is not finished; these are: {listing(runs)}"
-            )
+            raise InputError(f"replication {replication} is not finished; these are: {listing(runs)}")
         return runs[replication]
 
     def coefficients(
@@ -110,24 +108,16 @@ class Sweep:
         return Coefficients(pd.DataFrame(B), pd.Series(gamma), float(intercept))
 
     def predict(
-        self,
-        data: str | os.PathLike[str] | Mapping[str, Any],
-        model: str | None = None,
-        replication: int = 0,
+        self, data: str | os.PathLike[str] | Mapping[str, Any], model: str | None = None, replication: int = 0
     ) -> pd.DataFrame:
         """Predict new samples, from files like the study's or from arrays ``{"X": X, "Z": Z}``.
 
         ``model`` defaults to the one with the least validation error, if all have the same loss.
         """
         runs = [run for run in self._results.facts if run["replication"] == replication]
-        losses = {
-            str([self._results.model_identity(run)[key] for key in ("loss", "delta")])
-            for run in runs
-        }
+        losses = {str([self._results.model_identity(run)[key] for key in ("loss", "delta")]) for run in runs}
         if not self._results.layout:
-            raise InputError(
-                f"{self.folder} is a simulation; only a sweep of your own data can predict"
-            )
+            raise InputError(f"{self.folder} is a simulation; only a sweep of your own data can predict")
         if not model and len(runs) > 1 and len(losses) == 1:
             model = min(runs, key=lambda run: run["validation_error"])["model"]
             notify(f"predicting with {model}, which has the least validation error")

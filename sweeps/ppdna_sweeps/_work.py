@@ -98,17 +98,13 @@ class Worker:
 
         def fit_on(grid: ppdna.Grid) -> ppdna.Solution:
             return (
-                ppdna.Refinement(grid, task.cell).fit(boost, concavity)
-                if concavity
-                else grid.fit(task.cell)
+                ppdna.Refinement(grid, task.cell).fit(boost, concavity) if concavity else grid.fit(task.cell)
             )
 
         fold = _Fold(source, task.replication, None)
         self._data_seconds += fold.seconds
         fit = fit_on(fold.grid(spec))
-        facts |= _penalties(fold.grid(spec), [boost * alpha for alpha in task.cell]) | _measures(
-            fit
-        )
+        facts |= _penalties(fold.grid(spec), [boost * alpha for alpha in task.cell]) | _measures(fit)
         facts |= _test(spec.loss, fit, fold.training, fold.held_out)
         facts["unconverged"] = int(not facts.pop("converged"))
         arrays |= _coefficients(fit, fold.training, "")
@@ -126,25 +122,31 @@ def _penalties(grid: ppdna.Grid, alphas: Sequence[float]) -> dict[str, float]:
     matrix, vector = grid.strengths(alphas)
     second = len(vector) == 2
     return {
-        "alpha1": alphas[0], "alpha2": alphas[1], "alpha2_prime": alphas[-1] if second else math.nan,
-        "rho": matrix[0], "lambda": vector[0], "lambda_prime": vector[-1] if second else math.nan,
-    }  # fmt: skip
+        "alpha1": alphas[0],
+        "alpha2": alphas[1],
+        "alpha2_prime": alphas[-1] if second else math.nan,
+        "rho": matrix[0],
+        "lambda": vector[0],
+        "lambda_prime": vector[-1] if second else math.nan,
+    }
 
 
 def _measures(fit: ppdna.Solution) -> dict[str, Any]:
     return {
-        "rank": fit.rank, "nonzeros": int(np.count_nonzero(fit.gamma)), "objective": fit.objective,
-        "kkt": fit.kkt, "gap": fit.gap, "converged": fit.converged,
-    }  # fmt: skip
+        "rank": fit.rank,
+        "nonzeros": int(np.count_nonzero(fit.gamma)),
+        "objective": fit.objective,
+        "kkt": fit.kkt,
+        "gap": fit.gap,
+        "converged": fit.converged,
+    }
 
 
 def _rms(values: Array) -> float:
     return math.sqrt(np.mean(values**2))
 
 
-def _test(
-    loss: ppdna.Loss, fit: ppdna.Solution, training: Training, test: Samples
-) -> dict[str, float]:
+def _test(loss: ppdna.Loss, fit: ppdna.Solution, training: Training, test: Samples) -> dict[str, float]:
     s, truth = fit.linear_predictor(test.X, test.Z), training.truth
     return {
         "rmse_y": _rms(loss.mean(s) - test.y),

@@ -62,16 +62,22 @@ class Base(BaseEstimator):
 
     def _grid(self, flat: Array, y: Array, **axes: Any) -> Grid:
         return Grid(
-            *self._split(flat), y, self.model, groups=self.groups, loss=self._loss(),
-            fit_intercept=self.fit_intercept, tol=self.tol, solver=self.solver,
-            unpenalised=self.unpenalised, max_iter=self.max_iter, **axes,
-        )  # fmt: skip
+            *self._split(flat),
+            y,
+            self.model,
+            groups=self.groups,
+            loss=self._loss(),
+            fit_intercept=self.fit_intercept,
+            tol=self.tol,
+            solver=self.solver,
+            unpenalised=self.unpenalised,
+            max_iter=self.max_iter,
+            **axes,
+        )
 
     def _keep(self, fit: Solution) -> Self:
         if not fit.converged:
-            warn_unconverged(
-                f"{self.solver} stopped after {fit.iterations} iterations", fit.kkt, self.tol
-            )
+            warn_unconverged(f"{self.solver} stopped after {fit.iterations} iterations", fit.kkt, self.tol)
         self.solution_, self.n_iter_ = fit, max(fit.iterations, 1)
         self.B_, self.gamma_, self.intercept_ = fit.B.copy(), fit.gamma.copy(), fit.intercept
         self.coef_ = np.concatenate((fit.B.ravel(), fit.gamma))
@@ -81,9 +87,7 @@ class Base(BaseEstimator):
         check_is_fitted(self)
         flat, seen = self._flat(X)
         if seen and seen != self.matrix_shape_:
-            raise ValueError(
-                f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}"
-            )
+            raise ValueError(f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}")
         return validate_data(self, flat, dtype=float, reset=False) @ self.coef_ + self.intercept_
 
 
@@ -97,11 +101,7 @@ class Single(Base):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit at the given α values."""
         grid = self._grid(*self._training(X, y))
-        alphas = (
-            self.alpha1,
-            self.alpha2,
-            self.alpha2 if self.alpha2_prime is None else self.alpha2_prime,
-        )
+        alphas = (self.alpha1, self.alpha2, self.alpha2 if self.alpha2_prime is None else self.alpha2_prime)
         if grid.model.concave:
             return self._keep(Refinement(grid, alphas).fit(1.0, self.concavity))
         return self._keep(grid.fit(alphas))
@@ -123,9 +123,7 @@ class CrossValidated(Base):
         errors, sizes = np.empty((*shape, len(folds))), np.zeros((*shape, 2))
         worst = 0.0
         for fold, (train, test) in enumerate(folds):
-            grid = self._grid(
-                flat[train], y[train], alphas=self.alphas, independent=self.independent
-            )
+            grid = self._grid(flat[train], y[train], alphas=self.alphas, independent=self.independent)
             for index, fit, error in score_cells(
                 grid.cells(), *self._split(flat[test]), y[test], self._loss()
             ):
@@ -137,22 +135,16 @@ class CrossValidated(Base):
         cells = whole.alphas[np.indices(shape).reshape(len(shape), -1).T]
         alphas = cells[choose_cell(errors, cells, self.rule, sizes)].tolist()
         self.alphas_, self.cv_errors_ = whole.alphas, errors
-        boost, self.concavity_ = (
-            self._refine(flat, y, folds, alphas) if whole.model.concave else (1.0, 0.0)
-        )
+        boost, self.concavity_ = self._refine(flat, y, folds, alphas) if whole.model.concave else (1.0, 0.0)
         self.alpha1_, self.alpha2_, self.alpha2_prime_ = (boost * alphas[i] for i in (0, 1, -1))
         if self.concavity_:
             return self._keep(Refinement(whole, alphas).fit(boost, self.concavity_))
         return self._keep(whole.fit(alphas))
 
-    def _refine(
-        self, flat: Array, y: Array, folds: list[Any], alphas: list[float]
-    ) -> tuple[float, float]:
+    def _refine(self, flat: Array, y: Array, folds: list[Any], alphas: list[float]) -> tuple[float, float]:
         totals: dict[tuple[float, float], float] = {}
         for train, test in folds:
             candidates = Refinement(self._grid(flat[train], y[train]), alphas).candidates()
-            for key, _, error in score_cells(
-                candidates, *self._split(flat[test]), y[test], self._loss()
-            ):
+            for key, _, error in score_cells(candidates, *self._split(flat[test]), y[test], self._loss()):
                 totals[key] = totals.get(key, 0.0) + error
         return min(totals, key=totals.__getitem__)

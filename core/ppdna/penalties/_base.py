@@ -79,9 +79,7 @@ class Penalty(ABC):
         return cls(*strengths, **options)
 
     @classmethod
-    def scales(
-        cls, unit: Callable[..., "Penalty"], gradient: Array, curvature: float
-    ) -> tuple[float, ...]:
+    def scales(cls, unit: Callable[..., "Penalty"], gradient: Array, curvature: float) -> tuple[float, ...]:
         """Each strength at α = 1: by default the least that keeps the block empty.
 
         ``unit(*strengths)`` builds a member. ``gradient`` is the block's at the empty model, and

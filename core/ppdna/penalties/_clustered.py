@@ -34,7 +34,5 @@ class ClusteredLasso(TyingPenalty):
         return Prox(x.reshape(v.shape), jacobian)
 
     @classmethod
-    def scales(
-        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
-    ) -> tuple[float, ...]:
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         return pairwise_scales(unit, gradient)

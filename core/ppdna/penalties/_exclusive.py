@@ -66,9 +66,7 @@ class ExclusiveLasso(GroupedPenalty):
         return None if self.lam else slice(None)
 
     @classmethod
-    def scales(
-        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
-    ) -> tuple[float, ...]:
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         """The strength that shrinks a lone coefficient to a tenth of its unpenalised size."""
         return (4.5 * curvature,)
 

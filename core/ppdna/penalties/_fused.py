@@ -44,9 +44,7 @@ class FusedLasso(TyingPenalty):
         return Prox(x.reshape(v.shape), jacobian)
 
     @classmethod
-    def scales(
-        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
-    ) -> tuple[float, ...]:
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         """The paper's scale: the lasso's, for both strengths."""
         return (float(np.abs(gradient).max()),) * 2
 

@@ -21,7 +21,5 @@ class Oscar(SortedPenalty):
         return self.lam + self.lam2 * np.arange(size - 1.0, -1.0, -1.0)
 
     @classmethod
-    def scales(
-        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
-    ) -> tuple[float, ...]:
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         return pairwise_scales(unit, gradient)

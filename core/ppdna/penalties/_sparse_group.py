@@ -22,9 +22,7 @@ class SparseGroupLasso(GroupedPenalty):
 
     strengths = 2
 
-    def __init__(
-        self, lam: float, lam2: float, groups: ArrayLike, weights: ArrayLike | None = None
-    ) -> None:
+    def __init__(self, lam: float, lam2: float, groups: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.lam, self.lam2 = strength("lam", lam), strength("lam2", lam2)
         super().__init__(groups, weights)
 
@@ -59,9 +57,7 @@ class SparseGroupLasso(GroupedPenalty):
         return (free[:, None] == np.arange(self._group.size)).astype(float)
 
     @classmethod
-    def scales(
-        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
-    ) -> tuple[float, ...]:
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         """The paper's scale: the lasso's, for both strengths."""
         return (float(np.abs(gradient).max()),) * 2
 

@@ -18,9 +18,7 @@ _TAU = 1.618  # the multiplier's step, just below the golden ratio
 _CHECK_EVERY = 10
 
 
-def admm(
-    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
-) -> Certificate:
+def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
     """Alternate a linear solve for ξ with proximal steps, rebalancing σ ever more rarely.
 
     The squared loss is folded into the linear system; any other is split off like a penalty.
@@ -49,9 +47,7 @@ def admm(
         count, work.iterations = count + 1, work.iterations + 1
         if count % _CHECK_EVERY and not monitor.spent:
             continue
-        state = monitor.check(
-            Iterate(problem, steps, u, at, xi, g, problem.times(at.x, exact=True))
-        )
+        state = monitor.check(Iterate(problem, steps, u, at, xi, g, problem.times(at.x, exact=True)))
         before, residual, g = state.x, state.primal, state.g
         if count >= rebalance:
             rebalance, g = int(1.5 * count), problem.adjoint(xi, exact=True)
@@ -64,8 +60,6 @@ def admm(
 
 def _factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
     work.factorisations += 1
-    parts = [
-        t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)
-    ]
+    parts = [t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)]
     diagonal = np.full(problem.n, 1.0 if problem.loss.quadratic else steps.loss)
     return factorise(Rows(parts, problem.n), diagonal)[1]

@@ -39,9 +39,7 @@ class Steps:
         for _, block, _, place in problem.terms:
             step, size, slope = 0.9 * theta / block.curvature, norm(x[place]), norm(g[place])
             terms.append(
-                step * math.sqrt(min(max(2 * size / slope / step, 1 / 30), 30))
-                if size and slope
-                else step
+                step * math.sqrt(min(max(2 * size / slope / step, 1 / 30), 30)) if size and slope else step
             )
         return cls(problem, terms, 0.3 * theta * max(1.0, problem.tail.start / problem.n))
 
@@ -73,14 +71,7 @@ class Iterate:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        steps: Steps,
-        u: Array,
-        at: Proximal,
-        xi: Array,
-        g: Array,
-        primal: Array,
+        self, problem: Problem, steps: Steps, u: Array, at: Proximal, xi: Array, g: Array, primal: Array
     ) -> None:
         self.problem, self.steps, self.u, self.at = problem, steps, u, at
         self.x, self.xi, self.g, self.primal = at.x, xi, g, primal
@@ -101,9 +92,7 @@ class Iterate:
         at = proximal(problem, steps, u)
         return cls(problem, steps, u, at, start.xi, g, problem.times(at.x))
 
-    def moved(
-        self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None
-    ) -> "Iterate":
+    def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
         """The iterate at another point. Only the change is multiplied out, so float32 is enough."""
         at = at or proximal(self.problem, steps, u)
         primal = self.primal + self.problem.times(at.x - self.x)

@@ -111,8 +111,6 @@ def _conjugate_gradients(rows: Rows, diagonal: Array) -> Callable[[Array], Array
 
     shape = (rows.n, rows.n)
     scale = diagonal + sum(np.einsum("ij,ij->j", part, part) for part in rows.parts)
-    matrix = LinearOperator(
-        shape, lambda v: diagonal * v + rows.adjoint(rows.times(v)), dtype=float
-    )
+    matrix = LinearOperator(shape, lambda v: diagonal * v + rows.adjoint(rows.times(v)), dtype=float)
     jacobi = LinearOperator(shape, lambda v: v / scale, dtype=float)
     return lambda b: cg(matrix, b, rtol=1e-4, maxiter=500, M=jacobi)[0]

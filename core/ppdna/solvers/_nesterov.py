@@ -14,9 +14,7 @@ from ppdna.solvers._monitor import Monitor
 _CHECK_EVERY = 20
 
 
-def nesterov(
-    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
-) -> Certificate:
+def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
     """FISTA, restarted whenever a step turns against the momentum.
 
     The tail of each flat vector carries the predictor, so a step costs one product each way.

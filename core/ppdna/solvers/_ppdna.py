@@ -19,9 +19,7 @@ _SLACK = 3.0  # how far above its best the residual may rise
 _PATIENCE = 4  # steps without progress before the safeguarded phase takes over
 
 
-def ppdna(
-    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
-) -> Certificate:
+def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
     """Alternate an accelerated phase with the paper's loop, which converges from any point.
 
     The paper's loop solves each subproblem by Newton's method with a line search. The accelerated
@@ -59,9 +57,7 @@ class _Run:
             if self.monitor.found is not None:
                 return state
             fresh = system is None
-            system = system or self._factor(
-                state, min(max(caution * state.kkt, _DAMPING[0]), _DAMPING[1])
-            )
+            system = system or self._factor(state, min(max(caution * state.kkt, _DAMPING[0]), _DAMPING[1]))
             self._work.iterations += 1
             change, move = system.joint_step(state.primal, state.dual)
             dg = self.problem.adjoint(change)
@@ -101,11 +97,7 @@ class _Run:
             state = self.monitor.check(state)
             slopes = state.at.loss.slopes
             # Rockafellar's rule: the subproblem's own gap is small beside the step that it takes.
-            error = (
-                state.primal
-                @ (state.primal / np.where(slopes > 0, slopes, 1e-2))
-                / state.steps.loss
-            )
+            error = state.primal @ (state.primal / np.where(slopes > 0, slopes, 1e-2)) / state.steps.loss
             if self.monitor.found is not None or (count and error <= 0.25 * state.movement**2):
                 break
             self._work.iterations += 1
@@ -122,11 +114,7 @@ class _Run:
             u = state.u - length * steps.flat * dg
             at = proximal(problem, steps, u)
             slope = first + float((at.x - state.x) @ dg)
-            if (
-                first <= 0
-                or attempt == 29
-                or -0.2 * first <= slope <= (0.5 * first if attempt else math.inf)
-            ):
+            if first <= 0 or attempt == 29 or -0.2 * first <= slope <= (0.5 * first if attempt else math.inf):
                 break
             if slope > 0:
                 low, rising = length, slope

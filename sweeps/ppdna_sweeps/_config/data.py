@@ -78,11 +78,7 @@ class Data(Section):
     @classmethod
     def _names_are_one_part(cls, value: Any) -> Any:
         items = as_list(value)
-        return (
-            [{"columns": items}]
-            if items and all(isinstance(i, str | int) for i in items)
-            else items
-        )
+        return [{"columns": items}] if items and all(isinstance(i, str | int) for i in items) else items
 
     @field_validator("encoding")
     @classmethod

@@ -18,9 +18,7 @@ MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2**20, 20, 300_000
 Place = tuple[str | int, ...]
 
 # What word processors and web pages put in place of plain characters.
-_PLAIN = str.maketrans(
-    "\u00a0\u202f\u201c\u201d\u201e\u2018\u2019\u2212", '  """\'\'-', "\u200b\ufeff\x1a"
-)
+_PLAIN = str.maketrans("\u00a0\u202f\u201c\u201d\u201e\u2018\u2019\u2212", '  """\'\'-', "\u200b\ufeff\x1a")
 
 
 @dataclass
@@ -69,9 +67,7 @@ def read_document(path: Path, notify: Notify) -> Document:
     builder = _Builder(str(path))
     values = builder.parse(text)
     if not isinstance(values, dict):
-        raise InputError(
-            f"{path} is not a sweep file: it needs 'key: value' lines. Try: ppdna init"
-        )
+        raise InputError(f"{path} is not a sweep file: it needs 'key: value' lines. Try: ppdna init")
     return Document(str(path), values, builder.places)
 
 
@@ -108,9 +104,7 @@ class _Builder:
             where = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
             raise InputError(f"{self._name}{where}: not valid YAML: {error.problem}") from None
         except yaml.YAMLError as error:
-            raise InputError(
-                f"{self._name}: not valid YAML: {str(error).splitlines()[0]}"
-            ) from None
+            raise InputError(f"{self._name}: not valid YAML: {str(error).splitlines()[0]}") from None
         return node and self._build(node, ())
 
     def _at(self, node: Any) -> str:

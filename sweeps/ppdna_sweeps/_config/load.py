@@ -34,9 +34,7 @@ class Config:
 
 def presets() -> dict[str, Path]:
     """The sweep files that come with the package."""
-    return {
-        path.stem: path for path in sorted((Path(__file__).parents[1] / "presets").glob("*.yaml"))
-    }
+    return {path.stem: path for path in sorted((Path(__file__).parents[1] / "presets").glob("*.yaml"))}
 
 
 def load_config(
@@ -53,9 +51,7 @@ def load_config(
         elif str(source) in presets():
             path = presets()[str(source)]
         else:
-            raise InputError(
-                f"{source} is neither a file nor a preset. {suggestion(str(source), presets())}"
-            )
+            raise InputError(f"{source} is neither a file nor a preset. {suggestion(str(source), presets())}")
         document, stem = read_document(path, notify), path.stem
     for key, value in overrides.items():
         value = _plain(value)

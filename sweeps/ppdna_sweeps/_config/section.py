@@ -28,11 +28,7 @@ class Section(BaseModel):
     """A mapping with fixed keys. A key with no value has its default."""
 
     model_config = ConfigDict(
-        frozen=True,
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        populate_by_name=True,
-        defer_build=True,
+        frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, populate_by_name=True, defer_build=True
     )
     #: The key that a bare value stands for, as ``response: cnt`` does for ``{column: cnt}``.
     shorthand: ClassVar[str | None] = None

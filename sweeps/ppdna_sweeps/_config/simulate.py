@@ -21,9 +21,7 @@ class MatrixTruth(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(map(bool, (self.name, self.rank, self.path))) != 1 or bool(self.rank) != bool(
-            self.density
-        ):
+        if sum(map(bool, (self.name, self.rank, self.path))) != 1 or bool(self.rank) != bool(self.density):
             raise ValueError("give a shape's name, or {rank, density}, or {path}")
         return self
 

@@ -22,8 +22,7 @@ class ArrayFile:
     def error(self, message: str) -> InputError:
         """An error that also lists what the file holds."""
         held = (
-            f"{name} {'(unreadable)' if v.fault else v.values.shape}"
-            for name, v in self.variables.items()
+            f"{name} {'(unreadable)' if v.fault else v.values.shape}" for name, v in self.variables.items()
         )
         return InputError(f"{self.path}: {message}. It holds: {listing(held) or 'nothing'}")
 
@@ -49,9 +48,7 @@ class ArrayFile:
         if text and variable.values.dtype.kind in "US":
             return variable._replace(values=np.char.strip(variable.values.astype(str)))
         if variable.values.dtype.kind not in "biuf":
-            raise InputError(
-                f"{self.path}: '{found}' must be real numbers, but is {variable.values.dtype}"
-            )
+            raise InputError(f"{self.path}: '{found}' must be real numbers, but is {variable.values.dtype}")
         values = variable.values.astype(float, copy=False)
         if np.isinf(values).any():
             raise InputError(f"{self.path}: {_place(found, np.isinf(values))} is infinite")
@@ -60,9 +57,7 @@ class ArrayFile:
     def vector(self, name: str, key: str, size: int | None = None) -> Array:
         """A variable with one value for each sample or covariate."""
         values = self.get(name, key, text=True).values
-        if values.size != max(values.shape, default=0) or values.size != (
-            size or values.size or -1
-        ):
+        if values.size != max(values.shape, default=0) or values.size != (size or values.size or -1):
             wanted = f"a vector of {size} values" if size else "a vector"
             raise self.error(
                 f"'{name}' must be {wanted}, but has shape {values.shape}; name the right array with {key}"
@@ -74,9 +69,7 @@ def _place(name: str, mask: Array) -> str:
     return f"{name}[{', '.join(map(str, np.unravel_index(mask.argmax(), mask.shape)))}] (counting from 0)"
 
 
-def read_arrays(
-    path: Path, spec: Data, by: str | None, like: Layout | None, response: bool
-) -> Dataset:
+def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, response: bool) -> Dataset:
     """X, Z and y, with the samples moved to the first axis."""
     file, y = ArrayFile(path), np.zeros(0)
     if spec.categorical or spec.period:
@@ -118,11 +111,7 @@ def read_arrays(
 def _names(variable: Variable, axis: int, prefix: str) -> list[str]:
     given = variable.names[axis] if variable.names else None
     unique = given and len(set(given)) == len(given)
-    return (
-        given
-        if given and unique
-        else [f"{prefix}{i + 1}" for i in range(variable.values.shape[axis])]
-    )
+    return given if given and unique else [f"{prefix}{i + 1}" for i in range(variable.values.shape[axis])]
 
 
 def _block(
@@ -134,11 +123,7 @@ def _block(
     shape: tuple[int, ...] | None,
 ) -> Variable | None:
     name, axes = ("X", 3) if key == "matrix" else ("Z", 2)
-    if (
-        parts == []
-        or (shape and not all(shape))
-        or (parts is None and not shape and not file.find(name))
-    ):
+    if parts == [] or (shape and not all(shape)) or (parts is None and not shape and not file.find(name)):
         return None
     if parts:
         if len(parts) > 1 or len(parts[0].columns or ()) != 1:
@@ -151,23 +136,22 @@ def _block(
         values, names = values[None] if values.shape == shape else values[:, None], ()
     if values.ndim != axes:
         raise file.error(
-            f"'{name}' must have {axes} axes, but has shape {values.shape}; name the right array with data.{key}"
+            f"'{name}' must have {axes} axes, but has shape {values.shape}; "
+            f"name the right array with data.{key}"
         )
     fits = [
         axis
         for axis in range(axes)
-        if n in (None, values.shape[axis])
-        and shape in (None, values.shape[:axis] + values.shape[axis + 1 :])
+        if n in (None, values.shape[axis]) and shape in (None, values.shape[:axis] + values.shape[axis + 1 :])
     ]
     told = spec.sample_axis and _AXES[spec.sample_axis] % axes
     if told in fits or (told is not None and axes == 3):
         fits = [axis for axis in fits if axis == told]
     if not fits:
-        wanted = " ".join(
-            filter(None, (f"{n} samples" if n else "samples", shape and f"of shape {shape}"))
-        )
+        wanted = " ".join(filter(None, (f"{n} samples" if n else "samples", shape and f"of shape {shape}")))
         raise file.error(
-            f"'{name}' has shape {values.shape}, but must hold {wanted} along its {spec.sample_axis or 'sample'} axis"
+            f"'{name}' has shape {values.shape}, but must hold {wanted} along "
+            f"its {spec.sample_axis or 'sample'} axis"
         )
     if len(fits) > 1 and values.shape[fits[0]] > 1:
         raise InputError(
@@ -181,6 +165,5 @@ def _block(
         )
     order = [fits[0], *(axis for axis in range(axes) if axis != fits[0])]
     return Variable(
-        np.ascontiguousarray(values.transpose(order)),
-        tuple(names[i] for i in order) if names else (),
+        np.ascontiguousarray(values.transpose(order)), tuple(names[i] for i in order) if names else ()
     )

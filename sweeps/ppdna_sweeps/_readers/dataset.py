@@ -79,9 +79,5 @@ def check_size(what: str, *sizes: int) -> None:
 def fold(name: str) -> str:
     """A name without the differences that do not matter: letter case and spacing."""
     return "_".join(
-        unicodedata.normalize("NFKC", name)
-        .replace("\u200b", "")
-        .replace("\ufeff", "")
-        .casefold()
-        .split()
+        unicodedata.normalize("NFKC", name).replace("\u200b", "").replace("\ufeff", "").casefold().split()
     )

@@ -3,9 +3,20 @@
 import re
 from datetime import datetime, timedelta
 
-_MONTHS = (
-    ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
-)
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _TIME = re.compile(
     r"(?:^|[t\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$"
 )
@@ -21,9 +32,7 @@ def parse_date(text: str, day_first: bool) -> datetime | None:
     if time := _TIME.search(text):
         hour, minute, second, fraction, half, zone = time.groups()
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-        offset = timedelta(
-            hours=hours, minutes=int(minute), seconds=float(f"{second or 0}.{fraction or 0}")
-        )
+        offset = timedelta(hours=hours, minutes=int(minute), seconds=float(f"{second or 0}.{fraction or 0}"))
         if zone and zone[0] in "+-":
             offset -= timedelta(hours=int(zone[:3]), minutes=int(zone[0] + zone[-2:]))
         if not (text := text[: time.start()]):
@@ -41,9 +50,7 @@ def _day(text: str, day_first: bool) -> tuple[int, int, int]:
     words, digits = [p for p in parts if p.isalpha()], [p for p in parts if p.isdigit()]
     if words:
         (word,) = words
-        (month,) = (
-            i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word)
-        )
+        (month,) = (i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word))
         if len(digits) == 1 and len(digits[0]) == 4:
             return int(digits[0]), month, 1
         day, year = digits[::-1] if digits and len(digits[0]) == 4 else digits

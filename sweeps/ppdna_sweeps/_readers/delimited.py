@@ -104,12 +104,14 @@ def _quickly(
         return pyarrow.csv.read_csv(  # type: ignore[no-any-return]
             path,
             pyarrow.csv.ReadOptions(
-                skip_rows=skip, column_names=names, block_size=2**24,
+                skip_rows=skip,
+                column_names=names,
+                block_size=2**24,
                 encoding="utf8" if encoding == "utf-8-sig" else encoding,
             ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        ).columns  # fmt: skip
+        ).columns
     except pa.ArrowInvalid:
         return None
 
@@ -142,13 +144,9 @@ def read_numbers(path: Path, encoding: str) -> list[list[float]]:
     delimiter, rows = sniff(lines), list[list[float]]()
     for line, row in _records(lines, delimiter):
         try:
-            values = (
-                [float(cell.replace(",", ".")) for cell in row] if any(map(str.strip, row)) else []
-            )
+            values = [float(cell.replace(",", ".")) for cell in row] if any(map(str.strip, row)) else []
         except ValueError as error:
-            raise InputError(
-                f"{path}, line {line}: {error}. The file must hold numbers only"
-            ) from None
+            raise InputError(f"{path}, line {line}: {error}. The file must hold numbers only") from None
         if rows and values and len(values) != len(rows[0]):
             raise InputError(
                 f"{path}, line {line}: {len(values)} values, but the first line has {len(rows[0])}"

@@ -30,9 +30,7 @@ def canonical(texts: Sequence[str], decimal: str, dates: str | None) -> list[str
         return [str(as_number(text, decimal)) for text in texts]
     orders = [dates == "day_first"] if dates else [True, False]
     readings = [
-        [parse_date(t, order) for t in texts]
-        for order in orders
-        if _all(parse_date(t, order) for t in texts)
+        [parse_date(t, order) for t in texts] for order in orders if _all(parse_date(t, order) for t in texts)
     ]
     if not readings:
         return list(texts)

@@ -26,16 +26,12 @@ def within(rows: Sequence[str], spec: Data) -> Array:
     if not spec.period:
         return np.ones(len(rows), bool)
     try:
-        first, last = (
-            labels.sort_key(end)[:2] for end in labels.canonical(spec.period, "point", spec.dates)
-        )
+        first, last = (labels.sort_key(end)[:2] for end in labels.canonical(spec.period, "point", spec.dates))
     except labels.Ambiguous as error:
         raise InputError(f"data.period: {ambiguity(error)}") from None
     inside = np.array([first <= labels.sort_key(row)[:2] <= last for row in rows])
     if not inside.any():
-        raise InputError(
-            f"data.period holds none of the rows, which run from {rows[0]} to {rows[-1]}"
-        )
+        raise InputError(f"data.period holds none of the rows, which run from {rows[0]} to {rows[-1]}")
     return inside
 
 
@@ -71,9 +67,7 @@ class Sheet:
         texts, codes = self.table.texts(self.key)
         written = np.empty(len(self.samples.labels), int)
         written[self.samples.codes] = codes
-        return {
-            label: texts[code] for label, code in zip(self.samples.labels, written, strict=True)
-        }
+        return {label: texts[code] for label, code in zip(self.samples.labels, written, strict=True)}
 
     def where(self, sample: str, row: str | None = None) -> str:
         """The file, and the first line of this sample and row if there is one."""
@@ -88,9 +82,7 @@ class Sheet:
         """Each line's matrix row. No two lines may have the same sample and row."""
         if column not in self._rows:
             rows = self._rows[column] = ordered(self.table.keys(column))
-            check_size(
-                f"{self.table.path}: a matrix column", len(self.samples.labels), len(rows.labels)
-            )
+            check_size(f"{self.table.path}: a matrix column", len(self.samples.labels), len(rows.labels))
             self.refuse_repeats(rows)
         return self._rows[column]
 
@@ -147,9 +139,7 @@ class Sheet:
     def dated_columns(self, exclude: Sequence[str] = ()) -> dict[int, str]:
         """The columns whose headings are numbers or dates."""
         names = self.table.names
-        allowed = (
-            self.table.select(None, exclude, [self.key]).values() if exclude else range(len(names))
-        )
+        allowed = self.table.select(None, exclude, [self.key]).values() if exclude else range(len(names))
         found = {
             i: names[i]
             for i in allowed
@@ -170,9 +160,7 @@ class Sheet:
         used = [self.key, *map(table.find, taken)]
         if part.rows:
             if self.key is None:
-                raise InputError(
-                    "a long table needs data.sample: the column that names the samples"
-                )
+                raise InputError("a long table needs data.sample: the column that names the samples")
             rows = table.index(part.rows)
             for name, column in table.select(part.columns, part.exclude, [*used, rows]).items():
                 yield self.long(name, column, rows)
@@ -187,9 +175,7 @@ class Sheet:
             found: dict[str, dict[int, str]] = {name: {} for name in names.values()}
             for name, column in table.select(None, part.exclude, used).items():
                 if match := re.fullmatch(form, fold(name)):
-                    found.setdefault(names.get(match["column"], match["column"]), {})[column] = (
-                        match["row"]
-                    )
+                    found.setdefault(names.get(match["column"], match["column"]), {})[column] = match["row"]
             for name, columns in (found or {"{column}": {}}).items():
                 if not columns:
                     raise InputError(

@@ -25,9 +25,7 @@ def holds_arrays(path: Path, spec: Data) -> bool:
             path.glob("*.npy")
         )
     if path.suffix.lower() not in (*FORMATS, *TABLE_FORMATS):
-        raise InputError(
-            f"{path}: the formats that can be read are {', '.join((*FORMATS, *TABLE_FORMATS))}"
-        )
+        raise InputError(f"{path}: the formats that can be read are {', '.join((*FORMATS, *TABLE_FORMATS))}")
     return path.suffix.lower() in FORMATS
 
 
@@ -48,7 +46,8 @@ def read_study(
         if count := int(np.isnan(array).sum()):
             affected = np.isnan(array).reshape(len(array), -1).any(axis=1).sum()
             notify(
-                f"{count:,} of {array.size:,} {name} values are absent or empty, in {affected:,} samples (missing: {spec.missing})"
+                f"{count:,} of {array.size:,} {name} values are absent or empty, in "
+                f"{affected:,} samples (missing: {spec.missing})"
             )
     fill_gaps(data.X, data.Z, data.positions, spec.missing)
     if response and spec.response and spec.response.transform:
@@ -75,10 +74,9 @@ def encode_classes(path: Path, data: Dataset) -> Dataset:
     found = {fold(texts[i]): texts[i] for i in np.argsort(data.y, kind="stable")}
     if len(found) != 2:
         raise InputError(
-            f"{path}: the logistic loss needs two classes, but the response has {len(found)}: {listing(found.values(), 5)}"
+            f"{path}: the logistic loss needs two classes, but the response has "
+            f"{len(found)}: {listing(found.values(), 5)}"
         )
     order = sorted(found) if data.y.dtype.kind == "U" else list(found)
     layout = dataclasses.replace(data.layout, classes=[found[key] for key in order])
-    return dataclasses.replace(
-        data, y=np.array([float(fold(t) == order[1]) for t in texts]), layout=layout
-    )
+    return dataclasses.replace(data, y=np.array([float(fold(t) == order[1]) for t in texts]), layout=layout)

@@ -43,9 +43,7 @@ class Table:
             except InputError:
                 raise
             except Exception as error:  # each library has its own errors for a damaged file
-                raise InputError(
-                    f"{path} is damaged, or is not a {path.suffix} file: {error}"
-                ) from None
+                raise InputError(f"{path} is damaged, or is not a {path.suffix} file: {error}") from None
         else:
             self._raw = read_delimited(path, encoding_of(path, notify, spec.encoding), wanted)
         self.names = [name.strip(_SPACES) for name in self._raw.header]
@@ -59,11 +57,7 @@ class Table:
         blank = np.ones(len(self._raw.columns[0]), bool)
         for column in self._raw.columns:
             if blank.any():
-                empty = (
-                    pc.equal(pc.utf8_trim(column, _SPACES), "")
-                    if _is_text(column)
-                    else column.is_null()
-                )
+                empty = pc.equal(pc.utf8_trim(column, _SPACES), "") if _is_text(column) else column.is_null()
                 blank &= pc.fill_null(empty, True).to_numpy()
         return np.flatnonzero(~blank) if blank.any() else None
 
@@ -73,9 +67,7 @@ class Table:
 
     def error(self, row: int, column: int, message: str) -> InputError:
         """An error about one cell."""
-        return InputError(
-            f"{self.path}, line {self.line(row)}, column '{self.names[column]}': {message}"
-        )
+        return InputError(f"{self.path}, line {self.line(row)}, column '{self.names[column]}': {message}")
 
     def find(self, name: str) -> int | None:
         """The column called ``name``, or by one of its spellings separated by ``|``."""
@@ -110,9 +102,7 @@ class Table:
             matches = [i for i in self._matching(name) if i not in taken and self.names[i]]
             chosen.update({self.names[i]: self.index(self.names[i]) for i in matches})
             if not matches:
-                raise InputError(
-                    f"{self.path} has no column like '{name}'. {suggestion(name, self.names)}"
-                )
+                raise InputError(f"{self.path} has no column like '{name}'. {suggestion(name, self.names)}")
         dropped = {i for name in exclude for i in self._matching(name)}
         return {name: i for name, i in chosen.items() if i not in dropped}
 
@@ -142,9 +132,7 @@ class Table:
     def _marks(self) -> set[str]:
         columns = [column for column in self._raw.columns if _is_text(column)]
         lines = max(20_000 // max(len(columns), 1), 20)
-        return decimal_marks(
-            {text or "" for column in columns for text in column[:lines].to_pylist()}
-        )
+        return decimal_marks({text or "" for column in columns for text in column[:lines].to_pylist()})
 
     def decimal(self, texts: Sequence[str]) -> str | None:
         """The decimal mark: as set, as these texts or the table prove, or None if unknown."""
@@ -158,10 +146,7 @@ class Table:
         """A column's values, with NaN for what is missing."""
         values = self._column(column)
         typed = not _is_text(values)
-        if (
-            typed
-            or (self._spec.decimal or ("comma" if "comma" in self._marks else "point")) == "point"
-        ):
+        if typed or (self._spec.decimal or ("comma" if "comma" in self._marks else "point")) == "point":
             with contextlib.suppress(pa.ArrowException):
                 if not typed:
                     values = pc.if_else(pc.is_in(values, pa.array(("", "NA"))), None, values)
@@ -175,16 +160,14 @@ class Table:
         for code, text in enumerate(texts):
             value = parse_number(text, decimal or usual)
             if value is None:
-                hint = (
-                    "Correct it, or list a covariate that holds categories under data.categorical"
-                )
+                hint = "Correct it, or list a covariate that holds categories under data.categorical"
                 raise self.error(
-                    int((codes == code).argmax()),
-                    column,
-                    f"'{text:.40}' is not a finite number. {hint}",
+                    int((codes == code).argmax()), column, f"'{text:.40}' is not a finite number. {hint}"
                 )
             if not decimal and ("." if usual == "comma" else ",") in text and text != ".":
-                message = f"'{text}' has a decimal mark or a thousands mark. Set data.decimal to point or comma"
+                message = (
+                    f"'{text}' has a decimal mark or a thousands mark. Set data.decimal to point or comma"
+                )
                 raise self.error(int((codes == code).argmax()), column, message)
             parsed.append(value)
         return np.array(parsed)[codes]
@@ -210,7 +193,10 @@ class Table:
 
 def ambiguity(error: labels.Ambiguous) -> str:
     """What to say about a date that has two readings."""
-    return f"in '{error.args[0]}' the day or the month may come first. Set data.dates to day_first or month_first"
+    return (
+        f"in '{error.args[0]}' the day or the month may come first. "
+        "Set data.dates to day_first or month_first"
+    )
 
 
 def _is_text(column: pa.ChunkedArray) -> bool:
@@ -221,9 +207,7 @@ def _parquet(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
     import pyarrow.parquet
 
     table = pyarrow.parquet.read_table(path)
-    columns = [
-        c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns
-    ]
+    columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns]
     return Raw(table.column_names, columns, lambda row: row + 1)
 
 
@@ -233,9 +217,7 @@ def _excel(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
     book = CalamineWorkbook.from_path(path)
     names = [name for name in book.sheet_names if sheet is None or fold(name) == fold(sheet)]
     if not names:
-        raise InputError(
-            f"{path} has no sheet '{sheet}'. {suggestion(str(sheet), book.sheet_names)}"
-        )
+        raise InputError(f"{path} has no sheet '{sheet}'. {suggestion(str(sheet), book.sheet_names)}")
     sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     found = {
         name: find_header([[_cell(v) for v in row] for row in rows[:200]], wanted)
@@ -244,9 +226,7 @@ def _excel(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
     }
     best = [name for name, (_, hits) in found.items() if hits == max(h for _, h in found.values())]
     if len(best) != 1:
-        raise InputError(
-            f"{path}: which sheet holds the data? Set data.sheet to one of: {', '.join(names)}"
-        )
+        raise InputError(f"{path}: which sheet holds the data? Set data.sheet to one of: {', '.join(names)}")
     position = found[best[0]][0]
     header, *body = sheets[best[0]][position:]
     columns = []
@@ -255,9 +235,7 @@ def _excel(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
         if all(type(cell) is float or cell == "" for cell in cells) and any(
             cell != "" and cell % 1 for cell in cells
         ):  # type: ignore[operator]
-            columns.append(
-                pa.chunked_array([[None if cell == "" else cell for cell in cells]], pa.float64())
-            )
+            columns.append(pa.chunked_array([[None if cell == "" else cell for cell in cells]], pa.float64()))
         else:
             columns.append(pa.chunked_array([[_cell(cell) for cell in cells]], pa.string()))
     return Raw([_cell(name) for name in header], columns, lambda row: position + row + 2)

@@ -70,13 +70,16 @@ class TableStudy:
         )
         X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
         Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
-        written = {
-            k: v for sheet in reversed(self._sheets.values()) for k, v in sheet.spellings().items()
-        }
+        written = {k: v for sheet in reversed(self._sheets.values()) for k, v in sheet.spellings().items()}
         return Dataset(
-            X, Z, _labelled(target, samples) if target else np.zeros(0), [written.get(s, s) for s in samples],
-            layout, labels.positions(rows), self._by(by, samples) if by else None,
-        )  # fmt: skip
+            X,
+            Z,
+            _labelled(target, samples) if target else np.zeros(0),
+            [written.get(s, s) for s in samples],
+            layout,
+            labels.positions(rows),
+            self._by(by, samples) if by else None,
+        )
 
     def _open(
         self, patterns: Sequence[str] | None, name: str | None, wanted: Sequence[str | None]
@@ -107,10 +110,7 @@ class TableStudy:
     def _scalar(
         self, name: str, sheet: Sheet, column: int, how: str | None, rows: str | None, text: bool
     ) -> _Scalar:
-        table, hint = (
-            sheet.table,
-            "Remove the duplicate, or set 'aggregate' to sum, mean, max or last",
-        )
+        table, hint = (sheet.table, "Remove the duplicate, or set 'aggregate' to sum, mean, max or last")
         if text:
             texts, codes = table.texts(column)
             given = [t for t in texts if t.lower() not in MISSING or t.lower() == "none"]
@@ -123,16 +123,12 @@ class TableStudy:
             order = {fold(level): i for i, level in enumerate(names)}
             place = {t: order[fold(level)] for t, level in zip(given, spelled, strict=True)}
             values = np.array([place.get(t, np.nan) for t in texts], float)[codes]
-            return _Scalar(
-                name, sheet, sheet.constant(column, values, "A category must not vary"), names
-            )
+            return _Scalar(name, sheet, sheet.constant(column, values, "A category must not vary"), names)
         if not how:
             return _Scalar(name, sheet, sheet.constant(column, table.numbers(column), hint))
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
         if order_column is not None:
-            return _Scalar(
-                name, sheet, aggregate(sheet.long(name, column, order_column).values, how)
-            )
+            return _Scalar(name, sheet, aggregate(sheet.long(name, column, order_column).values, how))
         if how == "last":
             raise InputError(
                 f"{table.path}: 'aggregate: last' for '{name}' needs 'rows': the column to order by"
@@ -148,25 +144,18 @@ class TableStudy:
         found = []
         for part in self._spec.vector or ():
             for sheet in self._open(part.path, part.sheet, part.columns or ()):
-                used = [
-                    sheet.key,
-                    *(sheet.table.find(n) for n in (*taken, part.rows, self._rows) if n),
-                ]
+                used = [sheet.key, *(sheet.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
                 for name, column in sheet.table.select(part.columns, part.exclude, used).items():
                     found.append(
                         self._scalar(
-                            name,
-                            sheet,
-                            column,
-                            part.aggregate,
-                            part.rows,
-                            fold(name) in self._categorical,
+                            name, sheet, column, part.aggregate, part.rows, fold(name) in self._categorical
                         )
                     )
         for name in self._spec.categorical:
             if fold(name) not in {fold(c.name) for c in found}:
                 raise InputError(
-                    f"data.categorical: '{name}' is not in data.vector. {suggestion(name, (c.name for c in found))}"
+                    f"data.categorical: '{name}' is not in data.vector. "
+                    f"{suggestion(name, (c.name for c in found))}"
                 )
         return found
 
@@ -184,8 +173,7 @@ class TableStudy:
             else [t for t in sheet.table.texts(column).labels if t.lower() not in MISSING]
         )
         words = bool(texts) and all(
-            t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None
-            for t in texts
+            t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None for t in texts
         )
         return self._scalar(part.column, sheet, column, part.aggregate, part.rows, words)
 
@@ -199,15 +187,11 @@ class TableStudy:
         kept = set(everyone)
         if target:
             answered = {
-                s
-                for s, v in zip(target.sheet.samples.labels, target.values, strict=True)
-                if not np.isnan(v)
+                s for s, v in zip(target.sheet.samples.labels, target.values, strict=True) if not np.isnan(v)
             }
             held[f"the response in {target.sheet.table.path.name}"] = kept = answered
         for where, present in held.items():
-            if absent := sorted(
-                (everyone if rule == "error" else kept) - present, key=labels.sort_key
-            ):
+            if absent := sorted((everyone if rule == "error" else kept) - present, key=labels.sort_key):
                 message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
                 if rule == "error":
                     raise InputError(
@@ -234,8 +218,10 @@ class TableStudy:
             if self._spec.missing == "error" and np.isnan(values).any():
                 i, row = np.unravel_index(np.isnan(values).argmax(), values.shape)
                 raise InputError(
-                    f"{one.sheet.where(samples[i], rows[row])}, column '{one.name}': sample {samples[i]} has no value "
-                    f"at {rows[row]}; {np.isnan(values).sum()} are absent or empty in this column. {_SET_MISSING}"
+                    f"{one.sheet.where(samples[i], rows[row])}, column '{one.name}': "
+                    f"sample {samples[i]} has no value "
+                    f"at {rows[row]}; {np.isnan(values).sum()} are absent or "
+                    f"empty in this column. {_SET_MISSING}"
                 )
         return X
 
@@ -247,7 +233,8 @@ class TableStudy:
             if self._spec.missing == "error" and np.isnan(values).any():
                 sample = samples[np.isnan(values).argmax()]
                 raise InputError(
-                    f"{one.sheet.where(sample)}, column '{name}': sample {sample} has no value. {_SET_MISSING}"
+                    f"{one.sheet.where(sample)}, column '{name}': sample "
+                    f"{sample} has no value. {_SET_MISSING}"
                 )
             if name in layout.levels:
                 known, own = (
@@ -256,12 +243,11 @@ class TableStudy:
                 )
                 if new := [level for level in one.levels if fold(level) not in known]:
                     self._notify(
-                        f"'{name}' has categories that the model has not seen, which get no effect: {listing(new)}"
+                        f"'{name}' has categories that the model has not seen, "
+                        f"which get no effect: {listing(new)}"
                     )
                 values = np.where(
-                    np.isnan(values),
-                    np.nan,
-                    values == [own.index(k) if k in own else -1 for k in known],
+                    np.isnan(values), np.nan, values == [own.index(k) if k in own else -1 for k in known]
                 )
             columns.append(values)
         return np.hstack(columns)

@@ -49,16 +49,10 @@ def _unreadable(why: str) -> Variable:
 def _npy_stream(name: str, opener: Callable[[], Any]) -> Variable:
     with opener() as file:
         major = np.lib.format.read_magic(file)[0]
-        header = (
-            np.lib.format.read_array_header_1_0
-            if major == 1
-            else np.lib.format.read_array_header_2_0
-        )
+        header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
         shape, _, dtype = header(file)
     if dtype.hasobject:
-        return _unreadable(
-            "holds pickled Python objects, which are never loaded; save numbers or text"
-        )
+        return _unreadable("holds pickled Python objects, which are never loaded; save numbers or text")
     check_size(name, *shape)
     with opener() as file:
         return Variable(np.lib.format.read_array(file, allow_pickle=False))
@@ -125,10 +119,7 @@ def _hdf5(group: Any, prefix: str) -> Found:
         elif isinstance(item, h5py.Group):
             yield from _hdf5(item, f"{prefix}{name}.")
         elif item.dtype == object:
-            yield (
-                prefix + name,
-                _cells([_dataset(item.file[ref]).values for ref in item[()].ravel()]),
-            )
+            yield (prefix + name, _cells([_dataset(item.file[ref]).values for ref in item[()].ravel()]))
         else:
             yield prefix + name, _dataset(item)
 
@@ -142,9 +133,7 @@ def _dataset(item: Any) -> Variable:
         return _unreadable(f"is a MATLAB {kind}, or is stored in another file; save a plain array")
     check_size(item.name, *item.shape)
     values = np.asarray(item[()]).T  # MATLAB writes the axes in reverse
-    return Variable(
-        np.array(["".join(map(chr, row)) for row in values]) if kind == "char" else values
-    )
+    return Variable(np.array(["".join(map(chr, row)) for row in values]) if kind == "char" else values)
 
 
 def _r(path: Path) -> Found:
@@ -175,10 +164,7 @@ def _r_value(name: str, value: Any) -> Found:
     elif isinstance(value, list):
         yield name, _unreadable("is a list with no names; make it one array with simplify2array()")
     elif hasattr(value, "coords"):
-        names = [
-            [str(v) for v in value.coords[d].values] if d in value.coords else None
-            for d in value.dims
-        ]
+        names = [[str(v) for v in value.coords[d].values] if d in value.coords else None for d in value.dims]
         yield name, Variable(np.asarray(value), tuple(names))
     elif isinstance(value, pd.Series | pd.Categorical):
         series = pd.Series(value)

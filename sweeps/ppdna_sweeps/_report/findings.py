@@ -21,7 +21,10 @@ def conclusions(results: Results) -> Iterator[str]:
     for scenario, group in results.summary.groupby("scenario", sort=False):
         best, *others = group.sort_values("rmse_y_mean", kind="stable").to_dict("records")
         text = "" if results.layout else f"{scenario}: "
-        text += f"{best['model']} {'predicts best, with' if others else 'has'} a test RMSE-y of {figure(best['rmse_y_mean'])}"
+        text += (
+            f"{best['model']} {'predicts best, with' if others else 'has'} a "
+            f"test RMSE-y of {figure(best['rmse_y_mean'])}"
+        )
         text += f", against {figure(best['baseline_rmse_y_mean'])} for predicting the mean."
         if not math.isnan(best["accuracy_mean"]):
             text += f" It classifies {best['accuracy_mean']:.0%} of the test samples correctly."
@@ -63,12 +66,7 @@ def warnings(results: Results) -> Iterator[str]:
         yield f"{len(failures)} tasks failed, such as {key}: {record['message']}"
     if count := sum(run["unconverged"] for run in results.facts):
         names = listing(
-            (
-                " ".join(key)
-                for key, runs in results.groups.items()
-                if any(r["unconverged"] for r in runs)
-            ),
-            5,
+            (" ".join(key) for key, runs in results.groups.items() if any(r["unconverged"] for r in runs)), 5
         )
         yield f"{count} fits did not converge, in {names}. In a new folder, raise max_iter or grid.min."
     hits: dict[str, dict[tuple[str, ...], int]] = {"min": {}, "max": {}}

@@ -51,9 +51,7 @@ def _times(results: Results) -> Table:
                 Cell(duration((total + data) * len(runs))),
             ]
         )
-    return Table(
-        ["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1
-    )
+    return Table(["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1)
 
 
 def render(results: Results) -> str:
@@ -68,8 +66,7 @@ def render(results: Results) -> str:
             "first": runs[0],
             "gain": findings.independence_gain(results, runs),
             "pictures": [
-                (_CAPTIONS[name], _inline(picture))
-                for name, picture in plots.figures(results, runs).items()
+                (_CAPTIONS[name], _inline(picture)) for name, picture in plots.figures(results, runs).items()
             ],
         }
         for (scenario, model), runs in list(results.groups.items())[:_MOST_PICTURED]

@@ -53,8 +53,7 @@ def validation(results: Results, runs: list[Run]) -> Figure:
         panel.set(xlabel=_AXES[across], ylabel=_AXES[down])
         if surface.ndim == 3:
             panel.set_title(
-                f"at {_AXES[3 - down - across].split()[0]} = {names[centre[3 - down - across]]}",
-                fontsize=9,
+                f"at {_AXES[3 - down - across].split()[0]} = {names[centre[3 - down - across]]}", fontsize=9
             )
     label = f"validation {ppdna.get_loss(results.model_identity(runs[0])['loss']).score_name}"
     if surface.ndim == 3:
@@ -77,9 +76,9 @@ def coefficients(results: Results, run: Run) -> Figure:
     stored = results.arrays(run, prefix + "B", prefix + "gamma", "true_B", "true_gamma")
     B, gamma = stored[prefix + "B"], stored[prefix + "gamma"]
     named = layout is not None and gamma.size <= _NAMED
-    heights = [3.2 if layout else 2.0] * bool(B.size) + [
-        0.8 + 0.15 * gamma.size if named else 1.9
-    ] * bool(gamma.size)
+    heights = [3.2 if layout else 2.0] * bool(B.size) + [0.8 + 0.15 * gamma.size if named else 1.9] * bool(
+        gamma.size
+    )
     figure = _figure(sum(heights))
     parts = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel())
     if B.size:
@@ -92,18 +91,11 @@ def coefficients(results: Results, run: Run) -> Figure:
         panels = part.subplots(1, len(matrices), squeeze=False, sharey=True).ravel()
         for panel, (title, values) in zip(panels, matrices.items(), strict=True):
             image = panel.imshow(
-                values,
-                cmap="RdBu_r",
-                vmin=-limit,
-                vmax=limit,
-                aspect="auto",
-                interpolation="nearest",
+                values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
             )
             panel.set_title(title + " (all zero)" * (not values.any()), fontsize=10)
             if layout:
-                _name_ticks(
-                    panel.xaxis, layout.columns, 16, rotation=45, ha="right", rotation_mode="anchor"
-                )
+                _name_ticks(panel.xaxis, layout.columns, 16, rotation=45, ha="right", rotation_mode="anchor")
                 _name_ticks(panel.yaxis, layout.rows, 12)
         part.colorbar(image, ax=panels)
     if gamma.size:
@@ -111,24 +103,15 @@ def coefficients(results: Results, run: Run) -> Figure:
         if "true_gamma" in stored:
             where = np.flatnonzero(stored["true_gamma"])
             panel.plot(
-                where + 1,
-                stored["true_gamma"][where],
-                "o",
-                color=_ORANGE,
-                markersize=3,
-                label="true γ",
+                where + 1, stored["true_gamma"][where], "o", color=_ORANGE, markersize=3, label="true γ"
             )
-        _by_covariate(
-            panel, gamma, layout.covariates if layout and named else None, "γ", "estimated γ"
-        )
+        _by_covariate(panel, gamma, layout.covariates if layout and named else None, "γ", "estimated γ")
         if "true_gamma" in stored:
             panel.legend(ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.95))
     return figure
 
 
-def _by_covariate(
-    panel: Axes, values: Array, names: list[str] | None, axis: str, label: str
-) -> None:
+def _by_covariate(panel: Axes, values: Array, names: list[str] | None, axis: str, label: str) -> None:
     if names:
         panel.barh(range(values.size), values, color=_BLUE)
         _name_ticks(panel.yaxis, names, _NAMED)
@@ -163,10 +146,7 @@ def selection(results: Results, runs: list[Run]) -> Figure:
 
 def figures(results: Results, runs: list[Run]) -> dict[str, Figure]:
     """Every figure that says something about these runs."""
-    found = {
-        "validation": validation(results, runs),
-        "coefficients": coefficients(results, runs[0]),
-    }
+    found = {"validation": validation(results, runs), "coefficients": coefficients(results, runs[0])}
     if len(runs) > 1 and (not results.layout or results.layout.variables):
         found["selection"] = selection(results, runs)
     return found

@@ -7,14 +7,7 @@ from typing import Any
 
 from ppdna_sweeps._results import Results
 
-_SIZES = {
-    "p": 1000,
-    "train": 300,
-    "noise": 1,
-    "correlation": 0,
-    "response": "gaussian",
-    "signal": None,
-}
+_SIZES = {"p": 1000, "train": 300, "noise": 1, "correlation": 0, "response": "gaussian", "signal": None}
 _MODELS = {
     ("Lasso", "Lasso"): "VML",
     ("Nuclear", "Lasso"): "NL",
@@ -27,13 +20,7 @@ _MODELS = {
 def _rows() -> dict[tuple[Any, ...], dict[str, str]]:
     with Path(__file__).with_name("published.csv").open() as file:
         return {
-            (
-                r["matrix"],
-                float(r["rank"] or 0),
-                float(r["density"] or 0),
-                r["vector"],
-                r["model"],
-            ): r
+            (r["matrix"], float(r["rank"] or 0), float(r["density"] or 0), r["vector"], r["model"]): r
             for r in csv.DictReader(file)
         }
 
@@ -45,19 +32,11 @@ def published(results: Results, run: dict[str, Any]) -> dict[str, str] | None:
         results.model_identity(run),
     )
     side = 50 if scenario.get("matrix") == "low-rank" else 64
-    if any(
-        scenario.get(key, "") != value for key, value in (_SIZES | {"shape": [side, side]}).items()
-    ):
+    if any(scenario.get(key, "") != value for key, value in (_SIZES | {"shape": [side, side]}).items()):
         return None
     if model["loss"] != "squared" or model["independent"] or run["model"] != run["grid"]:
         return None
     name = _MODELS.get((model["matrix"], model["vector"]))
     return _rows().get(
-        (
-            scenario["matrix"],
-            scenario.get("rank", 0),
-            scenario.get("density", 0),
-            scenario["vector"],
-            name,
-        )
+        (scenario["matrix"], scenario.get("rank", 0), scenario.get("density", 0), scenario["vector"], name)
     )

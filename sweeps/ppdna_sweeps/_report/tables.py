@@ -14,10 +14,23 @@ from ppdna_sweeps._results import HIGHER_IS_BETTER, METRICS, Results
 SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
 _SHOWN = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "γ": r"$\gamma$", "α": r"$\alpha$",
-    "λ": r"$\lambda$", "ρ": r"$\rho$", "′": "$'$", "−": "$-$", "±": r"$\pm$", "×": r"$\times$",
-}  # fmt: skip
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "γ": r"$\gamma$",
+    "α": r"$\alpha$",
+    "λ": r"$\lambda$",
+    "ρ": r"$\rho$",
+    "′": "$'$",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+}
 
 
 class Cell(NamedTuple):
@@ -58,9 +71,7 @@ def results_table(results: Results) -> Table:
             for name in metrics:
                 mean, sd, se = (line[f"{name}_{kind}"] for kind in ("mean", "sd", "se"))
                 best = (
-                    group[f"{name}_mean"].max()
-                    if name in HIGHER_IS_BETTER
-                    else group[f"{name}_mean"].min()
+                    group[f"{name}_mean"].max() if name in HIGHER_IS_BETTER else group[f"{name}_mean"].min()
                 )
                 notes = [f"± {figure(se, 2)}"] * (not math.isnan(se))
                 notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
@@ -68,9 +79,7 @@ def results_table(results: Results) -> Table:
                 row.append(
                     Cell(
                         text,
-                        mean == best
-                        and len(group) > 1
-                        and name not in ("baseline_rmse_y", "seconds"),
+                        mean == best and len(group) > 1 and name not in ("baseline_rmse_y", "seconds"),
                         tuple(notes),
                     )
                 )
@@ -86,15 +95,9 @@ def differences(results: Results) -> Table:
     for line in frame[frame["mean"] >= 0].to_dict("records"):
         if (pair := (line["scenario"], *sorted((line["model"], line["minus"])))) not in seen:
             seen.add(pair)
-            interval = (
-                ""
-                if math.isnan(line["low"])
-                else f"{figure(line['low'])} to {figure(line['high'])}"
-            )
+            interval = "" if math.isnan(line["low"]) else f"{figure(line['low'])} to {figure(line['high'])}"
             texts = line["scenario"], f"{line['model']} − {line['minus']}", str(line["pairs"])
-            rows.append(
-                [*map(Cell, texts), Cell(figure(line["mean"]), line["low"] > 0), Cell(interval)]
-            )
+            rows.append([*map(Cell, texts), Cell(figure(line["mean"]), line["low"] > 0), Cell(interval)])
     first = int(results.layout is not None)
     header = ["Scenario", "Models", "Pairs", "RMSE-y difference", "95% interval"]
     return Table(header[first:], [row[first:] for row in rows], 2 - first)
@@ -107,8 +110,7 @@ def _markdown(table: Table) -> str:
 
     rule = [":--" if i < table.labels else "--:" for i in range(len(table.header))]
     return "".join(
-        f"| {' | '.join(line)} |\n"
-        for line in (table.header, rule, *(map(show, row) for row in table.rows))
+        f"| {' | '.join(line)} |\n" for line in (table.header, rule, *(map(show, row) for row in table.rows))
     )
 
 
@@ -118,27 +120,16 @@ def _latex(table: Table) -> str:
         return rf"\textbf{{{text}}}" if cell.bold else text
 
     head, *body = (
-        " & ".join(map(show, row)) + r" \\"
-        for row in ([Cell(name) for name in table.header], *table.rows)
+        " & ".join(map(show, row)) + r" \\" for row in ([Cell(name) for name in table.header], *table.rows)
     )
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     return "\n".join(
-        (
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\hline",
-            head,
-            r"\hline",
-            *body,
-            r"\hline",
-            "\\end{tabular}\n",
-        )
+        (rf"\begin{{tabular}}{{{columns}}}", r"\hline", head, r"\hline", *body, r"\hline", "\\end{tabular}\n")
     )
 
 
 def _csv(table: Table) -> str:
-    return to_csv(
-        pd.DataFrame([[cell.text for cell in row] for row in table.rows], columns=table.header)
-    )
+    return to_csv(pd.DataFrame([[cell.text for cell in row] for row in table.rows], columns=table.header))
 
 
 def write(table: Table, format: str) -> str:

@@ -11,9 +11,7 @@ class _Block:
         counts, totals = given.sum(axis=0), np.sum(values, axis=0, where=given)
         self.fill = totals / np.maximum(counts, 1)
         if values.ndim == 3:  # an entry that no sample has takes its column's mean
-            self.fill = np.where(
-                counts, self.fill, totals.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-            )
+            self.fill = np.where(counts, self.fill, totals.sum(axis=0) / np.maximum(counts.sum(axis=0), 1))
         self.centre = self.fill * (centre and standardise != "none")
         self.scale = np.ones(self.fill.shape)
         if standardise != "none" and values.size:
@@ -54,8 +52,4 @@ class Preparation:
         whole = np.zeros(self.used.size)
         whole[self.used] = gamma
         B, whole = B / self._matrix.scale, whole / self._vector.scale
-        return (
-            B,
-            whole,
-            intercept - float(np.vdot(B, self._matrix.centre) + whole @ self._vector.centre),
-        )
+        return (B, whole, intercept - float(np.vdot(B, self._matrix.centre) + whole @ self._vector.centre))

@@ -92,18 +92,12 @@ class Simulation(Source):
 
     def training(self, replication: int, fold: int | None) -> Training:
         truth = self._truth(replication)
-        groups = truths.adjacent_groups(
-            self.p, truths.GROUPS.get(self._vector.name, min(10, self.p))
-        )
-        return Training(
-            self._draw(self._stream(replication, 1), self.n, truth), groups, truth=truth
-        )
+        groups = truths.adjacent_groups(self.p, truths.GROUPS.get(self._vector.name, min(10, self.p)))
+        return Training(self._draw(self._stream(replication, 1), self.n, truth), groups, truth=truth)
 
     def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
         part, key = (3, "test") if fold is None else (2, "validation")
-        return self._draw(
-            self._stream(replication, part), self._settings[key], self._truth(replication)
-        )
+        return self._draw(self._stream(replication, part), self._settings[key], self._truth(replication))
 
 
 def simulations(config: Config, notify: Notify) -> list[Source]:
@@ -112,19 +106,15 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
     if section is None:
         return []
     axes: dict[str, list[Any]] = {
-        "p": list(section.p or [None]), "train": section.samples.train,
-        "noise": section.noise, "correlation": section.correlation,
-    }  # fmt: skip
-    count = sum(len(m.rank or "1") * len(m.density or "1") for m in section.matrix) * len(
-        section.vector
-    )
+        "p": list(section.p or [None]),
+        "train": section.samples.train,
+        "noise": section.noise,
+        "correlation": section.correlation,
+    }
+    count = sum(len(m.rank or "1") * len(m.density or "1") for m in section.matrix) * len(section.vector)
     if count * math.prod(map(len, axes.values())) > _MAX_SCENARIOS:
-        raise config.error(
-            ("simulate",), f"the lists multiply out to over {_MAX_SCENARIOS:,} scenarios"
-        )
-    matrices = [
-        found for item in section.matrix for found in _matrices(item, section, config, notify)
-    ]
+        raise config.error(("simulate",), f"the lists multiply out to over {_MAX_SCENARIOS:,} scenarios")
+    matrices = [found for item in section.matrix for found in _matrices(item, section, config, notify)]
     vectors = [_vector(item, config, notify) for item in section.vector]
     sources: list[Source] = []
     for matrix, vector, *values in itertools.product(matrices, vectors, *axes.values()):
@@ -134,25 +124,25 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
         p = settings["p"] = settings["p"] or (1000 if vector.values is None else vector.values.size)
         if vector.values is not None and p != vector.values.size:
             raise config.error(
-                ("simulate", "p"),
-                f"is {p}, but the vector {vector.name} has {vector.values.size} values",
+                ("simulate", "p"), f"is {p}, but the vector {vector.name} has {vector.values.size} values"
             )
         if vector.values is None and p < truths.GROUPS[vector.name]:
             raise config.error(
                 ("simulate", "p"), f"{vector.name} needs at least {truths.GROUPS[vector.name]}"
             )
         settings |= {
-            "shape": list(shape), "validation": section.samples.validation, "test": section.samples.test,
-            "response": section.response, "signal": section.signal or _SIGNALS.get(section.response),
-        }  # fmt: skip
+            "shape": list(shape),
+            "validation": section.samples.validation,
+            "test": section.samples.test,
+            "response": section.response,
+            "signal": section.signal or _SIGNALS.get(section.response),
+        }
         name = "-".join((matrix.name, vector.name, *varied))
         sources.append(Simulation(name, config.file.seed, matrix, vector, settings))
     return sources
 
 
-def _matrices(
-    item: MatrixTruth, section: Simulate, config: Config, notify: Notify
-) -> Iterator[_Truth]:
+def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Notify) -> Iterator[_Truth]:
     check_size("simulate.shape", *section.shape or ())
     if item.name:
         values = truths.draw_shape(item.name, section.shape or (64, 64))
@@ -164,18 +154,13 @@ def _matrices(
     elif item.path:
         truth = _from_file("matrix", config.directory / item.path, item.variable, notify)
         if section.shape and section.shape != np.shape(truth.values):  # type: ignore[arg-type]
-            raise config.error(
-                ("simulate", "shape"), f"differs from that of the matrix in {item.path}"
-            )
+            raise config.error(("simulate", "shape"), f"differs from that of the matrix in {item.path}")
         yield truth
     for rank, density in itertools.product(item.rank or (), item.density or ()):
         if rank > min(section.shape or (50, 50)):
-            raise config.error(
-                ("simulate", "matrix", "rank"), f"{rank} is more than the shape allows"
-            )
+            raise config.error(("simulate", "matrix", "rank"), f"{rank} is more than the shape allows")
         yield _Truth(
-            f"rank{rank}-density{density:.12g}",
-            {"matrix": "low-rank", "rank": rank, "density": density},
+            f"rank{rank}-density{density:.12g}", {"matrix": "low-rank", "rank": rank, "density": density}
         )
 
 

@@ -28,9 +28,7 @@ class Study(Source):
     name = "data"
     default_intercept = True
 
-    def __init__(
-        self, config: Config, spec: Data, data: Dataset, roles: Array, binary: bool
-    ) -> None:
+    def __init__(self, config: Config, spec: Data, data: Dataset, roles: Array, binary: bool) -> None:
         file, self._data, self._roles = config.file, data, roles
         plan = self._plan = file.validation or Validation()
         self._seed, self._standardise, self._centre = (
@@ -60,11 +58,7 @@ class Study(Source):
         kind = plan.split or ("stratified" if binary else "random")
         by = np.arange(data.y.size) if data.by is None else data.by
         if kind == "stratified" and data.by is None:
-            by = (
-                data.y
-                if binary
-                else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
-            )
+            by = data.y if binary else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
         self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
         self.n = int(np.sum(roles == _MAIN) * (1 if plan.test_path else 1 - plan.test))
         names = dataclasses.asdict(data.layout)
@@ -82,12 +76,8 @@ class Study(Source):
         }
 
     def _splits(self, replication: int) -> tuple[Pair, list[Pair]]:
-        seeds = (
-            np.random.SeedSequence(self._seed, spawn_key=(replication,)).generate_state(2).tolist()
-        )
-        train, given, test = (
-            np.flatnonzero(self._roles == role) for role in (_MAIN, _VALIDATION, _TEST)
-        )
+        seeds = np.random.SeedSequence(self._seed, spawn_key=(replication,)).generate_state(2).tolist()
+        train, given, test = (np.flatnonzero(self._roles == role) for role in (_MAIN, _VALIDATION, _TEST))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rare strata, which ``check`` deals with
             if not test.size:
@@ -121,12 +111,8 @@ class Study(Source):
         y, checker = self._data.y, ppdna.get_loss(loss)
         checker.check(y, intercept)
         if y.min() == y.max():
-            raise ValueError(
-                f"the response is {y[0]:g} in every sample, so there is nothing to tune"
-            )
-        for replication in range(
-            1 if loss not in ("logistic", "poisson") else min(replications, 100)
-        ):
+            raise ValueError(f"the response is {y[0]:g} in every sample, so there is nothing to tune")
+        for replication in range(1 if loss not in ("logistic", "poisson") else min(replications, 100)):
             try:
                 for train, _ in self._splits(replication)[1]:
                     checker.check(y[train], intercept)
@@ -146,9 +132,7 @@ class Study(Source):
             return []
         used = np.abs(weights) > 1e-6 * np.abs(weights).max()
         names = dict.fromkeys(np.array(self._data.layout.owners)[used])
-        return [
-            f"the covariates {listing(names)} determine the response exactly. Should they be left out?"
-        ]
+        return [f"the covariates {listing(names)} determine the response exactly. Should they be left out?"]
 
 
 def _digest(value: object) -> str:
@@ -190,9 +174,7 @@ def studies(config: Config, notify: Notify) -> list[Source]:
             more = read_study(other, file.data, notify, like=data.layout)
             roles = np.append(roles, np.full(more.y.size, role))
             X, Z, y = (np.concatenate((getattr(data, key), getattr(more, key))) for key in "XZy")
-            by = (
-                None if data.by is None else np.resize(data.by, y.size)
-            )  # only the main file is split
+            by = None if data.by is None else np.resize(data.by, y.size)  # only the main file is split
             data = dataclasses.replace(data, X=X, Z=Z, y=y, by=by)
     losses = {(model.loss or file.loss) for model in file.models}
     binary = any(loss and loss.name == "logistic" for loss in losses)

@@ -20,7 +20,7 @@ def draw_shape(name: str, shape: tuple[int, int]) -> Array:
     inside = {
         "square": (np.abs(down) <= 7) & (across <= 8),
         "triangle": (down <= 8) & (across <= 0.5 * (down + 7.5)) & (down >= -7),
-        "circle": down**2 + across**2 <= 5.65**2,
+        "circle": (down - 0.1) ** 2 + (columns - 30.6) ** 2 <= 5.7**2,
         "heart": ((down + 2) ** 2 + (across - 3.2) ** 2 <= 4.0**2)
         | ((down >= -1) & (down <= 6) & (across <= 7.6 - 1.02 * down) & (across <= 7)),
     }
@@ -69,7 +69,5 @@ def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> A
         values = values.ravel()
     if values.ndim != axes or not values.size or not np.isfinite(values).all():
         kind = "matrix" if axes == 2 else "vector"
-        raise InputError(
-            f"{path} must hold a {kind} of finite numbers; it has shape {values.shape}"
-        )
+        raise InputError(f"{path} must hold a {kind} of finite numbers; it has shape {values.shape}")
     return values

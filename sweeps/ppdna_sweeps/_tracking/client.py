@@ -20,9 +20,7 @@ _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEO
 
 def default_uri(store: Store) -> str:
     """The SQLite database in the folder."""
-    return "sqlite:///" + str(store.root.resolve() / "mlflow.db").replace("%", "%25").replace(
-        "?", "%3F"
-    )
+    return "sqlite:///" + str(store.root.resolve() / "mlflow.db").replace("%", "%25").replace("?", "%3F")
 
 
 def stored_uri(store: Store, manifest: dict[str, Any], given: str | None = None) -> str:
@@ -38,10 +36,7 @@ def stored_uri(store: Store, manifest: dict[str, Any], given: str | None = None)
 def scrub(message: str, uri: str) -> str:
     """``message`` without the URI's secrets, wherever a library has put them."""
     password = re.search(r"://(?:[^:/@]*:)?(.*)@", uri)
-    for secret in (
-        *(password.groups() if password else ()),
-        *re.findall(r"[?&][^=&]*=([^&]+)", uri),
-    ):
+    for secret in (*(password.groups() if password else ()), *re.findall(r"[?&][^=&]*=([^&]+)", uri)):
         for form in filter(None, (secret, unquote(secret))):
             message = message.replace(form, "***")
     return redact(message)
@@ -61,13 +56,11 @@ def import_mlflow() -> Any:
 
 def connect(store: Store, uri: str) -> Any:
     """An ``MlflowClient``."""
-    mlflow, database = import_mlflow(), store.root / "mlflow.db"
+    mlflow, database = import_mlflow(), store.root.resolve() / "mlflow.db"
     if uri == default_uri(store) and not database.exists():
         # Creating the tables takes seconds, and a database that is cut off halfway never opens.
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-            mlflow.MlflowClient(f"sqlite:///{Path(scratch, 'new.db')}").search_experiments(
-                max_results=1
-            )
+            mlflow.MlflowClient(f"sqlite:///{Path(scratch, 'new.db')}").search_experiments(max_results=1)
             shutil.copyfile(Path(scratch, "new.db"), database.with_name(".mlflow.db.tmp"))
         database.with_name(".mlflow.db.tmp").replace(database)
     return mlflow.MlflowClient(uri)

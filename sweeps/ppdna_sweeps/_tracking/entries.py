@@ -42,9 +42,7 @@ def _labels(run: Run, level: str) -> dict[str, Any]:
 def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
     """A scenario and model. The step is the number of replications, so the latest value is whole."""
     first, summary = runs[0], summarise(runs)
-    values = _known(
-        summary | {metric: summary[f"{metric}_mean"] for metric in METRICS}, [*METRICS, *summary]
-    )
+    values = _known(summary | {metric: summary[f"{metric}_mean"] for metric in METRICS}, [*METRICS, *summary])
     model = results.model_identity(first)
     params = {key: model[key] for key in ("loss", "solver", "independent", "intercept")}
     params |= {"matrix_penalty": model["matrix"], "vector_penalty": model["vector"]}
@@ -54,11 +52,13 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
         "seed": results.manifest["identity"]["settings"]["seed"],
     }
     return Entry(
-        f"{first['scenario']} {first['model']}", params,
+        f"{first['scenario']} {first['model']}",
+        params,
         [(name, value, len(runs)) for name, value in values.items() if not name.endswith("_mean")],
-        _labels(first, "summary"), max(run["finished"] for run in runs),
+        _labels(first, "summary"),
+        max(run["finished"] for run in runs),
         files=partial(_plots, results, runs) if with_plots else None,
-    )  # fmt: skip
+    )
 
 
 def _plots(results: Results, runs: list[Run], folder: Path) -> None:
@@ -76,35 +76,32 @@ def child(results: Results, run: Run, cells: int) -> Entry:
     for axis, name in enumerate(AXES[: surface.ndim]):
         curve = surface[tuple(slice(None) if a == axis else i for a, i in enumerate(run["index"]))]
         metrics += [
-            (f"validation_by_{name}", error, step)
-            for step, error in enumerate(curve)
-            if np.isfinite(error)
+            (f"validation_by_{name}", error, step) for step, error in enumerate(curve) if np.isfinite(error)
         ]
     params = {key: run[key] for key in ("scenario", "model", "replication")} | chosen
     entry = Entry(
-        f"{run['scenario']} {run['model']} #{run['replication']}", params, metrics, _labels(run, "replication"),
-        run["finished"], run["seconds"], partial(_model, results, run) if results.layout else None,
-    )  # fmt: skip
+        f"{run['scenario']} {run['model']} #{run['replication']}",
+        params,
+        metrics,
+        _labels(run, "replication"),
+        run["finished"],
+        run["seconds"],
+        partial(_model, results, run) if results.layout else None,
+    )
     entry.cells = list(_best_cells(results, run, entry, cells)) if cells else []
     return entry
 
 
-def _best_cells(
-    results: Results, run: Run, entry: Entry, count: int
-) -> Iterator[tuple[str, Entry]]:
+def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterator[tuple[str, Entry]]:
     prefix = run_key(run["scenario"], run["grid"], run["replication"]) + "."
     paths = sorted(results.store.root.glob(f"cells/{prefix}*.parquet"))
     frame = pa.concat_tables([results.store.read_cells(path.stem)[0] for path in paths]).to_pandas()
     means = (
-        frame.groupby(list(AXES), dropna=False)[
-            [*STRENGTHS, "validation_error", "rank", "nonzeros"]
-        ]
+        frame.groupby(list(AXES), dropna=False)[[*STRENGTHS, "validation_error", "rank", "nonzeros"]]
         .mean()
         .reset_index()
     )
-    best = means.sort_values(
-        ["validation_error", *AXES], ascending=[True, False, False, False]
-    ).head(count)
+    best = means.sort_values(["validation_error", *AXES], ascending=[True, False, False, False]).head(count)
     for place, cell in enumerate(best.to_dict("records"), 1):
         params = {key: run[key] for key in ("scenario", "model", "replication")} | _known(
             cell, (*AXES, *STRENGTHS)
@@ -115,9 +112,7 @@ def _best_cells(
         ]
         yield (
             f"cell{place}",
-            Entry(
-                f"{entry.name} cell {place}", params, metrics, _labels(run, "cell"), run["finished"]
-            ),
+            Entry(f"{entry.name} cell {place}", params, metrics, _labels(run, "cell"), run["finished"]),
         )
 
 
@@ -129,9 +124,12 @@ def _model(results: Results, run: Run, folder: Path) -> None:
     data = folder / "model.npz"
     data.write_bytes(Fitted.of(results, run).dumps())
     mlflow.pyfunc.save_model(
-        str(folder / "model"), loader_module="ppdna_sweeps._pyfunc", data_path=str(data),
-        pip_requirements=[], metadata={"needs": f"ppdna {ppdna.__version__} or later"},
-    )  # fmt: skip
+        str(folder / "model"),
+        loader_module="ppdna_sweeps._pyfunc",
+        data_path=str(data),
+        pip_requirements=[],
+        metadata={"needs": f"ppdna {ppdna.__version__} or later"},
+    )
     data.unlink()
 
 

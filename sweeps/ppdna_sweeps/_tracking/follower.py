@@ -31,17 +31,20 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
         return
     uri = tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or default_uri(store)
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(store.root)], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL, text=True, env=os.environ | {_URI: uri}, start_new_session=True,
-    )  # fmt: skip
+        [sys.executable, "-P", "-m", __name__, str(store.root)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        env=os.environ | {_URI: uri},
+        start_new_session=True,
+    )
     failing = threading.Event()
 
     def listen() -> None:
         for line in process.stdout or ():
             if line.startswith("failed ") and not failing.is_set():
-                notify(
-                    f"MLflow at {redact(uri)} cannot be updated: {line[7:].strip()}. The sweep goes on"
-                )
+                notify(f"MLflow at {redact(uri)} cannot be updated: {line[7:].strip()}. The sweep goes on")
                 failing.set()
             elif line == "working\n":
                 failing.clear()

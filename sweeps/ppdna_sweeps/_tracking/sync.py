@@ -31,9 +31,7 @@ class Mirror:
         self._results, self._client = Results(store), connect(store, uri)
         manifest = self._results.manifest
         self.sweep, self._cells = manifest["id"], manifest["sweep"]["tracking"]["cells"]
-        location = (
-            (store.root.resolve() / "artifacts").as_uri() if uri == default_uri(store) else None
-        )
+        location = (store.root.resolve() / "artifacts").as_uri() if uri == default_uri(store) else None
         name, found = find_experiment(self._client, manifest)
         self.experiment = found or self._client.create_experiment(
             name, location, {"mlflow.experimentKind": "custom_model_development"}
@@ -43,10 +41,7 @@ class Mirror:
         token = None
         while True:
             page = self._client.search_runs(
-                [self.experiment],
-                f"tags.`{_SWEEP}` = '{self.sweep}'",
-                max_results=250,
-                page_token=token,
+                [self.experiment], f"tags.`{_SWEEP}` = '{self.sweep}'", max_results=250, page_token=token
             )
             for run in page:
                 self._known[run.data.tags.get(_KEY)] = run.info.run_id, run.data.tags.get(_STAMP)
@@ -64,14 +59,8 @@ class Mirror:
             groups.setdefault(entries.parent_key(run), []).append(run)
         for key, runs in sorted(groups.items()):
             stamp = f"{len(runs)} {max(run['finished'] for run in runs)}"
-            if (
-                go_on()
-                and not self._has(key, f"{stamp} plots")
-                and (final or not self._has(key, stamp))
-            ):
-                self._write(
-                    key, stamp + " plots" * final, entries.parent(results, runs, final), None
-                )
+            if go_on() and not self._has(key, f"{stamp} plots") and (final or not self._has(key, stamp)):
+                self._write(key, stamp + " plots" * final, entries.parent(results, runs, final), None)
             for run in runs:
                 name, stamp = (
                     run_key(run["scenario"], run["model"], run["replication"]),
@@ -92,9 +81,7 @@ class Mirror:
         if key not in self._known:
             tags = entry.tags | {_SWEEP: self.sweep, _KEY: key, "mlflow.source.name": "ppdna"}
             tags |= {"mlflow.parentRunId": self._known[parent][0]} if parent else {}
-            created = client.create_run(
-                self.experiment, end - int(1000 * entry.seconds), tags, entry.name
-            )
+            created = client.create_run(self.experiment, end - int(1000 * entry.seconds), tags, entry.name)
             self._known[key] = created.info.run_id, None
         run_id = self._known[key][0]
         # A repeated metric is merged only if its timestamp is the same, and a parameter if its text is.

@@ -44,9 +44,7 @@ def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> No
         time.sleep(1)  # a running sweep is creating the database
     experiment = find_experiment(connect(store, uri), manifest)[1] or 0
     columns = ",".join(f"metrics.%60{name}%60" for name in _COLUMNS)
-    page = (
-        f"/#/experiments/{experiment}/runs?workflowType=machine_learning&selectedColumns={columns}"
-    )
+    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning&selectedColumns={columns}"
     if port is None:
         announce(redact(uri).replace("***@", "").partition("?")[0].rstrip("/") + page)
         return
@@ -63,9 +61,16 @@ def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> No
     ]
     with tempfile.TemporaryFile("w+") as log:
         server = subprocess.Popen(
-            [*command, "--no-serve-artifacts", f"--default-artifact-root={(store.root.resolve() / 'artifacts').as_uri()}"],
-            env=os.environ | _offline.MLFLOW | settings, stdout=log, stderr=log, start_new_session=True,
-        )  # fmt: skip
+            [
+                *command,
+                "--no-serve-artifacts",
+                f"--default-artifact-root={(store.root.resolve() / 'artifacts').as_uri()}",
+            ],
+            env=os.environ | _offline.MLFLOW | settings,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
         try:
             while server.poll() is None and not _listening(port):
                 time.sleep(0.2)
