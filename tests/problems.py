@@ -35,13 +35,22 @@ def penalty(name, size, lam, groups=None):
     weights, pair = lam * np.linspace(1.5, 0.5, size), lam / size
     return {
         "lasso": (ppdna.Lasso(lam), lambda x: lam * cp.norm1(x)),
-        "fused": (ppdna.FusedLasso(lam, lam / 2), lambda x: lam * cp.norm1(x) + lam / 2 * cp.norm1(x[1:] - x[:-1])),
+        "fused": (
+            ppdna.FusedLasso(lam, lam / 2),
+            lambda x: lam * cp.norm1(x) + lam / 2 * cp.norm1(x[1:] - x[:-1]),
+        ),
         "sparse_group": (
             ppdna.SparseGroupLasso(lam, lam / 2, groups),
             lambda x: lam * cp.norm1(x) + lam / 2 * sum(np.sqrt(g.size) * cp.norm2(x[g]) for g in members),
         ),
-        "clustered": (ppdna.ClusteredLasso(lam, pair), lambda x: lam * cp.norm1(x) + pair * cp.norm1(x[first] - x[second])),
-        "exclusive": (ppdna.ExclusiveLasso(lam, groups), lambda x: lam * sum(cp.square(cp.norm1(x[g])) for g in members)),
+        "clustered": (
+            ppdna.ClusteredLasso(lam, pair),
+            lambda x: lam * cp.norm1(x) + pair * cp.norm1(x[first] - x[second]),
+        ),
+        "exclusive": (
+            ppdna.ExclusiveLasso(lam, groups),
+            lambda x: lam * sum(cp.square(cp.norm1(x[g])) for g in members),
+        ),
         "slope": (ppdna.Slope(weights), lambda x: cp.dotsort(cp.abs(x), weights)),
         "oscar": (
             ppdna.Oscar(lam, pair),
@@ -82,7 +91,9 @@ class Reference:
         self._objective = loss_expression(loss, s, y) + on_matrix(self._B) + on_vector(self._gamma)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            cp.Problem(cp.Minimize(self._objective)).solve("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+            cp.Problem(cp.Minimize(self._objective)).solve(
+                "CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10
+            )
         self.optimum = float(self._objective.value)
 
     def at(self, fit):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppdna._design import Point
-from ppdna._linalg import norm, range_basis
+from ppdna._linalg import norm
 from ppdna._problem import Problem
 from ppdna._types import Array
 
@@ -51,12 +51,7 @@ class Certifier:
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self._problem, self._tol = problem, tol
-        rows = [
-            term.block.exact_rows(free)
-            for term in problem.terms
-            if (free := term.penalty.null_space(term.block.shape)) is not None
-        ]
-        self._free = range_basis(np.vstack(rows))[0] if rows else None
+        self._free = problem.free_predictors
 
     def __call__(self, x: Array, xi: Array, g: Array, primal: Array, kkt: float) -> Certificate:
         """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``."""

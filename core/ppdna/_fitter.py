@@ -46,7 +46,13 @@ class Fitter:
             point = self.origin._replace(xi=self.origin.xi * (not self._fitted))
             return Certificate(point, self._loss_at_origin, 0.0, 0.0)
         problem = Problem(self.design, (None, None), self.scale)
+        self._require_minimum(problem, self.design.fit_intercept)
         return SOLVERS["ppdna"](problem, self.origin, min(self.tol, 1e-11), None, Work())
+
+    def _require_minimum(self, problem: Problem, checked: int) -> None:
+        """``checked`` free directions are known to be harmless."""
+        if problem.free_predictors is not None and len(problem.free_predictors) > checked:
+            problem.loss.check_minimum(problem.free_predictors, problem.y)
 
     def bind(self, matrix: Penalty | None, vector: Penalty | None) -> list[Penalty | None]:
         """The caller's penalties, checked against their blocks; None for one with no columns."""
@@ -69,6 +75,7 @@ class Fitter:
         if self._fitted:
             return self.empty
         began, problem = time.perf_counter(), Problem(self.design, penalties, self.scale)
+        self._require_minimum(problem, self.design.blocks[2].size)
         problem.needs_gap = loose is None
         found = self._solver(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += time.perf_counter() - began

@@ -1,12 +1,14 @@
 """One optimisation problem: a design, a penalty for each block, and the scale of things."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ppdna._block import Block
 from ppdna._design import Design, Point
+from ppdna._linalg import range_basis
 from ppdna._types import Array
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
@@ -51,6 +53,16 @@ class Problem:
                 self.terms.append(Term(number, block, penalty, slice(end, end + block.size)))
                 end += block.size
         self.tail, self.size = slice(end, end + self.n), end + self.n
+
+    @cached_property
+    def free_predictors(self) -> Array | None:
+        """Orthonormal rows that span the predictors that cost no penalty, if there are any."""
+        rows = [
+            term.block.exact_rows(free)
+            for term in self.terms
+            if (free := term.penalty.null_space(term.block.shape)) is not None
+        ]
+        return range_basis(np.vstack(rows))[0] if rows else None
 
     def flatten(self, point: Point) -> Array:
         """The point's coefficients, and zeros for the predictor."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from problems import LOSSES, Reference, nuclear, penalty, small
 
 import ppdna
 from ppdna import FusedLasso, Lasso, Nuclear, _linalg
+from problems import LOSSES, Reference, nuclear, penalty, small
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1.0, 1e6])
@@ -16,7 +16,9 @@ def test_zero_constant_and_duplicated_columns(loss, scale):
     X[:, 0, 0], X[:, 1, 1] = scale, X[:, 2, 2]
     options = {"loss": loss, "fit_intercept": True, "tol": 1e-8}
     cold = ppdna.solve(X, Z, y, Lasso(2), Lasso(2), **options)
-    warm = ppdna.solve(X, Z, y, Lasso(2), Lasso(2), start=ppdna.solve(X, Z, y, Lasso(9), Lasso(9), **options), **options)
+    warm = ppdna.solve(
+        X, Z, y, Lasso(2), Lasso(2), start=ppdna.solve(X, Z, y, Lasso(9), Lasso(9), **options), **options
+    )
     assert cold.converged and warm.objective == pytest.approx(cold.objective, rel=1e-8)
     assert cold.gamma[3] == cold.gamma[4] == cold.B[0, 0] == warm.gamma[4] == 0
 
@@ -46,14 +48,24 @@ def read_only(array):
 
 @pytest.mark.parametrize(
     "convert",
-    [np.float32, np.int64, np.bool_, np.asfortranarray, lambda a: np.repeat(a, 2, 0)[::2], read_only, np.ndarray.tolist],
+    [
+        np.float32,
+        np.int64,
+        np.bool_,
+        np.asfortranarray,
+        lambda a: np.repeat(a, 2, 0)[::2],
+        read_only,
+        np.ndarray.tolist,
+    ],
 )
 def test_any_array_gives_the_double_precision_answer(convert):
     data = [1.0 * (array > 0.3) for array in small()]
     expected = ppdna.solve(*data, Nuclear(0.5), FusedLasso(0.3, 0.2), fit_intercept=True)
     given = [convert(array.copy()) for array in data]
     fit = ppdna.solve(*given, Nuclear(0.5), FusedLasso(0.3, 0.2), fit_intercept=True)
-    assert expected.B.any() and np.array_equal(fit.B, expected.B) and np.array_equal(fit.gamma, expected.gamma)
+    assert (
+        expected.B.any() and np.array_equal(fit.B, expected.B) and np.array_equal(fit.gamma, expected.gamma)
+    )
     assert all(np.array_equal(a, b) for a, b in zip(given, data, strict=True))
 
 
@@ -63,7 +75,10 @@ def test_the_units_of_the_response_do_not_matter(factor):
     plain = ppdna.solve(X, Z, y, Nuclear(4), FusedLasso(2, 1))
     scaled = ppdna.solve(X, Z, factor * y, Nuclear(4 * factor), FusedLasso(2 * factor, factor))
     assert scaled.B / factor == pytest.approx(plain.B, abs=1e-10)
-    assert (scaled.iterations, scaled.kkt) == (plain.iterations, pytest.approx(plain.kkt, rel=1e-2, abs=1e-13))
+    assert (scaled.iterations, scaled.kkt) == (
+        plain.iterations,
+        pytest.approx(plain.kkt, rel=1e-2, abs=1e-13),
+    )
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic"])
@@ -86,17 +101,31 @@ def test_alpha_one_is_the_largest_useful_penalty(loss, model):
         assert below.objective < at_one.objective - at_one.gap
 
 
-@pytest.mark.parametrize("kind", [lambda g: ppdna.SparseGroupLasso(1, 2, g), lambda g: ppdna.ExclusiveLasso(2, g)])
+@pytest.mark.parametrize(
+    "kind", [lambda g: ppdna.SparseGroupLasso(1, 2, g), lambda g: ppdna.ExclusiveLasso(2, g)]
+)
 def test_groups_in_any_order_and_of_any_type(kind):
     X, Z, y = small()
     names, order = np.array(list("aaabbbbcd")), np.random.default_rng(0).permutation(9)
     expected = ppdna.solve(X, Z, y, Nuclear(4), kind([0, 0, 0, 1, 1, 1, 1, 2, 3]), tol=1e-9)
-    assert ppdna.solve(X, Z[:, order], y, Nuclear(4), kind(names[order]), tol=1e-9).gamma == pytest.approx(expected.gamma[order], abs=1e-7)
+    assert ppdna.solve(X, Z[:, order], y, Nuclear(4), kind(names[order]), tol=1e-9).gamma == pytest.approx(
+        expected.gamma[order], abs=1e-7
+    )
 
 
 @pytest.mark.parametrize(
     ("sizes", "rho", "lam"),
-    [({}, 4, 0), ({}, 0, 2), ({"n": 50}, 0, 0), ({"n": 12}, 0, 0), ({"m": 7, "q": 2}, 4, 2), ({"m": 1}, 4, 2), ({"q": 1}, 4, 2), ({"p": 1}, 4, 2), ({"n": 1}, 0.5, 0.5)],
+    [
+        ({}, 4, 0),
+        ({}, 0, 2),
+        ({"n": 50}, 0, 0),
+        ({"n": 12}, 0, 0),
+        ({"m": 7, "q": 2}, 4, 2),
+        ({"m": 1}, 4, 2),
+        ({"q": 1}, 4, 2),
+        ({"p": 1}, 4, 2),
+        ({"n": 1}, 0.5, 0.5),
+    ],
 )
 @pytest.mark.parametrize("intercept", [False, True])
 def test_degenerate_sizes_and_strengths(sizes, rho, lam, intercept):
@@ -147,7 +176,7 @@ def test_errors_name_the_argument_and_the_place():
         (lambda: ppdna.solve(X, Z, y, None, ppdna.ExclusiveLasso(1, [0, 1])), "groups has shape"),
         (lambda: ppdna.solve(X, Z, y, loss="logistic"), r"y\[0\] is"),
         (lambda: ppdna.solve(X, Z, y, loss="hinge"), "one of squared, logistic"),
-        (lambda: ppdna.solve(X, Z, y, Nuclear(1), loss="sqrt", solver="nesterov"), "smooth"),
+        (lambda: ppdna.solve(X, Z, y, Nuclear(0.01), loss="sqrt", solver="nesterov"), "smooth"),
         (lambda: ppdna.solve_grid(X, Z, y, "NSGL"), "needs groups"),
         (lambda: ppdna.solve_grid(X, Z, y, alphas=[1, 0]), r"alphas\[1\]"),
     ]:
@@ -159,7 +188,9 @@ def test_separable_classes():
     X, Z, _ = small()
     y, options = 1.0 * (Z[:, 0] > 0), {"loss": "logistic", "fit_intercept": True}
     matrix, vector = nuclear(0.01, (4, 5)), penalty("lasso", 9, 0.01)
-    Reference(X, Z, y, matrix[1], vector[1], "logistic", True).check(ppdna.solve(X, Z, y, matrix[0], vector[0], **options), 1e-6)
+    Reference(X, Z, y, matrix[1], vector[1], "logistic", True).check(
+        ppdna.solve(X, Z, y, matrix[0], vector[0], **options), 1e-6
+    )
     for free in ({"vector_penalty": Lasso(0)}, {"vector_penalty": Lasso(1), "unpenalised": [0]}):
         with pytest.raises(ValueError, match="no finite fit exists"):
             ppdna.solve(X, Z, y, Nuclear(1), **free, **options)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from problems import LOSSES, PENALTIES, penalty, small
 
 import ppdna
 from ppdna import _registry
+from problems import LOSSES, PENALTIES, penalty, small
 
 CASES = [(name, (12,)) for name in PENALTIES] + [(name, (3, 4)) for name in PENALTIES]
 CASES += [("nuclear", shape) for shape in ((3, 5), (5, 3), (4, 4), (1, 4))]
@@ -15,7 +15,9 @@ draws = given(seed=st.integers(0, 10**6), step=st.sampled_from([0.01, 0.3, 1.0, 
 
 
 def make(name, shape):
-    return (ppdna.Nuclear(0.8) if name == "nuclear" else penalty(name, int(np.prod(shape)), 0.4)[0]).bind(shape)
+    return (ppdna.Nuclear(0.8) if name == "nuclear" else penalty(name, int(np.prod(shape)), 0.4)[0]).bind(
+        shape
+    )
 
 
 def assert_minimal(function, x, rng):
@@ -69,7 +71,12 @@ def test_loss_prox_is_optimal_and_its_jacobian_matches(name, seed, step):
 
 @pytest.mark.filterwarnings("ignore::ppdna.ConvergenceWarning")
 @pytest.mark.parametrize("loss", LOSSES)
-@given(name=st.sampled_from(PENALTIES), seed=st.integers(0, 999), steps=st.integers(1, 8), lam=st.sampled_from([0.02, 0.3, 3]))
+@given(
+    name=st.sampled_from(PENALTIES),
+    seed=st.integers(0, 999),
+    steps=st.integers(1, 8),
+    lam=st.sampled_from([0.02, 0.3, 3]),
+)
 def test_gap_is_never_below_the_true_excess(loss, name, seed, steps, lam):
     problem = *small(loss, seed=seed), ppdna.Nuclear(lam), penalty(name, 9, lam)[0]
     options = {"loss": loss, "fit_intercept": bool(seed % 2)}
@@ -84,6 +91,8 @@ def test_scores_agree_with_scikit_learn():
     s = np.random.default_rng(0).normal(size=30).round(1)
     y, logistic = small("logistic")[2], ppdna.get_loss("logistic")
     assert logistic.score(s, y) == pytest.approx(2 * metrics.log_loss(y, logistic.mean(s)))
-    assert logistic.metrics(s, y) == pytest.approx({"auc": metrics.roc_auc_score(y, s), "accuracy": metrics.accuracy_score(y, s > 0)})
+    assert logistic.metrics(s, y) == pytest.approx(
+        {"auc": metrics.roc_auc_score(y, s), "accuracy": metrics.accuracy_score(y, s > 0)}
+    )
     y = small("poisson")[2]
     assert ppdna.get_loss("poisson").score(s, y) == pytest.approx(metrics.mean_poisson_deviance(y, np.exp(s)))

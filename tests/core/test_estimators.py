@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from problems import small
-from shared import shared
 from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -9,6 +7,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import ppdna
+from problems import small
+from shared import shared
 
 FEW = {"alphas": [0.5, 0.05], "cv": 2}
 
@@ -16,7 +16,12 @@ FEW = {"alphas": [0.5, 0.05], "cv": 2}
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize(
     "estimator",
-    [ppdna.PPDNARegressor(), ppdna.PPDNAClassifier(), ppdna.PPDNARegressorCV(**FEW), ppdna.PPDNAClassifierCV(**FEW)],
+    [
+        ppdna.PPDNARegressor(),
+        ppdna.PPDNAClassifier(),
+        ppdna.PPDNARegressorCV(**FEW),
+        ppdna.PPDNAClassifierCV(**FEW),
+    ],
     ids=lambda estimator: type(estimator).__name__,
 )
 def test_scikit_learns_own_checks(estimator):
@@ -36,15 +41,21 @@ def test_both_layouts_give_the_fit_of_solve():
     expected = ppdna.solve(X, None, y, ppdna.Nuclear(rho), fit_intercept=True).linear_predictor(X, None)
     assert ppdna.PPDNARegressor(alpha1=0.2).fit(X, y).predict(X) == pytest.approx(expected, abs=1e-4)
     rows = X.reshape(30, 20)
-    assert ppdna.PPDNARegressor(alpha1=0.2, matrix_shape=(4, 5)).fit(rows, y).predict(rows) == pytest.approx(expected, abs=1e-4)
+    assert ppdna.PPDNARegressor(alpha1=0.2, matrix_shape=(4, 5)).fit(rows, y).predict(rows) == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 def test_the_warm_grid_gives_the_errors_of_a_grid_search():
     alphas, folds, (data, y) = [0.5, 0.1, 0.01], KFold(3), flat()
     twin = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), model="NFL", alphas=alphas, cv=folds).fit(data, y)
     single = ppdna.PPDNARegressor(matrix_shape=(4, 5), model="NFL")
-    search = GridSearchCV(single, {"alpha1": alphas, "alpha2": alphas}, cv=folds, scoring="neg_root_mean_squared_error").fit(data, y)
-    assert twin.cv_errors_.mean(axis=-1).ravel() == pytest.approx(-search.cv_results_["mean_test_score"], rel=1e-4)
+    search = GridSearchCV(
+        single, {"alpha1": alphas, "alpha2": alphas}, cv=folds, scoring="neg_root_mean_squared_error"
+    ).fit(data, y)
+    assert twin.cv_errors_.mean(axis=-1).ravel() == pytest.approx(
+        -search.cv_results_["mean_test_score"], rel=1e-4
+    )
     assert search.best_params_ == {"alpha1": twin.alpha1_, "alpha2": twin.alpha2_}
 
 
@@ -60,7 +71,9 @@ def test_concave_models():
     data, y = flat(n=100)
     tuned = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), model="NL-MCP", alphas=[0.3, 0.1], cv=3).fit(data, y)
     assert tuned.concavity_ > 0 and tuned.solution_.converged
-    convex, concave = (ppdna.PPDNARegressor(matrix_shape=(4, 5), model=m, alpha1=0.3, alpha2=0.3) for m in ("NL", "NL-MCP"))
+    convex, concave = (
+        ppdna.PPDNARegressor(matrix_shape=(4, 5), model=m, alpha1=0.3, alpha2=0.3) for m in ("NL", "NL-MCP")
+    )
     assert concave.fit(data, y).score(data, y) > convex.fit(data, y).score(data, y) + 0.03
 
 
@@ -76,5 +89,5 @@ def test_eeg():
     import rdata
 
     study = rdata.read_rda(shared("eeg/EEG.rda"))["EEG"]
-    X, y = np.moveaxis(np.asarray(study["y"]), -1, 0), np.ravel(study["x"])
+    X, y = np.moveaxis(study["y"].data, -1, 0), np.ravel(study["x"])
     assert cross_val_score(ppdna.PPDNAClassifier(alpha1=0.1), X, y, cv=5).mean() > max(y.mean(), 1 - y.mean())

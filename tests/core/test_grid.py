@@ -2,15 +2,17 @@ import itertools
 
 import numpy as np
 import pytest
-from problems import LOSSES, PENALTIES, small, standard
 
 import ppdna
+from problems import LOSSES, PENALTIES, small, standard
 
 ALPHAS = np.geomspace(1, 0.01, 5)
 
 
 @pytest.mark.parametrize("intercept", [False, True])
-@pytest.mark.parametrize(("model", "independent"), [("VML", False), ("NL", False), ("NFL", False), ("NFL", True), ("NSGL", True)])
+@pytest.mark.parametrize(
+    ("model", "independent"), [("VML", False), ("NL", False), ("NFL", False), ("NFL", True), ("NSGL", True)]
+)
 def test_cells_have_the_objective_of_a_cold_fit_on_the_papers_scales(model, independent, intercept):
     X, Z, y = small(n=25, m=5, q=6, p=12)
     alphas, groups, centred = ALPHAS[[2, 0, 4, 1, 3]], np.arange(12) // 4, y - intercept * y.mean()
@@ -22,13 +24,25 @@ def test_cells_have_the_objective_of_a_cold_fit_on_the_papers_scales(model, inde
     assert any(fit.reused for _, fit in sampled)
     for index, fit in sampled:
         a, b, c = rho * alphas[index[0]], lam * alphas[index[1]], lam * alphas[index[-1]]
-        vector = {"NFL": ppdna.FusedLasso(b, c), "NSGL": ppdna.SparseGroupLasso(b, c, groups)}.get(model, ppdna.Lasso(b))
-        cold = ppdna.solve(X, Z, y, (ppdna.Lasso if model == "VML" else ppdna.Nuclear)(a), vector, fit_intercept=intercept, tol=1e-9)
+        vector = {"NFL": ppdna.FusedLasso(b, c), "NSGL": ppdna.SparseGroupLasso(b, c, groups)}.get(
+            model, ppdna.Lasso(b)
+        )
+        cold = ppdna.solve(
+            X,
+            Z,
+            y,
+            (ppdna.Lasso if model == "VML" else ppdna.Nuclear)(a),
+            vector,
+            fit_intercept=intercept,
+            tol=1e-9,
+        )
         assert fit.converged and fit.objective == pytest.approx(cold.objective, rel=1e-6)
         assert fit.gap >= fit.objective - cold.objective * (1 + 1e-12)
 
 
-@pytest.mark.parametrize(("loss", "name"), [(loss, "fused") for loss in LOSSES] + [("squared", name) for name in PENALTIES])
+@pytest.mark.parametrize(
+    ("loss", "name"), [(loss, "fused") for loss in LOSSES] + [("squared", name) for name in PENALTIES]
+)
 def test_every_family_runs_from_an_empty_model_to_a_full_one(loss, name):
     X, Z, y = small(loss, n=60)
     options = {"groups": np.arange(9) % 3, "loss": loss, "fit_intercept": True, "unpenalised": [8]}
@@ -37,7 +51,9 @@ def test_every_family_runs_from_an_empty_model_to_a_full_one(loss, name):
     assert fits[0, 0].gamma[:8].any() == (name == "exclusive") and fits[0, 0].gamma[8]
     assert np.count_nonzero(fits[4, 4].gamma) >= 8 and fits[4, 4].rank == 4
     for index, fit in fits.items():
-        assert fit.converged and fit.objective == pytest.approx(grid.fit(grid.alphas[list(index)].tolist()).objective, rel=1e-5)
+        assert fit.converged and fit.objective == pytest.approx(
+            grid.fit(grid.alphas[list(index)].tolist()).objective, rel=1e-5
+        )
 
 
 def test_a_sheet_does_not_depend_on_the_others():
@@ -52,7 +68,9 @@ def test_a_sheet_does_not_depend_on_the_others():
 def test_scores_in_batches_equal_single_ones(monkeypatch):
     monkeypatch.setattr("ppdna._selection._BATCH", 100)
     X, Z, y = small(seed=1)
-    scored = list(ppdna.score_cells(ppdna.solve_grid(*small(), "NFL", ALPHAS, True, fit_intercept=True), X, Z, y))
+    scored = list(
+        ppdna.score_cells(ppdna.solve_grid(*small(), "NFL", ALPHAS, True, fit_intercept=True), X, Z, y)
+    )
     assert len(scored) == 125
     for _, fit, error in scored:
         predicted = np.einsum("imq,mq->i", X, fit.B) + Z @ fit.gamma + fit.intercept

@@ -2,15 +2,17 @@
 
 import numpy as np
 import pytest
-from problems import LOSSES, PENALTIES, Reference, nuclear, penalty, small, strength
 
 import ppdna
+from problems import LOSSES, PENALTIES, Reference, nuclear, penalty, small, strength
 
 
 def compare(data, matrix, vector, loss="squared", intercept=True, solvers=("ppdna",)):
     reference = Reference(*data, matrix[1], vector[1], loss, intercept)
     for solver in solvers:
-        fit = ppdna.solve(*data, matrix[0], vector[0], loss=loss, fit_intercept=intercept, tol=1e-8, solver=solver)
+        fit = ppdna.solve(
+            *data, matrix[0], vector[0], loss=loss, fit_intercept=intercept, tol=1e-8, solver=solver
+        )
         reference.check(fit, 1e-8)
     return reference
 
@@ -20,7 +22,12 @@ def compare(data, matrix, vector, loss="squared", intercept=True, solvers=("ppdn
 @pytest.mark.parametrize("model", ["VML", "lasso", "fused", "sparse_group"])
 def test_the_papers_models(model, intercept, shape):
     matrix = penalty("lasso", 18, 3.0) if model == "VML" else nuclear(6.0, shape)
-    compare(small(m=shape[0], q=shape[1]), matrix, penalty(model.replace("VML", "lasso"), 9, 2.0), intercept=intercept)
+    compare(
+        small(m=shape[0], q=shape[1]),
+        matrix,
+        penalty(model.replace("VML", "lasso"), 9, 2.0),
+        intercept=intercept,
+    )
 
 
 @pytest.mark.parametrize("name", PENALTIES)
@@ -32,7 +39,9 @@ def test_every_loss_and_penalty_by_every_solver(loss, name):
     reference = compare(data, matrix, vector, loss, solvers=solvers)
     for steps in (1, 2, 4):
         with pytest.warns(ppdna.ConvergenceWarning):
-            early = ppdna.solve(*data, matrix[0], vector[0], loss=loss, fit_intercept=True, tol=1e-12, max_iter=steps)
+            early = ppdna.solve(
+                *data, matrix[0], vector[0], loss=loss, fit_intercept=True, tol=1e-12, max_iter=steps
+            )
         assert early.gap >= reference.at(early) - reference.optimum - 1e-11
 
 
@@ -45,7 +54,11 @@ def test_vector_penalties_on_the_matrix(loss, name):
 
 @pytest.mark.parametrize("groups", ["rows", "columns", "labels"])
 def test_groups_of_the_matrix(groups):
-    labels = {"rows": np.indices((4, 5))[0], "columns": np.indices((4, 5))[1], "labels": np.arange(20).reshape(4, 5) % 6}[groups]
+    labels = {
+        "rows": np.indices((4, 5))[0],
+        "columns": np.indices((4, 5))[1],
+        "labels": np.arange(20).reshape(4, 5) % 6,
+    }[groups]
     ours = ppdna.SparseGroupLasso(2.0, 1.0, labels if groups == "labels" else groups)
     compare(small(), (ours, penalty("sparse_group", 20, 2.0, labels)[1]), penalty("lasso", 9, 2.0))
 
@@ -81,7 +94,9 @@ def test_a_design_large_enough_for_single_precision_is_solved_in_double():
     pull, active = np.tensordot(residual, X, 1), fit.gamma != 0
     assert np.linalg.norm(pull, 2) == pytest.approx(20.0, rel=1e-8)
     assert np.vdot(pull, fit.B) == pytest.approx(20.0 * np.linalg.norm(fit.B, "nuc"), rel=1e-8)
-    assert active.any() and residual @ Z[:, active] == pytest.approx(5.0 * np.sign(fit.gamma[active]), rel=1e-8)
+    assert active.any() and residual @ Z[:, active] == pytest.approx(
+        5.0 * np.sign(fit.gamma[active]), rel=1e-8
+    )
 
 
 def test_agrees_with_other_libraries_when_there_is_no_matrix():
@@ -90,14 +105,25 @@ def test_agrees_with_other_libraries_when_there_is_no_matrix():
 
     _, Z, y = small(n=60)
     options = {"fit_intercept": True, "tol": 1e-10}
-    ours, theirs = ppdna.solve(None, Z, y, None, ppdna.Lasso(12.0), **options), Lasso(12.0 / 60, tol=1e-12).fit(Z, y)
-    assert np.append(ours.gamma, ours.intercept) == pytest.approx(np.append(theirs.coef_, theirs.intercept_), abs=1e-7)
+    ours, theirs = (
+        ppdna.solve(None, Z, y, None, ppdna.Lasso(12.0), **options),
+        Lasso(12.0 / 60, tol=1e-12).fit(Z, y),
+    )
+    assert np.append(ours.gamma, ours.intercept) == pytest.approx(
+        np.append(theirs.coef_, theirs.intercept_), abs=1e-7
+    )
 
     weights = np.linspace(25, 5, 9)
     theirs = Slope(lam=weights, alpha=1 / 60, tol=1e-12, centering="none", scaling="none").fit(Z, y)
-    assert ppdna.solve(None, Z, y, None, ppdna.Slope(weights), **options).gamma == pytest.approx(np.ravel(theirs.coef_), abs=1e-5)
+    assert ppdna.solve(None, Z, y, None, ppdna.Slope(weights), **options).gamma == pytest.approx(
+        np.ravel(theirs.coef_), abs=1e-5
+    )
 
     _, Z, y = small("logistic", n=60)
-    l1 = {"l1_ratio": 1} | ({"penalty": "elasticnet"} if LogisticRegression().get_params().get("penalty") == "l2" else {})
+    l1 = {"l1_ratio": 1} | (
+        {"penalty": "elasticnet"} if LogisticRegression().get_params().get("penalty") == "l2" else {}
+    )
     theirs = LogisticRegression(C=1 / 2.0, solver="saga", tol=1e-12, max_iter=10**5, **l1).fit(Z, y)
-    assert ppdna.solve(None, Z, y, None, ppdna.Lasso(2.0), loss="logistic", **options).gamma == pytest.approx(theirs.coef_[0], abs=1e-6)
+    assert ppdna.solve(None, Z, y, None, ppdna.Lasso(2.0), loss="logistic", **options).gamma == pytest.approx(
+        theirs.coef_[0], abs=1e-6
+    )

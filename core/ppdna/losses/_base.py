@@ -68,6 +68,10 @@ class Loss(ABC):
         """Raise ``ValueError`` if ``y`` cannot be fitted with this loss."""
         return
 
+    def check_minimum(self, free: Array, y: Array) -> None:
+        """Raise ``ValueError`` if the loss falls for ever in the span of the rows ``free``."""
+        return
+
     def centre(self, y: Array) -> float:
         """The best constant predictor, or one close to it."""
         return float(np.median(y))
@@ -107,6 +111,19 @@ class LinkedLoss(Loss):
 
     def feasible_scale(self, xi: Array, y: Array) -> float:
         return 1.0 if np.array_equal(xi, self.clip(xi, y)) else math.inf
+
+    def check_minimum(self, free: Array, y: Array) -> None:
+        # Look for a move that takes means towards observed bounds, and leaves the others alone.
+        from scipy.optimize import linprog
+
+        signs = (y >= self.ceiling) - 1.0 * (y <= 0)
+        bound, inner = (free * signs).T[signs != 0], free.T[signs == 0]
+        best = linprog(-bound.sum(axis=0), -bound, np.zeros(len(bound)), inner, np.zeros(len(inner)), (-1, 1))
+        if best.success and best.fun < -1e-4:
+            raise ValueError(
+                "the unpenalised features separate the classes, or the zero counts from the rest, "
+                "so no finite fit exists; give them a penalty above zero"
+            )
 
     def room(self, xi: Array, y: Array) -> Array:
         return (xi + y) * (1 - (xi + y) / self.ceiling)

@@ -23,9 +23,10 @@ class Steps:
         for term, step in zip(problem.terms, terms, strict=True):
             self.flat[term.place] = step
 
-    def scaled(self, factor: float) -> "Steps":
-        """Every step multiplied by ``factor``."""
-        return Steps(self._problem, [factor * step for step in self.terms], factor * self.loss)
+    def scaled(self, factors: float | Array) -> "Steps":
+        """The steps times one factor, or one for each term and the last for the loss."""
+        *terms, loss = (np.array([*self.terms, self.loss]) * factors).tolist()
+        return Steps(self._problem, terms, loss)
 
     @classmethod
     def suited(cls, problem: Problem, x: Array, g: Array) -> "Steps":

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ppdna._jacobian import Jacobian
+from ppdna._linalg import norm
 from ppdna._types import Array
 from ppdna.solvers._iterate import Iterate
 from ppdna.solvers._linear import Rows, factorise
@@ -35,8 +36,8 @@ class NewtonSystem:
         if loss.radial is not None:
             self._radial = loss.radial * math.sqrt(max(step / damping - self._diagonal[0], 0.0))
             parts.append(self._radial[None])
-        # A loss with kinks leaves H singular; this ridge fades as the residual does.
-        ridge = step * min(max(1e-2 * at.kkt, 1e-9), 1e-3) * (loss.slopes == 0)
+        # A loss with kinks leaves H singular. This ridge keeps a step to the size of ξ itself.
+        ridge = max(norm(at.primal) / at.problem.scale.dual, 1e-11 * step) * (loss.slopes == 0)
         diagonal = np.maximum(self._diagonal + ridge, 1e-14 * self._diagonal.max())
         self._rows, self._solve = factorise(Rows(parts, at.problem.n), diagonal)
 

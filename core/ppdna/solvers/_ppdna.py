@@ -6,6 +6,7 @@ import numpy as np
 
 from ppdna._certificate import Certificate
 from ppdna._design import Point
+from ppdna._linalg import norm
 from ppdna._problem import Problem
 from ppdna._types import Array
 from ppdna.solvers._base import Work
@@ -41,7 +42,7 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
 class _Run:
     def __init__(self, problem: Problem, monitor: Monitor, work: Work) -> None:
         self.problem, self.monitor, self._work = problem, monitor, work
-        self._sigma, self._goal = 5.0, math.inf
+        self._sigmas, self._goal = np.full(len(problem.terms) + 1, 5.0), math.inf
 
     def _factor(self, state: Iterate, damping: float) -> NewtonSystem:
         self._work.factorisations += 1
@@ -85,20 +86,21 @@ class _Run:
         """Proximal point steps, until the residual is a tenth of any that this phase has seen."""
         self._goal, steps = 0.1 * min(state.kkt, self._goal), state.steps
         while True:
-            state, count = self._subproblem(state.recentred(steps.scaled(self._sigma)))
+            state, count = self._subproblem(state.recentred(steps.scaled(self._sigmas)))
             if self.monitor.found is not None or state.kkt <= self._goal:
                 return state
             # The outer loop crawls if σ is too small, and Newton's method stalls if it is too large.
+            # So each term has its own, which grows only while that term has far to go.
             factor = 5.0 if count <= 3 else 2.0 if count <= 8 else 1.0 if count < 20 else 0.25
-            self._sigma = min(factor * self._sigma, 1e10)
+            places = (*(term.place for term in self.problem.terms), self.problem.tail)
+            lags = np.array([state.dual[place] @ (state.dual[place] * steps.flat[place]) for place in places])
+            self._sigmas *= np.where(lags >= 1e-3 * lags.max(), factor, min(factor, 1.0))
+            self._sigmas = np.clip(self._sigmas, 1e-2, 1e14)
 
     def _subproblem(self, state: Iterate) -> tuple[Iterate, int]:
         for count in range(30):
             state = self.monitor.check(state)
-            slopes = state.at.loss.slopes
-            # Rockafellar's rule: the subproblem's own gap is small beside the step that it takes.
-            error = state.primal @ (state.primal / np.where(slopes > 0, slopes, 1e-2)) / state.steps.loss
-            if self.monitor.found is not None or (count and error <= 0.25 * state.movement**2):
+            if self.monitor.found is not None or (count and _accurate_enough(state)):
                 break
             self._work.iterations += 1
             state = self._search(state, self._factor(state, 1.0).dual_step(state.primal))
@@ -122,3 +124,14 @@ class _Run:
                 high, falling = length, slope
             length = low + (high - low) * min(max(rising / (rising - falling), 0.25), 0.9)
         return state.moved(steps, u, state.xi + length * change, state.g + length * dg, at)
+
+
+def _accurate_enough(state: Iterate) -> bool:
+    """Rockafellar's rule: the subproblem's own gap is small beside the step that it takes."""
+    slopes, residual = state.at.loss.slopes, np.abs(state.primal)
+    smooth = slopes > 0
+    gap = residual[smooth] @ (residual[smooth] / slopes[smooth]) / state.steps.loss
+    # At a kink of the loss the gap is linear in the residual, which rounding keeps above zero.
+    if norm(residual) > 1e-3 * state.kkt * state.problem.scale.predictor:
+        gap += 2 * residual[~smooth].sum() * np.abs(state.xi).max()
+    return bool(gap <= 0.25 * state.movement**2)

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,6 +159,8 @@ def _r_value(name: str, value: Any) -> Found:
         else:
             yield name, _unreadable("is a data frame with text or factors; use model.matrix()")
         value = {column: value[column] for column in value.columns}
+    if isinstance(value, SimpleNamespace):  # an S4 object, such as a Tensor, stands for its data
+        value = getattr(value, "data", vars(value))
     if isinstance(value, Mapping):
         for part, item in value.items():
             yield from _r_value(f"{name}.{part}", item)

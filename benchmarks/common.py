@@ -1,0 +1,59 @@
+"""The unit of time, and printing."""
+
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before threads can be limited
+from threadpoolctl import threadpool_limits
+
+ROOT = Path(__file__).parents[1]
+OUT = ROOT / "build" / "bench"
+
+
+def unit(repeats: int = 1) -> float:
+    """The seconds of one 2000 × 2000 float64 product on one thread."""
+    a, out = np.full((2000, 2000), 0.5), np.ones((2000, 2000))
+    with threadpool_limits(1):
+        return statistics.median(timed(lambda: np.matmul(a, a, out=out))[0] for _ in range(repeats))
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    """Seconds, and the result."""
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def header(*names: str) -> None:
+    """Start a Markdown table."""
+    print(f"\n| {' | '.join(names)} |\n|{'---|' * len(names)}")
+
+
+def row(*cells: Any) -> None:
+    """A line of it."""
+    print(
+        f"| {' | '.join(f'{c:,.0f}' if isinstance(c, float) and c >= 100 else f'{c:.3g}' if isinstance(c, float) else str(c) for c in cells)} "
+        ""
+        "|"
+    )
+
+
+def peak_bytes() -> int:
+    """This process's largest resident size so far (Linux)."""
+    line = next(
+        line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
+    )
+    return 1024 * int(line.split()[1])
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new process."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

@@ -1,0 +1,55 @@
+"""What a run costs besides its grid, and how long starting takes."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import problems
+from benchmarks.common import header, row, timed, unit
+from ppdna_sweeps._manifest import merged_manifest, write_manifest
+from ppdna_sweeps._results import Results
+from ppdna_sweeps._schedule import Schedule
+from ppdna_sweeps._store import Store
+from ppdna_sweeps._tracking.client import default_uri
+from ppdna_sweeps._tracking.sync import Mirror
+from ppdna_sweeps._work import Worker
+
+
+@threadpool_limits.wrap(1)
+def main(quick: bool) -> None:
+    problems.warm_up()
+    runs, worker = 1 if quick else 5, Worker()
+    plan = problems.plan(replications=runs, models=["NFL", "NFL-MCP"])
+    spent = dict.fromkeys(("convex", "solving", "refined"), 0.0)
+    with tempfile.TemporaryDirectory() as folder, (store := Store(Path(folder))).held():
+        write_manifest(store, merged_manifest(store, plan.description()))
+        mirror, schedule, units = Mirror(store, default_uri(store)), Schedule(plan, store, print), []
+        while task := schedule.next():
+            seconds, outcome = timed(lambda: worker.run(task, plan.sources[task.scenario]))
+            seconds += (
+                timed(lambda: schedule.finish(task, outcome))[0]
+                + timed(lambda: mirror.update(final=False))[0]
+            )
+            spent["refined" if getattr(task, "concave", False) else "convex"] += seconds
+            spent["solving"] += outcome.arrays["seconds"].sum() if "seconds" in outcome.arrays else 0
+            units.append(unit())
+        assert not Results(store).runs["unconverged"].any()
+    convex, solving, refined = (value / runs / median(units) for value in spent.values())
+    header("Standard NFL run, mean of " + str(runs), "Units", "Target")
+    row("In the solver", solving, "")
+    row("All else: simulating, scoring, refitting, storing, tracking", convex - solving, 3)
+    row("Adding NFL-MCP", refined, 25)
+    header("Command", "Seconds", "Target")
+    for name, command in (
+        ("import ppdna", ["-c", "import ppdna"]),
+        ("ppdna --help", ["-m", "ppdna_sweeps", "--help"]),
+    ):
+        times = [
+            timed(lambda c=command: subprocess.run([sys.executable, *c], check=True, capture_output=True))[0]
+            for _ in range(5)
+        ]
+        row(f"`{name}`", median(times), 0.5)

@@ -1,0 +1,135 @@
+"""The driver, the report and the table reader at full size, with made-up numbers in place of fits."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import pyarrow as pa
+import pyarrow.csv
+
+import ppdna_sweeps
+from benchmarks import problems
+from benchmarks.common import alone, header, peak_bytes, row, timed
+from ppdna_sweeps import _driver
+from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._manifest import merged_manifest, write_manifest
+from ppdna_sweeps._plan import GridTask
+from ppdna_sweeps._readers.study import read_study
+from ppdna_sweeps._schedule import Schedule
+from ppdna_sweeps._store import Store
+from ppdna_sweeps._work import Outcome, Worker
+
+
+class _Instant:
+    """An executor that answers at once, with a real task's columns and the right α values."""
+
+    def __init__(self) -> None:
+        small = problems.plan(**{"grid.points": 2})
+        job, source = next(small.jobs()), small.sources["square-S2"]
+        self._cells = Worker().run(job.grids[0], source)
+        self._final = Worker().run(job.finals[0]._replace(cell=(0.1, 0.1, 0.1)), source)
+        self._task: Any = None
+        self._rng = np.random.default_rng(0)
+        self.log: list[tuple[float, int]] = []
+
+    def has_room(self) -> bool:
+        return self._task is None
+
+    def submit(self, task: Any) -> None:
+        self._task = task
+
+    def collect(self) -> Any:
+        task, self._task = self._task, None
+        if not isinstance(task, GridTask):
+            self.log.append((time.perf_counter(), psutil.Process().memory_info().rss))
+            return task and [(task, self._final)]
+        index = np.indices((20, 20, 20)).reshape(3, -1)
+        alphas = np.array(task.spec.alphas)[
+            index[:, np.isin(index[2] - index[1], task.spec.parts()[task.part])]
+        ]
+        size = alphas.shape[1]
+        arrays = {
+            k: 1 + self._rng.random(size) if v.dtype == float else np.resize(v, size)
+            for k, v in self._cells.arrays.items()
+        }
+        return [
+            (
+                task,
+                Outcome(
+                    arrays | dict(zip(("alpha1", "alpha2", "alpha2_prime"), alphas, strict=True)),
+                    self._cells.facts,
+                ),
+            )
+        ]
+
+
+def _fill(folder: Path, replications: int) -> tuple[list[tuple[float, int]], int]:
+    plan, store, executor = (
+        problems.plan(replications=replications, **{"grid.independent": True}),
+        Store(folder),
+        _Instant(),
+    )
+    with store.held():
+        write_manifest(store, manifest := merged_manifest(store, plan.description()))
+        assert not _driver._drive(executor, Schedule(plan, store, print), plan, store, manifest)
+    return executor.log[:-1], peak_bytes()
+
+
+def _report(folder: Path) -> tuple[float, int, int]:
+    seconds, path = timed(lambda: ppdna_sweeps.load(folder).write_report())
+    return seconds, peak_bytes(), path.stat().st_size
+
+
+def _status(folder: Path) -> float:
+    return timed(lambda: ppdna_sweeps.load(folder).status())[0]
+
+
+def _read(path: Path) -> tuple[float, int, tuple[int, ...]]:
+    spec = {
+        "path": str(path),
+        "sample": "id",
+        "matrix": {"rows": "t", "columns": ["a", "b"]},
+        "response": {"column": "y", "aggregate": "sum"},
+    }
+    before = psutil.Process().memory_info().rss
+    seconds, data = timed(lambda: read_study(path, Data.model_validate(spec), print))
+    return seconds, peak_bytes() - before, data.X.shape
+
+
+def main(quick: bool) -> None:
+    first = 10 if quick else 100
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        logs = [alone(_fill, folder, first)]
+        seconds, peak, size = alone(_report, folder)
+        header("Cells", "Report, s", "Peak, MB", "report.html, MB", "Loading and `status`, s")
+        row(f"{8000 * first:,}", seconds, peak / 1e6, size / 1e6, alone(_status, folder))
+        logs.append(alone(_fill, folder, 10 * first))
+        header("Cells stored", "Driver, MB", "Its peak, MB", "A checkpoint, ms")
+        marks = (
+            (first // 5, logs[0][0][: first // 5], 0),
+            (first, logs[0][0][-first // 5 :], 0),
+            (10 * first, logs[1][0][-first // 5 :], 1),
+        )
+        for done, log, which in marks:
+            row(
+                f"{8000 * done:,}",
+                log[-1][1] / 1e6,
+                logs[which][1] / 1e6,
+                float(np.median(np.diff([t for t, _ in log]))) * 1000 / 21,
+            )
+        header("Lines of a long table", "Seconds", "Peak, MB")
+        for lines in (10**5, 10**6) if quick else (10**6, 3 * 10**6, 10**7):
+            rng = np.random.default_rng(0)
+            order = rng.permutation(lines)
+            table = pa.table(
+                {"id": order // 500, "t": order % 500}
+                | {key: rng.normal(size=lines).round(4) for key in "aby"}
+            )
+            pyarrow.csv.write_csv(table, folder / "long.csv")
+            seconds, peak, shape = alone(_read, folder / "long.csv")
+            assert shape == (lines // 500, 500, 2)
+            row(f"{lines:,}", seconds, peak / 1e6)
