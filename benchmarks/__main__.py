@@ -17,6 +17,7 @@ NAMES = (
     "parallel",
     "scale",
     "accuracy",
+    "convergence",
 )
 QUICK = ("speed", "peers", "scale")
 

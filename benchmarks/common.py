@@ -35,11 +35,8 @@ def header(*names: str) -> None:
 
 def row(*cells: Any) -> None:
     """A line of it."""
-    print(
-        f"| {' | '.join(f'{c:,.0f}' if isinstance(c, float) and c >= 100 else f'{c:.3g}' if isinstance(c, float) else str(c) for c in cells)} "
-        ""
-        "|"
-    )
+    texts = (format(c, ",.0f" if c >= 100 else ".3g") if isinstance(c, float) else str(c) for c in cells)
+    print(f"| {' | '.join(texts)} |")
 
 
 def peak_bytes() -> int:

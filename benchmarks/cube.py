@@ -1,5 +1,7 @@
 """NFL's 20 × 20 × 20 grid: whole, and split into tasks."""
 
+from functools import partial
+
 from threadpoolctl import threadpool_limits
 
 import ppdna
@@ -9,24 +11,14 @@ from ppdna_sweeps._work import Worker
 
 
 def _split(points: int) -> tuple[float, list[float], int]:
-    """Each task gets a worker that has nothing cached, as on a wide cluster."""
+    """Each task by a worker with nothing cached, as on a wide cluster, and by one that does them all."""
     plan = problems.plan(**{"grid.independent": True, "grid.points": points})
-    source, job = plan.sources["square-S2"], next(plan.jobs())
+    source, tasks = plan.sources["square-S2"], next(plan.jobs()).grids
     problems.warm_up()
-    tasks = [timed(lambda task=task: Worker().run(task, source))[0] for task in job.grids]
-
-    def whole() -> None:
-        training = source.training(0, 0)
-        cells = plan.specs[0].grid(training).cells()
-        problems.count(
-            (index, fit)
-            for index, fit, _ in ppdna.score_cells(cells, *source.held_out(0, 0, training))
-            if fit.rank >= 0
-        )
-
-    peak = peak_bytes()
-    with threadpool_limits(1):
-        return timed(whole)[0], tasks, peak
+    Worker().run(tasks[0], source)
+    peak, single = peak_bytes(), Worker()
+    pairs = [[timed(partial(worker.run, task, source))[0] for worker in (single, Worker())] for task in tasks]
+    return sum(whole for whole, _ in pairs), [cold for _, cold in pairs], peak
 
 
 @threadpool_limits.wrap(1)
@@ -43,7 +35,7 @@ def main(quick: bool) -> None:
     whole, tasks, peak = alone(_split, 12 if quick else 20)
     header(
         "Tasks",
-        "Seconds, as one task",
+        "Seconds, by one worker",
         "Seconds, split",
         "Extra CPU time",
         "Total / longest task",

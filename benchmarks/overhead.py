@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
@@ -29,11 +30,10 @@ def main(quick: bool) -> None:
         write_manifest(store, merged_manifest(store, plan.description()))
         mirror, schedule, units = Mirror(store, default_uri(store)), Schedule(plan, store, print), []
         while task := schedule.next():
-            seconds, outcome = timed(lambda: worker.run(task, plan.sources[task.scenario]))
-            seconds += (
-                timed(lambda: schedule.finish(task, outcome))[0]
-                + timed(lambda: mirror.update(final=False))[0]
-            )
+            began = time.perf_counter()
+            schedule.finish(task, outcome := worker.run(task, plan.sources[task.scenario]))
+            mirror.update(final=False)
+            seconds = time.perf_counter() - began
             spent["refined" if getattr(task, "concave", False) else "convex"] += seconds
             spent["solving"] += outcome.arrays["seconds"].sum() if "seconds" in outcome.arrays else 0
             units.append(unit())

@@ -62,9 +62,9 @@ def _large(seed: int) -> Any:
 def main(quick: bool) -> None:
     problems.warm_up()
     header(*COLUMNS)
-    for model, target in (("NFL", 6), ("NL", 5), ("VML", 5), ("NSGL", 3)):
-        measure(f"{model}, 20 × 20", target, 1 if quick else 10, problems.standard, _grid(model))
     runs = 1 if quick else 5
+    for model, target in (("NFL", 6), ("NL", 5), ("VML", 5), ("NSGL", 3)):
+        measure(f"{model}, 20 × 20", target, runs, problems.standard, _grid(model))
     measure("One cold NL fit, 300 × 200", 8, runs, _large, lambda given: [(0, ppdna.solve(*given, tol=1e-8))])
     for name, target, read in (("Bike", 5, problems.bike), ("Oxford", 14, problems.oxford)):
         if problems.SHARED.exists():

@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 from ppdna._types import Array
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
+_LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough
 _CHUNK = 2**21  # entries of R converted to float64 at a time
 
 
@@ -59,7 +60,7 @@ def _gram(rows: Rows, diagonal: Array, dtype: type) -> Array:
     for part in rows.parts:
         for first in range(0, len(part), step):
             chunk: Array = part[first : first + step].astype(dtype, copy=False)
-            matrix = syrk(1.0, chunk.T, 1.0, matrix, lower=1, overwrite_c=1)
+            matrix = syrk(1.0, chunk.T, 1.0, matrix, overwrite_c=1)
     return matrix
 
 
@@ -67,25 +68,25 @@ def _single(rows: Rows, diagonal: Array) -> Callable[[Array], Array] | None:
     """The n × n factor in float32, or None if it is too ill-conditioned for that."""
     matrix = _gram(rows, diagonal, np.float32)
     before = matrix.diagonal().copy()
-    factor, info = lapack.spotrf(matrix, lower=1, clean=0, overwrite_a=1)
-    if info or not (factor.diagonal() ** 2 / before).min() > 3e-4:
+    factor, info = lapack.spotrf(matrix, clean=0, overwrite_a=1)
+    if info or not (factor.diagonal() ** 2 / before).min() > _LEAST_PIVOT:
         return None
 
     def solve(b: Array) -> Array:
-        half = blas.strsv(factor, b.astype(np.float32), lower=1, overwrite_x=1)
-        return blas.strsv(factor, half, lower=1, trans=1, overwrite_x=1).astype(float)
+        half = blas.strsv(factor, b.astype(np.float32), trans=1, overwrite_x=1)
+        return blas.strsv(factor, half, overwrite_x=1).astype(float)
 
     return solve
 
 
 def _cholesky(matrix: Array) -> Callable[[Array], Array]:
-    factor, info = lapack.dpotrf(matrix, lower=1, clean=0)
+    factor, info = lapack.dpotrf(matrix, clean=0)
     shift = 1e-15
     while info and shift < 1:  # singular to rounding: damp the step
         shift *= 30
         matrix[np.diag_indices(len(matrix))] += shift * matrix.diagonal().max()
-        factor, info = lapack.dpotrf(matrix, lower=1, clean=0)
-    return lambda b: blas.dtrsv(factor, blas.dtrsv(factor, b, lower=1), lower=1, trans=1)
+        factor, info = lapack.dpotrf(matrix, clean=0)
+    return lambda b: blas.dtrsv(factor, blas.dtrsv(factor, b, trans=1))
 
 
 def _woodbury(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
@@ -94,7 +95,7 @@ def _woodbury(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
     for first in range(0, rows.n, step):
         chunk = np.concatenate([part[:, first : first + step] for part in rows.parts], dtype=float)
         chunk *= root[first : first + step]
-        matrix = blas.dsyrk(1.0, chunk.T, 1.0, matrix, trans=1, lower=1, overwrite_c=1)
+        matrix = blas.dsyrk(1.0, chunk.T, 1.0, matrix, trans=1, overwrite_c=1)
     inner = _cholesky(matrix)
     ends = np.cumsum([0, *(len(part) for part in rows.parts)]).tolist()
     places = [slice(ends[i], ends[i + 1]) for i in range(len(rows.parts))]
