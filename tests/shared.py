@@ -1,5 +1,6 @@
-"""Other people's data, which is kept beside the checkout and never in it."""
+"""Files that tests read: the manual, and other people's data, which is kept beside the checkout."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -12,3 +13,7 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"needs the public data set at ../shared/data/{name}")
     return path
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)

@@ -76,6 +76,12 @@ class Fitter:
             return self.empty
         began, problem = time.perf_counter(), Problem(self.design, penalties, self.scale)
         self._require_minimum(problem, self.design.blocks[2].size)
+        if start is self.empty.point:
+            # A dual vector outside the feasible set would make the first Jacobians nearly dense.
+            shrink = max(
+                [1.0, *(t.penalty.feasible_scale(self.pull(t.number, start)) for t in problem.terms)]
+            )
+            start = start._replace(xi=start.xi / shrink)
         problem.needs_gap = loose is None
         found = self._solver(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += time.perf_counter() - began

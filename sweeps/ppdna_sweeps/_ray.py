@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import pickle
+import socket
 import sys
 import tempfile
 import time
@@ -43,6 +45,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
         try:
             AuthenticationTokenLoader.instance().reset_cache()  # of an earlier Ray in this process
             if address:
+                _require_listener(address)
                 with _offline.environment(_offline.RAY):
                     _init(ray, f"connect to Ray at {redact(address)}", address=address, **options)
             else:
@@ -64,6 +67,16 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
             ray_constants.ENABLE_RAY_CLUSTER = clustered
 
 
+def _require_listener(address: str) -> None:
+    """Ray itself would try for many minutes."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    try:
+        if port.isdecimal():
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+    except (OSError, OverflowError) as error:
+        raise InputError(f"no Ray answers at {redact(address)}: {error}. Is its head started?") from None
+
+
 def _init(ray: Any, what: str, **options: Any) -> None:
     try:
         ray.init(**options)
@@ -75,9 +88,6 @@ def _entry() -> Callable[..., Any]:
     """The remote function. It is sent by value, so that it runs whatever a node has installed."""
 
     def ppdna_task(version: str, sweep: str, task: bytes, source: list[Any]) -> Any:
-        import pickle
-        import socket
-
         import ray
 
         try:

@@ -5,6 +5,7 @@ import pytest
 
 import ppdna
 from problems import LOSSES, PENALTIES, Reference, nuclear, penalty, small, strength
+from shared import ROOT, blocks
 
 
 def compare(data, matrix, vector, loss="squared", intercept=True, solvers=("ppdna",)):
@@ -127,3 +128,23 @@ def test_agrees_with_other_libraries_when_there_is_no_matrix():
     assert ppdna.solve(None, Z, y, None, ppdna.Lasso(2.0), loss="logistic", **options).gamma == pytest.approx(
         theirs.coef_[0], abs=1e-6
     )
+
+
+def test_the_manuals_own_penalty():
+    import cvxpy as cp
+
+    names = {}
+    exec(blocks(ROOT / "docs/extending.md", "python")[0], names)
+    compare(
+        small(),
+        nuclear(4.0, (4, 5)),
+        (names["RisingLasso"](2.0), lambda x: 2 * np.linspace(1, 2, 9) @ cp.abs(x)),
+    )
+
+
+@pytest.mark.parametrize("loss", ["absolute", "sqrt"])
+def test_a_loss_with_kinks_on_collinear_data(loss):
+    X, Z, y = small(n=200, seed=35)
+    common = np.random.default_rng(35).normal(size=(200, 1))
+    data = np.cumsum(X, 1) + 10 * common[:, None], Z + 30 * common[::-1], y
+    compare(data, nuclear(0.01, (4, 5)), penalty("lasso", 9, 0.01), loss)

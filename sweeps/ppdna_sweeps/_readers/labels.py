@@ -50,6 +50,12 @@ def ordinal(label: str) -> int | float | datetime | None:
     return parse_date(label, True) if number is None else number
 
 
+def is_ordinal(text: str) -> bool:
+    """Whether ``text`` is a number or a date under any convention."""
+    readings = as_number(text), as_number(text, "comma"), parse_date(text, True), parse_date(text, False)
+    return any(value is not None for value in readings)
+
+
 def sort_key(label: str) -> tuple[Any, ...]:
     """Numbers, then dates, then text in which runs of digits count as numbers."""
     if (value := ordinal(label)) is not None:

@@ -82,9 +82,17 @@ class Sheet:
         """Each line's matrix row. No two lines may have the same sample and row."""
         if column not in self._rows:
             rows = self._rows[column] = ordered(self.table.keys(column))
+            self._refuse_strays(column, rows)
             check_size(f"{self.table.path}: a matrix column", len(self.samples.labels), len(rows.labels))
             self.refuse_repeats(rows)
         return self._rows[column]
+
+    def _refuse_strays(self, column: int, rows: Coded) -> None:
+        """One mistyped label would make all the others be ordered as text."""
+        strays = [i for i, label in enumerate(rows.labels) if not labels.is_ordinal(label)]
+        if 0 < len(strays) < len(rows.labels) / 2:
+            message = f"'{rows.labels[strays[0]]}' is not a number or date like the other rows"
+            raise self.table.error(int((rows.codes == strays[0]).argmax()), column, message)
 
     def refuse_repeats(self, rows: Coded | None = None) -> None:
         """Name the keys that are on more than one line."""
@@ -140,13 +148,12 @@ class Sheet:
         """The columns whose headings are numbers or dates."""
         names = self.table.names
         allowed = self.table.select(None, exclude, [self.key]).values() if exclude else range(len(names))
-        found = {
-            i: names[i]
-            for i in allowed
-            if any(labels.as_number(names[i], mark) is not None for mark in ("point", "comma"))
-            or labels.parse_date(names[i], True)
-            or labels.parse_date(names[i], False)
-        }
+        found = {i: names[i] for i in allowed if labels.is_ordinal(names[i])}
+        for i in allowed:
+            if i not in found and i != self.key and names[i] and i - 1 in found and i + 1 in found:
+                raise InputError(
+                    f"{self.table.path}, header: '{names[i]}' is not a number or date like its neighbours"
+                )
         if not found:
             raise InputError(
                 f"{self.table.path}: no heading is a number or a date. Set 'rows' for a long table, "

@@ -15,7 +15,7 @@ from ppdna_sweeps._errors import InputError, redact
 from ppdna_sweeps._store import Store
 
 # The folder is the record, so a server that is down is not worth waiting for.
-_IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+_IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
 
 
 def default_uri(store: Store) -> str:

@@ -57,13 +57,16 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
     listener.start()
     try:
         yield lambda: tell("finish")
-        while listener.is_alive() and not failing.is_set():
-            listener.join(0.1)
+        while listener.is_alive():
+            was_failing = failing.is_set()
+            listener.join(_GRACE if was_failing else 0.1)
+            if was_failing and failing.is_set():
+                break
     except BaseException:
         tell("stop")
+        listener.join(_GRACE)
         raise
     finally:
-        listener.join(_GRACE)
         with process:
             process.kill()
             listener.join()

@@ -16,6 +16,7 @@ from ppdna_sweeps._store import Damaged, Store, run_key
 from ppdna_sweeps._tracking import entries
 from ppdna_sweeps._tracking.client import connect, default_uri, scrub
 
+_PAGE = 250
 _SWEEP, _KEY, _STAMP = "ppdna.sweep", "ppdna.key", "ppdna.stamp"
 
 
@@ -41,7 +42,7 @@ class Mirror:
         token = None
         while True:
             page = self._client.search_runs(
-                [self.experiment], f"tags.`{_SWEEP}` = '{self.sweep}'", max_results=250, page_token=token
+                [self.experiment], f"tags.`{_SWEEP}` = '{self.sweep}'", max_results=_PAGE, page_token=token
             )
             for run in page:
                 self._known[run.data.tags.get(_KEY)] = run.info.run_id, run.data.tags.get(_STAMP)

@@ -1,0 +1,36 @@
+"""Reading an MLflow store."""
+
+import pandas as pd
+import pytest
+
+METRICS = ("rmse_y", "error_b", "error_gamma", "seconds")
+
+
+def client(where):
+    import mlflow
+
+    return mlflow.MlflowClient(where if isinstance(where, str) else f"sqlite:///{where}/mlflow.db")
+
+
+def all_runs(where):
+    store = client(where)
+    return list(store.search_runs([e.experiment_id for e in store.search_experiments()], max_results=5000))
+
+
+def assert_mirrors(folder, where=None):
+    """One finished MLflow run for each line of runs.csv, under one parent with their means."""
+    lines, runs = pd.read_csv(folder / "runs.csv", float_precision="round_trip"), all_runs(where or folder)
+    named = {run.info.run_name: run for run in runs if run.data.tags["level"] != "cell"}
+    assert {run.info.status for run in runs} == {"FINISHED"}
+    assert len({run.info.run_name for run in runs}) == len(runs)
+    assert len(named) == len(lines) + len(lines.groupby(["scenario", "model"]))
+    for (scenario, model), group in lines.groupby(["scenario", "model"]):
+        parent = named[f"{scenario} {model}"]
+        for metric in METRICS:
+            assert parent.data.metrics[metric] == pytest.approx(group[metric].mean())
+            assert parent.data.metrics[f"{metric}_sd"] == pytest.approx(group[metric].std())
+        for line in group.to_dict("records"):
+            child = named[f"{scenario} {model} #{line['replication']}"]
+            assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
+            assert [child.data.metrics[metric] for metric in METRICS] == [line[metric] for metric in METRICS]
+            assert float(child.data.params["rho"]) == pytest.approx(line["rho"], rel=1e-5)

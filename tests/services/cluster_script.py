@@ -1,0 +1,48 @@
+"""A sweep on three nodes of this machine, of which one is killed and another joins."""
+
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from unittest import mock
+
+import ppdna
+import ppdna_sweeps
+from ppdna_sweeps import _offline
+from sweeping import stamps, until
+
+file, out = map(Path, sys.argv[1:])
+with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_ray(Path(home))):
+    import ray
+    from ray.cluster_utils import Cluster
+
+    node = {"node_ip_address": "127.0.0.1", "object_store_memory": 80 * 2**20, "memory": 2 * 10**9}
+    cluster = Cluster(initialize_head=True, head_node_args=node | {"num_cpus": 0, "include_dashboard": False})
+    try:
+        victim, _ = (cluster.add_node(num_cpus=1, **node) for _ in range(2))
+
+        def upheaval():
+            until(lambda: len(stamps(out)) >= 4)
+            cluster.remove_node(victim, allow_graceful=False)
+            cluster.add_node(num_cpus=1, **node)
+            print("upheaval after", len(stamps(out)))
+
+        thread = threading.Thread(target=upheaval)
+        thread.start()
+        ppdna_sweeps.run(file, out, address=cluster.address)
+        thread.join()
+
+        ray.init(address=cluster.address)
+        for version, overrides in (
+            ("0.0.0", {}),
+            (ppdna.__version__, {"simulate.samples.validation": 10**7}),
+        ):
+            with mock.patch.object(ppdna, "__version__", version), tempfile.TemporaryDirectory() as scratch:
+                try:
+                    ppdna_sweeps.run(file, scratch, overrides=overrides)
+                except ppdna_sweeps.InputError as error:
+                    print(error)
+        print("left running:", ray.is_initialized(), [n["Alive"] for n in ray.nodes()].count(True))
+    finally:
+        ray.shutdown()
+        cluster.shutdown()

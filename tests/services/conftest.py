@@ -1,0 +1,65 @@
+"""Fixtures for tests that start the real Ray, MLflow and Chromium. Each start is shared widely."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from sweeping import COMMAND, TINY, write
+
+
+def need(program, package):
+    if not (path := shutil.which(program)):
+        (pytest.fail if os.environ.get("PPDNA_NO_SKIPS") else pytest.skip)(
+            f"needs {program}: apt-get install {package}"
+        )
+    return path
+
+
+@pytest.fixture(scope="session")
+def tracked(tmp_path_factory):
+    """A sweep by the command, on a local Ray with MLflow, and a log of its network calls."""
+    folder = tmp_path_factory.mktemp("tracked")
+    file = write(folder / "s.yaml", TINY | {"models": ["NFL", "NFL-MCP"], "tracking": {"cells": 2}})
+    watch = [
+        need("strace", "strace"),
+        "-f",
+        "--seccomp-bpf",
+        "-qq",
+        "-e",
+        "trace=bind,connect,sendto,sendmsg",
+        "-s0",
+        "-o",
+        folder / "calls",
+    ]
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("MLFLOW")}
+    result = subprocess.run(
+        [*watch, *COMMAND, "run", file, "--workers", "1"],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=400,
+        check=False,
+    )
+    assert result.returncode == 0, result.stderr
+    return folder, result
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    quiet = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    quiet.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+    path = shutil.which("chromium-browser") or need("chromium", "chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)

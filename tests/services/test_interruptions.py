@@ -1,0 +1,92 @@
+"""Real signals, real workers."""
+
+import contextlib
+import os
+import random
+import signal
+import subprocess
+import time
+
+import psutil
+
+from mirrors import all_runs, assert_mirrors
+from ppdna_sweeps import load
+from sweeping import COMMAND, MOODY, OFF, TINY, assert_same, quick, stamps, started, until, write
+
+
+def test_killed_resumed_and_extended(tmp_path):
+    rng, out, kept = random.Random(0), tmp_path / "out", {}
+    file = write(
+        tmp_path / "s.yaml",
+        TINY | {"replications": 14, "models": ["NFL"], "grid": {"points": 6, "independent": True}},
+    )
+    moments = [
+        (signal.SIGKILL, 2, lambda: len(stamps(out)) > len(kept) + 1),
+        (signal.SIGKILL, 0, lambda: len(stamps(out)) > len(kept) + 1),
+        (signal.SIGINT, 0, lambda: len(stamps(out)) > len(kept) + 1),
+        (signal.SIGKILL, 0, lambda: (out / "mlflow.db").exists()),
+    ]
+    for number, workers, due in moments:
+        with started("run", file, "--out", out, "--workers", workers, stderr=subprocess.PIPE) as driver:
+            until(due)
+            time.sleep(rng.uniform(0, 0.3))
+            orphans = psutil.Process(driver.pid).children(recursive=True)
+            driver.send_signal(number)
+            assert driver.wait() == (130 if number == signal.SIGINT else -number)
+            for orphan in orphans if workers else ():  # Ray's agents would idle on for a minute
+                with contextlib.suppress(psutil.Error):
+                    orphan.kill()
+        assert kept.items() <= stamps(out).items()
+        kept = stamps(out)
+    grown = ["--set", "replications=15", "--set", "models=[NL, NFL]"]
+    subprocess.run([*COMMAND, "run", file, "--out", out, "--workers", "2", *grown], check=True)
+    assert kept.items() < stamps(out).items()
+    assert_same(out, quick(file, tmp_path / "clean", replications=15, models=["NL", "NFL"]).folder)
+    assert_mirrors(out)
+    assert len(all_runs(out)) == 32
+
+
+def test_sigterm_leaves_no_process(tmp_path):
+    file = write(tmp_path / "s.yaml", TINY | {"replications": 500})
+    with started("run", file, "--out", tmp_path / "out", "--workers", 1, stderr=subprocess.PIPE) as driver:
+        until(lambda: stamps(tmp_path / "out"))
+        children = psutil.Process(driver.pid).children(recursive=True)
+        driver.terminate()
+        assert driver.wait() == 130 and "Traceback" not in driver.stderr.read()
+    assert len(children) > 3
+    assert_ended(children)
+    assert load(tmp_path / "out").status()["state"] == "stopped"
+
+
+def assert_ended(processes):
+    def alive(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    until(lambda: not any(map(alive, processes)), seconds=3)
+
+
+def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):
+    """The penalty in the second folder does not crash, and checks that it has one BLAS thread."""
+    (tmp_path / "calm").mkdir()
+    for name in ("crashing", "calm/steady"):
+        (tmp_path / f"{name}.py").write_text(MOODY)
+    (tmp_path / "crash").touch()
+    models = [
+        {"vector": "crashing:Moody", "name": "crashing"},
+        {"vector": "calm.steady:Moody", "name": "steady"},
+    ]
+    file, seen = write(tmp_path / "s.yaml", TINY | OFF | {"replications": 1, "models": models}), set()
+    environment = os.environ | {"OMP_NUM_THREADS": "64", "OPENBLAS_NUM_THREADS": "64"}
+    with started(
+        "run", file, "--out", tmp_path / "out", "--workers", 1, stderr=subprocess.PIPE, env=environment
+    ) as driver:
+        while driver.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                seen |= set(psutil.Process(driver.pid).children(recursive=True))
+            time.sleep(0.5)
+        assert driver.returncode == 1 and "its worker was lost 4 times" in driver.stderr.read()
+    assert (tmp_path / "crashes").read_text() == "xxxx"
+    assert load(tmp_path / "out").runs["model"].tolist() == ["steady"]
+    assert len(seen) > 5
+    assert_ended(seen)

@@ -1,0 +1,70 @@
+"""The command on its own Ray, and what a browser makes of the results."""
+
+import re
+import subprocess
+
+import pandas as pd
+import pytest
+
+from mirrors import METRICS, all_runs, assert_mirrors, client
+from sweeping import assert_same, quick, started
+
+pytestmark = pytest.mark.xdist_group("local")
+
+
+def test_mlflow_equals_runs_csv(tracked):
+    out = tracked[0] / "results" / "s"
+    assert_mirrors(out)
+    runs, store = {run.info.run_name: run for run in all_runs(out)}, client(out)
+    cells = pd.read_parquet(out / "cells").query("replication == 1")["validation_error"]
+    assert [runs[f"square-S2 NFL #1 cell {i}"].data.metrics["validation_error"] for i in (1, 2)] == sorted(
+        cells
+    )[:2]
+    curve = store.get_metric_history(runs["square-S2 NFL #1"].info.run_id, "validation_by_alpha2_prime")
+    assert len(curve) == 3 and min(point.value for point in curve) == pytest.approx(cells.min())
+    assert "validation.png" in [
+        file.path for file in store.list_artifacts(runs["square-S2 NFL-MCP"].info.run_id)
+    ]
+
+
+def test_the_terminal_and_the_current_folder(tracked, tmp_path):
+    folder, result = tracked
+    assert (
+        "RMSE-y" in result.stdout
+        and "ppdna ui results/s" in result.stdout
+        and "6 of 6 tasks" in result.stderr
+    )
+    assert sorted(path.name for path in folder.iterdir()) == ["calls", "results", "s.yaml"]
+    assert_same(folder / "results" / "s", quick(folder / "s.yaml", tmp_path).folder)
+
+
+def test_only_loopback_is_bound_or_reached(tracked):
+    addresses = re.findall(r'inet_(?:addr|pton)\([^"]*"([^"]+)"', (tracked[0] / "calls").read_text())
+    assert len(addresses) > 10 and set(addresses) <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_report_in_a_browser(tracked, browser, width):
+    page, events = browser.new_page(viewport={"width": width, "height": 800}), []
+    for event in ("console", "pageerror", "request"):
+        page.on(event, events.append)
+    link = (tracked[0] / "results" / "s" / "report.html").as_uri()
+    page.goto(link)
+    assert [e for e in events if not getattr(e, "url", "").startswith((link, "data:"))] == []
+    table = page.inner_text("#results")
+    assert all(text in table for text in ("NFL-MCP", "RMSE-y", "Error-B", "Error-γ", "Seconds"))
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 6
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_mlflow_link_opens_on_the_runs(tracked, browser):
+    out, page = tracked[0] / "results" / "s", browser.new_page(viewport={"width": 1900, "height": 900})
+    with started("ui", out, "--port", 0, stdout=subprocess.PIPE) as server:
+        link = server.stdout.readline().split()[-1]
+        assert link.startswith("http://127.0.0.1:")
+        page.goto(link, timeout=120_000)
+        page.get_by_role("link", name="square-S2 NFL-MCP", exact=True).wait_for(timeout=120_000)
+        for metric in METRICS:
+            page.get_by_role("columnheader", name=metric).first.wait_for()
+        mean = pd.read_csv(out / "summary.csv")["rmse_y_mean"][0]
+        assert str(mean)[:5] in page.inner_text("body")

@@ -1,0 +1,113 @@
+"""MLflow as a view that can be rebuilt."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from mirrors import all_runs, assert_mirrors, client
+from ppdna_sweeps._schedule import Schedule
+from ppdna_sweeps._store import Store, run_key
+from ppdna_sweeps._sweep import load, write_tables
+from ppdna_sweeps._tracking.client import default_uri
+from ppdna_sweeps._tracking.sync import Mirror
+from sweeping import FEW, TINY, assert_same, cli, quick, study, until
+
+pytestmark = pytest.mark.xdist_group("tracking")
+
+
+@contextlib.contextmanager
+def server(folder, port):
+    command = [sys.executable, "-m", "mlflow", "server", "--host=127.0.0.1", f"--port={port}", "--workers=1"]
+    settings = {
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_BACKEND_STORE_URI": f"sqlite:///{folder}/server.db",
+    }
+    with subprocess.Popen(command, cwd=folder, env=os.environ | settings, start_new_session=True) as process:
+        try:
+            until(lambda: listening(port))
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def test_a_server_that_stops_and_starts(tmp_path, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    plain, out = f"http://127.0.0.1:{port}", tmp_path / "out"
+    uri, stopped, finish = plain.replace("//", "//ada:s3cret@"), Event(), Schedule.finish
+    config = TINY | {"models": ["NL"], "replications": 3, "tracking": {"uri": uri}}
+
+    def finish_after_the_stop(schedule, task, outcome):
+        assert task.replication == 0 or stopped.wait(300)
+        finish(schedule, task, outcome)
+
+    with ThreadPoolExecutor(1) as pool, mock.patch.object(Schedule, "finish", finish_after_the_stop):
+        with server(tmp_path, port):
+            sweep = pool.submit(quick, config, out, tracking__enabled=True)
+            until(lambda: time.sleep(1) or len(all_runs(plain)) == 2)
+        stopped.set()
+        sweep.result()
+    said = capsys.readouterr().err
+    assert "ppdna sync" in said and "s3cret" not in said
+    assert_same(out, quick(config, tmp_path / "clean").folder)
+    assert not any(b"s3cret" in path.read_bytes() for path in out.rglob("*") if path.is_file())
+    down = cli("sync", out, "--uri", uri)
+    assert down.code == 2 and "s3cret" not in down.err
+    with server(tmp_path, port):
+        assert cli("sync", out, "--uri", uri).code == 0
+        assert "0 runs were added" in cli("sync", out, "--uri", uri).out
+        assert_mirrors(out, plain)
+
+
+def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypatch):
+    quick(TINY, tmp_path, models="NL", replications=1)
+    store, key = Store(tmp_path), run_key("square-S2", "NL", 0)
+    for replication in range(1, 8):
+        facts = store.read_facts(key) | {"replication": replication, "rmse_y": float(replication)}
+        store.write_run(run_key("square-S2", "NL", replication), store.read_arrays(key), facts)
+    write_tables(load(tmp_path)._results)
+    monkeypatch.setattr("ppdna_sweeps._tracking.sync._PAGE", 2)
+    mirror = Mirror(store, default_uri(store))
+    real, calls = mirror._client.log_batch, iter(range(5))
+    mirror._client.log_batch = lambda *arguments: (real(*arguments), next(calls))
+    with pytest.raises(StopIteration):
+        mirror.update(final=False)
+    assert "RUNNING" in {run.info.status for run in all_runs(tmp_path)}
+    assert "4 runs were added" in cli("sync", tmp_path).out
+    assert_mirrors(tmp_path)
+    client(tmp_path).delete_experiment(mirror.experiment)
+    assert "8 runs were added" in cli("sync", tmp_path).out
+    assert_mirrors(tmp_path)
+
+
+def test_a_studys_model_loads_in_mlflow(tmp_path):
+    import mlflow.pyfunc
+
+    X, Z, y = study()
+    np.savez(tmp_path / "s.npz", X=X, Z=Z, y=y)
+    sweep = quick(FEW, tmp_path / "out", data__path=tmp_path / "s.npz")
+    assert cli("sync", sweep.folder).code == 0
+    (run,) = (run for run in all_runs(sweep.folder) if run.data.tags["level"] == "replication")
+    model, expected = (
+        mlflow.pyfunc.load_model(f"{run.info.artifact_uri}/model"),
+        sweep.predict({"X": X, "Z": Z})["prediction"],
+    )
+    for given in ({"X": X, "Z": Z}, np.hstack((X.reshape(48, -1), Z)), str(tmp_path / "s.npz")):
+        assert model.predict(given)["prediction"].equals(expected)
+    assert not list(sweep.folder.rglob("*.pkl"))

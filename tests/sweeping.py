@@ -1,0 +1,136 @@
+"""Small sweeps, and ways to run and compare them."""
+
+import contextlib
+import io
+import signal
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import ppdna_sweeps
+from ppdna_sweeps import _cli
+
+OFF = {"tracking": {"enabled": False}}
+TINY = {
+    "name": "tiny",
+    "replications": 2,
+    "simulate": {
+        "matrix": "square",
+        "vector": "S2",
+        "shape": [9, 9],
+        "p": 20,
+        "samples": {"train": 40, "validation": 60, "test": 30},
+    },
+    "models": ["NL", "NFL"],
+    "grid": {"points": 3, "min": 0.01, "independent": True},
+}
+COMMAND = [sys.executable, "-m", "ppdna_sweeps"]
+
+
+def quick(config, out, **overrides):
+    """In this process, with no MLflow and no pictures."""
+    with mock.patch("ppdna_sweeps._report.page.render", return_value=""):
+        settings = {key.replace("__", "."): value for key, value in overrides.items()}
+        return ppdna_sweeps.run(config, out, workers=0, overrides={"tracking.enabled": False} | settings)
+
+
+def write(path, config):
+    path.write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), "utf-8")
+    return path
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def cli(*arguments):
+    """The command, in this process."""
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    handler, code = signal.getsignal(signal.SIGTERM), 0
+    with mock.patch.multiple(sys, argv=["ppdna", *map(str, arguments)], stdout=streams[0], stderr=streams[1]):
+        try:
+            _cli.main()
+        except SystemExit as stop:
+            code = stop.code
+    signal.signal(signal.SIGTERM, handler)
+    return Result(code, *(stream.buffer.getvalue().decode() for stream in streams))
+
+
+@contextlib.contextmanager
+def started(*arguments, **options):
+    """The command, in a process that is ended afterwards."""
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def stamps(folder):
+    """When each checkpoint was written."""
+    return {
+        path: path.stat().st_mtime_ns for kind in ("cells", "runs") for path in folder.glob(f"{kind}/[!.]*")
+    }
+
+
+def assert_same(first, second):
+    """Bit for bit, times aside."""
+    for read in (lambda f: pd.read_parquet(f / "cells"), lambda f: pd.read_csv(f / "runs.csv")):
+        pd.testing.assert_frame_equal(
+            *(read(f).drop(columns="seconds") for f in (first, second)), check_exact=True
+        )
+    for path in (first / "runs").iterdir():
+        with np.load(path) as one, np.load(second / "runs" / path.name) as other:
+            assert all(
+                np.array_equal(one[name], other[name]) for name in ("B", "gamma", "intercept", "surface")
+            )
+
+
+def study(n=48, seed=0):
+    """Matrices of 11 rows and 2 columns, three covariates, and a response; all short decimals."""
+    rng = np.random.default_rng(seed)
+    X, Z = (rng.normal(size=(n, 11, 2)) * [1, 50] + [0, 300]).round(2), rng.normal(size=(n, 3)).round(2)
+    return X, Z, (X[:, :4, 0].sum(axis=1) + X[:, 0, 1] / 50 + 2 * Z[:, 0] + rng.normal(size=n) / 4).round(2)
+
+
+FEW = {"grid": {"points": 3, "min": 0.01}, "validation": {"folds": 2}}
+
+# A user's own penalty, which misbehaves as a file beside it says.
+MOODY = """
+import os, pathlib, ppdna, threadpoolctl
+
+HERE = pathlib.Path(__file__).parent
+
+class Moody(ppdna.Penalty):
+    def __init__(self, lam):
+        self.lam = lam
+        assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+        if (HERE / "raise").exists():
+            raise RuntimeError("a bad mood")
+        if (HERE / "crash").exists():
+            with (HERE / "crashes").open("a") as file:
+                file.write("x")
+            os._exit(1)
+
+    def value(self, x):
+        return ppdna.Lasso(self.lam).value(x)
+
+    def prox(self, v, step):
+        return ppdna.Lasso(self.lam).prox(v, step)
+"""

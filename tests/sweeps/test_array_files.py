@@ -1,0 +1,115 @@
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+from ppdna_sweeps import InputError
+from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._readers.study import read_study
+from ppdna_sweeps._readers.variables import read_variables
+from shared import shared
+from sweeping import FEW, cli, quick, study
+
+X, Z, Y = study()
+LAST = {"X": np.moveaxis(X, 0, -1), "Z": Z.T, "y": Y[None]}
+
+
+def read(path, **spec):
+    return read_study(path, Data.model_validate({"path": str(path)} | spec), print)
+
+
+def save_hdf5(path, arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in arrays.items():
+            file.create_dataset(name, data=array.T).attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def save_r(path, arrays):
+    import rdata
+
+    (rdata.write_rda if path.suffix == ".rda" else rdata.write_rds)(path, arrays)
+
+
+SAVERS = {
+    "v5.mat": scipy.io.savemat,
+    "struct.mat": lambda path, arrays: scipy.io.savemat(path, {"study": arrays}, do_compression=True),
+    "v73.mat": save_hdf5,
+    "s.rda": save_r,
+    "s.rds": save_r,
+    "X.npy": lambda path, arrays: [np.save(path.with_stem(name), array) for name, array in arrays.items()],
+}
+
+
+@pytest.mark.parametrize("name", SAVERS)
+def test_every_format_gives_the_same_arrays(tmp_path, name):
+    SAVERS[name](tmp_path / name, LAST)
+    data = read(tmp_path / name)
+    assert np.array_equal(data.X, X) and np.array_equal(data.Z, Z) and np.array_equal(data.y, Y)
+
+
+def test_matlab_files_give_the_npz_result(tmp_path):
+    np.savez(tmp_path / "s.npz", X=X, Z=Z, y=Y)
+    for name in ("v5.mat", "v73.mat"):
+        SAVERS[name](tmp_path / name, LAST)
+    errors = {
+        quick(FEW, tmp_path / f"{name}.out", data__path=tmp_path / name).runs["rmse_y"][0]
+        for name in ("s.npz", "v5.mat", "v73.mat")
+    }
+    assert len(errors) == 1
+
+
+def test_files_that_matlab_wrote():
+    folder, angles = shared("mat_format_samples"), np.arange(9) * np.pi / 4
+    for path in folder.glob("test3dmatrix*"):
+        assert np.array_equal(
+            read_variables(path)["test3dmatrix"].values, np.arange(1, 25).reshape((2, 3, 4), order="F")
+        )
+    matrix = [[1, 2, 3, 4, 5], [2, 0, 0, 0, 0], [3, 0, 0, 0, 0]]
+    for file, name, expected in [
+        ("testmatrix_4.2c_SOL2", "testmatrix", matrix),
+        ("testmulti_7.4_GLNX86", "a", matrix),
+        ("testmulti_7.4_GLNX86", "theta", [angles]),
+        ("testhdf5_7.4_GLNX86", "testdouble", [angles]),
+        ("teststruct_7.4_GLNX86", "teststruct.doublefield", [[2**0.5, np.e, np.pi]]),
+    ]:
+        values = read_variables(folder / f"{file}.mat")[name].values
+        assert values.shape == np.shape(expected) and np.allclose(values, expected)
+    assert "cell" in read_variables(folder / "testcell_7.4_GLNX86.mat")["testcell"].fault
+
+
+def test_an_ambiguous_axis_is_a_question(tmp_path):
+    cube = np.random.default_rng(0).normal(size=(6, 3, 6))
+    np.savez(tmp_path / "s.npz", pictures=cube, score=np.arange(6))
+    names = {"matrix": "pictures", "response": "score"}
+    with pytest.raises(InputError, match=r"Which axis .* data\.sample_axis"):
+        read(tmp_path / "s.npz", **names)
+    assert np.array_equal(read(tmp_path / "s.npz", sample_axis="last", **names).X[2], cube[:, :, 2])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"X": X, "response": Y}, r"no array 'y'.*data\.response.*X \(48, 11, 2\)"),
+        ({"X": X[1:], "y": Y}, "must hold 48 samples"),
+        ({"X": Z, "y": Y}, "must have 3 axes"),
+        ({"X": X.astype(object), "y": Y}, "never loaded"),
+        ({"X": X + 0j, "y": Y}, "real numbers"),
+        ({"Z": np.where(Z[4, 1] == Z, np.nan, Z), "y": Y}, r"Z\[4, 1\].* is missing.*data\.missing"),
+        ({"X": X, "y": 0 * Y}, "nothing to tune"),
+    ],
+)
+def test_bad_arrays(tmp_path, arrays, message):
+    np.savez(tmp_path / "s.npz", **arrays)
+    with pytest.raises(InputError, match=message):
+        quick(FEW, tmp_path / "out", data__path=tmp_path / "s.npz")
+
+
+@pytest.mark.parametrize(
+    "suffix", [".npz", ".npy", ".mat", ".rda", ".rds", ".xlsx", ".parquet", ".csv", ".pkl"]
+)
+def test_a_damaged_file_is_named(tmp_path, suffix):
+    (path := tmp_path / f"s{suffix}").write_bytes(bytes(range(256)))
+    result = cli("init", path, "--out", tmp_path / "s.yaml")
+    assert result.code == 2 and path.name in result.err

@@ -1,0 +1,140 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import ppdna
+from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._sources.truths import draw_shape, low_rank
+from sweeping import TINY, quick
+
+
+def source(**simulate):
+    return next(iter(prepare({"simulate": simulate}, None, {})[0].sources.values()))
+
+
+@pytest.mark.parametrize(
+    ("name", "ones", "rank", "box"),
+    [
+        ("square", 224, 1, (24, 37, 23, 38)),
+        ("triangle", 128, 8, (24, 38, 23, 38)),
+        ("circle", 104, 8, (25, 36, 25, 36)),
+        ("heart", 130, 7, (25, 36, 24, 37)),
+    ],
+)
+def test_shapes(name, ones, rank, box):
+    B = draw_shape(name, (64, 64))
+    rows, columns = B.nonzero()
+    assert (B.sum(), np.linalg.matrix_rank(B)) == (ones, rank)
+    assert (rows.min(), rows.max(), columns.min(), columns.max()) == box
+
+
+def test_low_rank_matrices_have_the_density_asked_for():
+    rng = np.random.default_rng(0)
+    draws = [low_rank(rng, (50, 50), 4, 0.2) for _ in range(200)]
+    assert np.mean([B != 0 for B in draws]) == pytest.approx(0.2, abs=0.01)
+    assert max(np.linalg.matrix_rank(B) for B in draws) == 4
+
+
+def test_schemes_and_what_is_drawn_afresh():
+    small = {"samples": {"train": 2}, "matrix": {"rank": 2, "density": 0.4}}
+    one, again, other = (source(vector="S1", **small).training(r, 0) for r in (0, 0, 1))
+    assert np.array_equal(one.samples.X, again.samples.X) and one.samples.X.shape == (2, 50, 50)
+    assert all(not np.array_equal(a, b) for a, b in zip(one.truth, other.truth, strict=True))
+    assert np.array_equal(np.sort(one.truth[1].reshape(10, 100))[:, -2:], [[0, 5]] * 10)
+    assert np.array_equal(source(vector="S2", **small).training(0, 0).truth[1], ([1] * 10 + [0] * 90) * 10)
+    third = source(vector="S3", **small).training(0, 0)
+    assert np.array_equal(third.truth[1], ([1, -1] * 5 + [0] * 40) * 10 + [0] * 500)
+    assert np.array_equal(third.groups, np.repeat(np.arange(20), 50))
+
+
+@pytest.mark.parametrize(("response", "size"), [("binary", 3), ("count", 1)])
+def test_correlated_predictors_and_a_rescaled_signal(response, size):
+    training = source(
+        shape=[9, 9], p=20, vector="S2", correlation=0.6, response=response, samples={"train": 20_000}
+    ).training(0, 0)
+    X, Z, y = training.samples
+    for a, b, expected in (
+        (X[:, 2, 2], X[:, 3, 2], 0.6),
+        (X[:, 2, 2], X[:, 3, 3], 0.36),
+        (Z[:, 4], Z[:, 6], 0.36),
+    ):
+        assert np.mean(a * b) == pytest.approx(expected, abs=0.03)
+    s = np.tensordot(X, training.truth[0], 2) + Z @ training.truth[1]
+    assert s.std() == pytest.approx(size, rel=0.02)
+    mean = 1 / (1 + np.exp(-s)) if response == "binary" else np.exp(s)
+    assert np.polyfit(mean, y, 1) == pytest.approx([1, 0], abs=0.03)
+
+
+def test_truth_from_files(tmp_path):
+    B = np.arange(6.0).reshape(2, 3) / 2
+    (tmp_path / "b.csv").write_text("0;0,5;1\n1,5;2;2,5\n")
+    np.save(tmp_path / "g.npy", [1.0, 0, 2])
+    X, Z, y = (
+        source(matrix={"path": tmp_path / "b.csv"}, vector={"path": tmp_path / "g.npy"}, noise=0)
+        .training(0, 0)
+        .samples
+    )
+    assert y == pytest.approx(np.tensordot(X, B, 2) + Z @ [1, 0, 2])
+
+
+def test_a_runs_numbers_follow_from_its_samples(tmp_path):
+    sweep, samples = quick(TINY, tmp_path), prepare(TINY, tmp_path, {})[0].sources["square-S2"]
+    run = pd.read_csv(tmp_path / "runs.csv").query("model == 'NFL' and replication == 1").iloc[0]
+    training = samples.training(1, 0)
+    fit = ppdna.solve(
+        *training.samples,
+        ppdna.Nuclear(run["rho"]),
+        ppdna.FusedLasso(run["lambda"], run["lambda_prime"]),
+        tol=1e-9,
+    )
+    errors = {
+        fold: np.sqrt(np.mean((fit.linear_predictor(X, Z) - y) ** 2))
+        for fold in (0, None)
+        for X, Z, y in [samples.held_out(1, fold, training)]
+    }
+    cells = pd.read_parquet(tmp_path / "cells").query("model == 'NFL' and replication == 1")
+    assert len(cells) == 27 and len(sweep.cells(model="NL")) == 18
+    assert cells["validation_error"].min() == pytest.approx(errors[0], rel=1e-4)
+    expected = (
+        errors[None],
+        np.linalg.norm(fit.B - training.truth[0]) / 9,
+        np.linalg.norm(fit.gamma - training.truth[1]) / 20**0.5,
+    )
+    assert run[["rmse_y", "error_b", "error_gamma"]].tolist() == pytest.approx(expected, rel=1e-4)
+    assert sweep.coefficients(model="NFL", replication=1).B.to_numpy() == pytest.approx(fit.B, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("response", "model", "name"),
+    [
+        (
+            "binary",
+            {"matrix": "sparse_group", "matrix_groups": "rows", "vector": "slope"},
+            "sparse_group+slope",
+        ),
+        ("count", {"model": "NL", "solver": "admm"}, "NL-admm"),
+        (
+            "heavy_tailed",
+            {"vector": "exclusive", "loss": {"name": "huber", "delta": 2}},
+            "nuclear+exclusive-huber",
+        ),
+    ],
+)
+def test_any_loss_solver_and_penalties(tmp_path, response, model, name):
+    run = quick(
+        TINY,
+        tmp_path,
+        replications=1,
+        models=[model],
+        simulate__response=response,
+        simulate__samples__train=300,
+    ).runs.iloc[0]
+    assert run["model"] == name and run["unconverged"] == 0 and run["rmse_y"] < run["baseline_rmse_y"]
+    assert (run["auc"] > 0.7) == (response == "binary")
+
+
+def test_a_refined_model_shares_its_grid(tmp_path):
+    runs = quick(TINY, tmp_path, models=["NFL-MCP", "NFL"], replications=1).runs.set_index("model")
+    assert len(list((tmp_path / "cells").iterdir())) == 1
+    assert runs["validation_error"]["NFL-MCP"] < runs["validation_error"]["NFL"]
+    assert runs["concavity"]["NFL-MCP"] > 0 and runs["kkt"]["NFL-MCP"] <= 1e-6

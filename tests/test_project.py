@@ -1,0 +1,158 @@
+"""The public interface, the layering, and the manual."""
+
+import ast
+import doctest
+import graphlib
+import importlib
+import inspect
+import re
+import shutil
+import subprocess
+import sys
+import typing
+
+import pytest
+import typer.main
+from pydantic import BaseModel
+
+import ppdna
+import ppdna_sweeps
+from ppdna_sweeps import _cli
+from ppdna_sweeps._config.load import load_config
+from ppdna_sweeps._config.schema import SweepFile
+from shared import ROOT, blocks
+from sweeping import cli, quick, stamps
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = {
+    ".".join(path.relative_to(ROOT / top).with_suffix("").parts).removesuffix(".__init__"): path
+    for top in ("core", "sweeps")
+    for path in (ROOT / top).rglob("*.py")
+}
+
+
+def keys(section=SweepFile, prefix=""):
+    def sections(kind):
+        inner = [found for argument in typing.get_args(kind) for found in sections(argument)]
+        return inner or [kind] * (inspect.isclass(kind) and issubclass(kind, BaseModel))
+
+    for name, field in section.model_fields.items():
+        for inner in sections(field.annotation):
+            yield from keys(inner, f"{prefix}{name}.")
+        if not sections(field.annotation):
+            yield prefix + name
+
+
+def interface():
+    def signature(name, function):
+        yield name
+        for position, p in enumerate(inspect.signature(function).parameters.values()):
+            if p.name != "self" and not p.name.startswith("_"):
+                place = "keyword" if p.kind is p.KEYWORD_ONLY else position
+                yield f"{name}({p.name}{'' if p.default is p.empty else f'={p.default!r}'}) {place}"
+
+    for package in (ppdna, ppdna_sweeps):
+        for name in package.__all__:
+            item, name = getattr(package, name), f"{package.__name__}.{name}"
+            exception = inspect.isclass(item) and issubclass(item, Exception)
+            yield from [name] if exception else signature(name, item)
+            for member, value in vars(item).items() if inspect.isclass(item) else ():
+                if not member.startswith(("_", "set_")):
+                    yield from (
+                        signature(f"{name}.{member}", value)
+                        if inspect.isfunction(value)
+                        else [f"{name}.{member}"]
+                    )
+    for name, command in typer.main.get_command(_cli.app).commands.items():
+        yield from (
+            f"command {name} {option}" for parameter in command.params for option in ["", *parameter.opts]
+        )
+    yield from (f"key {key}" for key in keys())
+    yield from (f"preset {line.split()[0]}" for line in cli("presets").out.splitlines())
+
+
+def test_the_public_interface_is_pinned():
+    """Add lines for what is new. Never remove or change one."""
+    assert {line.strip() for line in interface()} == set(
+        (ROOT / "tests/public_interface.txt").read_text("utf-8").splitlines()
+    )
+
+
+@pytest.mark.parametrize("name", ["simulation", "study"])
+def test_a_folder_of_format_1_opens_reports_and_grows(tmp_path, name):
+    folder = shutil.copytree(ROOT / "tests/format1", tmp_path / "copy") / name
+    before, expected = stamps(folder), (folder / "runs.csv").read_text()
+    sweep = ppdna_sweeps.load(folder)
+    assert sweep.status()["state"] == "finished" and len(sweep.cells()) == sweep.status()["cells"]["total"]
+    assert (
+        "RMSE-y" in sweep.write_report().read_text("utf-8") and (folder / "runs.csv").read_text() == expected
+    )
+    if name == "study":
+        assert sweep.predict(folder.with_suffix(".csv"))["prediction"].std() > 1
+    shutil.rmtree(folder / "runs")  # so the stored cells must give the stored choice and test error again
+    grown = quick(folder.with_suffix(".yaml"), folder, replications=2).runs
+    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.suffix == ".parquet")
+    assert len(grown) == 2 * len(sweep.runs)
+    assert grown.query("replication == 0")["rmse_y"].tolist() == pytest.approx(
+        sweep.runs["rmse_y"].tolist(), rel=1e-4
+    )
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (
+                name if (name := f"{node.module}.{alias.name}") in MODULES else node.module
+                for alias in node.names
+            )
+
+
+def test_imports_run_one_way():
+    graph = {name: set(imports(path)) - {name} for name, path in MODULES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(MODULES) > 50
+    for name, used in graph.items():
+        if name.partition(".")[0] == "ppdna":
+            assert not {other.partition(".")[0] for other in used} & {
+                "ray",
+                "mlflow",
+                "pandas",
+                "ppdna_sweeps",
+            }
+        else:
+            assert not any(other.startswith("ppdna.") for other in used), name
+
+
+def test_starting_loads_nothing_heavy():
+    code = "import sys, ppdna, ppdna_sweeps._cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_docstring_examples():
+    modules = [
+        importlib.import_module(name) for name, path in MODULES.items() if ">>>" in path.read_text("utf-8")
+    ]
+    assert modules and all(doctest.testmod(module).failed == 0 for module in modules)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    for text in blocks(page, "yaml"):
+        (tmp_path / "s.yaml").write_text(text, "utf-8")
+        assert load_config("s.yaml", {}, print).file.models
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_manual_has_every_key_and_no_other():
+    table = (ROOT / "docs/sweep-file.md").read_text("utf-8")
+    documented = {
+        key
+        for first in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
+        for key in re.findall("`(.*?)`", first)
+    }
+    assert set(keys()) <= documented
+    assert all(any(f"{key}.".startswith(f"{name}.") for key in keys()) for name in documented)
