@@ -64,10 +64,16 @@ def cli(*arguments):
     return Result(code, *(stream.buffer.getvalue().decode() for stream in streams))
 
 
+def _heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
+
+
 @contextlib.contextmanager
 def started(*arguments, **options):
     """The command, in a process that is ended afterwards."""
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], text=True, **options) as process:
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], text=True, preexec_fn=_heed_ctrl_c, **options
+    ) as process:
         try:
             yield process
         finally:

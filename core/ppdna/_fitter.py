@@ -3,7 +3,8 @@
 import time
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral, Real
+
+import numpy as np
 
 from ppdna._certificate import Certificate
 from ppdna._design import Design, Point
@@ -24,9 +25,9 @@ class Fitter:
     """A design, with the solver and stopping rule to use on it."""
 
     def __init__(self, design: Design, solver: str, tol: float, max_iter: int | None) -> None:
-        if not (isinstance(tol, Real) and 0 < tol < 1):
+        if not (isinstance(tol, float | np.floating) and 0 < tol < 1):
             raise ValueError(f"tol must be a number between 0 and 1, but is {tol!r}")
-        if max_iter is not None and not (isinstance(max_iter, Integral) and max_iter >= 1):
+        if max_iter is not None and not (isinstance(max_iter, int | np.integer) and max_iter >= 1):
             raise ValueError(f"max_iter must be a whole number, 1 or more, but is {max_iter!r}")
         self.design, self.tol, self._max_iter = design, tol, max_iter
         self._solver: Solver = look_up("solver", solver, SOLVERS)

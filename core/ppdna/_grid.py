@@ -95,7 +95,7 @@ class Grid:
     def fit(self, alphas: Sequence[float]) -> Solution:
         """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, reached by a few steps down its ray."""
         fitter, work = self._fitter, Work()
-        penalties, path = self._penalties(alphas), []
+        penalties, path = self._penalties(alphas), list[Solved]()
         top = min(alphas) and min(alphas[:2])
         for t in 3.0 ** np.arange(min(int(-math.log(top or 1.0, 3)) - 1, 8), 0, -1):
             start = extrapolate(path, t) if path else fitter.empty.point

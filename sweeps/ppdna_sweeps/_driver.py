@@ -116,7 +116,7 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
 
 
 def _drive(executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest) -> list[str]:
-    failed = []
+    failed: list[str] = []
     with progress(plan.totals()["tasks"], schedule.left) as show:
         while True:
             while executor.has_room() and (task := schedule.next()):
@@ -149,7 +149,7 @@ def replayer(folder: Path, key: str | None) -> Callable[[], Outcome]:
     plan = make_plan(
         load_config(record["sweep"], {}, notify, (folder / record["directory"]).resolve()), notify
     )
-    task = next(task for job in plan.jobs() for task in (*job.grids, *job.finals) if task.key == key)
+    task = next(task for job in plan.jobs() for task in job.tasks if task.key == key)
     if isinstance(task, FinalTask):
         task = task._replace(cell=tuple(record["cell"]))
     return lambda: Worker().run(task, plan.sources[task.scenario])

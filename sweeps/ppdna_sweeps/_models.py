@@ -113,7 +113,7 @@ def _resolve(config: Config, section: ModelSection, source: Source) -> tuple[Mod
         name, concave = "+".join(text.rpartition(":")[2] for text in pair), section.concave
         model = ppdna.Model(*pair, matrix_groups=section.matrix_groups, concave=concave)
     own = [
-        section.loss and section.loss.name,
+        section.loss.name if section.loss else None,
         section.solver,
         {True: "independent", False: "tied", None: ""}[section.independent],
     ]

@@ -58,6 +58,11 @@ class Job(NamedTuple):
     grids: list[GridTask]
     finals: list[FinalTask]
 
+    @property
+    def tasks(self) -> list[Task]:
+        """Both kinds."""
+        return [*self.grids, *self.finals]
+
 
 @dataclass
 class Plan:

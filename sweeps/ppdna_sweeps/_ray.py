@@ -38,7 +38,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
     with _offline.environment(_offline.RAY):
         import ray
         from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader
+        from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     clustered = ray_constants.ENABLE_RAY_CLUSTER
     with tempfile.TemporaryDirectory(prefix="ppdna-", ignore_cleanup_errors=True) as home:

@@ -26,14 +26,15 @@ class Schedule:
 
     def __init__(self, plan: Plan, store: Store, notify: Notify) -> None:
         self._plan, self._store, self._notify = plan, store, notify
-        self._stored = {
-            key for key in store.keys("cells") if store.cells_look_whole(key) or self._discard("cells", key)
-        }
-        self._stored |= {key for key in store.keys("runs") if self._run_is_whole(key)}
+        self._stored: set[str] = set()
+        for kind in ("cells", "runs"):
+            for key in sorted(store.keys(kind)):
+                if store.looks_whole(kind, key):
+                    self._stored.add(key)
+                else:
+                    self._discard(kind, key)
         #: The number of tasks that are left to do.
-        self.left = sum(
-            task.key not in self._stored for job in plan.jobs() for task in (*job.grids, *job.finals)
-        )
+        self.left = sum(task.key not in self._stored for job in plan.jobs() for task in job.tasks)
         self._jobs: Iterator[Job] = plan.jobs()
         self._ready: deque[Task] = deque()
         self._open: dict[str, _Open] = {}
@@ -41,14 +42,6 @@ class Schedule:
     def _discard(self, kind: str, key: str) -> None:
         self._notify(f"{self._store.path(kind, key)} is damaged, and will be computed again")
         self._store.path(kind, key).unlink(missing_ok=True)
-
-    def _run_is_whole(self, key: str) -> bool:
-        try:
-            self._store.read_facts(key)
-        except Damaged:
-            self._discard("runs", key)
-            return False
-        return True
 
     def next(self) -> Task | None:
         """A task that can start now, if there is one."""

@@ -137,9 +137,13 @@ class Store:
         except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
             raise Damaged(self.path("cells", key)) from None
 
-    def cells_look_whole(self, key: str) -> bool:
+    def looks_whole(self, kind: str, key: str) -> bool:
         """A quick check that finds a truncated file."""
-        with self.path("cells", key).open("rb") as file:
+        if kind == "runs":
+            with contextlib.suppress(Damaged):
+                return bool(self.read_facts(key))
+            return False
+        with self.path(kind, key).open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - 4, 4))
             return file.read() == b"PAR1"
 

@@ -93,7 +93,9 @@ class Worker:
         if task.concave:
             errors = self._candidates(task, source)
             boost, concavity = min(errors, key=errors.__getitem__)
-            facts |= {"concavity": concavity, "validation_error": errors[boost, concavity]}
+            facts["concavity"] = concavity
+            if concavity:
+                facts["validation_error"] = errors[boost, concavity]
             arrays["candidates"] = np.array([(*key, error) for key, error in errors.items()])
 
         def fit_on(grid: ppdna.Grid) -> ppdna.Solution:

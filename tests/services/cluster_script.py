@@ -23,7 +23,8 @@ with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_
 
         def upheaval():
             until(lambda: len(stamps(out)) >= 4)
-            cluster.remove_node(victim, allow_graceful=False)
+            victim.kill_all_processes(check_alive=False, allow_graceful=False)
+            cluster.worker_nodes.remove(victim)
             cluster.add_node(num_cpus=1, **node)
             print("upheaval after", len(stamps(out)))
 

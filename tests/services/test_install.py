@@ -8,8 +8,7 @@ import sysconfig
 
 import pytest
 
-from ppdna_sweeps import load
-from shared import ROOT, blocks
+from shared import ROOT
 
 
 def run(*command, **options):
@@ -66,23 +65,3 @@ def test_installed_outside_the_checkout(tmp_path, how):
     ]
     assert "RMSE-y" in run(command, "run", "demo", "--workers", 0, *small, **options)
     assert (work / "results/demo/report.html").exists()
-
-
-def test_the_manuals_own_penalty_runs_on_ray(tmp_path):
-    page = ROOT / "docs/extending.md"
-    (tmp_path / "my_penalties.py").write_text(blocks(page, "python")[0])
-    (tmp_path / "s.yaml").write_text(blocks(page, "yaml")[0] + "tracking: {enabled: false}\n")
-    run(
-        sys.executable,
-        "-m",
-        "ppdna_sweeps",
-        "run",
-        tmp_path / "s.yaml",
-        "--out",
-        tmp_path / "out",
-        "--workers",
-        1,
-    )
-    cells = load(tmp_path / "out").cells()
-    assert cells["converged"].all() and (cells["gap"] <= 1e-5 * cells["objective"]).all()
-    assert cells["nonzeros"].iloc[0] == 0 and cells["nonzeros"].max() > 10

@@ -8,9 +8,11 @@ import subprocess
 import time
 
 import psutil
+import yaml
 
 from mirrors import all_runs, assert_mirrors
 from ppdna_sweeps import load
+from shared import ROOT, blocks
 from sweeping import COMMAND, MOODY, OFF, TINY, assert_same, quick, stamps, started, until, write
 
 
@@ -52,7 +54,8 @@ def test_sigterm_leaves_no_process(tmp_path):
         until(lambda: stamps(tmp_path / "out"))
         children = psutil.Process(driver.pid).children(recursive=True)
         driver.terminate()
-        assert driver.wait() == 130 and "Traceback" not in driver.stderr.read()
+        said = driver.stderr.read()
+        assert driver.wait() == 130 and "Traceback" not in said, said
     assert len(children) > 3
     assert_ended(children)
     assert load(tmp_path / "out").status()["state"] == "stopped"
@@ -67,7 +70,7 @@ def assert_ended(processes):
 
 
 def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):
-    """The penalty in the second folder does not crash, and checks that it has one BLAS thread."""
+    """Two penalties do not crash: one that checks that it has one BLAS thread, and the manual's."""
     (tmp_path / "calm").mkdir()
     for name in ("crashing", "calm/steady"):
         (tmp_path / f"{name}.py").write_text(MOODY)
@@ -76,6 +79,8 @@ def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):
         {"vector": "crashing:Moody", "name": "crashing"},
         {"vector": "calm.steady:Moody", "name": "steady"},
     ]
+    (tmp_path / "my_penalties.py").write_text(blocks(ROOT / "docs/extending.md", "python")[0])
+    models += yaml.safe_load(blocks(ROOT / "docs/extending.md", "yaml")[0])["models"]
     file, seen = write(tmp_path / "s.yaml", TINY | OFF | {"replications": 1, "models": models}), set()
     environment = os.environ | {"OMP_NUM_THREADS": "64", "OPENBLAS_NUM_THREADS": "64"}
     with started(
@@ -87,6 +92,7 @@ def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):
             time.sleep(0.5)
         assert driver.returncode == 1 and "its worker was lost 4 times" in driver.stderr.read()
     assert (tmp_path / "crashes").read_text() == "xxxx"
-    assert load(tmp_path / "out").runs["model"].tolist() == ["steady"]
+    assert load(tmp_path / "out").runs["model"].tolist() == ["nuclear+RisingLasso", "steady"]
+    assert load(tmp_path / "out").cells()["converged"].all()
     assert len(seen) > 5
     assert_ended(seen)

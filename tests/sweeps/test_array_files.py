@@ -96,7 +96,10 @@ def test_an_ambiguous_axis_is_a_question(tmp_path):
         ({"X": Z, "y": Y}, "must have 3 axes"),
         ({"X": X.astype(object), "y": Y}, "never loaded"),
         ({"X": X + 0j, "y": Y}, "real numbers"),
-        ({"Z": np.where(Z[4, 1] == Z, np.nan, Z), "y": Y}, r"Z\[4, 1\].* is missing.*data\.missing"),
+        (
+            {"Z": np.where(np.arange(144).reshape(48, 3) == 13, np.nan, Z), "y": Y},
+            r"Z\[4, 1\].* is missing.*data\.missing",
+        ),
         ({"X": X, "y": 0 * Y}, "nothing to tune"),
     ],
 )

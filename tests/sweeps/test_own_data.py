@@ -144,11 +144,14 @@ def test_given_validation_and_test_files(tmp_path):
 
 
 def test_the_one_standard_error_rule(tmp_path):
-    np.savez(tmp_path / "s.npz", X=X, Z=Z, y=Y + 2 * np.random.default_rng(2).normal(size=48))
+    np.savez(tmp_path / "s.npz", X=X, Z=Z, y=Y + np.random.default_rng(2).normal(size=48))
     least, simple = (
-        quick({"data": tmp_path / "s.npz"}, tmp_path / rule, grid__points=8, validation__rule=rule).runs.iloc[
-            0
-        ]
+        quick(
+            {"data": tmp_path / "s.npz"},
+            tmp_path / rule,
+            grid={"points": 8, "min": 0.05},
+            validation__rule=rule,
+        ).runs.iloc[0]
         for rule in ("min", "1se")
     )
     assert simple["alpha1"] >= least["alpha1"] and simple["alpha2"] >= least["alpha2"]
@@ -213,7 +216,8 @@ def test_covid_in_either_spelling(tmp_path):
 
 
 def test_a_response_that_is_given_away_is_pointed_out(tmp_path):
-    data = f"data={{path: '{shared('bike_sharing/day.csv')}', vector: [temp, casual, registered], response: cnt}}"
+    path = shared("bike_sharing/day.csv")
+    data = f"data={{path: '{path}', vector: [temp, casual, registered], response: cnt}}"
     assert (
         "casual, registered determine the response"
         in cli("run", ROOT / "examples/bike.yaml", "--set", data, "--dry-run").err

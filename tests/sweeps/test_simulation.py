@@ -62,7 +62,9 @@ def test_correlated_predictors_and_a_rescaled_signal(response, size):
     s = np.tensordot(X, training.truth[0], 2) + Z @ training.truth[1]
     assert s.std() == pytest.approx(size, rel=0.02)
     mean = 1 / (1 + np.exp(-s)) if response == "binary" else np.exp(s)
-    assert np.polyfit(mean, y, 1) == pytest.approx([1, 0], abs=0.03)
+    variance = mean * (1 - mean) if response == "binary" else mean
+    for weight in (np.ones(s.size), s):  # score statistics, which are standard normal
+        assert abs(weight @ (y - mean)) < 3 * np.sqrt(weight**2 @ variance)
 
 
 def test_truth_from_files(tmp_path):
@@ -134,7 +136,9 @@ def test_any_loss_solver_and_penalties(tmp_path, response, model, name):
 
 
 def test_a_refined_model_shares_its_grid(tmp_path):
-    runs = quick(TINY, tmp_path, models=["NFL-MCP", "NFL"], replications=1).runs.set_index("model")
+    runs = quick(
+        TINY, tmp_path, models=["NFL-MCP", "NFL"], replications=1, simulate__samples__train=70
+    ).runs.set_index("model")
     assert len(list((tmp_path / "cells").iterdir())) == 1
     assert runs["validation_error"]["NFL-MCP"] < runs["validation_error"]["NFL"]
     assert runs["concavity"]["NFL-MCP"] > 0 and runs["kkt"]["NFL-MCP"] <= 1e-6

@@ -51,7 +51,7 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
         before, residual, g = state.x, state.primal, state.g
         if count >= rebalance:
             rebalance, g = int(1.5 * count), problem.adjoint(xi, exact=True)
-            ratio = state.movement / math.sqrt(max(state.primal @ solve(state.primal), 1e-300))
+            ratio = state.movement / math.sqrt(max(float(state.primal @ solve(state.primal)), 1e-300))
             if not 0.5 < ratio < 2:
                 steps = steps.scaled(2.0 if ratio >= 2 else 0.5)
                 solve = _factor(problem, steps, work)

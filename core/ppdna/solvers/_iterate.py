@@ -86,12 +86,12 @@ class Iterate:
     @classmethod
     def first(cls, problem: Problem, start: Point) -> "Iterate":
         """One proximal step from ``start``."""
-        x, g = problem.flatten(start), problem.adjoint(start.xi)
+        x, g = problem.flatten(start), problem.adjoint(start.xi, exact=True)
         x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
         steps = Steps.suited(problem, x, g)
         u = x - steps.flat * g
         at = proximal(problem, steps, u)
-        return cls(problem, steps, u, at, start.xi, g, problem.times(at.x))
+        return cls(problem, steps, u, at, start.xi, g, problem.times(at.x, exact=True))
 
     def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
         """The iterate at another point. Only the change is multiplied out, so float32 is enough."""

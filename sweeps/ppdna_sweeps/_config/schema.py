@@ -79,7 +79,7 @@ class SweepFile(Section):
     simulate: Simulate | None = None
     data: Data | None = None
     validation: Validation | None = None
-    models: Some[ModelSection] = Field(default=["NL"], validate_default=True)  # type: ignore[list-item]
+    models: Some[ModelSection] = Field(default=["NL"], validate_default=True)
     grid: GridSection = Field(default_factory=GridSection)
     loss: LossSection | None = None
     solver: Solver = "ppdna"

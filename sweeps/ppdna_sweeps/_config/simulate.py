@@ -52,8 +52,8 @@ class Samples(Section):
 class Simulate(Section):
     """Scenarios: every combination of the listed values."""
 
-    matrix: Some[MatrixTruth] = Field(default=["square"], validate_default=True)  # type: ignore[list-item]
-    vector: Some[VectorTruth] = Field(default=["S1"], validate_default=True)  # type: ignore[list-item]
+    matrix: Some[MatrixTruth] = Field(default=["square"], validate_default=True)
+    vector: Some[VectorTruth] = Field(default=["S1"], validate_default=True)
     shape: tuple[Count, Count] | None = None
     p: Some[Count] | None = None
     samples: Samples = Field(default_factory=Samples)

@@ -81,7 +81,7 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
         if absent.any():
             raise InputError(f"{path}: the response {_place(name, absent)} is missing")
     n = y.size or None
-    shapes = (like and (len(like.rows), len(like.columns)), like and (len(like.variables),))
+    shapes = ((len(like.rows), len(like.columns)), (len(like.variables),)) if like else (None, None)
     X = _block(file, spec, spec.matrix, "matrix", n, shapes[0])
     Z = _block(file, spec, spec.vector, "vector", n or (X and len(X.values)), shapes[1])
     if not (first := X or Z):
@@ -148,7 +148,7 @@ def _block(
     if told in fits or (told is not None and axes == 3):
         fits = [axis for axis in fits if axis == told]
     if not fits:
-        wanted = " ".join(filter(None, (f"{n} samples" if n else "samples", shape and f"of shape {shape}")))
+        wanted = (f"{n} samples" if n else "samples") + (f" of shape {shape}" if shape else "")
         raise file.error(
             f"'{name}' has shape {values.shape}, but must hold {wanted} along "
             f"its {spec.sample_axis or 'sample'} axis"

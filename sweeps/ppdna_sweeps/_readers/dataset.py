@@ -3,6 +3,7 @@
 import hashlib
 import unicodedata
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,8 @@ class Dataset:
     def digest(self) -> str:
         """A hash of the content."""
         hasher = hashlib.sha256(repr((self.X.shape, self.Z.shape)).encode())
-        ranks = [] if self.by is None else np.unique(self.by, return_inverse=True)[1]
-        for array in (self.X, self.Z, self.y, self.positions, np.asarray(ranks)):
+        ranks = np.zeros(0) if self.by is None else np.unique(self.by, return_inverse=True)[1]
+        for array in (self.X, self.Z, self.y, self.positions, ranks):
             flat = array.reshape(-1)
             for first in range(0, flat.size, 2**20):
                 chunk = flat[first : first + 2**20].astype("<f8") + 0.0
@@ -76,6 +77,7 @@ def check_size(what: str, *sizes: int) -> None:
         raise InputError(f"{what} would be {shape}, over the limit of {MAX_ENTRIES:,} entries")
 
 
+@lru_cache(2**14)
 def fold(name: str) -> str:
     """A name without the differences that do not matter: letter case and spacing."""
     return "_".join(

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 _MONTHS = [
     "january",
@@ -26,6 +27,7 @@ _PARTS = re.compile(r"[a-z]+|\d+")
 NO_DAY = datetime(1, 1, 2)
 
 
+@lru_cache(2**14)
 def parse_date(text: str, day_first: bool) -> datetime | None:
     """The moment that ``text`` names, or None. ``day_first`` settles dates like 01/02/2024."""
     text, offset = _WEEKDAY.sub("", text.strip().lower()), timedelta()

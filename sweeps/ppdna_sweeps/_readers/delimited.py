@@ -15,7 +15,7 @@ import pyarrow.csv
 from ppdna_sweeps._errors import InputError
 from ppdna_sweeps._readers.dataset import fold
 
-_LOOK = 200  # lines that are searched for the header
+_LOOK = 60  # lines that are searched for the header
 csv.field_size_limit(2**24)
 
 
@@ -31,7 +31,7 @@ class Raw(NamedTuple):
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[int, int]:
     """The header's position, and how many wanted names it has. Titles and blank lines precede it."""
     spellings = [{fold(option) for option in (name, *name.split("|"))} for name in wanted]
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    filled = [sum(map(bool, map(str.strip, row))) for row in rows]
     names = [{fold(cell) for cell in row} for row in rows[:30]] if wanted else []
     hits = [sum(bool(options & row) for options in spellings) for row in names]
     wide = [i for i, count in enumerate(filled) if count > 0.6 * max(filled)]
@@ -101,7 +101,7 @@ def _quickly(
 ) -> list[pa.ChunkedArray] | None:
     names = [str(i) for i in range(width)]
     try:
-        return pyarrow.csv.read_csv(  # type: ignore[no-any-return]
+        return pyarrow.csv.read_csv(
             path,
             pyarrow.csv.ReadOptions(
                 skip_rows=skip,

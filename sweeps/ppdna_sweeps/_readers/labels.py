@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ class Ambiguous(Exception):
     """The labels are dates whether the day or the month comes first."""
 
 
+@lru_cache(2**14)
 def as_number(text: str, decimal: str = "point") -> int | float | None:
     """A label's value. Whole numbers are exact, however long."""
     if re.fullmatch(r"[-+]?[0-9]{1,40}", text):

@@ -37,7 +37,7 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks that these texts prove: ``0,5`` proves a comma, and ``1,234`` proves nothing."""
-    marks = set()
+    marks: set[str] = set()
     for text in texts:
         if "," in text or "." in text:
             fits = [mark for mark in _FORMS if parse_number(text, mark) is not None]

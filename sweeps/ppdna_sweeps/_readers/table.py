@@ -19,6 +19,7 @@ from ppdna_sweeps._readers.delimited import Raw, find_header, read_delimited
 from ppdna_sweeps._readers.numbers import MISSING, decimal_marks, parse_number
 from ppdna_sweeps._text import Notify, encoding_of, require_file
 
+_USUAL_GAPS, _NO_TEXT = pa.array(("", "NA")), pa.scalar(None, pa.string())
 _SPACES = " \t\r\n\u00a0\u200b\ufeff"
 
 
@@ -149,11 +150,11 @@ class Table:
         if typed or (self._spec.decimal or ("comma" if "comma" in self._marks else "point")) == "point":
             with contextlib.suppress(pa.ArrowException):
                 if not typed:
-                    values = pc.if_else(pc.is_in(values, pa.array(("", "NA"))), None, values)
+                    values = pc.if_else(pc.is_in(values, _USUAL_GAPS), _NO_TEXT, values)
                 quick = values.cast(pa.float64(), safe=False).to_numpy()
                 doubtful = self._raw.delimiter == ";" and not self._marks and not self._spec.decimal
                 if not (np.isinf(quick).any() or doubtful or pa.types.is_temporal(values.type)):
-                    return quick  # type: ignore[no-any-return]
+                    return quick
         texts, codes = self.texts(column)
         decimal, parsed = self.decimal(texts), []
         usual = "comma" if self._raw.delimiter == ";" else "point"
@@ -233,8 +234,8 @@ def _excel(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
     for i in range(len(header)):
         cells = [row[i] for row in body]
         if all(type(cell) is float or cell == "" for cell in cells) and any(
-            cell != "" and cell % 1 for cell in cells
-        ):  # type: ignore[operator]
+            isinstance(cell, float) and cell % 1 for cell in cells
+        ):
             columns.append(pa.chunked_array([[None if cell == "" else cell for cell in cells]], pa.float64()))
         else:
             columns.append(pa.chunked_array([[_cell(cell) for cell in cells]], pa.string()))

@@ -115,7 +115,7 @@ def _hdf5(group: Any, prefix: str) -> Found:
         if "MATLAB_sparse" in item.attrs:
             shape = int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
             check_size(prefix + name, *shape)
-            parts = [item[key][()] if key in item else [] for key in ("data", "ir", "jc")]
+            parts: list[Any] = [item[key][()] if key in item else [] for key in ("data", "ir", "jc")]
             yield prefix + name, Variable(scipy.sparse.csc_array(tuple(parts), shape).toarray())
         elif isinstance(item, h5py.Group):
             yield from _hdf5(item, f"{prefix}{name}.")
@@ -180,8 +180,8 @@ def _r_value(name: str, value: Any) -> Found:
                 else series.astype(object).fillna("").to_numpy(str)
             ),
         )
-    elif np.ma.isMaskedArray(value):
-        yield name, Variable(value.astype(float).filled(np.nan))
+    elif isinstance(value, np.ma.MaskedArray):
+        yield name, Variable(np.ma.filled(value.astype(float), np.nan))
     else:
         yield name, Variable(np.asarray(value))
 

@@ -106,7 +106,7 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
     if section is None:
         return []
     axes: dict[str, list[Any]] = {
-        "p": list(section.p or [None]),
+        "p": section.p or [0],
         "train": section.samples.train,
         "noise": section.noise,
         "correlation": section.correlation,

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,9 @@ from ppdna_sweeps._store import Damaged, Store, run_key
 from ppdna_sweeps._tracking import entries
 from ppdna_sweeps._tracking.client import connect, default_uri, scrub
 
+#: The experiment's saved view of its runs, which shows the four metrics.
+VIEW = "ppdna"
+_COLUMNS = [f"metrics.`{name}`" for name in ("rmse_y", "error_b", "error_gamma", "seconds")]
 _PAGE = 250
 _SWEEP, _KEY, _STAMP = "ppdna.sweep", "ppdna.key", "ppdna.stamp"
 
@@ -37,6 +41,8 @@ class Mirror:
         self.experiment = found or self._client.create_experiment(
             name, location, {"mlflow.experimentKind": "custom_model_development"}
         )
+        view = {"selectedColumns": [*_COLUMNS, "params.`alpha1`", "params.`alpha2`"]}
+        self._client.set_experiment_tag(self.experiment, f"mlflow.sharedViewState.{VIEW}", json.dumps(view))
         self._facts: dict[str, entries.Run] = {}
         self._known: dict[str, tuple[str, str | None]] = {}
         token = None

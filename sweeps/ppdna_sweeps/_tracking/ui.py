@@ -15,11 +15,9 @@ from ppdna_sweeps._errors import InputError, redact
 from ppdna_sweeps._manifest import read_manifest
 from ppdna_sweeps._store import Store
 from ppdna_sweeps._tracking.client import connect, scrub, stored_uri
-from ppdna_sweeps._tracking.sync import find_experiment, sync
+from ppdna_sweeps._tracking.sync import VIEW, find_experiment, sync
 
 _USUAL_PORT = 5000
-# What the table of runs shows at first.
-_COLUMNS = ("rmse_y", "error_b", "error_gamma", "seconds")
 
 
 def _free_port(wanted: int | None) -> int:
@@ -43,8 +41,7 @@ def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> No
     while sync(store, uri) is None and not remote and not (store.root / "mlflow.db").exists():
         time.sleep(1)  # a running sweep is creating the database
     experiment = find_experiment(connect(store, uri), manifest)[1] or 0
-    columns = ",".join(f"metrics.%60{name}%60" for name in _COLUMNS)
-    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning&selectedColumns={columns}"
+    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={VIEW}"
     if port is None:
         announce(redact(uri).replace("***@", "").partition("?")[0].rstrip("/") + page)
         return
