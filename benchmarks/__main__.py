@@ -18,6 +18,7 @@ NAMES = (
     "scale",
     "accuracy",
     "convergence",
+    "refinement",
 )
 QUICK = ("speed", "peers", "scale")
 

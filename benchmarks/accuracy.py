@@ -56,7 +56,8 @@ def _classify(name: str, X: Any, y: Any) -> None:
         scoring="neg_log_loss",
     )
     scores = (
-        cross_val_score(make_pipeline(StandardScaler(), model), flat, y, cv=outer) for model in (ours, l1)
+        cross_val_score(make_pipeline(StandardScaler(), model), flat, y, cv=outer, scoring="accuracy")
+        for model in (ours, l1)
     )
     row(name, len(y), *(f"{s.mean():.1%} ({100 * s.std(ddof=1):.1f})" for s in scores))
 
@@ -71,4 +72,4 @@ def main(quick: bool) -> None:
     if problems.SHARED.exists():
         eeg = read_variables(problems.SHARED / "eeg" / "EEG.rda")
         _classify("EEG", np.moveaxis(eeg["EEG.y"].values, -1, 0), eeg["EEG.x"].values)
-        _bike(1 if quick else 3)
+        _bike(1 if quick else 2)

@@ -33,9 +33,9 @@ def score_cells(
     matrices, vectors = _inputs.predictors(X, Z, response.size)
     columns = matrices.reshape(response.size, -1)
     size = max(_BATCH // max(columns.shape[1] + vectors.shape[1], response.size), 1)
-    scores: dict[int, float] = {}  # by the identity of B, for as long as that array lives
+    scores: dict[object, float] = {}  # each is kept for as long as its arrays live
     waiting: list[tuple[Key, Solution]] = []
-    new: dict[int, Solution] = {}
+    new: dict[object, Solution] = {}
 
     def flush() -> Iterator[tuple[Key, Solution, float]]:
         if fits := list(new.values()):
@@ -43,20 +43,25 @@ def score_cells(
             _add_products(s, np.array([fit.B.ravel() for fit in fits]), columns)
             _add_products(s, np.array([fit.gamma for fit in fits]), vectors)
             for fit, score in zip(fits, scorer.score(s, response), strict=True):
-                scores[id(fit.B)] = float(score)
-                weakref.finalize(fit.B, scores.pop, id(fit.B))
-        yield from ((key, fit, scores[id(fit.B)]) for key, fit in waiting)
+                scores[_identity(fit)] = float(score)
+                for array in (fit.B, fit.gamma):
+                    weakref.finalize(array, scores.pop, _identity(fit), None)
+        yield from ((key, fit, scores[_identity(fit)]) for key, fit in waiting)
         waiting.clear()
         new.clear()
 
     for key, fit in cells:
         check_shapes(fit, matrices, vectors)
         waiting.append((key, fit))
-        if id(fit.B) not in scores:
-            new[id(fit.B)] = fit
+        if _identity(fit) not in scores:
+            new[_identity(fit)] = fit
         if len(new) >= size:
             yield from flush()
     yield from flush()
+
+
+def _identity(fit: Solution) -> tuple[int, int, float]:
+    return id(fit.B), id(fit.gamma), fit.intercept
 
 
 def _add_products(s: Array, coefficients: Array, columns: Array) -> None:

@@ -39,7 +39,11 @@ def encoding_of(path: Path, notify: Notify, given: str | None = None) -> str:
     first = marked or given or "utf-8-sig"
     if (line := _first_bad_line(path, first)) is None:
         return first
-    if marked or given or _first_bad_line(path, "cp1252") is not None:
+    with path.open("rb") as file:
+        text = file.read(2**20).decode("utf-8", "replace")
+    # Accents in a code page almost never form valid UTF-8, so this is UTF-8 with a damaged byte.
+    damaged = len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
+    if marked or given or damaged or _first_bad_line(path, "cp1252") is not None:
         raise InputError(f"{path}, line {line}: not valid {first} text. Save the file as UTF-8")
     notify(f"{path.name} is not Unicode (line {line}), so it is read as Windows-1252")
     return "cp1252"

@@ -69,7 +69,7 @@ def test_correlated_predictors_and_a_rescaled_signal(response, size):
 
 def test_truth_from_files(tmp_path):
     B = np.arange(6.0).reshape(2, 3) / 2
-    (tmp_path / "b.csv").write_text("0;0,5;1\n1,5;2;2,5\n")
+    (tmp_path / "b.csv").write_text("sep=;\n0;0,5;1;\n\n1,5;2;2,5;\n")
     np.save(tmp_path / "g.npy", [1.0, 0, 2])
     X, Z, y = (
         source(matrix={"path": tmp_path / "b.csv"}, vector={"path": tmp_path / "g.npy"}, noise=0)

@@ -158,8 +158,9 @@ def spoil(row, column, value):
         (TEXT.replace("age", "Steps").replace("steps", "STEPS"), "both called"),
         (TEXT + "Total,3\n", "line 134: 2 values, but the header has 7"),
         (TEXT.splitlines()[0], "no data"),
+        (TEXT.encode().replace(b"\n12,", b"\n\xe912,", 1), "line 123: not valid utf-8"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_errors_give_the_place(tmp_path, text, message):
     with pytest.raises(InputError, match=message):

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +15,7 @@ import pyarrow.csv
 
 from ppdna_sweeps._errors import InputError
 from ppdna_sweeps._readers.dataset import fold
+from ppdna_sweeps._readers.numbers import decimal_marks, parse_number
 
 _LOOK = 60  # lines that are searched for the header
 csv.field_size_limit(2**24)
@@ -142,11 +144,15 @@ def read_numbers(path: Path, encoding: str) -> list[list[float]]:
     """A file of numbers alone, with no header."""
     lines = list(io.StringIO(path.read_text(encoding)))
     delimiter, rows = sniff(lines), list[list[float]]()
-    for line, row in _records(lines, delimiter):
-        try:
-            values = [float(cell.replace(",", ".")) for cell in row] if any(map(str.strip, row)) else []
-        except ValueError as error:
-            raise InputError(f"{path}, line {line}: {error}. The file must hold numbers only") from None
+    records = [(line, row) for line, row in _records(lines, delimiter) if not row[0].startswith("sep=")]
+    decimal = "comma" if "comma" in decimal_marks(cell for _, row in records for cell in row) else "point"
+    for line, row in records:
+        while row and not row[-1].strip():
+            row.pop()
+        numbers = [parse_number(cell, decimal) for cell in row]
+        values = [value for value in numbers if value is not None and not math.isnan(value)]
+        if len(values) < len(row):
+            raise InputError(f"{path}, line {line}: every value must be a finite number, with no header")
         if rows and values and len(values) != len(rows[0]):
             raise InputError(
                 f"{path}, line {line}: {len(values)} values, but the first line has {len(rows[0])}"

@@ -30,8 +30,10 @@ def conclusions(results: Results) -> Iterator[str]:
             text += f" It classifies {best['accuracy_mean']:.0%} of the test samples correctly."
         if others and (key := (scenario, others[0]["model"], best["model"])) in gaps.index:
             gap = gaps.loc[key]
-            text += f" {key[1]} is next, {figure(gap['mean'], 2)} higher"
-            if gap["pairs"] < 2:
+            text += f" {key[1]} is next, {figure(gap['mean'], 2)} higher" if gap["mean"] else ""
+            if not gap["mean"]:
+                text += f" {key[1]} does exactly as well."
+            elif gap["pairs"] < 2:
                 text += "; one replication cannot say whether that is chance."
             else:
                 verdict = "more than chance" if gap["low"] > 0 else "which may be chance"

@@ -29,7 +29,7 @@ def _inline(picture: Figure) -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         picture.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
-    Image.open(raw).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(small, "png")
+    Image.open(raw).convert("RGB").quantize(256).save(small, "png")
     return "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()
 
 

@@ -39,6 +39,10 @@ def _labels(run: Run, level: str) -> dict[str, Any]:
     return {"scenario": run["scenario"], "model": run["model"], "level": level}
 
 
+def _title(results: Results, run: Run) -> str:
+    return str(run["model"]) if results.layout else f"{run['scenario']} {run['model']}"
+
+
 def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
     """A scenario and model. The step is the number of replications, so the latest value is whole."""
     first, summary = runs[0], summarise(runs)
@@ -52,7 +56,7 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
         "seed": results.manifest["identity"]["settings"]["seed"],
     }
     return Entry(
-        f"{first['scenario']} {first['model']}",
+        _title(results, first),
         params,
         [(name, value, len(runs)) for name, value in values.items() if not name.endswith("_mean")],
         _labels(first, "summary"),
@@ -80,7 +84,7 @@ def child(results: Results, run: Run, cells: int) -> Entry:
         ]
     params = {key: run[key] for key in ("scenario", "model", "replication")} | chosen
     entry = Entry(
-        f"{run['scenario']} {run['model']} #{run['replication']}",
+        f"{_title(results, run)} #{run['replication']}",
         params,
         metrics,
         _labels(run, "replication"),
