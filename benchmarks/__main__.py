@@ -19,6 +19,7 @@ NAMES = (
     "accuracy",
     "convergence",
     "refinement",
+    "consistency",
 )
 QUICK = ("speed", "peers", "scale")
 

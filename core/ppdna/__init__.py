@@ -17,6 +17,7 @@ _EXPORTS = {
     "score_cells": "_selection",
     "choose_cell": "_selection",
     "Refinement": "_refinement",
+    "choose_refinement": "_refinement",
     "Penalty": "penalties._base",
     "Prox": "penalties._base",
     "Jacobian": "_jacobian",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from ppdna._jacobian import Jacobian as Jacobian
     from ppdna._model import Model as Model
     from ppdna._refinement import Refinement as Refinement
+    from ppdna._refinement import choose_refinement as choose_refinement
     from ppdna._registry import get_loss as get_loss
     from ppdna._selection import choose_cell as choose_cell
     from ppdna._selection import score_cells as score_cells

@@ -1,15 +1,18 @@
 """Concave candidates that grow out of a tuned convex fit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ppdna._concave import MAX_STEPS, Descent
 from ppdna._grid import Grid
+from ppdna._selection import score_cells
 from ppdna._solution import Solution
 from ppdna.solvers._base import Work
 
+_CONVEX = (1.0, 0.0)
 _CONCAVITIES = (1.0, 2.0, 4.0)
 _STRENGTHS = 4
 _STRONGEST, _WEAKEST = 0.1, 0.006  # the range of the smaller of α1 and α2
@@ -44,7 +47,7 @@ class Refinement:
 
     def candidates(self) -> Iterator[tuple[tuple[float, float], Solution]]:
         """The convex fit, then each candidate after a few steps: enough to compare them."""
-        yield (1.0, 0.0), self._convex
+        yield _CONVEX, self._convex
         least = min(a for a, sizes in zip(self._alphas, self._largest, strict=False) if sizes)
         ends = max(_STRONGEST / least, 3.0), max(_WEAKEST / least, 1.0)
         for boost in np.geomspace(*ends, _STRENGTHS).tolist():
@@ -73,3 +76,28 @@ class Refinement:
             found = Descent(fitter, penalties, knees).run(point, steps, work)
             point = found.point
             yield concavity, fitter.solution(found, work)
+
+
+def choose_refinement(
+    folds: Callable[[], Iterable[tuple[Grid, tuple[Any, Any, Any]]]], alphas: Sequence[float]
+) -> tuple[float, float, float]:
+    """The best candidate's ``(boost, concavity, validation error)``; it may be the convex fit.
+
+    ``folds()`` gives each fold's grid and its validation ``(X, Z, y)``, and is called twice. The best
+    of the screened candidates can drift on its way to a stationary point, so it is finished and
+    scored again before it may displace the convex fit.
+    """
+
+    def mean_errors(fits: Callable[[Refinement], Any]) -> dict[tuple[float, float], float]:
+        errors: dict[tuple[float, float], list[float]] = {}
+        for grid, held in folds():
+            for key, _, error in score_cells(fits(Refinement(grid, alphas)), *held, grid._fitter.design.loss):
+                errors.setdefault(key, []).append(error)
+        return {key: float(np.mean(values)) for key, values in errors.items()}
+
+    screened = mean_errors(Refinement.candidates)
+    best, final = min(screened, key=screened.__getitem__), {_CONVEX: screened[_CONVEX]}
+    if best != _CONVEX:
+        final |= mean_errors(lambda refinement: [(best, refinement.fit(*best))])
+    winner = min(final, key=final.__getitem__)
+    return *winner, final[winner]

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,25 +78,16 @@ class Worker:
         ]
         return Outcome({name: np.array([row[name] for row in rows]) for name in rows[0]}, {})
 
-    def _candidates(self, task: FinalTask, source: Source) -> dict[tuple[float, float], float]:
-        errors: dict[tuple[float, float], float] = {}
+    def _grids(self, task: FinalTask, source: Source) -> Iterator[tuple[ppdna.Grid, Samples]]:
         for number in range(source.folds):
             fold = self._fold(source, task.replication, number)
-            candidates = ppdna.Refinement(fold.grid(task.spec), task.cell).candidates()
-            for key, _, error in ppdna.score_cells(candidates, *fold.held_out, task.spec.loss):
-                errors[key] = errors.get(key, 0.0) + error / source.folds
-        return errors
+            yield fold.grid(task.spec), fold.held_out
 
     def _final(self, task: FinalTask, source: Source) -> Outcome:
         spec, facts, boost, concavity = task.spec, dict[str, Any](), 1.0, 0.0
-        arrays: dict[str, Array] = {}
         if task.concave:
-            errors = self._candidates(task, source)
-            boost, concavity = min(errors, key=errors.__getitem__)
-            facts["concavity"] = concavity
-            if concavity:
-                facts["validation_error"] = errors[boost, concavity]
-            arrays["candidates"] = np.array([(*key, error) for key, error in errors.items()])
+            boost, concavity, error = ppdna.choose_refinement(lambda: self._grids(task, source), task.cell)
+            facts = {"concavity": concavity} | ({"validation_error": error} if concavity else {})
 
         def fit_on(grid: ppdna.Grid) -> ppdna.Solution:
             return (
@@ -109,7 +100,7 @@ class Worker:
         facts |= _penalties(fold.grid(spec), [boost * alpha for alpha in task.cell]) | _measures(fit)
         facts |= _test(spec.loss, fit, fold.training, fold.held_out)
         facts["unconverged"] = int(not facts.pop("converged"))
-        arrays |= _coefficients(fit, fold.training, "")
+        arrays = _coefficients(fit, fold.training, "")
         if truth := fold.training.truth:
             arrays |= {"true_B": truth[0], "true_gamma": truth[1]}
         del fold

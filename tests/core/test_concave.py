@@ -77,3 +77,12 @@ def test_the_convex_fit_is_a_candidate_and_refinement_removes_shrinkage():
     assert scores[1, 0] == pytest.approx(error)
     fit = refinement.fit(*min(scores, key=scores.get))
     assert fit.converged and next(ppdna.score_cells([(0, fit)], *held))[2] < 0.6 * error
+
+
+def test_a_candidate_that_drifts_does_not_displace_the_convex_fit(monkeypatch):
+    grid, held, cell = ppdna.Grid(*small(n=60)), small(n=200, seed=1), (0.2, 0.2)
+    convex = next(ppdna.score_cells([(0, grid.fit(cell))], *held))[2]
+    _, concavity, error = ppdna.choose_refinement(lambda: [(grid, held)], cell)
+    assert concavity > 0 and error < convex
+    monkeypatch.setattr(ppdna.Refinement, "fit", lambda *_: grid.fit((1, 1)))
+    assert ppdna.choose_refinement(lambda: [(grid, held)], cell) == (1, 0, convex)

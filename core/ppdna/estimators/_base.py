@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ppdna._grid import Grid
 from ppdna._model import Model
-from ppdna._refinement import Refinement
+from ppdna._refinement import Refinement, choose_refinement
 from ppdna._selection import choose_cell, score_cells
 from ppdna._solution import Solution
 from ppdna._solve import warn_unconverged
@@ -142,9 +142,10 @@ class CrossValidated(Base):
         return self._keep(whole.fit(alphas))
 
     def _refine(self, flat: Array, y: Array, folds: list[Any], alphas: list[float]) -> tuple[float, float]:
-        totals: dict[tuple[float, float], float] = {}
-        for train, test in folds:
-            candidates = Refinement(self._grid(flat[train], y[train]), alphas).candidates()
-            for key, _, error in score_cells(candidates, *self._split(flat[test]), y[test], self._loss()):
-                totals[key] = totals.get(key, 0.0) + error
-        return min(totals, key=totals.__getitem__)
+        def grids() -> Any:
+            return (
+                (self._grid(flat[train], y[train]), (*self._split(flat[test]), y[test]))
+                for train, test in folds
+            )
+
+        return choose_refinement(grids, alphas)[:2]
