@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -21,17 +21,14 @@ with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_
     try:
         victim, _ = (cluster.add_node(num_cpus=1, **node) for _ in range(2))
 
-        def upheaval():
+        with ThreadPoolExecutor(1) as pool:
+            sweep = pool.submit(ppdna_sweeps.run, file, out, address=cluster.address)
             until(lambda: len(stamps(out)) >= 4)
             victim.kill_all_processes(check_alive=False, allow_graceful=False)
             cluster.worker_nodes.remove(victim)
             cluster.add_node(num_cpus=1, **node)
-            print("upheaval after", len(stamps(out)))
-
-        thread = threading.Thread(target=upheaval)
-        thread.start()
-        ppdna_sweeps.run(file, out, address=cluster.address)
-        thread.join()
+            print("joined in time:", not sweep.done())
+            sweep.result()
 
         ray.init(address=cluster.address)
         for version, overrides in (

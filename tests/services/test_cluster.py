@@ -24,7 +24,7 @@ def test_nodes_that_leave_and_join(tmp_path):
         check=False,
     )
     assert result.returncode == 0, result.stderr
-    assert "was lost; trying again" in result.stderr and "upheaval after" in result.stdout
+    assert "was lost; trying again" in result.stderr and "joined in time: True" in result.stdout
     assert_same(tmp_path / "out", quick(file, tmp_path / "clean").folder)
     assert (
         f"the node {socket.gethostname()} has {ppdna.__version__} of ppdna, and this driver has 0.0.0"

@@ -137,7 +137,13 @@ def test_any_loss_solver_and_penalties(tmp_path, response, model, name):
 
 def test_a_refined_model_shares_its_grid(tmp_path):
     runs = quick(
-        TINY, tmp_path, models=["NFL-MCP", "NFL"], replications=1, simulate__samples__train=70
+        TINY,
+        tmp_path,
+        models=["NFL-MCP", "NFL"],
+        replications=1,
+        simulate__vector="S1",
+        simulate__p=60,
+        simulate__samples__train=70,
     ).runs.set_index("model")
     assert len(list((tmp_path / "cells").iterdir())) == 1
     assert runs["validation_error"]["NFL-MCP"] < runs["validation_error"]["NFL"]

@@ -1,0 +1,38 @@
+"""What splitting NFL's 20 × 20 × 20 grid into tasks costs, and a worker's memory."""
+
+from functools import partial
+
+from benchmarks import problems
+from benchmarks.common import header, peak_bytes, row, timed, unit
+from ppdna_sweeps._work import Worker
+
+
+def main(quick: bool) -> None:
+    """Each task by a worker that does them all, and by one with nothing cached, as on a wide cluster."""
+    plan = problems.plan(**{"grid.independent": True, "grid.points": 12 if quick else 20})
+    source, tasks = plan.sources["square-S2"], next(plan.jobs()).grids
+    single, times, units, peak = Worker(), [], [], 0
+    problems.warm_up()
+    for task in tasks:
+        whole = timed(partial(single.run, task, source))[0]
+        peak = peak or peak_bytes()  # before a second worker shares this process
+        times.append((whole, timed(partial(Worker().run, task, source))[0]))
+        units += [unit()] if task.part % 4 == 0 else []
+    together, apart = map(sum, zip(*times, strict=True))
+    header(
+        "Tasks",
+        "By one worker, units",
+        "Split, units",
+        "Extra CPU time",
+        "Total / longest task",
+        "Worker, MB",
+    )
+    scale, longest = sorted(units)[len(units) // 2], max(cold for _, cold in times)
+    row(
+        len(tasks),
+        together / scale,
+        apart / scale,
+        f"{apart / together - 1:.0%}",
+        apart / longest,
+        peak / 1e6,
+    )
