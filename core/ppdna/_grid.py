@@ -63,6 +63,7 @@ class Grid:
         self._families = (self.model.matrix, self.model.vector)
         self._groups = (self.model.matrix_groups, groups)
         self.scales = (self._scales(0), self._scales(1))
+        self._penalties((1.0, 1.0))  # so that bad groups are refused now, not at the first cell
 
     def _scales(self, number: int) -> tuple[float, ...]:
         fitter, family = self._fitter, self._families[number]

@@ -108,11 +108,7 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
         return
     shared = bool(address) or _ray.is_running()
     with _ray.connected(address, workers) as ray:
-        executor = _ray.OnRay(ray, plan, workers if shared else None, notify)
-        try:
-            yield executor
-        finally:
-            executor.cancel()
+        yield _ray.OnRay(ray, plan, workers if shared else None, notify)
 
 
 def _drive(executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest) -> list[str]:

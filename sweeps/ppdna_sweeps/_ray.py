@@ -115,7 +115,11 @@ def serve(sweep: str, task: Task, source: Any) -> Outcome | Fault:
 
 
 class OnRay:
-    """Keeps a bounded number of tasks in flight, and retries those whose worker was lost."""
+    """Keeps a bounded number of tasks in flight, and retries those whose worker was lost.
+
+    Tasks are never cancelled: ``ray.cancel`` can abort the driver if the task is just finishing.
+    Disconnecting ends them, and on the caller's own Ray the few in flight run out unread.
+    """
 
     def __init__(self, ray: Any, plan: Plan, limit: int | None, notify: Notify) -> None:
         self._ray, self._limit, self._notify = ray, limit, notify
@@ -186,8 +190,3 @@ class OnRay:
                 raise InputError(f"{result}. Install the same version on every node")
             done.append((task, result))
         return done
-
-    def cancel(self) -> None:
-        """Give up the tasks in flight."""
-        for ref in self._flying:
-            self._ray.cancel(ref)
