@@ -1,4 +1,4 @@
-"""Time and peak memory of one cold NL fit, at α = 0.3, as each size grows."""
+"""Time and peak memory of one cold NL fit, at α = 0.3, as each size grows: the median of five."""
 
 import psutil
 from threadpoolctl import threadpool_limits
@@ -26,7 +26,8 @@ def _fit(sizes: tuple[int, int, int, int], loss: str, threads: int) -> tuple[flo
     slope = -ppdna.get_loss(loss).gradient(0 * data[2], data[2])
     penalties = problems.at_alpha((*data[:2], slope), 0.3, 0.3)
     with threadpool_limits(threads):
-        seconds, fit = timed(lambda: ppdna.solve(*data, *penalties, loss=loss))
+        runs = [timed(lambda: ppdna.solve(*data, *penalties, loss=loss)) for _ in range(5)]
+    seconds, fit = sorted(runs, key=lambda run: run[0])[2]
     assert fit.converged
     return seconds, fit.iterations, data[0].nbytes, peak_bytes() - before
 
@@ -52,7 +53,7 @@ def main(quick: bool) -> None:
             f"{p:,}",
             loss,
             threads,
-            seconds / unit(),
+            seconds / unit(3),
             steps,
             size / 1e6,
             peak / 1e6,

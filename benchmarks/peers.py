@@ -1,9 +1,11 @@
 """PPDNA beside other solvers, at the same objective accuracy."""
 
 import dataclasses
+import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from typing import Any
 
@@ -95,7 +97,7 @@ def _ray_tune(count: int) -> None:
         fit = ppdna.solve(*data, *problems.at_alpha(data, *config["alphas"]))
         return {"converged": fit.converged, "end": time.time()}
 
-    with connected(None, 1), tempfile.TemporaryDirectory() as folder:
+    with connected(None, 1), tempfile.TemporaryDirectory() as folder, redirect_stdout(sys.stderr):
         from ray import tune
 
         results = tune.Tuner(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
+from ppdna._threads import for_each
 from ppdna._types import Array, Shape
 
 _SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
@@ -28,12 +29,15 @@ class Block:
         single = data.size >= _SINGLE_FROM and all(1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes)
         self.rows = np.empty((self.size, n), np.float32 if single else float)
         squares, width = raw.copy(), max(_CHUNK // n, 16)
-        for first in range(0, self.size, width):
+
+        def copy(first: int) -> None:
             part = data[:, first : first + width]
             if len(basis):
                 part = self._project(self._project(part))
                 squares[first : first + width] = np.einsum("ij,ij->j", part, part)
             self.rows[first : first + width] = part.T
+
+        for_each(copy, range(0, self.size, width), data.size)
         # What is left of a constant column is rounding error, which nothing should be fitted to.
         self._live = squares > 1e-28 * raw
         self.rows[~self._live] = 0

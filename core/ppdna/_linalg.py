@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
+from ppdna._threads import serial_scipy
 from ppdna._types import Array
 
 
@@ -14,6 +15,7 @@ def norm(x: Array) -> float:
     return math.sqrt(x.dot(x))
 
 
+@serial_scipy
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin ``U, s, Vᵀ``."""
     left, values, right, info = lapack.dgesdd(matrix, full_matrices=0)
@@ -22,12 +24,14 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return left, values, right
 
 
+@serial_scipy
 def singular_values(matrix: Array) -> Array:
     """Singular values, largest first."""
     _, values, _, info = lapack.dgesdd(matrix, compute_uv=0)
     return scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd") if info else values
 
 
+@serial_scipy
 def eigh(symmetric: Array, vectors: bool = True) -> tuple[Array, Array]:
     """Eigenvalues, smallest first, and eigenvectors as columns."""
     values, basis, info = lapack.dsyevd(symmetric.T, compute_v=vectors, lower=1)

@@ -115,3 +115,10 @@ def test_many_samples_never_need_a_square_of_them(loss):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert fit.converged and peak < 20_000**2 / 5
+
+
+def test_the_admm_baseline_is_well_scaled():
+    """With PPDNA's own first steps it needs over 600 iterations here, which would flatter PPDNA."""
+    X, Z, y = standard(0)
+    fit = ppdna.Grid(X, Z, y, "NL", solver="admm").fit((0.3, 0.3))
+    assert fit.converged and fit.iterations <= 250

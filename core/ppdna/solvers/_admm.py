@@ -16,6 +16,7 @@ from ppdna.solvers._monitor import Monitor
 
 _TAU = 1.618  # the multiplier's step, just below the golden ratio
 _CHECK_EVERY = 10
+_STEP, _FREE_STEP = 0.15, 4.5  # first steps, relative to PPDNA's: about the best on the benchmarks
 
 
 def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
@@ -25,7 +26,8 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
     """
     monitor, tail = Monitor(problem, tol, max_iter or 100_000, work), problem.tail
     state = Iterate.first(problem, start)
-    steps = state.steps
+    free = (isinstance(term.penalty.null_space(term.block.shape), slice) for term in problem.terms)
+    steps = state.steps.scaled(np.array([*(_FREE_STEP if one else _STEP for one in free), _STEP]))
     solve = _factor(problem, steps, work)
     x, xi, g, dual = state.x, state.xi, state.g, state.dual
     before, residual = x, state.primal

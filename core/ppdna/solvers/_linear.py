@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ppdna._threads import serial_scipy
 from ppdna._types import Array
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
 _LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough
 _CHUNK = 2**21  # entries of R converted to float64 at a time
+_THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
 
 
 class Rows:
@@ -37,6 +39,7 @@ class Rows:
         return Rows([part.astype(float, copy=False) for part in self.parts], self.n)
 
 
+@serial_scipy
 def factorise(rows: Rows, diagonal: Array) -> tuple[Rows, Callable[[Array], Array]]:
     """A function that solves the system, and R in the precision that goes with it."""
     if rows.k == 0:
@@ -52,15 +55,22 @@ def factorise(rows: Rows, diagonal: Array) -> tuple[Rows, Callable[[Array], Arra
     return rows, _cholesky(_gram(rows, diagonal, np.float64))
 
 
+def _add_square(matrix: Array, chunk: Array, transposed: bool) -> None:
+    """Add ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to the upper triangle of a Fortran-ordered matrix."""
+    if chunk.size * len(matrix) >= _THREADED_FROM:
+        matrix += (chunk @ chunk.T if transposed else chunk.T @ chunk).T
+    else:
+        syrk = blas.ssyrk if matrix.dtype == np.float32 else blas.dsyrk
+        syrk(1.0, chunk.T, 1.0, matrix, trans=transposed, overwrite_c=1)
+
+
 def _gram(rows: Rows, diagonal: Array, dtype: type) -> Array:
-    syrk = blas.ssyrk if dtype == np.float32 else blas.dsyrk
     matrix: Array = np.zeros((rows.n, rows.n), dtype, order="F")
     matrix.ravel("F")[:: rows.n + 1] = diagonal
-    step = max(_CHUNK // rows.n, 256)
+    step = max(_CHUNK // rows.n, 1024)
     for part in rows.parts:
         for first in range(0, len(part), step):
-            chunk: Array = part[first : first + step].astype(dtype, copy=False)
-            matrix = syrk(1.0, chunk.T, 1.0, matrix, overwrite_c=1)
+            _add_square(matrix, part[first : first + step].astype(dtype, copy=False), False)
     return matrix
 
 
@@ -91,11 +101,11 @@ def _cholesky(matrix: Array) -> Callable[[Array], Array]:
 
 def _woodbury(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
     matrix, root = np.eye(rows.k, order="F"), 1 / np.sqrt(diagonal)
-    step = max(_CHUNK // rows.k, 256)
+    step = max(_CHUNK // rows.k, 1024)
     for first in range(0, rows.n, step):
         chunk = np.concatenate([part[:, first : first + step] for part in rows.parts], dtype=float)
         chunk *= root[first : first + step]
-        matrix = blas.dsyrk(1.0, chunk.T, 1.0, matrix, trans=1, overwrite_c=1)
+        _add_square(matrix, chunk, True)
     inner = _cholesky(matrix)
     ends = np.cumsum([0, *(len(part) for part in rows.parts)]).tolist()
     places = [slice(ends[i], ends[i + 1]) for i in range(len(rows.parts))]

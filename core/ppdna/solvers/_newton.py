@@ -6,6 +6,7 @@ import numpy as np
 
 from ppdna._jacobian import Jacobian
 from ppdna._linalg import norm
+from ppdna._threads import for_each
 from ppdna._types import Array
 from ppdna.solvers._iterate import Iterate
 from ppdna.solvers._linear import Rows, factorise
@@ -72,8 +73,11 @@ def _project(jacobian: Jacobian, rows: Array, roots: Array) -> Array:
         out = jacobian.project(rows)
     else:
         out = np.empty((roots.size, rows.shape[1]), rows.dtype)
-        for first in range(0, rows.shape[1], step // 4 + 1):
+
+        def fill(first: int) -> None:
             chunk = slice(first, first + step // 4 + 1)
             out[:, chunk] = jacobian.project(np.ascontiguousarray(rows[:, chunk]))
+
+        for_each(fill, range(0, rows.shape[1], step // 4 + 1), rows.size)
     out *= roots.astype(rows.dtype)[:, None]
     return out

@@ -1,0 +1,58 @@
+"""Keeping one pool of BLAS threads at work.
+
+NumPy's and SciPy's wheels each bring a BLAS, whose idle threads spin. A solver that alternates
+between the two is several times slower on two threads than on one. So large products go through
+NumPy, with all the threads that it is given, and SciPy's own BLAS is called on one.
+"""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import scipy.linalg
+from threadpoolctl import ThreadpoolController
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_MANY = 2**22
+
+
+@functools.cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@functools.cache
+def _scipys() -> list[Any]:
+    home = str(Path(scipy.__file__).resolve().parent)
+    return [pool for pool in _blas().lib_controllers if pool.filepath.startswith(home)]
+
+
+def for_each(work: Callable[[int], None], items: range, entries: int) -> None:
+    """Do work that BLAS does not, such as copying ``entries`` numbers, on as many threads as BLAS has."""
+    threads = min((p.num_threads or 1 for p in _blas().lib_controllers), default=1) if entries >= _MANY else 1
+    if threads == 1:
+        for item in items:
+            work(item)
+    else:
+        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+            list(pool.map(work, items))
+
+
+def serial_scipy(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Make a function call SciPy's own BLAS on one thread."""
+
+    @functools.wraps(function)
+    def wrapped(*arguments: _P.args, **options: _P.kwargs) -> _R:
+        limited = [(pool, count) for pool in _scipys() if (count := pool.num_threads) > 1]
+        for pool, _ in limited:
+            pool.set_num_threads(1)
+        try:
+            return function(*arguments, **options)
+        finally:
+            for pool, count in limited:
+                pool.set_num_threads(count)
+
+    return wrapped
