@@ -1,4 +1,4 @@
-# An autoscaling AWS cluster: run `ray up cluster.yaml` in this folder. See docs/clusters.md.
+# An autoscaling AWS cluster: fill in the image, and run `ray up cluster.yaml` here. See docs/clusters.md.
 cluster_name: ppdna
 max_workers: 20
 upscaling_speed: 2.0
@@ -19,7 +19,8 @@ available_node_types:
     resources: {CPU: 0}
     node_config:
       InstanceType: m6i.large
-      ImageId: &ubuntu resolve:ssm:/aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      # Ubuntu 24.04 in your region. It must be a literal id: Ray's role for the head may not look one up.
+      ImageId: &ubuntu ami-UBUNTU
       BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}]
   worker:  # one instance type, so that results are the same bit for bit
     min_workers: 0

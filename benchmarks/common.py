@@ -14,10 +14,10 @@ ROOT = Path(__file__).parents[1]
 OUT = ROOT / "build" / "bench"
 
 
-def unit(repeats: int = 1) -> float:
-    """The seconds of one 2000 × 2000 float64 product on one thread."""
+def unit(repeats: int = 1, threads: int = 1) -> float:
+    """The seconds of one 2000 × 2000 float64 product."""
     a, out = np.full((2000, 2000), 0.5), np.ones((2000, 2000))
-    with threadpool_limits(1):
+    with threadpool_limits(threads):
         return statistics.median(timed(lambda: np.matmul(a, a, out=out))[0] for _ in range(repeats))
 
 

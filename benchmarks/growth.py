@@ -59,3 +59,5 @@ def main(quick: bool) -> None:
             peak / 1e6,
             peak / size,
         )
+    header("Threads", "A 2000 × 2000 product, units")
+    row(2, unit(5, threads=2) / unit(5))

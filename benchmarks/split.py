@@ -1,6 +1,7 @@
 """What splitting NFL's 20 × 20 × 20 grid into tasks costs, and a worker's memory."""
 
 from functools import partial
+from statistics import median
 
 from benchmarks import problems
 from benchmarks.common import header, peak_bytes, row, timed, unit
@@ -27,7 +28,13 @@ def main(quick: bool) -> None:
         "Total / longest task",
         "Worker, MB",
     )
-    scale, longest = sorted(units)[len(units) // 2], max(cold for _, cold in times)
+    # The largest of many single timings is mostly noise, so the dearest tasks are timed again.
+    dearest = sorted(zip((cold for _, cold in times), tasks, strict=True), key=lambda pair: -pair[0])[:3]
+    longest = max(
+        median([cold, *(timed(partial(Worker().run, task, source))[0] for _ in range(2))])
+        for cold, task in dearest
+    )
+    scale = median(units)
     row(
         len(tasks),
         together / scale,

@@ -60,7 +60,7 @@ def penalty_class(penalty: str | type[Penalty]) -> type[Penalty]:
         module, _, name = penalty.partition(":")
         try:
             found = getattr(importlib.import_module(module), name)
-        except (ImportError, AttributeError) as error:
+        except (ImportError, AttributeError, SyntaxError) as error:
             raise ValueError(f"cannot load the penalty {penalty!r}: {error}") from None
     elif isinstance(penalty, str):
         by_class = {kind.__name__: kind for kind in PENALTIES.values()}

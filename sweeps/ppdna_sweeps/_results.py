@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ppdna_sweeps._errors import InputError, suggestion
 from ppdna_sweeps._manifest import read_manifest
@@ -80,7 +81,8 @@ class Results:
 
     def group(self, scenario: str | None, model: str | None) -> list[dict[str, Any]]:
         """One scenario and model's records. A name may be left out if there is only one."""
-        keys = list(self.groups)
+        if not (keys := list(self.groups)):
+            raise InputError(f"{self.store.root} has no finished run yet")
         for position, (what, name) in enumerate((("scenario", scenario), ("model", model))):
             names = list(dict.fromkeys(key[position] for key in keys))
             if name not in names and (name or len(names) != 1):
@@ -96,7 +98,14 @@ class Results:
         try:
             return self.store.read_arrays(run_key(run["scenario"], run["model"], run["replication"]), names)
         except Damaged as error:
-            raise InputError(f"{error}. Delete it, and run the sweep again") from None
+            raise _advice(error) from None
+
+    def cells(self, keys: list[str]) -> pd.DataFrame:
+        """The cells of some grid tasks."""
+        try:
+            return pa.concat_tables(self.store.read_cells(key)[0] for key in keys).to_pandas()
+        except Damaged as error:
+            raise _advice(error) from None
 
     def surface(self, runs: list[dict[str, Any]]) -> Array:
         """Each cell's validation error, averaged over these runs."""
@@ -119,6 +128,16 @@ class Results:
             columns=["scenario", "model", *summarise([])],
         )
 
+    def comparable_means(self, scenario: str, metric: str) -> pd.Series:
+        """Each model's mean over the replications that all have, if there are any."""
+        groups = {model: runs for (name, model), runs in self.groups.items() if name == scenario}
+        shared = set.intersection(*({run["replication"] for run in runs} for runs in groups.values()))
+        means = {
+            model: _moments([r.get(metric, np.nan) for r in runs if r["replication"] in shared or not shared])
+            for model, runs in groups.items()
+        }
+        return pd.Series({model: moments[1] for model, moments in means.items()})
+
     def differences(self, metric: str) -> pd.DataFrame:
         """Paired differences between models, with 95% Student intervals."""
         from scipy.special import stdtrit
@@ -136,6 +155,10 @@ class Results:
                 half = stdtrit(count - 1, 0.975) * error
                 rows += [(scenario, first, second, count, mean, mean - half, mean + half)] * bool(count)
         return pd.DataFrame(rows, columns=["scenario", "model", "minus", "pairs", "mean", "low", "high"])
+
+
+def _advice(error: Damaged) -> InputError:
+    return InputError(f"{error}. Delete it, and run the sweep again")
 
 
 def _model_order(name: str) -> tuple[int, str]:

@@ -93,6 +93,7 @@ class Schedule:
             }
             totals = {key: grid[key] + facts[key] for key in ("unconverged", "data_seconds")}
             totals |= {"seconds": grid["grid_seconds"] + facts["seconds"], "finished": time.time()}
+            totals["grid_unconverged"] = grid["unconverged"]
             self._store.write_run(
                 task.key, arrays | {"surface": state.choice.surface}, names | grid | facts | totals
             )

@@ -11,6 +11,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers.arrays import ArrayFile
 from ppdna_sweeps._readers.layouts import Sheet
+from ppdna_sweeps._readers.numbers import MISSING
 from ppdna_sweeps._readers.study import holds_arrays
 from ppdna_sweeps._readers.table import TABLE_FORMATS, Table
 from ppdna_sweeps._text import Notify
@@ -61,9 +62,11 @@ def _arrays(file: ArrayFile) -> tuple[list[str], bool]:
         raise file.error("no vector has one value for each sample of another array")
     response = max(fitting, key=lambda name: name.lower().rpartition(".")[2] in ("y", "response"))
     n, lines = (vectors[response].size, [f"response: {_word(response)}  # {vectors[response].size} samples"])
-    for key, axes in (("matrix", 3), ("vector", 2)):
+    for key, axes, usual in (("matrix", 3, "X"), ("vector", 2, "Z")):
         if name := next((name for name, a in tables.items() if a.ndim == axes and n in a.shape), None):
             lines.append(f"{key}: {_word(name)}  # shape {tables[name].shape}")
+        elif file.find(usual):
+            lines.append(f"{key}: []")
     if any(a.shape.count(n) > 1 for a in tables.values()):
         lines.append("# sample_axis: first  # or last: the shapes do not say which")
     gaps = any(np.isnan(a).any() for a in tables.values())
@@ -99,6 +102,19 @@ def _long_keys(table: Table, codes: dict[int, np.ndarray]) -> tuple[int, int] | 
     return None
 
 
+def _varying(table: Table, key: np.ndarray, columns: list[int]) -> set[int]:
+    """The columns that have two values within a sample. Empty cells do not count."""
+    found = set()
+    for column in columns:
+        texts, codes = table.texts(column)
+        given = np.array([text.lower() not in MISSING for text in texts])[codes]
+        one = np.zeros(key.max() + 1, codes.dtype)
+        one[key[given]] = codes[given]
+        if (given & (one[key] != codes)).any():
+            found.add(column)
+    return found
+
+
 def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
     table = Table(path, None, (), spec, notify)
     names = table.names
@@ -114,8 +130,9 @@ def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
     response = rest.pop(rest.index((usual or rest)[-1]))
     lines, varies = [], set[int]()
     if keys:
-        first = np.unique(codes[keys[0]], return_index=True)[1][codes[keys[0]]]
-        varies = {i for i in (*rest, response) if (codes[i] != codes[i][first]).any()}
+        varies, swapped = (_varying(table, codes[key], [*rest, response]) for key in keys)
+        if len(swapped) < len(varies):  # more is constant within a sample than within a row
+            keys, varies = (keys[1], keys[0]), swapped
         matrix = [names[i] for i in rest if i in varies and numbers[i] is not None]
         lines += [
             f"sample: {_word(names[keys[0]])}",
@@ -134,6 +151,9 @@ def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
         f"categorical: {_words([names[i] for i in vector if numbers[i] is None])} "
         " # add any numbers that are codes"
     ]
+    spare = (*counters[0 if keys else 1 :], *varies)
+    if unused := [names[i] for i in codes if numbers[i] is None and i in spare]:
+        lines += [f"# left out, since not every value is a number: {_words(unused)}"]
     name = _word(names[response])
     lines += [
         f"response: {{column: {name}, aggregate: sum}}  # sum, mean, max or last"

@@ -30,14 +30,22 @@ def count_done(store: Store, request: dict[str, Any]) -> dict[str, int]:
     return {"runs": runs, "cells": sum(cells), "tasks": len(cells) + runs}
 
 
+def count_unconverged(runs: list[dict[str, Any]]) -> int:
+    """The fits that stopped early. A grid that two runs share is counted once."""
+    cells = [run.get("grid_unconverged", 0) for run in runs]
+    grids = {(r["scenario"], r["grid"], r["replication"]): n for r, n in zip(runs, cells, strict=True)}
+    return sum(run["unconverged"] for run in runs) - sum(cells) + sum(grids.values())
+
+
 def status(store: Store) -> dict[str, Any]:
     """The state of a folder, which a driver may be writing to."""
     manifest = read_manifest(store)
     totals, done = count_totals(manifest["request"]), count_done(store, manifest["request"])
-    unconverged = 0
+    runs = []
     for key in store.keys("runs"):
         with contextlib.suppress(Damaged):
-            unconverged += store.read_facts(key)["unconverged"]
+            runs.append(store.read_facts(key))
+    unconverged = count_unconverged(runs)
     failed = {key: record["message"] for key, record in store.failures().items()}
     resting = "finished" if done == totals else "failed" if failed else "stopped"
     counts = {name: {"done": done[name], "total": totals[name]} for name in totals}

@@ -22,7 +22,17 @@ from ppdna_sweeps._errors import InputError
 from ppdna_sweeps._readers.dataset import Array
 
 _FACTS = "facts.json"
-_OWN_NAMES = ("cells", "runs", "failures", "runs.csv", "summary.csv", "report.html")
+_OWN_NAMES = (
+    "cells",
+    "runs",
+    "failures",
+    "runs.csv",
+    "summary.csv",
+    "report.html",
+    "tables",
+    "mlflow.db",
+    "artifacts",
+)
 
 
 class Damaged(Exception):

@@ -73,7 +73,7 @@ class Sweep:
         )
         if not keys:
             raise InputError(f"{self.folder} has no cells that match")
-        return pd.read_parquet([store.path("cells", key) for key in keys])
+        return self._results.cells(keys)
 
     def differences(self, metric: str = "rmse_y") -> pd.DataFrame:
         """Each model's metric ``minus`` another's on the same samples, with a 95% interval."""

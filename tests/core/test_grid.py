@@ -118,7 +118,8 @@ def test_many_samples_never_need_a_square_of_them(loss):
 
 
 def test_the_admm_baseline_is_well_scaled():
-    """With PPDNA's own first steps it needs over 600 iterations here, which would flatter PPDNA."""
-    X, Z, y = standard(0)
-    fit = ppdna.Grid(X, Z, y, "NL", solver="admm").fit((0.3, 0.3))
-    assert fit.converged and fit.iterations <= 250
+    """With PPDNA's own first steps it needs 190 iterations here, which would flatter PPDNA."""
+    X, Z, y = small(n=60, m=20, q=15, p=30)
+    rho = 0.1 * np.linalg.norm(np.tensordot(y, X, 1), 2)
+    fit = ppdna.solve(X, Z, y, ppdna.Nuclear(rho), ppdna.Lasso(0), solver="admm")
+    assert fit.converged and fit.iterations <= 100

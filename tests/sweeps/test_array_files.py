@@ -1,5 +1,6 @@
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -116,3 +117,46 @@ def test_a_damaged_file_is_named(tmp_path, suffix):
     (path := tmp_path / f"s{suffix}").write_bytes(bytes(range(256)))
     result = cli("init", path, "--out", tmp_path / "s.yaml")
     assert result.code == 2 and path.name in result.err
+
+
+def read_like(path, like, **spec):
+    settings = Data.model_validate({"path": str(path)} | spec)
+    return read_study(path, settings, print, like=like.layout, response=False)
+
+
+def test_new_samples_lie_along_the_axis_that_the_old_ones_did(tmp_path):
+    np.savez(tmp_path / "old.npz", X=LAST["X"], Z=Z, y=Y)
+    np.savez(tmp_path / "new.npz", X=LAST["X"][..., :3], Z=Z[:3])
+    for spec in ({}, {"sample_axis": "last"}):
+        assert np.array_equal(
+            read_like(tmp_path / "new.npz", read(tmp_path / "old.npz", **spec), **spec).Z, Z[:3]
+        )
+
+
+def test_a_new_array_that_would_not_be_read_is_refused(tmp_path):
+    for name, array in (("X", X), ("y", Y), ("X_new", X[:2])):
+        np.save(tmp_path / name, array)
+    with pytest.raises(InputError, match=r"X_new\.npy would not be read"):
+        read_like(tmp_path / "X_new.npy", read(tmp_path / "X.npy"))
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_data_frame_is_matched_by_name_and_leaves_out_its_response(tmp_path, count):
+    frame, spec = pd.DataFrame(Z, columns=list("abc")).assign(y=Y), {"vector": "old", "response": "old.y"}
+    save_r(tmp_path / "old.rds", frame)
+    save_r(tmp_path / "new.rds", frame[:count][["c", "a", "b"]].rename(columns=str.upper))
+    save_r(tmp_path / "other.rds", frame[:count].rename(columns={"a": "d"}))
+    old = read(tmp_path / "old.rds", **spec)
+    assert np.array_equal(old.Z, Z) and np.array_equal(
+        read_like(tmp_path / "new.rds", old, **spec).Z, Z[:count]
+    )
+    with pytest.raises(InputError, match=r"lacks names .*: a"):
+        read_like(tmp_path / "other.rds", old, **spec)
+
+
+def test_what_else_a_file_holds_does_no_harm(tmp_path):
+    save_hdf5(tmp_path / "s.mat", LAST | {"groups": np.arange(48.0)[None] % 3})
+    with h5py.File(tmp_path / "s.mat", "a") as file:
+        file.create_dataset("info", (1, 1), h5py.ref_dtype)[0, 0] = file.create_group("#refs#/a").ref
+    data = read_study(tmp_path / "s.mat", Data(path="."), print, by="groups")
+    assert np.array_equal(data.X, X) and data.groups is None

@@ -7,6 +7,7 @@ import pytest
 import ppdna
 from ppdna_sweeps import InputError
 from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._sources.preparation import Preparation
 from shared import ROOT, shared
 from sweeping import FEW, cli, quick, study
 
@@ -222,3 +223,14 @@ def test_a_response_that_is_given_away_is_pointed_out(tmp_path):
         "casual, registered determine the response"
         in cli("run", ROOT / "examples/bike.yaml", "--set", data, "--dry-run").err
     )
+
+
+def test_replications_of_a_split_that_never_changes_are_refused(tmp_path):
+    np.savez(tmp_path / "s.npz", X=X, Z=Z, y=Y)
+    with pytest.raises(InputError, match="replications: must be 1"):
+        quick(FEW, tmp_path / "out", data__path=tmp_path / "s.npz", validation__split="time", replications=2)
+
+
+def test_a_long_constant_column_is_not_scaled_up():
+    how = Preparation(np.zeros((10_000, 0, 0)), np.full((10_000, 2), 0.1), np.zeros(2, bool), "columns", True)
+    assert not how.apply(np.zeros((1, 0, 0)), np.ones((1, 2)))[1].any()

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ppdna_sweeps import InputError
+from ppdna_sweeps import InputError, load
 from ppdna_sweeps._report import findings, tables
 from sweeping import FEW, TINY, quick, study
 
@@ -103,3 +103,18 @@ def test_plots_show_the_stored_numbers(sweep):
     )
     with pytest.raises(InputError, match="needs a model to be named"):
         sweep.plot_validation()
+
+
+def test_models_are_ranked_on_the_replications_that_they_share(tmp_path):
+    results = load(quick(TINY, tmp_path).folder)._results
+    results.facts.pop()
+    for run, error in zip(results.facts, (1.0, 9.0, 2.0), strict=True):
+        run["rmse_y"] = error
+    assert "NL predicts best" in next(findings.conclusions(results))
+    assert [row[3].bold for row in tables.results_table(results).rows] == [True, False]
+
+
+def test_a_shared_grids_unconverged_cells_are_counted_once(tmp_path):
+    sweep = quick(TINY, tmp_path, models=["NL", "NL-MCP"], replications=1, max_iter=1)
+    cells = (~sweep.cells()["converged"]).sum()
+    assert cells > 2 and sweep.status()["unconverged"] == sweep.runs["unconverged"].sum() - cells

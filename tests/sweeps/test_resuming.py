@@ -14,6 +14,7 @@ import pytest
 from ppdna_sweeps import InputError, TasksFailed, load
 from ppdna_sweeps._driver import prepare
 from ppdna_sweeps._store import Store
+from ppdna_sweeps._tracking.client import stored_uri
 from sweeping import FEW, MOODY, OFF, TINY, assert_same, cli, quick, stamps, study, write
 
 
@@ -175,3 +176,29 @@ def test_other_peoples_files_are_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="would be overwritten"):
         quick(TINY, tmp_path)
     assert (tmp_path / "runs.csv").read_text() == "mine"
+
+
+def test_damage_inside_a_checkpoint_is_named_when_it_is_read(clean, tmp_path):
+    folder = shutil.copytree(clean, tmp_path / "copy")
+    path = next((folder / "cells").glob("*.parquet"))
+    content = path.read_bytes()
+    path.write_bytes(content[:100] + bytes(200) + content[300:])
+    with pytest.raises(InputError, match=f"{path.name} is damaged. Delete it"):
+        load(folder).cells()
+
+
+def test_a_folder_with_the_users_own_tables_is_refused(tmp_path):
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables/results.tex").write_text("mine")
+    with pytest.raises(InputError, match="tables"):
+        quick(TINY, tmp_path)
+    assert (tmp_path / "tables/results.tex").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("own", "meant"),
+    [("sqlite:///a", "sqlite:///a"), ("http://***@b", "http://me:pw@b"), (None, "http://me:pw@b")],
+)
+def test_sync_means_the_store_that_run_wrote_to(tmp_path, monkeypatch, own, meant):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "http://me:pw@b")
+    assert stored_uri(Store(tmp_path), {"sweep": {"tracking": {"uri": own}}}) == meant

@@ -44,6 +44,7 @@ def test_forms_that_people_save(tmp_path, content):
         (CLEAN.replace("[NL]", "[NL"), "not valid YAML"),
         ("models: [NL]\n", "exactly one of the sections 'simulate' and 'data'"),
         ("data: {path: absent.npz}\n", "absent.npz does not exist"),
+        (CLEAN.replace("p: 100", "response: binary\n  noise: 2"), "a binary response has none"),
         ("", "is empty"),
         ("just words", "not a sweep file"),
         (CLEAN.replace("100", "1000000000"), "over the limit"),
@@ -56,7 +57,7 @@ def test_forms_that_people_save(tmp_path, content):
         (BOMB, "over 300,000 values"),
         ("#" * 2**21, "the limit for a sweep file"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_bad_files_exit_with_2_and_say_where(tmp_path, text, message):
     (tmp_path / "s.yaml").write_text(text, "utf-8")
@@ -91,3 +92,15 @@ def test_init_writes_a_valid_file_and_overwrites_none(tmp_path):
     assert cli("init", "--out", tmp_path / "s.yaml").code == 0
     assert cli("run", tmp_path / "s.yaml", "--dry-run").code == 0
     assert cli("init", "--out", tmp_path / "s.yaml").code == 2
+
+
+def test_a_key_under_a_shorthand_can_be_set():
+    file = load_config(
+        {"data": "a.npz", "loss": "huber"}, {"data.missing": "zero", "loss.delta": 2}, print
+    ).file
+    assert (file.data.path, file.data.missing, file.loss.name, file.loss.delta) == (
+        "a.npz",
+        "zero",
+        "huber",
+        2,
+    )

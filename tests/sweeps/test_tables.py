@@ -189,3 +189,100 @@ def test_init_finds_the_layout_and_categories_form_a_group(tmp_path):
     assert cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml").code == 0
     source = prepare(tmp_path / "s.yaml", None, {})[0].sources["data"]
     assert source.shape == (11, 2) and source.everything().groups.tolist() == [0, 1, 1, 1]
+
+
+PLAIN = {"matrix": [], "vector": "a", "categorical": []}
+
+
+def by_row(rows):
+    return "id,t,a,y\n" + "".join(
+        f"{i},{row},{k},{i}\n" for k, row in list(enumerate(rows))[::-1] for i in (1, 2)
+    )
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Nov-20 Dec-20 Jan-21 Feb-21",
+        "11/2020 12/2020 01/2021",
+        "Jan Feb Mar April",
+        "Q3-2020 Q4-2020 Q1-2021",
+        "-10min -5min 0min 0.25min 0.5min",
+        "6:00 18:00 24:00 30:00 120:00",
+        "v2 v10 w1",
+    ],
+)
+def test_rows_are_in_their_natural_order(tmp_path, rows):
+    notices, spec = [], PLAIN | {"matrix": {"rows": "t", "columns": "a"}, "vector": []}
+    data = read_text(tmp_path, by_row(rows.split()), notify=notices.append, **spec)
+    assert data.X[0, :, 0].tolist() == list(range(len(rows.split())))
+    assert any("this order" in notice for notice in notices) == (":" not in rows)
+
+
+def test_a_period_includes_its_last_day(tmp_path):
+    text = by_row([f"2021-01-0{day} {hour}:00" for day in (1, 2, 3) for hour in ("00", "12")])
+    spec = PLAIN | {"matrix": {"rows": "t", "columns": "a"}, "vector": []}
+    assert read_text(tmp_path, text, period=["2021-01-01", "2021-01-02"], **spec).X.shape == (2, 4, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "spec", "message"),
+    [
+        ('id,a,y,note\n1,2,3,ok\n2,3,4,"big\n3,4,5,ok\n', {}, "line 3, column 'note': a quotation"),
+        ('id\tnote\ta\ty\n1\t"\t3\t4\n2\t"\t4\t5\n3\tok\t5\t6\n', {}, "line 2, column 'note': a quotation"),
+        ('id,a,y,answers\n1,1.234,3,"1,2"\n2,7.351,4,3\n', {}, r"column 'a'.*data\.decimal"),
+        ("id;a;y\n1.1;1,234;3\n1.2;7,351;4\n", {}, r"column 'a'.*data\.decimal"),
+        ("id,a,b_1,b_2,b_mean,y\n1,0,1,2,1.5,3\n", {"matrix": {"columns": "b"}}, "'b_mean'.*exclude"),
+    ],
+    ids=range(5),
+)
+def test_what_would_be_misread_is_refused(tmp_path, text, spec, message):
+    with pytest.raises(InputError, match=message):
+        read_text(tmp_path, text, **PLAIN | spec)
+
+
+def test_a_note_may_span_lines(tmp_path):
+    text = 'id,a,y,note\n1,2,3,"tall,\nthin"\n2,3,4,ok\n'
+    assert read_text(tmp_path, text, **PLAIN).y.tolist() == [3, 4]
+
+
+@pytest.mark.parametrize(("text", "value"), [("2,5", 2.5), ("2.5", 2.5), ("NA", 0)])
+def test_a_spreadsheets_numbers_ignore_the_text_beside_them(tmp_path, text, value):
+    frame = pd.DataFrame({"id": [1, 2, 3], "a": [1.234, text, -7.351], "y": [1, 2, 3], "note": "1,2"})
+    frame.to_excel(tmp_path / "t.xlsx", index=False)
+    assert read(tmp_path / "t.xlsx", missing="zero", **PLAIN).Z.ravel().tolist() == [1.234, value, -7.351]
+
+
+def test_a_parquet_index_is_a_key_and_never_a_covariate(tmp_path):
+    frame = pd.DataFrame({"id": range(1, 7), "a": 0.5, "y": range(6)})
+    frame.drop(columns="id").set_axis(pd.RangeIndex(1, 7, name="id")).to_parquet(tmp_path / "keyed.parquet")
+    frame.iloc[[0, 1, 4]].to_parquet(tmp_path / "filtered.parquet")
+    assert read(tmp_path / "keyed.parquet", **PLAIN).samples == list("123456")
+    assert read(tmp_path / "filtered.parquet", **PLAIN | {"vector": "*"}).layout.variables == ["a"]
+
+
+def test_codes_keep_their_spelling(tmp_path):
+    spec = PLAIN | {"categorical": "a"}
+    assert read_text(tmp_path, "id,a,y\n1,250.1,1\n2,250.10,2\n", **spec).Z.tolist() == [[1, 0], [0, 1]]
+    layout = read_text(tmp_path, "id,a,y\n1,01,1\n2,02,2\n3,2A,2\n", **spec).layout
+    (path := tmp_path / "new.csv").write_text("id,a\n1,01\n")
+    settings = Data.model_validate({"path": "."} | SPEC | spec)
+    assert read_study(path, settings, print, like=layout, response=False).Z.tolist() == [[1, 0, 0]]
+
+
+def test_new_data_that_would_not_be_read_is_refused(tmp_path):
+    for name in ("old.csv", "new.csv"):
+        (tmp_path / name).write_text("id,a,y\n1,1,1\n2,2,2\n")
+    parts = {"vector": {"path": "old.csv", "columns": "a"}, "response": {"path": "old.csv", "column": "y"}}
+    settings = Data.model_validate({"path": "."} | SPEC | PLAIN | parts)
+    with pytest.raises(InputError, match=r"new\.csv would not be read"):
+        read_study(tmp_path / "new.csv", settings, print, like=read_study(tmp_path, settings, print).layout)
+
+
+def test_init_with_rows_first_a_covariate_given_once_and_a_spoilt_column(tmp_path):
+    frame = LONG.assign(age=LONG["age"].where(LONG["day"] == DAYS[0])).astype(object)
+    frame.loc[5, "steps"] = "<5"
+    frame[["day", "id", "heart rate", "steps", "age", "y"]].to_csv(tmp_path / "t.csv", index=False)
+    assert cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml").code == 0
+    text = (tmp_path / "s.yaml").read_text()
+    assert all(line in text for line in ("sample: id", "rows: day", "vector: [age]", "a number: [steps]"))

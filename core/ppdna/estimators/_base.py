@@ -45,12 +45,14 @@ class Base(BaseEstimator):
 
     def _training(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         flat, seen = self._flat(X)
-        given = None if self.matrix_shape is None else tuple(self.matrix_shape)
+        given = None if self.matrix_shape is None else tuple(np.ravel(self.matrix_shape).tolist())
         if seen and given and seen != given:
             raise ValueError(f"X holds matrices of shape {seen}, but matrix_shape is {given}")
         flat, y = validate_data(self, flat, y, dtype=float, y_numeric=not is_classifier(self))
         self.matrix_shape_ = shape = seen or given
-        if shape and (len(shape) != 2 or min(shape) < 1 or math.prod(shape) > flat.shape[1]):
+        if shape and len(shape) != 2:
+            raise ValueError(f"matrix_shape must be (rows, columns), but is {self.matrix_shape!r}")
+        if shape and (min(shape) < 1 or math.prod(shape) > flat.shape[1]):
             raise ValueError(f"matrix_shape={shape} does not fit in X's {flat.shape[1]} feature(s)")
         return flat, self._encode(np.asarray(y))
 

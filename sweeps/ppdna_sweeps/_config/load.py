@@ -5,12 +5,13 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
 from ppdna_sweeps._config.document import Document, Place, read_document
 from ppdna_sweeps._config.schema import SweepFile
+from ppdna_sweeps._config.section import Section
 from ppdna_sweeps._errors import InputError, redact, suggestion
 from ppdna_sweeps._text import Notify
 
@@ -57,12 +58,24 @@ def load_config(
         value = _plain(value)
         if key in _TYPED_PATHS and isinstance(value, str):
             value = str(Path(value).expanduser().absolute())
+        _spell_out(document.values, SweepFile, key.lower().split("."))
         document.set(key, value)
     try:
         return Config(SweepFile.model_validate(document.values), directory, stem, document)
     except ValidationError as error:
         lines = dict.fromkeys(_explain(document, found) for found in error.errors()[:8])
         raise InputError("\n".join(lines)) from None
+
+
+def _spell_out(values: Any, section: type[Section], keys: list[str]) -> None:
+    """Turn ``loss: huber`` into ``loss: {name: huber}``, so that ``loss.delta`` can be set."""
+    field = section.model_fields.get(keys[0])
+    if len(keys) > 1 and field and isinstance(values, dict):
+        for kind in get_args(field.annotation) or (field.annotation,):
+            if isinstance(kind, type) and issubclass(kind, Section):
+                if kind.shorthand and isinstance(values.get(keys[0]), str):
+                    values[keys[0]] = {kind.shorthand: values[keys[0]]}
+                _spell_out(values.get(keys[0]), kind, keys[1:])
 
 
 def _plain(value: Any) -> Any:

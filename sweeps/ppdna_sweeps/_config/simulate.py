@@ -63,7 +63,9 @@ class Simulate(Section):
     signal: Annotated[float, Field(gt=0, le=1e100)] | None = None
 
     @model_validator(mode="after")
-    def _finite_counts(self) -> Self:
+    def _suits_the_response(self) -> Self:
         if self.response == "count" and (self.signal or 0) > 4:
             raise problem("signal", "above 4, Poisson means overflow")
+        if self.response in ("binary", "count") and self.noise != [1.0]:
+            raise problem("noise", f"a {self.response} response has none; set 'signal' instead")
         return self

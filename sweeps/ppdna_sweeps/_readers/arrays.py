@@ -7,7 +7,7 @@ import numpy as np
 
 from ppdna_sweeps._config.data import Data, Part
 from ppdna_sweeps._errors import InputError, listing
-from ppdna_sweeps._readers.dataset import Array, Dataset, Layout
+from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, fold
 from ppdna_sweeps._readers.variables import Variable, read_variables
 
 _AXES = {"first": 0, "middle": 1, "last": -1}
@@ -18,6 +18,7 @@ class ArrayFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self.variables = path, read_variables(path)
+        self.used: set[str] = set()
 
     def error(self, message: str) -> InputError:
         """An error that also lists what the file holds."""
@@ -40,9 +41,14 @@ class ArrayFile:
 
     def get(self, name: str, key: str, text: bool = False) -> Variable:
         """A variable of real numbers, or of text if that is allowed."""
-        if (found := self.find(name)) is None:
+        found, stem = self.find(name), self.path.stem
+        if found is None and self.path.suffix.lower() == ".rds" and stem in self.variables:
+            # Its one object has no name, and was called after the file that the sweep was written for.
+            found = self.find(f"{stem}.{name.rpartition('.')[2]}") or stem
+        if found is None:
             raise self.error(f"there is no array '{name}'; name the right one with {key}")
         variable = self.variables[found]
+        self.used.add(found)
         if variable.fault:
             raise InputError(f"{self.path}: '{found}' {variable.fault}")
         if text and variable.values.dtype.kind in "US":
@@ -74,26 +80,35 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
     file, y = ArrayFile(path), np.zeros(0)
     if spec.categorical or spec.period:
         raise InputError(f"{path}: data.categorical and data.period are for tables, not arrays")
+    name = (spec.response and spec.response.column) or "y"
     if response:
-        name = (spec.response and spec.response.column) or "y"
         y = file.vector(name, "data.response")
         absent = y == "" if y.dtype.kind == "U" else np.isnan(y)
         if absent.any():
             raise InputError(f"{path}: the response {_place(name, absent)} is missing")
     n = y.size or None
     shapes = ((len(like.rows), len(like.columns)), (len(like.variables),)) if like else (None, None)
-    X = _block(file, spec, spec.matrix, "matrix", n, shapes[0])
-    Z = _block(file, spec, spec.vector, "vector", n or (X and len(X.values)), shapes[1])
+    axes = dict(like.axes) if like else {}
+    X = _block(file, spec, spec.matrix, "matrix", n, shapes[0], axes)
+    Z = _block(file, spec, spec.vector, "vector", n or (X and len(X.values)), shapes[1], axes)
     if not (first := X or Z):
         raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
+    if like and path.suffix.lower() == ".npy" and path.stem not in file.used:
+        raise InputError(
+            f"{path} would not be read, since the arrays are named {listing(sorted(file.used))}. "
+            "Put the new ones in a folder of their own, under those names"
+        )
     n = len(first.values)
+    _require_one_order(path, [X, Z, file.get(name, "data.response", text=True) if response else None])
     X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
-    layout = Layout(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"))
-    if like and set(layout.variables) == set(like.variables):
-        Z = Variable(Z.values[:, [layout.variables.index(name) for name in like.variables]])
+    layout = like or Layout(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"), axes=axes)
+    if like:
+        X = _aligned(path, _aligned(path, X, 1, like.rows, ""), 2, like.columns, "")
+        Z = _aligned(path, Z, 1, like.variables, "z")
     named = spec.sample and (response or file.find(spec.sample))
     samples = file.vector(str(spec.sample), "data.sample", n) if named else _names(first, 0, "")
-    label = spec.groups[0] if spec.groups and len(spec.groups) == 1 else file.find("groups")
+    usual = None if by and file.find(by) == file.find("groups") else file.find("groups")
+    label = spec.groups[0] if spec.groups and len(spec.groups) == 1 else usual
     return Dataset(
         X.values,
         Z.values,
@@ -114,6 +129,34 @@ def _names(variable: Variable, axis: int, prefix: str) -> list[str]:
     return given if given and unique else [f"{prefix}{i + 1}" for i in range(variable.values.shape[axis])]
 
 
+def _require_one_order(path: Path, variables: list[Variable | None]) -> None:
+    named = [v.names[0] for v in variables if v and v.names and v.names[0]]
+    if any(names != named[0] and sorted(names) == sorted(named[0]) for names in named):
+        raise InputError(f"{path}: the arrays name the same samples in different orders. Sort them alike")
+
+
+def _aligned(path: Path, variable: Variable, axis: int, wanted: list[str], prefix: str) -> Variable:
+    """An axis in the order that the model was fitted to, if both it and the model have names."""
+    unnamed, given = _names(Variable(variable.values), axis, prefix), _names(variable, axis, prefix)
+    if wanted == given or (unnamed in (wanted, given) and set(wanted) != set(given)):
+        return variable
+    place = {fold(name): i for i, name in enumerate(given)}
+    if absent := [name for name in wanted if name not in given and fold(name) not in place]:
+        raise InputError(f"{path} lacks names that the model was fitted to: {listing(absent)}")
+    order = [given.index(name) if name in given else place[fold(name)] for name in wanted]
+    return variable._replace(values=variable.values.take(order, axis))
+
+
+def _covariates_alone(variable: Variable, spec: Data) -> Variable:
+    """A data frame without the columns that are the response or the samples' key."""
+    roles = ((spec.response and spec.response.column) or "y", spec.sample)
+    taken = {fold(name.replace("$", ".").rpartition(".")[2]) for name in roles if name}
+    if len(variable.names) != 2 or not (names := variable.names[1]):
+        return variable
+    kept = [i for i, name in enumerate(names) if fold(name) not in taken]
+    return Variable(variable.values[:, kept], (variable.names[0], [names[i] for i in kept]))
+
+
 def _block(
     file: ArrayFile,
     spec: Data,
@@ -121,7 +164,9 @@ def _block(
     key: str,
     n: int | None,
     shape: tuple[int, ...] | None,
+    found: dict[str, int],
 ) -> Variable | None:
+    """``found`` holds the sample axes of the data that was fitted, and gets this one's."""
     name, axes = ("X", 3) if key == "matrix" else ("Z", 2)
     if parts == [] or (shape and not all(shape)) or (parts is None and not shape and not file.find(name)):
         return None
@@ -129,11 +174,16 @@ def _block(
         if len(parts) > 1 or len(parts[0].columns or ()) != 1:
             raise file.error(f"data.{key} must be the name of one array")
         name = (parts[0].columns or [name])[0]
-    values, names, _ = file.get(name, f"data.{key}")
+    variable = file.get(name, f"data.{key}")
+    frame = any(other.startswith(f"{used}.") for used in file.used for other in file.variables)
+    values, names, _ = _covariates_alone(variable, spec) if axes == 2 and frame else variable
     if not values.size and not shape:
         return None
-    if values.shape == shape or (axes == 2 and values.ndim == 1):  # one sample, or one covariate
-        values, names = values[None] if values.shape == shape else values[:, None], ()
+    told = found.get(key, spec.sample_axis and _AXES[spec.sample_axis] % axes)
+    if values.shape == shape:  # one sample
+        values, names, told = values[None], names and (None, *names), 0
+    elif axes == 2 and values.ndim == 1:  # one covariate
+        values, names = values[:, None], names and (*names, None)
     if values.ndim != axes:
         raise file.error(
             f"'{name}' must have {axes} axes, but has shape {values.shape}; "
@@ -144,8 +194,7 @@ def _block(
         for axis in range(axes)
         if n in (None, values.shape[axis]) and shape in (None, values.shape[:axis] + values.shape[axis + 1 :])
     ]
-    told = spec.sample_axis and _AXES[spec.sample_axis] % axes
-    if told in fits or (told is not None and axes == 3):
+    if told in fits or (spec.sample_axis and axes == 3):
         fits = [axis for axis in fits if axis == told]
     if not fits:
         wanted = (f"{n} samples" if n else "samples") + (f" of shape {shape}" if shape else "")
@@ -163,6 +212,7 @@ def _block(
             f"{file.path}: {_place(name, np.isnan(values))} is missing, with {np.isnan(values).sum() - 1} "
             "more. Set data.missing to zero, mean or interpolate"
         )
+    found[key] = fits[0]
     order = [fits[0], *(axis for axis in range(axes) if axis != fits[0])]
     return Variable(
         np.ascontiguousarray(values.transpose(order)), tuple(names[i] for i in order) if names else ()

@@ -26,6 +26,8 @@ class Layout:
     levels: dict[str, list[str]] = field(default_factory=dict)
     #: The two labels of a response that is not 0 and 1.
     classes: list[str] = field(default_factory=list)
+    #: In a file of arrays, the axis of "matrix" and of "vector" that held the samples.
+    axes: dict[str, int] = field(default_factory=dict)
 
     @property
     def owners(self) -> list[str]:

@@ -19,10 +19,14 @@ _MONTHS = [
     "december",
 ]
 _TIME = re.compile(
-    r"(?:^|[t\s,]+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$"
+    r"(?:^|[t\s,]+)(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _PARTS = re.compile(r"[a-z]+|\d+")
+_PERIODS = [
+    re.compile(r"(?P<month>[a-z]+|q[1-4])(?:[-/ ']+(?P<year>[0-9]{2}|[0-9]{4}))?"),
+    re.compile(r"(?P<month>0?[1-9]|1[0-2])[-/](?P<year>[0-9]{4})"),
+]
 #: The day that a time with no date is put on.
 NO_DAY = datetime(1, 1, 2)
 
@@ -69,6 +73,20 @@ def _day(text: str, day_first: bool) -> tuple[int, int, int]:
     return _year(third), int(month_text), int(day)
 
 
+def month_count(text: str) -> int | None:
+    """The month of a label like ``Mar``, ``Nov-20``, ``11/2020`` or ``Q3 2020``, counted from year 0."""
+    for form in _PERIODS:
+        if found := form.fullmatch(text):
+            parts = found.groupdict()
+            name = parts["month"]
+            months = [i + 1 for i, month in enumerate(_MONTHS) if len(name) > 2 and month.startswith(name)]
+            months += [3 * int(name[1])] if re.fullmatch("q[1-4]", name) else []
+            months += [int(name)] if name.isdigit() else []
+            if months:
+                return 12 * (_year(parts["year"]) if parts.get("year") else 0) + months[0]
+    return None
+
+
 def _year(text: str) -> int:
     if len(text) not in (2, 4):
         raise ValueError(text)
@@ -78,5 +96,6 @@ def _year(text: str) -> int:
 def spell(moment: datetime) -> str:
     """The shortest ISO form."""
     if moment.year == 1:
-        return moment.time().isoformat()
+        hours = 24 * max((moment - NO_DAY).days, 0) + moment.hour  # a time alone may be a duration
+        return f"{hours:02}{moment.time().isoformat()[2:]}"
     return moment.isoformat(" ").removesuffix(" 00:00:00")

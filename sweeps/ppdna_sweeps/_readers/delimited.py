@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from ppdna_sweeps._errors import InputError
@@ -95,7 +96,22 @@ def read_delimited(path: Path, encoding: str, wanted: Sequence[str]) -> Raw:
     columns = _quickly(path, encoding, delimiter, body[0][0] - 1, len(header)) if plain else None
     if columns is None:
         columns = _carefully(path, data(), header)
-    return Raw(header, columns, lambda row: next(itertools.islice(data(), row, None))[0], delimiter)
+    raw = Raw(header, columns, lambda row: next(itertools.islice(data(), row, None))[0], delimiter)
+    _refuse_open_quotes(path, raw)
+    return raw
+
+
+def _refuse_open_quotes(path: Path, raw: Raw) -> None:
+    """A stray quote takes whole lines into one cell, and those samples would vanish."""
+    for name, column in zip(raw.header, raw.columns, strict=True):
+        broken = pc.or_(pc.match_substring(column, "\n"), pc.match_substring(column, "\r"))
+        for row in pc.indices_nonzero(broken).to_pylist():
+            text = column[row].as_py().rstrip("\r\n")
+            if 0 < len(re.findall(r"[\r\n]+", text)) * (len(raw.header) - 1) <= text.count(raw.delimiter):
+                raise InputError(
+                    f"{path}, line {raw.line(row)}, column '{name}': a quotation mark opens here and "
+                    "takes in the next lines. Remove it, or close it"
+                )
 
 
 def _quickly(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ppdna_sweeps._readers.dataset import Array
-from ppdna_sweeps._readers.dates import NO_DAY, parse_date, spell
+from ppdna_sweeps._readers.dates import NO_DAY, month_count, parse_date, spell
 from ppdna_sweeps._readers.numbers import MISSING, parse_number
 
 
@@ -42,6 +42,17 @@ def canonical(texts: Sequence[str], decimal: str, dates: str | None) -> list[str
     return [spell(moment) for moment in readings[0] if moment]
 
 
+def kept_apart(texts: list[str], spelled: list[str]) -> list[str]:
+    """The canonical spellings, unless they merge numbers: 1.1 and 1.10 may be two codes."""
+    return spelled if len(set(spelled)) == len(texts) or as_number(spelled[0]) is None else texts
+
+
+def stray(labels: Sequence[str]) -> int | None:
+    """The position of a label that is not a number or date, if most are."""
+    strays = [i for i, label in enumerate(labels) if not is_ordinal(label)]
+    return strays[0] if 0 < len(strays) < len(labels) / 2 else None
+
+
 def _all(values: Any) -> bool:
     return all(value is not None for value in values)
 
@@ -59,9 +70,13 @@ def is_ordinal(text: str) -> bool:
 
 
 def sort_key(label: str) -> tuple[Any, ...]:
-    """Numbers, then dates, then text in which runs of digits count as numbers."""
+    """Numbers, then dates, then text, in which months, quantities and runs of digits count as numbers."""
     if (value := ordinal(label)) is not None:
         return int(isinstance(value, datetime)), value, label
+    if (month := month_count(label.casefold())) is not None:
+        return 2, ["", month, ""], label
+    if quantity := re.fullmatch(r"([-+]?[0-9]{1,15}(?:\.[0-9]+)?)([^0-9]+)", label.casefold()):
+        return 2, ["", float(quantity[1]), quantity[2]], label
     parts = re.split(r"([0-9]{1,40})", label.casefold())
     return 2, [int(part) if i % 2 else part for i, part in enumerate(parts)], label
 

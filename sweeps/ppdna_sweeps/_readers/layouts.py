@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,8 @@ def within(rows: Sequence[str], spec: Data) -> Array:
         first, last = (labels.sort_key(end)[:2] for end in labels.canonical(spec.period, "point", spec.dates))
     except labels.Ambiguous as error:
         raise InputError(f"data.period: {ambiguity(error)}") from None
+    if isinstance(last[1], datetime) and ":" not in spec.period[1]:
+        last = last[0], last[1].replace(hour=23, minute=59, second=59, microsecond=999_999)
     inside = np.array([first <= labels.sort_key(row)[:2] <= last for row in rows])
     if not inside.any():
         raise InputError(f"data.period holds none of the rows, which run from {rows[0]} to {rows[-1]}")
@@ -89,10 +92,9 @@ class Sheet:
 
     def _refuse_strays(self, column: int, rows: Coded) -> None:
         """One mistyped label would make all the others be ordered as text."""
-        strays = [i for i, label in enumerate(rows.labels) if not labels.is_ordinal(label)]
-        if 0 < len(strays) < len(rows.labels) / 2:
-            message = f"'{rows.labels[strays[0]]}' is not a number or date like the other rows"
-            raise self.table.error(int((rows.codes == strays[0]).argmax()), column, message)
+        if (stray := labels.stray(rows.labels)) is not None:
+            message = f"'{rows.labels[stray]}' is not a number or date like the other rows"
+            raise self.table.error(int((rows.codes == stray).argmax()), column, message)
 
     def refuse_repeats(self, rows: Coded | None = None) -> None:
         """Name the keys that are on more than one line."""
@@ -124,6 +126,11 @@ class Sheet:
     def wide(self, name: str, columns: dict[int, str]) -> Series:
         """Some columns of a table with a line for each sample, and the row that each stands for."""
         self.refuse_repeats()
+        if (stray := labels.stray(list(columns.values()))) is not None:
+            raise InputError(
+                f"{self.table.path}, header: '{self.table.names[list(columns)[stray]]}' is not numbered or "
+                f"dated like the other columns of {name}. Leave it out with data.matrix.exclude"
+            )
         try:
             spelled = labels.canonical(
                 list(columns.values()), self.table.decimal(()) or "point", self._spec.dates

@@ -2,10 +2,10 @@
 
 import contextlib
 import fnmatch
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +14,13 @@ import pyarrow.compute as pc
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._errors import InputError, suggestion
 from ppdna_sweeps._readers import labels
+from ppdna_sweeps._readers.binary import BINARY_FORMATS
 from ppdna_sweeps._readers.dataset import Array, fold
-from ppdna_sweeps._readers.delimited import Raw, find_header, read_delimited
+from ppdna_sweeps._readers.delimited import read_delimited
 from ppdna_sweeps._readers.numbers import MISSING, decimal_marks, parse_number
 from ppdna_sweeps._text import Notify, encoding_of, require_file
 
+TABLE_FORMATS = (".csv", ".tsv", ".txt", *BINARY_FORMATS)
 _USUAL_GAPS, _NO_TEXT = pa.array(("", "NA")), pa.scalar(None, pa.string())
 _SPACES = " \t\r\n\u00a0\u200b\ufeff"
 
@@ -141,7 +143,7 @@ class Table:
             return self._spec.decimal
         own = decimal_marks(texts)
         marks = own if len(own) == 1 else self._marks
-        return next(iter(marks)) if len(marks) == 1 else "point" if marks else None
+        return next(iter(marks)) if len(marks) == 1 else None
 
     def numbers(self, column: int) -> Array:
         """A column's values, with NaN for what is missing."""
@@ -158,6 +160,8 @@ class Table:
         texts, codes = self.texts(column)
         decimal, parsed = self.decimal(texts), []
         usual = "comma" if self._raw.delimiter == ";" else "point"
+        # Other columns alone may not turn this kind of file's usual decimal mark into a thousands mark.
+        sure = self._spec.decimal or decimal == usual or len(decimal_marks(texts)) == 1
         for code, text in enumerate(texts):
             value = parse_number(text, decimal or usual)
             if value is None:
@@ -165,7 +169,7 @@ class Table:
                 raise self.error(
                     int((codes == code).argmax()), column, f"'{text:.40}' is not a finite number. {hint}"
                 )
-            if not decimal and ("." if usual == "comma" else ",") in text and text != ".":
+            if not sure and ("." if (decimal or usual) == "comma" else ",") in text and text != ".":
                 message = (
                     f"'{text}' has a decimal mark or a thousands mark. Set data.decimal to point or comma"
                 )
@@ -188,8 +192,7 @@ class Table:
             raise self.error(
                 int((codes == texts.index(error.args[0])).argmax()), column, ambiguity(error)
             ) from None
-        distinct = len(set(spelled)) == len(texts) or labels.as_number(spelled[0]) is None
-        return Coded(spelled if distinct else texts, codes)  # 1.1 and 1.10 may be two samples
+        return Coded(labels.kept_apart(texts, spelled), codes)
 
 
 def ambiguity(error: labels.Ambiguous) -> str:
@@ -202,52 +205,3 @@ def ambiguity(error: labels.Ambiguous) -> str:
 
 def _is_text(column: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
-
-
-def _parquet(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
-    import pyarrow.parquet
-
-    table = pyarrow.parquet.read_table(path)
-    columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns]
-    return Raw(table.column_names, columns, lambda row: row + 1)
-
-
-def _excel(path: Path, sheet: str | None, wanted: Sequence[str]) -> Raw:
-    from python_calamine import CalamineWorkbook
-
-    book = CalamineWorkbook.from_path(path)
-    names = [name for name in book.sheet_names if sheet is None or fold(name) == fold(sheet)]
-    if not names:
-        raise InputError(f"{path} has no sheet '{sheet}'. {suggestion(str(sheet), book.sheet_names)}")
-    sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    found = {
-        name: find_header([[_cell(v) for v in row] for row in rows[:200]], wanted)
-        for name, rows in sheets.items()
-        if rows
-    }
-    best = [name for name, (_, hits) in found.items() if hits == max(h for _, h in found.values())]
-    if len(best) != 1:
-        raise InputError(f"{path}: which sheet holds the data? Set data.sheet to one of: {', '.join(names)}")
-    position = found[best[0]][0]
-    header, *body = sheets[best[0]][position:]
-    columns = []
-    for i in range(len(header)):
-        cells = [row[i] for row in body]
-        if all(type(cell) is float or cell == "" for cell in cells) and any(
-            isinstance(cell, float) and cell % 1 for cell in cells
-        ):
-            columns.append(pa.chunked_array([[None if cell == "" else cell for cell in cells]], pa.float64()))
-        else:
-            columns.append(pa.chunked_array([[_cell(cell) for cell in cells]], pa.string()))
-    return Raw([_cell(name) for name in header], columns, lambda row: position + row + 2)
-
-
-def _cell(value: Any) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-BINARY_FORMATS: dict[str, Callable[[Path, str | None, Sequence[str]], Raw]] = {
-    ".parquet": _parquet,
-    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), _excel),
-}
-TABLE_FORMATS = (".csv", ".tsv", ".txt", *BINARY_FORMATS)

@@ -56,12 +56,19 @@ class TableStudy:
         ]
         covariates = self._covariates(taken + [s.name for s in series])
         target = self._response(spec.response) if response else None
+        if self._like and self._path.is_file() and all(path != self._path for path, _ in self._sheets):
+            raise InputError(
+                f"{self._path} would not be read, since each part of the data has a path of its own. "
+                "Give a folder that holds the new files under those names"
+            )
         samples = self._join(target)
         rows = (
             self._like.rows
             if self._like
             else sorted({r for s in series for r in s.rows}, key=labels.sort_key)
         )
+        if not self._like:
+            self._show_text_order("the matrix rows", rows)
         layout = self._like or Layout(
             rows,
             [s.name for s in series],
@@ -80,6 +87,10 @@ class TableStudy:
             labels.positions(rows),
             self._by(by, samples) if by else None,
         )
+
+    def _show_text_order(self, what: str, names: list[str]) -> None:
+        if len(names) > 1 and any(labels.ordinal(name) is None for name in names):
+            self._notify(f"{what} are not all numbers or dates, and are put in this order: {listing(names)}")
 
     def _open(
         self, patterns: Sequence[str] | None, name: str | None, wanted: Sequence[str | None]
@@ -118,6 +129,9 @@ class TableStudy:
                 spelled = labels.canonical(given, table.decimal(given) or "point", self._spec.dates)
             except labels.Ambiguous:
                 spelled = given
+            known = {fold(level) for level in self._like.levels.get(name, ())} if self._like else set()
+            pairs = zip(given, labels.kept_apart(given, spelled), strict=True)
+            spelled = [written if fold(written) in known else level for written, level in pairs]
             levels = {fold(level): level for level in sorted(spelled, reverse=True)}
             names = sorted(levels.values(), key=labels.sort_key)
             order = {fold(level): i for i, level in enumerate(names)}
@@ -257,6 +271,7 @@ class TableStudy:
         sheet = next((s for s in sheets if s.table.find(name) is not None), sheets[0])
         column = sheet.table.index(name)
         keys = ordered(sheet.table.keys(column))
+        self._show_text_order(f"the values of '{name}'", keys.labels)
         values = _take(
             sheet.constant(column, keys.codes.astype(float), "validation.by must not vary"),
             sheet.samples.labels,

@@ -1,5 +1,6 @@
 """The variables in NumPy, MATLAB and R files. Nothing is unpickled."""
 
+import contextlib
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -79,8 +80,9 @@ def _mat(path: Path) -> Found:
         with h5py.File(path, "r") as file:
             yield from _hdf5(file, "")
         return
-    for name, shape, _ in scipy.io.whosmat(path):
-        check_size(f"{path}: {name}", *shape)
+    with contextlib.suppress(TypeError):  # it cannot list MATLAB's objects, which loadmat passes over
+        for name, shape, _ in scipy.io.whosmat(path):
+            check_size(f"{path}: {name}", *shape)
     for name, value in scipy.io.loadmat(path).items():
         if not name.startswith("__"):
             yield from _matlab(name, value)
@@ -126,7 +128,7 @@ def _hdf5(group: Any, prefix: str) -> Found:
 
 
 def _dataset(item: Any) -> Variable:
-    if item.attrs.get("MATLAB_empty"):
+    if item.attrs.get("MATLAB_empty") or not hasattr(item, "dtype"):  # a struct in a cell has none
         return Variable(np.zeros((0, 0)))
     kind = item.attrs.get("MATLAB_class", b"double")
     kind = kind.decode() if isinstance(kind, bytes) else kind
@@ -140,13 +142,33 @@ def _dataset(item: Any) -> Variable:
 def _r(path: Path) -> Found:
     import rdata
 
-    if path.suffix.lower() == ".rds":
-        value = rdata.read_rds(path)
-        contents = value if isinstance(value, Mapping) else {path.stem: value}
-    else:
-        contents = rdata.read_rda(path)
-    for name, value in contents.items():
+    usual = rdata.conversion.DEFAULT_CLASS_MAP
+
+    def frame(columns: Any, attributes: Any) -> Any:
+        plain = isinstance(columns, Mapping) and all(
+            getattr(column, "ndim", 0) == 1 for column in columns.values()
+        )
+        return usual["data.frame"](columns, attributes) if plain else columns
+
+    parsed = rdata.parser.parse_file(path, extension=".rds" if path.suffix.lower() == ".rds" else ".rda")
+    _unname_dimensions(parsed.object)
+    contents = rdata.conversion.convert(
+        parsed, constructor_dict={**usual, "data.frame": frame, "ts": lambda values, _: values}
+    )
+    for name, value in (contents if isinstance(contents, Mapping) else {path.stem: contents}).items():
         yield from _r_value(str(name), value)
+
+
+def _unname_dimensions(root: Any) -> None:
+    """Drop ``names(dimnames(x))``, which rdata can convert only if all are given and differ."""
+    waiting, seen = [root], set()
+    while waiting:
+        if hasattr(item := waiting.pop(), "tag") and id(item) not in seen:
+            seen.add(id(item))
+            symbol = item.tag and (item.tag.referenced_object or item.tag).value
+            if getattr(symbol, "value", None) == b"dimnames":
+                item.value[0].attributes = None
+            waiting += [item.attributes, *(item.value if isinstance(item.value, list | tuple) else ())]
 
 
 def _r_value(name: str, value: Any) -> Found:

@@ -9,7 +9,7 @@ import numpy as np
 from ppdna_sweeps._errors import listing
 from ppdna_sweeps._report.tables import figure
 from ppdna_sweeps._results import Results
-from ppdna_sweeps._status import count_totals
+from ppdna_sweeps._status import count_totals, count_unconverged
 
 _AXES = ("α1", "α2", "α2′")
 _WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's last step
@@ -19,7 +19,8 @@ def conclusions(results: Results) -> Iterator[str]:
     """For each scenario, which model predicts best and how sure that is."""
     gaps = results.differences("rmse_y").set_index(["scenario", "model", "minus"])
     for scenario, group in results.summary.groupby("scenario", sort=False):
-        best, *others = group.sort_values("rmse_y_mean", kind="stable").to_dict("records")
+        means = results.comparable_means(scenario, "rmse_y")
+        best, *others = sorted(group.to_dict("records"), key=lambda line: means[line["model"]])
         text = "" if results.layout else f"{scenario}: "
         text += (
             f"{best['model']} {'predicts best, with' if others else 'has'} a "
@@ -35,6 +36,8 @@ def conclusions(results: Results) -> Iterator[str]:
                 text += f" {key[1]} does exactly as well."
             elif gap["pairs"] < 2:
                 text += "; one replication cannot say whether that is chance."
+            elif results.layout:
+                text += "; splits of the same samples cannot say whether that is chance."
             else:
                 verdict = "more than chance" if gap["low"] > 0 else "which may be chance"
                 text += f" (95% interval {figure(gap['low'], 2)} to {figure(gap['high'], 2)}), {verdict}."
@@ -66,7 +69,7 @@ def warnings(results: Results) -> Iterator[str]:
     if failures and missing:
         key, record = next(iter(failures.items()))
         yield f"{len(failures)} tasks failed, such as {key}: {record['message']}"
-    if count := sum(run["unconverged"] for run in results.facts):
+    if count := count_unconverged(results.facts):
         names = listing(
             (" ".join(key) for key, runs in results.groups.items() if any(r["unconverged"] for r in runs)), 5
         )

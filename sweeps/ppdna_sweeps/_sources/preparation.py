@@ -18,7 +18,8 @@ class _Block:
             centred = self.apply(values)
             variance = np.einsum("i...,i...->...", centred, centred) / len(values)
             # What is left of a constant is rounding error, and must not be scaled up.
-            varies = variance > (1e-13 * self.centre) ** 2
+            level = centred.min(axis=0) == centred.max(axis=0)
+            varies = (variance > (1e-13 * self.centre) ** 2) & ~(level & (self.centre != 0))
             variance = variance * varies
             if values.ndim == 3 and standardise == "columns":
                 variance = np.broadcast_to(variance.mean(axis=0), variance.shape)

@@ -61,7 +61,7 @@ class Study(Source):
             by = data.y if binary else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
         self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
         self.n = int(np.sum(roles == _MAIN) * (1 if plan.test_path else 1 - plan.test))
-        names = dataclasses.asdict(data.layout)
+        names = {key: value for key, value in dataclasses.asdict(data.layout).items() if key != "axes"}
         self.identity = {
             "content": data.digest(),
             "names": _digest(names),
@@ -167,6 +167,8 @@ def studies(config: Config, notify: Notify) -> list[Source]:
         for name in (file.data.path, plan.path, plan.test_path)
     )
     assert isinstance(path, Path)
+    if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
+        raise config.error(("replications",), "must be 1, since these splits are the same every time")
     data = read_study(path, file.data, notify, plan.by)
     roles = np.full(data.y.size, _MAIN)
     for role, other in zip((_VALIDATION, _TEST), others, strict=True):

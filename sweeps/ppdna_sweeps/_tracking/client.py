@@ -24,8 +24,9 @@ def default_uri(store: Store) -> str:
 
 
 def stored_uri(store: Store, manifest: dict[str, Any], given: str | None = None) -> str:
-    """The store that a command means: as given, in the environment, in the sweep, or the default."""
-    uri = given or os.environ.get("MLFLOW_TRACKING_URI") or manifest["sweep"]["tracking"].get("uri")
+    """The store that a command means: as given, in the sweep, in the environment, or the default."""
+    own, ambient = manifest["sweep"]["tracking"].get("uri"), os.environ.get("MLFLOW_TRACKING_URI")
+    uri = given or (ambient if own and "***" in own else None) or own or ambient
     if uri and "***" in uri:
         raise InputError(
             f"the credentials of {uri} are not stored; give the whole URI in MLFLOW_TRACKING_URI"
