@@ -47,7 +47,7 @@ def test_only_loopback_is_bound_or_reached(tracked):
 def test_the_report_in_a_browser(tracked, browser, width):
     page, events = browser.new_page(viewport={"width": width, "height": 800}), []
     for event in ("console", "pageerror", "request"):
-        page.on(event, events.append)
+        page.on(event, lambda what: events.append(what))
     link = (tracked[0] / "results" / "s" / "report.html").as_uri()
     page.goto(link)
     assert [e for e in events if not getattr(e, "url", "").startswith((link, "data:"))] == []
