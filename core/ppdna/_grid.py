@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from ppdna._design import Design
 from ppdna._fitter import Fitter
 from ppdna._model import Model
 from ppdna._registry import get_loss
-from ppdna._sheet import PurePath, sheet_cells
+from ppdna._sheet import Fits, PurePath, sheet_cells
 from ppdna._solution import Solution
 from ppdna._solve import warn_unconverged
 from ppdna.losses._base import Loss
@@ -61,6 +61,7 @@ class Grid:
         design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
         self._fitter = Fitter(design, solver, tol, max_iter)
         self._families = (self.model.matrix, self.model.vector)
+        self._path: PurePath | None = None
         self._groups = (self.model.matrix_groups, groups)
         self.scales = (self._scales(0), self._scales(1))
         self._penalties((1.0, 1.0))  # so that bad groups are refused now, not at the first cell
@@ -105,18 +106,36 @@ class Grid:
         start = extrapolate(path, 1.0) if path else fitter.empty.point
         return fitter.solution(fitter.fit_or_empty(penalties, start, work), work)
 
-    @cached_property
-    def _matrix_path(self) -> PurePath:
-        penalties = [self._penalty(0, self.strengths((a, a))[0]) for a in self._sorted]
-        return PurePath(self._fitter, 0, penalties, self._sorted)
+    def _matrix_path(self, fits: Fits | None = None) -> PurePath:
+        if self._path is None:
+            penalties = [self._penalty(0, self.strengths((a, a))[0]) for a in self._sorted]
+            self._path = PurePath(self._fitter, 0, penalties, self._sorted, fits)
+        return self._path
 
-    def cells(self, sheets: Iterable[int] | None = None) -> Iterator[tuple[Index, Solution]]:
+    def _signature(self) -> tuple[tuple[object, ...], list[float]]:
+        fitter = self._fitter
+        kinds = fitter.design.loss.name, self.model.matrix.__name__, self._sorted.tolist(), fitter.tol
+        return kinds, [self.scales[0][0], self.scales[1][0], fitter.empty.objective]
+
+    def common(self) -> object:
+        """The fits that all sheets need, to pickle and give to ``cells`` of the same grid elsewhere."""
+        return self._signature(), self._matrix_path().fits
+
+    def cells(
+        self, sheets: Iterable[int] | None = None, common: Any = None
+    ) -> Iterator[tuple[Index, Solution]]:
         """Each cell's index and convex fit.
 
         With three axes and the α values in descending order, sheet ``d`` holds the cells with
         ``k − j = d``. A sheet's fits do not depend on which other ``sheets`` are asked for, so a
-        grid can be shared out. With two axes, the only sheet is 0.
+        grid can be shared out. With two axes, the only sheet is 0. ``common`` saves time, and changes
+        no result.
         """
+        if common is not None:
+            (kinds, sizes), own = common[0], self._signature()
+            if kinds != own[0] or not np.allclose(sizes, own[1], rtol=1e-9, atol=0):
+                raise ValueError("common comes from a grid with other data or settings")
+        matrix = self._matrix_path(common and common[1])
         values, order, seen = self._sorted, self._order.tolist(), dict[int, Solution]()
         valid = range(1 - values.size, values.size) if self.independent else range(1)
         for d in valid if sheets is None else sheets:
@@ -125,7 +144,7 @@ class Grid:
             places = range(max(-d, 0), values.size - max(d, 0))
             pairs = (self.strengths((0.0, values[j], values[j + d]))[1] for j in places)
             path = PurePath(self._fitter, 1, [self._penalty(1, s) for s in pairs], values[places])
-            for i, column, fit in sheet_cells(self._fitter, self._matrix_path, path, seen):
+            for i, column, fit in sheet_cells(self._fitter, matrix, path, seen):
                 j = places[column]
                 yield (order[i], order[j], order[j + d])[: 2 + self.independent], fit
 

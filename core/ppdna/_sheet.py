@@ -13,27 +13,40 @@ from ppdna._types import Array
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
 
+#: A path's fits and their costs, with None for the empty model.
+Fits = list[tuple[Certificate | None, Work]]
+
+
+def solve_path(fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array) -> Fits:
+    """Fit one block at ever weaker penalties, with the other held at zero."""
+    fits, path = Fits(), list[Solved]()
+    for penalty, t in zip(penalties, factors, strict=True):
+        pair, work = (None, penalty) if number else (penalty, None), Work()
+        start = extrapolate(path, t) if path else fitter.empty.point
+        begun = bool(fits) and fits[-1][0] is not None
+        found = (fitter.fit if begun else fitter.fit_or_empty)(pair, start, work)
+        path = [*(path[-1:] if found is not fitter.empty else []), Solved(t, found.point)]
+        fits.append((None if found is fitter.empty else found, work))
+    return fits
+
 
 class PurePath:
-    """One block fitted at ever weaker penalties, with the other block held at zero.
+    """The fits of ``solve_path``, which are solved here unless they are given.
 
     Each solution is optimal for every cell whose other penalty keeps the other block empty.
     """
 
     def __init__(
-        self, fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array
+        self,
+        fitter: Fitter,
+        number: int,
+        penalties: Sequence[Penalty | None],
+        factors: Array,
+        fits: Fits | None = None,
     ) -> None:
         self.penalties, self.factors, self._fitter = penalties, factors, fitter
-        self.found: list[Certificate] = []
-        self._work = [Work() for _ in penalties]
-        path: list[Solved] = []
-        for penalty, t, work in zip(penalties, factors, self._work, strict=True):
-            pair = (None, penalty) if number else (penalty, None)
-            start = extrapolate(path, t) if path else fitter.empty.point
-            begun = bool(self.found) and self.found[-1] is not fitter.empty
-            found = (fitter.fit if begun else fitter.fit_or_empty)(pair, start, work)
-            path = [*(path[-1:] if found is not fitter.empty else []), Solved(t, found.point)]
-            self.found.append(found)
+        self.fits = fits or solve_path(fitter, number, penalties, factors)
+        self.found = [found or fitter.empty for found, _ in self.fits]
         self._pulls = [fitter.pull(1 - number, found.point) for found in self.found]
 
     def reach(self, others: Sequence[Penalty | None]) -> list[int]:
@@ -45,7 +58,7 @@ class PurePath:
         key = id(self.found[position])
         if key in seen:
             return seen[key]
-        fit = self._fitter.solution(self.found[position], self._work[position])
+        fit = self._fitter.solution(self.found[position], self.fits[position][1])
         seen[key] = dataclasses.replace(fit, reused=True, iterations=0, factorisations=0, seconds=0.0)
         return fit
 

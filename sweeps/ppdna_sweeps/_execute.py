@@ -27,10 +27,10 @@ class Executor(Protocol):
         """What has finished after a short wait; None if nothing is running."""
 
 
-def attempt(worker: Worker, task: Task, source: Source) -> Outcome | Fault:
+def attempt(worker: Worker, task: Task, source: Source, common: bytes | None = None) -> Outcome | Fault:
     """The task's results, or its exception as text, which any process can read."""
     try:
-        return worker.run(task, source)
+        return worker.run(task, source, common)
     except Exception as error:
         return Fault(f"{type(error).__name__}: {error}", traceback.format_exc())
 

@@ -16,11 +16,12 @@ import ppdna
 from ppdna_sweeps import _offline
 from ppdna_sweeps._errors import InputError, redact
 from ppdna_sweeps._execute import Fault, attempt
-from ppdna_sweeps._plan import Plan, Task, task_memory
+from ppdna_sweeps._plan import GridTask, Plan, Task, task_memory
 from ppdna_sweeps._text import Notify
-from ppdna_sweeps._work import Outcome, Worker
+from ppdna_sweeps._work import Outcome, Worker, solve_common
 
 ATTEMPTS = 4
+_MANY_CPUS = 4  # with fewer, each worker solves a grid's common fits sooner than it would wait for them
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -87,7 +88,9 @@ def _init(ray: Any, what: str, **options: Any) -> None:
 def _entry() -> Callable[..., Any]:
     """The remote function. It is sent by value, so that it runs whatever a node has installed."""
 
-    def ppdna_task(version: str, sweep: str, task: bytes, source: list[Any]) -> Any:
+    def ppdna_task(
+        version: str, sweep: str, task: bytes, source: list[Any], common: bytes | bool | None
+    ) -> Any:
         import ray
 
         try:
@@ -98,7 +101,7 @@ def _entry() -> Callable[..., Any]:
             return f"the node {socket.gethostname()} has {installed} of ppdna, and this driver has {version}"
         from ppdna_sweeps._ray import serve
 
-        return serve(sweep, pickle.loads(task), ray.get(source[0]))
+        return serve(sweep, pickle.loads(task), ray.get(source[0]), common)
 
     return ppdna_task
 
@@ -106,12 +109,17 @@ def _entry() -> Callable[..., Any]:
 _workers: dict[str, Worker] = {}
 
 
-def serve(sweep: str, task: Task, source: Any) -> Outcome | Fault:
-    """Run a task in a Ray worker, which outlives it and may next serve another sweep."""
+def serve(sweep: str, task: Any, source: Any, common: Any) -> Outcome | Fault | bytes:
+    """Run a task in a Ray worker, which outlives it and may next serve another sweep.
+
+    ``common`` is its grid's common fits if they are known, or True to solve only those.
+    """
+    if common is True:
+        return solve_common(task, source)
     if sweep not in _workers:
         _workers.clear()
         _workers[sweep] = Worker()
-    return attempt(_workers[sweep], task, source)
+    return attempt(_workers[sweep], task, source, common)
 
 
 class OnRay:
@@ -133,6 +141,8 @@ class OnRay:
         # Ray's own retries are off: after an out-of-memory kill they never end.
         self._remote = ray.remote(num_cpus=1, max_retries=0)(_entry())
         self._flying: dict[Any, tuple[Task, int]] = {}
+        self._held: dict[Any, list[GridTask]] = {}  # by the reference of the common fits that they await
+        self._latest: tuple[GridTask | None, Any] = None, None  # a grid's first part, and that reference
         for spec in plan.specs:
             for family in (spec.model.matrix, spec.model.vector):
                 module = sys.modules[family.__module__]
@@ -158,23 +168,46 @@ class OnRay:
 
     def has_room(self) -> bool:
         # More tasks than CPUs keep workers busy, and tell an autoscaler to add nodes.
-        return len(self._flying) < (self._limit or max(2 * self._cpus, 4))
+        count = len(self._flying) + sum(map(len, self._held.values()))
+        return count < (self._limit or max(2 * self._cpus, 4))
 
-    def submit(self, task: Task, tries: int = 1) -> None:
+    def submit(self, task: Task) -> None:
+        if not (isinstance(task, GridTask) and len(task.spec.parts()) > 1 and self._cpus >= _MANY_CPUS):
+            self._flying[self._start(task, None)] = task, 1
+            return
+        if (first := task._replace(part=0)) != self._latest[0]:
+            self._latest = first, self._start(first, True)
+        self._held.setdefault(self._latest[1], []).append(task)
+
+    def _release(self, ref: Any) -> None:
+        """Start the tasks that waited for common fits. If those failed, each solves its own."""
+        common = None
+        with contextlib.suppress(self._ray.exceptions.RayError):
+            common = self._ray.get(ref, timeout=5)
+        for task in self._held.pop(ref):
+            self._flying[self._start(task, common if isinstance(common, bytes) else None)] = task, 1
+
+    def _start(self, task: Task, common: bytes | bool | None) -> Any:
         remote = self._remote.options(memory=self._memory[task.scenario])
         # Within a list, Ray leaves the source unread until the version has been checked.
-        ref = remote.remote(
-            ppdna.__version__, self._sweep, self._ray.cloudpickle.dumps(task), [self._sources[task.scenario]]
+        return remote.remote(
+            ppdna.__version__,
+            self._sweep,
+            self._ray.cloudpickle.dumps(task),
+            [self._sources[task.scenario]],
+            common,
         )
-        self._flying[ref] = task, tries
 
     def collect(self) -> list[tuple[Task, Outcome | Fault]] | None:
-        if not self._flying:
+        if not (self._flying or self._held):
             return None
         if time.monotonic() - self._looked > 10:
             self._survey()
         done: list[tuple[Task, Outcome | Fault]] = []
-        for ref in self._ray.wait(list(self._flying), timeout=0.5)[0]:
+        for ref in self._ray.wait([*self._held, *self._flying], timeout=0.5)[0]:
+            if ref in self._held:
+                self._release(ref)
+                continue
             task, tries = self._flying.pop(ref)
             try:
                 result = self._ray.get(ref)
@@ -184,7 +217,7 @@ class OnRay:
                 result = Fault(f"its worker was lost {tries} times ({type(error).__name__})", str(error))
                 if tries < ATTEMPTS:
                     self._notify(f"the worker of {task.key} was lost; trying again")
-                    self.submit(task, tries + 1)
+                    self._flying[self._start(task, None)] = task, tries + 1
                     continue
             if isinstance(result, str):
                 raise InputError(f"{result}. Install the same version on every node")

@@ -1,6 +1,7 @@
 """What a task computes. It is a pure function of the task and the source."""
 
 import math
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -46,13 +47,15 @@ class Worker:
         self._kept: dict[tuple[str, int, int], _Fold] = {}
         self._data_seconds = 0.0
 
-    def run(self, task: Task, source: Source) -> Outcome:
+    def run(self, task: Task, source: Source, common: bytes | None = None) -> Outcome:
         """The task's results. It holds one CPU, whatever the environment says."""
-        solve = self._cells if isinstance(task, GridTask) else self._final
+        fits, spent = pickle.loads(common) if common else (None, 0.0)
         with threadpool_limits(1):
             began, self._data_seconds = time.perf_counter(), 0.0
-            outcome = solve(task, source)  # type: ignore[arg-type]
-            seconds = time.perf_counter() - began - self._data_seconds
+            outcome = (
+                self._cells(task, source, fits) if isinstance(task, GridTask) else self._final(task, source)
+            )
+            seconds = time.perf_counter() - began - self._data_seconds + spent
         outcome.facts.update(seconds=seconds, data_seconds=self._data_seconds)
         return outcome
 
@@ -64,7 +67,7 @@ class Worker:
             self._data_seconds += self._kept[key].seconds
         return self._kept[key]
 
-    def _cells(self, task: GridTask, source: Source) -> Outcome:
+    def _cells(self, task: GridTask, source: Source, common: object) -> Outcome:
         spec, fold = task.spec, self._fold(source, task.replication, task.fold)
         grid = fold.grid(spec)
         rows = [
@@ -73,7 +76,7 @@ class Worker:
             | _measures(fit)
             | {"iterations": fit.iterations, "reused": fit.reused, "seconds": fit.seconds}
             for index, fit, error in ppdna.score_cells(
-                grid.cells(spec.parts()[task.part]), *fold.held_out, spec.loss
+                grid.cells(spec.parts()[task.part], common), *fold.held_out, spec.loss
             )
         ]
         return Outcome({name: np.array([row[name] for row in rows]) for name in rows[0]}, {})
@@ -109,6 +112,14 @@ class Worker:
             facts["unconverged"] += not refit.converged
             arrays |= _coefficients(refit, whole, "refit_")
         return Outcome(arrays, facts)
+
+
+def solve_common(task: GridTask, source: Source) -> bytes:
+    """What all the parts of this task's grid need, with each one's share of the time that it took."""
+    with threadpool_limits(1):
+        training, began = source.training(task.replication, task.fold), time.perf_counter()
+        fits = task.spec.grid(training).common()
+    return pickle.dumps((fits, (time.perf_counter() - began) / len(task.spec.parts())))
 
 
 def _penalties(grid: ppdna.Grid, alphas: Sequence[float]) -> dict[str, float]:

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -123,3 +124,12 @@ def test_the_admm_baseline_is_well_scaled():
     rho = 0.1 * np.linalg.norm(np.tensordot(y, X, 1), 2)
     fit = ppdna.solve(X, Z, y, ppdna.Nuclear(rho), ppdna.Lasso(0), solver="admm")
     assert fit.converged and fit.iterations <= 100
+
+
+def test_common_fits_change_nothing_and_belong_to_one_grid():
+    first, second, other = (ppdna.Grid(*small(seed=seed), "NFL", ALPHAS, True) for seed in (0, 0, 1))
+    common = pickle.loads(pickle.dumps(first.common()))
+    for (_, own), (_, given) in zip(first.cells([2]), second.cells([2], common), strict=True):
+        assert np.array_equal(own.B, given.B) and (own.gap, own.reused) == (given.gap, given.reused)
+    with pytest.raises(ValueError, match="other data"):
+        next(other.cells([2], common))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mirrors import METRICS, all_runs, assert_mirrors, client
-from sweeping import assert_same, quick, started
+from sweeping import COMMAND, OFF, TINY, assert_same, quick, started, write
 
 pytestmark = pytest.mark.xdist_group("local")
 
@@ -68,3 +68,13 @@ def test_the_mlflow_link_opens_on_the_runs(tracked, browser):
             page.get_by_role("columnheader", name=metric).first.wait_for()
         mean = pd.read_csv(out / "summary.csv")["rmse_y_mean"][0]
         assert str(mean)[:5] in page.inner_text("body")
+
+
+def test_many_workers_share_a_grids_common_fits(tmp_path):
+    config = TINY | OFF | {"models": ["NFL"], "grid": {"points": 11, "min": 0.1, "independent": True}}
+    file = write(tmp_path / "s.yaml", config)
+    subprocess.run([*COMMAND, "run", file, "--out", tmp_path / "out", "--workers", "4"], check=True)
+    assert_same(tmp_path / "out", quick(file, tmp_path / "clean").folder)
+    cells = pd.read_parquet(tmp_path / "out/cells").query("nonzeros == 0 and rank > 0 and not reused")
+    timings = cells.groupby(["replication", "objective"])["seconds"].agg(["size", "nunique"])
+    assert timings["size"].max() == 11 and timings["nunique"].max() == 1
