@@ -30,6 +30,7 @@ class Fitter:
         if max_iter is not None and not (isinstance(max_iter, int | np.integer) and max_iter >= 1):
             raise ValueError(f"max_iter must be a whole number, 1 or more, but is {max_iter!r}")
         self.design, self.tol, self._max_iter = design, tol, max_iter
+        self.settings = solver, tol, max_iter
         self._solver: Solver = look_up("solver", solver, SOLVERS)
         self.origin = design.origin()
         loss, y = design.loss, design.y

@@ -112,10 +112,15 @@ class Grid:
             self._path = PurePath(self._fitter, 0, penalties, self._sorted, fits)
         return self._path
 
-    def _signature(self) -> tuple[tuple[object, ...], list[float]]:
-        fitter = self._fitter
-        kinds = fitter.design.loss.name, self.model.matrix.__name__, self._sorted.tolist(), fitter.tol
-        return kinds, [self.scales[0][0], self.scales[1][0], fitter.empty.objective]
+    def _signature(self) -> tuple[list[Any], list[Any]]:
+        """Settings to compare exactly, and numbers that any change of the data or groups moves."""
+        fitter, design, rng = self._fitter, self._fitter.design, np.random.default_rng(0)
+        sizes = [design.n, [block.shape for block in design.blocks], self._sorted.tolist()]
+        settings = [design.loss.name, vars(design.loss), self.model.matrix.__name__, fitter.settings, sizes]
+        weights, probes = rng.normal(size=design.n), [rng.normal(size=b.shape) for b in design.blocks]
+        numbers = [weights @ b.times(x.ravel()) for b, x in zip(design.blocks, probes, strict=True)]
+        penalty = self._penalty(0, self.scales[0])
+        return settings, [*numbers, weights @ design.y, penalty.value(probes[0]) if penalty else 0.0]
 
     def common(self) -> object:
         """The fits that all sheets need, to pickle and give to ``cells`` of the same grid elsewhere."""
@@ -129,13 +134,14 @@ class Grid:
         With three axes and the α values in descending order, sheet ``d`` holds the cells with
         ``k − j = d``. A sheet's fits do not depend on which other ``sheets`` are asked for, so a
         grid can be shared out. With two axes, the only sheet is 0. ``common`` saves time, and changes
-        no result.
+        no result: one from other data or settings is not used.
         """
+        fits = None
         if common is not None:
-            (kinds, sizes), own = common[0], self._signature()
-            if kinds != own[0] or not np.allclose(sizes, own[1], rtol=1e-9, atol=0):
-                raise ValueError("common comes from a grid with other data or settings")
-        matrix = self._matrix_path(common and common[1])
+            (settings, numbers), own = common[0], self._signature()
+            if settings == own[0] and np.allclose(numbers, own[1], rtol=1e-11, atol=0):
+                fits = common[1]
+        matrix = self._matrix_path(fits)
         values, order, seen = self._sorted, self._order.tolist(), dict[int, Solution]()
         valid = range(1 - values.size, values.size) if self.independent else range(1)
         for d in valid if sheets is None else sheets:

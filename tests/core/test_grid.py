@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ppdna
+from ppdna import _sheet
 from problems import LOSSES, PENALTIES, small, standard
 
 ALPHAS = np.geomspace(1, 0.01, 5)
@@ -126,10 +127,28 @@ def test_the_admm_baseline_is_well_scaled():
     assert fit.converged and fit.iterations <= 100
 
 
-def test_common_fits_change_nothing_and_belong_to_one_grid():
-    first, second, other = (ppdna.Grid(*small(seed=seed), "NFL", ALPHAS, True) for seed in (0, 0, 1))
-    common = pickle.loads(pickle.dumps(first.common()))
-    for (_, own), (_, given) in zip(first.cells([2]), second.cells([2], common), strict=True):
+@pytest.mark.parametrize(
+    ("data", "change"),
+    [
+        (small(), {}),
+        (small(seed=1), {}),
+        ((small()[0][:, ::-1], *small()[1:]), {}),
+        (small(), {"model": ppdna.Model("sparse_group", "fused", matrix_groups="columns")}),
+        (small(), {"unpenalised": [2]}),
+        (small(), {"fit_intercept": True}),
+        (small(), {"loss": ppdna.Huber(0.5)}),
+        (small(), {"max_iter": 1}),
+        (small(), {"solver": "admm"}),
+    ],
+)
+def test_common_fits_change_nothing_and_serve_only_their_own_grid(data, change, monkeypatch):
+    model = ppdna.Model("sparse_group", "fused", matrix_groups="rows")
+    usual = {"model": model, "alphas": ALPHAS, "independent": True, "loss": "huber"}
+    common = pickle.loads(pickle.dumps(ppdna.Grid(*small(), **usual).common()))
+    expected = list(ppdna.Grid(*data, **usual | change).cells([2]))
+    paths, solve_path = [], _sheet.solve_path
+    monkeypatch.setattr(_sheet, "solve_path", lambda *given: paths.append(given[1]) or solve_path(*given))
+    found = list(ppdna.Grid(*data, **usual | change).cells([2], common))
+    for (_, own), (_, given) in zip(expected, found, strict=True):
         assert np.array_equal(own.B, given.B) and (own.gap, own.reused) == (given.gap, given.reused)
-    with pytest.raises(ValueError, match="other data"):
-        next(other.cells([2], common))
+    assert paths == ([1] if not change and np.array_equal(data[0], small()[0]) else [0, 1])
