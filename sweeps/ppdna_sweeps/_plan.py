@@ -34,6 +34,15 @@ class GridTask(NamedTuple):
         return f"{run_key(self.scenario, self.spec.name, self.replication)}.{self.fold}.{self.part}"
 
 
+class CommonTask(NamedTuple):
+    """The fits that all the parts of one fold's grid need. They save time, and are never stored."""
+
+    scenario: str
+    spec: ModelSpec
+    replication: int
+    fold: int
+
+
 class FinalTask(NamedTuple):
     """The fit at a run's chosen cell, and its test. ``cell`` is known once the grid is done."""
 

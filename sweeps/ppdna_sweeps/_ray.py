@@ -16,7 +16,7 @@ import ppdna
 from ppdna_sweeps import _offline
 from ppdna_sweeps._errors import InputError, redact
 from ppdna_sweeps._execute import Fault, attempt
-from ppdna_sweeps._plan import GridTask, Plan, Task, task_memory
+from ppdna_sweeps._plan import CommonTask, GridTask, Plan, Task, task_memory
 from ppdna_sweeps._text import Notify
 from ppdna_sweeps._work import Outcome, Worker, solve_common
 
@@ -88,9 +88,7 @@ def _init(ray: Any, what: str, **options: Any) -> None:
 def _entry() -> Callable[..., Any]:
     """The remote function. It is sent by value, so that it runs whatever a node has installed."""
 
-    def ppdna_task(
-        version: str, sweep: str, task: bytes, source: list[Any], common: bytes | bool | None
-    ) -> Any:
+    def ppdna_task(version: str, sweep: str, task: bytes, source: list[Any], common: bytes | None) -> Any:
         import ray
 
         try:
@@ -109,12 +107,9 @@ def _entry() -> Callable[..., Any]:
 _workers: dict[str, Worker] = {}
 
 
-def serve(sweep: str, task: Any, source: Any, common: Any) -> Outcome | Fault | bytes:
-    """Run a task in a Ray worker, which outlives it and may next serve another sweep.
-
-    ``common`` is its grid's common fits if they are known, or True to solve only those.
-    """
-    if common is True:
+def serve(sweep: str, task: Task | CommonTask, source: Any, common: bytes | None) -> Outcome | Fault | bytes:
+    """Run a task in a Ray worker, which outlives it and may next serve another sweep."""
+    if isinstance(task, CommonTask):
         return solve_common(task, source)
     if sweep not in _workers:
         _workers.clear()
@@ -142,7 +137,7 @@ class OnRay:
         self._remote = ray.remote(num_cpus=1, max_retries=0)(_entry())
         self._flying: dict[Any, tuple[Task, int]] = {}
         self._held: dict[Any, list[GridTask]] = {}  # by the reference of the common fits that they await
-        self._latest: tuple[GridTask | None, Any] = None, None  # a grid's first part, and that reference
+        self._latest: tuple[CommonTask | None, Any] = None, None  # the last one started, and its reference
         for spec in plan.specs:
             for family in (spec.model.matrix, spec.model.vector):
                 module = sys.modules[family.__module__]
@@ -175,8 +170,8 @@ class OnRay:
         if not (isinstance(task, GridTask) and len(task.spec.parts()) > 1 and self._cpus >= _MANY_CPUS):
             self._flying[self._start(task, None)] = task, 1
             return
-        if (first := task._replace(part=0)) != self._latest[0]:
-            self._latest = first, self._start(first, True)
+        if (common := CommonTask(task.scenario, task.spec, task.replication, task.fold)) != self._latest[0]:
+            self._latest = common, self._start(common, None)
         self._held.setdefault(self._latest[1], []).append(task)
 
     def _release(self, ref: Any) -> None:
@@ -187,7 +182,7 @@ class OnRay:
         for task in self._held.pop(ref):
             self._flying[self._start(task, common if isinstance(common, bytes) else None)] = task, 1
 
-    def _start(self, task: Task, common: bytes | bool | None) -> Any:
+    def _start(self, task: Task | CommonTask, common: bytes | None) -> Any:
         remote = self._remote.options(memory=self._memory[task.scenario])
         # Within a list, Ray leaves the source unread until the version has been checked.
         return remote.remote(

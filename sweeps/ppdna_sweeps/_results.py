@@ -79,6 +79,11 @@ class Results:
         pairs = itertools.groupby(self.facts, lambda run: (run["scenario"], run["model"]))
         return {key: list(runs) for key, runs in pairs}
 
+    @cached_property
+    def _by_scenario(self) -> dict[str, dict[str, list[dict[str, Any]]]]:
+        pairs = itertools.groupby(self.groups, lambda key: key[0])
+        return {scenario: {key[1]: self.groups[key] for key in keys} for scenario, keys in pairs}
+
     def group(self, scenario: str | None, model: str | None) -> list[dict[str, Any]]:
         """One scenario and model's records. A name may be left out if there is only one."""
         if not (keys := list(self.groups)):
@@ -130,7 +135,7 @@ class Results:
 
     def comparable_means(self, scenario: str, metric: str) -> pd.Series:
         """Each model's mean over the replications that all have, if there are any."""
-        groups = {model: runs for (name, model), runs in self.groups.items() if name == scenario}
+        groups = self._by_scenario[scenario]
         shared = set.intersection(*({run["replication"] for run in runs} for runs in groups.values()))
         means = {
             model: _moments([r.get(metric, np.nan) for r in runs if r["replication"] in shared or not shared])
@@ -145,9 +150,10 @@ class Results:
         if metric not in METRICS:
             raise InputError(f"there is no metric '{metric}'. {suggestion(metric, METRICS)}")
         rows = []
-        for scenario, keys in itertools.groupby(self.groups, lambda key: key[0]):
+        for scenario, groups in self._by_scenario.items():
             values = {
-                key[1]: {r["replication"]: r.get(metric, np.nan) for r in self.groups[key]} for key in keys
+                model: {r["replication"]: r.get(metric, np.nan) for r in runs}
+                for model, runs in groups.items()
             }
             for first, second in itertools.permutations(values, 2):
                 gaps = [value - values[second].get(r, np.nan) for r, value in values[first].items()]

@@ -10,7 +10,7 @@ import numpy as np
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers.arrays import ArrayFile
-from ppdna_sweeps._readers.layouts import Sheet
+from ppdna_sweeps._readers.layouts import Sheet, one_for_each
 from ppdna_sweeps._readers.numbers import MISSING
 from ppdna_sweeps._readers.study import holds_arrays
 from ppdna_sweeps._readers.table import TABLE_FORMATS, Table
@@ -108,9 +108,7 @@ def _varying(table: Table, key: np.ndarray, columns: list[int]) -> set[int]:
     for column in columns:
         texts, codes = table.texts(column)
         given = np.array([text.lower() not in MISSING for text in texts])[codes]
-        one = np.zeros(key.max() + 1, codes.dtype)
-        one[key[given]] = codes[given]
-        if (given & (one[key] != codes)).any():
+        if one_for_each(key, np.where(given, codes, np.nan))[1].any():
             found.add(column)
     return found
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import ppdna
 from ppdna_sweeps._models import ModelSpec
-from ppdna_sweeps._plan import FinalTask, GridTask, Task
+from ppdna_sweeps._plan import CommonTask, FinalTask, GridTask, Task
 from ppdna_sweeps._readers.dataset import Array
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
@@ -114,8 +114,8 @@ class Worker:
         return Outcome(arrays, facts)
 
 
-def solve_common(task: GridTask, source: Source) -> bytes:
-    """What all the parts of this task's grid need, with each one's share of the time that it took."""
+def solve_common(task: CommonTask, source: Source) -> bytes:
+    """The fits, with each part's share of the time that they took."""
     with threadpool_limits(1):
         training, began = source.training(task.replication, task.fold), time.perf_counter()
         fits = task.spec.grid(training).common()

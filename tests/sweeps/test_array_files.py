@@ -1,11 +1,17 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 import scipy.io
+import scipy.sparse
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.load import load_config
+from ppdna_sweeps._plan import make_plan
 from ppdna_sweeps._readers.study import read_study
 from ppdna_sweeps._readers.variables import read_variables
 from shared import shared
@@ -28,8 +34,6 @@ def save_hdf5(path, arrays):
 
 
 def save_r(path, arrays):
-    import rdata
-
     (rdata.write_rda if path.suffix == ".rda" else rdata.write_rds)(path, arrays)
 
 
@@ -160,3 +164,51 @@ def test_what_else_a_file_holds_does_no_harm(tmp_path):
         file.create_dataset("info", (1, 1), h5py.ref_dtype)[0, 0] = file.create_group("#refs#/a").ref
     data = read_study(tmp_path / "s.mat", Data(path="."), print, by="groups")
     assert np.array_equal(data.X, X) and data.groups is None
+
+
+def test_a_sparse_array_past_the_limit_is_refused_wherever_it_is(tmp_path):
+    scipy.io.savemat(tmp_path / "s.mat", {"study": {"Z": scipy.sparse.csc_array((10**6, 10**5))}})
+    with pytest.raises(InputError, match=r"study\.Z would be 1,000,000 × 100,000, over the limit"):
+        read_variables(tmp_path / "s.mat")
+
+
+def test_files_that_r_wrote():
+    def only(name):
+        samples = Path(str(rdata.TESTDATA_PATH))  # they come with the library
+        (variable,) = read_variables(min(samples.rglob(f"{name}[._]*rda"))).values()
+        return variable
+
+    rows, columns = ["dim0_0", "dim0_1"], ["dim1_0", "dim1_1", "dim1_2"]
+    for name, names in (("full_named", (rows, columns)), ("half_named", (rows, None))):
+        matrix = only(f"test_{name}_matrix")
+        assert matrix.values.tolist() == [[1, 2, 3], [4, 5, 6]] and matrix.names == names
+    assert only("test_ts").values.tolist() == [1, 2, 3]
+
+
+DAYS = np.random.default_rng(0).permutation(48) + 1
+
+
+@pytest.mark.parametrize("key", ["validation.by", "data.sample"])
+@pytest.mark.parametrize(
+    ("when", "shown"),
+    [
+        (DAYS, False),
+        ([f"day{day}" for day in DAYS], True),
+        (pd.to_datetime(DAYS, unit="D", origin="2023-12-15").strftime("%d/%m/%Y").tolist(), False),
+    ],
+)
+def test_a_split_by_time_tests_the_latest_samples(tmp_path, key, when, shown):
+    np.savez(tmp_path / "s.npz", X=X, y=DAYS, when=when)
+    config, said = {"data": str(tmp_path / "s.npz"), "validation": {"split": "time"}}, []
+    source = make_plan(load_config(config, {key: "when"}, print), said.append).sources["data"]
+    assert sorted(source.held_out(0, None, source.training(0, None)).y) == list(range(39, 49))
+    assert any("this order: day1, day2, day3" in line for line in said) == shown
+
+
+def test_groups_need_no_order_and_may_have_no_gap(tmp_path):
+    np.savez(tmp_path / "s.npz", X=X, y=Y, site=[f"s{day % 9}" for day in DAYS], gappy=[*DAYS[1:], np.nan])
+    config, said = {"data": str(tmp_path / "s.npz"), "validation": {"split": "grouped", "by": "site"}}, []
+    make_plan(load_config(config, {}, print), said.append)
+    assert not said
+    with pytest.raises(InputError, match=r"gappy\[47\] .* is missing, and validation\.by needs"):
+        make_plan(load_config(config, {"validation.by": "gappy"}, print), print)

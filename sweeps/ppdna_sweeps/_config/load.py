@@ -28,6 +28,10 @@ class Config:
     stem: str
     document: Document
 
+    def path(self, name: str) -> Path:
+        """The file or folder that a path in the settings means."""
+        return self.directory / Path(name).expanduser()
+
     def error(self, place: Place, message: str) -> InputError:
         """An error about one key."""
         return InputError(_describe(self.document, place, message))

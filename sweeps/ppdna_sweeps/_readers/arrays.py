@@ -1,12 +1,12 @@
 """A study from a file of arrays."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ppdna_sweeps._config.data import Data, Part
+from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._errors import InputError, listing
+from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, fold
 from ppdna_sweeps._readers.variables import Variable, read_variables
 
@@ -60,15 +60,19 @@ class ArrayFile:
             raise InputError(f"{self.path}: {_place(found, np.isinf(values))} is infinite")
         return variable._replace(values=values)
 
-    def vector(self, name: str, key: str, size: int | None = None) -> Array:
+    def vector(self, name: str, key: str, size: int | None = None) -> Variable:
         """A variable with one value for each sample or covariate."""
-        values = self.get(name, key, text=True).values
+        variable = self.get(name, key, text=True)
+        values = variable.values
         if values.size != max(values.shape, default=0) or values.size != (size or values.size or -1):
             wanted = f"a vector of {size} values" if size else "a vector"
             raise self.error(
                 f"'{name}' must be {wanted}, but has shape {values.shape}; name the right array with {key}"
             )
-        return values.ravel()
+        absent = (values == "" if values.dtype.kind == "U" else np.isnan(values)).ravel()
+        if absent.any():
+            raise InputError(f"{self.path}: {_place(name, absent)} is missing, and {key} needs every value")
+        return Variable(values.ravel(), variable.names and (variable.names[int(np.argmax(values.shape))],))
 
 
 def _place(name: str, mask: Array) -> str:
@@ -77,20 +81,18 @@ def _place(name: str, mask: Array) -> str:
 
 def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, response: bool) -> Dataset:
     """X, Z and y, with the samples moved to the first axis."""
-    file, y = ArrayFile(path), np.zeros(0)
+    file, target, y = ArrayFile(path), None, np.zeros(0)
     if spec.categorical or spec.period:
         raise InputError(f"{path}: data.categorical and data.period are for tables, not arrays")
-    name = (spec.response and spec.response.column) or "y"
     if response:
-        y = file.vector(name, "data.response")
-        absent = y == "" if y.dtype.kind == "U" else np.isnan(y)
-        if absent.any():
-            raise InputError(f"{path}: the response {_place(name, absent)} is missing")
+        target = file.vector(_response_name(spec), "data.response")
+        y = target.values
     n = y.size or None
     shapes = ((len(like.rows), len(like.columns)), (len(like.variables),)) if like else (None, None)
-    axes = dict(like.axes) if like else {}
-    X = _block(file, spec, spec.matrix, "matrix", n, shapes[0], axes)
-    Z = _block(file, spec, spec.vector, "vector", n or (X and len(X.values)), shapes[1], axes)
+    known = like.axes if like else {}
+    X, first_axis = _block(file, spec, "matrix", n, shapes[0], known.get("matrix"))
+    Z, second_axis = _block(file, spec, "vector", n or (X and len(X.values)), shapes[1], known.get("vector"))
+    axes = {key: axis for key, axis in (("matrix", first_axis), ("vector", second_axis)) if axis is not None}
     if not (first := X or Z):
         raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
     if like and path.suffix.lower() == ".npy" and path.stem not in file.used:
@@ -99,16 +101,17 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
             "Put the new ones in a folder of their own, under those names"
         )
     n = len(first.values)
-    _require_one_order(path, [X, Z, file.get(name, "data.response", text=True) if response else None])
+    _require_one_order(path, [X, Z, target])
     X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
     layout = like or Layout(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"), axes=axes)
     if like:
         X = _aligned(path, _aligned(path, X, 1, like.rows, ""), 2, like.columns, "")
         Z = _aligned(path, Z, 1, like.variables, "z")
     named = spec.sample and (response or file.find(spec.sample))
-    samples = file.vector(str(spec.sample), "data.sample", n) if named else _names(first, 0, "")
+    samples = file.vector(str(spec.sample), "data.sample", n).values if named else _names(first, 0, "")
     usual = None if by and file.find(by) == file.find("groups") else file.find("groups")
     label = spec.groups[0] if spec.groups and len(spec.groups) == 1 else usual
+    order, ranks = _by(file, by, n, spec) if by else ([], None)
     return Dataset(
         X.values,
         Z.values,
@@ -116,11 +119,30 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
         [f"{s:.15g}" if isinstance(s, float) else str(s) for s in samples],
         layout,
         np.arange(float(X.values.shape[1])),
-        file.vector(by, "validation.by", n) if by else None,
-        file.vector(label, "data.groups", Z.values.shape[1])
+        ranks,
+        file.vector(label, "data.groups", Z.values.shape[1]).values
         if label and not like and Z.values.size
         else None,
+        order,
     )
+
+
+def _response_name(spec: Data) -> str:
+    return (spec.response and spec.response.column) or "y"
+
+
+def _by(file: ArrayFile, name: str, n: int, spec: Data) -> tuple[list[str], Array]:
+    """Text is put in order as a table's labels are."""
+    values = file.vector(name, "validation.by", n).values
+    if values.dtype.kind != "U":
+        return [], values
+    texts, codes = np.unique(values, return_inverse=True)
+    try:
+        spelled = labels.canonical(texts.tolist(), spec.decimal or "point", spec.dates)
+    except labels.Ambiguous as error:
+        raise InputError(f"{file.path}: '{name}': {error}") from None
+    names, ranks = labels.ranked(labels.kept_apart(texts.tolist(), spelled))
+    return names, ranks[codes]
 
 
 def _names(variable: Variable, axis: int, prefix: str) -> list[str]:
@@ -149,9 +171,9 @@ def _aligned(path: Path, variable: Variable, axis: int, wanted: list[str], prefi
 
 def _covariates_alone(variable: Variable, spec: Data) -> Variable:
     """A data frame without the columns that are the response or the samples' key."""
-    roles = ((spec.response and spec.response.column) or "y", spec.sample)
+    roles = (_response_name(spec), spec.sample)
     taken = {fold(name.replace("$", ".").rpartition(".")[2]) for name in roles if name}
-    if len(variable.names) != 2 or not (names := variable.names[1]):
+    if not variable.frame or not (names := variable.names[1]):
         return variable
     kept = [i for i, name in enumerate(names) if fold(name) not in taken]
     return Variable(variable.values[:, kept], (variable.names[0], [names[i] for i in kept]))
@@ -160,26 +182,24 @@ def _covariates_alone(variable: Variable, spec: Data) -> Variable:
 def _block(
     file: ArrayFile,
     spec: Data,
-    parts: Sequence[Part] | None,
     key: str,
     n: int | None,
     shape: tuple[int, ...] | None,
-    found: dict[str, int],
-) -> Variable | None:
-    """``found`` holds the sample axes of the data that was fitted, and gets this one's."""
-    name, axes = ("X", 3) if key == "matrix" else ("Z", 2)
+    told: int | None,
+) -> tuple[Variable | None, int | None]:
+    """The array with its samples first, and the axis that held them. ``told`` is the fitted data's."""
+    name, axes, parts = ("X", 3, spec.matrix) if key == "matrix" else ("Z", 2, spec.vector)
     if parts == [] or (shape and not all(shape)) or (parts is None and not shape and not file.find(name)):
-        return None
+        return None, None
     if parts:
         if len(parts) > 1 or len(parts[0].columns or ()) != 1:
             raise file.error(f"data.{key} must be the name of one array")
         name = (parts[0].columns or [name])[0]
-    variable = file.get(name, f"data.{key}")
-    frame = any(other.startswith(f"{used}.") for used in file.used for other in file.variables)
-    values, names, _ = _covariates_alone(variable, spec) if axes == 2 and frame else variable
+    values, names, *_ = _covariates_alone(file.get(name, f"data.{key}"), spec)
     if not values.size and not shape:
-        return None
-    told = found.get(key, spec.sample_axis and _AXES[spec.sample_axis] % axes)
+        return None, None
+    if told is None and spec.sample_axis:
+        told = _AXES[spec.sample_axis] % axes
     if values.shape == shape:  # one sample
         values, names, told = values[None], names and (None, *names), 0
     elif axes == 2 and values.ndim == 1:  # one covariate
@@ -212,8 +232,6 @@ def _block(
             f"{file.path}: {_place(name, np.isnan(values))} is missing, with {np.isnan(values).sum() - 1} "
             "more. Set data.missing to zero, mean or interpolate"
         )
-    found[key] = fits[0]
     order = [fits[0], *(axis for axis in range(axes) if axis != fits[0])]
-    return Variable(
-        np.ascontiguousarray(values.transpose(order)), tuple(names[i] for i in order) if names else ()
-    )
+    values = np.ascontiguousarray(values.transpose(order))
+    return Variable(values, tuple(names[i] for i in order) if names else ()), fits[0]

@@ -30,6 +30,11 @@ class Layout:
     axes: dict[str, int] = field(default_factory=dict)
 
     @property
+    def names(self) -> dict[str, Any]:
+        """What a stored sweep's identity has a hash of. So these keys and their order never change."""
+        return {key: getattr(self, key) for key in ("rows", "columns", "variables", "levels", "classes")}
+
+    @property
     def owners(self) -> list[str]:
         """For each column of Z, the variable that it comes from."""
         return [name for name in self.variables for _ in self.levels.get(name, [name])]
@@ -59,6 +64,8 @@ class Dataset:
     by: Array | None = None
     #: A label for each column of Z, if the file has them.
     groups: Array | None = None
+    #: The labels that ``by`` stands for, in order, if the file has them as text.
+    order: list[str] = field(default_factory=list)
 
     def digest(self) -> str:
         """A hash of the content."""

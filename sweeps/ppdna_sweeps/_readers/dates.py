@@ -56,7 +56,7 @@ def _day(text: str, day_first: bool) -> tuple[int, int, int]:
     words, digits = [p for p in parts if p.isalpha()], [p for p in parts if p.isdigit()]
     if words:
         (word,) = words
-        (month,) = (i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word))
+        (month,) = _months(word)
         if len(digits) == 1 and len(digits[0]) == 4:
             return int(digits[0]), month, 1
         day, year = digits[::-1] if digits and len(digits[0]) == 4 else digits
@@ -79,12 +79,16 @@ def month_count(text: str) -> int | None:
         if found := form.fullmatch(text):
             parts = found.groupdict()
             name = parts["month"]
-            months = [i + 1 for i, month in enumerate(_MONTHS) if len(name) > 2 and month.startswith(name)]
+            months = _months(name)
             months += [3 * int(name[1])] if re.fullmatch("q[1-4]", name) else []
             months += [int(name)] if name.isdigit() else []
             if months:
                 return 12 * (_year(parts["year"]) if parts.get("year") else 0) + months[0]
     return None
+
+
+def _months(word: str) -> list[int]:
+    return [i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word)]
 
 
 def _year(text: str) -> int:

@@ -97,7 +97,9 @@ def read_delimited(path: Path, encoding: str, wanted: Sequence[str]) -> Raw:
     if columns is None:
         columns = _carefully(path, data(), header)
     raw = Raw(header, columns, lambda row: next(itertools.islice(data(), row, None))[0], delimiter)
-    _refuse_open_quotes(path, raw)
+    with path.open(encoding=encoding, newline="") as file:
+        if any('"' in chunk for chunk in iter(lambda: file.read(2**20), "")):
+            _refuse_open_quotes(path, raw)
     return raw
 
 

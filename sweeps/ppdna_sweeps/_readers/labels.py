@@ -8,13 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from ppdna_sweeps._errors import listing
 from ppdna_sweeps._readers.dataset import Array
 from ppdna_sweeps._readers.dates import NO_DAY, month_count, parse_date, spell
 from ppdna_sweeps._readers.numbers import MISSING, parse_number
+from ppdna_sweeps._text import Notify
 
 
 class Ambiguous(Exception):
     """The labels are dates whether the day or the month comes first."""
+
+    def __str__(self) -> str:
+        return (
+            f"in '{self.args[0]}' the day or the month may come first. "
+            "Set data.dates to day_first or month_first"
+        )
 
 
 @lru_cache(2**14)
@@ -79,6 +87,19 @@ def sort_key(label: str) -> tuple[Any, ...]:
         return 2, ["", float(quantity[1]), quantity[2]], label
     parts = re.split(r"([0-9]{1,40})", label.casefold())
     return 2, [int(part) if i % 2 else part for i, part in enumerate(parts)], label
+
+
+def show_text_order(what: str, names: list[str], notify: Notify) -> None:
+    """Tell the user of an order that is a guess."""
+    if len(names) > 1 and any(ordinal(name) is None for name in names):
+        notify(f"{what} are not all numbers or dates, and are put in this order: {listing(names)}")
+
+
+def ranked(spelled: Sequence[str]) -> tuple[list[str], Array]:
+    """The distinct labels in order, and the position among them of each given one."""
+    names = sorted(set(spelled), key=sort_key)
+    place = {name: i for i, name in enumerate(names)}
+    return names, np.array([place[name] for name in spelled], np.int32)
 
 
 def positions(labels: Sequence[str]) -> Array:

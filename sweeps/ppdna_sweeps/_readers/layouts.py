@@ -12,14 +12,13 @@ from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.dataset import Array, check_size, fold
-from ppdna_sweeps._readers.table import Coded, Table, ambiguity
+from ppdna_sweeps._readers.table import Coded, Table
 
 
 def ordered(column: Coded) -> Coded:
     """The same column with its labels distinct and sorted."""
-    names = sorted(set(column.labels), key=labels.sort_key)
-    place = {name: i for i, name in enumerate(names)}
-    return Coded(names, np.array([place[name] for name in column.labels], np.int32)[column.codes])
+    names, ranks = labels.ranked(column.labels)
+    return Coded(names, ranks[column.codes])
 
 
 def within(rows: Sequence[str], spec: Data) -> Array:
@@ -29,7 +28,7 @@ def within(rows: Sequence[str], spec: Data) -> Array:
     try:
         first, last = (labels.sort_key(end)[:2] for end in labels.canonical(spec.period, "point", spec.dates))
     except labels.Ambiguous as error:
-        raise InputError(f"data.period: {ambiguity(error)}") from None
+        raise InputError(f"data.period: {error}") from None
     if isinstance(last[1], datetime) and ":" not in spec.period[1]:
         last = last[0], last[1].replace(hour=23, minute=59, second=59, microsecond=999_999)
     inside = np.array([first <= labels.sort_key(row)[:2] <= last for row in rows])
@@ -136,8 +135,8 @@ class Sheet:
                 list(columns.values()), self.table.decimal(()) or "point", self._spec.dates
             )
         except labels.Ambiguous as error:
-            raise InputError(f"{self.table.path}, header: {ambiguity(error)}") from None
-        rows = ordered(Coded(spelled, np.arange(len(spelled))))
+            raise InputError(f"{self.table.path}, header: {error}") from None
+        rows = Coded(*labels.ranked(spelled))
         if len(rows.labels) < len(spelled):
             twice = rows.labels[np.bincount(rows.codes).argmax()]
             raise InputError(f"{self.table.path}, header: two columns stand for {name} at {twice}")
@@ -202,16 +201,21 @@ class Sheet:
 
     def constant(self, column: int, values: Array, hint: str) -> Array:
         """Each sample's one value in a column. Lines that leave it empty do not count."""
-        out, codes = np.full(len(self.samples.labels), np.nan), self.samples.codes
-        given = ~np.isnan(values)
-        out[codes[given]] = values[given]
-        differs = given & (out[codes] != values)
+        codes = self.samples.codes
+        out, differs = one_for_each(codes, values)
         if differs.any():
             row = int(differs.argmax())
-            other = self.table.line(int((given & (codes == codes[row]) & ~differs).argmax()))
+            other = self.table.line(int(((codes == codes[row]) & (values == out[codes[row]])).argmax()))
             message = f"sample {self.samples.labels[codes[row]]} has another value on line {other}. {hint}"
             raise self.table.error(row, column, message)
         return out
+
+
+def one_for_each(codes: Array, values: Array) -> tuple[Array, Array]:
+    """A value for each code, and which lines have another. NaN does not count."""
+    out, given = np.full(codes.max() + 1, np.nan), ~np.isnan(values)
+    out[codes[given]] = values[given]
+    return out, given & (out[codes] != values)
 
 
 def aggregate(values: Array, how: str) -> Array:

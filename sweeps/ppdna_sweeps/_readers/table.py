@@ -190,17 +190,9 @@ class Table:
             spelled = labels.canonical(texts, self.decimal(texts) or "point", self._spec.dates)
         except labels.Ambiguous as error:
             raise self.error(
-                int((codes == texts.index(error.args[0])).argmax()), column, ambiguity(error)
+                int((codes == texts.index(error.args[0])).argmax()), column, str(error)
             ) from None
         return Coded(labels.kept_apart(texts, spelled), codes)
-
-
-def ambiguity(error: labels.Ambiguous) -> str:
-    """What to say about a date that has two readings."""
-    return (
-        f"in '{error.args[0]}' the day or the month may come first. "
-        "Set data.dates to day_first or month_first"
-    )
 
 
 def _is_text(column: pa.ChunkedArray) -> bool:

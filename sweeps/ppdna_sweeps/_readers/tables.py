@@ -68,7 +68,7 @@ class TableStudy:
             else sorted({r for s in series for r in s.rows}, key=labels.sort_key)
         )
         if not self._like:
-            self._show_text_order("the matrix rows", rows)
+            labels.show_text_order("the matrix rows", rows, self._notify)
         layout = self._like or Layout(
             rows,
             [s.name for s in series],
@@ -78,6 +78,7 @@ class TableStudy:
         X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
         Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
         written = {k: v for sheet in reversed(self._sheets.values()) for k, v in sheet.spellings().items()}
+        order, ranks = self._by(by, samples) if by else ([], None)
         return Dataset(
             X,
             Z,
@@ -85,12 +86,9 @@ class TableStudy:
             [written.get(s, s) for s in samples],
             layout,
             labels.positions(rows),
-            self._by(by, samples) if by else None,
+            ranks,
+            order=order,
         )
-
-    def _show_text_order(self, what: str, names: list[str]) -> None:
-        if len(names) > 1 and any(labels.ordinal(name) is None for name in names):
-            self._notify(f"{what} are not all numbers or dates, and are put in this order: {listing(names)}")
 
     def _open(
         self, patterns: Sequence[str] | None, name: str | None, wanted: Sequence[str | None]
@@ -266,12 +264,11 @@ class TableStudy:
             columns.append(values)
         return np.hstack(columns)
 
-    def _by(self, name: str, samples: list[str]) -> Array:
+    def _by(self, name: str, samples: list[str]) -> tuple[list[str], Array]:
         sheets = list(self._sheets.values())
         sheet = next((s for s in sheets if s.table.find(name) is not None), sheets[0])
         column = sheet.table.index(name)
         keys = ordered(sheet.table.keys(column))
-        self._show_text_order(f"the values of '{name}'", keys.labels)
         values = _take(
             sheet.constant(column, keys.codes.astype(float), "validation.by must not vary"),
             sheet.samples.labels,
@@ -281,7 +278,7 @@ class TableStudy:
             raise InputError(
                 f"{sheet.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
             )
-        return values
+        return keys.labels, values
 
 
 def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:

@@ -1,6 +1,5 @@
 """The variables in NumPy, MATLAB and R files. Nothing is unpickled."""
 
-import contextlib
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +21,8 @@ class Variable(NamedTuple):
     values: Array
     names: tuple[list[str] | None, ...] = ()
     fault: str | None = None
+    #: Whether it is an R data frame, whose columns may have different roles.
+    frame: bool = False
 
 
 Found = Iterator[tuple[str, Variable]]
@@ -80,15 +81,13 @@ def _mat(path: Path) -> Found:
         with h5py.File(path, "r") as file:
             yield from _hdf5(file, "")
         return
-    with contextlib.suppress(TypeError):  # it cannot list MATLAB's objects, which loadmat passes over
-        for name, shape, _ in scipy.io.whosmat(path):
-            check_size(f"{path}: {name}", *shape)
     for name, value in scipy.io.loadmat(path).items():
         if not name.startswith("__"):
             yield from _matlab(name, value)
 
 
 def _matlab(name: str, value: Any) -> Found:
+    check_size(name, *np.shape(value))  # in these versions, only a sparse array can be past the limit
     value = value.toarray() if hasattr(value, "toarray") else np.asarray(value)
     if value.dtype.names and value.size == 1:
         for part in value.dtype.names:
@@ -177,7 +176,7 @@ def _r_value(name: str, value: Any) -> Found:
     if isinstance(value, pd.DataFrame):
         columns = [str(column) for column in value.columns]
         if all(pd.api.types.is_numeric_dtype(kind) for kind in value.dtypes):
-            yield name, Variable(value.to_numpy(float, na_value=np.nan), (None, columns))
+            yield name, Variable(value.to_numpy(float, na_value=np.nan), (None, columns), frame=True)
         else:
             yield name, _unreadable("is a data frame with text or factors; use model.matrix()")
         value = {column: value[column] for column in value.columns}

@@ -152,7 +152,7 @@ def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Noti
             )
         yield _Truth(item.name, {"matrix": item.name}, values)
     elif item.path:
-        truth = _from_file("matrix", config.directory / Path(item.path).expanduser(), item.variable, notify)
+        truth = _from_file("matrix", config.path(item.path), item.variable, notify)
         if section.shape and section.shape != np.shape(truth.values):  # type: ignore[arg-type]
             raise config.error(("simulate", "shape"), f"differs from that of the matrix in {item.path}")
         yield truth
@@ -166,7 +166,7 @@ def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Noti
 
 def _vector(item: VectorTruth, config: Config, notify: Notify) -> _Truth:
     if item.path:
-        return _from_file("vector", config.directory / Path(item.path).expanduser(), item.variable, notify)
+        return _from_file("vector", config.path(item.path), item.variable, notify)
     return _Truth(str(item.name).upper(), {"vector": str(item.name).upper()})
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import json
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._errors import InputError, listing, suggestion
 from ppdna_sweeps._readers.dataset import Array, Dataset
 from ppdna_sweeps._readers.dataset import fold as fold_name
+from ppdna_sweeps._readers.labels import show_text_order
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
@@ -61,10 +61,9 @@ class Study(Source):
             by = data.y if binary else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
         self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
         self.n = int(np.sum(roles == _MAIN) * (1 if plan.test_path else 1 - plan.test))
-        names = {key: value for key, value in dataclasses.asdict(data.layout).items() if key != "axes"}
         self.identity = {
             "content": data.digest(),
-            "names": _digest(names),
+            "names": _digest(data.layout.names),
             "groups": _digest(self._groups.tolist()),
             "samples": np.bincount(roles, minlength=3).tolist(),
             "unpenalised": np.flatnonzero(self._unpenalised).tolist(),
@@ -162,18 +161,17 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     from ppdna_sweeps._readers.study import encode_classes, read_study
 
     plan = file.validation or Validation()
-    path, *others = (
-        name and config.directory / Path(name).expanduser()
-        for name in (file.data.path, plan.path, plan.test_path)
-    )
-    assert isinstance(path, Path)
+    path = config.path(file.data.path)
     if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
         raise config.error(("replications",), "must be 1, since these splits are the same every time")
-    data = read_study(path, file.data, notify, plan.by)
+    name = plan.by or (file.data.sample if plan.split == "time" else None)
+    data = read_study(path, file.data, notify, name)
+    if plan.split == "time":
+        show_text_order(f"the values of '{name}'", data.order, notify)
     roles = np.full(data.y.size, _MAIN)
-    for role, other in zip((_VALIDATION, _TEST), others, strict=True):
+    for role, other in ((_VALIDATION, plan.path), (_TEST, plan.test_path)):
         if other:
-            more = read_study(other, file.data, notify, like=data.layout)
+            more = read_study(config.path(other), file.data, notify, like=data.layout)
             roles = np.append(roles, np.full(more.y.size, role))
             X, Z, y = (np.concatenate((getattr(data, key), getattr(more, key))) for key in "XZy")
             by = None if data.by is None else np.resize(data.by, y.size)  # only the main file is split

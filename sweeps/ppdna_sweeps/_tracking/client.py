@@ -23,15 +23,21 @@ def default_uri(store: Store) -> str:
     return "sqlite:///" + str(store.root.resolve() / "mlflow.db").replace("%", "%25").replace("?", "%3F")
 
 
+def chosen_uri(store: Store, named: str | None) -> str:
+    """The store that is named, or the environment's, or the default."""
+    ambient = os.environ.get("MLFLOW_TRACKING_URI")
+    if named and "***" in named:
+        if not ambient:
+            raise InputError(
+                f"the credentials of {named} are not stored; give the whole URI in MLFLOW_TRACKING_URI"
+            )
+        return ambient
+    return named or ambient or default_uri(store)
+
+
 def stored_uri(store: Store, manifest: dict[str, Any], given: str | None = None) -> str:
-    """The store that a command means: as given, in the sweep, in the environment, or the default."""
-    own, ambient = manifest["sweep"]["tracking"].get("uri"), os.environ.get("MLFLOW_TRACKING_URI")
-    uri = given or (ambient if own and "***" in own else None) or own or ambient
-    if uri and "***" in uri:
-        raise InputError(
-            f"the credentials of {uri} are not stored; give the whole URI in MLFLOW_TRACKING_URI"
-        )
-    return uri or default_uri(store)
+    """The store that a command on a folder means. What it is given comes before the sweep's own."""
+    return chosen_uri(store, given or manifest["sweep"]["tracking"].get("uri"))
 
 
 def scrub(message: str, uri: str) -> str:

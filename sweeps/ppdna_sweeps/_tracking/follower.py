@@ -16,7 +16,7 @@ from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._errors import redact
 from ppdna_sweeps._store import Store
 from ppdna_sweeps._text import Notify
-from ppdna_sweeps._tracking.client import default_uri, scrub
+from ppdna_sweeps._tracking.client import chosen_uri, scrub
 
 _POLL, _RETRY = 3.0, 10.0
 _GRACE = 3.0  # seconds that a follower gets to wind up, when it is stopped or its store is down
@@ -29,7 +29,7 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
     if not tracking.enabled:
         yield lambda: None
         return
-    uri = tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or default_uri(store)
+    uri = chosen_uri(store, tracking.uri)
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(store.root)],
         stdin=subprocess.PIPE,
