@@ -1,4 +1,4 @@
-"""Starting points for a cell, from the solutions before it on its ray."""
+"""Starting points for a cell, from the solutions before it on a line through the grid."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from ppdna._linalg import norm
 
 
 class Solved(NamedTuple):
-    """A solution on a ray, at the common factor ``t`` of the ray's penalties."""
+    """A solution on a line, at the factor ``t`` of the penalties that change along it."""
 
     t: float
     point: Point
@@ -28,3 +28,9 @@ def extrapolate(path: list[Solved], t: float) -> Point:
     if norm(new) < math.sqrt(last.t / before.t) * norm(old):
         new, old = new * (t / last.t), old * (t / before.t)
     return Point(blocks, new + reach * (new - old))
+
+
+def miss(guess: Point, solution: Point) -> float:
+    """The sum of the guess's squared relative errors, in each block and in ξ."""
+    pairs = zip((*guess.blocks, guess.xi), (*solution.blocks, solution.xi), strict=True)
+    return sum((norm(near - true) / size) ** 2 for near, true in pairs if (size := norm(true)))

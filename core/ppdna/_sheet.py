@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 from ppdna._certificate import Certificate
-from ppdna._continuation import Solved, extrapolate
+from ppdna._continuation import Solved, extrapolate, miss
 from ppdna._design import Point
 from ppdna._fitter import Fitter, keeps_empty
 from ppdna._solution import Solution
@@ -80,7 +80,7 @@ def sheet_cells(
     no_matrix, no_vector = vector.reach(matrix.penalties), matrix.reach(vector.penalties)
     rows: list[list[Point]] = []
     for i, t in enumerate(matrix.factors):
-        rows = [*rows[-2:], []]
+        rows, by_row = [*rows[-2:], []], False
         for j, penalty in enumerate(vector.penalties):
             if i < no_matrix[j]:
                 found, fit = vector.found[j], vector.solution(j, seen)
@@ -93,9 +93,12 @@ def sheet_cells(
                     start = extrapolate(ray, t)
                 else:
                     start = rows[-2][0] if i else rows[-1][-1] if j else vector.found[0].point
-                work = Work()
-                found = fitter.fit((matrix.penalties[i], penalty), start, work)
+                # But where γ's penalty hardly matters any more, they move less along the row.
+                row = [Solved(vector.factors[k], rows[-1][k]) for k in (j - 2, j - 1) if j >= 2]
+                other, work = extrapolate(row, vector.factors[j]) if row else start, Work()
+                found = fitter.fit((matrix.penalties[i], penalty), other if by_row else start, work)
                 fit = fitter.solution(found, work)
+                by_row = miss(other, found.point) < miss(start, found.point)
             rows[-1].append(found.point)
             yield i, j, fit
     vector.forget(seen)
