@@ -66,12 +66,16 @@ class Block:
         xi = xi.astype(self.rows.dtype, copy=False)
         return _dot_rows(self.rows, xi) if self.rows.size < _THREADED_FROM else self.rows @ xi
 
-    def exact_rows(self, directions: Array | slice) -> Array:
-        """The predictor that each direction (a row, or a slice of the axes) gives, as rows."""
+    def exact_rows(self, directions: Array | slice) -> tuple[Array, Array]:
+        """The predictor that each direction (a row, or a slice of the axes) gives, as rows.
+
+        With them come the lengths that they would have if nothing cancelled.
+        """
         columns = self._data * self._live
+        lengths = np.linalg.norm(columns, axis=0)
         if isinstance(directions, slice):
-            return self._project(columns[:, directions]).T
-        return self._project(columns @ directions.T).T
+            return self._project(columns[:, directions]).T, lengths[directions]
+        return self._project(columns @ directions.T).T, np.abs(directions) @ lengths
 
 
 @njit(cache=True, fastmath=True)

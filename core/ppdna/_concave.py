@@ -53,7 +53,7 @@ class Descent:
 
     def _objective(self, point: Point) -> float:
         design = self._fitter.design
-        s = np.sum([b.times(x) for b, x in zip(self._blocks, point.blocks, strict=True)], axis=0)
+        s = design.predictor(point.blocks)
         sizes = (p.value(point.blocks[i].reshape(self._blocks[i].shape)) for i, p in self._penalties.items())
         return design.loss.value(s, design.y) + sum(sizes) - self._tilts(point)[0]
 

@@ -37,7 +37,7 @@ class Design:
         fit_intercept: bool,
         unpenalised: ArrayLike | None,
     ) -> None:
-        response = _inputs.real_array("y", y, ("n",))
+        response = _inputs.real_array("y", y, ("n",)).copy()
         n = response.size
         matrices, vectors = _inputs.predictors(X, Z, n)
         loss.check(response, fit_intercept)
@@ -69,14 +69,17 @@ class Design:
     def _free_basis(self) -> Array:
         columns = self._free_columns
         self._means = columns.mean(axis=0) * self.fit_intercept
-        centred = columns - self._means
-        centred *= np.linalg.norm(centred, axis=0) > 1e-14 * np.linalg.norm(columns, axis=0)
         ones = np.ones((int(self.fit_intercept), len(columns)))
-        basis, self._from_basis = range_basis(np.vstack((centred.T, ones)))
+        origins = np.linalg.norm(np.vstack((columns.T, ones)), axis=1)
+        basis, self._from_basis = range_basis(np.vstack(((columns - self._means).T, ones)), origins)
         return basis
 
     def _residual(self, s: Array) -> Array:
         return s - (self._basis @ s) @ self._basis
+
+    def predictor(self, blocks: tuple[Array, ...]) -> Array:
+        """``A x``, exactly."""
+        return np.sum([block.times(x) for block, x in zip(self.blocks, blocks, strict=True)], axis=0)
 
     def origin(self) -> Point:
         """The best constant predictor, or zero."""
@@ -114,8 +117,7 @@ class Design:
             free = self._basis @ (s + self._free_columns @ gamma[self._free])
         blocks = (*x, free)
         if xi.size != self.n:
-            s = sum(block.times(part) for block, part in zip(self.blocks, blocks, strict=True))
-            xi = self.loss.gradient(np.asarray(s), self.y)
+            xi = self.loss.gradient(self.predictor(blocks), self.y)
         return Point(blocks, xi)
 
 

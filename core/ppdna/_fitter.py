@@ -19,6 +19,8 @@ from ppdna.solvers._base import Solver, Work
 
 # A dual norm this close to 1 is 1 but for rounding.
 _ROUNDING = 1 + 1e-12
+# Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
+_LEAST_LEFT = 1e-6
 
 
 class Fitter:
@@ -39,7 +41,21 @@ class Fitter:
         # Rounding leaves a residual where a constant fits y exactly.
         self._fitted = norm(y - loss.mean(s)) <= 1e-14 * norm(y)
         spread, slope = loss.spread(s, y), norm(self.origin.xi)
-        self.scale = Scale(spread, slope, spread * slope)
+        self._first_scale = Scale(spread, slope, spread * slope)
+
+    @cached_property
+    def scale(self) -> Scale:
+        """The sizes of what the free columns leave to be explained."""
+        design, first = self.design, self._first_scale
+        if design.kept is None or not design.blocks[2].size:
+            return first
+        point = self.empty.point
+        spread = design.loss.spread(design.predictor(point.blocks), design.y)
+        if spread <= 1e-9 * first.predictor:  # an exact fit, but for the solver's own error
+            return first
+        spread = max(spread, _LEAST_LEFT * first.predictor)
+        slope = max(norm(point.xi), _LEAST_LEFT * first.dual)
+        return Scale(spread, slope, spread * slope)
 
     @cached_property
     def empty(self) -> Certificate:
@@ -47,7 +63,7 @@ class Fitter:
         if self._fitted or not self.design.blocks[2].size:
             point = self.origin._replace(xi=self.origin.xi * (not self._fitted))
             return Certificate(point, self._loss_at_origin, 0.0, 0.0)
-        problem = Problem(self.design, (None, None), self.scale)
+        problem = Problem(self.design, (None, None), self._first_scale)
         self._require_minimum(problem, self.design.fit_intercept)
         return SOLVERS["ppdna"](problem, self.origin, min(self.tol, 1e-11), None, Work())
 
@@ -108,6 +124,12 @@ class Fitter:
             raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
         return self.design.point(start.B, start.gamma, start.intercept, start._xi)
 
+    def useful(self, start: Point) -> Point:
+        """``start``, or the empty model if that is far better: an exponential can overflow."""
+        design, empty = self.design, self.empty
+        loss = design.loss.value(design.predictor(start.blocks), design.y)
+        return start if loss <= empty.objective + 10 * self.scale.objective else empty.point
+
     def solution(self, found: Certificate, work: Work) -> Solution:
         """A certified point in the caller's coordinates."""
         B, gamma, intercept = self.design.coefficients(found.point)
@@ -123,6 +145,7 @@ class Fitter:
             factorisations=work.factorisations,
             seconds=work.seconds,
             _xi=found.point.xi,
+            _loss=self.design.loss,
         )
 
 

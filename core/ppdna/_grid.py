@@ -28,6 +28,8 @@ class Grid:
     """One model on one data set, ready to be fitted at any α. Arguments are ``solve_grid``'s.
 
     A strength is its α times its scale. α1 sets the matrix penalty, α2 sets λ, and α2′ sets λ′.
+    X and Z are not copied, and must not change while the grid is in use. Its methods give no warning of
+    a fit that stopped early, so look at ``converged``.
 
     Attributes:
         model: the ``Model``.
@@ -71,9 +73,10 @@ class Grid:
         block = fitter.design.blocks[number]
         if not block.size:
             return (0.0,) * family.strengths
-        curvature = block.curvature * fitter.scale.dual / (fitter.scale.predictor or 1.0)
+        variances = fitter.design.loss.room(fitter.empty.point.xi, fitter.design.y)
+        bend = fitter.scale.dual / (fitter.scale.predictor or 1.0) if variances is None else variances.mean()
         gradient = -fitter.pull(number, fitter.empty.point)
-        return family.scales(lambda *s: self._member(number, s), gradient, curvature)
+        return family.scales(lambda *s: self._member(number, s), gradient, float(block.curvature * bend))
 
     def _member(self, number: int, strengths: Sequence[float]) -> Penalty:
         design, family = self._fitter.design, self._families[number]
@@ -95,7 +98,7 @@ class Grid:
         return tuple(float(s * alphas[0]) for s in self.scales[0]), tuple(float(s * a) for s, a in vector)
 
     def fit(self, alphas: Sequence[float]) -> Solution:
-        """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, reached by a few steps down its ray."""
+        """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, by stages down its ray, each with ``max_iter``."""
         fitter, work = self._fitter, Work()
         penalties, path = self._penalties(alphas), list[Solved]()
         top = min(alphas) and min(alphas[:2])
@@ -174,7 +177,8 @@ def solve_grid(
     """Yield ``(index, fit)`` once for every cell of a grid, by warm-started continuation.
 
     Args:
-        X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None.
+        X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None. They are not
+            copied, and must not change before the last cell.
         model: VML, NL, NFL, NSGL or a ``Model``.
         alphas: the values on every axis, in any order; by default 20 from 1 down to 0.001.
         independent: give λ′ a third axis, if the vector penalty has one. The index is then

@@ -9,6 +9,8 @@ from scipy.linalg import lapack
 from ppdna._threads import serial_scipy
 from ppdna._types import Array
 
+_NOISE = 1e-12
+
 
 def norm(x: Array) -> float:
     """The Euclidean norm of a vector, without the overhead of ``numpy.linalg.norm``."""
@@ -38,12 +40,17 @@ def eigh(symmetric: Array, vectors: bool = True) -> tuple[Array, Array]:
     return scipy.linalg.eigh(symmetric, driver="ev") if info else (values, basis)
 
 
-def range_basis(rows: Array) -> tuple[Array, Array]:
-    """Orthonormal rows ``Q`` that span ``rows``, and ``M`` with ``Q = M rows``."""
+def range_basis(rows: Array, origins: Array) -> tuple[Array, Array]:
+    """Orthonormal rows ``Q`` that span ``rows``, and ``M`` with ``Q = M rows``.
+
+    ``origins`` are the rows' lengths before anything was subtracted from them. Their rounding errors
+    are in proportion to those, and a direction that is no more than such errors is left out.
+    """
     lengths = np.linalg.norm(rows, axis=1)
-    if not lengths.any():
+    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > _NOISE * origins)
+    if not inverse.any():
         return rows[:0], np.zeros((0, len(rows)))
-    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 0)
     left, values, right = svd(rows * inverse[:, None])
-    kept = values > values[0] * max(rows.shape) * np.finfo(float).eps
+    noise = _NOISE * np.linalg.norm(left.T * (origins * inverse), axis=1)
+    kept = values > np.maximum(noise, values[0] * max(rows.shape) * np.finfo(float).eps)
     return np.ascontiguousarray(right[kept]), (left[:, kept] / values[kept]).T * inverse

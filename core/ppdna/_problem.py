@@ -57,12 +57,12 @@ class Problem:
     @cached_property
     def free_predictors(self) -> Array | None:
         """Orthonormal rows that span the predictors that cost no penalty, if there are any."""
-        rows = [
+        parts = [
             term.block.exact_rows(free)
             for term in self.terms
             if (free := term.penalty.null_space(term.block.shape)) is not None
         ]
-        return range_basis(np.vstack(rows))[0] if rows else None
+        return range_basis(*map(np.concatenate, zip(*parts, strict=True)))[0] if parts else None
 
     def flatten(self, point: Point) -> Array:
         """The point's coefficients, and zeros for the predictor."""

@@ -48,7 +48,8 @@ class Refinement:
     def candidates(self) -> Iterator[tuple[tuple[float, float], Solution]]:
         """The convex fit, then each candidate after a few steps: enough to compare them."""
         yield _CONVEX, self._convex
-        least = min(a for a, sizes in zip(self._alphas, self._largest, strict=False) if sizes)
+        used = (a for a, sizes in zip(self._alphas, self._largest, strict=False) if sizes and a)
+        least = min(used, default=_STRONGEST)
         ends = max(_STRONGEST / least, 3.0), max(_WEAKEST / least, 1.0)
         for boost in np.geomspace(*ends, _STRENGTHS).tolist():
             for concavity, fit in self._chain(boost, _CONCAVITIES, _SCREENING_STEPS):
@@ -91,7 +92,7 @@ def choose_refinement(
     def mean_errors(fits: Callable[[Refinement], Any]) -> dict[tuple[float, float], float]:
         errors: dict[tuple[float, float], list[float]] = {}
         for grid, held in folds():
-            for key, _, error in score_cells(fits(Refinement(grid, alphas)), *held, grid._fitter.design.loss):
+            for key, _, error in score_cells(fits(Refinement(grid, alphas)), *held):
                 errors.setdefault(key, []).append(error)
         return {key: float(np.mean(values)) for key, values in errors.items()}
 

@@ -1,5 +1,6 @@
 """Scoring fits on held-out samples, and choosing among them."""
 
+import itertools
 import weakref
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -23,13 +24,18 @@ def score_cells(
     X: ArrayLike | None,
     Z: ArrayLike | None,
     y: ArrayLike,
-    loss: str | Loss = "squared",
+    loss: str | Loss | None = None,
 ) -> Iterator[tuple[Key, Solution, float]]:
     """Add to each ``(key, fit)`` the loss's validation error on these samples, in the same order.
 
-    Many fits are scored by one matrix product, and a reused fit gets its twin's score.
+    ``loss`` defaults to that of the first fit. Many fits are scored by one matrix product, and a reused
+    fit gets its twin's score.
     """
-    response, scorer = _inputs.real_array("y", y, ("n",)), get_loss(loss)
+    response, cells = _inputs.real_array("y", y, ("n",)), iter(cells)
+    if (first := next(cells, None)) is None:
+        return
+    scorer, cells = get_loss(loss or first[1]._loss), itertools.chain([first], cells)
+    scorer.check(response, fit_intercept=False)
     matrices, vectors = _inputs.predictors(X, Z, response.size)
     columns = matrices.reshape(response.size, -1)
     size = max(_BATCH // max(columns.shape[1] + vectors.shape[1], response.size), 1)
@@ -69,6 +75,13 @@ def _add_products(s: Array, coefficients: Array, columns: Array) -> None:
     s[used] += coefficients[used] @ columns.T
 
 
+def _by_cell(name: str, values: ArrayLike, cells: int) -> Array:
+    array = np.asarray(values, dtype=float)
+    if array.ndim not in (1, 2) or len(array) != cells or not array.size:
+        raise ValueError(f"{name} must have a row for each of the {cells} cells, but has shape {array.shape}")
+    return array.reshape(cells, -1)
+
+
 def choose_cell(
     errors: ArrayLike, alphas: ArrayLike, rule: str = "min", sizes: ArrayLike | None = None
 ) -> int:
@@ -83,8 +96,8 @@ def choose_cell(
             rule never raises any of them.
     """
     cautious = look_up("rule", rule, {"min": False, "1se": True})
-    values = np.asarray(alphas, dtype=float)
-    table = np.asarray(errors, dtype=float).reshape(len(values), -1)
+    values = _by_cell("alphas", alphas, len(np.atleast_1d(alphas)))
+    table = _by_cell("errors", errors, len(values))
     means = table.mean(axis=1)
     means[np.isnan(means)] = np.inf
 
@@ -101,7 +114,7 @@ def choose_cell(
     margin = table[best].std(ddof=1) / np.sqrt(table.shape[1])
     allowed = (means <= means[best] + margin) & (values >= values[best]).all(axis=1)
     if sizes is not None:
-        measures = np.asarray(sizes).reshape(len(values), -1)
+        measures = _by_cell("sizes", sizes, len(values))
         allowed &= (measures <= measures[best]).all(axis=1)
     allowed[best] = True
     return most_penalised(allowed)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ppdna import _inputs, _linalg
 from ppdna._types import Array
+from ppdna.losses._base import Loss
 
 
 class ConvergenceWarning(UserWarning):
@@ -45,9 +46,14 @@ class Solution:
     seconds: float
     reused: bool = False
     _xi: Array = field(repr=False)
+    _loss: Loss = field(repr=False)
 
     def __post_init__(self) -> None:
         self.B.flags.writeable = self.gamma.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @cached_property
     def rank(self) -> int:

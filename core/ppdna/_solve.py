@@ -55,7 +55,8 @@ def solve(
     design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
     fitter, work = Fitter(design, solver, tol, max_iter), Work()
     penalties = fitter.bind(matrix_penalty, vector_penalty)
-    fit = fitter.solution(fitter.fit_or_empty(penalties, fitter.point(start), work), work)
+    first = fitter.empty.point if start is None else fitter.useful(fitter.point(start))
+    fit = fitter.solution(fitter.fit_or_empty(penalties, first, work), work)
     if not fit.converged:
         warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit.kkt, tol)
     return fit

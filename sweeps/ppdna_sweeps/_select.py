@@ -42,7 +42,8 @@ def choose(store: Store, tasks: list[GridTask], rule: str) -> Choice:
         facts["data_seconds"] += times["data_seconds"]
     positions = np.indices(shape).reshape(len(shape), -1).T
     alphas = np.array(spec.alphas)[positions]
-    best, surface = ppdna.choose_cell(errors, alphas, rule, sizes), errors.mean(axis=-1)
+    best = ppdna.choose_cell(errors.reshape(len(alphas), -1), alphas, rule, sizes.reshape(-1, 2))
+    surface = errors.mean(axis=-1)
     facts |= {
         "index": positions[best].tolist(),
         "validation_error": float(surface.flat[best]),

@@ -76,7 +76,7 @@ class Worker:
             | _measures(fit)
             | {"iterations": fit.iterations, "reused": fit.reused, "seconds": fit.seconds}
             for index, fit, error in ppdna.score_cells(
-                grid.cells(spec.parts()[task.part], common), *fold.held_out, spec.loss
+                grid.cells(spec.parts()[task.part], common), *fold.held_out
             )
         ]
         return Outcome({name: np.array([row[name] for row in rows]) for name in rows[0]}, {})

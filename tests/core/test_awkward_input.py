@@ -1,11 +1,13 @@
 """Inputs that trip up similar tools."""
 
+import pickle
+
 import numpy as np
 import pytest
 
 import ppdna
 from ppdna import FusedLasso, Lasso, Nuclear, _linalg
-from problems import LOSSES, Reference, nuclear, penalty, small
+from problems import LOSSES, Reference, nuclear, penalty, small, strength
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1.0, 1e6])
@@ -178,6 +180,9 @@ def test_errors_name_the_argument_and_the_place():
         (lambda: ppdna.solve(X, Z, y, loss="hinge"), "one of squared, logistic"),
         (lambda: ppdna.solve(X, Z, y, Nuclear(0.01), loss="sqrt", solver="nesterov"), "smooth"),
         (lambda: ppdna.solve_grid(X, Z, y, "NSGL"), "needs groups"),
+        (lambda: ppdna.SparseGroupLasso(1, 1, ["a", None]), r"groups\[1\] is None"),
+        (lambda: ppdna.SparseGroupLasso(1, 1, ["a", np.nan]), r"groups\[1\] is nan"),
+        (lambda: ppdna.choose_cell(np.ones((2, 3)), [1, 0.1, 0.01]), r"errors .* 3 cells, .* \(2, 3\)"),
         (lambda: ppdna.solve_grid(X, Z, y, alphas=[1, 0]), r"alphas\[1\]"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -194,3 +199,82 @@ def test_separable_classes():
     for free in ({"vector_penalty": Lasso(0)}, {"vector_penalty": Lasso(1), "unpenalised": [0]}):
         with pytest.raises(ValueError, match="no finite fit exists"):
             ppdna.solve(X, Z, y, Nuclear(1), **free, **options)
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+@pytest.mark.parametrize("n", [40, 200])
+def test_unpenalised_columns_that_are_dependent_but_for_rounding(loss, n):
+    (X, Z, y), (a, b) = small(loss, n=n), np.random.default_rng(1).random((2, n))
+    for free in (np.c_[37 + a, 37 + a + 273.15], np.c_[2020 + a, b, 2020 + a + b]):
+        fit, expected = (
+            ppdna.solve(
+                X,
+                np.c_[U, Z],
+                y,
+                Nuclear(4),
+                Lasso(2),
+                loss=loss,
+                fit_intercept=True,
+                unpenalised=range(len(U.T)),
+            )
+            for U in (free, free[:, :-1])
+        )
+        assert fit.objective == pytest.approx(expected.objective, rel=1e-6)
+        assert fit.linear_predictor(X, np.c_[free, Z]) == pytest.approx(
+            expected.linear_predictor(X, np.c_[free[:, :-1], Z]), abs=1e-4
+        )
+
+
+def test_an_unpenalised_column_with_a_large_offset_keeps_its_effect():
+    (X, Z, y), options = small(), {"fit_intercept": True, "unpenalised": [0, 1]}
+    expected = ppdna.solve(X, Z, y, Nuclear(4), Lasso(2), **options)
+    Z[:, :2] += 1.7e9
+    assert ppdna.solve(X, Z, y, Nuclear(4), Lasso(2), **options).gamma == pytest.approx(
+        expected.gamma, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic", "absolute"])
+def test_shares_that_add_up_to_one_under_fusion_alone(loss):
+    import cvxpy as cp
+
+    X, Z, y = small(loss, n=40)
+    Z, matrix = np.exp(Z) / np.exp(Z).sum(axis=1, keepdims=True), nuclear(4.0, (4, 5))
+    fit = ppdna.solve(X, Z, y, matrix[0], FusedLasso(0, 0.2), loss=loss, fit_intercept=True, tol=1e-8)
+    Reference(X, Z, y, matrix[1], lambda x: 0.2 * cp.norm1(cp.diff(x)), loss, True).check(fit, 1e-8)
+
+
+@pytest.mark.parametrize("loss", ["huber", "absolute"])
+def test_a_robust_fit_does_not_depend_on_how_far_out_an_outlier_is(loss):
+    (X, Z, y), fits = small(n=100), []
+    for y[0] in (100, 999_999, 1e12, 1e20):
+        fits.append(ppdna.solve(X, Z, y, Nuclear(8), Lasso(4), loss=loss, fit_intercept=True))
+        assert fits[-1].converged and fits[-1].iterations < 100
+        assert np.allclose(fits[-1].B, fits[0].B, atol=1e-4) and fits[0].B.any()
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber", "sqrt", "absolute"])
+@pytest.mark.parametrize("effect", [1e4, 1e7])
+def test_a_strong_unpenalised_effect_does_not_hide_the_others(loss, effect):
+    (X, Z, y), lam = small(n=100), 2 * strength(loss)
+    options = {"loss": loss, "fit_intercept": True, "unpenalised": [8]}
+    expected = ppdna.solve(X, Z, y, Nuclear(2 * lam), Lasso(lam), tol=1e-10, **options)
+    fit = ppdna.solve(X, Z, y + effect * Z[:, 8], Nuclear(2 * lam), Lasso(lam), **options)
+    assert fit.converged and np.allclose(fit.B, expected.B, atol=3e-5)
+
+
+def test_a_start_that_would_overflow_is_not_used():
+    X, Z, y = small("poisson", n=60)
+    problem, options = (X, Z, 30 * y, Nuclear(4), Lasso(2)), {"loss": "poisson", "fit_intercept": True}
+    fit = ppdna.solve(*problem, start=ppdna.solve(*problem, fit_intercept=True), **options)
+    assert fit.converged and fit.objective == pytest.approx(ppdna.solve(*problem, **options).objective)
+
+
+def test_later_changes_to_the_response_or_a_strength():
+    X, Z, y = small("logistic")
+    grid, vector = ppdna.Grid(X, Z, y, loss="logistic"), ppdna.SparseGroupLasso(1, 1, np.arange(9) % 3)
+    before, vector.lam2 = grid.fit((0.1, 0.1)), 3.0
+    y[:] = y[::-1]
+    assert grid.fit((0.1, 0.1)).objective == before.objective
+    assert vector.value(np.ones(9)) == pytest.approx(9 + 3 * 9)
+    assert not pickle.loads(pickle.dumps(before)).B.flags.writeable

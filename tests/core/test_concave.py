@@ -86,3 +86,8 @@ def test_a_candidate_that_drifts_does_not_displace_the_convex_fit(monkeypatch):
     assert concavity > 0 and error < convex
     monkeypatch.setattr(ppdna.Refinement, "fit", lambda *_: grid.fit((1, 1)))
     assert ppdna.choose_refinement(lambda: [(grid, held)], cell) == (1, 0, convex)
+
+
+def test_a_cell_with_no_penalty_on_the_covariates_can_be_refined():
+    fits = dict(ppdna.Refinement(ppdna.Grid(*small()), (0.1, 0.0)).candidates())
+    assert len(fits) == 13 and all(fit.gamma.all() for fit in fits.values())

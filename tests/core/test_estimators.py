@@ -71,6 +71,9 @@ def test_concave_models():
     data, y = flat(n=100)
     tuned = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), model="NL-MCP", alphas=[0.3, 0.1], cv=3).fit(data, y)
     assert tuned.concavity_ > 0 and tuned.solution_.converged
+    chosen = {name: getattr(tuned, f"{name}_") for name in ("alpha1", "alpha2", "concavity", "boost")}
+    again = ppdna.PPDNARegressor(matrix_shape=(4, 5), model="NL-MCP", **chosen).fit(data, y)
+    assert again.solution_.objective == pytest.approx(tuned.solution_.objective, rel=1e-5)
     convex, concave = (
         ppdna.PPDNARegressor(matrix_shape=(4, 5), model=m, alpha1=0.3, alpha2=0.3) for m in ("NL", "NL-MCP")
     )

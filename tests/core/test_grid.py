@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.metrics import log_loss
 
 import ppdna
 from ppdna import _sheet
@@ -152,3 +153,20 @@ def test_common_fits_change_nothing_and_serve_only_their_own_grid(data, change, 
     for (_, own), (_, given) in zip(expected, found, strict=True):
         assert np.array_equal(own.B, given.B) and (own.gap, own.reused) == (given.gap, given.reused)
     assert paths == ([1] if not change and np.array_equal(data[0], small()[0]) else [0, 1])
+
+
+def test_fits_are_scored_by_their_own_loss_and_only_on_a_response_that_suits_it():
+    X, Z, y = small("logistic")
+    fit = ppdna.Grid(X, Z, y, loss="logistic").fit((0.1, 0.1))
+    p = 1 / (1 + np.exp(-fit.linear_predictor(X, Z)))
+    assert next(ppdna.score_cells([(0, fit)], X, Z, y))[2] == pytest.approx(2 * log_loss(y, p))
+    with pytest.raises(ValueError, match=r"y in \{0, 1\}"):
+        next(ppdna.score_cells([(0, fit)], X, Z, 2 * y - 1))
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic", "poisson"])
+def test_the_exclusive_scale_shrinks_a_weak_lone_coefficient_to_a_tenth(loss):
+    _, Z, y = small(loss, n=500)
+    model = ppdna.Model("nuclear", "exclusive")
+    grid = ppdna.Grid(None, Z[:, 8:], y, model, groups=[0], loss=loss, fit_intercept=True)
+    assert grid.fit((1, 1)).gamma / grid.fit((1, 0)).gamma == pytest.approx(0.1, rel=0.05)

@@ -99,13 +99,15 @@ class Single(Base):
     alpha2: float = 0.05
     alpha2_prime: float | None = None
     concavity: float = 2.0
+    boost: float = 1.0
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit at the given α values."""
         grid = self._grid(*self._training(X, y))
         alphas = (self.alpha1, self.alpha2, self.alpha2 if self.alpha2_prime is None else self.alpha2_prime)
         if grid.model.concave:
-            return self._keep(Refinement(grid, alphas).fit(1.0, self.concavity))
+            cell = [alpha / (self.boost or 1.0) for alpha in alphas]
+            return self._keep(Refinement(grid, cell).fit(self.boost, self.concavity))
         return self._keep(grid.fit(alphas))
 
 
@@ -126,18 +128,18 @@ class CrossValidated(Base):
         worst = 0.0
         for fold, (train, test) in enumerate(folds):
             grid = self._grid(flat[train], y[train], alphas=self.alphas, independent=self.independent)
-            for index, fit, error in score_cells(
-                grid.cells(), *self._split(flat[test]), y[test], self._loss()
-            ):
+            for index, fit, error in score_cells(grid.cells(), *self._split(flat[test]), y[test]):
                 errors[(*index, fold)], worst = error, max(worst, fit.kkt)
                 if self.rule != "min":
                     sizes[index] += fit.rank, np.count_nonzero(fit.gamma)
         if worst > self.tol:
             warn_unconverged("some cells stopped early, the worst", worst, self.tol)
         cells = whole.alphas[np.indices(shape).reshape(len(shape), -1).T]
-        alphas = cells[choose_cell(errors, cells, self.rule, sizes)].tolist()
+        best = choose_cell(errors.reshape(len(cells), -1), cells, self.rule, sizes.reshape(-1, 2))
+        alphas = cells[best].tolist()
         self.alphas_, self.cv_errors_ = whole.alphas, errors
         boost, self.concavity_ = self._refine(flat, y, folds, alphas) if whole.model.concave else (1.0, 0.0)
+        self.boost_ = boost
         self.alpha1_, self.alpha2_, self.alpha2_prime_ = (boost * alphas[i] for i in (0, 1, -1))
         if self.concavity_:
             return self._keep(Refinement(whole, alphas).fit(boost, self.concavity_))

@@ -33,7 +33,8 @@ class PPDNARegressor(_Regressor, Single):
     Args:
         alpha1, alpha2, alpha2_prime: the strengths on B, and λ and λ′ on γ, as shares of their
             scales: 1 gives the empty model. ``alpha2_prime`` defaults to ``alpha2``.
-        concavity: for an MCP model; see ``Refinement``.
+        concavity, boost: for an MCP model; see ``Refinement``. The knees come from the convex fit at
+            the α values divided by ``boost``.
 
     The other arguments are those of ``solve_grid``.
 
@@ -58,6 +59,6 @@ class PPDNARegressorCV(_Regressor, CrossValidated):
         rule: "min" or "1se"; see ``choose_cell``.
 
     Attributes:
-        alpha1_, alpha2_, alpha2_prime_, concavity_: what was chosen.
+        alpha1_, alpha2_, alpha2_prime_, concavity_, boost_: the arguments that give this fit again.
         cv_errors_: each cell's validation error, with the folds on the last axis.
     """

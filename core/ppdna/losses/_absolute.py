@@ -3,10 +3,10 @@
 import numpy as np
 
 from ppdna._types import Array
-from ppdna.losses._base import Loss, LossProx
+from ppdna.losses._base import LossProx, RobustLoss
 
 
-class Absolute(Loss):
+class Absolute(RobustLoss):
     """``Σ |y − s|``."""
 
     name = "absolute"

@@ -25,7 +25,7 @@ class LossProx(NamedTuple):
 class Loss(ABC):
     """A convex function of the linear predictor ``s``, summed over samples.
 
-    The defaults suit a loss of the residual ``y − s``.
+    The defaults suit a loss of the residual ``y − s``. Subclasses outside the package are not supported.
     """
 
     name: ClassVar[str]
@@ -61,7 +61,7 @@ class Loss(ABC):
         return 1.0
 
     def room(self, xi: Array, y: Array) -> Array | None:
-        """Weights for how far each entry of ``xi`` may be moved, or None if all alike."""
+        """The variance of each response, by which ``xi`` may be moved; None if all are alike."""
         return None
 
     def check(self, y: Array, fit_intercept: bool) -> None:
@@ -94,6 +94,14 @@ class Loss(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in vars(self).items())})"
+
+
+class RobustLoss(Loss):
+    """A loss whose slope is bounded, so that the fit does not depend on how far out an outlier is."""
+
+    def spread(self, s: Array, y: Array) -> float:
+        sizes = np.abs(y - s)
+        return norm(np.minimum(sizes, 10 * np.median(sizes[sizes > 0]))) if sizes.any() else 0.0
 
 
 class LinkedLoss(Loss):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ppdna._types import Array
-from ppdna.losses._base import Loss, LossProx
+from ppdna.losses._base import LossProx, RobustLoss
 
 
-class Huber(Loss):
+class Huber(RobustLoss):
     """``Σ r²/2`` where ``|r| ≤ delta``, and ``delta * (|r| − delta/2)`` beyond; ``r = y − s``."""
 
     name = "huber"

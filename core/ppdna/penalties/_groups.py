@@ -27,6 +27,7 @@ class GroupedPenalty(Penalty):
             raise ValueError(f"{type(self).__name__} needs groups: one label for each feature")
         self.groups, self.weights = groups, weights
         if not isinstance(groups, str):
+            _require_labels(groups)
             self._number(np.asarray(groups).ravel(), None)
         elif groups not in ("rows", "columns"):
             raise ValueError(f"groups must be labels, 'rows' or 'columns', not {groups!r}")
@@ -49,8 +50,6 @@ class GroupedPenalty(Penalty):
         return bound
 
     def _number(self, labels: Any, kept: Indices | None) -> None:
-        if labels.dtype.kind == "f" and np.isnan(labels).any():
-            raise ValueError(f"groups[{np.isnan(labels).argmax()}] is NaN; every feature needs one")
         if labels.dtype == object and len({type(label) for label in labels}) > 1:
             labels = labels.astype(str)
         names, group = np.unique(labels, return_inverse=True)
@@ -77,3 +76,11 @@ class GroupedPenalty(Penalty):
 
     def _active(self, x: Array) -> Indices:
         return self._order[x[self._order] != 0]
+
+
+def _require_labels(groups: ArrayLike) -> None:
+    if np.asarray(groups).dtype.kind in "biu":
+        return
+    for position, label in enumerate(np.asarray(groups, dtype=object).ravel()):
+        if not isinstance(label, str) and str(label) in ("None", "nan", "<NA>", "NaT"):
+            raise ValueError(f"groups[{position}] is {label}; every feature needs a label")

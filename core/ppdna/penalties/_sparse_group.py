@@ -28,9 +28,13 @@ class SparseGroupLasso(GroupedPenalty):
 
     def _weigh(self, features: int, kept: Indices | None) -> None:
         if self.weights is None:
-            self._radii = self.lam2 * np.sqrt(self._sizes)
+            self._weights = np.sqrt(self._sizes)
         else:
-            self._radii = self.lam2 * self._given_weights(self._sizes.size, "for each group")
+            self._weights = self._given_weights(self._sizes.size, "for each group")
+
+    @property
+    def _radii(self) -> Array:
+        return self.lam2 * self._weights
 
     def value(self, x: Array) -> float:
         return float(self.lam * np.abs(x).sum() + self._radii @ np.sqrt(self._sums(x * x)))
