@@ -12,14 +12,22 @@ import pandas as pd
 
 import ppdna
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._errors import InputError
-from ppdna_sweeps._readers.dataset import Array, Layout
+from ppdna_sweeps._errors import InputError, listing
+from ppdna_sweeps._readers.dataset import Array, Layout, fold
 from ppdna_sweeps._readers.gaps import fill_gaps
 from ppdna_sweeps._readers.labels import positions
 from ppdna_sweeps._results import Results
 from ppdna_sweeps._text import Notify
 
 _ARRAYS = ("B", "gamma", "intercept", "fill_X", "fill_Z")
+
+
+def numbers(name: str, values: Any) -> Array:
+    """A copy of the caller's values as floats."""
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
 
 
 @dataclass
@@ -78,7 +86,8 @@ class Fitted:
 
     def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
         """Predictions for ``X`` and ``Z``, with the samples first and categories encoded."""
-        arrays = {name: np.array(given[name], float) for name in "XZ" if given.get(name) is not None}
+        given = given | {"Z": self._by_name(given.get("Z"))}
+        arrays = {name: numbers(name, given[name]) for name in "XZ" if given.get(name) is not None}
         n = max((len(array) for array in arrays.values() if array.ndim), default=0)
         for name, shape in (("X", self.arrays["B"].shape), ("Z", self.arrays["gamma"].shape)):
             array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))
@@ -89,13 +98,25 @@ class Fitted:
         fill_gaps(arrays["X"], arrays["Z"], positions(self.layout.rows), self.spec.missing)
         return self._predict(arrays["X"], arrays["Z"], [str(i + 1) for i in range(n)])
 
+    def _by_name(self, Z: Any) -> Any:
+        """A data frame's columns in the model's order, unless one of the two has no names."""
+        wanted = self.layout.covariates
+        if not isinstance(Z, pd.DataFrame) or not all(isinstance(name, str) for name in Z.columns):
+            return Z
+        columns = {fold(name): name for name in Z.columns}
+        if absent := [name for name in wanted if fold(name) not in columns]:
+            if wanted == [f"z{i + 1}" for i in range(len(wanted))]:
+                return Z
+            raise InputError(f"Z lacks columns that the model was fitted to: {listing(absent)}")
+        return Z[[name if name in Z else columns[fold(name)] for name in wanted]]
+
     def _predict(self, X: Array, Z: Array, samples: list[str]) -> pd.DataFrame:
         B, gamma, intercept, fill_X, fill_Z = (self.arrays[name] for name in _ARRAYS)
         X, Z = np.where(np.isnan(X), fill_X, X), np.where(np.isnan(Z), fill_Z, Z)
         s = X.reshape(len(X), B.size) @ B.ravel() + Z @ gamma + intercept
         mean = ppdna.get_loss(self.loss).mean(s)
         if self.loss == "logistic":
-            labels = np.array(self.layout.classes)[(s > 0).astype(int)]
+            labels = np.array(self.layout.classes or ["0", "1"])[(s > 0).astype(int)]
             return pd.DataFrame({"sample": samples, "prediction": labels, "probability": mean})
         frame = pd.DataFrame({"sample": samples, "prediction": mean})
         if transform := self.spec.response and self.spec.response.transform:

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ppdna_sweeps._errors import InputError
-from ppdna_sweeps._fitted import Fitted
+from ppdna_sweeps._fitted import Fitted, numbers
 from ppdna_sweeps._progress import notify
 
 
@@ -23,7 +22,7 @@ class _Model:
             return self._fitted.predict_file(Path(model_input), notify)
         if isinstance(model_input, Mapping):
             return self._fitted.predict_arrays(dict(model_input))
-        flat, B = np.asarray(model_input, float), self._fitted.arrays["B"]
+        flat, B = numbers("the input", model_input), self._fitted.arrays["B"]
         if flat.ndim == 3:
             return self._fitted.predict_arrays({"X": flat})
         if flat.shape[1:] != (width := B.size + self._fitted.arrays["gamma"].size,):

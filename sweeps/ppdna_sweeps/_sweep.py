@@ -112,6 +112,7 @@ class Sweep:
     ) -> pd.DataFrame:
         """Predict new samples, from files like the study's or from arrays ``{"X": X, "Z": Z}``.
 
+        A data frame Z is matched to the covariates by name.
         ``model`` defaults to the one with the least validation error, if all have the same loss.
         """
         runs = [run for run in self._results.facts if run["replication"] == replication]
@@ -124,6 +125,8 @@ class Sweep:
         fitted = Fitted.of(self._results, self._run(None, model, replication))
         if isinstance(data, Mapping):
             return fitted.predict_arrays(dict(data))
+        if not isinstance(data, str | os.PathLike):
+            raise InputError(f'predict takes a path or {{"X": X, "Z": Z}}, not a {type(data).__name__}')
         return fitted.predict_file(Path(data).expanduser(), notify)
 
     def plot_validation(self, scenario: str | None = None, model: str | None = None) -> "Figure":

@@ -49,7 +49,14 @@ class Response(Section):
     rows: str | None = None
     column: str | None = None
     aggregate: Aggregate | None = None
+    period: tuple[str, str] | None = None
     transform: Choice[Literal["log", "log1p"]] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.period and not self.aggregate:
+            raise problem("period", "needs 'aggregate': sum, mean, max or last of the rows in it")
+        return self
 
 
 class Data(Section):

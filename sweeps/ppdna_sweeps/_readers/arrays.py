@@ -1,5 +1,6 @@
 """A study from a file of arrays."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,7 @@ class ArrayFile:
         return None
 
     def get(self, name: str, key: str, text: bool = False) -> Variable:
-        """A variable of real numbers, or of text if that is allowed."""
+        """A variable of real numbers, or of labels if ``text`` allows them."""
         found, stem = self.find(name), self.path.stem
         if found is None and self.path.suffix.lower() == ".rds" and stem in self.variables:
             # Its one object has no name, and was called after the file that the sweep was written for.
@@ -55,6 +56,8 @@ class ArrayFile:
             return variable._replace(values=np.char.strip(variable.values.astype(str)))
         if variable.values.dtype.kind not in "biuf":
             raise InputError(f"{self.path}: '{found}' must be real numbers, but is {variable.values.dtype}")
+        if text and variable.values.dtype.kind in "iu":  # long keys do not fit in a float
+            return variable
         values = variable.values.astype(float, copy=False)
         if np.isinf(values).any():
             raise InputError(f"{self.path}: {_place(found, np.isinf(values))} is infinite")
@@ -86,7 +89,7 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
         raise InputError(f"{path}: data.categorical and data.period are for tables, not arrays")
     if response:
         target = file.vector(_response_name(spec), "data.response")
-        y = target.values
+        y = target.values if target.values.dtype.kind == "U" else target.values.astype(float)
     n = y.size or None
     shapes = ((len(like.rows), len(like.columns)), (len(like.variables),)) if like else (None, None)
     known = like.axes if like else {}
@@ -108,7 +111,7 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
         X = _aligned(path, _aligned(path, X, 1, like.rows, ""), 2, like.columns, "")
         Z = _aligned(path, Z, 1, like.variables, "z")
     named = spec.sample and (response or file.find(spec.sample))
-    samples = file.vector(str(spec.sample), "data.sample", n).values if named else _names(first, 0, "")
+    samples = _keys(file, str(spec.sample), n) if named else _names(first, 0, "")
     usual = None if by and file.find(by) == file.find("groups") else file.find("groups")
     label = spec.groups[0] if spec.groups and len(spec.groups) == 1 else usual
     order, ranks = _by(file, by, n, spec) if by else ([], None)
@@ -116,7 +119,7 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
         X.values,
         Z.values,
         y,
-        [f"{s:.15g}" if isinstance(s, float) else str(s) for s in samples],
+        samples,
         layout,
         np.arange(float(X.values.shape[1])),
         ranks,
@@ -129,6 +132,17 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
 
 def _response_name(spec: Data) -> str:
     return (spec.response and spec.response.column) or "y"
+
+
+def _keys(file: ArrayFile, name: str, n: int) -> list[str]:
+    values = file.vector(name, "data.sample", n).values
+    keys = [str(key).removesuffix(".0" * (values.dtype.kind == "f")) for key in values.tolist()]
+    if repeated := [key for key, count in Counter(keys).items() if count > 1]:
+        raise InputError(
+            f"{file.path}: '{name}' has duplicate keys: {listing(repeated, 5)}. "
+            "To keep samples together, name it in validation.by instead, with split: grouped"
+        )
+    return keys
 
 
 def _by(file: ArrayFile, name: str, n: int, spec: Data) -> tuple[list[str], Array]:

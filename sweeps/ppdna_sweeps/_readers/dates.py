@@ -87,6 +87,12 @@ def month_count(text: str) -> int | None:
     return None
 
 
+def day_of_year(text: str) -> int | None:
+    """A number that puts labels like ``01-Jan`` in order."""
+    found = re.fullmatch(r"([0-3]?[0-9])[-/. ]*([a-z]+)", text)
+    return 32 * months[0] + int(found[1]) if found and (months := _months(found[2])) else None
+
+
 def _months(word: str) -> list[int]:
     return [i + 1 for i, name in enumerate(_MONTHS) if len(word) > 2 and name.startswith(word)]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ppdna_sweeps._errors import listing
 from ppdna_sweeps._readers.dataset import Array
-from ppdna_sweeps._readers.dates import NO_DAY, month_count, parse_date, spell
+from ppdna_sweeps._readers.dates import NO_DAY, day_of_year, month_count, parse_date, spell
 from ppdna_sweeps._readers.numbers import MISSING, parse_number
 from ppdna_sweeps._text import Notify
 
@@ -83,6 +83,10 @@ def sort_key(label: str) -> tuple[Any, ...]:
         return int(isinstance(value, datetime)), value, label
     if (month := month_count(label.casefold())) is not None:
         return 2, ["", month, ""], label
+    if day := day_of_year(label.casefold()):
+        return 2, ["", day, ""], label
+    if yearly := re.fullmatch(r"([a-z]+ ?[0-9]{1,3})[-/ ]([12][0-9]{3})", label.casefold()):  # W02 2020
+        return 2, sort_key(f"{yearly[2]}-{yearly[1]}")[1], label
     if quantity := re.fullmatch(r"([-+]?[0-9]{1,15}(?:\.[0-9]+)?)([^0-9]+)", label.casefold()):
         return 2, ["", float(quantity[1]), quantity[2]], label
     parts = re.split(r"([0-9]{1,40})", label.casefold())

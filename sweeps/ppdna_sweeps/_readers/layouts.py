@@ -1,7 +1,7 @@
 """The long and wide layouts of a table, each turned into values by sample and matrix row."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -11,7 +11,7 @@ import numpy as np
 from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers import labels
-from ppdna_sweeps._readers.dataset import Array, check_size, fold
+from ppdna_sweeps._readers.dataset import Array, Layout, check_size, fold
 from ppdna_sweeps._readers.table import Coded, Table
 
 
@@ -19,22 +19,6 @@ def ordered(column: Coded) -> Coded:
     """The same column with its labels distinct and sorted."""
     names, ranks = labels.ranked(column.labels)
     return Coded(names, ranks[column.codes])
-
-
-def within(rows: Sequence[str], spec: Data) -> Array:
-    """Which ordered row labels lie in ``data.period``."""
-    if not spec.period:
-        return np.ones(len(rows), bool)
-    try:
-        first, last = (labels.sort_key(end)[:2] for end in labels.canonical(spec.period, "point", spec.dates))
-    except labels.Ambiguous as error:
-        raise InputError(f"data.period: {error}") from None
-    if isinstance(last[1], datetime) and ":" not in spec.period[1]:
-        last = last[0], last[1].replace(hour=23, minute=59, second=59, microsecond=999_999)
-    inside = np.array([first <= labels.sort_key(row)[:2] <= last for row in rows])
-    if not inside.any():
-        raise InputError(f"data.period holds none of the rows, which run from {rows[0]} to {rows[-1]}")
-    return inside
 
 
 @dataclass
@@ -46,12 +30,30 @@ class Series:
     rows: list[str]
     values: Array
 
+    def within(self, period: tuple[str, str] | None, key: str, dates: str | None) -> "Series":
+        """The rows from the first of the period to its last. ``key`` is its name in the sweep file."""
+        if not period:
+            return self
+        try:
+            first, last = (labels.sort_key(end)[:2] for end in labels.canonical(period, "point", dates))
+        except labels.Ambiguous as error:
+            raise InputError(f"{key}: {error}") from None
+        if isinstance(last[1], datetime) and ":" not in period[1]:
+            last = last[0], last[1].replace(hour=23, minute=59, second=59, microsecond=999_999)
+        inside = [i for i, row in enumerate(self.rows) if first <= labels.sort_key(row)[:2] <= last]
+        if not inside:
+            raise InputError(
+                f"{key} holds none of the rows of {self.name}, "
+                f"which run from {self.rows[0]} to {self.rows[-1]}"
+            )
+        return Series(self.name, self.sheet, [self.rows[i] for i in inside], self.values[:, inside])
+
 
 class Sheet:
-    """A table whose lines belong to samples."""
+    """A table whose lines belong to samples. With ``like``, only that layout's columns are wanted."""
 
-    def __init__(self, table: Table, spec: Data) -> None:
-        self.table, self._spec = table, spec
+    def __init__(self, table: Table, spec: Data, like: Layout | None = None) -> None:
+        self.table, self._spec, self._like = table, spec, like
         self.key = table.index(spec.sample) if spec.sample else None
         self._rows: dict[int, Coded] = {}
 
@@ -59,8 +61,19 @@ class Sheet:
     def samples(self) -> Coded:
         """Each line's sample. With no key, each line is a sample."""
         if self.key is None:
-            return Coded([str(i + 1) for i in range(self.table.size)], np.arange(self.table.size))
-        return ordered(self.table.keys(self.key))
+            return Coded([str(i + 1) for i in self.table.records], np.arange(self.table.size))
+        # New samples are not split, so the day and month of their keys need not be told apart.
+        return ordered(self.table.keys(self.key, in_any_order=bool(self._like)))
+
+    def has_codes(self) -> bool:
+        """Whether the keys are compared as they are written, not as numbers or dates."""
+        values = {labels.ordinal(label) for label in self.samples.labels}
+        return None in values or len(values) < len(self.samples.labels)
+
+    def use_spellings(self) -> None:
+        """From now on, call each sample as the file does."""
+        written = self.spellings()
+        self.samples = Coded([written[label] for label in self.samples.labels], self.samples.codes)
 
     def spellings(self) -> dict[str, str]:
         """Each sample's key as the file writes it."""
@@ -120,7 +133,7 @@ class Sheet:
         rows = self.rows(rows_column)
         values = np.full((len(self.samples.labels), len(rows.labels)), np.nan)
         values[self.samples.codes, rows.codes] = self.table.numbers(column)
-        return self._series(name, rows.labels, values)
+        return Series(name, self, rows.labels, values)
 
     def wide(self, name: str, columns: dict[int, str]) -> Series:
         """Some columns of a table with a line for each sample, and the row that each stands for."""
@@ -143,12 +156,7 @@ class Sheet:
         values = np.empty((self.table.size, len(spelled)))
         for column, row in zip(columns, rows.codes, strict=True):
             values[self.samples.codes, row] = self.table.numbers(column)
-        return self._series(name, rows.labels, values)
-
-    def _series(self, name: str, rows: list[str], values: Array) -> Series:
-        inside = within(rows, self._spec)
-        kept = [row for row, keep in zip(rows, inside, strict=True) if keep]
-        return Series(name, self, kept, values if inside.all() else values[:, inside])
+        return Series(name, self, rows.labels, values)
 
     def dated_columns(self, exclude: Sequence[str] = ()) -> dict[int, str]:
         """The columns whose headings are numbers or dates."""
@@ -170,13 +178,15 @@ class Sheet:
     def matrix(self, part: MatrixPart, taken: Sequence[str]) -> Iterator[Series]:
         """The matrix columns that a part of ``data.matrix`` takes from this table."""
         table = self.table
-        used = [self.key, *map(table.find, taken)]
+        used, known = [self.key, *map(table.find, taken)], self._like.columns if self._like else None
+        wanted = among(known)
         if part.rows:
             if self.key is None:
                 raise InputError("a long table needs data.sample: the column that names the samples")
             rows = table.index(part.rows)
             for name, column in table.select(part.columns, part.exclude, [*used, rows]).items():
-                yield self.long(name, column, rows)
+                if wanted(name):
+                    yield self.long(name, column, rows)
         elif part.pattern or part.columns:
             pattern = part.pattern or "{column}_{row}"
             options = "|".join(
@@ -195,9 +205,12 @@ class Sheet:
                         f"{table.path} has no column like '{pattern.replace('{column}', name)}'. "
                         "Set data.matrix.pattern, or data.matrix.rows for a long table"
                     )
-                yield self.wide(name, columns)
+                if wanted(name):
+                    yield self.wide(name, columns)
         else:
-            yield self.wide(table.path.stem, self.dated_columns(part.exclude))
+            # The main file gave its name to the column, but new data comes under any name.
+            name = known[0] if known and len(known) == 1 and not part.path else table.path.stem
+            yield self.wide(name, self.dated_columns(part.exclude))
 
     def constant(self, column: int, values: Array, hint: str) -> Array:
         """Each sample's one value in a column. Lines that leave it empty do not count."""
@@ -209,6 +222,12 @@ class Sheet:
             message = f"sample {self.samples.labels[codes[row]]} has another value on line {other}. {hint}"
             raise self.table.error(row, column, message)
         return out
+
+
+def among(known: list[str] | None) -> Callable[[str], bool]:
+    """A test for the columns that a model was fitted to; all pass if there is no model yet."""
+    names = {fold(name) for name in known or ()}
+    return lambda name: known is None or fold(name) in names
 
 
 def one_for_each(codes: Array, values: Array) -> tuple[Array, Array]:

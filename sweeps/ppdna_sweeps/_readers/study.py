@@ -68,8 +68,8 @@ def _transformed(path: Path, data: Dataset, name: str) -> Array:
     return values
 
 
-def encode_classes(path: Path, data: Dataset) -> Dataset:
-    """The same study with a response of two labels as 0 and 1."""
+def encode_classes(path: Path, data: Dataset, shared: bool) -> Dataset:
+    """The same study with a response of two labels as 0 and 1. It may be ``shared`` with other losses."""
     texts = [f"{v:.15g}" if isinstance(v, float) else str(v) for v in data.y.tolist()]
     found = {fold(texts[i]): texts[i] for i in np.argsort(data.y, kind="stable")}
     if len(found) != 2:
@@ -78,5 +78,11 @@ def encode_classes(path: Path, data: Dataset) -> Dataset:
             f"{len(found)}: {listing(found.values(), 5)}"
         )
     order = sorted(found) if data.y.dtype.kind == "U" else list(found)
-    layout = dataclasses.replace(data.layout, classes=[found[key] for key in order])
+    classes = [] if order == ["0", "1"] else [found[key] for key in order]
+    if classes and shared and data.y.dtype.kind != "U":
+        raise InputError(
+            f"{path}: the logistic loss would turn the responses {' and '.join(classes)} into 0 and 1 for "
+            "the other models too. Code them as 0 and 1, or give each loss a sweep of its own"
+        )
+    layout = dataclasses.replace(data.layout, classes=classes)
     return dataclasses.replace(data, y=np.array([float(fold(t) == order[1]) for t in texts]), layout=layout)

@@ -2,7 +2,7 @@
 
 import contextlib
 import fnmatch
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -63,6 +63,11 @@ class Table:
                 empty = pc.equal(pc.utf8_trim(column, _SPACES), "") if _is_text(column) else column.is_null()
                 blank &= pc.fill_null(empty, True).to_numpy()
         return np.flatnonzero(~blank) if blank.any() else None
+
+    @property
+    def records(self) -> Iterable[int]:
+        """Each row's position among the file's records, of which some may have only empty cells."""
+        return range(self.size) if self._kept is None else self._kept
 
     def line(self, row: int) -> int:
         """The line of the file that a row is on."""
@@ -177,7 +182,7 @@ class Table:
             parsed.append(value)
         return np.array(parsed)[codes]
 
-    def keys(self, column: int) -> Coded:
+    def keys(self, column: int, in_any_order: bool = False) -> Coded:
         """A column of labels that none may lack, in their canonical spelling."""
         texts, codes = self.texts(column)
         absent = [t for t in texts if not t or (t.lower() in MISSING and len(texts) > 1)]
@@ -189,6 +194,8 @@ class Table:
         try:
             spelled = labels.canonical(texts, self.decimal(texts) or "point", self._spec.dates)
         except labels.Ambiguous as error:
+            if in_any_order:
+                return Coded(texts, codes)
             raise self.error(
                 int((codes == texts.index(error.args[0])).argmax()), column, str(error)
             ) from None

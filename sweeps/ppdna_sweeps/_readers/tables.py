@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ppdna_sweeps._config.data import Data, Response
+from ppdna_sweeps._config.data import Data, Response, VectorPart
 from ppdna_sweeps._errors import InputError, listing, suggestion
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, check_size, fold
-from ppdna_sweeps._readers.layouts import Series, Sheet, aggregate, ordered
+from ppdna_sweeps._readers.files import TableFiles
+from ppdna_sweeps._readers.layouts import Series, Sheet, aggregate, among, ordered
 from ppdna_sweeps._readers.numbers import MISSING, parse_number
-from ppdna_sweeps._readers.table import Table
 from ppdna_sweeps._text import Notify
 
 _SET_MISSING = "Set data.missing to zero, mean or interpolate"
@@ -34,7 +34,7 @@ class TableStudy:
 
     def __init__(self, path: Path, spec: Data, like: Layout | None, notify: Notify) -> None:
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
-        self._sheets: dict[tuple[Path, str | None], Sheet] = {}
+        self._files = TableFiles(path, spec, like, notify)
         self._rows = next((part.rows for part in spec.matrix or () if part.rows), None)
         self._categorical = {fold(name) for name in spec.categorical}
 
@@ -49,18 +49,16 @@ class TableStudy:
         taken = [name for name in (spec.response.column, by) if name]
         named = [name for part in spec.vector or () for name in part.columns or ()]
         series = [
-            found
+            found.within(spec.period, "data.period", spec.dates)
             for part in spec.matrix or ()
-            for sheet in self._open(part.path, part.sheet, [part.rows, *(part.columns or ())])
+            for sheet in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())])
             for found in sheet.matrix(part, taken + named)
         ]
         covariates = self._covariates(taken + [s.name for s in series])
         target = self._response(spec.response) if response else None
-        if self._like and self._path.is_file() and all(path != self._path for path, _ in self._sheets):
-            raise InputError(
-                f"{self._path} would not be read, since each part of the data has a path of its own. "
-                "Give a folder that holds the new files under those names"
-            )
+        if self._like:
+            self._files.require_new()
+        self._files.agree_on_keys()
         samples = self._join(target)
         rows = (
             self._like.rows
@@ -77,7 +75,9 @@ class TableStudy:
         )
         X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
         Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
-        written = {k: v for sheet in reversed(self._sheets.values()) for k, v in sheet.spellings().items()}
+        written = {
+            k: v for sheet in reversed(self._files.sheets.values()) for k, v in sheet.spellings().items()
+        }
         order, ranks = self._by(by, samples) if by else ([], None)
         return Dataset(
             X,
@@ -90,36 +90,11 @@ class TableStudy:
             order=order,
         )
 
-    def _open(
-        self, patterns: Sequence[str] | None, name: str | None, wanted: Sequence[str | None]
-    ) -> list[Sheet]:
-        folder, paths = (
-            self._path if self._path.is_dir() else self._path.parent,
-            [] if patterns else [self._path],
-        )
-        if not patterns and self._path.is_dir():
-            raise InputError(
-                f"{self._path} is a folder, so data.matrix, data.vector and data.response each need a path"
-            )
-        for pattern in patterns or ():
-            literal = folder / Path(pattern).expanduser()
-            found = [literal] if literal.exists() else list(literal.parent.glob(literal.name))
-            paths += sorted(found, key=lambda path: labels.sort_key(path.name)) or [literal]
-        name = name or self._spec.sheet
-        for path in paths:
-            if (path, name) not in self._sheets:
-                names = [text for text in (self._spec.sample, *wanted) if text]
-                self._sheets[path, name] = Sheet(
-                    Table(path, name, names, self._spec, self._notify), self._spec
-                )
-        if len(self._sheets) > 1 and not self._spec.sample:
-            raise InputError("several tables need data.sample: the column that they are joined on")
-        return [self._sheets[path, name] for path in paths]
-
     def _scalar(
-        self, name: str, sheet: Sheet, column: int, how: str | None, rows: str | None, text: bool
+        self, name: str, sheet: Sheet, column: int, part: VectorPart | Response, text: bool
     ) -> _Scalar:
-        table, hint = (sheet.table, "Remove the duplicate, or set 'aggregate' to sum, mean, max or last")
+        table, how, rows = sheet.table, part.aggregate, part.rows
+        hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
         if text:
             texts, codes = table.texts(column)
             given = [t for t in texts if t.lower() not in MISSING or t.lower() == "none"]
@@ -140,11 +115,10 @@ class TableStudy:
             return _Scalar(name, sheet, sheet.constant(column, table.numbers(column), hint))
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
         if order_column is not None:
-            return _Scalar(name, sheet, aggregate(sheet.long(name, column, order_column).values, how))
-        if how == "last":
-            raise InputError(
-                f"{table.path}: 'aggregate: last' for '{name}' needs 'rows': the column to order by"
-            )
+            return self._aggregated(sheet.long(name, column, order_column), part)
+        if how == "last" or (isinstance(part, Response) and part.period):
+            what = "'aggregate: last'" if how == "last" else "a period"
+            raise InputError(f"{table.path}: {what} for '{name}' needs 'rows': the column to order by")
         numbers, codes = table.numbers(column), sheet.samples.codes
         lines = np.lexsort((numbers, codes))
         ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
@@ -152,17 +126,23 @@ class TableStudy:
         spread[codes[lines], ranks] = numbers[lines]
         return _Scalar(name, sheet, aggregate(spread, how))
 
+    def _aggregated(self, series: Series, part: VectorPart | Response) -> _Scalar:
+        period, key = (
+            (part.period, "data.response.period")
+            if isinstance(part, Response)
+            else (self._spec.period, "data.period")
+        )
+        values = series.within(period, key, self._spec.dates).values
+        return _Scalar(series.name, series.sheet, aggregate(values, str(part.aggregate)))
+
     def _covariates(self, taken: list[str]) -> list[_Scalar]:
-        found = []
+        found, wanted = [], among(self._like.variables if self._like else None)
         for part in self._spec.vector or ():
-            for sheet in self._open(part.path, part.sheet, part.columns or ()):
+            for sheet in self._files.open(part.path, part.sheet, part.columns or ()):
                 used = [sheet.key, *(sheet.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
                 for name, column in sheet.table.select(part.columns, part.exclude, used).items():
-                    found.append(
-                        self._scalar(
-                            name, sheet, column, part.aggregate, part.rows, fold(name) in self._categorical
-                        )
-                    )
+                    if wanted(name):
+                        found.append(self._scalar(name, sheet, column, part, fold(name) in self._categorical))
         for name in self._spec.categorical:
             if fold(name) not in {fold(c.name) for c in found}:
                 raise InputError(
@@ -172,12 +152,11 @@ class TableStudy:
         return found
 
     def _response(self, part: Response) -> _Scalar:
-        sheet, *others = self._open([part.path] if part.path else None, part.sheet, [part.column])
+        sheet, *others = self._files.open([part.path] if part.path else None, part.sheet, [part.column])
         if others or not (part.column or part.aggregate):
             raise InputError("data.response needs one file, and a column or an aggregate")
         if not part.column:
-            values = sheet.wide("the response", sheet.dated_columns()).values
-            return _Scalar("the response", sheet, aggregate(values, str(part.aggregate)))
+            return self._aggregated(sheet.wide("the response", sheet.dated_columns()), part)
         column = sheet.table.index(part.column)
         texts = (
             []
@@ -187,13 +166,13 @@ class TableStudy:
         words = bool(texts) and all(
             t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None for t in texts
         )
-        return self._scalar(part.column, sheet, column, part.aggregate, part.rows, words)
+        return self._scalar(part.column, sheet, column, part, words)
 
     def _join(self, target: _Scalar | None) -> list[str]:
         rule = self._spec.unmatched
         held = {
             sheet.table.path.name + (f" ({key[1]})" if key[1] else ""): set(sheet.samples.labels)
-            for key, sheet in self._sheets.items()
+            for key, sheet in self._files.sheets.items()
         }
         everyone = set().union(*held.values())
         kept = set(everyone)
@@ -265,7 +244,7 @@ class TableStudy:
         return np.hstack(columns)
 
     def _by(self, name: str, samples: list[str]) -> tuple[list[str], Array]:
-        sheets = list(self._sheets.values())
+        sheets = list(self._files.sheets.values())
         sheet = next((s for s in sheets if s.table.find(name) is not None), sheets[0])
         column = sheet.table.index(name)
         keys = ordered(sheet.table.keys(column))

@@ -170,13 +170,21 @@ def _unname_dimensions(root: Any) -> None:
             waiting += [item.attributes, *(item.value if isinstance(item.value, list | tuple) else ())]
 
 
+def _row_names(table: Any) -> list[str] | None:
+    """R numbers the rows that were given no names."""
+    return None if table.index.dtype.kind in "iu" else [str(name) for name in table.index]
+
+
 def _r_value(name: str, value: Any) -> Found:
     import pandas as pd
 
     if isinstance(value, pd.DataFrame):
         columns = [str(column) for column in value.columns]
         if all(pd.api.types.is_numeric_dtype(kind) for kind in value.dtypes):
-            yield name, Variable(value.to_numpy(float, na_value=np.nan), (None, columns), frame=True)
+            yield (
+                name,
+                Variable(value.to_numpy(float, na_value=np.nan), (_row_names(value), columns), frame=True),
+            )
         else:
             yield name, _unreadable("is a data frame with text or factors; use model.matrix()")
         value = {column: value[column] for column in value.columns}
@@ -193,14 +201,12 @@ def _r_value(name: str, value: Any) -> Found:
     elif isinstance(value, pd.Series | pd.Categorical):
         series = pd.Series(value)
         numeric = pd.api.types.is_numeric_dtype(series.dtype)
-        yield (
-            name,
-            Variable(
-                series.to_numpy(float, na_value=np.nan)
-                if numeric
-                else series.astype(object).fillna("").to_numpy(str)
-            ),
+        values = (
+            series.to_numpy(float, na_value=np.nan)
+            if numeric
+            else series.astype(object).fillna("").to_numpy(str)
         )
+        yield name, Variable(values, (_row_names(series),))
     elif isinstance(value, np.ma.MaskedArray):
         yield name, Variable(np.ma.filled(value.astype(float), np.nan))
     else:

@@ -153,6 +153,17 @@ def _groups(config: Config, spec: Data, data: Dataset) -> Array:
     return np.array([number[label[name]] for name in data.layout.owners], int)
 
 
+def _in_both(first: Dataset, second: Dataset) -> list[str]:
+    """The samples with the same key and the same values, which would make an error look too small."""
+    place = {key: i for i, key in reversed(list(enumerate(first.samples)))}
+    return [
+        key
+        for j, key in enumerate(second.samples)
+        if (i := place.get(key)) is not None
+        and all(getattr(first, part)[i].tobytes() == getattr(second, part)[j].tobytes() for part in "XZy")
+    ]
+
+
 def studies(config: Config, notify: Notify) -> list[Source]:
     """The one source that a ``data`` section describes."""
     file = config.file
@@ -172,14 +183,15 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     for role, other in ((_VALIDATION, plan.path), (_TEST, plan.test_path)):
         if other:
             more = read_study(config.path(other), file.data, notify, like=data.layout)
+            if twice := _in_both(data, more):
+                notify(f"{len(twice)} samples of {other} are in another file too: {listing(twice, 5)}")
             roles = np.append(roles, np.full(more.y.size, role))
             X, Z, y = (np.concatenate((getattr(data, key), getattr(more, key))) for key in "XZy")
             by = None if data.by is None else np.resize(data.by, y.size)  # only the main file is split
-            data = dataclasses.replace(data, X=X, Z=Z, y=y, by=by)
-    losses = {(model.loss or file.loss) for model in file.models}
-    binary = any(loss and loss.name == "logistic" for loss in losses)
-    if binary:
-        data = encode_classes(path, data)
+            data = dataclasses.replace(data, X=X, Z=Z, y=y, by=by, samples=data.samples + more.samples)
+    logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
+    if binary := any(logistic):
+        data = encode_classes(path, data, shared=not all(logistic))
     elif data.y.dtype.kind == "U":
         raise InputError(
             f"{path}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"

@@ -14,6 +14,7 @@ data:
     rows: date
     column: cumulative_confirmed|total_confirmed
     aggregate: last
+    period: [2020-01-01, 2022-06-30]
   unmatched: keep             # every location that has case counts
   missing: zero
   standardise: entries
