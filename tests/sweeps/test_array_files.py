@@ -193,6 +193,7 @@ DAYS = np.random.default_rng(0).permutation(48) + 1
     ("when", "shown"),
     [
         (DAYS, False),
+        (np.datetime64("2023-12-15", "ns") + DAYS * np.timedelta64(1, "h"), False),
         ([f"day{day}" for day in DAYS], True),
         (pd.to_datetime(DAYS, unit="D", origin="2023-12-15").strftime("%d/%m/%Y").tolist(), False),
     ],

@@ -52,6 +52,9 @@ class ArrayFile:
         self.used.add(found)
         if variable.fault:
             raise InputError(f"{self.path}: '{found}' {variable.fault}")
+        if text and variable.values.dtype.kind == "M":
+            moments = variable.values
+            return variable._replace(values=np.where(np.isnat(moments), "", moments.astype(str)))
         if text and variable.values.dtype.kind in "US":
             return variable._replace(values=np.char.strip(variable.values.astype(str)))
         if variable.values.dtype.kind not in "biuf":
