@@ -4,9 +4,8 @@ import ppdna_sweeps
 from benchmarks.common import OUT, header, row
 
 _SUITED = {"S1": "NL", "S2": "NFL", "S3": "NSGL"}
-_TARGETS = [
-    ("square", "S1"),
-    ("square", "S2"),
+_CASES = [
+    *((shape, scheme) for shape in ("square", "triangle", "circle", "heart") for scheme in _SUITED),
     ({"rank": 2, "density": 0.2}, "S1"),
     ({"rank": 4, "density": 0.4}, "S3"),
 ]
@@ -14,18 +13,13 @@ _TARGETS = [
 
 def main(quick: bool) -> None:
     """The sweeps are kept, so this resumes."""
-    cases = [(*case, 10) for case in _TARGETS]
-    cases += [
-        ("square", "S3", 2),
-        *((shape, scheme, 2) for shape in ("triangle", "circle", "heart") for scheme in _SUITED),
-    ]
     header("Scenario", "Model", "Runs", "Convex RMSE-y", "Refined RMSE-y", "Ratio", "Unconverged")
-    for number, (matrix, vector, replications) in enumerate(cases[: 1 if quick else None]):
+    for number, (matrix, vector) in enumerate(_CASES[: 1 if quick else None]):
         model = _SUITED[vector]
         config = {
             "simulate": {"matrix": matrix, "vector": vector},
             "models": [model, f"{model}-MCP"],
-            "replications": 1 if quick else replications,
+            "replications": 1 if quick else 10,
             "tracking": {"enabled": False},
         }
         summary = ppdna_sweeps.run(config, OUT / "refinement" / str(number), workers=0).summary
