@@ -8,7 +8,7 @@ import numpy as np
 
 import ppdna
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.schema import LossSection, ModelSection
+from ppdna_sweeps._config.schema import LossSection, ModelSection, SweepFile
 from ppdna_sweeps._sources.base import Source, Training
 
 _CONCAVE = "-MCP"
@@ -37,8 +37,8 @@ class ModelSpec:
         """What decides its numbers, beside the sweep's own settings."""
         groups = self.model.matrix_groups
         return {
-            "matrix": self.model.matrix.__name__,
-            "vector": self.model.vector.__name__,
+            "matrix": _full_name(self.model.matrix),
+            "vector": _full_name(self.model.vector),
             "matrix_groups": groups if groups is None else np.asarray(groups, str).tolist(),
             "loss": self.loss.name,
             "delta": getattr(self.loss, "delta", None),
@@ -80,8 +80,35 @@ class ModelSpec:
         )
 
 
+def _full_name(family: type[ppdna.Penalty]) -> str:
+    own = family.__module__.startswith("ppdna.")
+    return family.__name__ if own else f"{family.__module__}:{family.__name__}"
+
+
+def shared_settings(file: SweepFile, source: Source) -> dict[str, Any]:
+    """What every model has unless its name says otherwise."""
+    loss, intercept = _loss(None, file, source)
+    return {
+        "loss": loss.name,
+        "delta": getattr(loss, "delta", None),
+        "solver": file.solver,
+        "intercept": intercept,
+    }
+
+
+def _loss(own: LossSection | None, file: SweepFile, source: Source) -> tuple[ppdna.Loss, bool]:
+    """The loss, and whether an intercept goes with it."""
+    chosen = own or file.loss or LossSection(name=source.default_loss)
+    loss = ppdna.Huber(chosen.delta) if chosen.delta else ppdna.get_loss(chosen.name)
+    return loss, source.needs_intercept(loss.name) if file.intercept is None else file.intercept
+
+
 def resolve_models(config: Config, sources: list[Source]) -> list[tuple[ModelSpec, bool]]:
     """Each model, and whether it is the concave one. Twins share one ``ModelSpec``."""
+    try:
+        shared_settings(config.file, sources[0])
+    except ValueError as error:
+        raise config.error(("loss",), str(error)) from None
     specs: dict[str, ModelSpec] = {}
     found = {}
     for position, section in enumerate(config.file.models):
@@ -120,11 +147,7 @@ def _resolve(config: Config, section: ModelSection, source: Source) -> tuple[Mod
     name = (section.name or "-".join(filter(None, (name.removesuffix(_CONCAVE), *own)))).removesuffix(
         _CONCAVE
     )
-    chosen = section.loss or file.loss or LossSection(name=source.default_loss)
-    loss, solver = (
-        ppdna.Huber(chosen.delta) if chosen.delta else ppdna.get_loss(chosen.name),
-        section.solver or file.solver,
-    )
+    (loss, intercept), solver = _loss(section.loss, file, source), section.solver or file.solver
     if solver == "nesterov" and not loss.smooth:
         raise ValueError(f"nesterov needs a smooth loss; for {loss.name} use ppdna or admm")
     independent = file.grid.independent if section.independent is None else section.independent
@@ -134,7 +157,7 @@ def _resolve(config: Config, section: ModelSection, source: Source) -> tuple[Mod
         loss,
         solver,
         independent and model.vector.strengths == 2,
-        source.default_intercept if file.intercept is None else file.intercept,
+        intercept,
         tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()),
         file.tol,
         file.max_iter,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._errors import redact
-from ppdna_sweeps._models import ModelSpec, resolve_models
+from ppdna_sweeps._models import ModelSpec, resolve_models, shared_settings
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.simulated import simulations
 from ppdna_sweeps._sources.study import studies
@@ -125,7 +125,7 @@ class Plan:
     def _identity(self) -> dict[str, Any]:
         """Everything that decides a number. A folder's may grow, and never change."""
         file = self.config.file
-        grid = file.grid.model_dump(exclude={"independent"})
+        grid, first = file.grid.model_dump(exclude={"independent"}), next(iter(self.sources.values()))
         return {
             "settings": {
                 "source": "data" if file.data else "simulate",
@@ -133,6 +133,8 @@ class Plan:
                 "tol": file.tol,
                 "max_iter": file.max_iter,
                 "grid": grid,
+                **shared_settings(file, first),
+                **first.shared,
             },
             "scenarios": {name: source.identity for name, source in self.sources.items()},
             "models": {spec.name: spec.identity for spec in self.specs},

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,7 @@ class Results:
     """A folder as it was when this was made."""
 
     def __init__(self, store: Store) -> None:
+        self._keys = store.keys("runs")  # first, since the manifest describes a run before it is stored
         self.store, self.manifest = store, read_manifest(store)
         self.layout = Layout(**self.manifest["layout"]) if self.manifest["layout"] else None
         grid = self.manifest["identity"]["settings"]["grid"]
@@ -66,7 +67,7 @@ class Results:
     def facts(self) -> list[dict[str, Any]]:
         """Each readable run's record, in an order that does not depend on how the sweep ran."""
         found = []
-        for key in self.store.keys("runs"):
+        for key in self._keys:
             with contextlib.suppress(Damaged):  # it counts as missing, and the next run names it
                 found.append(self.store.read_facts(key))
         return sorted(
@@ -133,34 +134,46 @@ class Results:
             columns=["scenario", "model", *summarise([])],
         )
 
-    def comparable_means(self, scenario: str, metric: str) -> pd.Series:
-        """Each model's mean over the replications that all have, if there are any."""
+    def comparable(self, scenario: str) -> dict[str, list[dict[str, Any]]]:
+        """Each model's runs of the replications that all have, or all its runs if there are none."""
         groups = self._by_scenario[scenario]
         shared = set.intersection(*({run["replication"] for run in runs} for runs in groups.values()))
-        means = {
-            model: _moments([r.get(metric, np.nan) for r in runs if r["replication"] in shared or not shared])
+        return {
+            model: [run for run in runs if run["replication"] in shared] or runs
             for model, runs in groups.items()
         }
-        return pd.Series({model: moments[1] for model, moments in means.items()})
 
     def differences(self, metric: str) -> pd.DataFrame:
-        """Paired differences between models, with 95% Student intervals."""
-        from scipy.special import stdtrit
-
+        """Paired differences between models."""
         if metric not in METRICS:
             raise InputError(f"there is no metric '{metric}'. {suggestion(metric, METRICS)}")
-        rows = []
-        for scenario, groups in self._by_scenario.items():
-            values = {
-                model: {r["replication"]: r.get(metric, np.nan) for r in runs}
-                for model, runs in groups.items()
-            }
-            for first, second in itertools.permutations(values, 2):
-                gaps = [value - values[second].get(r, np.nan) for r, value in values[first].items()]
-                count, mean, _, error = _moments(gaps)
-                half = stdtrit(count - 1, 0.975) * error
-                rows += [(scenario, first, second, count, mean, mean - half, mean + half)] * bool(count)
-        return pd.DataFrame(rows, columns=["scenario", "model", "minus", "pairs", "mean", "low", "high"])
+        rows = [
+            (scenario, first, second, *gap)
+            for scenario, groups in self._by_scenario.items()
+            for first, second in itertools.permutations(groups, 2)
+            if (gap := paired(groups[first], groups[second], metric)).pairs
+        ]
+        return pd.DataFrame(rows, columns=["scenario", "model", "minus", *Gap._fields])
+
+
+class Gap(NamedTuple):
+    """A mean difference, with its 95% Student interval."""
+
+    pairs: int
+    mean: float
+    low: float
+    high: float
+
+
+def paired(first: list[dict[str, Any]], second: list[dict[str, Any]], metric: str) -> Gap:
+    """The first runs' metric minus the second's, replication by replication."""
+    from scipy.special import stdtrit
+
+    other = {run["replication"]: run.get(metric, np.nan) for run in second}
+    gaps = [run.get(metric, np.nan) - other.get(run["replication"], np.nan) for run in first]
+    count, mean, _, error = _moments(gaps)
+    half = stdtrit(count - 1, 0.975) * error
+    return Gap(count, mean, mean - half, mean + half)
 
 
 def _advice(error: Damaged) -> InputError:

@@ -1,4 +1,4 @@
-"""How far a sweep has come, from the names of its files."""
+"""How far a sweep has come."""
 
 import contextlib
 from typing import Any
@@ -21,7 +21,7 @@ def count_done(store: Store, request: dict[str, Any]) -> dict[str, int]:
     models = {slug(s, name) for s in request["scenarios"] for name in request["models"]}
 
     def asked(kind: str, names: Any, numbers: int) -> list[list[str]]:
-        keys = (key.split(".") for key in store.keys(kind))
+        keys = (key.split(".") for key in store.keys(kind) if store.looks_whole(kind, key))
         ours = (k for k in keys if k[0] in names and len(k) == numbers + 1 and all(map(str.isdecimal, k[1:])))
         return [key for key in ours if int(key[1]) < request["replications"]]
 

@@ -29,7 +29,7 @@ class Coefficients(NamedTuple):
 
 
 class Sweep:
-    """The results in a sweep folder, finished or not. Get one from ``load`` or ``run``.
+    """The runs that a sweep folder held when it was opened. Get one from ``load`` or ``run``.
 
     Where a method takes a ``scenario`` or a ``model``, it may be left out if there is only one.
     """
@@ -150,9 +150,13 @@ class Sweep:
         return plots.selection(self._results, self._results.group(scenario, model))
 
     def write_report(self) -> Path:
-        """Write ``runs.csv``, ``summary.csv``, ``tables/`` and ``report.html``, and return the last."""
+        """Write ``runs.csv``, ``summary.csv``, ``tables/`` and ``report.html``, and return the last.
+
+        The folder is read again first, in case it has grown.
+        """
         from ppdna_sweeps._report.page import render
 
+        self._results = Results(self._results.store)
         write_tables(self._results)
         write_atomically(self.folder / "report.html", render(self._results).encode())
         return self.folder / "report.html"

@@ -110,8 +110,20 @@ def test_models_are_ranked_on_the_replications_that_they_share(tmp_path):
     results.facts.pop()
     for run, error in zip(results.facts, (1.0, 9.0, 2.0), strict=True):
         run["rmse_y"] = error
-    assert "NL predicts best" in next(findings.conclusions(results))
-    assert [row[3].bold for row in tables.results_table(results).rows] == [True, False]
+    assert re.search(
+        r"NL predicts best, .* of 1\.00, .* NFL is next, 1\.0 higher.* every model has: 1\.",
+        next(findings.conclusions(results)),
+    )
+    assert not any(cell.bold for row in tables.results_table(results).rows for cell in row)
+
+
+def test_an_open_sweep_and_its_report_after_the_folder_has_grown(tmp_path):
+    quick(TINY, tmp_path, models="NL")
+    sweep = load(tmp_path)
+    quick(TINY, tmp_path, models="VML", replications=1)
+    assert "VML" not in sweep.table()
+    assert "further runs of square-S2 NL;" in sweep.write_report().read_text("utf-8")
+    assert len(pd.read_csv(tmp_path / "runs.csv")) == len(sweep.runs) == 3
 
 
 def test_a_shared_grids_unconverged_cells_are_counted_once(tmp_path):

@@ -46,6 +46,9 @@ def test_growing_runs_only_what_is_new_and_shrinking_deletes_nothing(clean, tmp_
         ({"simulate__samples__train": 41}, "train: was 40, is now 41"),
         ({"grid__independent": False}, "NFL.independent"),
         ({"loss": "huber"}, 'loss: was "squared"'),
+        ({"loss": "huber", "models": "VML"}, 'loss: was "squared"'),
+        ({"intercept": True, "models": "VML"}, "intercept: was false"),
+        ({"simulate__samples__train": 41, "simulate__noise": [4, 8]}, "simulate.train: was 40"),
     ],
 )
 def test_a_change_to_finished_numbers_is_refused(done, change, message):
@@ -84,6 +87,7 @@ def test_another_spelling_is_the_same_sweep(done, tmp_path):
 def test_a_truncated_checkpoint_is_named_and_recomputed(clean, done, capsys, kind, share):
     before, victim = stamps(done), sorted((done / kind).iterdir())[1]
     os.truncate(victim, int(share * victim.stat().st_size))
+    assert load(done).status()["tasks"] == {"done": 7, "total": 8}
     quick(TINY, done)
     assert f"{victim} is damaged" in capsys.readouterr().err
     assert [path for path, stamp in stamps(done).items() if stamp != before[path]] == [victim]
@@ -138,6 +142,18 @@ def test_a_task_that_raises(tmp_path, capsys):
     errors = quick(file, out).runs["rmse_y"].to_numpy()
     assert errors[:2] == pytest.approx(errors[2:], rel=1e-4)
     assert before.items() < stamps(out).items() and not list((out / "failures").iterdir())
+
+
+def test_penalties_of_one_name_in_two_modules_are_not_taken_for_each_other(tmp_path):
+    modules = [f"moody_{uuid.uuid4().hex}" for _ in range(2)]
+    for module in modules:
+        (tmp_path / f"{module}.py").write_text(MOODY)
+    file, models = write(tmp_path / "s.yaml", TINY), [{"vector": f"{module}:Moody"} for module in modules]
+    with pytest.raises(InputError, match="two different models"):
+        quick(file, tmp_path / "out", models=models)
+    quick(file, tmp_path / "out", models=models[0], replications=1)
+    with pytest.raises(InputError, match=f'vector: was "{modules[0]}:Moody"'):
+        quick(file, tmp_path / "out", models=models[1])
 
 
 def test_unconverged_cells_are_counted_everywhere(tmp_path):

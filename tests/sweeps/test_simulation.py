@@ -148,3 +148,16 @@ def test_a_refined_model_shares_its_grid(tmp_path):
     assert len(list((tmp_path / "cells").iterdir())) == 1
     assert runs["validation_error"]["NFL-MCP"] < runs["validation_error"]["NFL"]
     assert runs["concavity"]["NFL-MCP"] > 0 and runs["kkt"]["NFL-MCP"] <= 1e-6
+
+
+@pytest.mark.parametrize("response", ["binary", "count"])
+def test_only_another_loss_than_the_responses_own_gets_an_intercept(response):
+    changes = {"simulate.response": response, "models.1.loss": "squared"}
+    assert [spec.intercept for spec in prepare(TINY, None, changes)[0].specs] == [False, True]
+
+
+def test_own_truths_of_one_name_in_two_files(tmp_path):
+    for number, name in enumerate("ab"):
+        np.savez(tmp_path / name, W=np.full((9, 9), number))
+    truths = [{"path": tmp_path / f"{name}.npz", "variable": "W"} for name in "ab"]
+    assert list(prepare(TINY, None, {"simulate.matrix": truths})[0].sources) == ["a-W-S2", "b-W-S2"]

@@ -74,12 +74,23 @@ def load_config(
 def _spell_out(values: Any, section: type[Section], keys: list[str]) -> None:
     """Turn ``loss: huber`` into ``loss: {name: huber}``, so that ``loss.delta`` can be set."""
     field = section.model_fields.get(keys[0])
-    if len(keys) > 1 and field and isinstance(values, dict):
-        for kind in get_args(field.annotation) or (field.annotation,):
-            if isinstance(kind, type) and issubclass(kind, Section):
-                if kind.shorthand and isinstance(values.get(keys[0]), str):
-                    values[keys[0]] = {kind.shorthand: values[keys[0]]}
-                _spell_out(values.get(keys[0]), kind, keys[1:])
+    if not (field and isinstance(values, dict) and (kind := _section_in(field.annotation))):
+        return
+    holder: Any = values
+    key: str | int = keys[0]
+    item, rest = values.get(key), keys[1:]
+    if isinstance(item, list) and rest and rest[0].isdecimal() and int(rest[0]) < len(item):
+        holder, key, item, rest = item, int(rest[0]), item[int(rest[0])], rest[1:]
+    if rest:
+        if kind.shorthand and isinstance(item, str):
+            item = holder[key] = {kind.shorthand: item}
+        _spell_out(item, kind, rest)
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
 def _plain(value: Any) -> Any:

@@ -1,14 +1,14 @@
 """A sweep's outcome in plain words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ppdna_sweeps._errors import listing
 from ppdna_sweeps._report.tables import figure
-from ppdna_sweeps._results import Results
+from ppdna_sweeps._results import Gap, Results, paired, summarise
 from ppdna_sweeps._status import count_totals, count_unconverged
 
 _AXES = ("α1", "α2", "α2′")
@@ -17,31 +17,47 @@ _WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's
 
 def conclusions(results: Results) -> Iterator[str]:
     """For each scenario, which model predicts best and how sure that is."""
-    gaps = results.differences("rmse_y").set_index(["scenario", "model", "minus"])
-    for scenario, group in results.summary.groupby("scenario", sort=False):
-        means = results.comparable_means(scenario, "rmse_y")
-        best, *others = sorted(group.to_dict("records"), key=lambda line: means[line["model"]])
-        text = "" if results.layout else f"{scenario}: "
-        text += (
-            f"{best['model']} {'predicts best, with' if others else 'has'} a "
-            f"test RMSE-y of {figure(best['rmse_y_mean'])}"
-        )
-        text += f", against {figure(best['baseline_rmse_y_mean'])} for predicting the mean."
-        if not math.isnan(best["accuracy_mean"]):
-            text += f" It classifies {best['accuracy_mean']:.0%} of the test samples correctly."
-        if others and (key := (scenario, others[0]["model"], best["model"])) in gaps.index:
-            gap = gaps.loc[key]
-            text += f" {key[1]} is next, {figure(gap['mean'], 2)} higher" if gap["mean"] else ""
-            if not gap["mean"]:
-                text += f" {key[1]} does exactly as well."
-            elif gap["pairs"] < 2:
-                text += "; one replication cannot say whether that is chance."
-            elif results.layout:
-                text += "; splits of the same samples cannot say whether that is chance."
-            else:
-                verdict = "more than chance" if gap["low"] > 0 else "which may be chance"
-                text += f" (95% interval {figure(gap['low'], 2)} to {figure(gap['high'], 2)}), {verdict}."
+    for scenario in dict.fromkeys(key[0] for key in results.groups):
+        groups = results.comparable(scenario)
+        lines = {model: summarise(runs) for model, runs in groups.items()}
+        best, *others = sorted(lines, key=lambda model: lines[model]["rmse_y_mean"])
+        line, text = lines[best], "" if results.layout else f"{scenario}: "
+        text += f"{best} {'predicts best, with' if others else 'has'} a test RMSE-y of "
+        text += f"{figure(line['rmse_y_mean'])}, against {figure(line['baseline_rmse_y_mean'])} "
+        text += "for predicting the mean."
+        if not math.isnan(line["accuracy_mean"]):
+            text += f" It classifies {line['accuracy_mean']:.0%} of the test samples correctly."
+        if others and (gap := paired(groups[others[0]], groups[best], "rmse_y")).pairs:
+            text += f" {others[0]} {_runner_up(gap, bool(results.layout))}."
+        if any(len(runs) < len(results.groups[scenario, model]) for model, runs in groups.items()):
+            text += f" This counts only the replications that every model has: {len(groups[best])}."
         yield text
+
+
+def _runner_up(gap: Gap, own_data: bool) -> str:
+    if not gap.mean:
+        return "does exactly as well"
+    text = f"is next, {figure(gap.mean, 2)} higher"
+    if gap.pairs < 2:
+        return f"{text}; one replication cannot say whether that is chance"
+    if own_data:
+        return f"{text}; splits of the same samples cannot say whether that is chance"
+    verdict = "more than chance" if gap.low > 0 else "which may be chance"
+    return f"{text} (95% interval {figure(gap.low, 2)} to {figure(gap.high, 2)}), {verdict}"
+
+
+def earlier(results: Results) -> list[str]:
+    """The scenarios and models with runs that the latest sweep file no longer asks for."""
+    return [" ".join(key) for key, runs in results.groups.items() if not all(map(_asked(results), runs))]
+
+
+def _asked(results: Results) -> Callable[[dict[str, Any]], bool]:
+    request = results.manifest["request"]
+    return lambda run: (
+        run["scenario"] in request["scenarios"]
+        and run["model"] in request["models"]
+        and run["replication"] < request["replications"]
+    )
 
 
 def _edges(results: Results, run: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -59,11 +75,7 @@ def _edges(results: Results, run: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def warnings(results: Results) -> Iterator[str]:
     """What should make a reader careful."""
     request, failures = results.manifest["request"], results.store.failures()
-    asked = {(s, m) for s in request["scenarios"] for m in request["models"]}
-    done = sum(
-        (r["scenario"], r["model"]) in asked and r["replication"] < request["replications"]
-        for r in results.facts
-    )
+    done = sum(map(_asked(results), results.facts))
     if missing := count_totals(request)["runs"] - done:
         yield f"{missing} of {done + missing} runs are missing. Run the same command again to finish them."
     if failures and missing:

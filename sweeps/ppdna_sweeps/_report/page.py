@@ -11,6 +11,7 @@ import yaml
 from matplotlib.figure import Figure
 from PIL import Image
 
+from ppdna_sweeps._errors import listing
 from ppdna_sweeps._progress import duration
 from ppdna_sweeps._report import findings, plots, tables
 from ppdna_sweeps._report.tables import Cell, Table, figure
@@ -86,6 +87,7 @@ def render(results: Results) -> str:
         exports={format: tables.write(main, format) for format in tables.SUFFIXES},
         sections=sections,
         unpictured=len(results.groups) - len(sections),
+        earlier=listing(findings.earlier(results)),
         times=_times(results),
         sweep_file=yaml.safe_dump(
             results.manifest["sweep"], sort_keys=False, default_flow_style=None, allow_unicode=True

@@ -56,11 +56,11 @@ def validation(results: Results, runs: list[Run]) -> Figure:
                 f"at {_AXES[3 - down - across].split()[0]} = {names[centre[3 - down - across]]}", fontsize=9
             )
     label = f"validation {ppdna.get_loss(results.model_identity(runs[0])['loss']).score_name}"
+    bar = None
     if surface.ndim == 3:
         panels[3].set_axis_off()
-        figure.colorbar(image, panels[3].inset_axes((0.1, 0, 0.1, 1)), label=label)
-    else:
-        figure.colorbar(image, label=label)
+        bar = panels[3].inset_axes((0.1, 0, 0.1, 1))
+    figure.colorbar(image, bar, label=label, extend="max" if finite.max() > high else "neither")
     figure.legend(
         [marks],
         ["chosen cell" if len(runs) == 1 else f"chosen cells of {len(runs)} runs"],
@@ -102,9 +102,8 @@ def coefficients(results: Results, run: Run) -> Figure:
         panel = parts.pop(0).subplots()
         if "true_gamma" in stored:
             where = np.flatnonzero(stored["true_gamma"])
-            panel.plot(
-                where + 1, stored["true_gamma"][where], "o", color=_ORANGE, markersize=3, label="true γ"
-            )
+            true = stored["true_gamma"][where]
+            panel.plot(where + 1, true, "o", color=_ORANGE, markersize=3, zorder=3, label="true γ")
         _by_covariate(panel, gamma, layout.covariates if layout and named else None, "γ", "estimated γ")
         if "true_gamma" in stored:
             panel.legend(ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.95))

@@ -59,24 +59,26 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def results_table(results: Results) -> Table:
-    """Mean (sd) of each metric, with the best of each scenario in bold."""
+    """Mean (sd) of each metric, with the best of each scenario in bold if all have the same runs."""
     summary = results.summary
     metrics = [name for name in _SHOWN if summary[f"{name}_mean"].notna().any()]
     metrics[1:1] = ["baseline_rmse_y"] * bool(results.layout and metrics)
     rows = []
     for scenario, group in summary.groupby("scenario", sort=False):
-        means = {name: results.comparable_means(scenario, name) for name in metrics}
+        runs = (results.groups[scenario, model] for model in group["model"])
+        alike = len({tuple(run["replication"] for run in each) for each in runs}) == 1
         for line in group.to_dict("records"):
             paper = published(results, results.groups[line["scenario"], line["model"]][0]) or {}
             row = [Cell(line["scenario"]), Cell(line["model"]), Cell(str(line["replications"]))]
             for name in metrics:
                 mean, sd, se = (line[f"{name}_{kind}"] for kind in ("mean", "sd", "se"))
-                best = means[name].max() if name in HIGHER_IS_BETTER else means[name].min()
-                contested = len(group) > 1 and name not in ("baseline_rmse_y", "seconds")
+                means = group[f"{name}_mean"]
+                best = means.max() if name in HIGHER_IS_BETTER else means.min()
+                contested = alike and means.count() > 1 and name not in ("baseline_rmse_y", "seconds")
                 notes = [f"± {figure(se, 2)}"] * (not math.isnan(se))
                 notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
                 text = figure(mean) + ("" if math.isnan(sd) else f" ({figure(sd, 2)})")
-                row.append(Cell(text, contested and means[name][line["model"]] == best, tuple(notes)))
+                row.append(Cell(text, contested and mean == best, tuple(notes)))
             rows.append([*row, Cell(str(line["unconverged"]))])
     header = ["Scenario", "Model", "Runs", *(METRICS[name] for name in metrics), "Unconverged"]
     first = int(results.layout is not None)  # a study is the only scenario

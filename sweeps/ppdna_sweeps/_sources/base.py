@@ -1,7 +1,9 @@
 """What a sweep knows of a source of samples."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ppdna_sweeps._readers.dataset import Array, Layout
@@ -45,7 +47,8 @@ class Source(ABC):
     folds: int = 1
     rule: str = "min"
     default_loss: str = "squared"
-    default_intercept: bool = False
+    #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
+    shared: Mapping[str, Any] = MappingProxyType({})
     layout: Layout | None = None
 
     @abstractmethod
@@ -59,6 +62,10 @@ class Source(ABC):
     @abstractmethod
     def check(self, loss: str, intercept: bool, replications: int) -> None:
         """Raise ``ValueError`` if the response does not suit the loss."""
+
+    def needs_intercept(self, loss: str) -> bool:
+        """Whether a model with this loss has an intercept by default."""
+        return True
 
     def everything(self) -> Training | None:
         """All the samples, if a model is to be refitted on them."""

@@ -33,8 +33,15 @@ class Simulation(Source):
     """Standard normal predictors and a known truth. Workers draw their own samples."""
 
     def __init__(
-        self, name: str, seed: int, matrix: _Truth, vector: _Truth, settings: dict[str, Any]
+        self,
+        name: str,
+        seed: int,
+        matrix: _Truth,
+        vector: _Truth,
+        settings: dict[str, Any],
+        shared: list[str],
     ) -> None:
+        self.shared = {f"simulate.{key}": settings[key] for key in shared}
         self.name, self._seed, self._matrix, self._vector = name, seed, matrix, vector
         self.identity = self._settings = matrix.identity | vector.identity | settings
         self.shape, self.p, self.n = tuple(settings["shape"]), settings["p"], settings["train"]
@@ -47,6 +54,10 @@ class Simulation(Source):
         suits = {"logistic": ("binary",), "poisson": ("count", "binary")}.get(loss)
         if suits and self._settings["response"] not in suits:
             raise ValueError(f"the {loss} loss needs 'response: {suits[0]}' under simulate")
+
+    def needs_intercept(self, loss: str) -> bool:
+        # The truth has none. But a binary or count response has a mean that only its own link explains.
+        return self._settings["response"] in _LOSSES and loss != self.default_loss
 
     def _stream(self, replication: int, part: int) -> np.random.Generator:
         name = int.from_bytes(hashlib.sha256(self.name.encode()).digest()[:8], "big")
@@ -116,6 +127,9 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
         raise config.error(("simulate",), f"the lists multiply out to over {_MAX_SCENARIOS:,} scenarios")
     matrices = [found for item in section.matrix for found in _matrices(item, section, config, notify)]
     vectors = [_vector(item, config, notify) for item in section.vector]
+    # A shape or p that is not given goes with the truth, which the name shows.
+    shared = [key for key, listed in axes.items() if len(listed) == 1 and (key != "p" or section.p)]
+    shared += ["validation", "test", "response", "signal", *["shape"] * bool(section.shape)]
     sources: list[Source] = []
     for matrix, vector, *values in itertools.product(matrices, vectors, *axes.values()):
         settings = dict(zip(axes, values, strict=True))
@@ -138,7 +152,7 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
             "signal": section.signal or _SIGNALS.get(section.response),
         }
         name = "-".join((matrix.name, vector.name, *varied))
-        sources.append(Simulation(name, config.file.seed, matrix, vector, settings))
+        sources.append(Simulation(name, config.file.seed, matrix, vector, settings, shared))
     return sources
 
 
@@ -173,4 +187,4 @@ def _vector(item: VectorTruth, config: Config, notify: Notify) -> _Truth:
 def _from_file(key: str, path: Path, variable: str | None, notify: Notify) -> _Truth:
     values = truths.read_truth(path, variable, 2 if key == "matrix" else 1, notify)
     digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
-    return _Truth(variable or path.stem, {key: f"sha256:{digest}"}, values)
+    return _Truth(f"{path.stem}-{variable}" if variable else path.stem, {key: f"sha256:{digest}"}, values)

@@ -26,7 +26,6 @@ class Study(Source):
     """A replication is one seeded split into training and test samples."""
 
     name = "data"
-    default_intercept = True
 
     def __init__(self, config: Config, spec: Data, data: Dataset, roles: Array, binary: bool) -> None:
         file, self._data, self._roles = config.file, data, roles
