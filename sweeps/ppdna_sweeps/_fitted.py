@@ -95,7 +95,7 @@ class Fitted:
                 raise InputError(f"{name} must have shape {(n, *shape)}, but has {array.shape}")
             if np.isinf(array).any() or (self.spec.missing == "error" and np.isnan(array).any()):
                 raise InputError(f"{name} has values that are missing or infinite")
-        fill_gaps(arrays["X"], arrays["Z"], positions(self.layout.rows), self.spec.missing)
+        fill_gaps(arrays["X"], arrays["Z"], positions(self.layout), self.spec.missing)
         return self._predict(arrays["X"], arrays["Z"], [str(i + 1) for i in range(n)])
 
     def _by_name(self, Z: Any) -> Any:

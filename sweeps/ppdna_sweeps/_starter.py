@@ -9,9 +9,9 @@ import numpy as np
 
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._errors import InputError, listing
-from ppdna_sweeps._readers.arrays import ArrayFile
+from ppdna_sweeps._readers.array_file import ArrayFile
 from ppdna_sweeps._readers.layouts import Sheet, one_for_each
-from ppdna_sweeps._readers.numbers import MISSING
+from ppdna_sweeps._readers.numbers import MISSING, parse_number
 from ppdna_sweeps._readers.study import holds_arrays
 from ppdna_sweeps._readers.table import TABLE_FORMATS, Table
 from ppdna_sweeps._text import Notify
@@ -53,6 +53,17 @@ def starter(data: Path, out: Path, notify: Notify) -> str:
     return f"{_HEAD}name: {_word(data.resolve().stem)}\ndata:\n{body}{loss}{_TAIL}"
 
 
+def _likeliest(names: list[str], *usual: str) -> str:
+    """A usual name, or one for training that starts with it, or any other; the test set's last."""
+
+    def rank(name: str) -> tuple[bool, ...]:
+        own = name.lower().rpartition(".")[2]
+        apart = bool(re.search("test|valid|new|subject|^(id|z)$", own))
+        return own not in usual, apart, re.sub(r"_?train\w*", "", own) not in usual
+
+    return min(names, key=rank)
+
+
 def _arrays(file: ArrayFile) -> tuple[list[str], bool]:
     arrays = {name: v.values for name, v in file.variables.items() if not v.fault and v.values.size > 1}
     vectors = {name: a for name, a in arrays.items() if a.size == max(a.shape)}
@@ -60,16 +71,21 @@ def _arrays(file: ArrayFile) -> tuple[list[str], bool]:
     fitting = [name for name, a in vectors.items() if any(a.size in other.shape for other in tables.values())]
     if not fitting:
         raise file.error("no vector has one value for each sample of another array")
-    response = max(fitting, key=lambda name: name.lower().rpartition(".")[2] in ("y", "response"))
+    chosen = [response := _likeliest(fitting, "y", "response")]
     n, lines = (vectors[response].size, [f"response: {_word(response)}  # {vectors[response].size} samples"])
     for key, axes, usual in (("matrix", 3, "X"), ("vector", 2, "Z")):
-        if name := next((name for name, a in tables.items() if a.ndim == axes and n in a.shape), None):
-            lines.append(f"{key}: {_word(name)}  # shape {tables[name].shape}")
+        names = [name for name, a in tables.items() if a.ndim == axes and n in a.shape]
+        names += [name for name in fitting if axes == 2 and name == file.find(usual) != response]
+        if names:
+            chosen.append(name := _likeliest(names, usual.lower()))
+            lines.append(f"{key}: {_word(name)}  # shape {arrays[name].shape}")
         elif file.find(usual):
             lines.append(f"{key}: []")
-    if any(a.shape.count(n) > 1 for a in tables.values()):
+    if others := [name for name in arrays if name not in chosen and name.rpartition(".")[0] not in chosen]:
+        lines.append(f"# not used, so check the guesses above: {_words(others)}")
+    if any(arrays[name].shape.count(n) > 1 for name in chosen):
         lines.append("# sample_axis: first  # or last: the shapes do not say which")
-    gaps = any(np.isnan(a).any() for a in tables.values())
+    gaps = any(np.isnan(arrays[name]).any() for name in chosen[1:])
     return [*lines, _missing(gaps)], np.unique(vectors[response]).size == 2
 
 
@@ -82,6 +98,21 @@ def _numbers(table: Table, column: int) -> np.ndarray | None:
         return table.numbers(column)
     except InputError:
         return None
+
+
+def _is_words(table: Table, column: int) -> bool:
+    """Whether it is not mostly numbers. If it is, the run should name the cell that is none."""
+    texts = table.texts(column).labels
+    numbers = sum(any(parse_number(t, mark) is not None for mark in ("point", "comma")) for t in texts)
+    return numbers <= max(0.75 * len(texts), 4)
+
+
+def _is_key(table: Table, column: int, values: np.ndarray | None) -> bool:
+    """Whether a column with no value twice names the samples."""
+    if values is None:
+        return _is_words(table, column)
+    named = re.search(r"(\b|_)(id|key|no|nr|subject|patient)$", table.names[column].lower())
+    return bool((values % 1 == 0).all() and (named or np.ptp(values) == table.size - 1))
 
 
 def _long_keys(table: Table, codes: dict[int, np.ndarray]) -> tuple[int, int] | None:
@@ -120,12 +151,14 @@ def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
     numbers = {i: _numbers(table, i) for i in codes}
     keys = _long_keys(table, dict(list(codes.items())[:60]))
     unique = [i for i in codes if codes[i].max() + 1 == table.size]
-    counters = [i for i in unique if (v := numbers[i]) is None or np.ptp(v) == table.size - 1]
+    counters = [i for i in unique if _is_key(table, i, numbers[i])]
     rest = [i for i in codes if i not in (*(keys or ()), *counters)]
     if not rest:
         raise InputError(f"{path} has no column that could be the response")
     usual = [i for i in rest if names[i].lower() in ("y", "response", "outcome", "target", "label")]
-    response = rest.pop(rest.index((usual or rest)[-1]))
+    stems = {i: match[1] for i in rest if (match := re.fullmatch(r"(.+)_\d[\d./-]*", names[i]))}
+    family = {i for i, stem in stems.items() if list(stems.values()).count(stem) > 1}
+    response = rest.pop(rest.index((usual or [i for i in rest if i not in family] or rest)[-1]))
     lines, varies = [], set[int]()
     if keys:
         varies, swapped = (_varying(table, codes[key], [*rest, response]) for key in keys)
@@ -139,14 +172,13 @@ def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
         lines += [f"  rows: {_word(names[keys[1]])}", f"  columns: {_words(matrix)}"]
     else:
         lines += [f"sample: {_word(names[i])}" for i in counters[:1]]
-        stems = {i: match[1] for i in rest if (match := re.fullmatch(r"(.+)_\d[\d./-]*", names[i]))}
-        varies = {i for i, stem in stems.items() if list(stems.values()).count(stem) > 1}
+        varies = family - {response}
         matrix = list(dict.fromkeys(stem for i, stem in stems.items() if i in varies))
         lines += [f"matrix: {{pattern: '{{column}}_{{row}}', columns: {_words(matrix)}}}"] * bool(matrix)
     vector = [i for i in rest if i not in varies]
     lines += [f"vector: {_words([names[i] for i in vector])}"]
     lines += [
-        f"categorical: {_words([names[i] for i in vector if numbers[i] is None])} "
+        f"categorical: {_words([names[i] for i in vector if numbers[i] is None and _is_words(table, i)])} "
         " # add any numbers that are codes"
     ]
     spare = (*counters[0 if keys else 1 :], *varies)
@@ -160,7 +192,8 @@ def _table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
     ]
     gaps = any(np.isnan(v).any() for i in rest if (v := numbers[i]) is not None)
     gaps |= bool(keys and (codes[keys[0]].max() + 1) * (codes[keys[1]].max() + 1) > table.size)
-    return [*lines, _missing(gaps)], response not in varies and codes[response].max() == 1
+    classes = [text for text in table.texts(response).labels if text.lower() not in MISSING]
+    return [*lines, _missing(gaps)], response not in varies and len(classes) == 2
 
 
 def _folder(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:

@@ -9,7 +9,7 @@ import scipy.io
 import scipy.sparse
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.data import Data, Validation
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._plan import make_plan
 from ppdna_sweeps._readers.study import read_study
@@ -162,7 +162,7 @@ def test_what_else_a_file_holds_does_no_harm(tmp_path):
     save_hdf5(tmp_path / "s.mat", LAST | {"groups": np.arange(48.0)[None] % 3})
     with h5py.File(tmp_path / "s.mat", "a") as file:
         file.create_dataset("info", (1, 1), h5py.ref_dtype)[0, 0] = file.create_group("#refs#/a").ref
-    data = read_study(tmp_path / "s.mat", Data(path="."), print, by="groups")
+    data = read_study(tmp_path / "s.mat", Data(path="."), print, Validation(split="grouped", by="groups"))
     assert np.array_equal(data.X, X) and data.groups is None
 
 

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+import yaml
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.data import Data, Validation
 from ppdna_sweeps._driver import prepare
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.study import read_study
-from sweeping import FEW, quick, study
+from sweeping import FEW, cli, quick, study
 
 X, Z, Y = study()
 LONG = pd.DataFrame(
@@ -21,8 +22,8 @@ WIDE = pd.DataFrame(X[:, :, 0]).rename_axis("id")
 FLAT = pd.DataFrame({"age": Z[:, 0], "bmi": Z[:, 1], "y": Y})
 
 
-def read(path, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | spec), print)
+def read(path, plan=None, **spec):
+    return read_study(path, Data.model_validate({"path": str(path)} | spec), print, Validation(**plan or {}))
 
 
 @pytest.mark.parametrize(("period", "hours"), [(None, range(11)), ([8, 10], range(8, 11))])
@@ -152,3 +153,127 @@ def test_covariates_in_memory_are_matched_by_name(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             sweep.predict(given)
+
+
+@pytest.mark.parametrize("response", [{"column": 10}, {"aggregate": "sum", "period": [8, 10]}])
+def test_a_response_among_the_matrixs_columns_is_pointed_out(tmp_path, capsys, response):
+    WIDE.to_csv(tmp_path / "t.csv")
+    spec = {"sample": "id", "matrix": {}, "response": response}
+    for period in (None, [0, 7]):
+        read(tmp_path / "t.csv", period=period, **spec)
+        assert ("holds all that the response is made of" in capsys.readouterr().out) == (not period)
+
+
+@pytest.mark.parametrize(("split", "covariates"), [("stratified", ["age", "arm"]), ("grouped", ["age"])])
+def test_a_star_takes_only_the_columns_with_no_other_role(tmp_path, capsys, split, covariates):
+    table = WIDE.assign(t_1=1, t_2=2, age=Z[:, 0], bmi=Z[:, 1], arm=np.arange(48) % 2)
+    table.to_csv(tmp_path / "t.csv")
+    spec = {"sample": "id", "matrix": [{"columns": "t"}], "response": {"aggregate": "sum"}}
+    vector = {"exclude": ["mass|bmi", "agee"]}
+    assert (
+        read(tmp_path / "t.csv", {"split": split, "by": "arm"}, vector=vector, **spec).layout.variables
+        == covariates
+    )
+    assert "no column 'agee' to exclude" in capsys.readouterr().out
+
+
+def test_a_data_frame_with_a_factor_response_a_group_and_exclusions(tmp_path):
+    frame = FLAT.assign(
+        y=pd.Categorical(["a", "b"] * 24), site=np.arange(48) % 6, sex=pd.Categorical(["f"] * 48)
+    )
+    frame.index = pd.RangeIndex(1, 49)
+    rdata.write_rda(tmp_path / "s.rda", {"df": frame})
+    plan = {"split": "grouped", "by": "df.site"}
+    data = read(tmp_path / "s.rda", plan, vector={"columns": "df", "exclude": "sex"})
+    assert data.layout.variables == ["age", "bmi"] and np.array_equal(data.Z, Z[:, :2])
+    with pytest.raises(InputError, match="covariates sex are text or factors"):
+        read(tmp_path / "s.rda", plan, vector="df")
+    with pytest.raises(InputError, match=r"data\.response\.path is for tables"):
+        read(tmp_path / "s.rda", response={"path": "other.rda"})
+
+
+def test_row_names_must_agree_with_the_keys_and_order_a_split_by_time(tmp_path):
+    days = pd.date_range("2024-01-01", periods=48).strftime("%Y-%m-%d").to_numpy(object)[::-1]
+    frame = FLAT.set_axis(pd.Index(days, dtype=object))
+    rdata.write_rda(tmp_path / "s.rda", {"Z": frame, "id": np.array([*days[1:], "other"])})
+    assert read(tmp_path / "s.rda", {"split": "time"}).by.tolist() == list(range(47, -1, -1))
+    with pytest.raises(InputError, match="different orders"):
+        read(tmp_path / "s.rda", sample="id")
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y-%m-%dT%H:%M:%S%z"])
+def test_a_period_of_months_in_local_time(tmp_path, form):
+    days = pd.date_range("2020-01-01", "2020-04-30", tz="Europe/Berlin").strftime(form)
+    pd.DataFrame({"id": 1, "day": days, "a": range(len(days)), "y": 1}).to_csv(tmp_path / "t.csv")
+    data = read(
+        tmp_path / "t.csv",
+        sample="id",
+        period=["2020-01", "2020-02"],
+        matrix={"rows": "day", "columns": "a"},
+        response={"column": "y", "aggregate": "sum", "period": ["Apr 2020", "Apr 2020"]},
+    )
+    assert data.X.ravel().tolist() == list(range(60)) and data.y.tolist() == [30]
+
+
+def test_days_written_as_one_number_are_interpolated_as_days(tmp_path):
+    (tmp_path / "t.csv").write_text("id,20200130,20200131,20200201,y\n1,10,,30,1\n")
+    assert read(tmp_path / "t.csv", sample="id", matrix={}, response="y", missing="interpolate").X[0, 1] == 20
+
+
+def test_keeping_every_sample_with_a_response(tmp_path):
+    for name, table in (("y", FLAT[["y"]]), ("train", FLAT[:30]), ("test", FLAT[30:])):
+        table.to_csv(tmp_path / f"{name}.csv", index_label="id")
+    data = {
+        "path": tmp_path / "train.csv",
+        "sample": "id",
+        "vector": "age",
+        "unmatched": "keep",
+        "missing": "mean",
+    }
+    config = {"data": data | {"response": {"path": "y.csv", "column": "y"}}}
+    assert prepare(config, None, {"validation.split": "time"})[0].sources["data"]._splits(0)[0][1][0] == 38
+    with pytest.raises(InputError, match="the same samples"):
+        prepare(config, None, {"validation.test_path": tmp_path / "test.csv"})
+
+
+def test_listed_groups_come_before_an_array_of_that_name(tmp_path):
+    np.savez(tmp_path / "s.npz", Z=Z, y=Y, groups=[0, 0, 1])
+    plan = prepare({"data": {"path": tmp_path / "s.npz", "groups": list("abb")}}, None, {})[0]
+    assert plan.sources["data"].everything().groups.tolist() == [0, 1, 1]
+
+
+def test_an_excel_sheet_for_each_variable(tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
+        for name, table in (("temp", WIDE), ("hum", 2 * WIDE), ("people", FLAT.rename_axis("id"))):
+            table.to_excel(book, sheet_name=name)
+    parts = {"matrix": [{"sheet": "temp"}, {"sheet": "hum"}], "response": {"sheet": "people", "column": "y"}}
+    data = read(tmp_path / "t.xlsx", sample="id", **parts)
+    assert data.layout.columns == ["temp", "hum"] and np.allclose(data.X, X[:, :, :1] * [1, 2])
+
+
+def guesses(path):
+    assert cli("init", path, "--out", path.with_suffix(".yaml")).code == 0
+    return yaml.safe_load(path.with_suffix(".yaml").read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("arrays", "expected"),
+    [
+        ({"mask": X, "X": X, "y_onehot": Z, "Z": Z, "y": Y}, ("X", "Z", "y")),
+        ({"X_test": X, "X_train": X, "y_test": Y, "y_train": Y}, ("X_train", None, "y_train")),
+        ({"X": X, "Z": Z[:, 0], "subject": Y, "score": Y}, ("X", "Z", "score")),
+    ],
+)
+def test_init_prefers_the_usual_arrays(tmp_path, arrays, expected):
+    np.savez(tmp_path / "s.npz", **arrays)
+    assert tuple(map(guesses(tmp_path / "s.npz")["data"].get, ("matrix", "vector", "response"))) == expected
+
+
+def test_init_with_gaps_in_the_keys_and_stray_cells(tmp_path):
+    table = pd.DataFrame(
+        {"patient_id": 3 * np.arange(48), "bmi": ["?", *Z[1:, 0]], "ill": ["NA", *[0, 1] * 23, 0]}
+    )
+    table.assign(ndvi_1=Z[:, 1], ndvi_2=Z[:, 2]).to_csv(tmp_path / "t.csv", index=False)
+    file = guesses(tmp_path / "t.csv")
+    found = tuple(map(file["data"].get, ("sample", "vector", "categorical", "response")))
+    assert found == ("patient_id", ["bmi"], [], "ill") and file["loss"] == "logistic"

@@ -108,6 +108,11 @@ class Validation(Section):
     path: str | None = None
     test_path: str | None = None
 
+    @property
+    def not_a_covariate(self) -> str | None:
+        """A group or a time is none unless it is named as one. A stratum usually is."""
+        return None if self.split == "stratified" else self.by
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.split == "grouped" and not self.by:

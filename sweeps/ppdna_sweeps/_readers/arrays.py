@@ -1,103 +1,34 @@
 """A study from a file of arrays."""
 
+import itertools
 from collections import Counter
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.data import Data, Validation
 from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers import labels
+from ppdna_sweeps._readers.array_file import ArrayFile, position
 from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, fold
-from ppdna_sweeps._readers.variables import Variable, read_variables
+from ppdna_sweeps._readers.variables import Variable
 
 _AXES = {"first": 0, "middle": 1, "last": -1}
+_TABLE_KEYS = ("path", "sheet", "rows", "pattern", "exclude", "aggregate", "period", "categorical")
 
 
-class ArrayFile:
-    """The variables of one file, found by name."""
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.variables = path, read_variables(path)
-        self.used: set[str] = set()
-
-    def error(self, message: str) -> InputError:
-        """An error that also lists what the file holds."""
-        held = (
-            f"{name} {'(unreadable)' if v.fault else v.values.shape}" for name, v in self.variables.items()
-        )
-        return InputError(f"{self.path}: {message}. It holds: {listing(held) or 'nothing'}")
-
-    def find(self, name: str) -> str | None:
-        """The variable that ``name`` means, whatever its case or the struct that it is in."""
-        name = name.removesuffix(".npy").replace("$", ".")
-        for spell in (str, str.lower):
-            found = [v for v in self.variables if spell(v) == spell(name)]
-            found = found or [v for v in self.variables if spell(v).endswith(spell(f".{name}"))]
-            if len(found) > 1:
-                raise self.error(f"'{name}' could be {' or '.join(found)}; give the whole name")
-            if found:
-                return found[0]
-        return None
-
-    def get(self, name: str, key: str, text: bool = False) -> Variable:
-        """A variable of real numbers, or of labels if ``text`` allows them."""
-        found, stem = self.find(name), self.path.stem
-        if found is None and self.path.suffix.lower() == ".rds" and stem in self.variables:
-            # Its one object has no name, and was called after the file that the sweep was written for.
-            found = self.find(f"{stem}.{name.rpartition('.')[2]}") or stem
-        if found is None:
-            raise self.error(f"there is no array '{name}'; name the right one with {key}")
-        variable = self.variables[found]
-        self.used.add(found)
-        if variable.fault:
-            raise InputError(f"{self.path}: '{found}' {variable.fault}")
-        if text and variable.values.dtype.kind == "M":
-            moments = variable.values
-            return variable._replace(values=np.where(np.isnat(moments), "", moments.astype(str)))
-        if text and variable.values.dtype.kind in "US":
-            return variable._replace(values=np.char.strip(variable.values.astype(str)))
-        if variable.values.dtype.kind not in "biuf":
-            raise InputError(f"{self.path}: '{found}' must be real numbers, but is {variable.values.dtype}")
-        if text and variable.values.dtype.kind in "iu":  # long keys do not fit in a float
-            return variable
-        values = variable.values.astype(float, copy=False)
-        if np.isinf(values).any():
-            raise InputError(f"{self.path}: {_place(found, np.isinf(values))} is infinite")
-        return variable._replace(values=values)
-
-    def vector(self, name: str, key: str, size: int | None = None) -> Variable:
-        """A variable with one value for each sample or covariate."""
-        variable = self.get(name, key, text=True)
-        values = variable.values
-        if values.size != max(values.shape, default=0) or values.size != (size or values.size or -1):
-            wanted = f"a vector of {size} values" if size else "a vector"
-            raise self.error(
-                f"'{name}' must be {wanted}, but has shape {values.shape}; name the right array with {key}"
-            )
-        absent = (values == "" if values.dtype.kind == "U" else np.isnan(values)).ravel()
-        if absent.any():
-            raise InputError(f"{self.path}: {_place(name, absent)} is missing, and {key} needs every value")
-        return Variable(values.ravel(), variable.names and (variable.names[int(np.argmax(values.shape))],))
-
-
-def _place(name: str, mask: Array) -> str:
-    return f"{name}[{', '.join(map(str, np.unravel_index(mask.argmax(), mask.shape)))}] (counting from 0)"
-
-
-def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, response: bool) -> Dataset:
+def read_arrays(path: Path, spec: Data, plan: Validation, like: Layout | None, response: bool) -> Dataset:
     """X, Z and y, with the samples moved to the first axis."""
     file, target, y = ArrayFile(path), None, np.zeros(0)
-    if spec.categorical or spec.period:
-        raise InputError(f"{path}: data.categorical and data.period are for tables, not arrays")
+    _refuse_table_keys(path, spec)
     if response:
         target = file.vector(_response_name(spec), "data.response")
         y = target.values if target.values.dtype.kind == "U" else target.values.astype(float)
     n = y.size or None
-    shapes = ((len(like.rows), len(like.columns)), (len(like.variables),)) if like else (None, None)
-    known = like.axes if like else {}
-    X, first_axis = _block(file, spec, "matrix", n, shapes[0], known.get("matrix"))
-    Z, second_axis = _block(file, spec, "vector", n or (X and len(X.values)), shapes[1], known.get("vector"))
+    roles = [name for name in (_response_name(spec), spec.sample, plan.not_a_covariate) if name]
+    X, first_axis = _block(file, spec, "matrix", n, like, roles)
+    Z, second_axis = _block(file, spec, "vector", n or (X and len(X.values)), like, roles)
     axes = {key: axis for key, axis in (("matrix", first_axis), ("vector", second_axis)) if axis is not None}
     if not (first := X or Z):
         raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
@@ -107,24 +38,26 @@ def read_arrays(path: Path, spec: Data, by: str | None, like: Layout | None, res
             "Put the new ones in a folder of their own, under those names"
         )
     n = len(first.values)
-    _require_one_order(path, [X, Z, target])
+    named = spec.sample and (response or file.find(spec.sample))
+    keys = _keys(file, str(spec.sample), n) if named else None
+    _require_one_order(path, [keys, *(v.names[0] for v in (X, Z, target) if v and v.names)])
+    samples = keys or _names(first, 0, "")
     X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
     layout = like or Layout(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"), axes=axes)
     if like:
         X = _aligned(path, _aligned(path, X, 1, like.rows, ""), 2, like.columns, "")
         Z = _aligned(path, Z, 1, like.variables, "z")
-    named = spec.sample and (response or file.find(spec.sample))
-    samples = _keys(file, str(spec.sample), n) if named else _names(first, 0, "")
-    usual = None if by and file.find(by) == file.find("groups") else file.find("groups")
-    label = spec.groups[0] if spec.groups and len(spec.groups) == 1 else usual
-    order, ranks = _by(file, by, n, spec) if by else ([], None)
+    usual = None if plan.by and file.find(plan.by) == file.find("groups") else file.find("groups")
+    label = usual if not spec.groups else spec.groups[0] if len(spec.groups) == 1 else None
+    by = file.vector(plan.by, "validation.by", n).values if plan.by else None
+    order, ranks = _ranked(path, np.array(samples) if by is None and plan.split == "time" else by, spec)
     return Dataset(
         X.values,
         Z.values,
         y,
         samples,
         layout,
-        np.arange(float(X.values.shape[1])),
+        labels.positions(layout),
         ranks,
         file.vector(label, "data.groups", Z.values.shape[1]).values
         if label and not like and Z.values.size
@@ -148,16 +81,15 @@ def _keys(file: ArrayFile, name: str, n: int) -> list[str]:
     return keys
 
 
-def _by(file: ArrayFile, name: str, n: int, spec: Data) -> tuple[list[str], Array]:
+def _ranked(path: Path, values: Array | None, spec: Data) -> tuple[list[str], Array | None]:
     """Text is put in order as a table's labels are."""
-    values = file.vector(name, "validation.by", n).values
-    if values.dtype.kind != "U":
+    if values is None or values.dtype.kind != "U":
         return [], values
     texts, codes = np.unique(values, return_inverse=True)
     try:
         spelled = labels.canonical(texts.tolist(), spec.decimal or "point", spec.dates)
     except labels.Ambiguous as error:
-        raise InputError(f"{file.path}: '{name}': {error}") from None
+        raise InputError(f"{path}: {error}") from None
     names, ranks = labels.ranked(labels.kept_apart(texts.tolist(), spelled))
     return names, ranks[codes]
 
@@ -168,10 +100,13 @@ def _names(variable: Variable, axis: int, prefix: str) -> list[str]:
     return given if given and unique else [f"{prefix}{i + 1}" for i in range(variable.values.shape[axis])]
 
 
-def _require_one_order(path: Path, variables: list[Variable | None]) -> None:
-    named = [v.names[0] for v in variables if v and v.names and v.names[0]]
-    if any(names != named[0] and sorted(names) == sorted(named[0]) for names in named):
-        raise InputError(f"{path}: the arrays name the same samples in different orders. Sort them alike")
+def _require_one_order(path: Path, lists: list[list[str] | None]) -> None:
+    """Lists of the samples' names that mostly agree must agree on where each sample is."""
+    for first, second in itertools.combinations(filter(None, lists), 2):
+        shared = set(first) & set(second)
+        moved = [a for a, b in zip(first, second, strict=True) if a != b and (a in shared or b in shared)]
+        if moved and 2 * len(shared) > len(set(first)):
+            raise InputError(f"{path}: the arrays name the same samples in different orders. Sort them alike")
 
 
 def _aligned(path: Path, variable: Variable, axis: int, wanted: list[str], prefix: str) -> Variable:
@@ -186,14 +121,37 @@ def _aligned(path: Path, variable: Variable, axis: int, wanted: list[str], prefi
     return variable._replace(values=variable.values.take(order, axis))
 
 
-def _covariates_alone(variable: Variable, spec: Data) -> Variable:
-    """A data frame without the columns that are the response or the samples' key."""
-    roles = (_response_name(spec), spec.sample)
-    taken = {fold(name.replace("$", ".").rpartition(".")[2]) for name in roles if name}
-    if not variable.frame or not (names := variable.names[1]):
-        return variable
-    kept = [i for i, name in enumerate(names) if fold(name) not in taken]
-    return Variable(variable.values[:, kept], (variable.names[0], [names[i] for i in kept]))
+def _covariates_alone(path: Path, frame: Variable, left_out: list[str], like: Layout | None) -> Variable:
+    """A data frame without the columns that have other roles, or that the model was not fitted to."""
+    names = frame.names[1] or []
+    patterns = [fold(name.replace("$", ".")) for name in left_out]
+    patterns += [pattern.rpartition(".")[2] for pattern in patterns]
+    kept = [i for i, name in enumerate(names) if not any(fnmatchcase(fold(name), p) for p in patterns)]
+    if like and (known := {fold(name) for name in like.variables}) <= set(map(fold, names)):
+        kept = [i for i, name in enumerate(names) if fold(name) in known]
+    if words := [names[i] for i in kept if names[i] in frame.words]:
+        raise InputError(
+            f"{path}: the covariates {listing(words)} are text or factors. Use model.matrix(), "
+            "or leave them out with data.vector.exclude"
+        )
+    return Variable(frame.values[:, kept], (frame.names[0], [names[i] for i in kept]))
+
+
+def _refuse_table_keys(path: Path, spec: Data) -> None:
+    parts = {
+        "data": [spec],
+        "data.matrix": spec.matrix,
+        "data.vector": spec.vector,
+        "data.response": [spec.response],
+    }
+    for key, sections in parts.items():
+        for section in filter(None, sections or ()):
+            for name in _TABLE_KEYS:
+                if getattr(section, name, None) and f"{key}.{name}" not in (
+                    "data.path",
+                    "data.vector.exclude",
+                ):
+                    raise InputError(f"{path}: {key}.{name} is for tables, not arrays")
 
 
 def _block(
@@ -201,18 +159,26 @@ def _block(
     spec: Data,
     key: str,
     n: int | None,
-    shape: tuple[int, ...] | None,
-    told: int | None,
+    like: Layout | None,
+    roles: list[str],
 ) -> tuple[Variable | None, int | None]:
-    """The array with its samples first, and the axis that held them. ``told`` is the fitted data's."""
+    """The array with its samples first, and the axis that held them. ``roles`` name no covariate."""
     name, axes, parts = ("X", 3, spec.matrix) if key == "matrix" else ("Z", 2, spec.vector)
+    shape, told = None, like.axes.get(key) if like else None
+    if like:
+        shape = (len(like.rows), len(like.columns)) if key == "matrix" else (len(like.variables),)
     if parts == [] or (shape and not all(shape)) or (parts is None and not shape and not file.find(name)):
         return None, None
     if parts:
         if len(parts) > 1 or len(parts[0].columns or ()) != 1:
             raise file.error(f"data.{key} must be the name of one array")
         name = (parts[0].columns or [name])[0]
-    values, names, *_ = _covariates_alone(file.get(name, f"data.{key}"), spec)
+    variable, excluded = file.get(name, f"data.{key}"), parts[0].exclude if parts else []
+    if variable.frame:
+        variable = _covariates_alone(file.path, variable, [*roles, *excluded], like)
+    elif excluded:
+        raise file.error(f"data.{key}.exclude needs a table or a data frame")
+    values, names = variable.values, variable.names
     if not values.size and not shape:
         return None, None
     if told is None and spec.sample_axis:
@@ -246,7 +212,7 @@ def _block(
         )
     if spec.missing == "error" and np.isnan(values).any():
         raise InputError(
-            f"{file.path}: {_place(name, np.isnan(values))} is missing, with {np.isnan(values).sum() - 1} "
+            f"{file.path}: {position(name, np.isnan(values))} is missing, with {np.isnan(values).sum() - 1} "
             "more. Set data.missing to zero, mean or interpolate"
         )
     order = [fits[0], *(axis for axis in range(axes) if axis != fits[0])]

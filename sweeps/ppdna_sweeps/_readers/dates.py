@@ -1,6 +1,8 @@
 """Dates and times as people write them."""
 
+import calendar
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 
@@ -21,6 +23,7 @@ _MONTHS = [
 _TIME = re.compile(
     r"(?:^|[t\s,]+)(\d{1,3}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$"
 )
+_MIDNIGHT = re.compile(r"[T ]00:00(:00(\.0+)?)? ?(Z|[+-]\d\d:?\d\d)$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _PARTS = re.compile(r"[a-z]+|\d+")
 _PERIODS = [
@@ -71,6 +74,24 @@ def _day(text: str, day_first: bool) -> tuple[int, int, int]:
     # Dots are used only where the day comes first.
     day, month_text = (first, second) if day_first or "." in text else (second, first)
     return _year(third), int(month_text), int(day)
+
+
+def last_moment(text: str, first: datetime) -> datetime:
+    """The end of the day or month that ``text`` names, and that starts at ``first``."""
+    if ":" in text:
+        return first
+    day = (
+        calendar.monthrange(first.year, first.month)[1]
+        if len(_PARTS.findall(text.lower())) == 2
+        else first.day
+    )
+    return datetime.combine(first.replace(day=day), datetime.max.time())
+
+
+def without_zones(texts: Sequence[str]) -> Sequence[str]:
+    """Local midnights are plain days, which a move to UTC would put on the day before."""
+    days = [_MIDNIGHT.sub("", text) for text in texts]
+    return days if all(day != text for day, text in zip(days, texts, strict=True)) else texts
 
 
 def month_count(text: str) -> int | None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ppdna_sweeps._errors import listing
-from ppdna_sweeps._readers.dataset import Array
-from ppdna_sweeps._readers.dates import NO_DAY, day_of_year, month_count, parse_date, spell
+from ppdna_sweeps._readers.dataset import Array, Layout
+from ppdna_sweeps._readers.dates import NO_DAY, day_of_year, month_count, parse_date, spell, without_zones
 from ppdna_sweeps._readers.numbers import MISSING, parse_number
 from ppdna_sweeps._text import Notify
 
@@ -39,8 +39,9 @@ def canonical(texts: Sequence[str], decimal: str, dates: str | None) -> list[str
     if _all(as_number(text, decimal) for text in texts):
         return [str(as_number(text, decimal)) for text in texts]
     orders = [dates == "day_first"] if dates else [True, False]
+    plain = without_zones(texts)
     readings = [
-        [parse_date(t, order) for t in texts] for order in orders if _all(parse_date(t, order) for t in texts)
+        [parse_date(t, order) for t in plain] for order in orders if _all(parse_date(t, order) for t in plain)
     ]
     if not readings:
         return list(texts)
@@ -106,12 +107,15 @@ def ranked(spelled: Sequence[str]) -> tuple[list[str], Array]:
     return names, np.array([place[name] for name in spelled], np.int32)
 
 
-def positions(labels: Sequence[str]) -> Array:
-    """Where ordered labels lie on a line: by value, or else evenly."""
-    values = [ordinal(label) for label in labels]
+def positions(layout: Layout) -> Array:
+    """Where the matrix's rows lie on a line: by value in a table, or else evenly."""
+    if layout.axes:
+        return np.arange(float(len(layout.rows)))
+    days = [parse_date(row, True) if re.fullmatch("(19|20)[0-9]{6}", row) else None for row in layout.rows]
+    values = days if all(days) else [ordinal(row) for row in layout.rows]  # 20200131 is not a count
     if all(isinstance(value, int | float) for value in values):
         return np.array(values, dtype=float)
     moments = [value for value in values if isinstance(value, datetime)]
     if len(moments) == len(values):
         return np.array([(moment - NO_DAY).total_seconds() / 86400 for moment in moments])
-    return np.arange(float(len(labels)))
+    return np.arange(float(len(layout.rows)))

@@ -12,6 +12,7 @@ from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.dataset import Array, Layout, check_size, fold
+from ppdna_sweeps._readers.dates import last_moment
 from ppdna_sweeps._readers.table import Coded, Table
 
 
@@ -28,6 +29,8 @@ class Series:
     name: str
     sheet: "Sheet"
     rows: list[str]
+    #: For each row, the table's column that it was read from.
+    columns: list[int]
     values: Array
 
     def within(self, period: tuple[str, str] | None, key: str, dates: str | None) -> "Series":
@@ -38,15 +41,16 @@ class Series:
             first, last = (labels.sort_key(end)[:2] for end in labels.canonical(period, "point", dates))
         except labels.Ambiguous as error:
             raise InputError(f"{key}: {error}") from None
-        if isinstance(last[1], datetime) and ":" not in period[1]:
-            last = last[0], last[1].replace(hour=23, minute=59, second=59, microsecond=999_999)
+        if isinstance(last[1], datetime):
+            last = last[0], last_moment(period[1], last[1])
         inside = [i for i, row in enumerate(self.rows) if first <= labels.sort_key(row)[:2] <= last]
         if not inside:
             raise InputError(
                 f"{key} holds none of the rows of {self.name}, "
                 f"which run from {self.rows[0]} to {self.rows[-1]}"
             )
-        return Series(self.name, self.sheet, [self.rows[i] for i in inside], self.values[:, inside])
+        rows, columns = [self.rows[i] for i in inside], [self.columns[i] for i in inside]
+        return Series(self.name, self.sheet, rows, columns, self.values[:, inside])
 
 
 class Sheet:
@@ -56,6 +60,8 @@ class Sheet:
         self.table, self._spec, self._like = table, spec, like
         self.key = table.index(spec.sample) if spec.sample else None
         self._rows: dict[int, Coded] = {}
+        #: The columns that have been read as part of a wide layout.
+        self.in_series: set[int] = set()
 
     @cached_property
     def samples(self) -> Coded:
@@ -133,7 +139,7 @@ class Sheet:
         rows = self.rows(rows_column)
         values = np.full((len(self.samples.labels), len(rows.labels)), np.nan)
         values[self.samples.codes, rows.codes] = self.table.numbers(column)
-        return Series(name, self, rows.labels, values)
+        return Series(name, self, rows.labels, [column] * len(rows.labels), values)
 
     def wide(self, name: str, columns: dict[int, str]) -> Series:
         """Some columns of a table with a line for each sample, and the row that each stands for."""
@@ -156,7 +162,8 @@ class Sheet:
         values = np.empty((self.table.size, len(spelled)))
         for column, row in zip(columns, rows.codes, strict=True):
             values[self.samples.codes, row] = self.table.numbers(column)
-        return Series(name, self, rows.labels, values)
+        self.in_series.update(columns)
+        return Series(name, self, rows.labels, np.array(list(columns))[rows.codes.argsort()].tolist(), values)
 
     def dated_columns(self, exclude: Sequence[str] = ()) -> dict[int, str]:
         """The columns whose headings are numbers or dates."""
@@ -209,7 +216,7 @@ class Sheet:
                     yield self.wide(name, columns)
         else:
             # The main file gave its name to the column, but new data comes under any name.
-            name = known[0] if known and len(known) == 1 and not part.path else table.path.stem
+            name = known[0] if known and len(known) == 1 and not part.path else part.sheet or table.path.stem
             yield self.wide(name, self.dated_columns(part.exclude))
 
     def constant(self, column: int, values: Array, hint: str) -> Array:

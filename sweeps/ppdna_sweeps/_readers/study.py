@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.data import Data, Validation
 from ppdna_sweeps._errors import InputError, listing
+from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.arrays import read_arrays
 from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, fold
 from ppdna_sweeps._readers.gaps import fill_gaps
@@ -33,15 +34,18 @@ def read_study(
     path: Path,
     spec: Data,
     notify: Notify,
-    by: str | None = None,
+    plan: Validation | None = None,
     like: Layout | None = None,
     response: bool = True,
 ) -> Dataset:
     """The samples at ``path``. With ``like``, they have the layout of those read before."""
+    plan = plan or Validation()
     if holds_arrays(path, spec):
-        data = read_arrays(path, spec, by, like, response)
+        data = read_arrays(path, spec, plan, like, response)
     else:
-        data = TableStudy(path, spec, like, notify).read(by, response)
+        data = TableStudy(path, spec, like, notify).read(plan, response)
+    if plan.split == "time":
+        labels.show_text_order(f"the values of '{plan.by}'" if plan.by else "the samples", data.order, notify)
     for name, array in (("matrix", data.X), ("covariate", data.Z)):
         if count := int(np.isnan(array).sum()):
             affected = np.isnan(array).reshape(len(array), -1).any(axis=1).sum()

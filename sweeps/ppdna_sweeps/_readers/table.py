@@ -38,7 +38,7 @@ class Table:
     def __init__(
         self, path: Path, sheet: str | None, wanted: Sequence[str], spec: Data, notify: Notify
     ) -> None:
-        self.path, self._spec = path, spec
+        self.path, self._spec, self._notify = path, spec, notify
         if reader := BINARY_FORMATS.get(path.suffix.lower()):
             require_file(path)
             try:
@@ -111,7 +111,12 @@ class Table:
             chosen.update({self.names[i]: self.index(self.names[i]) for i in matches})
             if not matches:
                 raise InputError(f"{self.path} has no column like '{name}'. {suggestion(name, self.names)}")
-        dropped = {i for name in exclude for i in self._matching(name)}
+        dropped: set[int] = set()
+        for name in exclude:
+            matches = [i for option in (name, *name.split("|")) for i in self._matching(option)]
+            if not matches and "*" not in name:
+                self._notify(f"{self.path} has no column '{name}' to exclude. {suggestion(name, self.names)}")
+            dropped.update(matches)
         return {name: i for name, i in chosen.items() if i not in dropped}
 
     def _matching(self, pattern: str) -> list[int]:

@@ -1,32 +1,21 @@
 """A study from tables, joined on the samples' key."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from ppdna_sweeps._config.data import Data, Response, VectorPart
-from ppdna_sweeps._errors import InputError, listing, suggestion
+from ppdna_sweeps._config.data import Data, Validation
+from ppdna_sweeps._errors import InputError, listing
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, check_size, fold
 from ppdna_sweeps._readers.files import TableFiles
-from ppdna_sweeps._readers.layouts import Series, Sheet, aggregate, among, ordered
-from ppdna_sweeps._readers.numbers import MISSING, parse_number
+from ppdna_sweeps._readers.layouts import Series, ordered
+from ppdna_sweeps._readers.scalars import Scalar, Scalars
 from ppdna_sweeps._text import Notify
 
 _SET_MISSING = "Set data.missing to zero, mean or interpolate"
-
-
-@dataclass
-class _Scalar:
-    """One value for each of a sheet's samples: a number, or a position in ``levels``."""
-
-    name: str
-    sheet: Sheet
-    values: Array
-    levels: list[str] = field(default_factory=list)
 
 
 class TableStudy:
@@ -35,10 +24,8 @@ class TableStudy:
     def __init__(self, path: Path, spec: Data, like: Layout | None, notify: Notify) -> None:
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
         self._files = TableFiles(path, spec, like, notify)
-        self._rows = next((part.rows for part in spec.matrix or () if part.rows), None)
-        self._categorical = {fold(name) for name in spec.categorical}
 
-    def read(self, by: str | None, response: bool) -> Dataset:
+    def read(self, plan: Validation, response: bool) -> Dataset:
         """The samples, in the order of their keys."""
         spec = self._spec
         if not spec.response or not (spec.matrix or spec.vector):
@@ -46,7 +33,7 @@ class TableStudy:
                 f"{self._path} is a table, so the sweep file needs data.response, and data.matrix or "
                 f"data.vector. For a start, run: ppdna init {self._path}"
             )
-        taken = [name for name in (spec.response.column, by) if name]
+        taken = [name for name in (spec.response.column, plan.by) if name]
         named = [name for part in spec.vector or () for name in part.columns or ()]
         series = [
             found.within(spec.period, "data.period", spec.dates)
@@ -54,8 +41,15 @@ class TableStudy:
             for sheet in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())])
             for found in sheet.matrix(part, taken + named)
         ]
-        covariates = self._covariates(taken + [s.name for s in series])
-        target = self._response(spec.response) if response else None
+        scalars = Scalars(self._files, spec, self._like, self._notify)
+        target = scalars.response(spec.response) if response else None
+        if leaks := [one.name for one in series if target and _gives_away(one, target)]:
+            self._notify(
+                f"the matrix column '{leaks[0]}' holds all that the response is made of. "
+                "Should it be left out, or data.period end earlier?"
+            )
+        taken = [name for name in (spec.response.column, plan.not_a_covariate) if name]
+        covariates = scalars.covariates(taken + [s.name for s in series])
         if self._like:
             self._files.require_new()
         self._files.agree_on_keys()
@@ -75,100 +69,21 @@ class TableStudy:
         )
         X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
         Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
-        written = {
-            k: v for sheet in reversed(self._files.sheets.values()) for k, v in sheet.spellings().items()
-        }
-        order, ranks = self._by(by, samples) if by else ([], None)
+        sheets = dict.fromkeys([*(one.sheet for one in series), *(one.sheet for one in covariates)])
+        written = {k: v for sheet in reversed(sheets) for k, v in sheet.spellings().items()}
+        order, ranks = self._by(plan.by, samples) if plan.by else (samples, None)
         return Dataset(
             X,
             Z,
             _labelled(target, samples) if target else np.zeros(0),
             [written.get(s, s) for s in samples],
             layout,
-            labels.positions(rows),
+            labels.positions(layout),
             ranks,
             order=order,
         )
 
-    def _scalar(
-        self, name: str, sheet: Sheet, column: int, part: VectorPart | Response, text: bool
-    ) -> _Scalar:
-        table, how, rows = sheet.table, part.aggregate, part.rows
-        hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
-        if text:
-            texts, codes = table.texts(column)
-            given = [t for t in texts if t.lower() not in MISSING or t.lower() == "none"]
-            try:
-                spelled = labels.canonical(given, table.decimal(given) or "point", self._spec.dates)
-            except labels.Ambiguous:
-                spelled = given
-            known = {fold(level) for level in self._like.levels.get(name, ())} if self._like else set()
-            pairs = zip(given, labels.kept_apart(given, spelled), strict=True)
-            spelled = [written if fold(written) in known else level for written, level in pairs]
-            levels = {fold(level): level for level in sorted(spelled, reverse=True)}
-            names = sorted(levels.values(), key=labels.sort_key)
-            order = {fold(level): i for i, level in enumerate(names)}
-            place = {t: order[fold(level)] for t, level in zip(given, spelled, strict=True)}
-            values = np.array([place.get(t, np.nan) for t in texts], float)[codes]
-            return _Scalar(name, sheet, sheet.constant(column, values, "A category must not vary"), names)
-        if not how:
-            return _Scalar(name, sheet, sheet.constant(column, table.numbers(column), hint))
-        order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
-        if order_column is not None:
-            return self._aggregated(sheet.long(name, column, order_column), part)
-        if how == "last" or (isinstance(part, Response) and part.period):
-            what = "'aggregate: last'" if how == "last" else "a period"
-            raise InputError(f"{table.path}: {what} for '{name}' needs 'rows': the column to order by")
-        numbers, codes = table.numbers(column), sheet.samples.codes
-        lines = np.lexsort((numbers, codes))
-        ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
-        spread = np.full((len(sheet.samples.labels), ranks.max() + 1), np.nan)
-        spread[codes[lines], ranks] = numbers[lines]
-        return _Scalar(name, sheet, aggregate(spread, how))
-
-    def _aggregated(self, series: Series, part: VectorPart | Response) -> _Scalar:
-        period, key = (
-            (part.period, "data.response.period")
-            if isinstance(part, Response)
-            else (self._spec.period, "data.period")
-        )
-        values = series.within(period, key, self._spec.dates).values
-        return _Scalar(series.name, series.sheet, aggregate(values, str(part.aggregate)))
-
-    def _covariates(self, taken: list[str]) -> list[_Scalar]:
-        found, wanted = [], among(self._like.variables if self._like else None)
-        for part in self._spec.vector or ():
-            for sheet in self._files.open(part.path, part.sheet, part.columns or ()):
-                used = [sheet.key, *(sheet.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
-                for name, column in sheet.table.select(part.columns, part.exclude, used).items():
-                    if wanted(name):
-                        found.append(self._scalar(name, sheet, column, part, fold(name) in self._categorical))
-        for name in self._spec.categorical:
-            if fold(name) not in {fold(c.name) for c in found}:
-                raise InputError(
-                    f"data.categorical: '{name}' is not in data.vector. "
-                    f"{suggestion(name, (c.name for c in found))}"
-                )
-        return found
-
-    def _response(self, part: Response) -> _Scalar:
-        sheet, *others = self._files.open([part.path] if part.path else None, part.sheet, [part.column])
-        if others or not (part.column or part.aggregate):
-            raise InputError("data.response needs one file, and a column or an aggregate")
-        if not part.column:
-            return self._aggregated(sheet.wide("the response", sheet.dated_columns()), part)
-        column = sheet.table.index(part.column)
-        texts = (
-            []
-            if part.aggregate
-            else [t for t in sheet.table.texts(column).labels if t.lower() not in MISSING]
-        )
-        words = bool(texts) and all(
-            t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None for t in texts
-        )
-        return self._scalar(part.column, sheet, column, part, words)
-
-    def _join(self, target: _Scalar | None) -> list[str]:
+    def _join(self, target: Scalar | None) -> list[str]:
         rule = self._spec.unmatched
         held = {
             sheet.table.path.name + (f" ({key[1]})" if key[1] else ""): set(sheet.samples.labels)
@@ -216,7 +131,7 @@ class TableStudy:
                 )
         return X
 
-    def _vector(self, covariates: list[_Scalar], samples: list[str], layout: Layout) -> Array:
+    def _vector(self, covariates: list[Scalar], samples: list[str], layout: Layout) -> Array:
         check_size("the covariates", len(samples), len(layout.owners))
         columns = [np.zeros((len(samples), 0))]
         for one, name in zip(covariates, layout.variables, strict=True):
@@ -260,6 +175,13 @@ class TableStudy:
         return keys.labels, values
 
 
+def _gives_away(series: Series, target: Scalar) -> bool:
+    if series.sheet is not target.sheet or not target.cells:
+        return False
+    cells = {*zip(series.columns, series.rows, strict=True), *((column, None) for column in series.columns)}
+    return cells.issuperset(target.cells)
+
+
 def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
     """``values`` with its first axis in the order ``want``, and NaN for labels that it lacks."""
     if have == want:
@@ -271,12 +193,12 @@ def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
     return out
 
 
-def _labelled(target: _Scalar, samples: list[str]) -> Array:
+def _labelled(target: Scalar, samples: list[str]) -> Array:
     values = _take(target.values, target.sheet.samples.labels, samples)
     return np.array(target.levels)[values.astype(int)] if target.levels else values
 
 
-Named = TypeVar("Named", Series, _Scalar)
+Named = TypeVar("Named", Series, Scalar)
 
 
 def _arranged(found: list[Named], names: list[str], key: str) -> list[Named]:

@@ -23,6 +23,8 @@ class Variable(NamedTuple):
     fault: str | None = None
     #: Whether it is an R data frame, whose columns may have different roles.
     frame: bool = False
+    #: A data frame's columns that are not numbers. They are the fault, and zeros stand in for them.
+    words: tuple[str, ...] = ()
 
 
 Found = Iterator[tuple[str, Variable]]
@@ -175,18 +177,20 @@ def _row_names(table: Any) -> list[str] | None:
     return None if table.index.dtype.kind in "iu" else [str(name) for name in table.index]
 
 
+def _frame(table: Any) -> Variable:
+    from pandas.api.types import is_numeric_dtype
+
+    words = tuple(str(name) for name, kind in table.dtypes.items() if not is_numeric_dtype(kind))
+    values = table.assign(**dict.fromkeys(words, 0)).to_numpy(float, na_value=np.nan)
+    names = _row_names(table), [str(name) for name in table.columns]
+    return Variable(values, names, "is a data frame with text or factors" if words else None, True, words)
+
+
 def _r_value(name: str, value: Any) -> Found:
     import pandas as pd
 
     if isinstance(value, pd.DataFrame):
-        columns = [str(column) for column in value.columns]
-        if all(pd.api.types.is_numeric_dtype(kind) for kind in value.dtypes):
-            yield (
-                name,
-                Variable(value.to_numpy(float, na_value=np.nan), (_row_names(value), columns), frame=True),
-            )
-        else:
-            yield name, _unreadable("is a data frame with text or factors; use model.matrix()")
+        yield name, _frame(value)
         value = {column: value[column] for column in value.columns}
     if isinstance(value, SimpleNamespace):  # an S4 object, such as a Tensor, stands for its data
         value = getattr(value, "data", vars(value))

@@ -13,7 +13,6 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._errors import InputError, listing, suggestion
 from ppdna_sweeps._readers.dataset import Array, Dataset
 from ppdna_sweeps._readers.dataset import fold as fold_name
-from ppdna_sweeps._readers.labels import show_text_order
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
@@ -152,14 +151,14 @@ def _groups(config: Config, spec: Data, data: Dataset) -> Array:
     return np.array([number[label[name]] for name in data.layout.owners], int)
 
 
-def _in_both(first: Dataset, second: Dataset) -> list[str]:
+def _in_both(first: Dataset, second: Dataset, parts: str) -> list[str]:
     """The samples with the same key and the same values, which would make an error look too small."""
     place = {key: i for i, key in reversed(list(enumerate(first.samples)))}
     return [
         key
         for j, key in enumerate(second.samples)
         if (i := place.get(key)) is not None
-        and all(getattr(first, part)[i].tobytes() == getattr(second, part)[j].tobytes() for part in "XZy")
+        and all(getattr(first, part)[i].tobytes() == getattr(second, part)[j].tobytes() for part in parts)
     ]
 
 
@@ -174,15 +173,17 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     path = config.path(file.data.path)
     if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
         raise config.error(("replications",), "must be 1, since these splits are the same every time")
-    name = plan.by or (file.data.sample if plan.split == "time" else None)
-    data = read_study(path, file.data, notify, name)
-    if plan.split == "time":
-        show_text_order(f"the values of '{name}'", data.order, notify)
+    data = read_study(path, file.data, notify, plan)
     roles = np.full(data.y.size, _MAIN)
     for role, other in ((_VALIDATION, plan.path), (_TEST, plan.test_path)):
         if other:
             more = read_study(config.path(other), file.data, notify, like=data.layout)
-            if twice := _in_both(data, more):
+            if file.data.unmatched == "keep" and len(_in_both(data, more, "y")) == len(more.samples):
+                raise config.error(
+                    ("data", "unmatched"),
+                    f"keep gives {other} and the main file the same samples: all with a response. Use drop",
+                )
+            if twice := _in_both(data, more, "XZy"):
                 notify(f"{len(twice)} samples of {other} are in another file too: {listing(twice, 5)}")
             roles = np.append(roles, np.full(more.y.size, role))
             X, Z, y = (np.concatenate((getattr(data, key), getattr(more, key))) for key in "XZy")
@@ -191,6 +192,8 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
     if binary := any(logistic):
         data = encode_classes(path, data, shared=not all(logistic))
+        if classes := data.layout.classes:
+            notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
     elif data.y.dtype.kind == "U":
         raise InputError(
             f"{path}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
