@@ -253,6 +253,18 @@ def test_a_robust_fit_does_not_depend_on_how_far_out_an_outlier_is(loss):
         assert np.allclose(fits[-1].B, fits[0].B, atol=1e-4) and fits[0].B.any()
 
 
+@pytest.mark.parametrize("loss", ["huber", "absolute"])
+@pytest.mark.parametrize("usual", [0.7, 3.0])
+@pytest.mark.parametrize("unpenalised", [None, [1]])
+def test_a_robust_fit_when_most_responses_are_equal(loss, usual, unpenalised):
+    X, Z, y = small(n=60)
+    y = np.sign(y) * (np.abs(y) > np.quantile(np.abs(y), 0.65))
+    options = {"loss": loss, "fit_intercept": True, "unpenalised": unpenalised}
+    fit, level = (ppdna.solve(X, Z, y + c, Nuclear(3), Lasso(1.5), **options) for c in (usual, 0))
+    assert fit.converged and fit.iterations < 100 and fit.gap < 1e-4 * fit.objective
+    assert fit.objective == pytest.approx(level.objective, rel=1e-5) and fit.B.any()
+
+
 @pytest.mark.parametrize("loss", ["squared", "huber", "sqrt", "absolute"])
 @pytest.mark.parametrize("effect", [1e4, 1e7])
 def test_a_strong_unpenalised_effect_does_not_hide_the_others(loss, effect):

@@ -85,7 +85,7 @@ def test_a_candidate_that_drifts_does_not_displace_the_convex_fit(monkeypatch):
     _, concavity, error = ppdna.choose_refinement(lambda: [(grid, held)], cell)
     assert concavity > 0 and error < convex
     monkeypatch.setattr(ppdna.Refinement, "fit", lambda *_: grid.fit((1, 1)))
-    assert ppdna.choose_refinement(lambda: [(grid, held)], cell) == (1, 0, convex)
+    assert ppdna.choose_refinement(lambda: [(grid, held)], cell) == pytest.approx((1, 0, convex), rel=1e-12)
 
 
 def test_a_cell_with_no_penalty_on_the_covariates_can_be_refined():

@@ -101,7 +101,10 @@ class RobustLoss(Loss):
 
     def spread(self, s: Array, y: Array) -> float:
         sizes = np.abs(y - s)
-        return norm(np.minimum(sizes, 10 * np.median(sizes[sizes > 0]))) if sizes.any() else 0.0
+        values, counts = np.unique(y, return_counts=True)
+        # Rounding errors say nothing of a typical residual, nor does a value that most responses may share.
+        telling = sizes[(sizes > 1e-12 * np.abs(y)) & (y != values[counts.argmax()])]
+        return norm(np.minimum(sizes, 10 * np.median(telling)) if telling.size else sizes)
 
 
 class LinkedLoss(Loss):
