@@ -1,15 +1,32 @@
 """A sweep on three nodes of this machine, of which one is killed and another joins."""
 
+import contextlib
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
+import psutil
+
 import ppdna
 import ppdna_sweeps
 from ppdna_sweeps import _offline
 from sweeping import stamps, until
+
+
+def freeze_in_a_task(node):
+    """Suspend a worker that is at work, if any is, so that killing the node is sure to lose a task."""
+    for worker in psutil.Process(node.all_processes["raylet"][0].process.pid).children():
+        with contextlib.suppress(psutil.Error, IndexError):
+            if "ppdna_task" in worker.cmdline()[0]:
+                worker.suspend()
+                until(lambda worker=worker: worker.status() == psutil.STATUS_STOPPED)
+                if "ppdna_task" in worker.cmdline()[0]:
+                    return worker
+                worker.resume()
+    return None
+
 
 file, out = map(Path, sys.argv[1:])
 with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_ray(Path(home))):
@@ -23,8 +40,11 @@ with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_
 
         with ThreadPoolExecutor(1) as pool:
             sweep = pool.submit(ppdna_sweeps.run, file, out, address=cluster.address)
+            frozen = until(lambda: freeze_in_a_task(victim))
             until(lambda: len(stamps(out)) >= 4)
             victim.kill_all_processes(check_alive=False, allow_graceful=False)
+            with contextlib.suppress(psutil.NoSuchProcess):
+                frozen.kill()
             cluster.worker_nodes.remove(victim)
             cluster.add_node(num_cpus=1, **node)
             print("joined in time:", not sweep.done())
