@@ -138,7 +138,9 @@ def replayer(folder: Path, key: str | None) -> Callable[[], Outcome]:
     """A function that runs a failed task, letting its exception through. Nothing is stored."""
     read_manifest(Store(folder))
     failures = Store(folder).failures()
-    key = key or next(iter(failures), "")
+    if not failures:
+        raise InputError(f"{folder} has no failed task")
+    key = key or next(iter(failures))
     if key not in failures:
         raise InputError(f"{folder} has no failed task {key}. {suggestion(key, failures)}")
     record = failures[key]

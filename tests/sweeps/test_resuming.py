@@ -142,6 +142,7 @@ def test_a_task_that_raises(tmp_path, capsys):
     errors = quick(file, out).runs["rmse_y"].to_numpy()
     assert errors[:2] == pytest.approx(errors[2:], rel=1e-4)
     assert before.items() < stamps(out).items() and not list((out / "failures").iterdir())
+    assert cli("replay", out).err.rstrip().endswith("has no failed task")
 
 
 def test_penalties_of_one_name_in_two_modules_are_not_taken_for_each_other(tmp_path):

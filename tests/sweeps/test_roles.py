@@ -67,7 +67,10 @@ def test_keys_mean_the_same_in_every_table(tmp_path, main, other, joined):
     assert dict(zip(data.samples, data.Z[:, 0], strict=True)) == joined
 
 
-@pytest.mark.parametrize("names", ["30-Jan 31-Jan 01-Feb 2-Mar", "W51-2019 W02-2020 W10-2020 W1-2021"])
+@pytest.mark.parametrize(
+    "names",
+    ["30-Jan 31-Jan 01-Feb 2-Mar", "W51-2019 W02-2020 W10-2020 W1-2021", "t1-1000 t1-2000 t2-1000 t2-2000"],
+)
 def test_the_order_of_days_with_no_year_and_of_weeks(names):
     assert labels.ranked(sorted(names.split()))[0] == names.split()
 
@@ -192,6 +195,37 @@ def test_a_data_frame_with_a_factor_response_a_group_and_exclusions(tmp_path):
         read(tmp_path / "s.rda", response={"path": "other.rda"})
 
 
+@pytest.mark.parametrize(
+    ("exclude", "dropped"),
+    [("lab.*", {"lab.a"}), ("mother.age", {"mother.age"}), ("df$age", {"age"}), ("ill?|ILL", {"ill?"})],
+)
+@pytest.mark.parametrize("response", ["df.sugar [mg]", "df$sugar [mg]", "sugar [mg]"])
+def test_a_data_frames_names_may_have_dots_and_brackets(tmp_path, response, exclude, dropped):
+    names = ["age", "mother.age", "lab.a", "ill?", "ills"]
+    frame = pd.DataFrame(X[:, :5, 0], pd.RangeIndex(1, 49), names).assign(**{"sugar [mg]": Y})
+    rdata.write_rda(tmp_path / "s.rda", {"df": frame})
+    data = read(tmp_path / "s.rda", response=response, vector={"columns": "df", "exclude": exclude})
+    assert set(data.layout.variables) == set(names) - dropped and np.array_equal(data.y, Y)
+    with pytest.raises(InputError, match=r"no column 'agee' to exclude\. Did you mean 'age'"):
+        read(tmp_path / "s.rda", response=response, vector={"columns": "df", "exclude": "agee"})
+
+
+def test_rows_that_r_has_numbered_are_not_keys(tmp_path):
+    frame, keys = FLAT.set_axis(pd.Index([str(i + 1) for i in range(48)], dtype=object)), np.arange(48.0)
+    rdata.write_rda(tmp_path / "s.rda", {"Z": frame, "gap": keys + 1 + (keys > 2), "turned": 48 - keys})
+    assert read(tmp_path / "s.rda", sample="gap").samples[:5] == ["1", "2", "3", "5", "6"]
+    with pytest.raises(InputError, match="different orders"):
+        read(tmp_path / "s.rda", sample="turned")
+
+
+def test_a_table_that_shares_no_key_is_not_filled_with_zeros(tmp_path):
+    FLAT.rename_axis("id").to_csv(tmp_path / "t.csv")
+    WIDE.rename(index="s{}".format).to_csv(tmp_path / "a.csv")
+    spec = {"sample": "id", "matrix": {"path": "a.csv"}, "response": "y", "missing": "zero"}
+    with pytest.raises(InputError, match=r"a\.csv: 0, 1.* No key matches; it has s0, s1"):
+        read(tmp_path / "t.csv", unmatched="keep", **spec)
+
+
 def test_row_names_must_agree_with_the_keys_and_order_a_split_by_time(tmp_path):
     days = pd.date_range("2024-01-01", periods=48).strftime("%Y-%m-%d").to_numpy(object)[::-1]
     frame = FLAT.set_axis(pd.Index(days, dtype=object))
@@ -249,6 +283,17 @@ def test_an_excel_sheet_for_each_variable(tmp_path):
     parts = {"matrix": [{"sheet": "temp"}, {"sheet": "hum"}], "response": {"sheet": "people", "column": "y"}}
     data = read(tmp_path / "t.xlsx", sample="id", **parts)
     assert data.layout.columns == ["temp", "hum"] and np.allclose(data.X, X[:, :, :1] * [1, 2])
+
+
+@pytest.mark.parametrize(("sheets", "columns"), [("x", ["a", "b"]), ("xy", ["a x", "b x", "a y", "b y"])])
+def test_a_workbook_for_each_variable(tmp_path, sheets, columns):
+    FLAT.rename_axis("id").to_csv(tmp_path / "t.csv")
+    for name in "ab":
+        with pd.ExcelWriter(tmp_path / f"{name}.xlsx") as book:
+            for sheet in "xy":
+                WIDE.to_excel(book, sheet_name=sheet)
+    matrix = [{"path": "*.xlsx", "sheet": sheet} for sheet in sheets]
+    assert read(tmp_path / "t.csv", sample="id", matrix=matrix, response="y").layout.columns == columns
 
 
 def guesses(path):

@@ -35,13 +35,23 @@ class ArrayFile:
                 return found[0]
         return None
 
-    def get(self, name: str, key: str, text: bool = False) -> Variable:
-        """A variable of real numbers, or of labels if ``text`` allows them."""
+    def resolve(self, name: str) -> str | None:
+        """As ``find``, for a name that may have been written for another file of the same kind."""
         found, stem = self.find(name), self.path.stem
         if found is None and self.path.suffix.lower() == ".rds" and stem in self.variables:
             # Its one object has no name, and was called after the file that the sweep was written for.
-            found = self.find(f"{stem}.{name.rpartition('.')[2]}") or stem
-        if found is None:
+            return self.find(f"{stem}.{name.rpartition('.')[2]}") or stem
+        return found
+
+    def column_name(self, name: str) -> str:
+        """``name`` without the data frame that it starts with, if any."""
+        dotted = name.replace("$", ".")
+        frames = [v for v, held in self.variables.items() if held.frame and dotted.startswith(f"{v}.")]
+        return name[len(max(frames, key=len)) + 1 :] if frames else name
+
+    def get(self, name: str, key: str, text: bool = False) -> Variable:
+        """A variable of real numbers, or of labels if ``text`` allows them."""
+        if (found := self.resolve(name)) is None:
             raise self.error(f"there is no array '{name}'; name the right one with {key}")
         variable = self.variables[found]
         self.used.add(found)

@@ -2,16 +2,15 @@
 
 import itertools
 from collections import Counter
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
 from ppdna_sweeps._config.data import Data, Validation
-from ppdna_sweeps._errors import InputError, listing
+from ppdna_sweeps._errors import InputError, listing, suggestion
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.array_file import ArrayFile, position
-from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, fold
+from ppdna_sweeps._readers.dataset import Array, Dataset, Layout, fold, is_excluded
 from ppdna_sweeps._readers.variables import Variable
 
 _AXES = {"first": 0, "middle": 1, "last": -1}
@@ -105,7 +104,8 @@ def _require_one_order(path: Path, lists: list[list[str] | None]) -> None:
     for first, second in itertools.combinations(filter(None, lists), 2):
         shared = set(first) & set(second)
         moved = [a for a, b in zip(first, second, strict=True) if a != b and (a in shared or b in shared)]
-        if moved and 2 * len(shared) > len(set(first)):
+        counted = [str(i + 1) for i in range(len(first))] in (first, second)  # R's default row names
+        if moved and len(shared) > (len(first) - 1 if counted else len(set(first)) / 2):
             raise InputError(f"{path}: the arrays name the same samples in different orders. Sort them alike")
 
 
@@ -121,17 +121,27 @@ def _aligned(path: Path, variable: Variable, axis: int, wanted: list[str], prefi
     return variable._replace(values=variable.values.take(order, axis))
 
 
-def _covariates_alone(path: Path, frame: Variable, left_out: list[str], like: Layout | None) -> Variable:
+def _covariates_alone(
+    file: ArrayFile, frame: Variable, roles: list[str], exclude: list[str], like: Layout | None
+) -> Variable:
     """A data frame without the columns that have other roles, or that the model was not fitted to."""
     names = frame.names[1] or []
-    patterns = [fold(name.replace("$", ".")) for name in left_out]
-    patterns += [pattern.rpartition(".")[2] for pattern in patterns]
-    kept = [i for i, name in enumerate(names) if not any(fnmatchcase(fold(name), p) for p in patterns)]
     if like and (known := {fold(name) for name in like.variables}) <= set(map(fold, names)):
-        kept = [i for i, name in enumerate(names) if fold(name) in known]
+        dropped = {name for name in names if fold(name) not in known}
+    else:
+        taken = {fold(file.column_name(file.resolve(role) or role)) for role in roles}
+        dropped = {name for name in names if fold(name) in taken}
+        for pattern in map(file.column_name, exclude):
+            matches = [name for name in names if is_excluded(name, pattern)]
+            if not (matches or like or "*" in pattern):
+                raise InputError(
+                    f"{file.path} has no column '{pattern}' to exclude. {suggestion(pattern, names)}"
+                )
+            dropped.update(matches)
+    kept = [i for i, name in enumerate(names) if name not in dropped]
     if words := [names[i] for i in kept if names[i] in frame.words]:
         raise InputError(
-            f"{path}: the covariates {listing(words)} are text or factors. Use model.matrix(), "
+            f"{file.path}: the covariates {listing(words)} are text or factors. Use model.matrix(), "
             "or leave them out with data.vector.exclude"
         )
     return Variable(frame.values[:, kept], (frame.names[0], [names[i] for i in kept]))
@@ -175,7 +185,7 @@ def _block(
         name = (parts[0].columns or [name])[0]
     variable, excluded = file.get(name, f"data.{key}"), parts[0].exclude if parts else []
     if variable.frame:
-        variable = _covariates_alone(file.path, variable, [*roles, *excluded], like)
+        variable = _covariates_alone(file, variable, roles, excluded, like)
     elif excluded:
         raise file.error(f"data.{key}.exclude needs a table or a data frame")
     values, names = variable.values, variable.names

@@ -1,6 +1,7 @@
 """A study's samples as arrays, with the user's names."""
 
 import hashlib
+import re
 import unicodedata
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -77,6 +78,16 @@ class Dataset:
                 chunk = flat[first : first + 2**20].astype("<f8") + 0.0
                 hasher.update(np.where(np.isnan(chunk), np.inf, chunk).tobytes())
         return hasher.hexdigest()
+
+
+def is_like(name: str, pattern: str) -> bool:
+    """Whether a column's name fits a pattern in which ``*`` is any text."""
+    return bool(re.fullmatch(re.escape(fold(pattern)).replace(r"\*", ".*"), fold(name), re.DOTALL))
+
+
+def is_excluded(name: str, entry: str) -> bool:
+    """Whether an entry of ``exclude``, which may give several spellings, means this column."""
+    return any(is_like(name, pattern) for pattern in (entry, *entry.split("|")))
 
 
 def check_size(what: str, *sizes: int) -> None:

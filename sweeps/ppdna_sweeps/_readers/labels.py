@@ -14,6 +14,11 @@ from ppdna_sweeps._readers.dates import NO_DAY, day_of_year, month_count, parse_
 from ppdna_sweeps._readers.numbers import MISSING, parse_number
 from ppdna_sweeps._text import Notify
 
+#: Such as W02 2020 or Q1-2021, which are sorted by their year first.
+_PART_OF_YEAR = re.compile(
+    r"((?:week|[ck]?w|wk|[qhm]|quarter|month|day) ?[0-9]{1,3})[-/ ]((?:19|20)[0-9]{2})"
+)
+
 
 class Ambiguous(Exception):
     """The labels are dates whether the day or the month comes first."""
@@ -86,7 +91,7 @@ def sort_key(label: str) -> tuple[Any, ...]:
         return 2, ["", month, ""], label
     if day := day_of_year(label.casefold()):
         return 2, ["", day, ""], label
-    if yearly := re.fullmatch(r"([a-z]+ ?[0-9]{1,3})[-/ ]([12][0-9]{3})", label.casefold()):  # W02 2020
+    if yearly := _PART_OF_YEAR.fullmatch(label.casefold()):
         return 2, sort_key(f"{yearly[2]}-{yearly[1]}")[1], label
     if quantity := re.fullmatch(r"([-+]?[0-9]{1,15}(?:\.[0-9]+)?)([^0-9]+)", label.casefold()):
         return 2, ["", float(quantity[1]), quantity[2]], label

@@ -185,8 +185,8 @@ class Sheet:
     def matrix(self, part: MatrixPart, taken: Sequence[str]) -> Iterator[Series]:
         """The matrix columns that a part of ``data.matrix`` takes from this table."""
         table = self.table
-        used, known = [self.key, *map(table.find, taken)], self._like.columns if self._like else None
-        wanted = among(known)
+        used = [self.key, *map(table.find, taken)]
+        wanted = among(self._like.columns if self._like else None)
         if part.rows:
             if self.key is None:
                 raise InputError("a long table needs data.sample: the column that names the samples")
@@ -215,9 +215,16 @@ class Sheet:
                 if wanted(name):
                     yield self.wide(name, columns)
         else:
-            # The main file gave its name to the column, but new data comes under any name.
-            name = known[0] if known and len(known) == 1 and not part.path else part.sheet or table.path.stem
-            yield self.wide(name, self.dated_columns(part.exclude))
+            yield self.wide(self._own_name(part), self.dated_columns(part.exclude))
+
+    def _own_name(self, part: MatrixPart) -> str:
+        """What to call the matrix column that a whole table holds."""
+        stem = self.table.path.stem
+        if part.path:
+            sheets_differ = len({other.sheet for other in self._spec.matrix or ()}) > 1
+            return f"{stem} {part.sheet}" if part.sheet and sheets_differ else stem
+        # New data comes under any name.
+        return self._like.columns[0] if self._like and len(self._like.columns) == 1 else part.sheet or stem
 
     def constant(self, column: int, values: Array, hint: str) -> Array:
         """Each sample's one value in a column. Lines that leave it empty do not count."""

@@ -1,7 +1,6 @@
 """A table from any format, with errors that give the file, line and column."""
 
 import contextlib
-import fnmatch
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +14,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._errors import InputError, suggestion
 from ppdna_sweeps._readers import labels
 from ppdna_sweeps._readers.binary import BINARY_FORMATS
-from ppdna_sweeps._readers.dataset import Array, fold
+from ppdna_sweeps._readers.dataset import Array, fold, is_excluded, is_like
 from ppdna_sweeps._readers.delimited import read_delimited
 from ppdna_sweeps._readers.numbers import MISSING, decimal_marks, parse_number
 from ppdna_sweeps._text import Notify, encoding_of, require_file
@@ -107,24 +106,17 @@ class Table:
             if "*" not in name or self.find(name) is not None:
                 chosen[name] = self.index(name)
                 continue
-            matches = [i for i in self._matching(name) if i not in taken and self.names[i]]
+            matches = [i for i, own in enumerate(self.names) if own and i not in taken and is_like(own, name)]
             chosen.update({self.names[i]: self.index(self.names[i]) for i in matches})
             if not matches:
                 raise InputError(f"{self.path} has no column like '{name}'. {suggestion(name, self.names)}")
         dropped: set[int] = set()
         for name in exclude:
-            matches = [i for option in (name, *name.split("|")) for i in self._matching(option)]
+            matches = [i for i, own in enumerate(self.names) if is_excluded(own, name)]
             if not matches and "*" not in name:
                 self._notify(f"{self.path} has no column '{name}' to exclude. {suggestion(name, self.names)}")
             dropped.update(matches)
         return {name: i for name, i in chosen.items() if i not in dropped}
-
-    def _matching(self, pattern: str) -> list[int]:
-        return [
-            i
-            for i, name in enumerate(self._folded)
-            if fnmatch.fnmatchcase(name, fold(pattern).replace("[", "[[]"))
-        ]
 
     def _column(self, column: int) -> pa.ChunkedArray:
         values = self._raw.columns[column]

@@ -103,6 +103,9 @@ class TableStudy:
                     raise InputError(
                         f"{message}. Set data.unmatched to drop them, or to keep those with a response"
                     )
+                if kept.isdisjoint(present) and not self._like:
+                    own = listing(sorted(present, key=labels.sort_key), 5)
+                    raise InputError(f"{message}. No key matches; it has {own}")
                 self._notify(message)
                 kept = kept & present if rule == "drop" else kept
         if dropped := sorted(everyone - kept, key=labels.sort_key):
