@@ -5,6 +5,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ppdna
@@ -13,7 +14,7 @@ from benchmarks import problems
 from benchmarks.common import header, row
 from ppdna_sweeps._store import Store
 
-_POINTS = 14
+_POINTS, _WORKERS = 14, 2
 
 
 def _bare(replication: int) -> tuple[float, float]:
@@ -28,18 +29,32 @@ def _bare(replication: int) -> tuple[float, float]:
     return began, time.time()
 
 
-def main(quick: bool) -> None:
-    """Both are timed from the first grid's start to the last result."""
-    replications = 2
+def _on_ray() -> float:
     with tempfile.TemporaryDirectory() as folder:
-        overrides = {"replications": replications, "grid.points": _POINTS, "grid.independent": True}
-        store = Store(ppdna_sweeps.run(problems.STANDARD, folder, workers=2, overrides=overrides).folder)
+        overrides = {"replications": _WORKERS, "grid.points": _POINTS, "grid.independent": True}
+        results = ppdna_sweeps.run(problems.STANDARD, folder, workers=_WORKERS, overrides=overrides)
+        store = Store(results.folder)
         starts = [
             store.path("cells", key).stat().st_mtime - sum(store.read_cells(key)[1].values())
             for key in store.keys("cells")
         ]
-        ray = max(store.read_facts(key)["finished"] for key in store.keys("runs")) - min(starts)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        bare = sum(end - start for start, end in pool.map(_bare, range(replications))) / 2
-    header("Cells", "Two Ray workers, s", "Two bare processes, s", "Throughput")
-    row(f"{replications * _POINTS**3:,}", ray, bare, f"{bare / ray:.0%}")
+        return max(store.read_facts(key)["finished"] for key in store.keys("runs")) - min(starts)
+
+
+def _in_processes() -> float:
+    with ProcessPoolExecutor(_WORKERS, multiprocessing.get_context("spawn")) as pool:
+        return sum(end - start for start, end in pool.map(_bare, range(_WORKERS))) / _WORKERS
+
+
+def main(quick: bool) -> None:
+    """Both are timed from the first grid's start to the last result, in turns."""
+    seconds = np.array([(_on_ray(), _in_processes()) for _ in range(1 if quick else 5)])
+    ratios = seconds[:, 1] / seconds[:, 0]
+    header("Cells", "Runs", "Two Ray workers, s", "Two bare processes, s", "Throughput", "Range")
+    row(
+        f"{_WORKERS * _POINTS**3:,}",
+        len(ratios),
+        *np.median(seconds, axis=0).tolist(),
+        f"{np.median(ratios):.0%}",
+        f"{ratios.min():.0%} to {ratios.max():.0%}",
+    )
