@@ -19,7 +19,8 @@ def all_runs(where):
 
 def assert_mirrors(folder, where=None):
     """One finished MLflow run for each line of runs.csv, under one parent with their means."""
-    lines, runs = pd.read_csv(folder / "runs.csv", float_precision="round_trip"), all_runs(where or folder)
+    lines = pd.read_csv(folder / "runs.csv", engine="pyarrow")  # which reads floats exactly
+    runs = all_runs(where or folder)
     named = {run.info.run_name: run for run in runs if run.data.tags["level"] != "cell"}
     assert {run.info.status for run in runs} == {"FINISHED"}
     assert len({run.info.run_name for run in runs}) == len(runs)

@@ -60,6 +60,7 @@ with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_
                     ppdna_sweeps.run(file, scratch, overrides=overrides)
                 except ppdna_sweeps.InputError as error:
                     print(error)
+        until(lambda: not all(n["Alive"] for n in ray.nodes()))  # Ray is slow to miss the killed node
         print("left running:", ray.is_initialized(), [n["Alive"] for n in ray.nodes()].count(True))
     finally:
         ray.shutdown()
