@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import typing
+from pathlib import Path
 
 import pytest
 import typer.main
@@ -137,11 +138,10 @@ def test_docstring_examples():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
     exec("\n".join(blocks(page, "python")), {})
     for text in blocks(page, "yaml"):
-        (tmp_path / "s.yaml").write_text(text, "utf-8")
+        Path("s.yaml").write_text(text, "utf-8")
         assert load_config("s.yaml", {}, print).file.models
     for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
