@@ -17,8 +17,8 @@ import ppdna
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import header, row
+from ppdna_sweeps._data.variables import read_variables
 from ppdna_sweeps._driver import prepare
-from ppdna_sweeps._readers.variables import read_variables
 
 
 def _bike(replications: int) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.common import header, row
 from ppdna_sweeps._report.published import published
-from ppdna_sweeps._results import Results, summarise
-from ppdna_sweeps._store import Store
+from ppdna_sweeps._results.results import Results, summarise
+from ppdna_sweeps._storage.store import Store
 
 
 def _compared(summary: dict[str, float], paper: dict[str, str], metric: str) -> str:

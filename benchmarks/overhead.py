@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
-from ppdna_sweeps._manifest import merged_manifest, write_manifest
-from ppdna_sweeps._results import Results
-from ppdna_sweeps._schedule import Schedule
-from ppdna_sweeps._store import Store
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.manifest import merged_manifest, write_manifest
+from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror
-from ppdna_sweeps._work import Worker
 
 
 @threadpool_limits.wrap(1)

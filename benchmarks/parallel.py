@@ -12,7 +12,7 @@ import ppdna
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import header, row
-from ppdna_sweeps._store import Store
+from ppdna_sweeps._storage.store import Store
 
 _POINTS, _WORKERS = 14, 2
 

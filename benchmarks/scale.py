@@ -15,12 +15,12 @@ from benchmarks import problems
 from benchmarks.common import alone, header, peak_bytes, row, timed
 from ppdna_sweeps import _driver
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._manifest import merged_manifest, write_manifest
-from ppdna_sweeps._plan import GridTask
-from ppdna_sweeps._readers.study import read_study
-from ppdna_sweeps._schedule import Schedule
-from ppdna_sweeps._store import Store
-from ppdna_sweeps._work import Outcome, Worker
+from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._engine.plan import GridTask
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.worker import Outcome, Worker
+from ppdna_sweeps._storage.manifest import merged_manifest, write_manifest
+from ppdna_sweeps._storage.store import Store
 
 
 class _Instant:

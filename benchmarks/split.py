@@ -5,7 +5,7 @@ from statistics import median
 
 from benchmarks import problems
 from benchmarks.common import header, peak_bytes, row, timed, unit
-from ppdna_sweeps._work import Worker, solve_common
+from ppdna_sweeps._engine.worker import Worker, solve_common
 
 
 def main(quick: bool) -> None:

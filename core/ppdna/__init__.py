@@ -7,21 +7,24 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that ``import ppdna`` does not wait for NumPy, SciPy and Numba.
 _EXPORTS = {
-    "solve": "_solve",
-    "solve_concave": "_concave",
-    "solve_grid": "_grid",
-    "Grid": "_grid",
+    "solve": "_fitting.solve",
+    "solve_concave": "_fitting.concave",
+    "solve_grid": "_tuning.grid",
+    "Grid": "_tuning.grid",
     "Model": "_model",
     "Solution": "_solution",
     "ConvergenceWarning": "_solution",
-    "score_cells": "_selection",
-    "choose_cell": "_selection",
-    "Refinement": "_refinement",
-    "choose_refinement": "_refinement",
+    "score_cells": "_tuning.selection",
+    "choose_cell": "_tuning.selection",
+    "Refinement": "_tuning.refinement",
+    "choose_refinement": "_tuning.refinement",
+    "Tuning": "_tuning.tuning",
+    "Scores": "_tuning.tuning",
+    "Choice": "_tuning.tuning",
     "Penalty": "penalties._base",
     "Prox": "penalties._base",
-    "Jacobian": "_jacobian",
-    "DiagonalJacobian": "_jacobian",
+    "Jacobian": "_numerics.jacobian",
+    "DiagonalJacobian": "_numerics.jacobian",
     "Nuclear": "penalties._nuclear",
     "Lasso": "penalties._lasso",
     "FusedLasso": "penalties._fused",
@@ -41,20 +44,23 @@ _EXPORTS = {
 __all__ = list(_EXPORTS)
 
 if TYPE_CHECKING:
-    from ppdna._concave import solve_concave as solve_concave
-    from ppdna._grid import Grid as Grid
-    from ppdna._grid import solve_grid as solve_grid
-    from ppdna._jacobian import DiagonalJacobian as DiagonalJacobian
-    from ppdna._jacobian import Jacobian as Jacobian
+    from ppdna._fitting.concave import solve_concave as solve_concave
+    from ppdna._fitting.solve import solve as solve
     from ppdna._model import Model as Model
-    from ppdna._refinement import Refinement as Refinement
-    from ppdna._refinement import choose_refinement as choose_refinement
+    from ppdna._numerics.jacobian import DiagonalJacobian as DiagonalJacobian
+    from ppdna._numerics.jacobian import Jacobian as Jacobian
     from ppdna._registry import get_loss as get_loss
-    from ppdna._selection import choose_cell as choose_cell
-    from ppdna._selection import score_cells as score_cells
     from ppdna._solution import ConvergenceWarning as ConvergenceWarning
     from ppdna._solution import Solution as Solution
-    from ppdna._solve import solve as solve
+    from ppdna._tuning.grid import Grid as Grid
+    from ppdna._tuning.grid import solve_grid as solve_grid
+    from ppdna._tuning.refinement import Refinement as Refinement
+    from ppdna._tuning.refinement import choose_refinement as choose_refinement
+    from ppdna._tuning.selection import choose_cell as choose_cell
+    from ppdna._tuning.selection import score_cells as score_cells
+    from ppdna._tuning.tuning import Choice as Choice
+    from ppdna._tuning.tuning import Scores as Scores
+    from ppdna._tuning.tuning import Tuning as Tuning
     from ppdna.estimators._classifier import PPDNAClassifier as PPDNAClassifier
     from ppdna.estimators._classifier import PPDNAClassifierCV as PPDNAClassifierCV
     from ppdna.estimators._regressor import PPDNARegressor as PPDNARegressor

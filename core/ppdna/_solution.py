@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna import _inputs, _linalg
-from ppdna._types import Array
+from ppdna._numerics import inputs, linalg
+from ppdna._numerics.types import Array
 from ppdna.losses._base import Loss
 
 
@@ -60,15 +60,25 @@ class Solution:
         """The rank of ``B``."""
         if not self.B.any():
             return 0
-        values = _linalg.singular_values(self.B)
+        values = linalg.singular_values(self.B)
         return int(np.count_nonzero(values > 1e-10 * values[0]))
 
     def linear_predictor(self, X: ArrayLike | None, Z: ArrayLike | None) -> Array:
         """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept`` for each sample."""
         n = len(np.asarray(Z if X is None else X))
-        matrices, vectors = _inputs.predictors(X, Z, n)
+        matrices, vectors = inputs.predictors(X, Z, n)
         check_shapes(self, matrices, vectors)
         return matrices.reshape(n, -1) @ self.B.ravel() + vectors @ self.gamma + self.intercept
+
+
+def dual_vector(fit: Solution) -> Array:
+    """The fit's ξ, from which another fit can start."""
+    return fit._xi  # noqa: SLF001
+
+
+def loss_of(fit: Solution) -> Loss:
+    """The loss that was minimised."""
+    return fit._loss  # noqa: SLF001
 
 
 def check_shapes(fit: Solution, matrices: Array, vectors: Array) -> None:

@@ -7,15 +7,15 @@ _EXPORTS = {
     "run": "_driver",
     "load": "_sweep",
     "Sweep": "_sweep",
-    "InputError": "_errors",
-    "TasksFailed": "_errors",
+    "InputError": "_common.errors",
+    "TasksFailed": "_common.errors",
 }
 __all__ = list(_EXPORTS)
 
 if TYPE_CHECKING:
+    from ppdna_sweeps._common.errors import InputError as InputError
+    from ppdna_sweeps._common.errors import TasksFailed as TasksFailed
     from ppdna_sweeps._driver import run as run
-    from ppdna_sweeps._errors import InputError as InputError
-    from ppdna_sweeps._errors import TasksFailed as TasksFailed
     from ppdna_sweeps._sweep import Sweep as Sweep
     from ppdna_sweeps._sweep import load as load
 else:

@@ -9,19 +9,19 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps import _ray
+from ppdna_sweeps._common.errors import InputError, TasksFailed, suggestion
+from ppdna_sweeps._common.progress import notify, progress
 from ppdna_sweeps._config.load import Source, load_config
-from ppdna_sweeps._errors import InputError, TasksFailed, suggestion
-from ppdna_sweeps._execute import Executor, Fault, InProcess
-from ppdna_sweeps._manifest import Manifest, merged_manifest, read_manifest, write_manifest
-from ppdna_sweeps._plan import FinalTask, Plan, make_plan
-from ppdna_sweeps._progress import notify, progress
-from ppdna_sweeps._results import Results
-from ppdna_sweeps._schedule import Schedule
-from ppdna_sweeps._store import Store
+from ppdna_sweeps._engine import on_ray
+from ppdna_sweeps._engine.executor import Executor, Fault, InProcess
+from ppdna_sweeps._engine.plan import FinalTask, Plan, make_plan
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.worker import Outcome, Worker
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.manifest import Manifest, merged_manifest, read_manifest, write_manifest
+from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._sweep import Sweep, write_tables
 from ppdna_sweeps._tracking.follower import following
-from ppdna_sweeps._work import Outcome, Worker
 
 
 def prepare(
@@ -106,9 +106,9 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
     if workers == 0:
         yield InProcess(plan.sources)
         return
-    shared = bool(address) or _ray.is_running()
-    with _ray.connected(address, workers) as ray:
-        yield _ray.OnRay(ray, plan, workers if shared else None, notify)
+    shared = bool(address) or on_ray.is_running()
+    with on_ray.connected(address, workers) as ray:
+        yield on_ray.OnRay(ray, plan, workers if shared else None, notify)
 
 
 def _drive(executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest) -> list[str]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ppdna_sweeps._errors import InputError
-from ppdna_sweeps._fitted import Fitted, numbers
-from ppdna_sweeps._progress import notify
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.progress import notify
+from ppdna_sweeps._results.predictor import Fitted, numbers
 
 
 class _Model:

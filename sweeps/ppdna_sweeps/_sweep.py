@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ppdna_sweeps._csv import to_csv
-from ppdna_sweeps._errors import InputError, listing
-from ppdna_sweeps._fitted import Fitted
-from ppdna_sweeps._progress import notify
+from ppdna_sweeps._common.csv import to_csv
+from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.progress import notify
 from ppdna_sweeps._report import tables
-from ppdna_sweeps._results import Results
-from ppdna_sweeps._status import status
-from ppdna_sweeps._store import Store, slug, write_atomically
+from ppdna_sweeps._results.predictor import Fitted
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.status import read_status
+from ppdna_sweeps._storage.store import Store, slug, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +53,7 @@ class Sweep:
 
     def status(self) -> dict[str, Any]:
         """What ``ppdna status --json`` prints."""
-        return status(self._results.store)
+        return read_status(self._results.store)
 
     def cells(
         self, scenario: str | None = None, model: str | None = None, replication: int | None = None
@@ -93,7 +93,7 @@ class Sweep:
         self, scenario: str | None = None, model: str | None = None, replication: int = 0
     ) -> Coefficients:
         """A run's tuned model. With your own data, it is the one refitted on all the samples."""
-        layout, names = self._results.layout, ("B", "gamma", "intercept")
+        layout, names = self._results.names, ("B", "gamma", "intercept")
         prefix = "refit_" if layout else ""
         stored = self._results.arrays(
             self._run(scenario, model, replication), *(prefix + name for name in names)
@@ -117,7 +117,7 @@ class Sweep:
         """
         runs = [run for run in self._results.facts if run["replication"] == replication]
         losses = {str([self._results.model_identity(run)[key] for key in ("loss", "delta")]) for run in runs}
-        if not self._results.layout:
+        if not self._results.names:
             raise InputError(f"{self.folder} is a simulation; only a sweep of your own data can predict")
         if not model and len(runs) > 1 and len(losses) == 1:
             model = min(runs, key=lambda run: run["validation_error"])["model"]

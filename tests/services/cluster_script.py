@@ -11,7 +11,7 @@ import psutil
 
 import ppdna
 import ppdna_sweeps
-from ppdna_sweeps import _offline
+from ppdna_sweeps._common import offline
 from sweeping import stamps, until
 
 
@@ -29,7 +29,7 @@ def freeze_in_a_task(node):
 
 
 file, out = map(Path, sys.argv[1:])
-with tempfile.TemporaryDirectory() as home, _offline.environment(_offline.local_ray(Path(home))):
+with tempfile.TemporaryDirectory() as home, offline.environment(offline.local_ray(Path(home))):
     import ray
     from ray.cluster_utils import Cluster
 

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 from mirrors import all_runs, assert_mirrors, client
-from ppdna_sweeps._schedule import Schedule
-from ppdna_sweeps._store import Store, run_key
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._storage.store import Store, run_key
 from ppdna_sweeps._sweep import load, write_tables
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror

@@ -10,13 +10,13 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ppdna._grid import Grid
+from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
-from ppdna._refinement import Refinement, choose_refinement
-from ppdna._selection import choose_cell, score_cells
+from ppdna._numerics.types import Array
 from ppdna._solution import Solution
-from ppdna._solve import warn_unconverged
-from ppdna._types import Array
+from ppdna._tuning.grid import Grid
+from ppdna._tuning.refinement import Refinement
+from ppdna._tuning.tuning import Scores, Tuning
 from ppdna.losses._base import Loss
 
 
@@ -123,33 +123,28 @@ class CrossValidated(Base):
         flat, y = self._training(X, y)
         folds = list(check_cv(self.cv, y, classifier=is_classifier(self)).split(flat, y, groups))
         whole = self._grid(flat, y, alphas=self.alphas, independent=self.independent)
-        shape = (whole.alphas.size,) * (2 + whole.independent)
-        errors, sizes = np.empty((*shape, len(folds))), np.zeros((*shape, 2))
-        worst = 0.0
-        for fold, (train, test) in enumerate(folds):
+
+        def fold(number: int) -> tuple[Grid, tuple[Any, ...]]:
+            train, test = folds[number]
             grid = self._grid(flat[train], y[train], alphas=self.alphas, independent=self.independent)
-            for index, fit, error in score_cells(grid.cells(), *self._split(flat[test]), y[test]):
-                errors[(*index, fold)], worst = error, max(worst, fit.kkt)
-                if self.rule != "min":
-                    sizes[index] += fit.rank, np.count_nonzero(fit.gamma)
+            return grid, (*self._split(flat[test]), y[test])
+
+        tuning = Tuning(fold, len(folds))
+        scores = Scores([whole.alphas] * (3 if whole.independent else 2), len(folds))
+        worst = 0.0
+        for number in range(len(folds)):
+            for index, fit, error in tuning.cells(number):
+                worst = max(worst, fit.kkt)
+                if self.rule == "min":  # which needs no rank, and so saves a decomposition
+                    scores.add(number, index, error)
+                else:
+                    scores.add(number, index, error, fit.rank, np.count_nonzero(fit.gamma))
         if worst > self.tol:
             warn_unconverged("some cells stopped early, the worst", worst, self.tol)
-        cells = whole.alphas[np.indices(shape).reshape(len(shape), -1).T]
-        best = choose_cell(errors.reshape(len(cells), -1), cells, self.rule, sizes.reshape(-1, 2))
-        alphas = cells[best].tolist()
-        self.alphas_, self.cv_errors_ = whole.alphas, errors
-        boost, self.concavity_ = self._refine(flat, y, folds, alphas) if whole.model.concave else (1.0, 0.0)
-        self.boost_ = boost
-        self.alpha1_, self.alpha2_, self.alpha2_prime_ = (boost * alphas[i] for i in (0, 1, -1))
-        if self.concavity_:
-            return self._keep(Refinement(whole, alphas).fit(boost, self.concavity_))
-        return self._keep(whole.fit(alphas))
-
-    def _refine(self, flat: Array, y: Array, folds: list[Any], alphas: list[float]) -> tuple[float, float]:
-        def grids() -> Any:
-            return (
-                (self._grid(flat[train], y[train]), (*self._split(flat[test]), y[test]))
-                for train, test in folds
-            )
-
-        return choose_refinement(grids, alphas)[:2]
+        choice = scores.choose(self.rule)
+        if whole.model.concave:
+            choice = tuning.refine(choice)
+        self.alphas_, self.cv_errors_ = whole.alphas, scores.errors
+        self.boost_, self.concavity_ = choice.boost, choice.concavity
+        self.alpha1_, self.alpha2_, self.alpha2_prime_ = (choice.boost * choice.alphas[i] for i in (0, 1, -1))
+        return self._keep(choice.fit(whole))

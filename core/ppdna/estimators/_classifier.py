@@ -9,7 +9,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 
-from ppdna._types import Array
+from ppdna._numerics.types import Array
 from ppdna.estimators._base import Base, CrossValidated, Single
 
 

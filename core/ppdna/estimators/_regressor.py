@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
+from ppdna._numerics.types import Array
 from ppdna._registry import get_loss
-from ppdna._types import Array
 from ppdna.estimators._base import Base, CrossValidated, Single
 from ppdna.losses._base import Loss
 

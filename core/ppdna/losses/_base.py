@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ppdna._linalg import norm
-from ppdna._types import Array
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
 
 
 class LossProx(NamedTuple):

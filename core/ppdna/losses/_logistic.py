@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from scipy.special import expit, xlogy
 
-from ppdna._types import Array
+from ppdna._numerics.types import Array
 from ppdna.losses._base import LinkedLoss, LossProx
 
 

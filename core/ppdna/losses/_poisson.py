@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import wrightomega, xlogy
 
-from ppdna._types import Array
+from ppdna._numerics.types import Array
 from ppdna.losses._base import LinkedLoss, LossProx
 
 _LARGEST_EXPONENT = 300.0  # the square of its exponential is still finite

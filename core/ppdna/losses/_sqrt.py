@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ppdna._linalg import norm
-from ppdna._types import Array
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
 from ppdna.losses._base import Loss, LossProx
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppdna._types import Array
+from ppdna._numerics.types import Array
 from ppdna.losses._base import Loss, LossProx
 
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ppdna._jacobian import Jacobian
-from ppdna._types import Array, Indices, Shape
+from ppdna._numerics.jacobian import Jacobian
+from ppdna._numerics.types import Array, Indices, Shape
 
 
 class Prox(NamedTuple):

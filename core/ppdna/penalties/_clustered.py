@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from ppdna._jacobian import Jacobian, TiedJacobian
-from ppdna._types import Array
+from ppdna._numerics.jacobian import Jacobian, TiedJacobian
+from ppdna._numerics.types import Array
 from ppdna.penalties._base import Penalty, Prox, pairwise_scales, soft_threshold
 from ppdna.penalties._fused import TyingPenalty
 

@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from ppdna._jacobian import GroupJacobian, Jacobian
-from ppdna._types import Array, Indices, Shape
+from ppdna._numerics.jacobian import GroupJacobian, Jacobian
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, strength
 from ppdna.penalties._groups import GroupedPenalty
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from ppdna._jacobian import Jacobian, TiedJacobian
-from ppdna._types import Array, Shape
+from ppdna._numerics.jacobian import Jacobian, TiedJacobian
+from ppdna._numerics.types import Array, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
 from ppdna.penalties._lasso import Lasso
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._types import Array, Indices, Shape
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty
 
 
@@ -46,7 +46,7 @@ class GroupedPenalty(Penalty):
             if kept is None:
                 return self
         bound = copy.copy(self)
-        bound._number(labels.ravel(), kept)
+        bound._number(labels.ravel(), kept)  # noqa: SLF001 - a copy of self
         return bound
 
     def _number(self, labels: Any, kept: Indices | None) -> None:

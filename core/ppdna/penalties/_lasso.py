@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ppdna._jacobian import DiagonalJacobian
-from ppdna._types import Array, Shape
+from ppdna._numerics.jacobian import DiagonalJacobian
+from ppdna._numerics.types import Array, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
 
 

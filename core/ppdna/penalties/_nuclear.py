@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import njit
 
-from ppdna import _linalg
-from ppdna._jacobian import DiagonalJacobian, Jacobian
-from ppdna._types import Array, Indices, Shape
+from ppdna._numerics import linalg
+from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, strength
 
 # The Gram matrix is twice as quick to decompose, but loses (largest / threshold)² in accuracy.
@@ -27,7 +27,7 @@ class Nuclear(Penalty):
         return self
 
     def value(self, x: Array) -> float:
-        return self.rho * float(_linalg.singular_values(x).sum()) if x.any() else 0.0
+        return self.rho * float(linalg.singular_values(x).sum()) if x.any() else 0.0
 
     def prox(self, v: Array, step: float) -> Prox:
         threshold = step * self.rho
@@ -35,9 +35,9 @@ class Nuclear(Penalty):
             return Prox(v.copy(), lambda: DiagonalJacobian(np.ones(v.size)))
         tall = v.shape[0] > v.shape[1]
         wide = v.T if tall else v
-        squares, left = _linalg.eigh(wide @ wide.T)
+        squares, left = linalg.eigh(wide @ wide.T)
         if squares[-1] > (_GRAM_RANGE * threshold) ** 2:
-            left, values, _ = _linalg.svd(wide)
+            left, values, _ = linalg.svd(wide)
         else:
             left, values = left[:, ::-1].copy(), np.sqrt(np.maximum(squares[::-1], 0.0))
         rank = int(np.count_nonzero(values > threshold))
@@ -52,16 +52,16 @@ class Nuclear(Penalty):
         if not self.rho:
             return at_least
         gram = u.T @ u if u.shape[0] > u.shape[1] else u @ u.T
-        return max(at_least, math.sqrt(max(_linalg.eigh(gram, False)[0][-1], 0.0)) / self.rho)
+        return max(at_least, math.sqrt(max(linalg.eigh(gram, False)[0][-1], 0.0)) / self.rho)
 
     def null_space(self, shape: Shape) -> slice | None:
         return None if self.rho else slice(None)
 
     def magnitudes(self, x: Array) -> tuple[Array, ...]:
-        return (_linalg.singular_values(x),)
+        return (linalg.singular_values(x),)
 
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
-        left, values, right = _linalg.svd(x)
+        left, values, right = linalg.svd(x)
         excess, slope = mcp_excess(values, knees[0])
         return self.rho * float(excess.sum()), self.rho * (left * slope) @ right
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ppdna._types import Array
+from ppdna._numerics.types import Array
 from ppdna.penalties._base import Penalty, pairwise_scales, strength
 from ppdna.penalties._slope import SortedPenalty
 

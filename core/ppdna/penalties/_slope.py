@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from ppdna._jacobian import Jacobian, TiedJacobian
-from ppdna._types import Array, Indices, Shape
+from ppdna._numerics.jacobian import Jacobian, TiedJacobian
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._jacobian import GroupJacobian, Jacobian
-from ppdna._types import Array, Indices, Shape
+from ppdna._numerics.jacobian import GroupJacobian, Jacobian
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
 from ppdna.penalties._groups import GroupedPenalty
 from ppdna.penalties._lasso import Lasso

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ppdna._certificate import Certificate
-from ppdna._design import Point
-from ppdna._problem import Problem
+from ppdna._problem.certificate import Certificate
+from ppdna._problem.design import Point
+from ppdna._problem.problem import Problem
 
 
 @dataclass

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._certificate import kkt_residual
-from ppdna._design import Point
-from ppdna._linalg import norm
-from ppdna._problem import Problem
-from ppdna._types import Array
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
+from ppdna._problem.certificate import kkt_residual
+from ppdna._problem.design import Point
+from ppdna._problem.problem import Problem
 from ppdna.losses._base import LossProx
 from ppdna.penalties._base import Prox
 

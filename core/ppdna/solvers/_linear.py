@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ppdna._threads import serial_scipy
-from ppdna._types import Array
+from ppdna._numerics.threads import serial_scipy
+from ppdna._numerics.types import Array
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
 _LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough

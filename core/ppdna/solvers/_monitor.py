@@ -1,7 +1,7 @@
 """The stopping rule that all solvers share."""
 
-from ppdna._certificate import Certificate, Certifier
-from ppdna._problem import Problem
+from ppdna._problem.certificate import Certificate, Certifier
+from ppdna._problem.problem import Problem
 from ppdna.solvers._base import Work
 from ppdna.solvers._iterate import Iterate
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ppdna._jacobian import Jacobian
-from ppdna._linalg import norm
-from ppdna._threads import for_each
-from ppdna._types import Array
+from ppdna._numerics.jacobian import Jacobian
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.threads import for_each
+from ppdna._numerics.types import Array
 from ppdna.solvers._iterate import Iterate
 from ppdna.solvers._linear import Rows, factorise
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ppdna._certificate import Certificate
-from ppdna._design import Point
-from ppdna._linalg import norm
-from ppdna._problem import Problem
-from ppdna._types import Array
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
+from ppdna._problem.certificate import Certificate
+from ppdna._problem.design import Point
+from ppdna._problem.problem import Problem
 from ppdna.solvers._base import Work
 from ppdna.solvers._iterate import Iterate, Steps, proximal
 from ppdna.solvers._monitor import Monitor

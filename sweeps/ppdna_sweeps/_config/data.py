@@ -1,9 +1,9 @@
-"""The ``data`` and ``validation`` sections."""
+"""The ``data`` section."""
 
 import codecs
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from ppdna_sweeps._config.section import Choice, Many, Section, Some, as_list, problem
 
@@ -95,30 +95,3 @@ class Data(Section):
         except LookupError:
             raise ValueError("is not an encoding; try cp1250, cp1251 or shift_jis") from None
         return name
-
-
-class Validation(Section):
-    """How the user's samples are split."""
-
-    folds: Annotated[int, Field(ge=2, le=1000)] = 5
-    split: Choice[Literal["random", "stratified", "grouped", "time"]] | None = None
-    by: str | None = None
-    test: Annotated[float, Field(gt=0, lt=1)] = 0.2
-    rule: Choice[Literal["min", "1se"]] = "min"
-    path: str | None = None
-    test_path: str | None = None
-
-    @property
-    def not_a_covariate(self) -> str | None:
-        """A group or a time is none unless it is named as one. A stratum usually is."""
-        return None if self.split == "stratified" else self.by
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.split == "grouped" and not self.by:
-            raise problem("split", "a grouped split needs 'by': the column or array of groups")
-        if self.by and self.split in (None, "random"):
-            raise problem("by", "say what it is for: split: grouped, stratified or time")
-        if self.path and self.rule == "1se":
-            raise problem("rule", "1se needs folds, and a validation file is only one")
-        return self

@@ -11,8 +11,9 @@ from typing import Any
 
 import yaml
 
-from ppdna_sweeps._errors import InputError
-from ppdna_sweeps._text import Notify, encoding_of
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.text import encoding_of
+from ppdna_sweeps._common.types import Notify
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2**20, 20, 300_000
 Place = tuple[str | int, ...]

@@ -9,11 +9,11 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from ppdna_sweeps._common.errors import InputError, redact, suggestion
+from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.document import Document, Place, read_document
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.section import Section
-from ppdna_sweeps._errors import InputError, redact, suggestion
-from ppdna_sweeps._text import Notify
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 _TYPED_PATHS = ("data.path", "validation.path", "validation.test_path")

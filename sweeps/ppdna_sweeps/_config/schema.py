@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ppdna_sweeps._config.data import Data, Validation
+from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 from ppdna_sweeps._config.simulate import Simulate
+from ppdna_sweeps._config.validation import Validation
 
 Solver = Choice[Literal["ppdna", "admm", "nesterov"]]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._errors import listing
+from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._report.tables import figure
-from ppdna_sweeps._results import Gap, Results, paired, summarise
-from ppdna_sweeps._status import count_totals, count_unconverged
+from ppdna_sweeps._results.results import Gap, Results, paired, summarise
+from ppdna_sweeps._storage.status import count_totals, count_unconverged
 
 _AXES = ("α1", "α2", "α2′")
 _WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's last step
@@ -21,14 +21,14 @@ def conclusions(results: Results) -> Iterator[str]:
         groups = results.comparable(scenario)
         lines = {model: summarise(runs) for model, runs in groups.items()}
         best, *others = sorted(lines, key=lambda model: lines[model]["rmse_y_mean"])
-        line, text = lines[best], "" if results.layout else f"{scenario}: "
+        line, text = lines[best], "" if results.names else f"{scenario}: "
         text += f"{best} {'predicts best, with' if others else 'has'} a test RMSE-y of "
         text += f"{figure(line['rmse_y_mean'])}, against {figure(line['baseline_rmse_y_mean'])} "
         text += "for predicting the mean."
         if not math.isnan(line["accuracy_mean"]):
             text += f" It classifies {line['accuracy_mean']:.0%} of the test samples correctly."
         if others and (gap := paired(groups[others[0]], groups[best], "rmse_y")).pairs:
-            text += f" {others[0]} {_runner_up(gap, bool(results.layout))}."
+            text += f" {others[0]} {_runner_up(gap, bool(results.names))}."
         if any(len(runs) < len(results.groups[scenario, model]) for model, runs in groups.items()):
             text += f" This counts only the replications that every model has: {len(groups[best])}."
         yield text

@@ -11,11 +11,11 @@ import yaml
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ppdna_sweeps._errors import listing
-from ppdna_sweeps._progress import duration
+from ppdna_sweeps._common.errors import listing
+from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._report import findings, plots, tables
 from ppdna_sweeps._report.tables import Cell, Table, figure
-from ppdna_sweeps._results import Results
+from ppdna_sweeps._results.results import Results
 
 _MOST_PICTURED = 60  # scenarios × models; the loaded sweep draws any other
 _CAPTIONS = {
@@ -59,7 +59,7 @@ def render(results: Results) -> str:
     """The page."""
     sections = [
         {
-            "title": model if results.layout else f"{scenario}, {model}",
+            "title": model if results.names else f"{scenario}, {model}",
             "chosen": {
                 name: figure(runs[0][key], 2)
                 for name, key in (("α1", "alpha1"), ("α2", "alpha2"), ("α2′", "alpha2_prime"))
@@ -78,7 +78,7 @@ def render(results: Results) -> str:
     )
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         manifest=results.manifest,
-        own_data=results.layout is not None,
+        own_data=results.names is not None,
         conclusions=list(findings.conclusions(results)),
         warnings=list(findings.warnings(results)),
         results=main,

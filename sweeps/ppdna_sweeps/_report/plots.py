@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import ppdna
-from ppdna_sweeps._readers.dataset import Array
-from ppdna_sweeps._results import Results
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._results.results import Results
 
 Run = dict[str, Any]
 _WIDTH, _DPI = 4.6, 130
@@ -72,7 +72,7 @@ def validation(results: Results, runs: list[Run]) -> Figure:
 
 def coefficients(results: Results, run: Run) -> Figure:
     """One run's B and γ, on a common scale with the truth if that is known."""
-    layout, prefix = results.layout, "refit_" if results.layout else ""
+    layout, prefix = results.names, "refit_" if results.names else ""
     stored = results.arrays(run, prefix + "B", prefix + "gamma", "true_B", "true_gamma")
     B, gamma = stored[prefix + "B"], stored[prefix + "gamma"]
     named = layout is not None and gamma.size <= _NAMED
@@ -133,7 +133,7 @@ def _by_covariate(panel: Axes, values: Array, names: list[str] | None, axis: str
 def selection(results: Results, runs: list[Run]) -> Figure:
     """The share of runs in which each covariate has a coefficient."""
     shares = np.mean([results.arrays(run, "gamma")["gamma"] != 0 for run in runs], axis=0)
-    names = results.layout.covariates if results.layout and shares.size <= _NAMED else None
+    names = results.names.covariates if results.names and shares.size <= _NAMED else None
     figure = _figure(0.9 + 0.15 * shares.size if names else 2.0)
     panel = figure.subplots()
     if shares.size:
@@ -146,6 +146,6 @@ def selection(results: Results, runs: list[Run]) -> Figure:
 def figures(results: Results, runs: list[Run]) -> dict[str, Figure]:
     """Every figure that says something about these runs."""
     found = {"validation": validation(results, runs), "coefficients": coefficients(results, runs[0])}
-    if len(runs) > 1 and (not results.layout or results.layout.variables):
+    if len(runs) > 1 and (not results.names or results.names.variables):
         found["selection"] = selection(results, runs)
     return found

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._results import Results
+from ppdna_sweeps._results.results import Results
 
 _SIZES = {"p": 1000, "train": 300, "noise": 1, "correlation": 0, "response": "gaussian", "signal": None}
 _MODELS = {

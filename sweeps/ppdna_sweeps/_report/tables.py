@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ppdna_sweeps._csv import to_csv
-from ppdna_sweeps._errors import InputError, suggestion
+from ppdna_sweeps._common.csv import to_csv
+from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._report.published import published
-from ppdna_sweeps._results import HIGHER_IS_BETTER, METRICS, Results
+from ppdna_sweeps._results.results import HIGHER_IS_BETTER, METRICS, Results
 
 SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
 _SHOWN = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
@@ -62,7 +62,7 @@ def results_table(results: Results) -> Table:
     """Mean (sd) of each metric, with the best of each scenario in bold if all have the same runs."""
     summary = results.summary
     metrics = [name for name in _SHOWN if summary[f"{name}_mean"].notna().any()]
-    metrics[1:1] = ["baseline_rmse_y"] * bool(results.layout and metrics)
+    metrics[1:1] = ["baseline_rmse_y"] * bool(results.names and metrics)
     rows = []
     for scenario, group in summary.groupby("scenario", sort=False):
         runs = (results.groups[scenario, model] for model in group["model"])
@@ -81,7 +81,7 @@ def results_table(results: Results) -> Table:
                 row.append(Cell(text, contested and mean == best, tuple(notes)))
             rows.append([*row, Cell(str(line["unconverged"]))])
     header = ["Scenario", "Model", "Runs", *(METRICS[name] for name in metrics), "Unconverged"]
-    first = int(results.layout is not None)  # a study is the only scenario
+    first = int(results.names is not None)  # a study is the only scenario
     return Table(header[first:], [row[first:] for row in rows], 2 - first)
 
 
@@ -94,7 +94,7 @@ def differences(results: Results) -> Table:
             interval = "" if math.isnan(line["low"]) else f"{figure(line['low'])} to {figure(line['high'])}"
             texts = line["scenario"], f"{line['model']} − {line['minus']}", str(line["pairs"])
             rows.append([*map(Cell, texts), Cell(figure(line["mean"]), line["low"] > 0), Cell(interval)])
-    first = int(results.layout is not None)
+    first = int(results.names is not None)
     header = ["Scenario", "Models", "Pairs", "RMSE-y difference", "95% interval"]
     return Table(header[first:], [row[first:] for row in rows], 2 - first)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from ppdna_sweeps._readers.dataset import Array, Layout
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._sources.preparation import Preparation
 
 
@@ -49,7 +50,7 @@ class Source(ABC):
     default_loss: str = "squared"
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
-    layout: Layout | None = None
+    names: Names | None = None
 
     @abstractmethod
     def training(self, replication: int, fold: int | None) -> Training:

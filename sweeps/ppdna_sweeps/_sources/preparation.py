@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppdna_sweeps._readers.dataset import Array
+from ppdna_sweeps._common.types import Array
 
 
 class _Block:

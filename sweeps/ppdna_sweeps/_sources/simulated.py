@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.simulate import MatrixTruth, Simulate, VectorTruth
-from ppdna_sweeps._readers.dataset import Array, check_size
+from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._sources import truths
 from ppdna_sweeps._sources.base import Samples, Source, Training
-from ppdna_sweeps._text import Notify
 
 _MAX_SCENARIOS = 10_000
 _LOSSES = {"binary": "logistic", "count": "poisson"}
@@ -185,6 +185,8 @@ def _vector(item: VectorTruth, config: Config, notify: Notify) -> _Truth:
 
 
 def _from_file(key: str, path: Path, variable: str | None, notify: Notify) -> _Truth:
-    values = truths.read_truth(path, variable, 2 if key == "matrix" else 1, notify)
+    from ppdna_sweeps._data.truth import read_truth
+
+    values = read_truth(path, variable, 2 if key == "matrix" else 1, notify)
     digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
     return _Truth(f"{path.stem}-{variable}" if variable else path.stem, {key: f"sha256:{digest}"}, values)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._readers.dataset import Array
+from ppdna_sweeps._common.types import Array
 
 Pair = tuple[Array, Array]
 

@@ -8,15 +8,15 @@ import warnings
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._config.data import Data, Validation
+from ppdna_sweeps._common.errors import InputError, listing, suggestion
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._errors import InputError, listing, suggestion
-from ppdna_sweeps._readers.dataset import Array, Dataset
-from ppdna_sweeps._readers.dataset import fold as fold_name
+from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data.dataset import Dataset, plain_name
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
-from ppdna_sweeps._text import Notify
 
 _MAIN, _VALIDATION, _TEST = range(3)  # the file that a sample came from
 
@@ -34,23 +34,23 @@ class Study(Source):
             spec.standardise,
             file.intercept is not False,
         )
-        self.layout, self.rule = data.layout, plan.rule
+        self.names, self.rule = data.names, plan.rule
         self.shape, self.p = (data.X.shape[1], data.X.shape[2]), data.Z.shape[1]
         self.folds = 1 if plan.path else plan.folds
         self.nbytes = 3 * (data.X.nbytes + data.Z.nbytes)
-        owners = data.layout.owners
-        self._dummies = np.array([name in data.layout.levels for name in owners], bool)
+        owners = data.names.owners
+        self._dummies = np.array([name in data.names.levels for name in owners], bool)
         self._groups = _groups(config, spec, data)
         self._unpenalised = np.zeros(self.p, bool)
         for name in spec.unpenalised:
             chosen = [
-                fold_name(name) in map(fold_name, pair)
-                for pair in zip(owners, data.layout.covariates, strict=True)
+                plain_name(name) in map(plain_name, pair)
+                for pair in zip(owners, data.names.covariates, strict=True)
             ]
             if not any(chosen):
                 raise config.error(
                     ("data", "unpenalised"),
-                    f"no covariate is called '{name}'. {suggestion(name, data.layout.variables)}",
+                    f"no covariate is called '{name}'. {suggestion(name, data.names.variables)}",
                 )
             self._unpenalised |= chosen
         kind = plan.split or ("stratified" if binary else "random")
@@ -61,7 +61,7 @@ class Study(Source):
         self.n = int(np.sum(roles == _MAIN) * (1 if plan.test_path else 1 - plan.test))
         self.identity = {
             "content": data.digest(),
-            "names": _digest(data.layout.names),
+            "names": _digest(data.names.hashed),
             "groups": _digest(self._groups.tolist()),
             "samples": np.bincount(roles, minlength=3).tolist(),
             "unpenalised": np.flatnonzero(self._unpenalised).tolist(),
@@ -128,7 +128,7 @@ class Study(Source):
         if np.linalg.norm(y - Z @ weights) > 1e-8 * np.linalg.norm(y):
             return []
         used = np.abs(weights) > 1e-6 * np.abs(weights).max()
-        names = dict.fromkeys(np.array(self._data.layout.owners)[used])
+        names = dict.fromkeys(np.array(self._data.names.owners)[used])
         return [f"the covariates {listing(names)} determine the response exactly. Should they be left out?"]
 
 
@@ -138,7 +138,7 @@ def _digest(value: object) -> str:
 
 def _groups(config: Config, spec: Data, data: Dataset) -> Array:
     """The given labels; or else a group for each variable, which holds a category's columns."""
-    variables = data.layout.variables
+    variables = data.names.variables
     if data.groups is not None:
         return np.unique(data.groups, return_inverse=True)[1]
     if spec.groups and len(spec.groups) != len(variables):
@@ -148,7 +148,7 @@ def _groups(config: Config, spec: Data, data: Dataset) -> Array:
         )
     label = dict(zip(variables, spec.groups or variables, strict=True))
     number = {name: i for i, name in enumerate(dict.fromkeys(label.values()))}
-    return np.array([number[label[name]] for name in data.layout.owners], int)
+    return np.array([number[label[name]] for name in data.names.owners], int)
 
 
 def _in_both(first: Dataset, second: Dataset, parts: str) -> list[str]:
@@ -167,7 +167,7 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     file = config.file
     if file.data is None:
         return []
-    from ppdna_sweeps._readers.study import encode_classes, read_study
+    from ppdna_sweeps._data.study import encode_classes, read_study
 
     plan = file.validation or Validation()
     path = config.path(file.data.path)
@@ -177,7 +177,7 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     roles = np.full(data.y.size, _MAIN)
     for role, other in ((_VALIDATION, plan.path), (_TEST, plan.test_path)):
         if other:
-            more = read_study(config.path(other), file.data, notify, like=data.layout)
+            more = read_study(config.path(other), file.data, notify, like=data.names)
             if file.data.unmatched == "keep" and len(_in_both(data, more, "y")) == len(more.samples):
                 raise config.error(
                     ("data", "unmatched"),
@@ -192,7 +192,7 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
     if binary := any(logistic):
         data = encode_classes(path, data, shared=not all(logistic))
-        if classes := data.layout.classes:
+        if classes := data.names.classes:
             notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
     elif data.y.dtype.kind == "U":
         raise InputError(

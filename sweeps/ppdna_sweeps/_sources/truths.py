@@ -1,13 +1,10 @@
 """True coefficients for simulations."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
-from ppdna_sweeps._errors import InputError
-from ppdna_sweeps._readers.dataset import Array
-from ppdna_sweeps._text import Notify, encoding_of
+from ppdna_sweeps._common.types import Array
 
 #: How many adjacent groups of covariates each scheme has.
 GROUPS = {"S1": 10, "S2": 10, "S3": 20}
@@ -50,24 +47,3 @@ def scheme(rng: np.random.Generator, name: str, p: int) -> Array:
         else:
             gamma[run] = 1.0 if name == "S2" else (-1.0) ** np.arange(run.size)
     return gamma
-
-
-def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> Array:
-    """B (two axes) or γ (one) from a file of arrays, or from text that holds numbers alone."""
-    from ppdna_sweeps._readers.arrays import ArrayFile
-    from ppdna_sweeps._readers.delimited import read_numbers
-    from ppdna_sweeps._readers.variables import FORMATS
-
-    if path.suffix.lower() in FORMATS:
-        file = ArrayFile(path)
-        usual = (file.find(name) for name in ("B" if axes == 2 else "gamma", path.stem))
-        only = next(iter(file.variables)) if len(file.variables) == 1 else None
-        values = file.get(variable or next(filter(None, usual), only) or "B", "'variable'").values
-    else:
-        values = np.array(read_numbers(path, encoding_of(path, notify)))
-    if axes == 1 and values.size == max(values.shape, default=0):
-        values = values.ravel()
-    if values.ndim != axes or not values.size or not np.isfinite(values).all():
-        kind = "matrix" if axes == 2 else "vector"
-        raise InputError(f"{path} must hold a {kind} of finite numbers; it has shape {values.shape}")
-    return values

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from ppdna_sweeps import _offline
-from ppdna_sweeps._errors import InputError, redact
-from ppdna_sweeps._store import Store
+from ppdna_sweeps._common import offline
+from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._storage.store import Store
 
 # The folder is the record, so a server that is down is not worth waiting for.
 _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
@@ -51,7 +51,7 @@ def scrub(message: str, uri: str) -> str:
 
 def import_mlflow() -> Any:
     """The module, set up not to call home."""
-    os.environ.update(_offline.MLFLOW)
+    os.environ.update(offline.MLFLOW)
     for key, value in _IMPATIENT.items():
         os.environ.setdefault(key, value)
     import mlflow

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ppdna_sweeps._fitted import Fitted
-from ppdna_sweeps._results import AXES, METRICS, STRENGTHS, Results, summarise
-from ppdna_sweeps._store import run_key, slug
+from ppdna_sweeps._results.predictor import Fitted
+from ppdna_sweeps._results.results import AXES, METRICS, STRENGTHS, Results, summarise
+from ppdna_sweeps._storage.store import run_key, slug
 
 Run = dict[str, Any]
 
@@ -40,7 +40,7 @@ def _labels(run: Run, level: str) -> dict[str, Any]:
 
 
 def _title(results: Results, run: Run) -> str:
-    return str(run["model"]) if results.layout else f"{run['scenario']} {run['model']}"
+    return str(run["model"]) if results.names else f"{run['scenario']} {run['model']}"
 
 
 def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
@@ -90,7 +90,7 @@ def child(results: Results, run: Run, cells: int) -> Entry:
         _labels(run, "replication"),
         run["finished"],
         run["seconds"],
-        partial(_model, results, run) if results.layout else None,
+        partial(_model, results, run) if results.names else None,
     )
     entry.cells = list(_best_cells(results, run, entry, cells)) if cells else []
     return entry

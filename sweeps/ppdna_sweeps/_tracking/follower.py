@@ -12,10 +12,10 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ppdna_sweeps._common.errors import redact
+from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.schema import Tracking
-from ppdna_sweeps._errors import redact
-from ppdna_sweeps._store import Store
-from ppdna_sweeps._text import Notify
+from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import chosen_uri, scrub
 
 _POLL, _RETRY = 3.0, 10.0

@@ -10,10 +10,10 @@ from typing import Any
 
 import filelock
 
-from ppdna_sweeps._errors import InputError, redact
-from ppdna_sweeps._manifest import Manifest
-from ppdna_sweeps._results import Results
-from ppdna_sweeps._store import Damaged, Store, run_key
+from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.store import Damaged, Store, run_key
 from ppdna_sweeps._tracking import entries
 from ppdna_sweeps._tracking.client import connect, default_uri, scrub
 

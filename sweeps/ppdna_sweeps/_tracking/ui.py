@@ -10,10 +10,10 @@ import tempfile
 import time
 from collections.abc import Callable
 
-from ppdna_sweeps import _offline
-from ppdna_sweeps._errors import InputError, redact
-from ppdna_sweeps._manifest import read_manifest
-from ppdna_sweeps._store import Store
+from ppdna_sweeps._common import offline
+from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._storage.manifest import read_manifest
+from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import connect, scrub, stored_uri
 from ppdna_sweeps._tracking.sync import VIEW, find_experiment, sync
 
@@ -63,7 +63,7 @@ def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> No
                 "--no-serve-artifacts",
                 f"--default-artifact-root={(store.root.resolve() / 'artifacts').as_uri()}",
             ],
-            env=os.environ | _offline.MLFLOW | settings,
+            env=os.environ | offline.MLFLOW | settings,
             stdout=log,
             stderr=log,
             start_new_session=True,

@@ -1,0 +1,1 @@
+"""Single fits, convex and concave."""

@@ -1,0 +1,154 @@
+"""Fits of one data set at any penalties: what ``solve`` and grids share."""
+
+import time
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
+from ppdna._problem.certificate import Certificate
+from ppdna._problem.design import Design, Point
+from ppdna._problem.problem import Problem, Scale
+from ppdna._registry import SOLVERS, look_up
+from ppdna._solution import Solution, dual_vector
+from ppdna.penalties._base import Penalty
+from ppdna.penalties._lasso import Lasso
+from ppdna.solvers._base import Solver, Work
+
+# A dual norm this close to 1 is 1 but for rounding.
+_ROUNDING = 1 + 1e-12
+# Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
+_LEAST_LEFT = 1e-6
+
+
+class Fitter:
+    """A design, with the solver and stopping rule to use on it."""
+
+    def __init__(self, design: Design, solver: str, tol: float, max_iter: int | None) -> None:
+        if not (isinstance(tol, float | np.floating) and 0 < tol < 1):
+            raise ValueError(f"tol must be a number between 0 and 1, but is {tol!r}")
+        if max_iter is not None and not (isinstance(max_iter, int | np.integer) and max_iter >= 1):
+            raise ValueError(f"max_iter must be a whole number, 1 or more, but is {max_iter!r}")
+        self.design, self.tol, self._max_iter = design, tol, max_iter
+        self.settings = solver, tol, max_iter
+        self._solver: Solver = look_up("solver", solver, SOLVERS)
+        self.origin = design.origin()
+        loss, y = design.loss, design.y
+        s = design.free.times(self.origin.blocks[-1])
+        self._loss_at_origin = loss.value(s, y)
+        # Rounding leaves a residual where a constant fits y exactly.
+        self._fitted = norm(y - loss.mean(s)) <= 1e-14 * norm(y)
+        spread, slope = loss.spread(s, y), norm(self.origin.xi)
+        self._first_scale = Scale(spread, slope, spread * slope)
+
+    @cached_property
+    def scale(self) -> Scale:
+        """The sizes of what the free columns leave to be explained."""
+        design, first = self.design, self._first_scale
+        if design.kept is None or not design.free.size:
+            return first
+        point = self.empty.point
+        spread = design.loss.spread(design.predictor(point.blocks), design.y)
+        if spread <= 1e-9 * first.predictor:  # an exact fit, but for the solver's own error
+            return first
+        spread = max(spread, _LEAST_LEFT * first.predictor)
+        slope = max(norm(point.xi), _LEAST_LEFT * first.dual)
+        return Scale(spread, slope, spread * slope)
+
+    @cached_property
+    def empty(self) -> Certificate:
+        """The best model that has only the free columns."""
+        if self._fitted or not self.design.free.size:
+            point = self.origin._replace(xi=self.origin.xi * (not self._fitted))
+            return Certificate(point, self._loss_at_origin, 0.0, 0.0)
+        problem = Problem(self.design, (None, None), self._first_scale)
+        self._require_minimum(problem, self.design.fit_intercept)
+        return SOLVERS["ppdna"](problem, self.origin, min(self.tol, 1e-11), None, Work())
+
+    def _require_minimum(self, problem: Problem, checked: int) -> None:
+        """``checked`` free directions are known to be harmless."""
+        if problem.free_predictors is not None and len(problem.free_predictors) > checked:
+            problem.loss.check_minimum(problem.free_predictors, problem.y)
+
+    def bind(self, matrix: Penalty | None, vector: Penalty | None) -> list[Penalty | None]:
+        """The caller's penalties, checked against their blocks; None for one with no columns."""
+        design, bound = self.design, []
+        matrix, vector = (Lasso(0) if p is None else p for p in (matrix, vector))
+        places = (("matrix", design.matrix_shape, None), ("vector", (design.p,), design.kept))
+        for penalty, block, (name, shape, kept) in zip((matrix, vector), design.blocks, places, strict=False):
+            if block.size and not isinstance(penalty, Penalty):
+                raise ValueError(f"the {name} penalty must be a ppdna.Penalty, not {penalty!r}")
+            bound.append(penalty.bind(shape, kept) if penalty and block.size else None)
+        return bound
+
+    def fit(
+        self, penalties: Sequence[Penalty | None], start: Point, work: Work, loose: float | None = None
+    ) -> Certificate:
+        """Solve from ``start``. A block whose penalty is None stays zero.
+
+        A step of a longer method gives its own tolerance, ``loose``, and gets no gap.
+        """
+        if self._fitted:
+            return self.empty
+        began, problem = time.perf_counter(), Problem(self.design, penalties, self.scale)
+        self._require_minimum(problem, self.design.free.size)
+        if start is self.empty.point:
+            # A dual vector outside the feasible set would make the first Jacobians nearly dense.
+            shrink = max(
+                [1.0, *(t.penalty.feasible_scale(self.pull(t.number, start)) for t in problem.terms)]
+            )
+            start = start._replace(xi=start.xi / shrink)
+        problem.needs_gap = loose is None
+        found = self._solver(problem, start, loose or self.tol, self._max_iter, work)
+        work.seconds += time.perf_counter() - began
+        return found
+
+    def pull(self, number: int, point: Point) -> Array:
+        """Minus the loss's gradient in a block."""
+        block = self.design.blocks[number]
+        return -block.adjoint(point.xi).reshape(block.shape)
+
+    def fit_or_empty(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
+        """Like ``fit``, but ``empty`` itself where that is optimal."""
+        if all(p is None or keeps_empty(p, self.pull(i, self.empty.point)) for i, p in enumerate(penalties)):
+            return self.empty
+        return self.fit(penalties, start, work)
+
+    def point(self, start: Solution | None) -> Point:
+        """The point that a ``start=`` argument stands for."""
+        if start is None:
+            return self.empty.point
+        if not isinstance(start, Solution):
+            raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
+        return self.design.point(start.B, start.gamma, start.intercept, dual_vector(start))
+
+    def useful(self, start: Point) -> Point:
+        """``start``, or the empty model if that is far better: an exponential can overflow."""
+        design, empty = self.design, self.empty
+        loss = design.loss.value(design.predictor(start.blocks), design.y)
+        return start if loss <= empty.objective + 10 * self.scale.objective else empty.point
+
+    def solution(self, found: Certificate, work: Work) -> Solution:
+        """A certified point in the caller's coordinates."""
+        B, gamma, intercept = self.design.coefficients(found.point)
+        return Solution(
+            B=B,
+            gamma=gamma,
+            intercept=intercept,
+            objective=found.objective,
+            kkt=found.kkt,
+            gap=found.gap,
+            converged=bool(found.kkt <= self.tol),
+            iterations=work.iterations,
+            factorisations=work.factorisations,
+            seconds=work.seconds,
+            _xi=found.point.xi,
+            _loss=self.design.loss,
+        )
+
+
+def keeps_empty(penalty: Penalty | None, pull: Array) -> bool:
+    """Whether zero is optimal for a block: whether ``pull`` is a subgradient there."""
+    return penalty is None or not penalty.prox(pull, _ROUNDING).point.any()

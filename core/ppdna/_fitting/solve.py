@@ -1,0 +1,72 @@
+"""One fit."""
+
+import warnings
+
+from numpy.typing import ArrayLike
+
+from ppdna._fitting.fitter import Fitter
+from ppdna._problem.design import Design
+from ppdna._registry import get_loss
+from ppdna._solution import ConvergenceWarning, Solution
+from ppdna.losses._base import Loss
+from ppdna.penalties._base import Penalty
+from ppdna.solvers._base import Work
+
+
+def solve(
+    X: ArrayLike | None,
+    Z: ArrayLike | None,
+    y: ArrayLike,
+    matrix_penalty: Penalty | None = None,
+    vector_penalty: Penalty | None = None,
+    *,
+    loss: str | Loss = "squared",
+    fit_intercept: bool = False,
+    tol: float = 1e-6,
+    solver: str = "ppdna",
+    start: Solution | None = None,
+    unpenalised: ArrayLike | None = None,
+    max_iter: int | None = None,
+) -> Solution:
+    """Minimise ``loss(y, ⟨X_i, B⟩ + ⟨z_i, γ⟩) + matrix_penalty(B) + vector_penalty(γ)``.
+
+    The loss is summed over samples, and the data is used as given.
+
+    Args:
+        X: shape ``(n, m, q)``, or None.
+        Z: shape ``(n, p)``, or None.
+        y: shape ``(n,)``.
+        matrix_penalty: None leaves B unpenalised.
+        vector_penalty: None leaves γ unpenalised.
+        loss: squared, logistic, poisson, huber, sqrt or absolute, or a ``Loss``.
+        fit_intercept: whether to add an unpenalised constant.
+        tol: the relative KKT residual to reach.
+        solver: ppdna, admm or nesterov.
+        start: an earlier fit of the same shapes to start from.
+        unpenalised: positions of columns of Z that the vector penalty skips.
+        max_iter: the most iterations to spend; by default the solver's own limit.
+
+    >>> import numpy as np, ppdna
+    >>> X = np.random.default_rng(0).normal(size=(60, 4, 5))
+    >>> fit = ppdna.solve(X, None, X[:, 0].sum(axis=1), ppdna.Nuclear(20.0))
+    >>> fit.rank, fit.converged
+    (1, True)
+    """
+    design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
+    fitter, work = Fitter(design, solver, tol, max_iter), Work()
+    penalties = fitter.bind(matrix_penalty, vector_penalty)
+    first = fitter.empty.point if start is None else fitter.useful(fitter.point(start))
+    fit = fitter.solution(fitter.fit_or_empty(penalties, first, work), work)
+    if not fit.converged:
+        warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit.kkt, tol)
+    return fit
+
+
+def warn_unconverged(what: str, kkt: float, tol: float) -> None:
+    """Warn the caller of a public function."""
+    warnings.warn(
+        f"{what} with a KKT residual of {kkt:.2g}, above tol={tol:g}. Raise max_iter or tol, "
+        "standardise the columns, or use stronger penalties.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

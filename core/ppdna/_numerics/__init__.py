@@ -1,0 +1,1 @@
+"""Arrays, their checks, and linear algebra: what every other layer builds on."""

@@ -1,0 +1,63 @@
+"""Checks of the caller's arrays, with errors that name the argument and the position."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppdna._numerics.types import Array, Indices
+
+
+def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
+    """``values`` as finite, C-ordered float64 with one axis for each name in ``layout``."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        array = np.asarray(array, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a dense array of real numbers: {error}") from None
+    if array.ndim != len(layout):
+        raise ValueError(f"{name} must have shape ({', '.join(layout)}), but has {array.shape}")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them in first")
+    with np.errstate(over="ignore", invalid="ignore"):
+        suspect = not np.isfinite(array.sum())
+    if suspect and not np.isfinite(array).all():
+        place = np.unravel_index(np.isfinite(array).argmin(), array.shape)
+        raise ValueError(f"{name}[{', '.join(map(str, place))}] is {array[place]}, not finite")
+    return array
+
+
+def predictors(X: ArrayLike | None, Z: ArrayLike | None, n: int) -> tuple[Array, Array]:
+    """Checked ``X`` and ``Z``; one that is absent becomes an array with no features."""
+    matrices = np.zeros((n, 0, 0)) if X is None else real_array("X", X, ("n", "m", "q"))
+    vectors = np.zeros((n, 0)) if Z is None else real_array("Z", Z, ("n", "p"))
+    for name, array in (("X", matrices), ("Z", vectors)):
+        if len(array) != n:
+            raise ValueError(f"{name} has {len(array)} samples on its first axis, but y has {n}")
+    if not matrices.size and not vectors.size:
+        raise ValueError("there is nothing to fit: give X, Z or both, with at least one sample")
+    return matrices, vectors
+
+
+def column_mask(unpenalised: ArrayLike | None, p: int) -> Array:
+    """The unpenalised columns of Z, given by position or as a mask, as a mask."""
+    chosen = np.atleast_1d([] if unpenalised is None else unpenalised)
+    if chosen.dtype == bool and chosen.shape == (p,):
+        return chosen
+    mask = np.zeros(p, bool)
+    if chosen.size:
+        if chosen.dtype.kind not in "iu" or chosen.min() < -p or chosen.max() >= p:
+            raise ValueError(f"unpenalised must list positions among Z's {p} columns, but is {unpenalised!r}")
+        mask[chosen] = True
+    return mask
+
+
+def descending(alphas: ArrayLike) -> tuple[Array, Indices]:
+    """Checked α values from the largest down, and the position that each was given in."""
+    values = real_array("alphas", alphas, ("points",))
+    if not values.size:
+        raise ValueError("alphas is empty")
+    if values.min() <= 0:
+        raise ValueError(f"alphas[{values.argmin()}] is {values.min():g}, but must be above zero")
+    order = np.argsort(-values, kind="stable")
+    return values[order], order

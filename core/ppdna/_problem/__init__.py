@@ -1,0 +1,1 @@
+"""One optimisation problem: its data in blocks, and the certificate of a solution."""

@@ -1,0 +1,97 @@
+"""The KKT residual and the duality gap of a point."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
+from ppdna._problem.design import Point
+from ppdna._problem.problem import Problem
+
+# The paper divides by 1 + a norm. This share of the empty model's size replaces the 1, so that
+# the residual does not depend on the units of the data.
+_FLOOR = 1e-4
+# A point that meets the tolerance is polished until its relative gap is below this many times it.
+_GAP_FACTOR = 10.0
+
+
+class Certificate(NamedTuple):
+    """A point and how good it is."""
+
+    point: Point
+    objective: float
+    kkt: float
+    gap: float
+
+
+def kkt_residual(problem: Problem, x: Array, g: Array, dual: Array, primal: Array) -> float:
+    """The largest relative violation of ``A x = s``, and of ``−g ∈ ∂f(x)`` in each term.
+
+    ``g`` is ``adjoint(xi)``, ``primal`` is ``times(x)``, and ``dual`` is ``g`` plus a subgradient
+    at ``x``. Solvers take ``x`` and the subgradient from one proximal step, so the third of the
+    paper's residuals, complementarity, is zero.
+    """
+    scale, tail = problem.scale, problem.tail
+    size, floor = norm(g[tail]), _FLOOR * scale.dual
+    worst = [
+        norm(primal) / (_FLOOR * scale.predictor + min(norm(x[tail]), scale.predictor)),
+        norm(dual[tail]) / (floor + size),
+    ]
+    for _, block, _, place in problem.terms:
+        # An unpenalised block has g → 0, and is measured against what ξ could have given it.
+        typical = math.sqrt(block.curvature) * (floor + size)
+        worst.append(norm(dual[place]) / max(norm(g[place]), typical))
+    return max(worst) if math.isfinite(sum(worst)) else math.inf
+
+
+class Certifier:
+    """Certifies a problem's points, in float64 and from the caller's own arrays."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self._problem, self._tol = problem, tol
+        self._free = problem.free_predictors
+
+    def __call__(self, x: Array, xi: Array, g: Array, primal: Array, kkt: float) -> Certificate:
+        """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``."""
+        problem = self._problem
+        objective = problem.loss.value(primal + x[problem.tail], problem.y) + problem.penalty(x)
+        gap = max(objective - self._lower_bound(xi, g), 0.0) if problem.needs_gap else math.nan
+        return Certificate(problem.point(x, xi), objective, kkt, gap)
+
+    def is_final(self, found: Certificate) -> bool:
+        """Whether the tolerance is met and the gap is tight, or as tight as it will get."""
+        size = abs(found.objective) + 1e-6 * self._problem.scale.objective
+        tight = not self._problem.needs_gap or found.gap <= _GAP_FACTOR * self._tol * size
+        return found.kkt <= self._tol and (tight or found.kkt <= max(1e-5 * self._tol, 1e-14))
+
+    def _lower_bound(self, xi: Array, g: Array) -> float:
+        """The dual objective at a feasible point near ``xi``, or at zero if that is better."""
+        problem = self._problem
+        loss, y = problem.loss, problem.y
+        at_zero = -loss.conjugate(np.zeros(problem.n), y)
+        moved = loss.clip(xi, y)
+        if self._free is not None:
+            moved = self._orthogonal(moved, self._free)
+        shrink = loss.feasible_scale(moved, y)
+        if moved is not xi:
+            g = problem.adjoint(moved, exact=True)
+        slopes = [(t.penalty, -g[t.place].reshape(t.block.shape)) for t in problem.terms]
+        shrink = max([shrink, *(penalty.feasible_scale(u) for penalty, u in slopes)])
+        if not math.isfinite(shrink):
+            return at_zero
+        value = -loss.conjugate(moved / shrink, y)
+        return max(at_zero, value - sum(penalty.conjugate(u / shrink) for penalty, u in slopes))
+
+    def _orthogonal(self, xi: Array, free: Array) -> Array:
+        """Make ``xi`` orthogonal to the free directions, moving each entry as its room allows."""
+        if len(free) >= xi.size:
+            return np.zeros(xi.size)
+        room = self._problem.loss.room(xi, self._problem.y)
+        if room is not None:
+            weighted = free * room
+            moved = xi - np.linalg.lstsq(weighted @ free.T, free @ xi, rcond=None)[0] @ weighted
+            if norm(free @ moved) <= 1e-13 * norm(moved):
+                return moved
+        return xi - (free @ xi) @ free

@@ -1,0 +1,1 @@
+"""Choosing penalties: grids, continuation, scoring and refinement."""

@@ -1,0 +1,36 @@
+"""Starting points for a cell, from the solutions before it on a line through the grid."""
+
+import math
+from typing import NamedTuple
+
+from ppdna._numerics.linalg import norm
+from ppdna._problem.design import Point
+
+
+class Solved(NamedTuple):
+    """A solution on a line, at the factor ``t`` of the penalties that change along it."""
+
+    t: float
+    point: Point
+
+
+def extrapolate(path: list[Solved], t: float) -> Point:
+    """The secant through the last two solutions of ``path``, at ``t``."""
+    last = path[-1]
+    if len(path) == 1 or path[-2].t == last.t:
+        return last.point._replace(xi=last.point.xi * (t / last.t))
+    before = path[-2]
+    reach = min((t - last.t) / (last.t - before.t), 2.0)
+    pairs = zip(last.point.blocks, before.point.blocks, strict=True)
+    blocks = tuple(new + reach * (new - old) for new, old in pairs)
+    new, old = last.point.xi, before.point.xi
+    # Where the model can fit the data exactly, ξ shrinks with t, and ξ/t is the nearly linear one.
+    if norm(new) < math.sqrt(last.t / before.t) * norm(old):
+        new, old = new * (t / last.t), old * (t / before.t)
+    return Point(blocks, new + reach * (new - old))
+
+
+def miss(guess: Point, solution: Point) -> float:
+    """The sum of the guess's squared relative errors, in each block and in ξ."""
+    pairs = zip((*guess.blocks, guess.xi), (*solution.blocks, solution.xi), strict=True)
+    return sum((norm(near - true) / size) ** 2 for near, true in pairs if (size := norm(true)))

@@ -1,0 +1,211 @@
+"""A whole grid of penalties on the α scale."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppdna._fitting.fitter import Fitter
+from ppdna._fitting.solve import warn_unconverged
+from ppdna._model import Model
+from ppdna._numerics import inputs
+from ppdna._numerics.types import Array
+from ppdna._problem.design import Design
+from ppdna._registry import get_loss
+from ppdna._solution import Solution
+from ppdna._tuning.continuation import Solved, extrapolate
+from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel
+from ppdna._tuning.sheet import Fits, PurePath, sheet_cells
+from ppdna.losses._base import Loss
+from ppdna.solvers._base import Work
+
+Index = tuple[int, ...]
+
+
+class Grid:
+    """One model on one data set, ready to be fitted at any α. Arguments are ``solve_grid``'s.
+
+    A strength is its α times its scale. α1 sets the matrix penalty, α2 sets λ, and α2′ sets λ′.
+    X and Z are not copied, and must not change while the grid is in use. Its methods give no warning of
+    a fit that stopped early, so look at ``converged``.
+
+    Attributes:
+        model: the ``Model``.
+        alphas: the values on every axis, as given.
+        independent: whether λ′ has an axis of its own.
+        scales: for B and for γ, each of the penalty's strengths at α = 1.
+    """
+
+    def __init__(
+        self,
+        X: ArrayLike | None,
+        Z: ArrayLike | None,
+        y: ArrayLike,
+        model: str | Model = "NL",
+        alphas: ArrayLike | None = None,
+        independent: bool = False,
+        groups: ArrayLike | None = None,
+        *,
+        loss: str | Loss = "squared",
+        fit_intercept: bool = False,
+        tol: float = 1e-6,
+        solver: str = "ppdna",
+        unpenalised: ArrayLike | None = None,
+        max_iter: int | None = None,
+    ) -> None:
+        self.model = Model.named(model)
+        given = np.logspace(0, -3, 20) if alphas is None else alphas
+        self._sorted, self._order = inputs.descending(given)
+        self.alphas = np.array(given, dtype=float)
+        self.independent = bool(independent) and self.model.vector.strengths == 2
+        design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
+        self._fitter = Fitter(design, solver, tol, max_iter)
+        self._scaled = ScaledModel(self._fitter, self.model, groups)
+        self._path: PurePath | None = None
+        self.scales = self._scaled.scales
+
+    def strengths(self, alphas: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The matrix penalty's strengths and the vector's, at ``(α1, α2)`` or ``(α1, α2, α2′)``."""
+        return self._scaled.strengths(alphas)
+
+    def fit(self, alphas: Sequence[float]) -> Solution:
+        """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, by stages down its ray, each with ``max_iter``."""
+        fitter, work = self._fitter, Work()
+        penalties, path = self._scaled.penalties(alphas), list[Solved]()
+        for t in _stages(alphas):
+            start = extrapolate(path, t) if path else fitter.empty.point
+            found = fitter.fit(self._scaled.penalties([t * a for a in alphas]), start, work, loose=1e-3)
+            path = [*path[-1:], Solved(t, found.point)]
+        start = extrapolate(path, 1.0) if path else fitter.empty.point
+        return fitter.solution(fitter.fit_or_empty(penalties, start, work), work)
+
+    def _matrix_path(self, fits: Fits | None = None) -> PurePath:
+        if self._path is None:
+            penalties = [self._scaled.penalties((alpha, alpha))[MATRIX] for alpha in self._sorted]
+            self._path = PurePath(self._fitter, MATRIX, penalties, self._sorted, fits)
+        return self._path
+
+    def _signature(self) -> tuple[list[Any], list[Any]]:
+        """Settings to compare exactly, and numbers that any change of the data or groups moves."""
+        fitter, design, rng = self._fitter, self._fitter.design, np.random.default_rng(0)
+        sizes = [design.n, [block.shape for block in design.blocks], self._sorted.tolist()]
+        settings = [design.loss.name, vars(design.loss), self.model.matrix.__name__, fitter.settings, sizes]
+        weights, probes = rng.normal(size=design.n), [rng.normal(size=b.shape) for b in design.blocks]
+        numbers = [weights @ b.times(x.ravel()) for b, x in zip(design.blocks, probes, strict=True)]
+        penalty = self._scaled.penalty(MATRIX, self.scales[MATRIX])
+        return settings, [*numbers, weights @ design.y, penalty.value(probes[0]) if penalty else 0.0]
+
+    def common(self) -> object:
+        """The fits that all sheets need, to pickle and give to ``cells`` of the same grid elsewhere."""
+        return self._signature(), self._matrix_path().fits
+
+    def cells(
+        self, sheets: Iterable[int] | None = None, common: Any = None
+    ) -> Iterator[tuple[Index, Solution]]:
+        """Each cell's index and convex fit.
+
+        With three axes and the α values in descending order, sheet ``d`` holds the cells with
+        ``k − j = d``. A sheet's fits do not depend on which other ``sheets`` are asked for, so a
+        grid can be shared out. With two axes, the only sheet is 0. ``common`` saves time, and changes
+        no result: one from other data or settings is not used.
+        """
+        fits = None
+        if common is not None:
+            (settings, numbers), own = common[0], self._signature()
+            if settings == own[0] and np.allclose(numbers, own[1], rtol=1e-11, atol=0):
+                fits = common[1]
+        matrix = self._matrix_path(fits)
+        values, order, seen = self._sorted, self._order.tolist(), dict[int, Solution]()
+        valid = range(1 - values.size, values.size) if self.independent else range(1)
+        for d in valid if sheets is None else sheets:
+            if d not in valid:
+                raise ValueError(f"sheets run from {valid[0]} to {valid[-1]}, and {d} is not one")
+            places = range(max(-d, 0), values.size - max(d, 0))
+            pairs = (self.strengths((0.0, values[j], values[j + d]))[VECTOR] for j in places)
+            path = PurePath(
+                self._fitter, VECTOR, [self._scaled.penalty(VECTOR, s) for s in pairs], values[places]
+            )
+            for i, column, fit in sheet_cells(self._fitter, matrix, path, seen):
+                j = places[column]
+                yield (order[i], order[j], order[j + d])[: 2 + self.independent], fit
+
+
+def scaled_model(grid: Grid) -> ScaledModel:
+    """What a grid fits, for the package's other ways of tuning."""
+    return grid._scaled  # noqa: SLF001
+
+
+def _stages(alphas: Sequence[float]) -> Array:
+    """The factors, falling by thirds, of the stronger penalties that lead to a cell."""
+    if min(alphas) == 0:
+        return np.zeros(0)  # no factor makes a zero α stronger, so there is no ray to come down
+    count = int(-math.log(min(alphas[:2]), 3)) - 1
+    return 3.0 ** np.arange(min(count, 8), 0, -1)
+
+
+def solve_grid(
+    X: ArrayLike | None,
+    Z: ArrayLike | None,
+    y: ArrayLike,
+    model: str | Model = "NL",
+    alphas: ArrayLike | None = None,
+    independent: bool = False,
+    groups: ArrayLike | None = None,
+    *,
+    loss: str | Loss = "squared",
+    fit_intercept: bool = False,
+    tol: float = 1e-6,
+    solver: str = "ppdna",
+    unpenalised: ArrayLike | None = None,
+    max_iter: int | None = None,
+) -> Iterator[tuple[Index, Solution]]:
+    """Yield ``(index, fit)`` once for every cell of a grid, by warm-started continuation.
+
+    Args:
+        X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None. They are not
+            copied, and must not change before the last cell.
+        model: VML, NL, NFL, NSGL or a ``Model``.
+        alphas: the values on every axis, in any order; by default 20 from 1 down to 0.001.
+        independent: give λ′ a third axis, if the vector penalty has one. The index is then
+            ``(i, j, k)`` instead of ``(i, j)``: positions in ``alphas`` of α1, α2 and α2′.
+        groups: a label for each column of Z, for a grouped vector penalty.
+
+    The other arguments are those of ``solve``.
+
+    >>> import numpy as np, ppdna
+    >>> rng = np.random.default_rng(0)
+    >>> X, Z, y = rng.normal(size=(30, 4, 5)), rng.normal(size=(30, 6)), rng.normal(size=30)
+    >>> fits = dict(ppdna.solve_grid(X, Z, y, "NFL", [1, 0.3, 0.1]))
+    >>> len(fits), fits[0, 0].rank
+    (9, 0)
+    """
+    grid = Grid(
+        X,
+        Z,
+        y,
+        model,
+        alphas,
+        independent,
+        groups,
+        loss=loss,
+        fit_intercept=fit_intercept,
+        tol=tol,
+        solver=solver,
+        unpenalised=unpenalised,
+        max_iter=max_iter,
+    )
+    if grid.model.concave:
+        raise ValueError("solve_grid fits convex models; refine its best cell with ppdna.Refinement")
+    return _with_warning(grid.cells(), tol)
+
+
+def _with_warning(cells: Iterator[tuple[Index, Solution]], tol: float) -> Iterator[tuple[Index, Solution]]:
+    residuals = []
+    for index, fit in cells:
+        if not fit.converged:
+            residuals.append(fit.kkt)
+        yield index, fit
+    if residuals:
+        warn_unconverged(f"{len(residuals)} cells stopped early, the worst", max(residuals), tol)

@@ -1,0 +1,57 @@
+"""The ``ppdna`` command. Each command imports what it needs, so that ``--help`` is quick."""
+
+import errno
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import ppdna
+from ppdna_sweeps._cli import mlflow, predicting, running, starting, viewing
+from ppdna_sweeps._common.errors import InputError, TasksFailed, redact
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (
+    running.run,
+    viewing.status,
+    viewing.report,
+    mlflow.ui,
+    mlflow.sync,
+    predicting.predict,
+    running.replay,
+    running.presets,
+    starting.init,
+):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"ppdna {ppdna.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Tune regressions on a matrix and a vector for each sample. Try: ppdna run demo"""
+
+
+def main() -> None:
+    """Exit with 0 if done, 1 if some work failed, 2 for bad input and 130 if interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):  # a terminal that lacks γ must not stop a sweep
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="ppdna")
+    except (InputError, TasksFailed, OSError) as error:
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        advice = ". Finished work is kept: free some space and run the same command again" if full else ""
+        print(f"error: {redact(str(error))}{advice}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,38 @@
+"""The commands that serve and update MLflow."""
+
+from typing import Annotated
+
+import typer
+
+from ppdna_sweeps._cli.arguments import Folder
+from ppdna_sweeps._common.errors import InputError, redact
+
+
+def ui(
+    folder: Folder,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="5000 by default, or any free one.")
+    ] = None,
+) -> None:
+    """Serve MLflow's interface for a sweep, on this machine only."""
+    from ppdna_sweeps._storage.store import Store
+    from ppdna_sweeps._tracking.ui import serve
+
+    serve(Store(folder), port, lambda link: print(f"Open {link}", flush=True))
+
+
+def sync(
+    folder: Folder,
+    uri: Annotated[str | None, typer.Option(help="A tracking URI; the sweep's by default.")] = None,
+) -> None:
+    """Bring an MLflow store up to date from a sweep folder."""
+    from ppdna_sweeps._storage.manifest import read_manifest
+    from ppdna_sweeps._storage.store import Store
+    from ppdna_sweeps._tracking import client
+    from ppdna_sweeps._tracking import sync as tracking
+
+    store = Store(folder)
+    uri = client.stored_uri(store, read_manifest(store), uri)
+    if (count := tracking.sync(store, uri)) is None:
+        raise InputError(f"a running sweep is updating MLflow from {folder}; try again when it has ended")
+    print(f"{redact(uri)} is up to date; {count} runs were added")

@@ -1,0 +1,37 @@
+"""``ppdna predict``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ppdna_sweeps._cli.arguments import Folder
+from ppdna_sweeps._common.errors import InputError
+
+
+def predict(
+    folder: Folder,
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="New samples, laid out as the study's were.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .csv or .parquet file; printed by default.")
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(help="By default, the one with the least validation error.")
+    ] = None,
+    replication: Annotated[int, typer.Option(min=0, help="The run whose tuned penalties are used.")] = 0,
+) -> None:
+    """Apply a tuned model to new samples."""
+    from ppdna_sweeps._common.csv import to_csv
+    from ppdna_sweeps._storage.store import write_atomically
+    from ppdna_sweeps._sweep import load
+
+    if out and (out.suffix.lower() not in (".csv", ".parquet") or out.resolve() == data.resolve()):
+        raise InputError(f"--out {out}: name a .csv or .parquet file other than the data")
+    if out and not out.parent.is_dir():
+        raise InputError(f"--out {out}: the folder {out.parent} does not exist")
+    frame = load(folder).predict(data, model, replication)
+    if out is None:
+        print(to_csv(frame), end="")
+        return
+    write_atomically(out, frame.to_parquet() if out.suffix.lower() == ".parquet" else to_csv(frame).encode())
+    print(f"Wrote {len(frame):,} predictions to {out}")

@@ -1,0 +1,33 @@
+"""Results as the terminal shows them."""
+
+import shlex
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ppdna_sweeps._report import findings, tables
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.store import Store
+
+
+def show_results(folder: Path) -> None:
+    """The table of results, any warnings, and what to type next."""
+    results = Results(Store(folder))
+    table, shown = (
+        tables.results_table(results),
+        Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True),
+    )
+    for position, name in enumerate(table.header):
+        shown.add_column(name, justify="left" if position < table.labels else "right")
+    for row in table.rows:
+        shown.add_row(*(Text(cell.text, "bold" if cell.bold else "") for cell in row))
+    Console(width=200).print(shown, crop=False)
+    for warning in findings.warnings(results):
+        print(f"warning: {warning}")
+    place = shlex.quote(str(folder))
+    print(f"Report:  {folder / 'report.html'}\nMLflow:  ppdna ui {place}")
+    if results.names:
+        print(f"Predict: ppdna predict {place} NEW_DATA --out predictions.csv")

@@ -1,0 +1,36 @@
+"""The commands that show a sweep folder."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from ppdna_sweeps._cli.arguments import Folder
+
+
+def status(
+    folder: Folder, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Show how far a sweep has come."""
+    from ppdna_sweeps._storage.status import read_status
+    from ppdna_sweeps._storage.store import Store
+
+    found = read_status(Store(folder))
+    lines = [f"{found['name']}: {found['state']}"]
+    lines += [
+        f"{name}: {found[name]['done']:,} of {found[name]['total']:,}" for name in ("runs", "cells", "tasks")
+    ]
+    lines += [
+        f"unconverged: {found['unconverged']}",
+        *(f"failed: {key}: {why}" for key, why in found["failed"].items()),
+    ]
+    print(json.dumps(found, indent=1) if as_json else "\n".join(lines))
+
+
+def report(folder: Folder) -> None:
+    """Write the report and tables of what is finished."""
+    from ppdna_sweeps import _sweep
+    from ppdna_sweeps._cli import terminal
+
+    _sweep.load(folder).write_report()
+    terminal.show_results(folder)

@@ -1,0 +1,1 @@
+"""Errors, notices and text: what every other layer builds on."""

@@ -1,0 +1,106 @@
+"""A study's samples as arrays, with the user's names."""
+
+import hashlib
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Array
+
+MAX_ENTRIES = 2**32
+
+
+@dataclass
+class Names:
+    """What each coefficient is called. New data is read to match it."""
+
+    rows: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    #: The covariates as they are in the file, before categories become columns.
+    variables: list[str] = field(default_factory=list)
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    #: The two labels of a response that is not 0 and 1.
+    classes: list[str] = field(default_factory=list)
+    #: In a file of arrays, the axis of "matrix" and of "vector" that held the samples.
+    axes: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def hashed(self) -> dict[str, Any]:
+        """What a stored sweep's identity has a hash of. So these keys and their order never change."""
+        return {key: getattr(self, key) for key in ("rows", "columns", "variables", "levels", "classes")}
+
+    @property
+    def owners(self) -> list[str]:
+        """For each column of Z, the variable that it comes from."""
+        return [name for name in self.variables for _ in self.levels.get(name, [name])]
+
+    @property
+    def covariates(self) -> list[str]:
+        """The name of each column of Z."""
+        return [
+            f"{name}={level}" if name in self.levels else name
+            for name in self.variables
+            for level in self.levels.get(name, [name])
+        ]
+
+
+@dataclass
+class Dataset:
+    """``X`` is ``(n, m, q)`` and ``Z`` is ``(n, p)``, with NaN for what is missing."""
+
+    X: Array
+    Z: Array
+    y: Array
+    samples: list[str]
+    names: Names
+    #: Where the matrix's rows lie on a line, for interpolation.
+    positions: Array
+    #: The ordered value of each sample that the splits go by.
+    by: Array | None = None
+    #: A label for each column of Z, if the file has them.
+    groups: Array | None = None
+    #: The labels that ``by`` stands for, in order, if the file has them as text.
+    order: list[str] = field(default_factory=list)
+
+    def digest(self) -> str:
+        """A hash of the content."""
+        hasher = hashlib.sha256(repr((self.X.shape, self.Z.shape)).encode())
+        ranks = np.zeros(0) if self.by is None else np.unique(self.by, return_inverse=True)[1]
+        for array in (self.X, self.Z, self.y, self.positions, ranks):
+            flat = array.reshape(-1)
+            for first in range(0, flat.size, 2**20):
+                chunk = flat[first : first + 2**20].astype("<f8") + 0.0
+                hasher.update(np.where(np.isnan(chunk), np.inf, chunk).tobytes())
+        return hasher.hexdigest()
+
+
+def is_like(name: str, pattern: str) -> bool:
+    """Whether a column's name fits a pattern in which ``*`` is any text."""
+    return bool(
+        re.fullmatch(re.escape(plain_name(pattern)).replace(r"\*", ".*"), plain_name(name), re.DOTALL)
+    )
+
+
+def is_excluded(name: str, entry: str) -> bool:
+    """Whether an entry of ``exclude``, which may give several spellings, means this column."""
+    return any(is_like(name, pattern) for pattern in (entry, *entry.split("|")))
+
+
+def check_size(what: str, *sizes: int) -> None:
+    """Refuse an array past the limit before it is allocated."""
+    if np.prod(sizes, dtype=float) > MAX_ENTRIES:
+        shape = " × ".join(f"{size:,}" for size in sizes)
+        raise InputError(f"{what} would be {shape}, over the limit of {MAX_ENTRIES:,} entries")
+
+
+@lru_cache(2**14)
+def plain_name(name: str) -> str:
+    """A name without the differences that do not matter: letter case and spacing."""
+    return "_".join(
+        unicodedata.normalize("NFKC", name).replace("\u200b", "").replace("\ufeff", "").casefold().split()
+    )

@@ -1,0 +1,215 @@
+"""A study from tables, joined on the samples' key."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data import labels
+from ppdna_sweeps._data.dataset import Dataset, Names, check_size, plain_name
+from ppdna_sweeps._data.files import TableFiles
+from ppdna_sweeps._data.layouts import Series, ordered
+from ppdna_sweeps._data.scalars import Scalar, Scalars
+
+_SET_MISSING = "Set data.missing to zero, mean or interpolate"
+
+
+class TableStudy:
+    """Reads what ``spec`` names. With ``like``, the result has that layout."""
+
+    def __init__(self, path: Path, spec: Data, like: Names | None, notify: Notify) -> None:
+        self._path, self._spec, self._like, self._notify = path, spec, like, notify
+        self._files = TableFiles(path, spec, like, notify)
+
+    def read(self, plan: Validation, response: bool) -> Dataset:
+        """The samples, in the order of their keys."""
+        spec = self._spec
+        if not spec.response or not (spec.matrix or spec.vector):
+            raise InputError(
+                f"{self._path} is a table, so the sweep file needs data.response, and data.matrix or "
+                f"data.vector. For a start, run: ppdna init {self._path}"
+            )
+        taken = [name for name in (spec.response.column, plan.by) if name]
+        named = [name for part in spec.vector or () for name in part.columns or ()]
+        series = [
+            found.within(spec.period, "data.period", spec.dates)
+            for part in spec.matrix or ()
+            for sheet in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())])
+            for found in sheet.matrix(part, taken + named)
+        ]
+        scalars = Scalars(self._files, spec, self._like, self._notify)
+        target = scalars.response(spec.response) if response else None
+        if leaks := [one.name for one in series if target and _gives_away(one, target)]:
+            self._notify(
+                f"the matrix column '{leaks[0]}' holds all that the response is made of. "
+                "Should it be left out, or data.period end earlier?"
+            )
+        taken = [name for name in (spec.response.column, plan.not_a_covariate) if name]
+        covariates = scalars.covariates(taken + [s.name for s in series])
+        if self._like:
+            self._files.require_new()
+        self._files.agree_on_keys()
+        samples = self._join(target)
+        rows = (
+            self._like.rows
+            if self._like
+            else sorted({r for s in series for r in s.rows}, key=labels.sort_key)
+        )
+        if not self._like:
+            labels.show_text_order("the matrix rows", rows, self._notify)
+        layout = self._like or Names(
+            rows,
+            [s.name for s in series],
+            [c.name for c in covariates],
+            {c.name: c.levels for c in covariates if c.levels},
+        )
+        X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
+        Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
+        sheets = dict.fromkeys([*(one.sheet for one in series), *(one.sheet for one in covariates)])
+        written = {k: v for sheet in reversed(sheets) for k, v in sheet.spellings().items()}
+        order, ranks = self._by(plan.by, samples) if plan.by else (samples, None)
+        return Dataset(
+            X,
+            Z,
+            _labelled(target, samples) if target else np.zeros(0),
+            [written.get(s, s) for s in samples],
+            layout,
+            labels.positions(layout),
+            ranks,
+            order=order,
+        )
+
+    def _join(self, target: Scalar | None) -> list[str]:
+        rule = self._spec.unmatched
+        held = {
+            sheet.table.path.name + (f" ({key[1]})" if key[1] else ""): set(sheet.samples.labels)
+            for key, sheet in self._files.sheets.items()
+        }
+        everyone = set().union(*held.values())
+        kept = set(everyone)
+        if target:
+            answered = {
+                s for s, v in zip(target.sheet.samples.labels, target.values, strict=True) if not np.isnan(v)
+            }
+            held[f"the response in {target.sheet.table.path.name}"] = kept = answered
+        for where, present in held.items():
+            if absent := sorted((everyone if rule == "error" else kept) - present, key=labels.sort_key):
+                message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
+                if rule == "error":
+                    raise InputError(
+                        f"{message}. Set data.unmatched to drop them, or to keep those with a response"
+                    )
+                if kept.isdisjoint(present) and not self._like:
+                    own = listing(sorted(present, key=labels.sort_key), 5)
+                    raise InputError(f"{message}. No key matches; it has {own}")
+                self._notify(message)
+                kept = kept & present if rule == "drop" else kept
+        if dropped := sorted(everyone - kept, key=labels.sort_key):
+            self._notify(f"{len(dropped)} samples are left out: {listing(dropped, 5)}")
+        if not kept:
+            raise InputError(f"{self._path}: no sample is in all the tables")
+        return sorted(kept, key=labels.sort_key)
+
+    def _matrix(self, series: list[Series], samples: list[str], rows: list[str]) -> Array:
+        check_size("the matrices", len(samples), len(rows), len(series))
+        X = np.empty((len(samples), len(rows), len(series)))
+        if extra := sorted({r for s in series for r in s.rows} - set(rows), key=labels.sort_key):
+            raise InputError(
+                f"{self._path} has matrix rows that the model was not fitted to: {listing(extra, 5)}"
+            )
+        for j, one in enumerate(series):
+            values = _take(_take(one.values, one.sheet.samples.labels, samples).T, one.rows, rows).T
+            X[:, :, j], one.values = values, np.zeros(0)
+            if self._spec.missing == "error" and np.isnan(values).any():
+                i, row = np.unravel_index(np.isnan(values).argmax(), values.shape)
+                raise InputError(
+                    f"{one.sheet.where(samples[i], rows[row])}, column '{one.name}': "
+                    f"sample {samples[i]} has no value "
+                    f"at {rows[row]}; {np.isnan(values).sum()} are absent or "
+                    f"empty in this column. {_SET_MISSING}"
+                )
+        return X
+
+    def _vector(self, covariates: list[Scalar], samples: list[str], layout: Names) -> Array:
+        check_size("the covariates", len(samples), len(layout.owners))
+        columns = [np.zeros((len(samples), 0))]
+        for one, name in zip(covariates, layout.variables, strict=True):
+            values = _take(one.values, one.sheet.samples.labels, samples)[:, None]
+            if self._spec.missing == "error" and np.isnan(values).any():
+                sample = samples[np.isnan(values).argmax()]
+                raise InputError(
+                    f"{one.sheet.where(sample)}, column '{name}': sample "
+                    f"{sample} has no value. {_SET_MISSING}"
+                )
+            if name in layout.levels:
+                known, own = (
+                    [plain_name(level) for level in layout.levels[name]],
+                    [plain_name(level) for level in one.levels],
+                )
+                if new := [level for level in one.levels if plain_name(level) not in known]:
+                    self._notify(
+                        f"'{name}' has categories that the model has not seen, "
+                        f"which get no effect: {listing(new)}"
+                    )
+                values = np.where(
+                    np.isnan(values), np.nan, values == [own.index(k) if k in own else -1 for k in known]
+                )
+            columns.append(values)
+        return np.hstack(columns)
+
+    def _by(self, name: str, samples: list[str]) -> tuple[list[str], Array]:
+        sheets = list(self._files.sheets.values())
+        sheet = next((s for s in sheets if s.table.find(name) is not None), sheets[0])
+        column = sheet.table.index(name)
+        keys = ordered(sheet.table.keys(column))
+        values = _take(
+            sheet.constant(column, keys.codes.astype(float), "validation.by must not vary"),
+            sheet.samples.labels,
+            samples,
+        )
+        if np.isnan(values).any():
+            raise InputError(
+                f"{sheet.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
+            )
+        return keys.labels, values
+
+
+def _gives_away(series: Series, target: Scalar) -> bool:
+    if series.sheet is not target.sheet or not target.cells:
+        return False
+    cells = {*zip(series.columns, series.rows, strict=True), *((column, None) for column in series.columns)}
+    return cells.issuperset(target.cells)
+
+
+def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
+    """``values`` with its first axis in the order ``want``, and NaN for labels that it lacks."""
+    if have == want:
+        return values
+    place = {label: i for i, label in enumerate(have)}
+    index = np.array([place.get(label, -1) for label in want], int)
+    out = values[index]
+    out[index < 0] = np.nan
+    return out
+
+
+def _labelled(target: Scalar, samples: list[str]) -> Array:
+    values = _take(target.values, target.sheet.samples.labels, samples)
+    return np.array(target.levels)[values.astype(int)] if target.levels else values
+
+
+Named = TypeVar("Named", Series, Scalar)
+
+
+def _arranged(found: list[Named], names: list[str], key: str) -> list[Named]:
+    by_name = {plain_name(one.name): one for one in found}
+    if len(by_name) < len(found):
+        twice = next(one.name for one in found if by_name[plain_name(one.name)] is not one)
+        raise InputError(f"{key} takes '{twice}' twice; rename it or leave one out with 'exclude'")
+    if absent := [name for name in names if plain_name(name) not in by_name]:
+        raise InputError(f"the data lacks columns that the model was fitted to: {listing(absent)}")
+    return [by_name[plain_name(name)] for name in names]

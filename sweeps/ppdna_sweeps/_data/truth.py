@@ -1,0 +1,29 @@
+"""A simulation's true coefficients, from a file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.text import encoding_of
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._data.array_file import ArrayFile
+from ppdna_sweeps._data.delimited import read_numbers
+from ppdna_sweeps._data.variables import FORMATS
+
+
+def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> Array:
+    """B (two axes) or γ (one) from a file of arrays, or from text that holds numbers alone."""
+    if path.suffix.lower() in FORMATS:
+        file = ArrayFile(path)
+        usual = (file.find(name) for name in ("B" if axes == 2 else "gamma", path.stem))
+        only = next(iter(file.variables)) if len(file.variables) == 1 else None
+        values = file.get(variable or next(filter(None, usual), only) or "B", "'variable'").values
+    else:
+        values = np.array(read_numbers(path, encoding_of(path, notify)))
+    if axes == 1 and values.size == max(values.shape, default=0):
+        values = values.ravel()
+    if values.ndim != axes or not values.size or not np.isfinite(values).all():
+        kind = "matrix" if axes == 2 else "vector"
+        raise InputError(f"{path} must hold a {kind} of finite numbers; it has shape {values.shape}")
+    return values

@@ -1,0 +1,1 @@
+"""Planning tasks, running them in this process or on Ray, and storing each result once."""

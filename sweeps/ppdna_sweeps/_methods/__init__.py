@@ -1,0 +1,1 @@
+"""Ways of tuning and fitting a model: one file for each."""

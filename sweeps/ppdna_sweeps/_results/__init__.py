@@ -1,0 +1,1 @@
+"""The finished runs of a folder, their summaries, and the stored predictor."""
