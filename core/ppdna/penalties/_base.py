@@ -31,6 +31,8 @@ class Penalty(ABC):
     strengths: ClassVar[int] = 1
     #: Whether the constructor takes ``groups``.
     grouped: ClassVar[bool] = False
+    #: Whether the constructor takes ``weights``, one for each entry.
+    weighted: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -44,6 +46,13 @@ class Penalty(ABC):
         """Check the penalty against a block's shape, and return it ready for that block.
 
         If some covariates are unpenalised, the penalty will see only the entries ``kept``.
+        """
+        return self
+
+    def for_one_fit(self) -> "Penalty":
+        """The penalty that one fit works with: itself, or a copy whose ``prox`` learns from its last call.
+
+        Only such a copy may keep state, so that no result depends on what was fitted before.
         """
         return self
 
@@ -110,7 +119,7 @@ def strength(name: str, value: float) -> float:
     return float(value)
 
 
-def soft_threshold(v: Array, threshold: float) -> Array:
+def soft_threshold(v: Array, threshold: Array | float) -> Array:
     """Move each entry towards zero by ``threshold``, and stop there."""
     return v - np.minimum(np.maximum(v, -threshold), threshold)
 

@@ -4,31 +4,51 @@ import numpy as np
 
 from ppdna._numerics.jacobian import DiagonalJacobian
 from ppdna._numerics.types import Array, Shape
-from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
+from ppdna.penalties._base import Prox, mcp_excess, soft_threshold
+from ppdna.penalties._weighted import WeightedPenalty
 
 
-class Lasso(Penalty):
-    """``lam * Σ |x_j|``, over the entries of γ or of B."""
+class Lasso(WeightedPenalty):
+    """``lam * Σ w_j |x_j|``, over the entries of γ or of B.
 
-    def __init__(self, lam: float) -> None:
-        self.lam = strength("lam", lam)
+    Args:
+        lam: the strength.
+        weights: shape ``(p,)`` on γ, unpenalised covariates included, or ``(m, q)`` on B. They are 1 by
+            default. An entry whose weight is 0 is not penalised.
+    """
 
     def value(self, x: Array) -> float:
-        return self.lam * float(np.abs(x).sum())
+        return self._total(np.abs(x))
+
+    def _total(self, sizes: Array) -> float:
+        if self._weights is None:
+            return self.lam * float(sizes.sum())
+        return self.lam * float(np.vdot(self._weights, sizes))
 
     def prox(self, v: Array, step: float) -> Prox:
-        x = soft_threshold(v, step * self.lam)
-        return Prox(x, lambda: DiagonalJacobian(x != 0 if self.lam else np.ones(x.size)))
+        strengths = self._strengths(v.shape)
+        x = soft_threshold(v, step * strengths)
+        if self._weights is None and self.lam:
+            return Prox(x, lambda: DiagonalJacobian(x != 0))
+        return Prox(x, lambda: DiagonalJacobian((x != 0) | (strengths == 0)))
 
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
-        return max(at_least, float(np.abs(u).max()) / self.lam) if self.lam else at_least
+        if not self.lam:
+            return at_least
+        sizes = np.abs(u)
+        if self._weights is not None:
+            weights = self._weights.reshape(u.shape)
+            sizes = np.divide(sizes, weights, out=np.zeros(u.shape), where=weights > 0)
+        return max(at_least, float(sizes.max()) / self.lam)
 
-    def null_space(self, shape: Shape) -> slice | None:
-        return None if self.lam else slice(None)
+    def null_space(self, shape: Shape) -> Array | slice | None:
+        return self._free_entries()
 
     def magnitudes(self, x: Array) -> tuple[Array, ...]:
-        return (np.abs(x),)
+        if self._weights is None:
+            return (np.abs(x),)
+        return (np.abs(x) * (self._weights.reshape(x.shape) > 0),)
 
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
         excess, slope = mcp_excess(x, knees[0])
-        return self.lam * float(excess.sum()), self.lam * slope
+        return self._total(excess), self._strengths(x.shape) * slope
