@@ -17,7 +17,7 @@ def init(
     """Write a commented sweep file."""
     from ppdna_sweeps._common.progress import notify
     from ppdna_sweeps._config import load
-    from ppdna_sweeps._data.starter import starter
+    from ppdna_sweeps._data.guesses.starter import starter
 
     if out.exists() or not out.parent.is_dir():
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")

@@ -9,13 +9,12 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data import labels
-from ppdna_sweeps._data.arrays import read_arrays
 from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
+from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS
 from ppdna_sweeps._data.gaps import fill_gaps
-from ppdna_sweeps._data.table import TABLE_FORMATS
-from ppdna_sweeps._data.tables import TableStudy
-from ppdna_sweeps._data.variables import FORMATS
+from ppdna_sweeps._data.layouts.arrays import read_arrays
+from ppdna_sweeps._data.layouts.joined import TableStudy
+from ppdna_sweeps._data.spelling import labels
 
 
 def holds_arrays(path: Path, spec: Data) -> bool:
@@ -26,9 +25,11 @@ def holds_arrays(path: Path, spec: Data) -> bool:
         return not any(part.path for part in (*(spec.matrix or ()), *(spec.vector or ()))) and any(
             path.glob("*.npy")
         )
-    if path.suffix.lower() not in (*FORMATS, *TABLE_FORMATS):
-        raise InputError(f"{path}: the formats that can be read are {', '.join((*FORMATS, *TABLE_FORMATS))}")
-    return path.suffix.lower() in FORMATS
+    if path.suffix.lower() not in (*ARRAY_FORMATS, *TABLE_FORMATS):
+        raise InputError(
+            f"{path}: the formats that can be read are {', '.join((*ARRAY_FORMATS, *TABLE_FORMATS))}"
+        )
+    return path.suffix.lower() in ARRAY_FORMATS
 
 
 def read_study(
@@ -39,7 +40,7 @@ def read_study(
     like: Names | None = None,
     response: bool = True,
 ) -> Dataset:
-    """The samples at ``path``. With ``like``, they have the layout of those read before."""
+    """The samples at ``path``. With ``like``, they are arranged to match those names."""
     plan = plan or Validation()
     if holds_arrays(path, spec):
         data = read_arrays(path, spec, plan, like, response)
@@ -89,7 +90,7 @@ def encode_classes(path: Path, data: Dataset, shared: bool) -> Dataset:
             f"{path}: the logistic loss would turn the responses {' and '.join(classes)} into 0 and 1 for "
             "the other models too. Code them as 0 and 1, or give each loss a sweep of its own"
         )
-    layout = dataclasses.replace(data.names, classes=classes)
+    names = dataclasses.replace(data.names, classes=classes)
     return dataclasses.replace(
-        data, y=np.array([float(plain_name(t) == order[1]) for t in texts]), names=layout
+        data, y=np.array([float(plain_name(t) == order[1]) for t in texts]), names=names
     )

@@ -7,14 +7,14 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import encoding_of
 from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.array_file import ArrayFile
-from ppdna_sweeps._data.delimited import read_numbers
-from ppdna_sweeps._data.variables import FORMATS
+from ppdna_sweeps._data.formats.array_file import ArrayFile
+from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS
+from ppdna_sweeps._data.formats.delimited import read_numbers
 
 
 def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> Array:
     """B (two axes) or γ (one) from a file of arrays, or from text that holds numbers alone."""
-    if path.suffix.lower() in FORMATS:
+    if path.suffix.lower() in ARRAY_FORMATS:
         file = ArrayFile(path)
         usual = (file.find(name) for name in ("B" if axes == 2 else "gamma", path.stem))
         only = next(iter(file.variables)) if len(file.variables) == 1 else None

@@ -264,10 +264,10 @@ def test_a_parquet_index_is_a_key_and_never_a_covariate(tmp_path):
 def test_codes_keep_their_spelling(tmp_path):
     spec = PLAIN | {"categorical": "a"}
     assert read_text(tmp_path, "id,a,y\n1,250.1,1\n2,250.10,2\n", **spec).Z.tolist() == [[1, 0], [0, 1]]
-    layout = read_text(tmp_path, "id,a,y\n1,01,1\n2,02,2\n3,2A,2\n", **spec).names
+    names = read_text(tmp_path, "id,a,y\n1,01,1\n2,02,2\n3,2A,2\n", **spec).names
     (path := tmp_path / "new.csv").write_text("id,a\n1,01\n")
     settings = Data.model_validate({"path": "."} | SPEC | spec)
-    assert read_study(path, settings, print, like=layout, response=False).Z.tolist() == [[1, 0, 0]]
+    assert read_study(path, settings, print, like=names, response=False).Z.tolist() == [[1, 0, 0]]
 
 
 def test_new_data_that_would_not_be_read_is_refused(tmp_path):

@@ -10,21 +10,25 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data import labels
 from ppdna_sweeps._data.dataset import Dataset, Names, check_size, plain_name
-from ppdna_sweeps._data.files import TableFiles
-from ppdna_sweeps._data.layouts import Series, ordered
-from ppdna_sweeps._data.scalars import Scalar, Scalars
+from ppdna_sweeps._data.gaps import positions
+from ppdna_sweeps._data.layouts.keyed import KeyedTable, ordered
+from ppdna_sweeps._data.layouts.long import read_long
+from ppdna_sweeps._data.layouts.opened import OpenTables
+from ppdna_sweeps._data.layouts.scalars import Scalar, Scalars
+from ppdna_sweeps._data.layouts.series import Series
+from ppdna_sweeps._data.layouts.wide import read_wide
+from ppdna_sweeps._data.spelling import labels
 
 _SET_MISSING = "Set data.missing to zero, mean or interpolate"
 
 
 class TableStudy:
-    """Reads what ``spec`` names. With ``like``, the result has that layout."""
+    """Reads what ``spec`` names. With ``like``, the result has those names."""
 
     def __init__(self, path: Path, spec: Data, like: Names | None, notify: Notify) -> None:
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
-        self._files = TableFiles(path, spec, like, notify)
+        self._files = OpenTables(path, spec, like, notify)
 
     def read(self, plan: Validation, response: bool) -> Dataset:
         """The samples, in the order of their keys."""
@@ -34,69 +38,72 @@ class TableStudy:
                 f"{self._path} is a table, so the sweep file needs data.response, and data.matrix or "
                 f"data.vector. For a start, run: ppdna init {self._path}"
             )
-        taken = [name for name in (spec.response.column, plan.by) if name]
-        named = [name for part in spec.vector or () for name in part.columns or ()]
-        series = [
-            found.within(spec.period, "data.period", spec.dates)
-            for part in spec.matrix or ()
-            for sheet in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())])
-            for found in sheet.matrix(part, taken + named)
-        ]
+        series = self._series(taken=[spec.response.column, plan.by])
         scalars = Scalars(self._files, spec, self._like, self._notify)
-        target = scalars.response(spec.response) if response else None
-        if leaks := [one.name for one in series if target and _gives_away(one, target)]:
-            self._notify(
-                f"the matrix column '{leaks[0]}' holds all that the response is made of. "
-                "Should it be left out, or data.period end earlier?"
-            )
-        taken = [name for name in (spec.response.column, plan.not_a_covariate) if name]
-        covariates = scalars.covariates(taken + [s.name for s in series])
+        target = None
+        if response:
+            target = scalars.response(spec.response)
+            self._point_out_leak(series, target)
+        taken = [spec.response.column, plan.not_a_covariate, *(one.name for one in series)]
+        covariates = scalars.covariates([name for name in taken if name])
+
         if self._like:
             self._files.require_new()
         self._files.agree_on_keys()
         samples = self._join(target)
-        rows = (
-            self._like.rows
-            if self._like
-            else sorted({r for s in series for r in s.rows}, key=labels.sort_key)
-        )
-        if not self._like:
-            labels.show_text_order("the matrix rows", rows, self._notify)
-        layout = self._like or Names(
-            rows,
-            [s.name for s in series],
-            [c.name for c in covariates],
-            {c.name: c.levels for c in covariates if c.levels},
-        )
-        X = self._matrix(_arranged(series, layout.columns, "data.matrix"), samples, rows)
-        Z = self._vector(_arranged(covariates, layout.variables, "data.vector"), samples, layout)
-        sheets = dict.fromkeys([*(one.sheet for one in series), *(one.sheet for one in covariates)])
-        written = {k: v for sheet in reversed(sheets) for k, v in sheet.spellings().items()}
-        order, ranks = self._by(plan.by, samples) if plan.by else (samples, None)
-        return Dataset(
-            X,
-            Z,
-            _labelled(target, samples) if target else np.zeros(0),
-            [written.get(s, s) for s in samples],
-            layout,
-            labels.positions(layout),
-            ranks,
-            order=order,
+        names = self._like or self._names(series, covariates)
+
+        X = self._matrix(_arranged(series, names.columns, "data.matrix"), samples, names.rows)
+        Z = self._vector(_arranged(covariates, names.variables, "data.vector"), samples, names)
+        y = _labelled(target, samples) if target else np.zeros(0)
+        written = _as_written(samples, [one.keyed for one in series] + [one.keyed for one in covariates])
+        order, by = self._by(plan.by, samples) if plan.by else (samples, None)
+        return Dataset(X, Z, y, written, names, positions(names), by, order=order)
+
+    def _series(self, taken: list[str | None]) -> list[Series]:
+        """The matrix's columns. ``*`` matches no name that is ``taken``, and no named covariate."""
+        spec, found = self._spec, []
+        covariates = [name for part in spec.vector or () for name in part.columns or ()]
+        for part in spec.matrix or ():
+            layout = read_long if part.rows else read_wide
+            for keyed in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())]):
+                used = [keyed.key, *(keyed.table.find(name) for name in (*taken, *covariates) if name)]
+                for series in layout(keyed, part, used):
+                    found.append(series.within(spec.period, "data.period", spec.dates))
+        return found
+
+    def _point_out_leak(self, series: list[Series], target: Scalar) -> None:
+        for one in series:
+            if _gives_away(one, target):
+                self._notify(
+                    f"the matrix column '{one.name}' holds all that the response is made of. "
+                    "Should it be left out, or data.period end earlier?"
+                )
+                return
+
+    def _names(self, series: list[Series], covariates: list[Scalar]) -> Names:
+        rows = sorted({row for one in series for row in one.rows}, key=labels.sort_key)
+        labels.show_text_order("the matrix rows", rows, self._notify)
+        return Names(
+            rows=rows,
+            columns=[one.name for one in series],
+            variables=[one.name for one in covariates],
+            levels={one.name: one.levels for one in covariates if one.levels},
         )
 
     def _join(self, target: Scalar | None) -> list[str]:
         rule = self._spec.unmatched
         held = {
-            sheet.table.path.name + (f" ({key[1]})" if key[1] else ""): set(sheet.samples.labels)
-            for key, sheet in self._files.sheets.items()
+            keyed.table.path.name + (f" ({key[1]})" if key[1] else ""): set(keyed.samples.labels)
+            for key, keyed in self._files.tables.items()
         }
         everyone = set().union(*held.values())
         kept = set(everyone)
         if target:
             answered = {
-                s for s, v in zip(target.sheet.samples.labels, target.values, strict=True) if not np.isnan(v)
+                s for s, v in zip(target.keyed.samples.labels, target.values, strict=True) if not np.isnan(v)
             }
-            held[f"the response in {target.sheet.table.path.name}"] = kept = answered
+            held[f"the response in {target.keyed.table.path.name}"] = kept = answered
         for where, present in held.items():
             if absent := sorted((everyone if rule == "error" else kept) - present, key=labels.sort_key):
                 message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
@@ -123,32 +130,32 @@ class TableStudy:
                 f"{self._path} has matrix rows that the model was not fitted to: {listing(extra, 5)}"
             )
         for j, one in enumerate(series):
-            values = _take(_take(one.values, one.sheet.samples.labels, samples).T, one.rows, rows).T
+            values = _take(_take(one.values, one.keyed.samples.labels, samples).T, one.rows, rows).T
             X[:, :, j], one.values = values, np.zeros(0)
             if self._spec.missing == "error" and np.isnan(values).any():
                 i, row = np.unravel_index(np.isnan(values).argmax(), values.shape)
                 raise InputError(
-                    f"{one.sheet.where(samples[i], rows[row])}, column '{one.name}': "
+                    f"{one.keyed.where(samples[i], rows[row])}, column '{one.name}': "
                     f"sample {samples[i]} has no value "
                     f"at {rows[row]}; {np.isnan(values).sum()} are absent or "
                     f"empty in this column. {_SET_MISSING}"
                 )
         return X
 
-    def _vector(self, covariates: list[Scalar], samples: list[str], layout: Names) -> Array:
-        check_size("the covariates", len(samples), len(layout.owners))
+    def _vector(self, covariates: list[Scalar], samples: list[str], names: Names) -> Array:
+        check_size("the covariates", len(samples), len(names.owners))
         columns = [np.zeros((len(samples), 0))]
-        for one, name in zip(covariates, layout.variables, strict=True):
-            values = _take(one.values, one.sheet.samples.labels, samples)[:, None]
+        for one, name in zip(covariates, names.variables, strict=True):
+            values = _take(one.values, one.keyed.samples.labels, samples)[:, None]
             if self._spec.missing == "error" and np.isnan(values).any():
                 sample = samples[np.isnan(values).argmax()]
                 raise InputError(
-                    f"{one.sheet.where(sample)}, column '{name}': sample "
+                    f"{one.keyed.where(sample)}, column '{name}': sample "
                     f"{sample} has no value. {_SET_MISSING}"
                 )
-            if name in layout.levels:
+            if name in names.levels:
                 known, own = (
-                    [plain_name(level) for level in layout.levels[name]],
+                    [plain_name(level) for level in names.levels[name]],
                     [plain_name(level) for level in one.levels],
                 )
                 if new := [level for level in one.levels if plain_name(level) not in known]:
@@ -163,24 +170,32 @@ class TableStudy:
         return np.hstack(columns)
 
     def _by(self, name: str, samples: list[str]) -> tuple[list[str], Array]:
-        sheets = list(self._files.sheets.values())
-        sheet = next((s for s in sheets if s.table.find(name) is not None), sheets[0])
-        column = sheet.table.index(name)
-        keys = ordered(sheet.table.keys(column))
+        tables = list(self._files.tables.values())
+        keyed = next((s for s in tables if s.table.find(name) is not None), tables[0])
+        column = keyed.table.index(name)
+        keys = ordered(keyed.table.keys(column))
         values = _take(
-            sheet.constant(column, keys.codes.astype(float), "validation.by must not vary"),
-            sheet.samples.labels,
+            keyed.constant(column, keys.codes.astype(float), "validation.by must not vary"),
+            keyed.samples.labels,
             samples,
         )
         if np.isnan(values).any():
             raise InputError(
-                f"{sheet.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
+                f"{keyed.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
             )
         return keys.labels, values
 
 
+def _as_written(samples: list[str], tables: list[KeyedTable]) -> list[str]:
+    """Each sample's key as it is spelled in the first table that has it."""
+    written: dict[str, str] = {}
+    for keyed in dict.fromkeys(tables):
+        written = keyed.spellings() | written
+    return [written.get(sample, sample) for sample in samples]
+
+
 def _gives_away(series: Series, target: Scalar) -> bool:
-    if series.sheet is not target.sheet or not target.cells:
+    if series.keyed is not target.keyed or not target.cells:
         return False
     cells = {*zip(series.columns, series.rows, strict=True), *((column, None) for column in series.columns)}
     return cells.issuperset(target.cells)
@@ -198,7 +213,7 @@ def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
 
 
 def _labelled(target: Scalar, samples: list[str]) -> Array:
-    values = _take(target.values, target.sheet.samples.labels, samples)
+    values = _take(target.values, target.keyed.samples.labels, samples)
     return np.array(target.levels)[values.astype(int)] if target.levels else values
 
 

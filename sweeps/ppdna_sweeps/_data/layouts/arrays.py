@@ -10,12 +10,13 @@ from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data import labels
-from ppdna_sweeps._data.array_file import ArrayFile, position
 from ppdna_sweeps._data.dataset import Dataset, Names, is_excluded, plain_name
-from ppdna_sweeps._data.variables import Variable
+from ppdna_sweeps._data.formats.array_file import ArrayFile
+from ppdna_sweeps._data.formats.variable import Variable
+from ppdna_sweeps._data.gaps import positions
+from ppdna_sweeps._data.layouts.axes import MATRIX, VECTOR, Block, samples_first
+from ppdna_sweeps._data.spelling import labels
 
-_AXES = {"first": 0, "middle": 1, "last": -1}
 _TABLE_KEYS = ("path", "sheet", "rows", "pattern", "exclude", "aggregate", "period", "categorical")
 
 
@@ -28,8 +29,8 @@ def read_arrays(path: Path, spec: Data, plan: Validation, like: Names | None, re
         y = target.values if target.values.dtype.kind == "U" else target.values.astype(float)
     n = y.size or None
     roles = [name for name in (_response_name(spec), spec.sample, plan.not_a_covariate) if name]
-    X, first_axis = _block(file, spec, "matrix", n, like, roles)
-    Z, second_axis = _block(file, spec, "vector", n or (X and len(X.values)), like, roles)
+    X, first_axis = _block(file, spec, MATRIX, n, like, roles)
+    Z, second_axis = _block(file, spec, VECTOR, n or (X and len(X.values)), like, roles)
     axes = {key: axis for key, axis in (("matrix", first_axis), ("vector", second_axis)) if axis is not None}
     if not (first := X or Z):
         raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
@@ -44,7 +45,7 @@ def read_arrays(path: Path, spec: Data, plan: Validation, like: Names | None, re
     _require_one_order(path, [keys, *(v.names[0] for v in (X, Z, target) if v and v.names)])
     samples = keys or _names(first, 0, "")
     X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
-    layout = like or Names(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"), axes=axes)
+    names = like or Names(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"), axes=axes)
     if like:
         X = _aligned(path, _aligned(path, X, 1, like.rows, ""), 2, like.columns, "")
         Z = _aligned(path, Z, 1, like.variables, "z")
@@ -57,8 +58,8 @@ def read_arrays(path: Path, spec: Data, plan: Validation, like: Names | None, re
         Z.values,
         y,
         samples,
-        layout,
-        labels.positions(layout),
+        names,
+        positions(names),
         ranks,
         file.vector(label, "data.groups", Z.values.shape[1]).values
         if label and not like and Z.values.size
@@ -167,66 +168,26 @@ def _refuse_table_keys(path: Path, spec: Data) -> None:
 
 
 def _block(
-    file: ArrayFile,
-    spec: Data,
-    key: str,
-    n: int | None,
-    like: Names | None,
-    roles: list[str],
+    file: ArrayFile, spec: Data, block: Block, n: int | None, like: Names | None, roles: list[str]
 ) -> tuple[Variable | None, int | None]:
     """The array with its samples first, and the axis that held them. ``roles`` name no covariate."""
-    name, axes, parts = ("X", 3, spec.matrix) if key == "matrix" else ("Z", 2, spec.vector)
-    shape, told = None, like.axes.get(key) if like else None
-    if like:
-        shape = (len(like.rows), len(like.columns)) if key == "matrix" else (len(like.variables),)
-    if parts == [] or (shape and not all(shape)) or (parts is None and not shape and not file.find(name)):
+    parts = spec.matrix if block is MATRIX else spec.vector
+    fitted_shape = block.fitted_shape(like)
+    if parts == [] or (fitted_shape and 0 in fitted_shape):
         return None, None
+    if parts is None and not like and not file.find(block.usual_name):
+        return None, None
+    name, excluded = block.usual_name, []
     if parts:
-        if len(parts) > 1 or len(parts[0].columns or ()) != 1:
-            raise file.error(f"data.{key} must be the name of one array")
-        name = (parts[0].columns or [name])[0]
-    variable, excluded = file.get(name, f"data.{key}"), parts[0].exclude if parts else []
+        if len(parts) > 1 or not parts[0].columns or len(parts[0].columns) > 1:
+            raise file.error(f"data.{block.key} must be the name of one array")
+        name, excluded = parts[0].columns[0], parts[0].exclude
+    variable = file.get(name, f"data.{block.key}")
     if variable.frame:
         variable = _covariates_alone(file, variable, roles, excluded, like)
     elif excluded:
-        raise file.error(f"data.{key}.exclude needs a table or a data frame")
-    values, names = variable.values, variable.names
-    if not values.size and not shape:
+        raise file.error(f"data.{block.key}.exclude needs a table or a data frame")
+    if not variable.values.size and not like:
         return None, None
-    if told is None and spec.sample_axis:
-        told = _AXES[spec.sample_axis] % axes
-    if values.shape == shape:  # one sample
-        values, names, told = values[None], names and (None, *names), 0
-    elif axes == 2 and values.ndim == 1:  # one covariate
-        values, names = values[:, None], names and (*names, None)
-    if values.ndim != axes:
-        raise file.error(
-            f"'{name}' must have {axes} axes, but has shape {values.shape}; "
-            f"name the right array with data.{key}"
-        )
-    fits = [
-        axis
-        for axis in range(axes)
-        if n in (None, values.shape[axis]) and shape in (None, values.shape[:axis] + values.shape[axis + 1 :])
-    ]
-    if told in fits or (spec.sample_axis and axes == 3):
-        fits = [axis for axis in fits if axis == told]
-    if not fits:
-        wanted = (f"{n} samples" if n else "samples") + (f" of shape {shape}" if shape else "")
-        raise file.error(
-            f"'{name}' has shape {values.shape}, but must hold {wanted} along "
-            f"its {spec.sample_axis or 'sample'} axis"
-        )
-    if len(fits) > 1 and values.shape[fits[0]] > 1:
-        raise InputError(
-            f"{file.path}: '{name}' has shape {values.shape}. Which axis holds the samples? "
-            "Set data.sample_axis to first or last"
-        )
-    if spec.missing == "error" and np.isnan(values).any():
-        raise InputError(
-            f"{file.path}: {position(name, np.isnan(values))} is missing, with {np.isnan(values).sum() - 1} "
-            "more. Set data.missing to zero, mean or interpolate"
-        )
-    order = [fits[0], *(axis for axis in range(axes) if axis != fits[0])]
-    values = np.ascontiguousarray(values.transpose(order))
-    return Variable(values, tuple(names[i] for i in order) if names else ()), fits[0]
+    variable, axis = samples_first(file, name, variable, block, n, spec, like)
+    return variable, axis

@@ -7,37 +7,38 @@ from pathlib import Path
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data import labels
 from ppdna_sweeps._data.dataset import Names
-from ppdna_sweeps._data.layouts import Sheet
-from ppdna_sweeps._data.table import Table
+from ppdna_sweeps._data.formats.table import Table
+from ppdna_sweeps._data.layouts.keyed import KeyedTable
+from ppdna_sweeps._data.spelling import labels
 
 
-class TableFiles:
+class OpenTables:
     """``path`` is the main file, or the folder of them all."""
 
     def __init__(self, path: Path, spec: Data, like: Names | None, notify: Notify) -> None:
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
-        #: What is open, by its file and its Excel sheet.
-        self.sheets: dict[tuple[Path, str | None], Sheet] = {}
+        #: What is open, by its file and its worksheet.
+        self.tables: dict[tuple[Path, str | None], KeyedTable] = {}
 
     def open(
-        self, patterns: Sequence[str] | None, name: str | None, wanted: Sequence[str | None]
-    ) -> list[Sheet]:
-        """One part's tables. ``name`` is an Excel sheet, and ``wanted`` columns help to find the header."""
+        self, patterns: Sequence[str] | None, worksheet: str | None, wanted: Sequence[str | None]
+    ) -> list[KeyedTable]:
+        """One part's tables. The ``wanted`` columns help to find the header."""
         if not patterns and self._path.is_dir():
             raise InputError(
                 f"{self._path} is a folder, so data.matrix, data.vector and data.response each need a path"
             )
         paths = [path for pattern in patterns for path in self._find(pattern)] if patterns else [self._path]
-        name, names = name or self._spec.sheet, [text for text in (self._spec.sample, *wanted) if text]
+        worksheet = worksheet or self._spec.sheet
+        names = [text for text in (self._spec.sample, *wanted) if text]
         for path in paths:
-            if (path, name) not in self.sheets:
-                table = Table(path, name, names, self._spec, self._notify)
-                self.sheets[path, name] = Sheet(table, self._spec, self._like)
-        if len(self.sheets) > 1 and not self._spec.sample:
+            if (path, worksheet) not in self.tables:
+                table = Table(path, worksheet, names, self._spec, self._notify)
+                self.tables[path, worksheet] = KeyedTable(table, self._spec, self._like)
+        if len(self.tables) > 1 and not self._spec.sample:
             raise InputError("several tables need data.sample: the column that they are joined on")
-        return [self.sheets[path, name] for path in paths]
+        return [self.tables[path, worksheet] for path in paths]
 
     def _find(self, pattern: str) -> list[Path]:
         literal = (self._path if self._path.is_dir() else self._path.parent) / Path(pattern).expanduser()
@@ -52,7 +53,7 @@ class TableFiles:
     def require_new(self) -> None:
         """Refuse to read the fitted data again in place of the new."""
         place = os.path.abspath(self._path)
-        if not any(Path(os.path.abspath(path)).is_relative_to(place) for path, _ in self.sheets):
+        if not any(Path(os.path.abspath(path)).is_relative_to(place) for path, _ in self.tables):
             raise InputError(
                 f"{self._path} would not be read, since each part of the data has a path of its own. "
                 "Give a folder that holds the new files under those names, which must not be absolute"
@@ -60,6 +61,6 @@ class TableFiles:
 
     def agree_on_keys(self) -> None:
         """If 1.1 and 1.10 are two codes in one table, another must not call the second 1.1."""
-        if len(self.sheets) > 1 and any(sheet.has_codes() for sheet in self.sheets.values()):
-            for sheet in self.sheets.values():
-                sheet.use_spellings()
+        if len(self.tables) > 1 and any(keyed.has_codes() for keyed in self.tables.values()):
+            for keyed in self.tables.values():
+                keyed.use_spellings()

@@ -6,7 +6,8 @@ import numpy as np
 
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.variables import Variable, read_variables
+from ppdna_sweeps._data.formats.catalogue import read_variables
+from ppdna_sweeps._data.formats.variable import Variable
 
 
 class ArrayFile:

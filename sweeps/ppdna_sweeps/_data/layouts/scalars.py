@@ -7,37 +7,40 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, Response, VectorPart
-from ppdna_sweeps._data import labels
 from ppdna_sweeps._data.dataset import Names, plain_name
-from ppdna_sweeps._data.files import TableFiles
-from ppdna_sweeps._data.layouts import Series, Sheet, aggregate, among
-from ppdna_sweeps._data.numbers import MISSING, parse_number
+from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
+from ppdna_sweeps._data.layouts.long import long_series
+from ppdna_sweeps._data.layouts.opened import OpenTables
+from ppdna_sweeps._data.layouts.series import Series, aggregate
+from ppdna_sweeps._data.layouts.wide import dated_columns, wide_series
+from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.spelling.numbers import MISSING, parse_number
 
 
 @dataclass
 class Scalar:
-    """One value for each of a sheet's samples: a number, or a position in ``levels``."""
+    """One value for each of a table's samples: a number, or a position in ``levels``."""
 
     name: str
-    sheet: Sheet
+    keyed: KeyedTable
     values: Array
     levels: list[str] = field(default_factory=list)
-    #: The sheet's columns that it comes from, each with its row if it is an aggregate of rows.
+    #: The table's columns that it comes from, each with its row if it is an aggregate of rows.
     cells: list[tuple[int, str | None]] = field(default_factory=list)
 
 
 class Scalars:
-    """Reads them from ``files``. With ``like``, only that layout's covariates are wanted."""
+    """Reads them from ``files``. With ``like``, only the covariates of those names are wanted."""
 
-    def __init__(self, files: TableFiles, spec: Data, like: Names | None, notify: Notify) -> None:
+    def __init__(self, files: OpenTables, spec: Data, like: Names | None, notify: Notify) -> None:
         self._files, self._spec, self._like, self._notify = files, spec, like, notify
         self._rows = next((part.rows for part in spec.matrix or () if part.rows), None)
         self._categorical = {plain_name(name) for name in spec.categorical}
 
     def _scalar(
-        self, name: str, sheet: Sheet, column: int, part: VectorPart | Response, text: bool
+        self, name: str, keyed: KeyedTable, column: int, part: VectorPart | Response, text: bool
     ) -> Scalar:
-        table, how, rows = sheet.table, part.aggregate, part.rows
+        table, how, rows = keyed.table, part.aggregate, part.rows
         hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
         if text:
             texts, codes = table.texts(column)
@@ -54,13 +57,13 @@ class Scalars:
             order = {plain_name(level): i for i, level in enumerate(names)}
             place = {t: order[plain_name(level)] for t, level in zip(given, spelled, strict=True)}
             values = np.array([place.get(t, np.nan) for t in texts], float)[codes]
-            return Scalar(name, sheet, sheet.constant(column, values, "A category must not vary"), names)
+            return Scalar(name, keyed, keyed.constant(column, values, "A category must not vary"), names)
         if not how:
-            values = sheet.constant(column, table.numbers(column), hint)
-            return Scalar(name, sheet, values, cells=[(column, None)])
+            values = keyed.constant(column, table.numbers(column), hint)
+            return Scalar(name, keyed, values, cells=[(column, None)])
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
         if order_column is not None:
-            return self._aggregated(sheet.long(name, column, order_column), part)
+            return self._aggregated(long_series(keyed, name, column, order_column), part)
         if how == "last" or (isinstance(part, Response) and part.period):
             what = "'aggregate: last'" if how == "last" else "a period"
             raise InputError(f"{table.path}: {what} for '{name}' needs 'rows': the column to order by")
@@ -68,12 +71,12 @@ class Scalars:
             self._notify(
                 f"data.period does not limit '{name}' in {table.path.name}, unless you give its 'rows'"
             )
-        numbers, codes = table.numbers(column), sheet.samples.codes
+        numbers, codes = table.numbers(column), keyed.samples.codes
         lines = np.lexsort((numbers, codes))
         ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
-        spread = np.full((len(sheet.samples.labels), ranks.max() + 1), np.nan)
+        spread = np.full((len(keyed.samples.labels), ranks.max() + 1), np.nan)
         spread[codes[lines], ranks] = numbers[lines]
-        return Scalar(name, sheet, aggregate(spread, how))
+        return Scalar(name, keyed, aggregate(spread, how))
 
     def _aggregated(self, series: Series, part: VectorPart | Response) -> Scalar:
         period, key = (
@@ -84,21 +87,21 @@ class Scalars:
         series = series.within(period, key, self._spec.dates)
         values = aggregate(series.values, str(part.aggregate))
         return Scalar(
-            series.name, series.sheet, values, cells=list(zip(series.columns, series.rows, strict=True))
+            series.name, series.keyed, values, cells=list(zip(series.columns, series.rows, strict=True))
         )
 
     def covariates(self, taken: list[str]) -> list[Scalar]:
         """``*`` matches no name that is ``taken``, and no column that has been read as a series."""
         found, wanted = [], among(self._like.variables if self._like else None)
         for part in self._spec.vector or ():
-            for sheet in self._files.open(part.path, part.sheet, part.columns or ()):
-                used = [sheet.key, *(sheet.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
-                for name, column in sheet.table.select(
-                    part.columns, part.exclude, [*used, *sheet.in_series]
+            for keyed in self._files.open(part.path, part.sheet, part.columns or ()):
+                used = [keyed.key, *(keyed.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
+                for name, column in keyed.table.select(
+                    part.columns, part.exclude, [*used, *keyed.in_series]
                 ).items():
                     if wanted(name):
                         found.append(
-                            self._scalar(name, sheet, column, part, plain_name(name) in self._categorical)
+                            self._scalar(name, keyed, column, part, plain_name(name) in self._categorical)
                         )
         for name in self._spec.categorical:
             if plain_name(name) not in {plain_name(c.name) for c in found}:
@@ -110,18 +113,18 @@ class Scalars:
 
     def response(self, part: Response) -> Scalar:
         """Numbers, or two labels."""
-        sheet, *others = self._files.open([part.path] if part.path else None, part.sheet, [part.column])
+        keyed, *others = self._files.open([part.path] if part.path else None, part.sheet, [part.column])
         if others or not (part.column or part.aggregate):
             raise InputError("data.response needs one file, and a column or an aggregate")
         if not part.column:
-            return self._aggregated(sheet.wide("the response", sheet.dated_columns()), part)
-        column = sheet.table.index(part.column)
+            return self._aggregated(wide_series(keyed, "the response", dated_columns(keyed)), part)
+        column = keyed.table.index(part.column)
         texts = (
             []
             if part.aggregate
-            else [t for t in sheet.table.texts(column).labels if t.lower() not in MISSING]
+            else [t for t in keyed.table.texts(column).labels if t.lower() not in MISSING]
         )
         words = bool(texts) and all(
             t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None for t in texts
         )
-        return self._scalar(part.column, sheet, column, part, words)
+        return self._scalar(part.column, keyed, column, part, words)

@@ -14,13 +14,12 @@ from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.text import encoding_of, require_file
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data import labels
-from ppdna_sweeps._data.binary import BINARY_FORMATS
 from ppdna_sweeps._data.dataset import is_excluded, is_like, plain_name
-from ppdna_sweeps._data.delimited import read_delimited
-from ppdna_sweeps._data.numbers import MISSING, decimal_marks, parse_number
+from ppdna_sweeps._data.formats.catalogue import BINARY_TABLE_FORMATS
+from ppdna_sweeps._data.formats.delimited import read_delimited
+from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.spelling.numbers import MISSING, decimal_marks, parse_number
 
-TABLE_FORMATS = (".csv", ".tsv", ".txt", *BINARY_FORMATS)
 _USUAL_GAPS, _NO_TEXT = pa.array(("", "NA")), pa.scalar(None, pa.string())
 _SPACES = " \t\r\n\u00a0\u200b\ufeff"
 
@@ -36,13 +35,13 @@ class Table:
     """The lines of one file that are not blank. ``wanted`` names help to find the header."""
 
     def __init__(
-        self, path: Path, sheet: str | None, wanted: Sequence[str], spec: Data, notify: Notify
+        self, path: Path, worksheet: str | None, wanted: Sequence[str], spec: Data, notify: Notify
     ) -> None:
         self.path, self._spec, self._notify = path, spec, notify
-        if reader := BINARY_FORMATS.get(path.suffix.lower()):
+        if reader := BINARY_TABLE_FORMATS.get(path.suffix.lower()):
             require_file(path)
             try:
-                self._raw = reader(path, sheet, wanted)
+                self._raw = reader(path, worksheet, wanted)
             except InputError:
                 raise
             except Exception as error:  # each library has its own errors for a damaged file
@@ -50,7 +49,7 @@ class Table:
         else:
             self._raw = read_delimited(path, encoding_of(path, notify, spec.encoding), wanted)
         self.names = [name.strip(_SPACES) for name in self._raw.header]
-        self._folded = [plain_name(name) for name in self.names]
+        self._plain_names = [plain_name(name) for name in self.names]
         self._kept = self._filled_lines()
         self.size = len(self._raw.columns[0]) if self._kept is None else self._kept.size
         if not self.size:
@@ -80,7 +79,7 @@ class Table:
     def find(self, name: str) -> int | None:
         """The column called ``name``, or by one of its spellings separated by ``|``."""
         for option in (name, *name.split("|")):
-            found = [i for i, other in enumerate(self._folded) if other == plain_name(option)]
+            found = [i for i, other in enumerate(self._plain_names) if other == plain_name(option)]
             exact = [i for i in found if self.names[i] == option]
             if len(found) > 1 and len(exact) != 1:
                 raise InputError(

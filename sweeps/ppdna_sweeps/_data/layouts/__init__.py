@@ -1,0 +1,1 @@
+"""Tables and named arrays as samples. Nothing here knows a file format."""

@@ -1,0 +1,125 @@
+"""A table whose lines belong to samples."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._data.dataset import Names, check_size, plain_name
+from ppdna_sweeps._data.formats.table import Coded, Table
+from ppdna_sweeps._data.spelling import labels
+
+
+def ordered(column: Coded) -> Coded:
+    """The same column with its labels distinct and sorted."""
+    names, ranks = labels.ranked(column.labels)
+    return Coded(names, ranks[column.codes])
+
+
+class KeyedTable:
+    """A table whose lines belong to samples. With ``like``, only the columns of those names are wanted."""
+
+    def __init__(self, table: Table, spec: Data, like: Names | None = None) -> None:
+        self.table, self.spec, self.like = table, spec, like
+        self.key = table.index(spec.sample) if spec.sample else None
+        self._rows: dict[int, Coded] = {}
+        #: The columns that have been read as part of a wide layout.
+        self.in_series: set[int] = set()
+
+    @cached_property
+    def samples(self) -> Coded:
+        """Each line's sample. With no key, each line is a sample."""
+        if self.key is None:
+            return Coded([str(i + 1) for i in self.table.records], np.arange(self.table.size))
+        # New samples are not split, so the day and month of their keys need not be told apart.
+        return ordered(self.table.keys(self.key, in_any_order=bool(self.like)))
+
+    def has_codes(self) -> bool:
+        """Whether the keys are compared as they are written, not as numbers or dates."""
+        values = {labels.ordinal(label) for label in self.samples.labels}
+        return None in values or len(values) < len(self.samples.labels)
+
+    def use_spellings(self) -> None:
+        """From now on, call each sample as the file does."""
+        written = self.spellings()
+        self.samples = Coded([written[label] for label in self.samples.labels], self.samples.codes)
+
+    def spellings(self) -> dict[str, str]:
+        """Each sample's key as the file writes it."""
+        if self.key is None:
+            return {}
+        texts, codes = self.table.texts(self.key)
+        written = np.empty(len(self.samples.labels), int)
+        written[self.samples.codes] = codes
+        return {label: texts[code] for label, code in zip(self.samples.labels, written, strict=True)}
+
+    def where(self, sample: str, row: str | None = None) -> str:
+        """The file, and the first line of this sample and row if there is one."""
+        lines = np.array([label == sample for label in self.samples.labels])[self.samples.codes]
+        for rows in self._rows.values() if row else ():
+            lines &= np.array([label == row for label in rows.labels])[rows.codes]
+        return f"{self.table.path}" + (
+            f", line {self.table.line(int(lines.argmax()))}" if lines.any() else ""
+        )
+
+    def rows(self, column: int) -> Coded:
+        """Each line's matrix row. No two lines may have the same sample and row."""
+        if column not in self._rows:
+            rows = self._rows[column] = ordered(self.table.keys(column))
+            self._refuse_strays(column, rows)
+            check_size(f"{self.table.path}: a matrix column", len(self.samples.labels), len(rows.labels))
+            self.refuse_repeats(rows)
+        return self._rows[column]
+
+    def _refuse_strays(self, column: int, rows: Coded) -> None:
+        """One mistyped label would make all the others be ordered as text."""
+        if (stray := labels.stray(rows.labels)) is not None:
+            message = f"'{rows.labels[stray]}' is not a number or date like the other rows"
+            raise self.table.error(int((rows.codes == stray).argmax()), column, message)
+
+    def refuse_repeats(self, rows: Coded | None = None) -> None:
+        """Name the keys that are on more than one line."""
+        width = len(rows.labels) if rows else 1
+        places = self.samples.codes.astype(np.int64) * width + (rows.codes if rows else 0)
+        seen = np.zeros(len(self.samples.labels) * width, bool)
+        seen[places] = True
+        if np.count_nonzero(seen) == places.size:
+            return
+        values, counts = np.unique(places, return_counts=True)
+        repeated = values[counts > 1]
+        names = (
+            self.samples.labels[p // width] + (f" at {rows.labels[p % width]}" if rows else "")
+            for p in repeated[:10_000]
+        )
+        first, second = (self.table.line(row) for row in np.flatnonzero(places == repeated[0])[:2])
+        hint = "" if rows else " If the table has a line for each matrix row, set data.matrix.rows."
+        raise InputError(
+            f"{self.table.path}, lines {first} and {second}: duplicate keys: {listing(names, 5)}.{hint}"
+        )
+
+    def constant(self, column: int, values: Array, hint: str) -> Array:
+        """Each sample's one value in a column. Lines that leave it empty do not count."""
+        codes = self.samples.codes
+        out, differs = one_for_each(codes, values)
+        if differs.any():
+            row = int(differs.argmax())
+            other = self.table.line(int(((codes == codes[row]) & (values == out[codes[row]])).argmax()))
+            message = f"sample {self.samples.labels[codes[row]]} has another value on line {other}. {hint}"
+            raise self.table.error(row, column, message)
+        return out
+
+
+def among(known: list[str] | None) -> Callable[[str], bool]:
+    """A test for the columns that a model was fitted to; all pass if there is no model yet."""
+    names = {plain_name(name) for name in known or ()}
+    return lambda name: known is None or plain_name(name) in names
+
+
+def one_for_each(codes: Array, values: Array) -> tuple[Array, Array]:
+    """A value for each code, and which lines have another. NaN does not count."""
+    out, given = np.full(codes.max() + 1, np.nan), ~np.isnan(values)
+    out[codes[given]] = values[given]
+    return out, given & (out[codes] != values)

@@ -1,0 +1,56 @@
+"""One column of the matrix, for every sample."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._data.layouts.keyed import KeyedTable
+from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.spelling.dates import last_moment
+
+
+@dataclass
+class Series:
+    """One matrix column: ``values[sample, row]``, with NaN for an absent line or empty cell."""
+
+    name: str
+    keyed: KeyedTable
+    rows: list[str]
+    #: For each row, the table's column that it was read from.
+    columns: list[int]
+    values: Array
+
+    def within(self, period: tuple[str, str] | None, key: str, dates: str | None) -> "Series":
+        """The rows from the first of the period to its last. ``key`` is its name in the sweep file."""
+        if not period:
+            return self
+        try:
+            first, last = (labels.sort_key(end)[:2] for end in labels.canonical(period, "point", dates))
+        except labels.Ambiguous as error:
+            raise InputError(f"{key}: {error}") from None
+        if isinstance(last[1], datetime):
+            last = last[0], last_moment(period[1], last[1])
+        inside = [i for i, row in enumerate(self.rows) if first <= labels.sort_key(row)[:2] <= last]
+        if not inside:
+            raise InputError(
+                f"{key} holds none of the rows of {self.name}, "
+                f"which run from {self.rows[0]} to {self.rows[-1]}"
+            )
+        rows, columns = [self.rows[i] for i in inside], [self.columns[i] for i in inside]
+        return Series(self.name, self.keyed, rows, columns, self.values[:, inside])
+
+
+def aggregate(values: Array, how: str) -> Array:
+    """Each sample's sum, mean, largest or last value, of those that it has."""
+    given = ~np.isnan(values)
+    counts = given.sum(axis=1)
+    if how == "max":
+        result = np.where(given, values, -np.inf).max(axis=1)
+    elif how == "last":
+        result = values[np.arange(len(values)), values.shape[1] - 1 - given[:, ::-1].argmax(axis=1)]
+    else:
+        result = np.nansum(values, axis=1) / (np.maximum(counts, 1) if how == "mean" else 1)
+    return np.where(counts > 0, result, np.nan)
