@@ -17,7 +17,7 @@ import ppdna
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import header, row
-from ppdna_sweeps._data.variables import read_variables
+from ppdna_sweeps._data.formats.catalogue import read_variables
 from ppdna_sweeps._driver import prepare
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from benchmarks.common import header, row
 from ppdna_sweeps._report.published import published
-from ppdna_sweeps._results.results import Results, summarise
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.statistics import summarise
 from ppdna_sweeps._storage.store import Store
 
 

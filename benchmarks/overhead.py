@@ -27,17 +27,18 @@ def main(quick: bool) -> None:
     plan = problems.plan(replications=runs, models=["NFL", "NFL-MCP"])
     spent = dict.fromkeys(("convex", "solving", "refined"), 0.0)
     with tempfile.TemporaryDirectory() as folder, (store := Store(Path(folder))).held():
-        write_manifest(store, merged_manifest(store, plan.description()))
+        write_manifest(store, merged_manifest(store, plan.manifest()))
         mirror, schedule, units = Mirror(store, default_uri(store)), Schedule(plan, store, print), []
-        while task := schedule.next():
-            began = time.perf_counter()
-            schedule.finish(task, outcome := worker.run(task, plan.sources[task.scenario]))
+        while assignment := schedule.next():
+            key, began = assignment.task.key, time.perf_counter()
+            result = worker.run(assignment, plan.sources[key.scenario])
+            schedule.finish(key, result)
             mirror.update(final=False)
-            seconds = time.perf_counter() - began
-            spent["refined" if getattr(task, "concave", False) else "convex"] += seconds
-            spent["solving"] += outcome.arrays["seconds"].sum() if "seconds" in outcome.arrays else 0
+            spent["refined" if key.model == "NFL-MCP" else "convex"] += time.perf_counter() - began
+            if assignment.task.cells:
+                spent["solving"] += result.column("seconds").sum()
             units.append(unit())
-        assert not Results(store).runs["unconverged"].any()
+        assert not Results(store).table["unconverged"].any()
     convex, solving, refined = (value / runs / median(units) for value in spent.values())
     header("Standard NFL run, mean of " + str(runs), "Units", "Target")
     row("In the solver", solving, "")

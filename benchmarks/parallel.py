@@ -23,7 +23,7 @@ def _bare(replication: int) -> tuple[float, float]:
     with threadpool_limits(1):
         training = source.training(replication, 0)
         cells = ppdna.score_cells(
-            plan.specs[0].grid(training).cells(), *source.held_out(replication, 0, training)
+            plan.methods[0].model.grid(training).cells(), *source.held_out(replication, 0, training)
         )
         assert sum(1 for _ in cells) == _POINTS**3
     return began, time.time()
@@ -35,10 +35,10 @@ def _on_ray() -> float:
         results = ppdna_sweeps.run(problems.STANDARD, folder, workers=_WORKERS, overrides=overrides)
         store = Store(results.folder)
         starts = [
-            store.path("cells", key).stat().st_mtime - sum(store.read_cells(key)[1].values())
-            for key in store.keys("cells")
+            store.cells.path(name).stat().st_mtime - sum(store.cells.read(name).cost)
+            for name in store.cells.names()
         ]
-        return max(store.read_facts(key)["finished"] for key in store.keys("runs")) - min(starts)
+        return max(store.runs.path(name).stat().st_mtime for name in store.runs.names()) - min(starts)
 
 
 def _in_processes() -> float:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems, rivals
 from benchmarks.common import header, row, timed
-from ppdna_sweeps._engine.on_ray import connected
+from ppdna_sweeps._engine.ray_session import connected
 
 ACCURACY = 1e-8  # (objective − best) / (1 + |best|)
 

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +14,24 @@ import pyarrow.csv
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import alone, header, peak_bytes, row, timed
-from ppdna_sweeps import _driver
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.study import read_study
-from ppdna_sweeps._engine.plan import GridTask
+from ppdna_sweeps._engine.executor import Finished, work_through
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._engine.worker import Outcome, Worker
+from ppdna_sweeps._engine.worker import Assignment, Worker
+from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._storage.manifest import merged_manifest, write_manifest
 from ppdna_sweeps._storage.store import Store
 
 
 class _Instant:
-    """An executor that answers at once, with a real task's columns and the right α values."""
+    """An executor that answers at once, with records of the real sizes and columns."""
 
     def __init__(self) -> None:
         small = problems.plan(**{"grid.points": 2})
-        job, source = next(small.jobs()), small.sources["square-S2"]
-        self._cells = Worker().run(job.grids[0], source)
-        self._final = Worker().run(job.finals[0]._replace(cell=(0.1, 0.1, 0.1)), source)
+        (scoring, final), source = next(small.batches()), small.sources["square-S2"]
+        self._cells = Worker().run(Assignment(scoring), source)
+        self._final = Worker().run(Assignment(final, [self._cells]), source)
         self._task: Any = None
         self._rng = np.random.default_rng(0)
         self.log: list[tuple[float, int]] = []
@@ -38,44 +39,39 @@ class _Instant:
     def has_room(self) -> bool:
         return self._task is None
 
-    def submit(self, task: Any) -> None:
-        self._task = task
+    def submit(self, assignment: Assignment) -> None:
+        self._task = assignment.task
 
-    def collect(self) -> Any:
+    def collect(self) -> list[Finished] | None:
         task, self._task = self._task, None
-        if not isinstance(task, GridTask):
-            self.log.append((time.perf_counter(), psutil.Process().memory_info().rss))
-            return task and [(task, self._final)]
-        index = np.indices((20, 20, 20)).reshape(3, -1)
-        alphas = np.array(task.spec.alphas)[
-            index[:, np.isin(index[2] - index[1], task.spec.parts()[task.part])]
+        if task is None:
+            return None
+        if task.cells:
+            return [Finished(task.key, self._made_up_cells(task.cells))]
+        self.log.append((time.perf_counter(), psutil.Process().memory_info().rss))
+        tuning = replace(self._final.run.tuning, index=self._rng.integers(20, size=3).tolist())
+        run = replace(self._final.run, replication=task.key.replication, tuning=tuning)
+        return [Finished(task.key, self._final._replace(run=run, surface=1 + self._rng.random((20, 20, 20))))]
+
+    def _made_up_cells(self, count: int) -> Cells:
+        table = self._cells.table.take(np.arange(count) % len(self._cells.table))
+        columns = [
+            1 + self._rng.random(count) if column.type == pa.float64() and "alpha" not in name else column
+            for name, column in zip(table.column_names, table.columns, strict=True)
         ]
-        size = alphas.shape[1]
-        arrays = {
-            k: 1 + self._rng.random(size) if v.dtype == float else np.resize(v, size)
-            for k, v in self._cells.arrays.items()
-        }
-        return [
-            (
-                task,
-                Outcome(
-                    arrays | dict(zip(("alpha1", "alpha2", "alpha2_prime"), alphas, strict=True)),
-                    self._cells.facts,
-                ),
-            )
-        ]
+        return Cells(pa.table(columns, table.schema), self._cells.cost)
 
 
 def _fill(folder: Path, replications: int) -> tuple[list[tuple[float, int]], int]:
-    plan, store, executor = (
-        problems.plan(replications=replications, **{"grid.independent": True}),
-        Store(folder),
-        _Instant(),
-    )
+    plan = problems.plan(replications=replications, **{"grid.independent": True})
+    store, executor = Store(folder), _Instant()
     with store.held():
-        write_manifest(store, manifest := merged_manifest(store, plan.description()))
-        assert not _driver._drive(executor, Schedule(plan, store, print), plan, store, manifest)
-    return executor.log[:-1], peak_bytes()
+        write_manifest(store, merged_manifest(store, plan.manifest()))
+        schedule = Schedule(plan, store, print)
+        for _ in work_through(schedule, executor):
+            pass
+    assert not schedule.left
+    return executor.log, peak_bytes()
 
 
 def _report(folder: Path) -> tuple[float, int, int]:

@@ -5,21 +5,22 @@ from statistics import median
 
 from benchmarks import problems
 from benchmarks.common import header, peak_bytes, row, timed, unit
-from ppdna_sweeps._engine.worker import Worker, solve_common
+from ppdna_sweeps._engine.worker import Assignment, Worker
 
 
 def main(quick: bool) -> None:
     """Each task by a worker that does them all, and by a new one with the common fits, as on a cluster."""
     plan = problems.plan(**{"grid.independent": True, "grid.points": 12 if quick else 20})
-    source, tasks = plan.sources["square-S2"], next(plan.jobs()).grids
+    source = plan.sources["square-S2"]
+    tasks = [Assignment(task) for task in next(plan.batches()) if task.cells]
     single, times, units, peak = Worker(), [], [], 0
     problems.warm_up()
-    wait, common = timed(partial(solve_common, tasks[0], source))
-    for task in tasks:
+    wait, common = timed(partial(Worker().take_shortcut, tasks[0].task.shortcut, source))
+    for part, task in enumerate(tasks):
         whole = timed(partial(single.run, task, source))[0]
         peak = peak or peak_bytes()  # before a second worker shares this process
         times.append((whole, timed(partial(Worker().run, task, source, common))[0]))
-        units += [unit()] if task.part % 4 == 0 else []
+        units += [unit()] if part % 4 == 0 else []
     together, apart = map(sum, zip(*times, strict=True))
     header(
         "Tasks",

@@ -6,7 +6,6 @@ import graphlib
 import importlib
 import inspect
 import re
-import shutil
 import subprocess
 import sys
 import typing
@@ -22,7 +21,7 @@ from ppdna_sweeps import _cli
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._config.schema import SweepFile
 from shared import ROOT, blocks
-from sweeping import cli, quick, stamps
+from sweeping import cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = {
@@ -79,26 +78,6 @@ def test_the_public_interface_is_pinned():
     )
 
 
-@pytest.mark.parametrize("name", ["simulation", "study"])
-def test_a_folder_of_format_1_opens_reports_and_grows(tmp_path, name):
-    folder = shutil.copytree(ROOT / "tests/format1", tmp_path / "copy") / name
-    before, expected = stamps(folder), (folder / "runs.csv").read_text()
-    sweep = ppdna_sweeps.load(folder)
-    assert sweep.status()["state"] == "finished" and len(sweep.cells()) == sweep.status()["cells"]["total"]
-    assert (
-        "RMSE-y" in sweep.write_report().read_text("utf-8") and (folder / "runs.csv").read_text() == expected
-    )
-    if name == "study":
-        assert sweep.predict(folder.with_suffix(".csv"))["prediction"].std() > 1
-    shutil.rmtree(folder / "runs")  # so the stored cells must give the stored choice and test error again
-    grown = quick(folder.with_suffix(".yaml"), folder, replications=2).runs
-    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.suffix == ".parquet")
-    assert len(grown) == 2 * len(sweep.runs)
-    assert grown.query("replication == 0")["rmse_y"].tolist() == pytest.approx(
-        sweep.runs["rmse_y"].tolist(), rel=1e-4
-    )
-
-
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
@@ -110,19 +89,10 @@ def imports(path):
             )
 
 
-def test_imports_run_one_way():
+def test_imports_form_no_cycle_within_a_layer():
+    """import-linter holds the layers themselves."""
     graph = {name: set(imports(path)) - {name} for name, path in MODULES.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(MODULES) > 50
-    for name, used in graph.items():
-        if name.partition(".")[0] == "ppdna":
-            assert not {other.partition(".")[0] for other in used} & {
-                "ray",
-                "mlflow",
-                "pandas",
-                "ppdna_sweeps",
-            }
-        else:
-            assert not any(other.startswith("ppdna.") for other in used), name
 
 
 def test_starting_loads_nothing_heavy():

@@ -11,21 +11,25 @@ from typing import Any
 
 from ppdna_sweeps._common.errors import InputError, TasksFailed, suggestion
 from ppdna_sweeps._common.progress import notify, progress
-from ppdna_sweeps._config.load import Source, load_config
-from ppdna_sweeps._engine import on_ray
-from ppdna_sweeps._engine.executor import Executor, Fault, InProcess
-from ppdna_sweeps._engine.plan import FinalTask, Plan, make_plan
+from ppdna_sweeps._config.load import SweepSpec, load_config
+from ppdna_sweeps._engine import ray_session
+from ppdna_sweeps._engine.executor import Executor, InProcess, work_through
+from ppdna_sweeps._engine.on_ray import OnRay
+from ppdna_sweeps._engine.plan import Plan, make_plan
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._engine.worker import Outcome, Worker
+from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
+from ppdna_sweeps._report.files import write_tables
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.manifest import Manifest, merged_manifest, read_manifest, write_manifest
+from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._sweep import Sweep, write_tables
+from ppdna_sweeps._sweep import Sweep
 from ppdna_sweeps._tracking.follower import following
 
 
 def prepare(
-    config: Source, out: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None
+    config: SweepSpec, out: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
     plan = make_plan(load_config(config, overrides or {}, notify), notify)
@@ -36,7 +40,7 @@ def prepare(
 
 
 def run(
-    config: Source,
+    config: SweepSpec,
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
@@ -65,14 +69,14 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
     if workers is not None and (workers < 0 or (address and not workers)):
         raise InputError(f"workers must be {1 if address else 0} or more, but is {workers}")
     with store.held(), _interruptible():
-        manifest = merged_manifest(store, plan.description())
+        manifest = merged_manifest(store, plan.manifest())
         write_manifest(store, manifest)
         schedule, failed = Schedule(plan, store, notify), []
         with following(store, plan.config.file.tracking, notify) as finishing:
             try:
                 if schedule.left:
                     with _executor(plan, workers, address) as executor, _interruptible():
-                        failed = _drive(executor, schedule, plan, store, manifest)
+                        failed = _drive(executor, schedule, store, manifest)
             except BaseException:
                 with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
                     write_tables(Results(store))
@@ -106,48 +110,39 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
     if workers == 0:
         yield InProcess(plan.sources)
         return
-    shared = bool(address) or on_ray.is_running()
-    with on_ray.connected(address, workers) as ray:
-        yield on_ray.OnRay(ray, plan, workers if shared else None, notify)
+    shared = bool(address) or ray_session.is_running()
+    with ray_session.connected(address, workers) as ray:
+        yield OnRay(ray, plan, workers if shared else None, notify)
 
 
-def _drive(executor: Executor, schedule: Schedule, plan: Plan, store: Store, manifest: Manifest) -> list[str]:
-    failed: list[str] = []
-    with progress(plan.totals()["tasks"], schedule.left) as show:
-        while True:
-            while executor.has_room() and (task := schedule.next()):
-                executor.submit(task)
-            if (finished := executor.collect()) is None:
-                return failed
-            for task, result in finished:
-                if isinstance(result, Fault):
-                    print(f"error: task {task.key} failed: {result.message}", file=sys.stderr, flush=True)
-                    record = {
-                        "cell": getattr(task, "cell", ()),
-                        "sweep": manifest["sweep"],
-                        "directory": manifest["directory"],
-                    }
-                    store.write_failure(task.key, result._asdict() | record)
-                    failed.append(task.key)
-                else:
-                    schedule.finish(task, result)
-                show(schedule.left)
+def _drive(executor: Executor, schedule: Schedule, store: Store, manifest: Manifest) -> list[str]:
+    """Do the tasks, showing their progress. Returns the names of those that failed."""
+    failed = []
+    with progress(manifest.request.totals.tasks, schedule.left) as show:
+        for key, result in work_through(schedule, executor):
+            if isinstance(result, Fault):
+                print(f"error: task {key.name} failed: {result.message}", file=sys.stderr, flush=True)
+                store.failures.write(key.name, Failure(*result, manifest.sweep, manifest.directory))
+                failed.append(key.name)
+            show(schedule.left)
+    return failed
 
 
-def replayer(folder: Path, key: str | None) -> Callable[[], Outcome]:
+def replayer(folder: Path, name: str | None) -> Callable[[], object]:
     """A function that runs a failed task, letting its exception through. Nothing is stored."""
-    read_manifest(Store(folder))
-    failures = Store(folder).failures()
+    store = Store(folder)
+    read_manifest(store)
+    failures = store.failures.read_all()
     if not failures:
         raise InputError(f"{folder} has no failed task")
-    key = key or next(iter(failures))
-    if key not in failures:
-        raise InputError(f"{folder} has no failed task {key}. {suggestion(key, failures)}")
-    record = failures[key]
-    plan = make_plan(
-        load_config(record["sweep"], {}, notify, (folder / record["directory"]).resolve()), notify
-    )
-    task = next(task for job in plan.jobs() for task in job.tasks if task.key == key)
-    if isinstance(task, FinalTask):
-        task = task._replace(cell=tuple(record["cell"]))
-    return lambda: Worker().run(task, plan.sources[task.scenario])
+    name = name or next(iter(failures))
+    if name not in failures:
+        raise InputError(f"{folder} has no failed task {name}. {suggestion(name, failures)}")
+    failure = failures[name]
+    plan = make_plan(load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve()), notify)
+    task = next(task for batch in plan.batches() for task in batch if task.key.name == name)
+    try:
+        assignment = Assignment(task, [store.read(key) for key in task.needs])
+    except Damaged as error:
+        raise InputError(f"{error}, or missing. Run the sweep again first") from None
+    return lambda: Worker().run(assignment, plan.sources[task.key.scenario])

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from threading import Event
 from unittest import mock
 
@@ -15,9 +16,10 @@ import numpy as np
 import pytest
 
 from mirrors import all_runs, assert_mirrors, client
+from ppdna_sweeps import load
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._storage.store import Store, run_key
-from ppdna_sweeps._sweep import load, write_tables
+from ppdna_sweeps._report.files import write_tables
+from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror
 from sweeping import FEW, TINY, assert_same, cli, quick, study, until
@@ -77,10 +79,12 @@ def test_a_server_that_stops_and_starts(tmp_path, capsys):
 
 def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypatch):
     quick(TINY, tmp_path, models="NL", replications=1)
-    store, key = Store(tmp_path), run_key("square-S2", "NL", 0)
+    store = Store(tmp_path)
+    first = store.runs.read(*store.runs.names())
     for replication in range(1, 8):
-        facts = store.read_facts(key) | {"replication": replication, "rmse_y": float(replication)}
-        store.write_run(run_key("square-S2", "NL", replication), store.read_arrays(key), facts)
+        errors = replace(first.run.errors, rmse_y=float(replication))
+        run = replace(first.run, replication=replication, errors=errors)
+        store.write(run.key, first._replace(run=run))
     write_tables(load(tmp_path)._results)
     monkeypatch.setattr("ppdna_sweeps._tracking.sync._PAGE", 2)
     mirror = Mirror(store, default_uri(store))

@@ -9,44 +9,56 @@ from threadpoolctl import threadpool_limits
 
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._engine.plan import Plan, task_memory
+from ppdna_sweeps._methods.penalised import REFINED
+from ppdna_sweeps._records.request import Counts, Request
+from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._storage.manifest import merged_manifest
 from ppdna_sweeps._storage.status import count_done
 from ppdna_sweeps._storage.store import Store
 
 # Costs in the units of docs/benchmarks.md, for the paper's 300 × 5096 design.
 _ENTRIES, _CELL, _SMALL_CELL, _REFINEMENT = 300 * 5096, 0.013, 0.006, 12.0
+_MOST_SHOWN = 10
 _CELL_BYTES, _TASK_BYTES, _RUN_BYTES = 40, 7000, 30_000
 
 
 def describe(plan: Plan, store: Store, workers: int | None) -> str:
     """The shapes, the work, what is done of it, and a rough estimate of the rest."""
-    totals, done = (plan.totals(), count_done(store, merged_manifest(store, plan.description())["request"]))
-    sources, units = list(plan.sources.values()), 0.0
-    lines = [
-        f"{s.name}: {s.n:,} training samples, matrix {s.shape[0]} × {s.shape[1]}, {s.p:,} covariates, "
-        + (f"{s.folds} folds" if s.folds > 1 else "one validation set")
-        for s in sources[:10]
-    ] + [f"and {len(sources) - 10} more scenarios"] * (len(sources) > 10)
-    lines.append("models: " + ", ".join(spec.label(concave) for spec, concave in plan.models))
-    lines += [
-        f"{name}: {totals[name]:,}, of which {done[name]:,} done" for name in ("runs", "cells", "tasks")
-    ]
-    for source in sources:
-        size = math.prod(source.shape) + source.p
-        weight = min(source.n, size) * size / _ENTRIES
-        units += source.folds * sum(spec.cells for spec in plan.specs) * (_SMALL_CELL + _CELL * weight)
-        units += source.folds * sum(concave for _, concave in plan.models) * (1 + _REFINEMENT * weight)
+    request = merged_manifest(store, plan.manifest()).request
+    totals, done = request.totals, count_done(store, request)
+    sources = list(plan.sources.values())
+    lines = [_shapes(source) for source in sources[:_MOST_SHOWN]]
+    if len(sources) > _MOST_SHOWN:
+        lines.append(f"and {len(sources) - _MOST_SHOWN} more scenarios")
+    lines.append("models: " + ", ".join(request.models))
+    for name, total, finished in zip(Counts._fields, totals, done, strict=True):
+        lines.append(f"{name}: {total:,}, of which {finished:,} done")
     count = max(workers if workers is not None else os.cpu_count() or 1, 1)
-    seconds = units * plan.config.file.replications * (1 - done["tasks"] / totals["tasks"]) * _unit() / count
-    disk = _CELL_BYTES * totals["cells"] + _TASK_BYTES * totals["tasks"] + _RUN_BYTES * totals["runs"]
-    return "\n".join(
-        (
-            *lines,
-            f"time: roughly {duration(seconds)} more on {count} workers like this machine's",
-            f"memory: {max(map(task_memory, sources)) / 1e9:.1f} GB for each worker",
-            f"disk: about {2 + disk / 1e6:,.0f} MB in {store.root}",
-        )
-    )
+    units = request.replications * sum(_units(source, request) for source in sources)
+    seconds = units * (1 - done.tasks / totals.tasks) * _unit() / count
+    disk = _CELL_BYTES * totals.cells + _TASK_BYTES * totals.tasks + _RUN_BYTES * totals.runs
+    lines += [
+        f"time: roughly {duration(seconds)} more on {count} workers like this machine's",
+        f"memory: {max(map(task_memory, sources)) / 1e9:.1f} GB for each worker",
+        f"disk: about {2 + disk / 1e6:,.0f} MB in {store.root}",
+    ]
+    return "\n".join(lines)
+
+
+def _shapes(source: Source) -> str:
+    rows, columns = source.shape
+    folds = f"{source.folds} folds" if source.folds > 1 else "one validation set"
+    sizes = f"{source.n:,} training samples, matrix {rows} × {columns}, {source.p:,} covariates"
+    return f"{source.name}: {sizes}, {folds}"
+
+
+def _units(source: Source, request: Request) -> float:
+    """The cost of one replication of a scenario."""
+    features = math.prod(source.shape) + source.p
+    size = min(source.n, features) * features / _ENTRIES
+    cells = sum(task.cells for task in request.tasks)
+    refinements = source.folds * sum(model.endswith(REFINED) for model in request.models)
+    return cells * (_SMALL_CELL + _CELL * size) + refinements * (1 + _REFINEMENT * size)
 
 
 def _unit() -> float:

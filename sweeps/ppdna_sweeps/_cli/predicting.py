@@ -22,7 +22,7 @@ def predict(
 ) -> None:
     """Apply a tuned model to new samples."""
     from ppdna_sweeps._common.csv import to_csv
-    from ppdna_sweeps._storage.store import write_atomically
+    from ppdna_sweeps._storage.files import write_atomically
     from ppdna_sweeps._sweep import load
 
     if out and (out.suffix.lower() not in (".csv", ".parquet") or out.resolve() == data.resolve()):

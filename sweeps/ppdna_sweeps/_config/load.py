@@ -11,11 +11,12 @@ from pydantic import ValidationError
 
 from ppdna_sweeps._common.errors import InputError, redact, suggestion
 from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._common.user_code import UserCode
 from ppdna_sweeps._config.document import Document, Place, read_document
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.section import Section
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+SweepSpec = str | os.PathLike[str] | Mapping[str, Any]
 _TYPED_PATHS = ("data.path", "validation.path", "validation.test_path")
 
 
@@ -27,6 +28,7 @@ class Config:
     directory: Path
     stem: str
     document: Document
+    code: UserCode
 
     def path(self, name: str) -> Path:
         """The file or folder that a path in the settings means."""
@@ -43,20 +45,20 @@ def presets() -> dict[str, Path]:
 
 
 def load_config(
-    source: Source, overrides: Mapping[str, Any], notify: Notify, directory: Path | None = None
+    sweep: SweepSpec, overrides: Mapping[str, Any], notify: Notify, directory: Path | None = None
 ) -> Config:
     """Read and validate. Paths in a file start from its folder, and all others from here."""
     directory, stem = directory or Path.cwd(), "sweep"
-    if isinstance(source, Mapping):
-        document = Document("the sweep", _plain(copy.deepcopy(dict(source))))
+    if isinstance(sweep, Mapping):
+        document = Document("the sweep", _plain(copy.deepcopy(dict(sweep))))
     else:
-        path = Path(source)
+        path = Path(sweep)
         if path.is_file():
             directory = path.absolute().parent
-        elif str(source) in presets():
-            path = presets()[str(source)]
+        elif str(sweep) in presets():
+            path = presets()[str(sweep)]
         else:
-            raise InputError(f"{source} is neither a file nor a preset. {suggestion(str(source), presets())}")
+            raise InputError(f"{sweep} is neither a file nor a preset. {suggestion(str(sweep), presets())}")
         document, stem = read_document(path, notify), path.stem
     for key, value in overrides.items():
         value = _plain(value)
@@ -65,7 +67,9 @@ def load_config(
         _spell_out(document.values, SweepFile, key.lower().split("."))
         document.set(key, value)
     try:
-        return Config(SweepFile.model_validate(document.values), directory, stem, document)
+        return Config(
+            SweepFile.model_validate(document.values), directory, stem, document, UserCode(directory)
+        )
     except ValidationError as error:
         lines = dict.fromkeys(_explain(document, found) for found in error.errors()[:8])
         raise InputError("\n".join(lines)) from None

@@ -1,19 +1,19 @@
-"""Running tasks: what the driver needs of an executor, and the one that needs no Ray."""
+"""What the driver needs of an executor, the one that needs no Ray, and the loop that feeds either."""
 
-import traceback
-from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
 
-from ppdna_sweeps._engine.plan import Task
-from ppdna_sweeps._engine.worker import Outcome, Worker
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
+from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._sources.base import Source
 
 
-class Fault(NamedTuple):
-    """Why a task has no results."""
+class Finished(NamedTuple):
+    """A task's key, and its record or its ``Fault``."""
 
-    message: str
-    traceback: str = ""
+    key: Key
+    result: Any
 
 
 class Executor(Protocol):
@@ -21,18 +21,10 @@ class Executor(Protocol):
 
     def has_room(self) -> bool: ...
 
-    def submit(self, task: Task) -> None: ...
+    def submit(self, assignment: Assignment) -> None: ...
 
-    def collect(self) -> list[tuple[Task, Outcome | Fault]] | None:
+    def collect(self) -> list[Finished] | None:
         """What has finished after a short wait; None if nothing is running."""
-
-
-def attempt(worker: Worker, task: Task, source: Source, common: bytes | None = None) -> Outcome | Fault:
-    """The task's results, or its exception as text, which any process can read."""
-    try:
-        return worker.run(task, source, common)
-    except Exception as error:
-        return Fault(f"{type(error).__name__}: {error}", traceback.format_exc())
 
 
 class InProcess:
@@ -40,14 +32,31 @@ class InProcess:
 
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self._sources, self._worker = sources, Worker()
-        self._task: Task | None = None
+        self._assignment: Assignment | None = None
 
     def has_room(self) -> bool:
-        return self._task is None
+        return self._assignment is None
 
-    def submit(self, task: Task) -> None:
-        self._task = task
+    def submit(self, assignment: Assignment) -> None:
+        self._assignment = assignment
 
-    def collect(self) -> list[tuple[Task, Outcome | Fault]] | None:
-        task, self._task = self._task, None
-        return None if task is None else [(task, attempt(self._worker, task, self._sources[task.scenario]))]
+    def collect(self) -> list[Finished] | None:
+        assignment, self._assignment = self._assignment, None
+        if assignment is None:
+            return None
+        key = assignment.task.key
+        return [Finished(key, self._worker.attempt(assignment, self._sources[key.scenario]))]
+
+
+def work_through(schedule: Schedule, executor: Executor) -> Iterator[Finished]:
+    """Do every task that can be done. Each is yielded once it is stored, or has failed."""
+    while True:
+        while executor.has_room() and (assignment := schedule.next()):
+            executor.submit(assignment)
+        batch = executor.collect()
+        if batch is None:
+            return
+        for finished in batch:
+            if not isinstance(finished.result, Fault):
+                schedule.finish(*finished)
+            yield finished

@@ -1,101 +1,113 @@
-"""Which tasks are left, and storing each as it finishes."""
+"""Which tasks are left, and storing each result once."""
 
-import time
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._engine.plan import FinalTask, GridTask, Job, Plan, Task
-from ppdna_sweeps._engine.worker import Outcome
-from ppdna_sweeps._methods.select import Choice, choose
-from ppdna_sweeps._storage.store import Damaged, Store
+from ppdna_sweeps._engine.plan import Plan
+from ppdna_sweeps._engine.worker import Assignment
+from ppdna_sweeps._methods.base import Task
+from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._storage.files import Damaged
+from ppdna_sweeps._storage.store import Store
 
 
 @dataclass
-class _Open:
-    job: Job
-    waiting: int = 0
-    choice: Choice | None = None
+class _Waiting:
+    """A task, and the results that it still lacks."""
+
+    task: Task
+    lacks: set[Key]
+    #: Every task of its batch, in case a result turns out to be damaged and must be computed again.
+    batch: dict[Key, Task]
 
 
 class Schedule:
     """Hands out tasks lazily, so that memory does not grow with the sweep."""
 
     def __init__(self, plan: Plan, store: Store, notify: Notify) -> None:
-        self._plan, self._store, self._notify = plan, store, notify
-        self._stored: set[str] = set()
-        for kind in ("cells", "runs"):
-            for key in sorted(store.keys(kind)):
-                if store.looks_whole(kind, key):
-                    self._stored.add(key)
-                else:
-                    self._discard(kind, key)
+        self._store, self._notify = store, notify
+        self._stored_before = {kind: self._whole_results(kind) for kind in store.shelves}
         #: The number of tasks that are left to do.
-        self.left = sum(task.key not in self._stored for job in plan.jobs() for task in job.tasks)
-        self._jobs: Iterator[Job] = plan.jobs()
-        self._ready: deque[Task] = deque()
-        self._open: dict[str, _Open] = {}
+        self.left = sum(not self._was_stored(key) for key, _ in plan.request.keys())  # noqa: SIM118
+        self._batches = plan.batches()
+        self._ready: deque[_Waiting] = deque()
+        #: For each result that is queued or being computed, the tasks that wait for it.
+        self._waiting: dict[Key, list[_Waiting]] = {}
 
-    def _discard(self, kind: str, key: str) -> None:
-        self._notify(f"{self._store.path(kind, key)} is damaged, and will be computed again")
-        self._store.path(kind, key).unlink(missing_ok=True)
+    def _whole_results(self, kind: str) -> set[str]:
+        shelf = self._store.shelves[kind]
+        names = shelf.names()
+        for name in sorted(names):
+            if not shelf.looks_whole(name):
+                self._discard(kind, name)
+                names.remove(name)
+        return names
 
-    def next(self) -> Task | None:
-        """A task that can start now, if there is one."""
-        while not self._ready and (job := next(self._jobs, None)):
-            state = _Open(job)
-            self._queue(state, [task for task in job.grids if task.key not in self._stored])
-            self._advance(state)
-        return self._ready.popleft() if self._ready else None
+    def _was_stored(self, key: Key) -> bool:
+        return key.name in self._stored_before[key.kind]
 
-    def _queue(self, state: _Open, tasks: list[GridTask] | list[FinalTask]) -> None:
-        state.waiting += len(tasks)
-        self._open.update({task.key: state for task in tasks})
-        self._ready.extendleft(reversed(tasks))
+    def _discard(self, kind: str, name: str) -> None:
+        shelf = self._store.shelves[kind]
+        self._notify(f"{shelf.path(name)} is damaged, and will be computed again")
+        shelf.remove(name)
 
-    def _advance(self, state: _Open) -> None:
-        finals = [task for task in state.job.finals if task.key not in self._stored]
-        if state.waiting or not finals:
-            return
-        try:
-            state.choice = choose(self._store, state.job.grids, self._plan.sources[finals[0].scenario].rule)
-        except Damaged as damaged:
-            self._discard("cells", damaged.path.stem)
-            self._queue(state, [task for task in state.job.grids if task.key == damaged.path.stem])
-            self.left += 1
-        else:
-            self._queue(state, [task._replace(cell=state.choice.cell) for task in finals])
+    def next(self) -> Assignment | None:
+        """A task that can start now, if there is one, with the results that it needs."""
+        while self._ready or self._open_next_batch():
+            if self._ready:
+                assignment = self._assign(self._ready.popleft())
+                if assignment:
+                    return assignment
+        return None
 
-    def finish(self, task: Task, outcome: Outcome) -> None:
-        """Store a task's results, and release the tasks that waited for them."""
-        state, (arrays, facts) = self._open.pop(task.key), outcome
-        if isinstance(task, GridTask):
-            names = {
-                "scenario": task.scenario,
-                "model": task.spec.name,
-                "replication": task.replication,
-                "fold": task.fold,
-            }
-            columns = {name: np.full(len(arrays["rho"]), value) for name, value in names.items()}
-            self._store.write_cells(task.key, columns | arrays, facts)
-            state.waiting -= 1
-            self._advance(state)
-        else:
-            assert state.choice is not None
-            grid = state.choice.facts
-            names = {
-                "scenario": task.scenario,
-                "model": task.spec.label(task.concave),
-                "replication": task.replication,
-            }
-            totals = {key: grid[key] + facts[key] for key in ("unconverged", "data_seconds")}
-            totals |= {"seconds": grid["grid_seconds"] + facts["seconds"], "finished": time.time()}
-            totals["grid_unconverged"] = grid["unconverged"]
-            self._store.write_run(
-                task.key, arrays | {"surface": state.choice.surface}, names | grid | facts | totals
-            )
-        self._store.path("failures", task.key).unlink(missing_ok=True)
+    def _open_next_batch(self) -> bool:
+        tasks = next(self._batches, None)
+        if tasks is None:
+            return False
+        batch = {task.key: task for task in tasks}
+        for task in tasks:
+            if not self._was_stored(task.key):
+                self._add(task, batch)
+        return True
+
+    def _add(self, task: Task, batch: dict[Key, Task]) -> None:
+        self._waiting[task.key] = []
+        entry = _Waiting(task, set(), batch)
+        if not self._wait_for_unfinished(entry):
+            self._ready.append(entry)
+
+    def _wait_for_unfinished(self, entry: _Waiting) -> bool:
+        """Make a task wait for those of its needs that are still to come. Returns whether any is."""
+        entry.lacks = {key for key in entry.task.needs if key in self._waiting}
+        for key in entry.lacks:
+            self._waiting[key].append(entry)
+        return bool(entry.lacks)
+
+    def _assign(self, entry: _Waiting) -> Assignment | None:
+        """None if a result that it needs is damaged. It then waits until that is computed again."""
+        needed = []
+        for key in entry.task.needs:
+            if key in self._waiting:  # another task has found it damaged
+                continue
+            try:
+                needed.append(self._store.read(key))
+            except Damaged:
+                self._discard(key.kind, key.name)
+                self.left += 1
+                self._add(entry.batch[key], entry.batch)
+        if self._wait_for_unfinished(entry):
+            return None
+        return Assignment(entry.task, needed)
+
+    def finish(self, key: Key, record: Any) -> None:
+        """Store a task's result, and release the tasks that waited for it."""
+        self._store.write(key, record)
+        self._store.failures.remove(key.name)
         self.left -= 1
+        # They go first, so that runs are finished one after another.
+        for entry in reversed(self._waiting.pop(key)):
+            entry.lacks.remove(key)
+            if not entry.lacks:
+                self._ready.appendleft(entry)

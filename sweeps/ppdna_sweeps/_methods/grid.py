@@ -1,173 +1,116 @@
-"""The models that a sweep file names, with every default filled in."""
+"""Tuning a penalised model over a warm-started grid."""
 
-import sys
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
 
 import ppdna
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.schema import LossSection, ModelSection, SweepFile
-from ppdna_sweeps._sources.base import Source, Training
+from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._methods.base import Shortcut
+from ppdna_sweeps._methods.penalised import PenalisedModel, fit_facts
+from ppdna_sweeps._methods.tuned import Chosen, Fit, TunedMethod
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.cells import Cell, Cells
+from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._sources.base import Samples, Source, Training
 
-_CONCAVE = "-MCP"
+_AXES = ("alpha1", "alpha2", "alpha2_prime")
+_LARGEST_WHOLE_GRID = 1000  # cells; a larger grid with three axes is split into tasks
 
 
-@dataclass(frozen=True, eq=False)
-class ModelSpec:
-    """A convex model and its grid. The model called ``name`` + ``-MCP`` refines its best cell."""
+class GridMethod(TunedMethod):
+    """Every cell of the grid is fitted on every fold."""
 
-    name: str
-    model: ppdna.Model
-    loss: ppdna.Loss
-    solver: str
-    independent: bool
-    intercept: bool
-    alphas: tuple[float, ...]
-    tol: float
-    max_iter: int | None
+    def __init__(self, model: PenalisedModel) -> None:
+        self.model = model
+        self.name = self.grid_name = model.name
+        self.identity, self.code = model.identity, model.families
+        self.loss, self.intercept = model.objective
+        size = len(model.alphas)
+        self._sheets = _sheets_of_each_part(size, model.independent)
+        self.parts = [sum(size * (size - abs(sheet)) for sheet in sheets) for sheets in self._sheets]
 
-    def label(self, concave: bool) -> str:
-        """The name in results."""
-        return self.name + _CONCAVE * concave
+    @classmethod
+    def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
+        return cls(PenalisedModel.from_section(section, config, source))
 
-    @property
-    def identity(self) -> dict[str, Any]:
-        """What decides its numbers, beside the sweep's own settings."""
-        groups = self.model.matrix_groups
-        return {
-            "matrix": _full_name(self.model.matrix),
-            "vector": _full_name(self.model.vector),
-            "matrix_groups": groups if groups is None else np.asarray(groups, str).tolist(),
-            "loss": self.loss.name,
-            "delta": getattr(self.loss, "delta", None),
-            "solver": self.solver,
-            "independent": self.independent,
-            "intercept": self.intercept,
-        }
+    def check(self, source: Source, replications: int) -> None:
+        super().check(source, replications)
+        self.model.check(source)
 
-    @property
-    def cells(self) -> int:
-        """The number of cells in its grid."""
-        return int(len(self.alphas) ** (2 + self.independent))
+    def shortcut(self, key: Key, fold: int) -> Shortcut | None:
+        return _CommonFits(self, key, fold) if len(self.parts) > 1 else None
 
-    def parts(self) -> list[tuple[int, ...]]:
-        """The sheets of each task. They depend on the grid alone.
+    def fold_grid(self, workspace: Workspace, fold: int) -> ppdna.Grid:
+        """The model on one fold's training samples."""
+        split = workspace.fold(fold)
+        return split.keep(self.grid_name, lambda: self.model.grid(split.training))
 
-        A sheet keeps whole rays and all of their reuse. Long sheets get a task each, and short
-        ones are paired, so that no task is much dearer than the longest sheet.
-        """
-        size = len(self.alphas)
-        if not self.independent or size**3 <= 1000:
-            return [tuple(range(1 - size, size)) if self.independent else (0,)]
-        return [(0,), *((d, d - size) for d in range(1, size))]
+    def tuning(self, workspace: Workspace) -> ppdna.Tuning:
+        """The shared tuning routine, on this replication's folds."""
 
-    def grid(self, training: Training) -> ppdna.Grid:
-        """This model on these samples."""
-        return ppdna.Grid(
-            *training.samples,
-            self.model,
-            self.alphas,
-            self.independent,
-            training.groups,
-            loss=self.loss,
-            fit_intercept=self.intercept,
-            tol=self.tol,
-            solver=self.solver,
-            unpenalised=training.unpenalised,
-            max_iter=self.max_iter,
+        def fold(number: int) -> tuple[ppdna.Grid, Samples]:
+            return self.fold_grid(workspace, number), workspace.fold(number).held_out
+
+        return ppdna.Tuning(fold, workspace.source.folds)
+
+    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+        grid = self.fold_grid(workspace, fold)
+        for index, fit, error in self.tuning(workspace).cells(fold, self._sheets[part], shortcut):
+            yield Cell(
+                fold=fold,
+                fit=fit_facts(grid, [self.model.alphas[i] for i in index], fit),
+                validation_error=error,
+                seconds=fit.seconds,
+                iterations=fit.iterations,
+                reused=fit.reused,
+            )
+
+    def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
+        axes = _AXES if self.model.independent else _AXES[:2]
+        scores = ppdna.Scores([self.model.alphas] * len(axes), workspace.source.folds)
+        logarithms = np.log(self.model.alphas)
+        for part in cells:
+            # The nearest value, since another machine may have rounded the stored α differently.
+            index = [np.abs(np.log(part.column(axis))[:, None] - logarithms).argmin(axis=1) for axis in axes]
+            fold = int(part.column("fold")[0])
+            scores.add(
+                fold, index, part.column("validation_error"), part.column("rank"), part.column("nonzeros")
+            )
+        return Chosen(scores.choose(workspace.source.rule), scores.surface)
+
+    def fit(self, workspace: Workspace, training: Training, choice: ppdna.Choice) -> Fit:
+        grid = self.model.grid(training)
+        fit = choice.fit(grid)
+        return Fit(
+            lambda samples: fit.linear_predictor(samples.X, samples.Z),
+            fit_facts(grid, [choice.boost * alpha for alpha in choice.alphas], fit),
+            LinearModel(fit.B, fit.gamma, fit.intercept),
         )
 
 
-def _full_name(family: type[ppdna.Penalty]) -> str:
-    own = family.__module__.startswith("ppdna.")
-    return family.__name__ if own else f"{family.__module__}:{family.__name__}"
+class _CommonFits(Shortcut):
+    """The fits with γ = 0, which every sheet of a fold's grid needs."""
+
+    def __init__(self, method: GridMethod, key: Key, fold: int) -> None:
+        self._method, self._fold = method, fold
+        self.key, self.users = key, len(method.parts)
+
+    def compute(self, workspace: Workspace) -> object:
+        return self._method.fold_grid(workspace, self._fold).common()
 
 
-def shared_settings(file: SweepFile, source: Source) -> dict[str, Any]:
-    """What every model has unless its name says otherwise."""
-    loss, intercept = _loss(None, file, source)
-    return {
-        "loss": loss.name,
-        "delta": getattr(loss, "delta", None),
-        "solver": file.solver,
-        "intercept": intercept,
-    }
+def _sheets_of_each_part(size: int, independent: bool) -> list[tuple[int, ...]]:
+    """How a grid with ``size`` points on an axis is shared out among tasks. It depends on the grid alone.
 
-
-def _loss(own: LossSection | None, file: SweepFile, source: Source) -> tuple[ppdna.Loss, bool]:
-    """The loss, and whether an intercept goes with it."""
-    chosen = own or file.loss or LossSection(name=source.default_loss)
-    loss = ppdna.Huber(chosen.delta) if chosen.delta else ppdna.get_loss(chosen.name)
-    return loss, source.needs_intercept(loss.name) if file.intercept is None else file.intercept
-
-
-def resolve_models(config: Config, sources: list[Source]) -> list[tuple[ModelSpec, bool]]:
-    """Each model, and whether it is the concave one. Twins share one ``ModelSpec``."""
-    try:
-        shared_settings(config.file, sources[0])
-    except ValueError as error:
-        raise config.error(("loss",), str(error)) from None
-    specs: dict[str, ModelSpec] = {}
-    found = {}
-    for position, section in enumerate(config.file.models):
-        try:
-            spec, concave = _resolve(config, section, sources[0])
-            for source in sources:
-                _check(spec, source, config.file.replications)
-            if specs.setdefault(spec.name, spec).identity != spec.identity:
-                raise ValueError(f"two different models are called '{spec.name}'; give each a 'name'")
-        except ValueError as error:
-            raise config.error(("models", position), str(error)) from None
-        found[spec.label(concave)] = specs[spec.name], concave
-    return list(found.values())
-
-
-def _resolve(config: Config, section: ModelSection, source: Source) -> tuple[ModelSpec, bool]:
-    file = config.file
-    if section.model:
-        name, named = section.model.upper(), ppdna.Model.named(section.model.upper())
-        concave = section.concave or named.concave
-        model = ppdna.Model(named.matrix, named.vector, concave=concave)
-    else:
-        pair = [
-            text if ":" in text else text.lower() if "_" in text or text.isupper() else text
-            for text in (section.matrix or "nuclear", section.vector or "lasso")
-        ]
-        if any(":" in text for text in pair) and str(config.directory) not in sys.path:
-            sys.path.append(str(config.directory))
-        name, concave = "+".join(text.rpartition(":")[2] for text in pair), section.concave
-        model = ppdna.Model(*pair, matrix_groups=section.matrix_groups, concave=concave)
-    own = [
-        section.loss.name if section.loss else None,
-        section.solver,
-        {True: "independent", False: "tied", None: ""}[section.independent],
-    ]
-    name = (section.name or "-".join(filter(None, (name.removesuffix(_CONCAVE), *own)))).removesuffix(
-        _CONCAVE
-    )
-    (loss, intercept), solver = _loss(section.loss, file, source), section.solver or file.solver
-    if solver == "nesterov" and not loss.smooth:
-        raise ValueError(f"nesterov needs a smooth loss; for {loss.name} use ppdna or admm")
-    independent = file.grid.independent if section.independent is None else section.independent
-    return ModelSpec(
-        name,
-        model,
-        loss,
-        solver,
-        independent and model.vector.strengths == 2,
-        intercept,
-        tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()),
-        file.tol,
-        file.max_iter,
-    ), concave
-
-
-def _check(spec: ModelSpec, source: Source, replications: int) -> None:
-    source.check(spec.loss.name, spec.intercept, replications)
-    if spec.model.vector is ppdna.Nuclear:
-        raise ValueError("nuclear is a penalty for the matrix, not for the vector")
-    if spec.model.matrix.grouped and all(source.shape):
-        ones = (1.0,) * spec.model.matrix.strengths
-        spec.model.matrix.at(ones, source.shape, groups=spec.model.matrix_groups).bind(source.shape)
+    A sheet keeps whole rays and all of their reuse. The longest has a task of its own, and each other is
+    paired with one that makes up its length, so that all tasks have the same number of cells.
+    """
+    if not independent:
+        return [(0,)]
+    if size**3 <= _LARGEST_WHOLE_GRID:
+        return [tuple(range(1 - size, size))]
+    return [(0,), *((sheet, sheet - size) for sheet in range(1, size))]

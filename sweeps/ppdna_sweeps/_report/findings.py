@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from ppdna_sweeps._common.errors import listing
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.tables import figure
-from ppdna_sweeps._results.results import Gap, Results, paired, summarise
-from ppdna_sweeps._storage.status import count_totals, count_unconverged
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.statistics import Difference, paired, summarise
+from ppdna_sweeps._storage.status import count_unconverged
 
 _AXES = ("α1", "α2", "α2′")
 _WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's last step
@@ -27,23 +28,23 @@ def conclusions(results: Results) -> Iterator[str]:
         text += "for predicting the mean."
         if not math.isnan(line["accuracy_mean"]):
             text += f" It classifies {line['accuracy_mean']:.0%} of the test samples correctly."
-        if others and (gap := paired(groups[others[0]], groups[best], "rmse_y")).pairs:
-            text += f" {others[0]} {_runner_up(gap, bool(results.names))}."
+        if others and (difference := paired(groups[others[0]], groups[best], "rmse_y")).pairs:
+            text += f" {others[0]} {_runner_up(difference, bool(results.names))}."
         if any(len(runs) < len(results.groups[scenario, model]) for model, runs in groups.items()):
             text += f" This counts only the replications that every model has: {len(groups[best])}."
         yield text
 
 
-def _runner_up(gap: Gap, own_data: bool) -> str:
-    if not gap.mean:
+def _runner_up(difference: Difference, own_data: bool) -> str:
+    if not difference.mean:
         return "does exactly as well"
-    text = f"is next, {figure(gap.mean, 2)} higher"
-    if gap.pairs < 2:
+    text = f"is next, {figure(difference.mean, 2)} higher"
+    if difference.pairs < 2:
         return f"{text}; one replication cannot say whether that is chance"
     if own_data:
         return f"{text}; splits of the same samples cannot say whether that is chance"
-    verdict = "more than chance" if gap.low > 0 else "which may be chance"
-    return f"{text} (95% interval {figure(gap.low, 2)} to {figure(gap.high, 2)}), {verdict}"
+    verdict = "more than chance" if difference.low > 0 else "which may be chance"
+    return f"{text} (95% interval {figure(difference.low, 2)} to {figure(difference.high, 2)}), {verdict}"
 
 
 def earlier(results: Results) -> list[str]:
@@ -51,18 +52,18 @@ def earlier(results: Results) -> list[str]:
     return [" ".join(key) for key, runs in results.groups.items() if not all(map(_asked(results), runs))]
 
 
-def _asked(results: Results) -> Callable[[dict[str, Any]], bool]:
-    request = results.manifest["request"]
+def _asked(results: Results) -> Callable[[Run], bool]:
+    request = results.manifest.request
     return lambda run: (
-        run["scenario"] in request["scenarios"]
-        and run["model"] in request["models"]
-        and run["replication"] < request["replications"]
+        run.scenario in request.scenarios
+        and run.model in request.models
+        and run.replication < request.replications
     )
 
 
-def _edges(results: Results, run: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _edges(results: Results, run: Run) -> Iterator[tuple[str, str]]:
     """The axes on whose edge a run's cell lies, with the error still falling towards it."""
-    surface, index, last = results.surface([run]), run["index"], results.alphas.size - 1
+    surface, index, last = results.surface([run]), run.tuning.index, results.alphas.size - 1
     for axis, position in enumerate(index):
         if last and position in (0, last):
             inner = surface[(*index[:axis], 1 if position == 0 else last - 1, *index[axis + 1 :])]
@@ -74,16 +75,21 @@ def _edges(results: Results, run: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def warnings(results: Results) -> Iterator[str]:
     """What should make a reader careful."""
-    request, failures = results.manifest["request"], results.store.failures()
-    done = sum(map(_asked(results), results.facts))
-    if missing := count_totals(request)["runs"] - done:
+    request, failures = results.manifest.request, results.store.failures.read_all()
+    done = sum(map(_asked(results), results.runs))
+    if missing := request.totals.runs - done:
         yield f"{missing} of {done + missing} runs are missing. Run the same command again to finish them."
     if failures and missing:
         key, record = next(iter(failures.items()))
-        yield f"{len(failures)} tasks failed, such as {key}: {record['message']}"
-    if count := count_unconverged(results.facts):
+        yield f"{len(failures)} tasks failed, such as {key}: {record.message}"
+    if count := count_unconverged(results.runs):
         names = listing(
-            (" ".join(key) for key, runs in results.groups.items() if any(r["unconverged"] for r in runs)), 5
+            (
+                " ".join(key)
+                for key, runs in results.groups.items()
+                if any(r.totals.unconverged for r in runs)
+            ),
+            5,
         )
         yield f"{count} fits did not converge, in {names}. In a new folder, raise max_iter or grid.min."
     hits: dict[str, dict[tuple[str, ...], int]] = {"min": {}, "max": {}}
@@ -106,9 +112,9 @@ def warnings(results: Results) -> Iterator[str]:
             )
 
 
-def independence_gain(results: Results, runs: list[dict[str, Any]]) -> str | None:
+def independence_gain(results: Results, runs: list[Run]) -> str | None:
     """What a third axis gained over the same grid's cells with λ′ tied to λ."""
-    if len(runs[0]["index"]) < 3:
+    if len(runs[0].tuning.index) < 3:
         return None
     surfaces = (results.surface([run]) for run in runs)
     free, tied = np.mean(

@@ -4,7 +4,6 @@ import base64
 import io
 import warnings
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import yaml
@@ -13,8 +12,9 @@ from PIL import Image
 
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.progress import duration
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import findings, plots, tables
-from ppdna_sweeps._report.tables import Cell, Table, figure
+from ppdna_sweeps._report.tables import Entry, TextTable, figure
 from ppdna_sweeps._results.results import Results
 
 _MOST_PICTURED = 60  # scenarios × models; the loaded sweep draws any other
@@ -34,25 +34,25 @@ def _inline(picture: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()
 
 
-def _times(results: Results) -> Table:
-    by_model: dict[str, list[dict[str, Any]]] = {}
-    for run in results.facts:
-        by_model.setdefault(run["model"], []).append(run)
+def _times(results: Results) -> TextTable:
+    by_model: dict[str, list[Run]] = {}
+    for run in results.runs:
+        by_model.setdefault(run.model, []).append(run)
     rows = []
     for model, runs in by_model.items():
         grid, total, data, solved = (
-            sum(run[key] for run in runs) / len(runs)
+            sum(run.line[key] for run in runs) / len(runs)
             for key in ("grid_seconds", "seconds", "data_seconds", "solved")
         )
         rows.append(
             [
-                Cell(model),
-                *(Cell(figure(v)) for v in (data, grid, total - grid)),
-                Cell(f"{solved:,.0f}"),
-                Cell(duration((total + data) * len(runs))),
+                Entry(model),
+                *(Entry(figure(v)) for v in (data, grid, total - grid)),
+                Entry(f"{solved:,.0f}"),
+                Entry(duration((total + data) * len(runs))),
             ]
         )
-    return Table(["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1)
+    return TextTable(["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1)
 
 
 def render(results: Results) -> str:
@@ -61,10 +61,10 @@ def render(results: Results) -> str:
         {
             "title": model if results.names else f"{scenario}, {model}",
             "chosen": {
-                name: figure(runs[0][key], 2)
+                name: figure(runs[0].line[key], 2)
                 for name, key in (("α1", "alpha1"), ("α2", "alpha2"), ("α2′", "alpha2_prime"))
             },
-            "first": runs[0],
+            "first": runs[0].fit,
             "gain": findings.independence_gain(results, runs),
             "pictures": [
                 (_CAPTIONS[name], _inline(picture)) for name, picture in plots.figures(results, runs).items()
@@ -90,6 +90,6 @@ def render(results: Results) -> str:
         earlier=listing(findings.earlier(results)),
         times=_times(results),
         sweep_file=yaml.safe_dump(
-            results.manifest["sweep"], sort_keys=False, default_flow_style=None, allow_unicode=True
+            results.manifest.sweep, sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
     )

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import ppdna
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
 
-Run = dict[str, Any]
 _WIDTH, _DPI = 4.6, 130
 _AXES = ("α1 (matrix)", "α2 (λ)", "α2′ (λ′)")
 _BLUE, _ORANGE = "#0072b2", "#e69f00"
@@ -35,7 +36,7 @@ def _name_ticks(axis: Any, names: list[str], most: int, **style: Any) -> None:
 def validation(results: Results, runs: list[Run]) -> Figure:
     """The mean validation error, with each run's chosen cell. Three axes give three slices."""
     surface, names = results.surface(runs), [f"{alpha:.2g}" for alpha in results.alphas]
-    chosen = np.array([run["index"] for run in runs])
+    chosen = np.array([run.tuning.index for run in runs])
     centre = chosen[0] if len(runs) == 1 else np.unravel_index(surface.argmin(), surface.shape)
     pairs = [(0, 1)] if surface.ndim == 2 else [(0, 1), (0, 2), (1, 2)]
     figure = _figure(3.7 if surface.ndim == 2 else 5.0)
@@ -72,19 +73,21 @@ def validation(results: Results, runs: list[Run]) -> Figure:
 
 def coefficients(results: Results, run: Run) -> Figure:
     """One run's B and γ, on a common scale with the truth if that is known."""
-    layout, prefix = results.names, "refit_" if results.names else ""
-    stored = results.arrays(run, prefix + "B", prefix + "gamma", "true_B", "true_gamma")
-    B, gamma = stored[prefix + "B"], stored[prefix + "gamma"]
-    named = layout is not None and gamma.size <= _NAMED
-    heights = [3.2 if layout else 2.0] * bool(B.size) + [0.8 + 0.15 * gamma.size if named else 1.9] * bool(
+    names, stored = results.names, results.with_arrays(run)
+    model = stored.refitted or stored.tested
+    if model is None:
+        raise InputError(f"{run.model} has no coefficients")
+    B, gamma = model.B, model.gamma
+    named = names is not None and gamma.size <= _NAMED
+    heights = [3.2 if names else 2.0] * bool(B.size) + [0.8 + 0.15 * gamma.size if named else 1.9] * bool(
         gamma.size
     )
     figure = _figure(sum(heights))
     parts = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel())
     if B.size:
         matrices = (
-            {"true B": stored["true_B"], "estimated B": B}
-            if "true_B" in stored
+            {"true B": stored.true_B, "estimated B": B}
+            if stored.true_B is not None
             else {"B, in the data's units": B}
         )
         limit, part = max(np.abs(values).max() for values in matrices.values()) or 1.0, parts.pop(0)
@@ -94,18 +97,18 @@ def coefficients(results: Results, run: Run) -> Figure:
                 values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
             )
             panel.set_title(title + " (all zero)" * (not values.any()), fontsize=10)
-            if layout:
-                _name_ticks(panel.xaxis, layout.columns, 16, rotation=45, ha="right", rotation_mode="anchor")
-                _name_ticks(panel.yaxis, layout.rows, 12)
+            if names:
+                _name_ticks(panel.xaxis, names.columns, 16, rotation=45, ha="right", rotation_mode="anchor")
+                _name_ticks(panel.yaxis, names.rows, 12)
         part.colorbar(image, ax=panels)
     if gamma.size:
         panel = parts.pop(0).subplots()
-        if "true_gamma" in stored:
-            where = np.flatnonzero(stored["true_gamma"])
-            true = stored["true_gamma"][where]
+        if stored.true_gamma is not None:
+            where = np.flatnonzero(stored.true_gamma)
+            true = stored.true_gamma[where]
             panel.plot(where + 1, true, "o", color=_ORANGE, markersize=3, zorder=3, label="true γ")
-        _by_covariate(panel, gamma, layout.covariates if layout and named else None, "γ", "estimated γ")
-        if "true_gamma" in stored:
+        _by_covariate(panel, gamma, names.covariates if names and named else None, "γ", "estimated γ")
+        if stored.true_gamma is not None:
             panel.legend(ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.95))
     return figure
 
@@ -132,7 +135,10 @@ def _by_covariate(panel: Axes, values: Array, names: list[str] | None, axis: str
 
 def selection(results: Results, runs: list[Run]) -> Figure:
     """The share of runs in which each covariate has a coefficient."""
-    shares = np.mean([results.arrays(run, "gamma")["gamma"] != 0 for run in runs], axis=0)
+    models = [results.with_arrays(run).tested for run in runs]
+    if None in models:
+        raise InputError(f"{runs[0].model} has no coefficients")
+    shares = np.mean([model.gamma != 0 for model in models if model], axis=0)
     names = results.names.covariates if results.names and shares.size <= _NAMED else None
     figure = _figure(0.9 + 0.15 * shares.size if names else 2.0)
     panel = figure.subplots()

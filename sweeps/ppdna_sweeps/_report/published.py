@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
 
 _SIZES = {"p": 1000, "train": 300, "noise": 1, "correlation": 0, "response": "gaussian", "signal": None}
@@ -25,16 +26,16 @@ def _rows() -> dict[tuple[Any, ...], dict[str, str]]:
         }
 
 
-def published(results: Results, run: dict[str, Any]) -> dict[str, str] | None:
+def published(results: Results, run: Run) -> dict[str, str] | None:
     """The paper's line for this run's scenario and model, if they are among its own."""
     scenario, model = (
-        results.manifest["identity"]["scenarios"][run["scenario"]],
+        results.manifest.identity.scenarios[run.scenario],
         results.model_identity(run),
     )
     side = 50 if scenario.get("matrix") == "low-rank" else 64
     if any(scenario.get(key, "") != value for key, value in (_SIZES | {"shape": [side, side]}).items()):
         return None
-    if model["loss"] != "squared" or model["independent"] or run["model"] != run["grid"]:
+    if model["loss"] != "squared" or model["independent"] or run.model != run.tuning.grid:
         return None
     name = _MODELS.get((model["matrix"], model["vector"]))
     return _rows().get(

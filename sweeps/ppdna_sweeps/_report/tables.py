@@ -9,7 +9,8 @@ import pandas as pd
 from ppdna_sweeps._common.csv import to_csv
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._report.published import published
-from ppdna_sweeps._results.results import HIGHER_IS_BETTER, METRICS, Results
+from ppdna_sweeps._results.columns import HIGHER_IS_BETTER, METRICS
+from ppdna_sweeps._results.results import Results
 
 SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
 _SHOWN = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
@@ -33,7 +34,7 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-class Cell(NamedTuple):
+class Entry(NamedTuple):
     """Some text, and smaller text to go under it where there is room."""
 
     text: str
@@ -41,11 +42,11 @@ class Cell(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The first ``labels`` columns are names, and the rest are figures."""
 
     header: list[str]
-    rows: list[list[Cell]]
+    rows: list[list[Entry]]
     labels: int
 
 
@@ -58,7 +59,7 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
-def results_table(results: Results) -> Table:
+def results_table(results: Results) -> TextTable:
     """Mean (sd) of each metric, with the best of each scenario in bold if all have the same runs."""
     summary = results.summary
     metrics = [name for name in _SHOWN if summary[f"{name}_mean"].notna().any()]
@@ -66,10 +67,10 @@ def results_table(results: Results) -> Table:
     rows = []
     for scenario, group in summary.groupby("scenario", sort=False):
         runs = (results.groups[scenario, model] for model in group["model"])
-        alike = len({tuple(run["replication"] for run in each) for each in runs}) == 1
+        alike = len({tuple(run.replication for run in each) for each in runs}) == 1
         for line in group.to_dict("records"):
             paper = published(results, results.groups[line["scenario"], line["model"]][0]) or {}
-            row = [Cell(line["scenario"]), Cell(line["model"]), Cell(str(line["replications"]))]
+            row = [Entry(line["scenario"]), Entry(line["model"]), Entry(str(line["replications"]))]
             for name in metrics:
                 mean, sd, se = (line[f"{name}_{kind}"] for kind in ("mean", "sd", "se"))
                 means = group[f"{name}_mean"]
@@ -78,14 +79,14 @@ def results_table(results: Results) -> Table:
                 notes = [f"± {figure(se, 2)}"] * (not math.isnan(se))
                 notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
                 text = figure(mean) + ("" if math.isnan(sd) else f" ({figure(sd, 2)})")
-                row.append(Cell(text, contested and mean == best, tuple(notes)))
-            rows.append([*row, Cell(str(line["unconverged"]))])
+                row.append(Entry(text, contested and mean == best, tuple(notes)))
+            rows.append([*row, Entry(str(line["unconverged"]))])
     header = ["Scenario", "Model", "Runs", *(METRICS[name] for name in metrics), "Unconverged"]
     first = int(results.names is not None)  # a study is the only scenario
-    return Table(header[first:], [row[first:] for row in rows], 2 - first)
+    return TextTable(header[first:], [row[first:] for row in rows], 2 - first)
 
 
-def differences(results: Results) -> Table:
+def differences(results: Results) -> TextTable:
     """Each pair of models once, the worse one first."""
     frame, rows, seen = results.differences("rmse_y"), [], set()
     for line in frame[frame["mean"] >= 0].to_dict("records"):
@@ -93,14 +94,14 @@ def differences(results: Results) -> Table:
             seen.add(pair)
             interval = "" if math.isnan(line["low"]) else f"{figure(line['low'])} to {figure(line['high'])}"
             texts = line["scenario"], f"{line['model']} − {line['minus']}", str(line["pairs"])
-            rows.append([*map(Cell, texts), Cell(figure(line["mean"]), line["low"] > 0), Cell(interval)])
+            rows.append([*map(Entry, texts), Entry(figure(line["mean"]), line["low"] > 0), Entry(interval)])
     first = int(results.names is not None)
     header = ["Scenario", "Models", "Pairs", "RMSE-y difference", "95% interval"]
-    return Table(header[first:], [row[first:] for row in rows], 2 - first)
+    return TextTable(header[first:], [row[first:] for row in rows], 2 - first)
 
 
-def _markdown(table: Table) -> str:
-    def show(cell: Cell) -> str:
+def _markdown(table: TextTable) -> str:
+    def show(cell: Entry) -> str:
         text = re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(cell.text.split()))
         return f"**{text}**" if cell.bold else text
 
@@ -110,13 +111,13 @@ def _markdown(table: Table) -> str:
     )
 
 
-def _latex(table: Table) -> str:
-    def show(cell: Cell) -> str:
+def _latex(table: TextTable) -> str:
+    def show(cell: Entry) -> str:
         text = "".join(_LATEX.get(c, c) for c in " ".join(cell.text.split()))
         return rf"\textbf{{{text}}}" if cell.bold else text
 
     head, *body = (
-        " & ".join(map(show, row)) + r" \\" for row in ([Cell(name) for name in table.header], *table.rows)
+        " & ".join(map(show, row)) + r" \\" for row in ([Entry(name) for name in table.header], *table.rows)
     )
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     return "\n".join(
@@ -124,11 +125,11 @@ def _latex(table: Table) -> str:
     )
 
 
-def _csv(table: Table) -> str:
+def _csv(table: TextTable) -> str:
     return to_csv(pd.DataFrame([[cell.text for cell in row] for row in table.rows], columns=table.header))
 
 
-def write(table: Table, format: str) -> str:
+def write(table: TextTable, format: str) -> str:
     """The table as text."""
     if format not in SUFFIXES:
         raise InputError(f"there is no table format '{format}'. {suggestion(format, SUFFIXES)}")

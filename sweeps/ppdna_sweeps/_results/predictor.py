@@ -15,11 +15,9 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import Names, plain_name
-from ppdna_sweeps._data.gaps import fill_gaps
-from ppdna_sweeps._data.labels import positions
+from ppdna_sweeps._data.gaps import fill_gaps, positions
+from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._results.results import Results
-
-_ARRAYS = ("B", "gamma", "intercept", "fill_X", "fill_Z")
 
 
 def numbers(name: str, values: Any) -> Array:
@@ -31,28 +29,24 @@ def numbers(name: str, values: Any) -> Array:
 
 
 @dataclass
-class Fitted:
+class Predictor:
     """Coefficients and fill-in values in the data's own units, and how the data is read."""
 
-    arrays: dict[str, Array]
+    model: LinearModel
     loss: str
     names: Names
     spec: Data
 
     @classmethod
-    def of(cls, results: Results, run: dict[str, Any]) -> "Fitted":
+    def of(cls, results: Results, run: Run) -> "Predictor":
         """The model of one run."""
-        if results.names is None or "data" not in results.manifest["sweep"]:
+        model = results.with_arrays(run).refitted
+        if results.names is None or model is None:
             raise InputError(
                 f"{results.store.root} is a simulation; only a sweep of your own data can predict"
             )
-        stored = results.arrays(run, *(f"refit_{name}" for name in _ARRAYS))
-        return cls(
-            {name: stored[f"refit_{name}"] for name in _ARRAYS},
-            results.model_identity(run)["loss"],
-            results.names,
-            Data.model_validate(results.manifest["sweep"]["data"]),
-        )
+        spec = Data.model_validate(results.manifest.sweep["data"])
+        return cls(model, results.model_identity(run)["loss"], results.names, spec)
 
     def dumps(self) -> bytes:
         """The model as an ``.npz`` file."""
@@ -62,16 +56,16 @@ class Fitted:
             "layout": dataclasses.asdict(self.names),
             "spec": self.spec.model_dump(mode="json"),
         }
-        np.savez(buffer, about=json.dumps(about), **self.arrays)  # type: ignore[arg-type]
+        np.savez(buffer, about=json.dumps(about), **self.model.arrays())  # type: ignore[arg-type]
         return buffer.getvalue()
 
     @classmethod
-    def read(cls, path: Path) -> "Fitted":
+    def read(cls, path: Path) -> "Predictor":
         """The inverse of ``dumps``."""
         with np.load(path) as file:
             about = json.loads(str(file["about"]))
             return cls(
-                {name: file[name] for name in _ARRAYS},
+                LinearModel.from_arrays(file),
                 about["loss"],
                 Names(**about["layout"]),
                 Data.model_validate(about["spec"]),
@@ -89,7 +83,7 @@ class Fitted:
         given = given | {"Z": self._by_name(given.get("Z"))}
         arrays = {name: numbers(name, given[name]) for name in "XZ" if given.get(name) is not None}
         n = max((len(array) for array in arrays.values() if array.ndim), default=0)
-        for name, shape in (("X", self.arrays["B"].shape), ("Z", self.arrays["gamma"].shape)):
+        for name, shape in (("X", self.model.B.shape), ("Z", self.model.gamma.shape)):
             array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))
             if array.shape != (n, *shape):
                 raise InputError(f"{name} must have shape {(n, *shape)}, but has {array.shape}")
@@ -111,7 +105,8 @@ class Fitted:
         return Z[[name if name in Z else columns[plain_name(name)] for name in wanted]]
 
     def _predict(self, X: Array, Z: Array, samples: list[str]) -> pd.DataFrame:
-        B, gamma, intercept, fill_X, fill_Z = (self.arrays[name] for name in _ARRAYS)
+        B, gamma, intercept, fill_X, fill_Z = self.model
+        assert fill_X is not None and fill_Z is not None
         X, Z = np.where(np.isnan(X), fill_X, X), np.where(np.isnan(Z), fill_Z, Z)
         s = X.reshape(len(X), B.size) @ B.ravel() + Z @ gamma + intercept
         mean = ppdna.get_loss(self.loss).mean(s)

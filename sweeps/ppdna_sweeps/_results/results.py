@@ -1,9 +1,10 @@
-"""The finished runs of a folder, and statistics of them."""
+"""The finished runs of a folder."""
 
 import contextlib
 import itertools
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,121 +12,89 @@ import pyarrow as pa
 
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._records.run import FinishedRun, Run
+from ppdna_sweeps._results.columns import COLUMNS, METRICS
+from ppdna_sweeps._results.statistics import Difference, paired, summarise
+from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.manifest import read_manifest
-from ppdna_sweeps._storage.store import Damaged, Store, run_key
+from ppdna_sweeps._storage.store import Store
 
-AXES = ("alpha1", "alpha2", "alpha2_prime")
-STRENGTHS = ("rho", "lambda", "lambda_prime")
-#: Each metric's column, and what people call it.
-METRICS = {
-    "rmse_y": "RMSE-y",
-    "error_b": "Error-B",
-    "error_gamma": "Error-γ",
-    "seconds": "Seconds",
-    "validation_error": "Validation error",
-    "test_error": "Test error",
-    "baseline_rmse_y": "Baseline RMSE-y",
-    "auc": "AUC",
-    "accuracy": "Accuracy",
-}
-HIGHER_IS_BETTER = ("auc", "accuracy")
-COLUMNS = (
-    "scenario",
-    "model",
-    "replication",
-    *AXES,
-    *STRENGTHS,
-    "rmse_y",
-    "error_b",
-    "error_gamma",
-    "seconds",
-    "unconverged",
-    "validation_error",
-    "test_error",
-    "baseline_rmse_y",
-    "auc",
-    "accuracy",
-    "concavity",
-    "rank",
-    "nonzeros",
-    "kkt",
-    "gap",
-)
+_PAPERS_ORDER = ("VML", "NL", "NFL", "NSGL")
 
 
 class Results:
     """A folder as it was when this was made."""
 
     def __init__(self, store: Store) -> None:
-        self._keys = store.keys("runs")  # first, since the manifest describes a run before it is stored
+        self._stored = store.runs.names()  # first, since the manifest describes a run before it is stored
         self.store, self.manifest = store, read_manifest(store)
-        self.names = Names(**self.manifest["layout"]) if self.manifest["layout"] else None
-        grid = self.manifest["identity"]["settings"]["grid"]
+        #: What a study's coefficients are called; None for a simulation.
+        self.names = self.manifest.names
+        grid = self.manifest.identity.settings["grid"]
         self.alphas = np.geomspace(grid["max"], grid["min"], grid["points"])
 
     @cached_property
-    def facts(self) -> list[dict[str, Any]]:
-        """Each readable run's record, in an order that does not depend on how the sweep ran."""
-        found = []
-        for key in self._keys:
-            with contextlib.suppress(Damaged):  # it counts as missing, and the next run names it
-                found.append(self.store.read_facts(key))
-        return sorted(
-            found, key=lambda run: (run["scenario"], _model_order(run["model"]), run["replication"])
-        )
+    def runs(self) -> list[Run]:
+        """Each readable run, in an order that does not depend on how the sweep ran."""
+        runs = self.store.runs.read_lines(self._stored)
+        return sorted(runs, key=lambda run: (run.scenario, _model_order(run.model), run.replication))
 
     @cached_property
-    def groups(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
-        """The records by scenario and model."""
-        pairs = itertools.groupby(self.facts, lambda run: (run["scenario"], run["model"]))
+    def groups(self) -> dict[tuple[str, str], list[Run]]:
+        """The runs by scenario and model."""
+        pairs = itertools.groupby(self.runs, lambda run: (run.scenario, run.model))
         return {key: list(runs) for key, runs in pairs}
 
     @cached_property
-    def _by_scenario(self) -> dict[str, dict[str, list[dict[str, Any]]]]:
-        pairs = itertools.groupby(self.groups, lambda key: key[0])
-        return {scenario: {key[1]: self.groups[key] for key in keys} for scenario, keys in pairs}
+    def by_scenario(self) -> dict[str, dict[str, list[Run]]]:
+        """The runs by scenario, and then by model."""
+        nested: dict[str, dict[str, list[Run]]] = {}
+        for (scenario, model), runs in self.groups.items():
+            nested.setdefault(scenario, {})[model] = runs
+        return nested
 
-    def group(self, scenario: str | None, model: str | None) -> list[dict[str, Any]]:
-        """One scenario and model's records. A name may be left out if there is only one."""
-        if not (keys := list(self.groups)):
+    def group(self, scenario: str | None, model: str | None) -> list[Run]:
+        """One scenario and model's runs. A name may be left out if there is only one."""
+        if not self.runs:
             raise InputError(f"{self.store.root} has no finished run yet")
-        for position, (what, name) in enumerate((("scenario", scenario), ("model", model))):
-            names = list(dict.fromkeys(key[position] for key in keys))
-            if name not in names and (name or len(names) != 1):
-                problem = (
-                    f"has no finished run of the {what} '{name}'" if name else f"needs a {what} to be named"
-                )
-                raise InputError(f"{self.store.root} {problem}. {suggestion(name or '', names)}")
-            keys = [key for key in keys if key[position] == (name or names[0])]
-        return self.groups[keys[0]]
+        models = self.by_scenario[self._one_of("scenario", scenario, list(self.by_scenario))]
+        return models[self._one_of("model", model, list(models))]
 
-    def arrays(self, run: dict[str, Any], *names: str) -> dict[str, Array]:
-        """Some of a run's arrays."""
-        try:
-            return self.store.read_arrays(run_key(run["scenario"], run["model"], run["replication"]), names)
-        except Damaged as error:
-            raise _advice(error) from None
+    def _one_of(self, what: str, name: str | None, names: list[str]) -> str:
+        if not name and len(names) == 1:
+            return names[0]
+        if name and name in names:
+            return name
+        problem = f"has no finished run of the {what} '{name}'" if name else f"needs a {what} to be named"
+        raise InputError(f"{self.store.root} {problem}. {suggestion(name or '', names)}")
 
-    def cells(self, keys: list[str]) -> pd.DataFrame:
-        """The cells of some grid tasks."""
-        try:
-            return pa.concat_tables(self.store.read_cells(key)[0] for key in keys).to_pandas()
-        except Damaged as error:
-            raise _advice(error) from None
+    def with_arrays(self, run: Run) -> FinishedRun:
+        """A run, with its coefficients and its other arrays."""
+        with _advice_on_damage():
+            return self.store.runs.read(run.key.name)
 
-    def surface(self, runs: list[dict[str, Any]]) -> Array:
+    def cells(self, prefix: str | tuple[str, ...]) -> pd.DataFrame:
+        """The cells of the tasks whose names begin so."""
+        names = sorted(self.store.cells.names(prefix))
+        if not names:
+            raise InputError(f"{self.store.root} has no cells that match")
+        with _advice_on_damage():
+            tables = [self.store.cells.read(name).table for name in names]
+        return pa.concat_tables(tables).to_pandas()
+
+    def surface(self, runs: Sequence[Run]) -> Array:
         """Each cell's validation error, averaged over these runs."""
-        return np.asarray(sum(self.arrays(run, "surface")["surface"] for run in runs)) / len(runs)
+        with _advice_on_damage():
+            return np.asarray(sum(self.store.runs.read_surface(run.key.name) for run in runs)) / len(runs)
 
-    def model_identity(self, run: dict[str, Any]) -> dict[str, Any]:
-        """The penalties, loss and solver of a run."""
-        return dict(self.manifest["identity"]["models"][run["grid"]])
+    def model_identity(self, run: Run) -> dict[str, Any]:
+        """The settings of a run's model, such as its loss."""
+        return self.manifest.identity.models[run.tuning.grid]
 
     @cached_property
-    def runs(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         """The content of ``runs.csv``."""
-        return pd.DataFrame(self.facts, columns=list(COLUMNS))
+        return pd.DataFrame([run.line for run in self.runs], columns=list(COLUMNS))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -135,12 +104,12 @@ class Results:
             columns=["scenario", "model", *summarise([])],
         )
 
-    def comparable(self, scenario: str) -> dict[str, list[dict[str, Any]]]:
+    def comparable(self, scenario: str) -> dict[str, list[Run]]:
         """Each model's runs of the replications that all have, or all its runs if there are none."""
-        groups = self._by_scenario[scenario]
-        shared = set.intersection(*({run["replication"] for run in runs} for runs in groups.values()))
+        groups = self.by_scenario[scenario]
+        shared = set.intersection(*({run.replication for run in runs} for runs in groups.values()))
         return {
-            model: [run for run in runs if run["replication"] in shared] or runs
+            model: [run for run in runs if run.replication in shared] or runs
             for model, runs in groups.items()
         }
 
@@ -148,62 +117,26 @@ class Results:
         """Paired differences between models."""
         if metric not in METRICS:
             raise InputError(f"there is no metric '{metric}'. {suggestion(metric, METRICS)}")
-        rows = [
-            (scenario, first, second, *gap)
-            for scenario, groups in self._by_scenario.items()
-            for first, second in itertools.permutations(groups, 2)
-            if (gap := paired(groups[first], groups[second], metric)).pairs
-        ]
-        return pd.DataFrame(rows, columns=["scenario", "model", "minus", *Gap._fields])
+        rows = []
+        for scenario, groups in self.by_scenario.items():
+            for first, second in itertools.permutations(groups, 2):
+                difference = paired(groups[first], groups[second], metric)
+                if difference.pairs:
+                    rows.append((scenario, first, second, *difference))
+        return pd.DataFrame(rows, columns=["scenario", "model", "minus", *Difference._fields])
 
 
-class Gap(NamedTuple):
-    """A mean difference, with its 95% Student interval."""
-
-    pairs: int
-    mean: float
-    low: float
-    high: float
-
-
-def paired(first: list[dict[str, Any]], second: list[dict[str, Any]], metric: str) -> Gap:
-    """The first runs' metric minus the second's, replication by replication."""
-    from scipy.special import stdtrit
-
-    other = {run["replication"]: run.get(metric, np.nan) for run in second}
-    gaps = [run.get(metric, np.nan) - other.get(run["replication"], np.nan) for run in first]
-    count, mean, _, error = _moments(gaps)
-    half = stdtrit(count - 1, 0.975) * error
-    return Gap(count, mean, mean - half, mean + half)
-
-
-def _advice(error: Damaged) -> InputError:
-    return InputError(f"{error}. Delete it, and run the sweep again")
+@contextlib.contextmanager
+def _advice_on_damage() -> Iterator[None]:
+    try:
+        yield
+    except Damaged as error:
+        raise InputError(f"{error}. Delete it, and run the sweep again") from None
 
 
 def _model_order(name: str) -> tuple[int, str]:
-    paper = ("VML", "NL", "NFL", "NSGL")
-    return paper.index(base) if (base := name.partition("-")[0]) in paper else len(paper), name
-
-
-def _moments(values: list[float]) -> tuple[int, float, float, float]:
-    known = np.array([value for value in values if not np.isnan(value)])
-    deviation = float(known.std(ddof=1)) if known.size > 1 else np.nan
-    return (
-        known.size,
-        float(known.mean()) if known.size else np.nan,
-        deviation,
-        deviation / max(known.size, 1) ** 0.5,
-    )
-
-
-def summarise(runs: list[dict[str, Any]]) -> dict[str, float]:
-    """Each metric's mean, standard deviation and Monte Carlo standard error."""
-    row: dict[str, float] = {
-        "replications": len(runs),
-        "unconverged": sum(run["unconverged"] for run in runs),
-    }
-    for metric in METRICS:
-        moments = _moments([run.get(metric, np.nan) for run in runs])[1:]
-        row |= dict(zip((f"{metric}_mean", f"{metric}_sd", f"{metric}_se"), moments, strict=True))
-    return row
+    """The paper's models come first, in its order, and each is followed by its variants."""
+    family = name.partition("-")[0]
+    if family in _PAPERS_ORDER:
+        return _PAPERS_ORDER.index(family), name
+    return len(_PAPERS_ORDER), name

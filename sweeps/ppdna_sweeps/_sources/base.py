@@ -1,7 +1,7 @@
 """What a sweep knows of a source of samples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -27,7 +27,8 @@ class Training:
     groups: Array
     unpenalised: Array | None = None
     preparation: Preparation | None = None
-    truth: tuple[Array, Array] | None = None
+    true_B: Array | None = None
+    true_gamma: Array | None = None
 
 
 class Source(ABC):
@@ -37,7 +38,7 @@ class Source(ABC):
     """
 
     name: str
-    #: Everything that decides the samples. A folder refuses a source of the same name and another.
+    #: Everything that decides the samples. Resuming is refused if a scenario keeps its name but these differ.
     identity: dict[str, Any]
     #: The shape of the matrices, the number of covariates, and the number of training samples.
     shape: tuple[int, int]
@@ -51,6 +52,8 @@ class Source(ABC):
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
     names: Names | None = None
+    #: The functions that it runs, which may be the user's own.
+    code: Sequence[Any] = ()
 
     @abstractmethod
     def training(self, replication: int, fold: int | None) -> Training:

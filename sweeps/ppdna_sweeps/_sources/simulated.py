@@ -104,7 +104,12 @@ class Simulation(Source):
     def training(self, replication: int, fold: int | None) -> Training:
         truth = self._truth(replication)
         groups = truths.adjacent_groups(self.p, truths.GROUPS.get(self._vector.name, min(10, self.p)))
-        return Training(self._draw(self._stream(replication, 1), self.n, truth), groups, truth=truth)
+        return Training(
+            self._draw(self._stream(replication, 1), self.n, truth),
+            groups,
+            true_B=truth[0],
+            true_gamma=truth[1],
+        )
 
     def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
         part, key = (3, "test") if fold is None else (2, "validation")

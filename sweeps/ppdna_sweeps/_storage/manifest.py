@@ -1,31 +1,77 @@
 """What a sweep folder was made from, and whether a sweep file still matches it."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import platform
 import uuid
-from collections.abc import Iterator
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import ppdna
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._storage.store import Store, write_atomically
+from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._records.request import Request, TaskOutline
+from ppdna_sweeps._storage.files import write_atomically
+from ppdna_sweeps._storage.identity import Identity
+from ppdna_sweeps._storage.migration import FORMAT, migrated
+from ppdna_sweeps._storage.store import Store
 
-FORMAT = 1
-Manifest = dict[str, Any]
-_KEYS = {"id", "name", "sweep", "directory", "identity", "request", "layout", "versions"}
+_MOST_CHANGES_SHOWN = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """The content of ``manifest.json``."""
+
+    name: str
+    #: The latest sweep file, with every default filled in.
+    sweep: dict[str, Any]
+    #: Where that file's paths start. In a stored manifest, it is relative to the folder.
+    directory: str
+    identity: Identity
+    request: Request
+    #: What a study's coefficients are called; None for a simulation.
+    names: Names | None
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    #: Each set of library versions that the sweep has been run with.
+    versions: list[dict[str, str]] = field(default_factory=list)
+
+    def to_json(self) -> str:
+        """As it is stored."""
+        stored = {"format": FORMAT} | dataclasses.asdict(self)
+        stored["layout"] = stored.pop("names")
+        return json.dumps(stored, indent=1)
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        """From the parsed file, in the current format."""
+        request = stored["request"]
+        tasks = [
+            TaskOutline(kind, model, tuple(place), cells) for kind, model, place, cells in request["tasks"]
+        ]
+        return cls(
+            name=stored["name"],
+            sweep=stored["sweep"],
+            directory=stored["directory"],
+            identity=Identity(**stored["identity"]),
+            request=Request(request["replications"], request["scenarios"], tasks),
+            names=Names(**stored["layout"]) if stored["layout"] else None,
+            id=stored["id"],
+            versions=stored["versions"],
+        )
 
 
 def read_manifest(store: Store) -> Manifest:
     """The folder's manifest."""
     try:
-        manifest = json.loads(store.manifest.read_bytes())
-        if manifest["format"] > FORMAT:
-            raise InputError(f"{store.root} has format {manifest['format']}; upgrade ppdna to open it")
-        return {"format": manifest["format"]} | {key: manifest[key] for key in sorted(_KEYS)}
+        stored = json.loads(store.manifest.read_bytes())
+        if stored["format"] > FORMAT:
+            raise InputError(f"{store.root} has format {stored['format']}; upgrade ppdna to open it")
+        return Manifest.from_stored(migrated(stored))
     except OSError:
         raise InputError(f"{store.root} is not a sweep folder: it has no readable manifest.json") from None
     except InputError:
@@ -36,39 +82,29 @@ def read_manifest(store: Store) -> Manifest:
 
 def merged_manifest(store: Store, wanted: Manifest) -> Manifest:
     """The manifest that the folder will have. A change to finished numbers is refused."""
-    identity = json.loads(json.dumps(wanted["identity"]))
-    old = read_manifest(store) if store.manifest.exists() else {}
-    if old and (store.keys("cells") or store.keys("runs")):
-        if changes := list(_changes(old["identity"], identity)):
-            shown = "".join(f"\n  {line}" for line in changes[:12])
-            raise InputError(
-                f"{store.root} holds results of different settings:{shown}\n"
-                "Nothing was changed. Restore the settings, or choose another folder with --out"
-            )
-        identity = {key: old["identity"][key] | value for key, value in identity.items()}
-    versions = old.get("versions", [])
-    return {
-        "format": FORMAT,
-        "id": old.get("id", uuid.uuid4().hex),
-        **wanted,
-        "directory": os.path.relpath(Path(wanted["directory"]).resolve(), store.root.resolve()),
-        "identity": identity,
-        "versions": versions + [now for now in [_versions()] if now not in versions],
-    }
+    merged = Manifest.from_stored(json.loads(wanted.to_json()))  # so that a tuple equals its stored list
+    directory = os.path.relpath(Path(wanted.directory).resolve(), store.root.resolve())
+    merged = dataclasses.replace(merged, directory=directory, versions=[_versions()])
+    if not store.manifest.exists():
+        return merged
+    old = read_manifest(store)
+    versions = old.versions + [now for now in merged.versions if now not in old.versions]
+    merged = dataclasses.replace(merged, id=old.id, versions=versions)
+    if not store.has_results():
+        return merged
+    changes = list(old.identity.changes_to(merged.identity))
+    if changes:
+        shown = "".join(f"\n  {line}" for line in changes[:_MOST_CHANGES_SHOWN])
+        raise InputError(
+            f"{store.root} holds results of different settings:{shown}\n"
+            "Nothing was changed. Restore the settings, or choose another folder with --out"
+        )
+    return dataclasses.replace(merged, identity=old.identity.grown_by(merged.identity))
 
 
 def write_manifest(store: Store, manifest: Manifest) -> None:
     """Store it."""
-    write_atomically(store.manifest, json.dumps(manifest, indent=1).encode())
-
-
-def _changes(old: dict[str, Any], new: dict[str, Any], place: str = "") -> Iterator[str]:
-    """Keys that only one side has are growth, or settings that a later release added."""
-    for key in sorted(old.keys() & new.keys()):
-        if isinstance(old[key], dict):
-            yield from _changes(old[key], new[key], "" if key == "settings" else f"{place}{key}.")
-        elif old[key] != new[key]:
-            yield f"{place}{key}: was {json.dumps(old[key]):.60}, is now {json.dumps(new[key]):.60}"
+    write_atomically(store.manifest, manifest.to_json().encode())
 
 
 def _versions() -> dict[str, str]:

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 from ppdna_sweeps._common import offline
 from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
 
 # The folder is the record, so a server that is down is not worth waiting for.
@@ -35,9 +36,9 @@ def chosen_uri(store: Store, named: str | None) -> str:
     return named or ambient or default_uri(store)
 
 
-def stored_uri(store: Store, manifest: dict[str, Any], given: str | None = None) -> str:
+def stored_uri(store: Store, manifest: Manifest, given: str | None = None) -> str:
     """The store that a command on a folder means. What it is given comes before the sweep's own."""
-    return chosen_uri(store, given or manifest["sweep"]["tracking"].get("uri"))
+    return chosen_uri(store, given or manifest.sweep["tracking"].get("uri"))
 
 
 def scrub(message: str, uri: str) -> str:

@@ -1,6 +1,5 @@
 """What MLflow is told about a sweep's runs."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
+import pandas as pd
 
-from ppdna_sweeps._results.predictor import Fitted
-from ppdna_sweeps._results.results import AXES, METRICS, STRENGTHS, Results, summarise
-from ppdna_sweeps._storage.store import run_key, slug
-
-Run = dict[str, Any]
+from ppdna_sweeps._records.keys import name_prefix, slug
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._results.columns import AXES, METRICS, STRENGTHS
+from ppdna_sweeps._results.predictor import Predictor
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.statistics import summarise
 
 
 @dataclass
@@ -32,15 +32,15 @@ class Entry:
 
 
 def _known(values: dict[str, Any], names: Any) -> dict[str, Any]:
-    return {name: values[name] for name in names if not math.isnan(values.get(name, math.nan))}
+    return {name: values[name] for name in names if not pd.isna(values.get(name))}
 
 
 def _labels(run: Run, level: str) -> dict[str, Any]:
-    return {"scenario": run["scenario"], "model": run["model"], "level": level}
+    return {"scenario": run.scenario, "model": run.model, "level": level}
 
 
 def _title(results: Results, run: Run) -> str:
-    return str(run["model"]) if results.names else f"{run['scenario']} {run['model']}"
+    return run.model if results.names else f"{run.scenario} {run.model}"
 
 
 def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
@@ -51,16 +51,16 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
     params = {key: model[key] for key in ("loss", "solver", "independent", "intercept")}
     params |= {"matrix_penalty": model["matrix"], "vector_penalty": model["vector"]}
     params |= {
-        "scenario": first["scenario"],
-        "model": first["model"],
-        "seed": results.manifest["identity"]["settings"]["seed"],
+        "scenario": first.scenario,
+        "model": first.model,
+        "seed": results.manifest.identity.settings["seed"],
     }
     return Entry(
         _title(results, first),
         params,
         [(name, value, len(runs)) for name, value in values.items() if not name.endswith("_mean")],
         _labels(first, "summary"),
-        max(run["finished"] for run in runs),
+        max(run.totals.finished for run in runs),
         files=partial(_plots, results, runs) if with_plots else None,
     )
 
@@ -74,22 +74,22 @@ def _plots(results: Results, runs: list[Run], folder: Path) -> None:
 
 def child(results: Results, run: Run, cells: int) -> Entry:
     """One replication. α is a parameter, and also a metric so that it can be compared as a number."""
-    chosen = _known(run, (*AXES, *STRENGTHS, "concavity"))
-    values = _known(run, (*METRICS, "unconverged", "rank", "nonzeros", *AXES))
+    chosen = _known(run.line, (*AXES, *STRENGTHS, "concavity"))
+    values = _known(run.line, (*METRICS, "unconverged", "rank", "nonzeros", *AXES))
     metrics, surface = [(name, value, 0) for name, value in values.items()], results.surface([run])
     for axis, name in enumerate(AXES[: surface.ndim]):
-        curve = surface[tuple(slice(None) if a == axis else i for a, i in enumerate(run["index"]))]
+        curve = surface[tuple(slice(None) if a == axis else i for a, i in enumerate(run.tuning.index))]
         metrics += [
             (f"validation_by_{name}", error, step) for step, error in enumerate(curve) if np.isfinite(error)
         ]
-    params = {key: run[key] for key in ("scenario", "model", "replication")} | chosen
+    params = {key: run.line[key] for key in ("scenario", "model", "replication")} | chosen
     entry = Entry(
-        f"{_title(results, run)} #{run['replication']}",
+        f"{_title(results, run)} #{run.replication}",
         params,
         metrics,
         _labels(run, "replication"),
-        run["finished"],
-        run["seconds"],
+        run.totals.finished,
+        run.totals.seconds,
         partial(_model, results, run) if results.names else None,
     )
     entry.cells = list(_best_cells(results, run, entry, cells)) if cells else []
@@ -97,9 +97,7 @@ def child(results: Results, run: Run, cells: int) -> Entry:
 
 
 def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterator[tuple[str, Entry]]:
-    prefix = run_key(run["scenario"], run["grid"], run["replication"]) + "."
-    paths = sorted(results.store.root.glob(f"cells/{prefix}*.parquet"))
-    frame = pa.concat_tables([results.store.read_cells(path.stem)[0] for path in paths]).to_pandas()
+    frame = results.cells(name_prefix(run.scenario, run.tuning.grid, run.replication))
     means = (
         frame.groupby(list(AXES), dropna=False)[[*STRENGTHS, "validation_error", "rank", "nonzeros"]]
         .mean()
@@ -107,7 +105,7 @@ def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterato
     )
     best = means.sort_values(["validation_error", *AXES], ascending=[True, False, False, False]).head(count)
     for place, cell in enumerate(best.to_dict("records"), 1):
-        params = {key: run[key] for key in ("scenario", "model", "replication")} | _known(
+        params = {key: run.line[key] for key in ("scenario", "model", "replication")} | _known(
             cell, (*AXES, *STRENGTHS)
         )
         metrics = [
@@ -116,7 +114,7 @@ def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterato
         ]
         yield (
             f"cell{place}",
-            Entry(f"{entry.name} cell {place}", params, metrics, _labels(run, "cell"), run["finished"]),
+            Entry(f"{entry.name} cell {place}", params, metrics, _labels(run, "cell"), run.totals.finished),
         )
 
 
@@ -126,7 +124,7 @@ def _model(results: Results, run: Run, folder: Path) -> None:
     import ppdna
 
     data = folder / "model.npz"
-    data.write_bytes(Fitted.of(results, run).dumps())
+    data.write_bytes(Predictor.of(results, run).dumps())
     mlflow.pyfunc.save_model(
         str(folder / "model"),
         loader_module="ppdna_sweeps._pyfunc",
@@ -139,4 +137,4 @@ def _model(results: Results, run: Run, folder: Path) -> None:
 
 def parent_key(run: Run) -> str:
     """The key of a run's parent."""
-    return slug(run["scenario"], run["model"])
+    return slug(run.scenario, run.model)

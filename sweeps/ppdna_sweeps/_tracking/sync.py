@@ -1,6 +1,5 @@
 """Bringing a tracking store up to date with a folder. It can be cut off and repeated at any point."""
 
-import contextlib
 import itertools
 import json
 import tempfile
@@ -11,9 +10,10 @@ from typing import Any
 import filelock
 
 from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.manifest import Manifest
-from ppdna_sweeps._storage.store import Damaged, Store, run_key
+from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import entries
 from ppdna_sweeps._tracking.client import connect, default_uri, scrub
 
@@ -35,7 +35,7 @@ class Mirror:
     def __init__(self, store: Store, uri: str) -> None:
         self._results, self._client = Results(store), connect(store, uri)
         manifest = self._results.manifest
-        self.sweep, self._cells = manifest["id"], manifest["sweep"]["tracking"]["cells"]
+        self.sweep, self._cells = manifest.id, manifest.sweep["tracking"]["cells"]
         location = (store.root.resolve() / "artifacts").as_uri() if uri == default_uri(store) else None
         name, found = find_experiment(self._client, manifest)
         self.experiment = found or self._client.create_experiment(
@@ -43,7 +43,7 @@ class Mirror:
         )
         view = {"selectedColumns": [*_COLUMNS, "params.`alpha1`", "params.`alpha2`"]}
         self._client.set_experiment_tag(self.experiment, f"mlflow.sharedViewState.{VIEW}", json.dumps(view))
-        self._facts: dict[str, entries.Run] = {}
+        self._runs: dict[str, Run] = {}
         self._known: dict[str, tuple[str, str | None]] = {}
         token = None
         while True:
@@ -58,20 +58,19 @@ class Mirror:
     def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
         """Log what is new, and return how many runs that was. Plots wait until ``final``."""
         store, results, count = self._results.store, self._results, 0
-        for key in store.keys("runs") - self._facts.keys():
-            with contextlib.suppress(Damaged):
-                self._facts[key] = store.read_facts(key)
-        groups: dict[str, list[entries.Run]] = {}
-        for run in sorted(self._facts.values(), key=lambda run: run["replication"]):
+        for run in store.runs.read_lines(store.runs.names() - self._runs.keys()):
+            self._runs[run.key.name] = run
+        groups: dict[str, list[Run]] = {}
+        for run in sorted(self._runs.values(), key=lambda run: run.replication):
             groups.setdefault(entries.parent_key(run), []).append(run)
         for key, runs in sorted(groups.items()):
-            stamp = f"{len(runs)} {max(run['finished'] for run in runs)}"
+            stamp = f"{len(runs)} {max(run.totals.finished for run in runs)}"
             if go_on() and not self._has(key, f"{stamp} plots") and (final or not self._has(key, stamp)):
                 self._write(key, stamp + " plots" * final, entries.parent(results, runs, final), None)
             for run in runs:
                 name, stamp = (
-                    run_key(run["scenario"], run["model"], run["replication"]),
-                    f"{run['finished']} {self._cells}",
+                    run.key.name,
+                    f"{run.totals.finished} {self._cells}",
                 )
                 if go_on() and not self._has(name, stamp):
                     self._write(name, stamp, entries.child(results, run, self._cells), key)
@@ -126,7 +125,7 @@ def sync(store: Store, uri: str) -> int | None:
 
 def find_experiment(client: Any, manifest: Manifest) -> tuple[str, str | None]:
     """The name of the sweep's experiment, and its id if it exists. A deleted one keeps its name."""
-    name = manifest["sweep"]["tracking"].get("experiment") or manifest["name"]
+    name = manifest.sweep["tracking"].get("experiment") or manifest.name
     for number in itertools.count(1):
         candidate = name if number == 1 else f"{name} ({number})"
         found = client.get_experiment_by_name(candidate)

@@ -65,7 +65,7 @@ def test_bad_files_exit_with_2_and_say_where(tmp_path, text, message):
     assert result.code == 2 and message in result.err and not (tmp_path / "out").exists()
 
 
-def test_set():
+def test_set_overrides_a_dotted_key():
     out = cli(
         "run",
         "demo",
@@ -84,7 +84,7 @@ def test_set():
 
 def test_presets_hold_the_papers_experiments():
     assert all(name in cli("presets").out for name in presets())
-    totals = {name: prepare(name, None, {})[0].totals()["runs"] for name in presets() if name != "covid"}
+    totals = {name: prepare(name, None, {})[0].request.totals.runs for name in presets() if name != "covid"}
     assert totals["shapes"] + totals["low-rank"] == 156 * 100 and totals["tuning"] == 800
 
 

@@ -125,7 +125,7 @@ def test_one_driver_at_a_time_and_status_meanwhile(done):
     assert (status["state"], status["cells"]) == ("finished", {"done": 72, "total": 72})
 
 
-def test_a_task_that_raises(tmp_path, capsys):
+def test_a_task_that_raises_is_stored_replayed_and_tried_again(tmp_path, capsys):
     module, out = f"moody_{uuid.uuid4().hex}", tmp_path / "out"
     (tmp_path / f"{module}.py").write_text(MOODY)
     (tmp_path / "raise").touch()
@@ -169,7 +169,7 @@ def test_a_split_grid_has_every_cell_once(tmp_path):
     cells = quick(TINY, tmp_path, replications=1, models="NFL", grid__points=11, grid__min=0.2).cells()
     assert len(list((tmp_path / "cells").iterdir())) == 11
     assert len(cells) == len(cells.drop_duplicates(["alpha1", "alpha2", "alpha2_prime"])) == 11**3
-    assert prepare("headline", None, {})[0].totals() == {"runs": 100, "cells": 800_000, "tasks": 2100}
+    assert prepare("headline", None, {})[0].request.totals == (100, 800_000, 2100)
 
 
 def test_a_dry_run_writes_nothing(done, tmp_path):
@@ -218,4 +218,4 @@ def test_a_folder_with_the_users_own_tables_is_refused(tmp_path):
 )
 def test_sync_means_the_store_that_run_wrote_to(tmp_path, monkeypatch, own, meant):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "http://me:pw@b")
-    assert stored_uri(Store(tmp_path), {"sweep": {"tracking": {"uri": own}}}) == meant
+    assert stored_uri(Store(tmp_path), mock.Mock(sweep={"tracking": {"uri": own}})) == meant

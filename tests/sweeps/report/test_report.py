@@ -1,6 +1,7 @@
 import html
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -107,9 +108,10 @@ def test_plots_show_the_stored_numbers(sweep):
 
 def test_models_are_ranked_on_the_replications_that_they_share(tmp_path):
     results = load(quick(TINY, tmp_path).folder)._results
-    results.facts.pop()
-    for run, error in zip(results.facts, (1.0, 9.0, 2.0), strict=True):
-        run["rmse_y"] = error
+    results.runs = [
+        replace(run, errors=replace(run.errors, rmse_y=error))
+        for run, error in zip(results.runs[:-1], (1.0, 9.0, 2.0), strict=True)
+    ]
     assert re.search(
         r"NL predicts best, .* of 1\.00, .* NFL is next, 1\.0 higher.* every model has: 1\.",
         next(findings.conclusions(results)),

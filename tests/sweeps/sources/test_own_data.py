@@ -22,7 +22,7 @@ def source_of(tmp_path, validation, **arrays):
 
 
 @pytest.mark.parametrize("split", ["random", "stratified", "grouped", "time"])
-def test_splits(tmp_path, split):
+def test_splits_are_disjoint_and_respect_their_kind(tmp_path, split):
     unit = np.random.default_rng(0).permutation(48) // (24 if split == "stratified" else 3)
     source = source_of(
         tmp_path,

@@ -21,7 +21,7 @@ def source(**simulate):
         ("heart", 130, 7, (25, 36, 24, 37)),
     ],
 )
-def test_shapes(name, ones, rank, box):
+def test_each_shape_has_its_size_rank_and_place(name, ones, rank, box):
     B = draw_shape(name, (64, 64))
     rows, columns = B.nonzero()
     assert (B.sum(), np.linalg.matrix_rank(B)) == (ones, rank)
@@ -35,15 +35,17 @@ def test_low_rank_matrices_have_the_density_asked_for():
     assert max(np.linalg.matrix_rank(B) for B in draws) == 4
 
 
-def test_schemes_and_what_is_drawn_afresh():
+def test_random_truths_are_drawn_afresh_and_the_schemes_are_the_papers():
     small = {"samples": {"train": 2}, "matrix": {"rank": 2, "density": 0.4}}
     one, again, other = (source(vector="S1", **small).training(r, 0) for r in (0, 0, 1))
     assert np.array_equal(one.samples.X, again.samples.X) and one.samples.X.shape == (2, 50, 50)
-    assert all(not np.array_equal(a, b) for a, b in zip(one.truth, other.truth, strict=True))
-    assert np.array_equal(np.sort(one.truth[1].reshape(10, 100))[:, -2:], [[0, 5]] * 10)
-    assert np.array_equal(source(vector="S2", **small).training(0, 0).truth[1], ([1] * 10 + [0] * 90) * 10)
+    assert not np.array_equal(one.true_B, other.true_B) and not np.array_equal(
+        one.true_gamma, other.true_gamma
+    )
+    assert np.array_equal(np.sort(one.true_gamma.reshape(10, 100))[:, -2:], [[0, 5]] * 10)
+    assert np.array_equal(source(vector="S2", **small).training(0, 0).true_gamma, ([1] * 10 + [0] * 90) * 10)
     third = source(vector="S3", **small).training(0, 0)
-    assert np.array_equal(third.truth[1], ([1, -1] * 5 + [0] * 40) * 10 + [0] * 500)
+    assert np.array_equal(third.true_gamma, ([1, -1] * 5 + [0] * 40) * 10 + [0] * 500)
     assert np.array_equal(third.groups, np.repeat(np.arange(20), 50))
 
 
@@ -59,7 +61,7 @@ def test_correlated_predictors_and_a_rescaled_signal(response, size):
         (Z[:, 4], Z[:, 6], 0.36),
     ):
         assert np.mean(a * b) == pytest.approx(expected, abs=0.03)
-    s = np.tensordot(X, training.truth[0], 2) + Z @ training.truth[1]
+    s = np.tensordot(X, training.true_B, 2) + Z @ training.true_gamma
     assert s.std() == pytest.approx(size, rel=0.02)
     mean = 1 / (1 + np.exp(-s)) if response == "binary" else np.exp(s)
     variance = mean * (1 - mean) if response == "binary" else mean
@@ -67,7 +69,7 @@ def test_correlated_predictors_and_a_rescaled_signal(response, size):
         assert abs(weight @ (y - mean)) < 3 * np.sqrt(weight**2 @ variance)
 
 
-def test_truth_from_files(tmp_path):
+def test_a_truth_from_files_gives_the_response(tmp_path):
     B = np.arange(6.0).reshape(2, 3) / 2
     (tmp_path / "b.csv").write_text("sep=;\n0;0,5;1;\n\n1,5;2;2,5;\n")
     np.save(tmp_path / "g.npy", [1.0, 0, 2])
@@ -99,8 +101,8 @@ def test_a_runs_numbers_follow_from_its_samples(tmp_path):
     assert cells["validation_error"].min() == pytest.approx(errors[0], rel=1e-4)
     expected = (
         errors[None],
-        np.linalg.norm(fit.B - training.truth[0]) / 9,
-        np.linalg.norm(fit.gamma - training.truth[1]) / 20**0.5,
+        np.linalg.norm(fit.B - training.true_B) / 9,
+        np.linalg.norm(fit.gamma - training.true_gamma) / 20**0.5,
     )
     assert run[["rmse_y", "error_b", "error_gamma"]].tolist() == pytest.approx(expected, rel=1e-4)
     assert sweep.coefficients(model="NFL", replication=1).B.to_numpy() == pytest.approx(fit.B, abs=1e-4)
@@ -153,7 +155,7 @@ def test_a_refined_model_shares_its_grid(tmp_path):
 @pytest.mark.parametrize("response", ["binary", "count"])
 def test_only_another_loss_than_the_responses_own_gets_an_intercept(response):
     changes = {"simulate.response": response, "models.1.loss": "squared"}
-    assert [spec.intercept for spec in prepare(TINY, None, changes)[0].specs] == [False, True]
+    assert [method.intercept for method in prepare(TINY, None, changes)[0].methods] == [False, True]
 
 
 def test_own_truths_of_one_name_in_two_files(tmp_path):

@@ -1,0 +1,69 @@
+"""What the engine knows of a method: its tasks, and what each waits for."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._sources.base import Source
+
+
+class Shortcut(ABC):
+    """Work that several tasks would each do. Its result saves time, changes no number, and is not stored."""
+
+    #: Tasks whose shortcuts have the same key share one result.
+    key: Key
+    #: How many tasks do.
+    users: int
+
+    @abstractmethod
+    def compute(self, workspace: Workspace) -> object:
+        """Its result, which must pickle."""
+
+
+class Task(ABC):
+    """A pure function of its description, and of the results that it waits for."""
+
+    #: What its result is stored under. Two methods that have a task of the same key share it.
+    key: Key
+    #: The results that it waits for.
+    needs: Sequence[Key] = ()
+    #: The number of cells that it fits.
+    cells: int = 0
+    shortcut: Shortcut | None = None
+
+    @abstractmethod
+    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Any:
+        """A record of its key's kind, from those that it needs and its shortcut's result, or None."""
+
+
+class Method(ABC):
+    """One way of tuning and fitting a model. It knows nothing of Ray, files or MLflow."""
+
+    #: Its name in results.
+    name: str
+    #: The name that its cells and its identity are stored under.
+    grid_name: str
+    #: What decides its numbers, beside the sweep's own settings.
+    identity: dict[str, Any]
+    #: The classes and functions that it runs, which may be the user's own.
+    code: Sequence[Any] = ()
+
+    @classmethod
+    @abstractmethod
+    def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
+        """The method that a model's section asks for, or None if it asks for another kind.
+
+        Raises ``ValueError`` if the section is of this kind, but wrong.
+        """
+
+    @abstractmethod
+    def check(self, source: Source, replications: int) -> None:
+        """Raise ``ValueError`` if it cannot be used on these samples."""
+
+    @abstractmethod
+    def tasks(self, source: Source, replication: int) -> list[Task]:
+        """All that one run needs. A task comes after those that it waits for."""

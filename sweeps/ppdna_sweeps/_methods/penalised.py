@@ -1,0 +1,157 @@
+"""A ``ppdna.Model`` as a sweep file describes it, with every default filled in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+import ppdna
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._methods.settings import Objective, objective_of
+from ppdna_sweeps._records.fit import FitFacts
+from ppdna_sweeps._sources.base import Source, Training
+
+REFINED = "-MCP"
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedModel:
+    """Two penalties, a loss and a solver. ``name`` is that of the convex model."""
+
+    name: str
+    model: ppdna.Model
+    objective: Objective
+    solver: str
+    independent: bool
+    alphas: tuple[float, ...]
+    tol: float
+    max_iter: int | None
+
+    @classmethod
+    def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self:
+        """Raises ``ValueError`` if the section is wrong."""
+        file = config.file
+        name, model = _named_model(section) if section.model else _paired_model(section, config)
+        objective = objective_of(section.loss, file, source)
+        solver = section.solver or file.solver
+        if solver == "nesterov" and not objective.loss.smooth:
+            raise ValueError(f"nesterov needs a smooth loss; for {objective.loss.name} use ppdna or admm")
+        independent = file.grid.independent if section.independent is None else section.independent
+        return cls(
+            (section.name or _with_own_settings(name, section)).removesuffix(REFINED),
+            model,
+            objective,
+            solver,
+            independent and model.vector.strengths == 2,
+            tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()),
+            file.tol,
+            file.max_iter,
+        )
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What decides its numbers, beside the sweep's own settings."""
+        groups = self.model.matrix_groups
+        return {
+            "matrix": _full_name(self.model.matrix),
+            "vector": _full_name(self.model.vector),
+            "matrix_groups": None if groups is None else np.asarray(groups, str).tolist(),
+            **self.objective.identity,
+            "solver": self.solver,
+            "independent": self.independent,
+        }
+
+    @property
+    def families(self) -> tuple[type[ppdna.Penalty], ...]:
+        """The classes of its penalties."""
+        return self.model.matrix, self.model.vector
+
+    def check(self, source: Source) -> None:
+        """Raise ``ValueError`` if the penalties do not suit these samples."""
+        if self.model.vector is ppdna.Nuclear:
+            raise ValueError("nuclear is a penalty for the matrix, not for the vector")
+        if self.model.matrix.grouped and all(source.shape):
+            ones = (1.0,) * self.model.matrix.strengths
+            self.model.matrix.at(ones, source.shape, groups=self.model.matrix_groups).bind(source.shape)
+
+    def grid(self, training: Training) -> ppdna.Grid:
+        """This model on these samples."""
+        return ppdna.Grid(
+            *training.samples,
+            self.model,
+            self.alphas,
+            self.independent,
+            training.groups,
+            loss=self.objective.loss,
+            fit_intercept=self.objective.intercept,
+            tol=self.tol,
+            solver=self.solver,
+            unpenalised=training.unpenalised,
+            max_iter=self.max_iter,
+        )
+
+
+def fit_facts(grid: ppdna.Grid, alphas: Sequence[float], fit: ppdna.Solution) -> FitFacts:
+    """What is recorded of the fit at these α values."""
+    on_matrix, on_vector = grid.strengths(alphas)
+    has_prime = len(on_vector) == 2
+    return FitFacts(
+        alpha1=alphas[0],
+        alpha2=alphas[1],
+        alpha2_prime=alphas[-1] if has_prime else math.nan,
+        rho=on_matrix[0],
+        lam=on_vector[0],
+        lambda_prime=on_vector[-1] if has_prime else math.nan,
+        rank=fit.rank,
+        nonzeros=int(np.count_nonzero(fit.gamma)),
+        objective=fit.objective,
+        kkt=fit.kkt,
+        gap=fit.gap,
+        converged=fit.converged,
+    )
+
+
+def asks_for_refinement(section: ModelSection) -> bool:
+    """Whether the section's model is a minimax concave one."""
+    return section.concave or (section.model or "").upper().endswith(REFINED)
+
+
+def _named_model(section: ModelSection) -> tuple[str, ppdna.Model]:
+    name = str(section.model).upper()
+    named = ppdna.Model.named(name)
+    model = ppdna.Model(named.matrix, named.vector, concave=asks_for_refinement(section))
+    return name.removesuffix(REFINED), model
+
+
+def _paired_model(section: ModelSection, config: Config) -> tuple[str, ppdna.Model]:
+    texts = [_spelling(text) for text in (section.matrix or "nuclear", section.vector or "lasso")]
+    matrix, vector = (config.code.load(text, "penalty") if ":" in text else text for text in texts)
+    name = "+".join(text.rpartition(":")[2] for text in texts)
+    return name, ppdna.Model(matrix, vector, matrix_groups=section.matrix_groups, concave=section.concave)
+
+
+def _spelling(penalty: str) -> str:
+    """A short name is known in any letter case. The name of a class keeps its own."""
+    is_short_name = ":" not in penalty and ("_" in penalty or penalty.isupper())
+    return penalty.lower() if is_short_name else penalty
+
+
+def _with_own_settings(name: str, section: ModelSection) -> str:
+    """The name, and what the section sets differently from the top level."""
+    parts = [name]
+    if section.loss:
+        parts.append(section.loss.name)
+    if section.solver:
+        parts.append(section.solver)
+    if section.independent is not None:
+        parts.append("independent" if section.independent else "tied")
+    return "-".join(parts)
+
+
+def _full_name(family: type[ppdna.Penalty]) -> str:
+    if family.__module__.startswith("ppdna."):
+        return family.__name__
+    return f"{family.__module__}:{family.__name__}"

@@ -1,0 +1,40 @@
+"""From a sweep file's models to their methods."""
+
+from collections.abc import Sequence
+
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._methods.base import Method
+from ppdna_sweeps._methods.grid import GridMethod
+from ppdna_sweeps._methods.refined import RefinedMethod
+from ppdna_sweeps._sources.base import Source
+
+#: A section is offered to each in turn. The last takes any.
+METHODS: list[type[Method]] = [RefinedMethod, GridMethod]
+
+
+def resolve_methods(config: Config, sources: Sequence[Source]) -> list[Method]:
+    """A checked method for each distinct model."""
+    methods: dict[str, Method] = {}
+    for position, section in enumerate(config.file.models):
+        try:
+            method = _resolve(section, config, sources[0])
+            for source in sources:
+                method.check(source, config.file.replications)
+            _require_a_name_of_its_own(method, list(methods.values()))
+        except ValueError as error:
+            raise config.error(("models", position), str(error)) from None
+        methods[method.name] = method
+    return list(methods.values())
+
+
+def _resolve(section: ModelSection, config: Config, source: Source) -> Method:
+    offers = (kind.from_section(section, config, source) for kind in METHODS)
+    return next(method for method in offers if method is not None)
+
+
+def _require_a_name_of_its_own(method: Method, others: Sequence[Method]) -> None:
+    for other in others:
+        shares_a_name = method.grid_name == other.grid_name or method.name == other.name
+        if shares_a_name and method.identity != other.identity:
+            raise ValueError(f"two different models are called '{method.grid_name}'; give each a 'name'")

@@ -1,0 +1,1 @@
+"""What tasks give and the folder keeps: typed records, and the keys that name them."""

@@ -1,0 +1,68 @@
+"""The fits that are tried while a model is tuned."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import pyarrow as pa
+
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.fit import Cost, FitFacts
+from ppdna_sweeps._records.keys import Key
+
+#: Every method's cells have all of these, so that one data frame holds a whole folder's.
+SCHEMA = pa.schema(
+    {
+        "scenario": pa.string(),
+        "model": pa.string(),
+        "replication": pa.int64(),
+        "fold": pa.int64(),
+        "alpha1": pa.float64(),
+        "alpha2": pa.float64(),
+        "alpha2_prime": pa.float64(),
+        "rho": pa.float64(),
+        "lambda": pa.float64(),
+        "lambda_prime": pa.float64(),
+        "validation_error": pa.float64(),
+        "rank": pa.int64(),
+        "nonzeros": pa.int64(),
+        "objective": pa.float64(),
+        "kkt": pa.float64(),
+        "gap": pa.float64(),
+        "converged": pa.bool_(),
+        "iterations": pa.int64(),
+        "reused": pa.bool_(),
+        "seconds": pa.float64(),
+    }
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """One fit on one fold, and its error on that fold's held-out samples."""
+
+    fold: int
+    fit: FitFacts
+    validation_error: float
+    seconds: float = 0.0
+    iterations: int = 0
+    #: Whether it is another cell's fit, which needed no solve.
+    reused: bool = False
+
+
+class Cells(NamedTuple):
+    """One task's cells, as a table with the columns of ``SCHEMA``."""
+
+    table: pa.Table
+    cost: Cost
+
+    @classmethod
+    def of(cls, key: Key, cells: Iterable[Cell], cost: Cost) -> Self:
+        """The table of these cells."""
+        labels = {"scenario": key.scenario, "model": key.model, "replication": key.replication}
+        rows = [labels | vars(cell) | cell.fit.columns() for cell in cells]
+        return cls(pa.Table.from_pylist(rows, SCHEMA), cost)
+
+    def column(self, name: str) -> Array:
+        """One value for each cell."""
+        return self.table[name].to_numpy()

@@ -1,0 +1,155 @@
+"""A run: one scenario, model and replication, tuned and tested."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.fit import Columns, FitFacts
+from ppdna_sweeps._records.keys import RUNS, Key
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningFacts(Columns):
+    """What tuning chose, and what its cells cost."""
+
+    #: The name that its cells and identity are stored under. A refined model has its convex twin's.
+    grid: str
+    #: The chosen cell's position on the surface of validation errors.
+    index: Sequence[int]
+    validation_error: float
+    solved: int
+    grid_seconds: float
+    grid_unconverged: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Errors(Columns):
+    """The tuned model's errors on the test samples, and against the truth where that is known."""
+
+    rmse_y: float
+    baseline_rmse_y: float
+    test_error: float
+    error_b: float = math.nan
+    error_gamma: float = math.nan
+    auc: float = math.nan
+    accuracy: float = math.nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals(Columns):
+    """The whole run's: its cells, and its final fits."""
+
+    seconds: float
+    data_seconds: float
+    unconverged: int
+    #: The moment that it ended, in seconds since 1970.
+    finished: float
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run's line of results."""
+
+    scenario: str
+    model: str
+    replication: int
+    tuning: TuningFacts
+    fit: FitFacts
+    errors: Errors
+    totals: Totals
+
+    @property
+    def key(self) -> Key:
+        """What it is stored under."""
+        return Key(RUNS, self.scenario, self.model, self.replication)
+
+    @cached_property
+    def line(self) -> dict[str, Any]:
+        """Every value by its column's name, as it is stored."""
+        line = {"scenario": self.scenario, "model": self.model, "replication": self.replication}
+        for part in (self.tuning, self.fit, self.errors, self.totals):
+            line.update(part.columns())
+        return line
+
+    @classmethod
+    def from_line(cls, line: Mapping[str, Any]) -> Self:
+        """The inverse of ``line``."""
+        return cls(
+            line["scenario"],
+            line["model"],
+            line["replication"],
+            TuningFacts.from_columns(line),
+            FitFacts.from_columns(line),
+            Errors.from_columns(line),
+            Totals.from_columns(line),
+        )
+
+
+class LinearModel(NamedTuple):
+    """Coefficients in the data's own units. A study's come with the values that stand in for gaps."""
+
+    B: Array
+    gamma: Array
+    intercept: float
+    fill_X: Array | None = None
+    fill_Z: Array | None = None
+
+    def arrays(self, prefix: str = "") -> dict[str, Array]:
+        """Its arrays by their stored names."""
+        known = {name: value for name, value in self._asdict().items() if value is not None}
+        return {prefix + name: np.asarray(value) for name, value in known.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], prefix: str = "") -> Self:
+        """The inverse of ``arrays``."""
+        B, gamma, intercept = (arrays[prefix + name] for name in ("B", "gamma", "intercept"))
+        return cls(B, gamma, float(intercept), arrays.get(prefix + "fill_X"), arrays.get(prefix + "fill_Z"))
+
+
+#: How the stored names of the model that was refitted on all of a study's samples begin.
+REFIT = "refit_"
+
+
+class FinishedRun(NamedTuple):
+    """A run with its arrays.
+
+    Attributes:
+        surface: each cell's validation error.
+        tested: the model that was fitted to the training samples, if it has coefficients.
+        refitted: for a study, the same model on all the samples.
+        true_B, true_gamma: a simulation's truth.
+    """
+
+    run: Run
+    surface: Array
+    tested: LinearModel | None = None
+    refitted: LinearModel | None = None
+    true_B: Array | None = None
+    true_gamma: Array | None = None
+
+    def arrays(self) -> dict[str, Array]:
+        """Its arrays by their stored names."""
+        plain = {"surface": self.surface, "true_B": self.true_B, "true_gamma": self.true_gamma}
+        arrays = {name: value for name, value in plain.items() if value is not None}
+        if self.tested:
+            arrays.update(self.tested.arrays())
+        if self.refitted:
+            arrays.update(self.refitted.arrays(REFIT))
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, run: Run, arrays: Mapping[str, Any]) -> Self:
+        """The inverse of ``arrays``."""
+        return cls(
+            run,
+            arrays["surface"],
+            LinearModel.from_arrays(arrays) if "B" in arrays else None,
+            LinearModel.from_arrays(arrays, REFIT) if REFIT + "B" in arrays else None,
+            arrays.get("true_B"),
+            arrays.get("true_gamma"),
+        )

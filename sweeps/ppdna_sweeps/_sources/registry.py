@@ -1,0 +1,21 @@
+"""From a sweep file to its scenarios."""
+
+from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._sources.simulated import simulations
+from ppdna_sweeps._sources.study import studies
+
+#: Each gives the sources of its kind that a sweep file asks for, which may be none.
+SOURCES = (simulations, studies)
+
+
+def resolve_sources(config: Config, notify: Notify) -> dict[str, Source]:
+    """Each scenario by its name."""
+    sources: dict[str, Source] = {}
+    for kind in SOURCES:
+        for source in kind(config, notify):
+            if sources.setdefault(source.name, source).identity != source.identity:
+                message = f"two different scenarios are called '{source.name}'; rename a file"
+                raise config.error(("simulate",), message)
+    return sources

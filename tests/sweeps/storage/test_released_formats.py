@@ -1,0 +1,95 @@
+"""What released commits wrote keeps opening. The fixtures are never written again."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone, is_classifier
+
+import ppdna
+import ppdna_sweeps
+from shared import ROOT
+from sweeping import quick, stamps
+
+FORMAT_1 = ROOT / "tests/format1"
+EXPECTED = json.loads((FORMAT_1 / "pickles/expected.json").read_text())
+X, y = np.array(EXPECTED["X"]), np.array(EXPECTED["y"])
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.fixture
+def released(tmp_path):
+    return shutil.copytree(FORMAT_1, tmp_path / "copy")
+
+
+def unpickled(name):
+    return pickle.loads((FORMAT_1 / f"pickles/{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["simulation", "study"])
+def test_a_folder_of_format_1_opens_reports_and_grows(released, name):
+    folder = released / name
+    before, expected = stamps(folder), pd.read_csv(folder / "runs.csv", dtype=str)
+    sweep = ppdna_sweeps.load(folder)
+    assert sweep.status()["state"] == "finished" and len(sweep.cells()) == sweep.status()["cells"]["total"]
+    assert "RMSE-y" in sweep.write_report().read_text("utf-8")
+    rewritten = pd.read_csv(folder / "runs.csv", dtype=str)
+    pd.testing.assert_frame_equal(rewritten.iloc[:, : expected.shape[1]], expected)
+    if name == "study":
+        assert sweep.predict(folder.with_suffix(".csv"))["prediction"].std() > 1
+    shutil.rmtree(folder / "runs")  # so the stored cells must give the stored choice and test error again
+    grown = quick(folder.with_suffix(".yaml"), folder, replications=2)
+    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.suffix == ".parquet")
+    assert len(grown.runs) == 2 * len(sweep.runs) and len(grown.cells()) == grown.status()["cells"]["total"]
+    assert grown.runs.query("replication == 0")["rmse_y"].tolist() == pytest.approx(
+        sweep.runs["rmse_y"].tolist(), rel=1e-4
+    )
+
+
+def test_a_half_finished_folder_of_format_1_ends_with_the_released_numbers(released):
+    folder = released / "unfinished"
+    status, before = ppdna_sweeps.load(folder).status(), stamps(folder)
+    assert (status["state"], status["tasks"]) == ("stopped", {"done": 6, "total": 10})
+    runs = quick(released / "unfinished.yaml", folder).runs
+    assert before.items() < stamps(folder).items()
+    columns = ["alpha1", "alpha2", "rho", "lambda", "validation_error", "rmse_y"]
+    expected = pd.read_csv(released / "unfinished-runs.csv")
+    pd.testing.assert_frame_equal(runs[columns], expected[columns], rtol=1e-4)
+
+
+def test_a_model_that_the_release_logged_predicts_the_same():
+    import mlflow.pyfunc
+
+    found = mlflow.pyfunc.load_model(str(FORMAT_1 / "logged-model")).predict(str(FORMAT_1 / "study.csv"))
+    expected = pd.read_csv(FORMAT_1 / "logged-model-predictions.csv")
+    assert found["prediction"].tolist() == pytest.approx(expected["prediction"].tolist())
+
+
+@pytest.mark.parametrize(
+    "name", ["PPDNARegressor", "PPDNARegressorCV", "PPDNAClassifier", "PPDNAClassifierCV"]
+)
+def test_a_pickled_estimator_predicts_the_same_and_can_be_fitted_again(name):
+    estimator = unpickled(name)
+    assert estimator.predict(X).tolist() == pytest.approx(EXPECTED[name])
+    assert name in repr(estimator)
+    response = np.where(y > 0, "high", "low") if is_classifier(estimator) else y
+    assert clone(estimator).fit(X, response).score(X, response) > 0.5
+    assert estimator.fit(X, response).score(X, response) > 0.5
+
+
+def test_a_pickled_solution_predicts_the_same_and_starts_a_fit():
+    fit = unpickled("Solution")
+    assert fit.linear_predictor(X, None) == pytest.approx(EXPECTED["Solution"])
+    again = ppdna.solve(X, None, y, ppdna.Nuclear(5.0), fit_intercept=True, start=fit)
+    assert again.objective == pytest.approx(fit.objective) and again.iterations <= 1
+
+
+def test_a_pickled_model_and_pickled_penalties_give_the_same_fits():
+    assert ppdna.Grid(X, None, y, unpickled("Model")).fit((0.1, 0.1)).objective == pytest.approx(
+        EXPECTED["Model"]
+    )
+    objectives = [ppdna.solve(X, None, y, penalty).objective for penalty in unpickled("penalties")]
+    assert objectives == pytest.approx(EXPECTED["penalties"])
