@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,11 +24,12 @@ class Solution:
         B: shape ``(m, q)``; empty if there is no ``X``.
         gamma: shape ``(p,)``; empty if there is no ``Z``.
         intercept: 0 unless one was fitted.
-        objective: the summed loss plus the penalties.
+        objective: the summed, weighted loss plus the penalties.
         kkt: the relative KKT residual, which does not depend on the data's units.
         gap: a bound on ``objective`` minus the optimum. It is NaN for a concave model, of which
             only stationarity is claimed.
-        converged: whether ``kkt`` is at most the tolerance.
+        converged: whether ``kkt`` is at most the tolerance, and ``gap`` is small beside ``objective``:
+            at most 1e-4 of it, or 10 times the tolerance if that is more.
         iterations: Newton steps, or a first-order solver's iterations.
         factorisations: linear systems formed and factored.
         seconds: time spent in the solver.
@@ -47,6 +49,7 @@ class Solution:
     reused: bool = False
     _xi: Array = field(repr=False)
     _loss: Loss = field(repr=False)
+    _memory: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.B.flags.writeable = self.gamma.flags.writeable = False
@@ -63,17 +66,26 @@ class Solution:
         values = linalg.singular_values(self.B)
         return int(np.count_nonzero(values > 1e-10 * values[0]))
 
-    def linear_predictor(self, X: ArrayLike | None, Z: ArrayLike | None) -> Array:
-        """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept`` for each sample."""
+    def linear_predictor(
+        self, X: ArrayLike | None, Z: ArrayLike | None, *, offset: ArrayLike | None = None
+    ) -> Array:
+        """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept + offset_i`` for each sample: shape ``(n,)``."""
         n = len(np.asarray(Z if X is None else X))
         matrices, vectors = inputs.predictors(X, Z, n)
         check_shapes(self, matrices, vectors)
-        return matrices.reshape(n, -1) @ self.B.ravel() + vectors @ self.gamma + self.intercept
+        s = matrices.reshape(n, -1) @ self.B.ravel() + vectors @ self.gamma + self.intercept
+        known = inputs.per_sample("offset", offset, n)
+        return s if known is None else s + known
 
 
 def dual_vector(fit: Solution) -> Array:
     """The fit's ξ, from which another fit can start."""
     return fit._xi  # noqa: SLF001
+
+
+def solver_memory(fit: Solution) -> Any:
+    """What else the solver left for a fit that starts from this one."""
+    return fit._memory  # noqa: SLF001
 
 
 def loss_of(fit: Solution) -> Loss:

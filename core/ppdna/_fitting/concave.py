@@ -10,6 +10,7 @@ from ppdna._fitting.fitter import Fitter
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
+from ppdna._problem.balance import is_separable
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Design, Point
 from ppdna._registry import get_loss
@@ -27,6 +28,10 @@ class _Tilted(Penalty):
 
     def __init__(self, penalty: Penalty, tilt: Array) -> None:
         self._penalty, self._tilt = penalty, tilt
+        self.separable = is_separable(penalty)
+
+    def for_one_fit(self) -> Penalty:
+        return _Tilted(self._penalty.for_one_fit(), self._tilt)
 
     def value(self, x: Array) -> float:
         return self._penalty.value(x) - float(np.vdot(self._tilt, x))
@@ -68,10 +73,10 @@ class Descent:
         for i, tilt in tilts.items():
             objective += float(np.vdot(tilt, found.point.blocks[i]))
             # What the new tilt adds to the KKT residual, on the scale that the residual uses.
-            scale = max(
-                norm(self._fitter.pull(i, found.point).ravel()), math.sqrt(self._blocks[i].curvature) * size
-            )
-            drift = max(drift, norm((after[i] - tilt).ravel()) / (scale or 1.0))
+            yardsticks = self._fitter.design.lengths[i].yardsticks
+            lengths = math.sqrt(self._blocks[i].curvature) if yardsticks is None else yardsticks
+            scale = np.maximum(norm(self._fitter.pull(i, found.point).ravel()), lengths * size)
+            drift = max(drift, norm((after[i] - tilt).ravel() / np.where(scale, scale, 1.0)))
         return Certificate(found.point, objective, found.kkt + drift, math.nan)
 
     def run(self, start: Point, max_steps: int, work: Work) -> Certificate:
@@ -112,6 +117,8 @@ def solve_concave(
     start: Solution | None = None,
     unpenalised: ArrayLike | None = None,
     max_steps: int = MAX_STEPS,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
 ) -> Solution:
     """Find a stationary point of ``solve``'s objective with the minimax concave penalty (MCP).
 
@@ -119,13 +126,12 @@ def solve_concave(
     difference, a group's root mean square) is replaced by ``t − t²/(2τ)`` up to the knee τ, and by
     ``τ/2`` beyond. A penalty with two terms takes one knee, or one for each. An infinite knee leaves
     the term convex. ``start`` defaults to the convex solution, and the objective never rises from it.
+    The other arguments are those of ``solve``.
 
     The result's ``kkt`` measures stationarity. Its ``gap`` is NaN: it need not be the global minimum.
     """
-    fitter, work = (
-        Fitter(Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised), "ppdna", tol, None),
-        Work(),
-    )
+    design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised, sample_weight, offset)
+    fitter, work = Fitter(design, "ppdna", tol, None), Work()
     penalties, knees = fitter.bind(matrix_penalty, vector_penalty), []
     for name, given in (("matrix_knee", matrix_knee), ("vector_knee", vector_knee)):
         values = np.asarray(given, dtype=float).ravel()
@@ -137,5 +143,5 @@ def solve_concave(
         first = fitter.fit_or_empty(penalties, first, work).point
     fit = fitter.solution(Descent(fitter, penalties, knees).run(first, max_steps, work), work)
     if not fit.converged:
-        warn_unconverged(f"the descent stopped at max_steps={max_steps}", fit.kkt, tol)
+        warn_unconverged(f"the descent stopped at max_steps={max_steps}", fit, tol)
     return fit

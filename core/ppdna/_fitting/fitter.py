@@ -8,7 +8,7 @@ import numpy as np
 
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
-from ppdna._problem.certificate import Certificate
+from ppdna._problem.certificate import Certificate, is_converged
 from ppdna._problem.design import Design, Point
 from ppdna._problem.problem import Problem, Scale
 from ppdna._registry import SOLVERS, look_up
@@ -57,6 +57,15 @@ class Fitter:
         slope = max(norm(point.xi), _LEAST_LEFT * first.dual)
         return Scale(spread, slope, spread * slope)
 
+    @property
+    def bend(self) -> float:
+        """The loss's second derivative at the empty model, for a typical sample."""
+        design = self.design
+        variances = design.loss.room(self.empty.point.xi, design.y)
+        if variances is None:
+            return self.scale.dual / (self.scale.predictor or 1.0)
+        return float(np.average(variances, weights=design.weights))
+
     @cached_property
     def empty(self) -> Certificate:
         """The best model that has only the free columns."""
@@ -96,9 +105,8 @@ class Fitter:
         self._require_minimum(problem, self.design.free.size)
         if start is self.empty.point:
             # A dual vector outside the feasible set would make the first Jacobians nearly dense.
-            shrink = max(
-                [1.0, *(t.penalty.feasible_scale(self.pull(t.number, start)) for t in problem.terms)]
-            )
+            pulls = [(t.penalty, -t.block.adjoint(start.xi).reshape(t.block.shape)) for t in problem.terms]
+            shrink = max([1.0, *(penalty.feasible_scale(pull) for penalty, pull in pulls)])
             start = start._replace(xi=start.xi / shrink)
         problem.needs_gap = loose is None
         found = self._solver(problem, start, loose or self.tol, self._max_iter, work)
@@ -140,12 +148,12 @@ class Fitter:
             objective=found.objective,
             kkt=found.kkt,
             gap=found.gap,
-            converged=bool(found.kkt <= self.tol),
+            converged=is_converged(found, self.tol, self.scale, self.design.loss),
             iterations=work.iterations,
             factorisations=work.factorisations,
             seconds=work.seconds,
             _xi=found.point.xi,
-            _loss=self.design.loss,
+            _loss=self.design.given_loss,
         )
 
 

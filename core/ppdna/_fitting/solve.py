@@ -27,6 +27,8 @@ def solve(
     start: Solution | None = None,
     unpenalised: ArrayLike | None = None,
     max_iter: int | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
 ) -> Solution:
     """Minimise ``loss(y, ⟨X_i, B⟩ + ⟨z_i, γ⟩) + matrix_penalty(B) + vector_penalty(γ)``.
 
@@ -45,6 +47,8 @@ def solve(
         start: an earlier fit of the same shapes to start from.
         unpenalised: positions of columns of Z that the vector penalty skips.
         max_iter: the most iterations to spend; by default the solver's own limit.
+        sample_weight: shape ``(n,)``. A weight of 2 is a repeated sample, and 0 an absent one.
+        offset: shape ``(n,)``; a known term of the linear predictor, such as a log exposure.
 
     >>> import numpy as np, ppdna
     >>> X = np.random.default_rng(0).normal(size=(60, 4, 5))
@@ -52,21 +56,24 @@ def solve(
     >>> fit.rank, fit.converged
     (1, True)
     """
-    design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
+    design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised, sample_weight, offset)
     fitter, work = Fitter(design, solver, tol, max_iter), Work()
     penalties = fitter.bind(matrix_penalty, vector_penalty)
     first = fitter.empty.point if start is None else fitter.useful(fitter.point(start))
     fit = fitter.solution(fitter.fit_or_empty(penalties, first, work), work)
     if not fit.converged:
-        warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit.kkt, tol)
+        warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit, tol)
     return fit
 
 
-def warn_unconverged(what: str, kkt: float, tol: float) -> None:
-    """Warn the caller of a public function."""
-    warnings.warn(
-        f"{what} with a KKT residual of {kkt:.2g}, above tol={tol:g}. Raise max_iter or tol, "
-        "standardise the columns, or use stronger penalties.",
-        ConvergenceWarning,
-        stacklevel=3,
-    )
+def warn_unconverged(what: str, fit: Solution, tol: float) -> None:
+    """Warn the caller of a public function of a fit that has not converged."""
+    if fit.kkt <= tol:
+        fault = (
+            f"a small KKT residual but a duality gap of {fit.gap:.2g}, on an objective of {fit.objective:.2g}"
+        )
+        remedy = "Standardise the columns, or use stronger penalties."
+    else:
+        fault = f"a KKT residual of {fit.kkt:.2g}, above tol={tol:g}"
+        remedy = "Raise max_iter or tol, standardise the columns, or use stronger penalties."
+    warnings.warn(f"{what} with {fault}. {remedy}", ConvergenceWarning, stacklevel=3)

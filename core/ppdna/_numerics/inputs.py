@@ -39,6 +39,43 @@ def predictors(X: ArrayLike | None, Z: ArrayLike | None, n: int) -> tuple[Array,
     return matrices, vectors
 
 
+def per_sample(name: str, values: ArrayLike | None, n: int) -> Array | None:
+    """One checked number for each of ``n`` samples, or None. A single number serves for all."""
+    if values is None:
+        return None
+    array = real_array(name, np.full(n, values) if np.isscalar(values) else values, ("n",))
+    if array.size != n:
+        raise ValueError(f"{name} has {array.size} values, but there are {n} samples")
+    return array
+
+
+def sample_weights(values: ArrayLike | None, n: int) -> Array | None:
+    """Checked weights of ``n`` samples, or None."""
+    weights = per_sample("sample_weight", values, n)
+    if weights is None:
+        return None
+    if (weights < 0).any():
+        raise ValueError(f"sample_weight[{weights.argmin()}] is {weights.min():g}, but must be zero or more")
+    if not weights.any():
+        raise ValueError("sample_weight is zero for every sample; at least one weight must be above zero")
+    return weights
+
+
+def penalty_factors(values: ArrayLike, p: int) -> Array:
+    """A checked factor for each of Z's ``p`` columns."""
+    factors = real_array("penalty_factors", values, ("p",))
+    if factors.shape != (p,):
+        raise ValueError(
+            f"penalty_factors needs one number for each of the {p} covariates, but has shape {factors.shape}"
+        )
+    bad = factors < 0
+    if bad.any():
+        raise ValueError(
+            f"penalty_factors[{bad.argmax()}] is {factors[bad.argmax()]:g}, but must be zero or more"
+        )
+    return factors
+
+
 def column_mask(unpenalised: ArrayLike | None, p: int) -> Array:
     """The unpenalised columns of Z, given by position or as a mask, as a mask."""
     chosen = np.atleast_1d([] if unpenalised is None else unpenalised)

@@ -8,13 +8,19 @@ import numpy as np
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Point
-from ppdna._problem.problem import Problem
+from ppdna._problem.problem import Problem, Scale
+from ppdna.losses._base import Loss
+from ppdna.penalties._base import soft_threshold
 
 # The paper divides by 1 + a norm. This share of the empty model's size replaces the 1, so that
 # the residual does not depend on the units of the data.
 _FLOOR = 1e-4
 # A point that meets the tolerance is polished until its relative gap is below this many times it.
 _GAP_FACTOR = 10.0
+# A fit with a larger relative gap than this, or than that, is never called converged.
+_LARGE_GAP = 1e-4
+_EXACT = 1e-10  # residuals that are this share of the empty model's count as an exact fit
+_ROUNDING = 1e-13  # the relative error of a long sum of products
 
 
 class Certificate(NamedTuple):
@@ -39,11 +45,24 @@ def kkt_residual(problem: Problem, x: Array, g: Array, dual: Array, primal: Arra
         norm(primal) / (_FLOOR * scale.predictor + min(norm(x[tail]), scale.predictor)),
         norm(dual[tail]) / (floor + size),
     ]
-    for _, block, _, place in problem.terms:
+    for number, block, _, place in problem.terms:
         # An unpenalised block has g → 0, and is measured against what ξ could have given it.
-        typical = math.sqrt(block.curvature) * (floor + size)
-        worst.append(norm(dual[place]) / max(norm(g[place]), typical))
+        if number in problem.yardsticks:
+            possible = problem.yardsticks[number] * (floor + size)
+            worst.append(norm(dual[place] / np.maximum(norm(g[place]), possible)))
+        else:
+            typical = math.sqrt(block.curvature) * (floor + size)
+            worst.append(norm(dual[place]) / max(norm(g[place]), typical))
     return max(worst) if math.isfinite(sum(worst)) else math.inf
+
+
+def is_converged(found: Certificate, tol: float, scale: Scale, loss: Loss) -> bool:
+    """Whether the KKT residual meets ``tol``, and the gap, if there is one, does not belie it."""
+    # Where the data is fitted exactly, the objective is no more than rounding leaves of it.
+    rounding = (_EXACT**2 if loss.smooth else _EXACT) * scale.objective
+    rounding += _ROUNDING * scale.predictor * norm(found.point.xi)
+    allowed = max(_GAP_FACTOR * tol, _LARGE_GAP) * abs(found.objective) + rounding
+    return bool(found.kkt <= tol and not found.gap > allowed)
 
 
 class Certifier:
@@ -62,9 +81,12 @@ class Certifier:
 
     def is_final(self, found: Certificate) -> bool:
         """Whether the tolerance is met and the gap is tight, or as tight as it will get."""
-        size = abs(found.objective) + 1e-6 * self._problem.scale.objective
-        tight = not self._problem.needs_gap or found.gap <= _GAP_FACTOR * self._tol * size
-        return found.kkt <= self._tol and (tight or found.kkt <= max(1e-5 * self._tol, 1e-14))
+        problem = self._problem
+        if not is_converged(found, self._tol, problem.scale, problem.loss):
+            return found.kkt <= min(self._tol, 1e-16)
+        size = abs(found.objective) + 1e-6 * problem.scale.objective
+        tight = not problem.needs_gap or found.gap <= _GAP_FACTOR * self._tol * size
+        return tight or found.kkt <= max(1e-5 * self._tol, 1e-14)
 
     def _lower_bound(self, xi: Array, g: Array) -> float:
         """The dual objective at a feasible point near ``xi``, or at zero if that is better."""
@@ -77,7 +99,13 @@ class Certifier:
         shrink = loss.feasible_scale(moved, y)
         if moved is not xi:
             g = problem.adjoint(moved, exact=True)
-        slopes = [(t.penalty, -g[t.place].reshape(t.block.shape)) for t in problem.terms]
+        slopes = []
+        for number, block, penalty, place in problem.terms:
+            pull = -g[place]
+            if number in problem.units:
+                # The penalty on a very long column can be below the rounding error of its pull.
+                pull = soft_threshold(pull, _ROUNDING * norm(moved))
+            slopes.append((penalty, pull.reshape(block.shape)))
         shrink = max([shrink, *(penalty.feasible_scale(u) for penalty, u in slopes)])
         if not math.isfinite(shrink):
             return at_zero

@@ -8,6 +8,7 @@ import numpy as np
 
 from ppdna._numerics.linalg import range_basis
 from ppdna._numerics.types import Array
+from ppdna._problem.balance import Rescaled, is_separable
 from ppdna._problem.block import Block
 from ppdna._problem.design import Design, Point
 from ppdna.penalties._base import Penalty
@@ -25,7 +26,10 @@ class Scale(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A block that is being fitted, its penalty, and its place in a flat vector."""
+    """A block that is being fitted, its penalty, and its place in a flat vector.
+
+    The block and the penalty may be rescaled ones; ``Problem.flatten`` and ``Problem.point`` convert.
+    """
 
     number: int
     block: Block
@@ -46,13 +50,27 @@ class Problem:
         #: Whether solutions need a duality gap as well as a KKT residual.
         self.needs_gap = True
         self.terms: list[Term] = []
+        #: By block number, what the columns of a rescaled block were divided by.
+        self.units: dict[int, Array] = {}
+        #: By block number, the ``ColumnLengths.yardsticks`` of uneven blocks that could not be rescaled.
+        self.yardsticks: dict[int, Array] = {}
         end = 0
         for number, penalty in enumerate((*penalties, _FREE)):
             block = design.blocks[number]
             if penalty is not None and block.size:
-                self.terms.append(Term(number, block, penalty, slice(end, end + block.size)))
+                self.terms.append(self._term(number, penalty.for_one_fit(), slice(end, end + block.size)))
                 end += block.size
         self.tail, self.size = slice(end, end + self.n), end + self.n
+
+    def _term(self, number: int, penalty: Penalty, place: slice) -> Term:
+        block, lengths = self.design.blocks[number], self.design.lengths[number]
+        if lengths.yardsticks is not None:
+            if is_separable(penalty):
+                block, self.units[number] = lengths.balanced
+                penalty = Rescaled(penalty, self.units[number].reshape(block.shape))
+            else:
+                self.yardsticks[number] = lengths.yardsticks
+        return Term(number, block, penalty, place)
 
     @cached_property
     def free_predictors(self) -> Array | None:
@@ -66,13 +84,14 @@ class Problem:
 
     def flatten(self, point: Point) -> Array:
         """The point's coefficients, and zeros for the predictor."""
-        return np.concatenate([*(point.blocks[t.number] for t in self.terms), np.zeros(self.n)])
+        blocks = (point.blocks[t.number] * self.units.get(t.number, 1.0) for t in self.terms)
+        return np.concatenate([*blocks, np.zeros(self.n)])
 
     def point(self, x: Array, xi: Array) -> Point:
         """The inverse of ``flatten``."""
         blocks = [np.zeros(block.size) for block in self.design.blocks]
         for term in self.terms:
-            blocks[term.number] = x[term.place].copy()
+            blocks[term.number] = x[term.place] / self.units.get(term.number, 1.0)
         return Point(tuple(blocks), xi)
 
     def times(self, x: Array, exact: bool = False) -> Array:

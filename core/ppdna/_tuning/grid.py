@@ -54,15 +54,21 @@ class Grid:
         solver: str = "ppdna",
         unpenalised: ArrayLike | None = None,
         max_iter: int | None = None,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        penalty_factors: ArrayLike | None = None,
     ) -> None:
         self.model = Model.named(model)
         given = np.logspace(0, -3, 20) if alphas is None else alphas
         self._sorted, self._order = inputs.descending(given)
         self.alphas = np.array(given, dtype=float)
         self.independent = bool(independent) and self.model.vector.strengths == 2
-        design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised)
+        factors = None
+        if penalty_factors is not None:
+            factors, unpenalised = _without_zeros(penalty_factors, unpenalised, Z)
+        design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised, sample_weight, offset)
         self._fitter = Fitter(design, solver, tol, max_iter)
-        self._scaled = ScaledModel(self._fitter, self.model, groups)
+        self._scaled = ScaledModel(self._fitter, self.model, groups, factors=factors)
         self._path: PurePath | None = None
         self.scales = self._scaled.scales
 
@@ -91,11 +97,13 @@ class Grid:
         """Settings to compare exactly, and numbers that any change of the data or groups moves."""
         fitter, design, rng = self._fitter, self._fitter.design, np.random.default_rng(0)
         sizes = [design.n, [block.shape for block in design.blocks], self._sorted.tolist()]
-        settings = [design.loss.name, vars(design.loss), self.model.matrix.__name__, fitter.settings, sizes]
+        loss = design.given_loss
+        settings = [loss.name, vars(loss), self.model.matrix.__name__, fitter.settings, sizes]
         weights, probes = rng.normal(size=design.n), [rng.normal(size=b.shape) for b in design.blocks]
         numbers = [weights @ b.times(x.ravel()) for b, x in zip(design.blocks, probes, strict=True)]
-        penalty = self._scaled.penalty(MATRIX, self.scales[MATRIX])
-        return settings, [*numbers, weights @ design.y, penalty.value(probes[0]) if penalty else 0.0]
+        penalty = self._scaled.penalties((1.0, 1.0))[MATRIX]
+        numbers += [weights @ design.y, weights @ fitter.origin.xi]
+        return settings, [*numbers, penalty.value(probes[0]) if penalty else 0.0]
 
     def common(self) -> object:
         """The fits that all sheets need, to pickle and give to ``cells`` of the same grid elsewhere."""
@@ -137,6 +145,18 @@ def scaled_model(grid: Grid) -> ScaledModel:
     return grid._scaled  # noqa: SLF001
 
 
+def _without_zeros(
+    penalty_factors: ArrayLike, unpenalised: ArrayLike | None, Z: ArrayLike | None
+) -> tuple[Array | None, Array]:
+    """The factors, or None if they are all 1; and the unpenalised covariates, with those of factor 0."""
+    p = 0 if Z is None else inputs.real_array("Z", Z, ("n", "p")).shape[1]
+    factors = inputs.penalty_factors(penalty_factors, p)
+    free = inputs.column_mask(unpenalised, p) | (factors == 0)
+    if (factors[~free] == 1).all():
+        return None, free
+    return factors, free
+
+
 def _stages(alphas: Sequence[float]) -> Array:
     """The factors, falling by thirds, of the stronger penalties that lead to a cell."""
     if min(alphas) == 0:
@@ -160,6 +180,9 @@ def solve_grid(
     solver: str = "ppdna",
     unpenalised: ArrayLike | None = None,
     max_iter: int | None = None,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factors: ArrayLike | None = None,
 ) -> Iterator[tuple[Index, Solution]]:
     """Yield ``(index, fit)`` once for every cell of a grid, by warm-started continuation.
 
@@ -171,6 +194,8 @@ def solve_grid(
         independent: give λ′ a third axis, if the vector penalty has one. The index is then
             ``(i, j, k)`` instead of ``(i, j)``: positions in ``alphas`` of α1, α2 and α2′.
         groups: a label for each column of Z, for a grouped vector penalty.
+        penalty_factors: shape ``(p,)``; what each covariate's penalty is multiplied by. A factor of 0
+            leaves a covariate unpenalised. Factors other than 0 and 1 need the lasso, ridge or their sum.
 
     The other arguments are those of ``solve``.
 
@@ -195,6 +220,9 @@ def solve_grid(
         solver=solver,
         unpenalised=unpenalised,
         max_iter=max_iter,
+        sample_weight=sample_weight,
+        offset=offset,
+        penalty_factors=penalty_factors,
     )
     if grid.model.concave:
         raise ValueError("solve_grid fits convex models; refine its best cell with ppdna.Refinement")
@@ -202,10 +230,13 @@ def solve_grid(
 
 
 def _with_warning(cells: Iterator[tuple[Index, Solution]], tol: float) -> Iterator[tuple[Index, Solution]]:
-    residuals = []
+    stopped = 0
+    worst = None
     for index, fit in cells:
         if not fit.converged:
-            residuals.append(fit.kkt)
+            stopped += 1
+            if worst is None or fit.kkt > worst.kkt:
+                worst = fit
         yield index, fit
-    if residuals:
-        warn_unconverged(f"{len(residuals)} cells stopped early, the worst", max(residuals), tol)
+    if worst is not None:
+        warn_unconverged(f"{stopped} cells stopped early, the worst", worst, tol)

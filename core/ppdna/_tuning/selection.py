@@ -25,6 +25,9 @@ def score_cells(
     Z: ArrayLike | None,
     y: ArrayLike,
     loss: str | Loss | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
 ) -> Iterator[tuple[Key, Solution, float]]:
     """Add to each ``(key, fit)`` the loss's validation error on these samples, in the same order.
 
@@ -37,6 +40,7 @@ def score_cells(
     scorer, cells = get_loss(loss or loss_of(first[1])), itertools.chain([first], cells)
     scorer.check(response, fit_intercept=False)
     matrices, vectors = inputs.predictors(X, Z, response.size)
+    known = inputs.per_sample("offset", 0.0 if offset is None else offset, response.size)
     columns = matrices.reshape(response.size, -1)
     size = max(_BATCH // max(columns.shape[1] + vectors.shape[1], response.size), 1)
     scores: dict[object, float] = {}  # each is kept for as long as its arrays live
@@ -45,10 +49,10 @@ def score_cells(
 
     def flush() -> Iterator[tuple[Key, Solution, float]]:
         if fits := list(new.values()):
-            s = np.array([[fit.intercept] for fit in fits]) + np.zeros(response.size)
+            s = np.array([[fit.intercept] for fit in fits]) + known
             _add_products(s, np.array([fit.B.ravel() for fit in fits]), columns)
             _add_products(s, np.array([fit.gamma for fit in fits]), vectors)
-            for fit, score in zip(fits, scorer.score(s, response), strict=True):
+            for fit, score in zip(fits, scorer.weighted_score(s, response, sample_weight), strict=True):
                 scores[_identity(fit)] = float(score)
                 for array in (fit.B, fit.gamma):
                     weakref.finalize(array, scores.pop, _identity(fit), None)

@@ -79,7 +79,7 @@ class Base(BaseEstimator):
 
     def _keep(self, fit: Solution) -> Self:
         if not fit.converged:
-            warn_unconverged(f"{self.solver} stopped after {fit.iterations} iterations", fit.kkt, self.tol)
+            warn_unconverged(f"{self.solver} stopped after {fit.iterations} iterations", fit, self.tol)
         self.solution_, self.n_iter_ = fit, max(fit.iterations, 1)
         self.B_, self.gamma_, self.intercept_ = fit.B.copy(), fit.gamma.copy(), fit.intercept
         self.coef_ = np.concatenate((fit.B.ravel(), fit.gamma))
@@ -131,15 +131,16 @@ class CrossValidated(Base):
 
         tuning = Tuning(fold, len(folds))
         scores = Scores([whole.alphas] * (3 if whole.independent else 2), len(folds))
-        worst = 0.0
+        worst = None
         for number in range(len(folds)):
             for index, fit, error in tuning.cells(number):
-                worst = max(worst, fit.kkt)
+                if not fit.converged and (worst is None or fit.kkt > worst.kkt):
+                    worst = fit
                 if self.rule == "min":  # which needs no rank, and so saves a decomposition
                     scores.add(number, index, error)
                 else:
                     scores.add(number, index, error, fit.rank, np.count_nonzero(fit.gamma))
-        if worst > self.tol:
+        if worst is not None:
             warn_unconverged("some cells stopped early, the worst", worst, self.tol)
         choice = scores.choose(self.rule)
         if whole.model.concave:

@@ -13,8 +13,8 @@ class Absolute(RobustLoss):
     score_name = "mean absolute error"
     smooth = False
 
-    def value(self, s: Array, y: Array) -> float:
-        return float(np.abs(y - s).sum())
+    def terms(self, s: Array, y: Array) -> Array:
+        return np.abs(y - s)
 
     def gradient(self, s: Array, y: Array) -> Array:
         return np.sign(s - y)
@@ -23,14 +23,11 @@ class Absolute(RobustLoss):
         outside = np.abs(v - y) > step
         return LossProx(np.where(outside, v - np.copysign(step, v - y), y), outside.astype(float))
 
-    def conjugate(self, xi: Array, y: Array) -> float:
-        return float(xi @ y)
+    def conjugate_terms(self, xi: Array, y: Array) -> Array:
+        return xi * y
 
     def clip(self, xi: Array, y: Array) -> Array:
         return np.clip(xi, -1.0, 1.0)
 
     def feasible_scale(self, xi: Array, y: Array) -> float:
         return max(1.0, float(np.abs(xi).max()))
-
-    def score(self, s: Array, y: Array) -> Array:
-        return np.mean(np.abs(s - y), axis=-1)

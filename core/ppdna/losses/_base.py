@@ -5,7 +5,9 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ppdna._numerics import inputs
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 
@@ -35,6 +37,8 @@ class Loss(ABC):
     smooth: ClassVar[bool] = True
     #: Whether this is ½‖y − s‖², for which samples can be rotated and compressed.
     quadratic: ClassVar[bool] = False
+    #: Whether this is a mean over samples, not a sum, so that more samples need no stronger penalty.
+    averaged: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, s: Array, y: Array) -> float:
@@ -84,30 +88,124 @@ class Loss(ABC):
         """The predicted response at the linear predictor ``s``."""
         return s
 
+    def sample_errors(self, s: Array, y: Array) -> Array:
+        """Each sample's error, such as its squared residual or its deviance, in the shape of ``s``."""
+        return (s - y) ** 2
+
+    def score_of_mean(self, mean_error: Array) -> Array:
+        """The validation error that a mean of ``sample_errors`` stands for."""
+        return np.sqrt(mean_error)
+
     def score(self, s: Array, y: Array) -> Array:
         """The validation error of each row of predictors ``s``: lower is better."""
-        return np.sqrt(np.mean((s - y) ** 2, axis=-1))
+        return self.score_of_mean(np.mean(self.sample_errors(s, y), axis=-1))
 
     def metrics(self, s: Array, y: Array) -> dict[str, float]:
         """Further measures of a test set's predictions."""
         return {}
 
+    def weighted_score(self, s: Array, y: Array, sample_weight: ArrayLike | None) -> Array:
+        """``score``, with each sample counted ``sample_weight`` times (shape ``(n,)``, or None)."""
+        weights = inputs.sample_weights(sample_weight, y.size)
+        if weights is None:
+            return self.score(s, y)
+        require_weights(self)
+        present = weights > 0
+        errors = self.sample_errors(s[..., present], y[present])
+        return self.score_of_mean(errors @ weights[present] / weights.sum())
+
+    def weighted_metrics(self, s: Array, y: Array, sample_weight: ArrayLike | None) -> dict[str, float]:
+        """``metrics``, with each sample counted ``sample_weight`` times (shape ``(n,)``, or None)."""
+        if sample_weight is not None:
+            require_weights(self)
+        return self.metrics(s, y)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in vars(self).items())})"
 
 
-class RobustLoss(Loss):
-    """A loss whose slope is bounded, so that the fit does not depend on how far out an outlier is."""
+def is_own(loss: Loss, *methods: str) -> bool:
+    """Whether these methods are the package's, so that its other methods are known to agree with them."""
+    return all(getattr(type(loss), name).__module__.startswith("ppdna.") for name in methods)
+
+
+def is_built_in(loss: Loss) -> bool:
+    """Whether this is one of the package's losses, or a subclass that leaves its mathematics alone."""
+    return is_own(loss, "value", "gradient", "prox", "conjugate", "score", "metrics")
+
+
+def require_weights(loss: Loss) -> None:
+    """Refuse a loss that gives only its sum, in which no sample can be weighted."""
+    if not is_built_in(loss):
+        raise ValueError(
+            f"the loss {type(loss).__name__} cannot take sample weights; the built-in losses can"
+        )
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    """The median of ``values``, each repeated ``weights`` times."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order])
+    lower = np.searchsorted(below, 0.5 * below[-1], "left")
+    upper = np.searchsorted(below, 0.5 * below[-1], "right")
+    return float(0.5 * (values[order[lower]] + values[order[upper]]))
+
+
+class SeparableLoss(Loss):
+    """A sum with one term for each sample, which can therefore be weighted term by term."""
+
+    @abstractmethod
+    def terms(self, s: Array, y: Array) -> Array:
+        """Each sample's part of ``value``."""
+
+    @abstractmethod
+    def conjugate_terms(self, xi: Array, y: Array) -> Array:
+        """Each sample's part of ``conjugate``."""
+
+    @abstractmethod
+    def weighted_spread(self, s: Array, y: Array, weights: Array) -> float:
+        """``spread``, with each sample repeated ``weights`` times."""
+
+    def value(self, s: Array, y: Array) -> float:
+        return float(self.terms(s, y).sum())
+
+    def conjugate(self, xi: Array, y: Array) -> float:
+        return float(self.conjugate_terms(xi, y).sum())
 
     def spread(self, s: Array, y: Array) -> float:
+        return self.weighted_spread(s, y, np.ones(y.size))
+
+    def score_of_mean(self, mean_error: Array) -> Array:
+        return mean_error
+
+
+class RobustLoss(SeparableLoss):
+    """A loss whose slope is bounded, so that the fit does not depend on how far out an outlier is."""
+
+    @property
+    def linear_from(self) -> float:
+        """The size of residual beyond which the loss is a straight line."""
+        return 0.0
+
+    def sample_errors(self, s: Array, y: Array) -> Array:
+        return self.terms(s, y)
+
+    def outlier_limit(self, s: Array, y: Array, weights: Array) -> float:
+        """Ten times the size of a typical residual; infinite if no residual is typical."""
         sizes = np.abs(y - s)
-        values, counts = np.unique(y, return_counts=True)
+        values, codes = np.unique(y, return_inverse=True)
+        commonest = values[np.bincount(codes, weights).argmax()]
         # Rounding errors say nothing of a typical residual, nor does a value that most responses may share.
-        telling = sizes[(sizes > 1e-12 * np.abs(y)) & (y != values[counts.argmax()])]
-        return norm(np.minimum(sizes, 10 * np.median(telling)) if telling.size else sizes)
+        telling = (sizes > 1e-12 * np.abs(y)) & (y != commonest)
+        if not telling.any():
+            return math.inf
+        return 10 * weighted_median(sizes[telling], weights[telling])
+
+    def weighted_spread(self, s: Array, y: Array, weights: Array) -> float:
+        return norm(np.sqrt(weights) * np.minimum(np.abs(y - s), self.outlier_limit(s, y, weights)))
 
 
-class LinkedLoss(Loss):
+class LinkedLoss(SeparableLoss):
     """A negative log-likelihood with its canonical link, so that ``xi + y`` is the fitted mean."""
 
     score_name = "deviance"
@@ -139,5 +237,12 @@ class LinkedLoss(Loss):
     def room(self, xi: Array, y: Array) -> Array:
         return (xi + y) * (1 - (xi + y) / self.ceiling)
 
-    def spread(self, s: Array, y: Array) -> float:
-        return math.sqrt(y.size)
+    def weighted_spread(self, s: Array, y: Array, weights: Array) -> float:
+        return math.sqrt(weights.sum())
+
+    def centre(self, y: Array) -> float:
+        return self.weighted_centre(y, np.ones(y.size), np.zeros(y.size))
+
+    @abstractmethod
+    def weighted_centre(self, y: Array, weights: Array, offset: Array) -> float:
+        """The best constant to add to ``offset``, or one close to it."""

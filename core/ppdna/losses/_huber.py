@@ -19,8 +19,13 @@ class Huber(RobustLoss):
             raise ValueError(f"delta must be a finite number above zero, but is {delta!r}")
         self.delta = float(delta)
 
-    def value(self, s: Array, y: Array) -> float:
-        return float(self.score(s, y)) * y.size
+    @property
+    def linear_from(self) -> float:
+        return self.delta
+
+    def terms(self, s: Array, y: Array) -> Array:
+        slope = self.gradient(s, y)
+        return slope * (s - y - 0.5 * slope)
 
     def gradient(self, s: Array, y: Array) -> Array:
         return self.clip(s - y, y)
@@ -31,15 +36,11 @@ class Huber(RobustLoss):
         point = np.where(inside, y + inner, v - step * np.copysign(self.delta, inner))
         return LossProx(point, np.where(inside, 1 / (1 + step), 1.0))
 
-    def conjugate(self, xi: Array, y: Array) -> float:
-        return float(xi @ (0.5 * xi + y))
+    def conjugate_terms(self, xi: Array, y: Array) -> Array:
+        return xi * (0.5 * xi + y)
 
     def clip(self, xi: Array, y: Array) -> Array:
         return np.clip(xi, -self.delta, self.delta)
 
     def feasible_scale(self, xi: Array, y: Array) -> float:
         return max(1.0, float(np.abs(xi).max()) / self.delta)
-
-    def score(self, s: Array, y: Array) -> Array:
-        slope = self.gradient(s, y)
-        return np.mean(slope * (s - y - 0.5 * slope), axis=-1)

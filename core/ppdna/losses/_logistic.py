@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 from numba import njit
+from numpy.typing import ArrayLike
 from scipy.special import expit, xlogy
 
+from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
-from ppdna.losses._base import LinkedLoss, LossProx
+from ppdna.losses._base import LinkedLoss, LossProx, weighted_median
 
 
 class Logistic(LinkedLoss):
@@ -16,17 +18,17 @@ class Logistic(LinkedLoss):
     name = "logistic"
     ceiling = 1.0
 
-    def value(self, s: Array, y: Array) -> float:
-        return 0.5 * float(self.score(s, y)) * y.size
+    def terms(self, s: Array, y: Array) -> Array:
+        return np.logaddexp(0.0, (1 - 2 * y) * s)
 
     def prox(self, v: Array, step: float, y: Array) -> LossProx:
         signs = 1 - 2 * y
         point, slopes = _prox_softplus(signs * v, step)
         return LossProx(signs * point, slopes)
 
-    def conjugate(self, xi: Array, y: Array) -> float:
+    def conjugate_terms(self, xi: Array, y: Array) -> Array:
         wrong = np.abs(xi)
-        return float((xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong)).sum())
+        return xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong)
 
     def check(self, y: Array, fit_intercept: bool) -> None:
         bad = (y != 0) & (y != 1)
@@ -38,21 +40,34 @@ class Logistic(LinkedLoss):
         if fit_intercept and y.min() == y.max():
             raise ValueError("y has one class only, so no logistic fit with an intercept exists")
 
-    def centre(self, y: Array) -> float:
-        return math.log(y.sum() / (1 - y).sum())
+    def weighted_centre(self, y: Array, weights: Array, offset: Array) -> float:
+        return math.log((weights @ y) / (weights @ (1 - y))) - weighted_median(offset, weights)
 
     def mean(self, s: Array) -> Array:
         return expit(s)
 
-    def score(self, s: Array, y: Array) -> Array:
-        return 2 * np.mean(np.logaddexp(0.0, (1 - 2 * y) * s), axis=-1)
+    def sample_errors(self, s: Array, y: Array) -> Array:
+        return 2 * self.terms(s, y)
 
     def metrics(self, s: Array, y: Array) -> dict[str, float]:
-        ones, zeros = s[y == 1], np.sort(s[y == 0])
-        wins = np.searchsorted(zeros, ones, "left") + np.searchsorted(zeros, ones, "right")
-        pairs = ones.size * zeros.size
-        auc = float(wins.sum()) / (2 * pairs) if pairs else math.nan
-        return {"auc": auc, "accuracy": float(np.mean((s > 0) == (y == 1)))}
+        return self.weighted_metrics(s, y, None)
+
+    def weighted_metrics(self, s: Array, y: Array, sample_weight: ArrayLike | None) -> dict[str, float]:
+        weights = inputs.sample_weights(sample_weight, y.size)
+        if weights is None:
+            weights = np.ones(y.size)
+        right = (s > 0) == (y == 1)
+        return {"auc": _area_under_curve(s, y, weights), "accuracy": float(weights @ right / weights.sum())}
+
+
+def _area_under_curve(s: Array, y: Array, weights: Array) -> float:
+    """The chance that a sample of class 1 has a larger ``s`` than one of class 0; a tie counts as half."""
+    levels = np.unique(s, return_inverse=True)[1]
+    ones, zeros = np.bincount(levels, weights * y), np.bincount(levels, weights * (1 - y))
+    pairs = ones.sum() * zeros.sum()
+    if not pairs:
+        return math.nan
+    return float(ones @ (np.cumsum(zeros) - 0.5 * zeros) / pairs)
 
 
 @njit(cache=True)

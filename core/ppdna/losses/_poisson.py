@@ -17,9 +17,11 @@ class Poisson(LinkedLoss):
     name = "poisson"
     ceiling = math.inf
 
-    def value(self, s: Array, y: Array) -> float:
-        with np.errstate(over="ignore"):
-            return float(np.exp(s).sum() - y @ s)
+    def terms(self, s: Array, y: Array) -> Array:
+        # Beyond this exponent the loss is too large to matter, and a sum of terms would overflow.
+        return np.where(
+            s > 2 * _LARGEST_EXPONENT, np.inf, np.exp(np.minimum(s, 2 * _LARGEST_EXPONENT)) - y * s
+        )
 
     def prox(self, v: Array, step: float, y: Array) -> LossProx:
         # s + step eˢ = c gives step eˢ = ω(c + log step). Of the two ways back to s, take the one
@@ -29,8 +31,8 @@ class Poisson(LinkedLoss):
         point = np.where(omega > 1, np.log(np.maximum(omega, 1.0) / step), c - omega)
         return LossProx(point, 1 / (1 + omega))
 
-    def conjugate(self, xi: Array, y: Array) -> float:
-        return float((xlogy(xi + y, xi + y) - (xi + y)).sum())
+    def conjugate_terms(self, xi: Array, y: Array) -> Array:
+        return xlogy(xi + y, xi + y) - (xi + y)
 
     def check(self, y: Array, fit_intercept: bool) -> None:
         if y.min() < 0:
@@ -38,11 +40,12 @@ class Poisson(LinkedLoss):
         if fit_intercept and not y.any():
             raise ValueError("y is all zeros, so no Poisson fit with an intercept exists")
 
-    def centre(self, y: Array) -> float:
-        return math.log(y.mean())
+    def weighted_centre(self, y: Array, weights: Array, offset: Array) -> float:
+        largest = float(offset.max())
+        return math.log((weights @ y) / (weights @ np.exp(offset - largest))) - largest
 
     def mean(self, s: Array) -> Array:
         return np.exp(np.minimum(s, _LARGEST_EXPONENT))
 
-    def score(self, s: Array, y: Array) -> Array:
-        return 2 * np.mean(xlogy(y, y) - y * s - y + self.mean(s), axis=-1)
+    def sample_errors(self, s: Array, y: Array) -> Array:
+        return 2 * (xlogy(y, y) - y * s - y + self.mean(s))

@@ -14,6 +14,7 @@ class SquareRoot(Loss):
 
     name = "sqrt"
     smooth = False
+    averaged = True
 
     def value(self, s: Array, y: Array) -> float:
         return norm(y - s) / math.sqrt(y.size)
