@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import ppdna
-from ppdna import FusedLasso, Lasso, Nuclear, _linalg
+from ppdna import FusedLasso, Lasso, Nuclear
+from ppdna._numerics import linalg as _linalg
 from problems import LOSSES, Reference, nuclear, penalty, small, strength
 
 
