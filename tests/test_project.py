@@ -43,6 +43,12 @@ def keys(section=SweepFile, prefix=""):
             yield prefix + name
 
 
+def members(kind):
+    """A class's own members. A loss also has those that it inherits."""
+    bases = [base for base in kind.__mro__ if issubclass(base, ppdna.Loss)]
+    return {name: value for base in reversed(bases or [kind]) for name, value in vars(base).items()}
+
+
 def interface():
     def signature(name, function):
         yield name
@@ -56,7 +62,7 @@ def interface():
             item, name = getattr(package, name), f"{package.__name__}.{name}"
             exception = inspect.isclass(item) and issubclass(item, Exception)
             yield from [name] if exception else signature(name, item)
-            for member, value in vars(item).items() if inspect.isclass(item) else ():
+            for member, value in members(item).items() if inspect.isclass(item) else ():
                 if not member.startswith(("_", "set_")):
                     yield from (
                         signature(f"{name}.{member}", value)
