@@ -1,17 +1,30 @@
 """The ``data`` section."""
 
 import codecs
-from typing import Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_serializer, field_validator, model_serializer, model_validator
 
 from ppdna_sweeps._config.section import Choice, Many, Section, Some, as_list, problem
 
 Aggregate = Choice[Literal["sum", "mean", "max", "last"]]
 
 
-class Part(Section):
-    """Some columns of a table, or one variable of an array file."""
+class _Stored(Section):
+    """A section that is stored, as JSON, in sweep folders and logged models."""
+
+    #: Keys that are stored only if they are set, so that a study without them is stored as it always was.
+    stored_if_set: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unset(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        values = serialise(self)
+        unset = [key for key in self.stored_if_set if values.get(key) in (None, {})]
+        return {key: value for key, value in values.items() if key not in unset}
+
+
+class Part(_Stored):
+    """Some columns of a table, or some variables of an array file."""
 
     shorthand = "columns"
     path: Some[str] | None = None
@@ -22,9 +35,32 @@ class Part(Section):
 
 
 class MatrixPart(Part):
-    """Long if ``rows`` is given. Else wide: by ``pattern``, or one matrix column for each file."""
+    """Where the matrices are. The keys that are set choose the layout.
 
+    ``files`` or ``sheets``: one for each sample. ``across``: a line for each entry. ``rows`` alone: a
+    line for each matrix row. None of these: a line for each sample.
+    """
+
+    stored_if_set = ("across", "values", "bins", "files", "sheets", "labels", "size")
     pattern: str | None = None
+    across: str | None = None
+    values: str | None = None
+    #: The edges of the bins, or the word "order".
+    bins: Some[str] | None = None
+    files: str | None = None
+    sheets: str | None = None
+    labels: Choice[Literal["none", "rows", "columns", "both"]] | None = None
+    size: Some[Annotated[int, Field(ge=1)]] | None = None
+
+    @property
+    def is_per_sample(self) -> bool:
+        """Whether each sample has a file or a worksheet of its own."""
+        return bool(self.files or self.sheets)
+
+    @property
+    def is_numbered_in_order(self) -> bool:
+        """Whether a sample's first visit is its first row, whenever that was."""
+        return [text.lower() for text in self.bins or ()] == ["order"]
 
     @field_validator("pattern")
     @classmethod
@@ -33,6 +69,37 @@ class MatrixPart(Part):
             raise ValueError("must hold {column} and {row} once each, as in '{column}_{row}'")
         return pattern
 
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.is_per_sample:
+            self._check_per_sample()
+        else:
+            self._check_lines()
+        return self
+
+    def _check_per_sample(self) -> None:
+        for key in ("across", "bins", "pattern"):
+            if getattr(self, key):
+                raise problem(key, "is for a table of all samples, not for a file or sheet for each")
+        if self.files and (self.sheets or self.path):
+            raise problem("files", "names the samples' files itself, so remove 'path' and 'sheets'")
+        if self.sheets and self.sheet:
+            raise problem("sheets", "names the samples' sheets itself, so remove 'sheet'")
+        if self.size and len(self.size) > 2:
+            raise problem("size", "must be the numbers of rows and columns, as in [32, 48]")
+
+    def _check_lines(self) -> None:
+        for key in ("labels", "size"):
+            if getattr(self, key):
+                raise problem(key, "needs 'files': a file for each sample")
+        if (self.across or self.values) and not (self.rows and self.across and self.values):
+            given = "across" if self.across else "values"
+            raise problem(given, "a line for each entry needs all of 'rows', 'across' and 'values'")
+        if self.bins and not self.rows:
+            raise problem("bins", "needs 'rows': the column of times")
+        if self.bins and len(self.bins) < 2 and not self.is_numbered_in_order:
+            raise problem("bins", "must be at least two edges, as in [0, 90, 365], or the word 'order'")
+
 
 class VectorPart(Part):
     """Covariates, which must not vary within a sample unless they are aggregated."""
@@ -40,10 +107,14 @@ class VectorPart(Part):
     aggregate: Aggregate | None = None
 
 
-class Response(Section):
-    """A column; or, with only ``aggregate``, the dated or numbered columns of a wide file."""
+class Response(_Stored):
+    """A column; or, with only ``aggregate``, the dated or numbered columns of a wide file.
+
+    In a file of arrays, ``column`` alone names a variable. Beside ``variable`` it is one of its columns.
+    """
 
     shorthand = "column"
+    stored_if_set = ("variable",)
     path: str | None = None
     sheet: str | None = None
     rows: str | None = None
@@ -51,6 +122,7 @@ class Response(Section):
     aggregate: Aggregate | None = None
     period: tuple[str, str] | None = None
     transform: Choice[Literal["log", "log1p"]] | None = None
+    variable: str | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -59,13 +131,14 @@ class Response(Section):
         return self
 
 
-class Data(Section):
-    """The user's own samples."""
+class Data(_Stored):
+    """The user's own samples. ``path`` is absent if they are given as arrays in memory."""
 
     shorthand = "path"
-    path: str
+    stored_if_set = ("missing_values", "weights", "offset", "penalty_factors")
+    path: str | None = None
     sheet: str | None = None
-    sample: str | None = None
+    sample: Some[str] | None = None
     sample_axis: Choice[Literal["first", "middle", "last"]] | None = None
     matrix: Many[MatrixPart] | None = None
     vector: Many[VectorPart] | None = None
@@ -80,6 +153,20 @@ class Data(Section):
     dates: Choice[Literal["day_first", "month_first"]] | None = None
     decimal: Choice[Literal["point", "comma"]] | None = None
     encoding: str | None = None
+    #: An empty list says that there are no codes, so that none is suspected.
+    missing_values: Many[str] | None = None
+    weights: str | None = None
+    offset: str | None = None
+    penalty_factors: dict[str, Annotated[float, Field(ge=0)]] = {}
+
+    @property
+    def per_sample(self) -> MatrixPart | None:
+        """The part of ``matrix`` that names a file or a worksheet for each sample, if there is one."""
+        return next((part for part in self.matrix or () if part.is_per_sample), None)
+
+    @field_serializer("sample")
+    def _one_key_is_a_name(self, keys: list[str] | None) -> list[str] | str | None:
+        return keys[0] if keys and len(keys) == 1 else keys
 
     @field_validator("matrix", "vector", mode="before")
     @classmethod
@@ -89,9 +176,16 @@ class Data(Section):
 
     @field_validator("encoding")
     @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
+    def _known_encoding(cls, name: str | None) -> str:
         try:
-            "".encode(name := (name and codecs.lookup(name).name) or "utf-8")
+            encoding = codecs.lookup(name or "utf-8").name
+            "".encode(encoding)  # some codecs, such as hex, are not for text
         except LookupError:
             raise ValueError("is not an encoding; try cp1250, cp1251 or shift_jis") from None
-        return name
+        return encoding
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.per_sample and len(self.matrix or ()) > 1:
+            raise problem("matrix", "a file or sheet for each sample must be its only part")
+        return self

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,8 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 
 MAX_ENTRIES = 2**32
+#: What that many entries take, and so the most that a compressed file of arrays may unpack to.
+MAX_BYTES = 8 * MAX_ENTRIES
 
 
 @dataclass
@@ -51,7 +54,7 @@ class Names:
 
 @dataclass
 class Dataset:
-    """``X`` is ``(n, m, q)`` and ``Z`` is ``(n, p)``, with NaN for what is missing."""
+    """``X`` is ``(n, m, q)`` and ``Z`` is ``(n, p)``, with NaN for what is missing. They may be read-only."""
 
     X: Array
     Z: Array
@@ -66,17 +69,33 @@ class Dataset:
     groups: Array | None = None
     #: The labels that ``by`` stands for, in order, if the file has them as text.
     order: list[str] = field(default_factory=list)
+    #: Each sample's weight and offset, if the study has them.
+    weights: Array | None = None
+    offset: Array | None = None
+    #: What the user should be told whenever the study is used, such as a suspected missing-value code.
+    warnings: list[str] = field(default_factory=list)
+    #: The words that a Stata or SPSS file gives to the values of the response.
+    response_labels: dict[str, str] = field(default_factory=dict)
 
     def digest(self) -> str:
         """A hash of the content."""
         hasher = hashlib.sha256(repr((self.X.shape, self.Z.shape)).encode())
         ranks = np.zeros(0) if self.by is None else np.unique(self.by, return_inverse=True)[1]
         for array in (self.X, self.Z, self.y, self.positions, ranks):
-            flat = array.reshape(-1)
-            for first in range(0, flat.size, 2**20):
-                chunk = flat[first : first + 2**20].astype("<f8") + 0.0
-                hasher.update(np.where(np.isnan(chunk), np.inf, chunk).tobytes())
+            for chunk in _hashed_chunks(array):
+                hasher.update(chunk)
+        for name, values in (("weights", self.weights), ("offset", self.offset)):
+            if values is not None:
+                hasher.update(name.encode() + b"".join(_hashed_chunks(values)))
         return hasher.hexdigest()
+
+
+def _hashed_chunks(array: Array) -> Iterator[bytes]:
+    """The values as bytes that are the same on every machine, with one zero and one NaN."""
+    flat = array.reshape(-1)
+    for first in range(0, flat.size, 2**20):
+        chunk = flat[first : first + 2**20].astype("<f8") + 0.0  # adding 0.0 turns -0.0 into 0.0
+        yield np.where(np.isnan(chunk), np.inf, chunk).tobytes()
 
 
 def is_like(name: str, pattern: str) -> bool:

@@ -11,15 +11,31 @@ from ppdna_sweeps._data.spelling.dates import NO_DAY, parse_date
 from ppdna_sweeps._data.spelling.labels import ordinal
 
 
+def has_gaps(values: Array) -> bool:
+    """Whether any value is NaN, found without a mask as large as the array."""
+    return bool(values.size and np.isnan(values.min()))
+
+
+def gap_counts(values: Array) -> Array:
+    """How many values each sample lacks."""
+    step = max(2**20 // max(values[:1].size, 1), 1)  # samples at a time
+    chunks = (values[first : first + step] for first in range(0, len(values), step))
+    return np.concatenate([np.isnan(chunk).reshape(len(chunk), -1).sum(axis=1) for chunk in chunks])
+
+
 def fill_gaps(X: Array, Z: Array, positions: Array, rule: str) -> None:
     """Apply ``rule`` in place. What stays missing later takes the training samples' mean."""
     if rule == "zero":
-        X[np.isnan(X)], Z[np.isnan(Z)] = 0.0, 0.0
-    if rule == "interpolate":
-        absent = np.isnan(X)
-        for i, j in zip(*np.nonzero(absent.any(axis=1) & ~absent.all(axis=1)), strict=True):
-            gaps = absent[i, :, j]
-            X[i, gaps, j] = np.interp(positions[gaps], positions[~gaps], X[i, ~gaps, j])
+        for values in filter(has_gaps, (X, Z)):
+            values[np.isnan(values)] = 0.0
+    if rule == "interpolate" and has_gaps(X):
+        order = np.argsort(positions, kind="stable")  # a spectrum may run from high to low
+        for sample in np.flatnonzero(gap_counts(X)):
+            absent = np.isnan(X[sample])
+            for column in np.flatnonzero(absent.any(axis=0) & ~absent.all(axis=0)):
+                values, gaps = X[sample, :, column], absent[:, column]
+                known = order[~gaps[order]]
+                values[gaps] = np.interp(positions[gaps], positions[known], values[known])
 
 
 def positions(names: Names) -> Array:

@@ -15,10 +15,11 @@ from ppdna_sweeps._data.formats.delimited import read_numbers
 def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> Array:
     """B (two axes) or γ (one) from a file of arrays, or from text that holds numbers alone."""
     if path.suffix.lower() in ARRAY_FORMATS:
-        file = ArrayFile(path)
+        file = ArrayFile.read(path)
         usual = (file.find(name) for name in ("B" if axes == 2 else "gamma", path.stem))
         only = next(iter(file.variables)) if len(file.variables) == 1 else None
         values = file.get(variable or next(filter(None, usual), only) or "B", "'variable'").values
+        values = values.astype(float, copy=False)
     else:
         values = np.array(read_numbers(path, encoding_of(path, notify)))
     if axes == 1 and values.size == max(values.shape, default=0):

@@ -7,26 +7,39 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.formats.catalogue import read_variables
-from ppdna_sweeps._data.formats.variable import Variable
+from ppdna_sweeps._data.formats.variable import Variable, main_member
 
 
 class ArrayFile:
-    """The variables of one file, found by name."""
+    """The variables of one file, or of a mapping that stands for one. ``place`` starts every message."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.variables = path, read_variables(path)
+    def __init__(self, place: str, variables: dict[str, Variable], unnamed: str | None = None) -> None:
+        self.place, self.variables = place, variables
+        #: The one object of an .rds file, which has no name but the file's.
+        self._unnamed = unnamed
+        #: The variables that have been asked for.
         self.used: set[str] = set()
+
+    @classmethod
+    def read(cls, path: Path) -> "ArrayFile":
+        """The variables at ``path``."""
+        variables = read_variables(path)
+        is_unnamed = path.suffix.lower() == ".rds" and path.stem in variables
+        return cls(str(path), variables, path.stem if is_unnamed else None)
 
     def error(self, message: str) -> InputError:
         """An error that also lists what the file holds."""
         held = (
-            f"{name} {'(unreadable)' if v.fault else v.values.shape}" for name, v in self.variables.items()
+            f"{name} {'(unreadable)' if v.fault and not v.frame else v.values.shape}"
+            for name, v in self.variables.items()
         )
-        return InputError(f"{self.path}: {message}. It holds: {listing(held) or 'nothing'}")
+        return InputError(f"{self.place}: {message}. It holds: {listing(held) or 'nothing'}")
 
     def find(self, name: str) -> str | None:
         """The variable that ``name`` means, whatever its case or the struct that it is in."""
-        name = name.removesuffix(".npy").replace("$", ".")
+        if name in self.variables:
+            return name
+        name = name.removesuffix(".npy").replace("$", ".").strip("/").replace("/", ".")
         for spell in (str, str.lower):
             found = [v for v in self.variables if spell(v) == spell(name)]
             found = found or [v for v in self.variables if spell(v).endswith(spell(f".{name}"))]
@@ -37,12 +50,15 @@ class ArrayFile:
         return None
 
     def resolve(self, name: str) -> str | None:
-        """As ``find``, for a name that may have been written for another file of the same kind."""
-        found, stem = self.find(name), self.path.stem
-        if found is None and self.path.suffix.lower() == ".rds" and stem in self.variables:
-            # Its one object has no name, and was called after the file that the sweep was written for.
-            return self.find(f"{stem}.{name.rpartition('.')[2]}") or stem
-        return found
+        """As ``find``, for a name that the user gave. A struct stands for the field with its numbers."""
+        if found := self.find(name):
+            return found
+        if self._unnamed:  # the sweep may have been written for a file of another name
+            inner = name.replace("$", ".").rpartition(".")[2]
+            return self.find(f"{self._unnamed}.{inner}") or self._unnamed
+        fields = {v.removeprefix(f"{name}."): held for v, held in self.variables.items() if held.parent == name}
+        main = main_member(fields)
+        return f"{name}.{main}" if main else None
 
     def column_name(self, name: str) -> str:
         """``name`` without the data frame that it starts with, if any."""
@@ -51,40 +67,43 @@ class ArrayFile:
         return name[len(max(frames, key=len)) + 1 :] if frames else name
 
     def get(self, name: str, key: str, text: bool = False) -> Variable:
-        """A variable of real numbers, or of labels if ``text`` allows them."""
+        """A variable of real numbers, or of labels if ``text`` allows them. ``key`` is what named it."""
         if (found := self.resolve(name)) is None:
             raise self.error(f"there is no array '{name}'; name the right one with {key}")
         variable = self.variables[found]
+        values = variable.values
         self.used.add(found)
-        if variable.fault and not (variable.words and key == "data.vector"):  # they may be left out yet
-            raise InputError(f"{self.path}: '{found}' {variable.fault}")
-        if text and variable.values.dtype.kind == "M":
-            moments = variable.values
-            return variable._replace(values=np.where(np.isnat(moments), "", moments.astype(str)))
-        if text and variable.values.dtype.kind in "US":
-            return variable._replace(values=np.char.strip(variable.values.astype(str)))
-        if variable.values.dtype.kind not in "biuf":
-            raise InputError(f"{self.path}: '{found}' must be real numbers, but is {variable.values.dtype}")
-        if text and variable.values.dtype.kind in "iu":  # long keys do not fit in a float
-            return variable
-        values = variable.values.astype(float, copy=False)
-        if np.isinf(values).any():
-            raise InputError(f"{self.path}: {position(found, np.isinf(values))} is infinite")
-        return variable._replace(values=values)
+        # The text in a data frame of covariates may yet be left out, or be listed as categories.
+        if variable.fault and not (variable.words and key == "data.vector"):
+            raise InputError(f"{self.place}: '{found}' {variable.fault}")
+        if text and values.dtype.kind == "M":
+            return variable._replace(values=np.where(np.isnat(values), "", values.astype(str)))
+        if text and values.dtype.kind in "US":
+            return variable._replace(values=np.char.strip(values.astype(str)))
+        if values.dtype.kind not in "biuf":
+            kind = "text" if values.dtype.kind in "US" else values.dtype
+            raise InputError(f"{self.place}: '{found}' must be real numbers, but is {kind}")
+        if has_infinity(values):
+            raise InputError(f"{self.place}: {position(found, np.isinf(values))} is infinite")
+        return variable
 
     def vector(self, name: str, key: str, size: int | None = None) -> Variable:
-        """A variable with one value for each sample or covariate."""
+        """A variable of numbers or labels, with one value for each sample or covariate."""
         variable = self.get(name, key, text=True)
         values = variable.values
-        if values.size != max(values.shape, default=0) or values.size != (size or values.size or -1):
+        if not variable.is_vector or not values.size or size not in (None, values.size):
             wanted = f"a vector of {size} values" if size else "a vector"
             raise self.error(
                 f"'{name}' must be {wanted}, but has shape {values.shape}; name the right array with {key}"
             )
-        absent = (values == "" if values.dtype.kind == "U" else np.isnan(values)).ravel()
-        if absent.any():
-            raise InputError(f"{self.path}: {position(name, absent)} is missing, and {key} needs every value")
-        return Variable(values.ravel(), variable.names and (variable.names[int(np.argmax(values.shape))],))
+        return Variable(values.ravel(), (variable.names_along(int(np.argmax(values.shape))),))
+
+
+def has_infinity(values: Array) -> bool:
+    """Whether any value is infinite, found without a mask as large as the array."""
+    if values.dtype.kind != "f" or not values.size:
+        return False
+    return bool(np.isinf(np.fmin.reduce(values, axis=None)) or np.isinf(np.fmax.reduce(values, axis=None)))
 
 
 def position(name: str, mask: Array) -> str:

@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import re
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,11 +15,34 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._data.formats.raw import Raw, find_header
+from ppdna_sweeps._common.text import encoding_of
+from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._data.formats.compressed import check_compressed_text, is_compressed, open_unpacked
+from ppdna_sweeps._data.formats.raw import Cells, Raw, find_header
 from ppdna_sweeps._data.spelling.numbers import decimal_marks, parse_number
 
 _LOOK = 60  # lines that are searched for the header
-csv.field_size_limit(2**24)
+_DELIMITERS = "\t;,| "  # of two that do equally well, the first is taken
+_MAX_LINE = 2**26  # characters
+csv.field_size_limit(_MAX_LINE)
+
+
+def text_encoding(path: Path, given: str | None, notify: Notify) -> str:
+    """The encoding of a text file, which may be compressed. ``given`` is ``data.encoding``."""
+    check_compressed_text(path)
+    return encoding_of(path, notify, given, "data.encoding", open_unpacked)
+
+
+def _open_text(path: Path, encoding: str) -> io.TextIOWrapper:
+    return io.TextIOWrapper(open_unpacked(path), encoding, newline="")
+
+
+def _lines(path: Path, encoding: str) -> Iterator[str]:
+    with _open_text(path, encoding) as file:
+        while line := file.readline(_MAX_LINE):
+            if len(line) == _MAX_LINE:
+                raise InputError(f"{path} has a line of over {_MAX_LINE:,} characters, which is the limit")
+            yield line
 
 
 def _records(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -32,7 +56,7 @@ def _records(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[tuple
         start = reader.line_num + 1
 
 
-def sniff(lines: list[str], wanted: Sequence[str] = ()) -> str:
+def sniff(lines: list[str], wanted: Sequence[str] = (), delimiters: str = _DELIMITERS) -> str:
     """The delimiter that finds the wanted names, and splits most lines alike."""
     if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return hint[1]
@@ -42,17 +66,12 @@ def sniff(lines: list[str], wanted: Sequence[str] = ()) -> str:
         width, count = Counter(map(len, rows)).most_common(1)[0]
         return find_header(rows, wanted)[1], width > 1, count / len(rows) - 0.3 * (delimiter == " ")
 
-    return max("\t;,| ", key=quality)
+    return max(delimiters, key=quality)
 
 
 def read_delimited(path: Path, encoding: str, wanted: Sequence[str]) -> Raw:
     """Everything from the header on."""
-
-    def lines() -> Iterator[str]:
-        with path.open(encoding=encoding, newline="") as file:
-            yield from file
-
-    head = list(itertools.islice(lines(), _LOOK))
+    head = list(itertools.islice(_lines(path, encoding), _LOOK))
     if not "".join(head).strip():
         raise InputError(f"{path} is empty")
     delimiter = sniff(head, wanted)
@@ -67,17 +86,32 @@ def read_delimited(path: Path, encoding: str, wanted: Sequence[str]) -> Raw:
         header = ["", *header] if any(row[-1].strip() for row in filled) else [*header, ""]
 
     def data() -> Iterator[tuple[int, list[str]]]:
-        return itertools.islice(_records(lines(), delimiter), position + 1, None)
+        return itertools.islice(_records(_lines(path, encoding), delimiter), position + 1, None)
 
     plain = delimiter != " " and not any(f'{delimiter} "' in line for line in head)
     columns = _quickly(path, encoding, delimiter, body[0][0] - 1, len(header)) if plain else None
     if columns is None:
         columns = _carefully(path, data(), header)
     raw = Raw(header, columns, lambda row: next(itertools.islice(data(), row, None))[0], delimiter)
-    with path.open(encoding=encoding, newline="") as file:
+    with _open_text(path, encoding) as file:
         if any('"' in chunk for chunk in iter(lambda: file.read(2**20), "")):
             _refuse_open_quotes(path, raw)
     return raw
+
+
+def read_cells(path: Path, encoding: str, decimal: str | None) -> Cells:
+    """Every line of a file that holds one matrix, with or without a header."""
+    lines = list(_lines(path, encoding))
+    filled = [line for line in lines if line.strip()]
+    if not filled:
+        raise InputError(f"{path} is empty")
+    examples = filled[:1] + filled[1:][-6:]  # the last lines are past any title
+    possible = [mark for mark in _DELIMITERS if any(mark in line for line in examples)]
+    if decimal == "comma" and "," in possible and not any('"' in line for line in filled):
+        possible.remove(",")
+    delimiter = sniff(examples, delimiters="".join(possible) or "\t")
+    records = list(_records(lines, delimiter))
+    return Cells([row for _, row in records], [line for line, _ in records], delimiter)
 
 
 def _refuse_open_quotes(path: Path, raw: Raw) -> None:
@@ -97,18 +131,23 @@ def _quickly(
     path: Path, encoding: str, delimiter: str, skip: int, width: int
 ) -> list[pa.ChunkedArray] | None:
     names = [str(i) for i in range(width)]
+    reading = pyarrow.csv.ReadOptions(
+        skip_rows=skip,
+        column_names=names,
+        block_size=2**24,
+        encoding="utf8" if encoding == "utf-8-sig" else encoding,
+    )
+    parsing = pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True)
+    converting = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
+    source = path
+    if is_compressed(path):
+        # Arrow's threads may outlive a failed read, so they are given no Python file to call back into.
+        unpacked = pa.BufferOutputStream()
+        with open_unpacked(path) as file:
+            shutil.copyfileobj(file, unpacked)
+        source = pa.BufferReader(unpacked.getvalue())
     try:
-        return pyarrow.csv.read_csv(
-            path,
-            pyarrow.csv.ReadOptions(
-                skip_rows=skip,
-                column_names=names,
-                block_size=2**24,
-                encoding="utf8" if encoding == "utf-8-sig" else encoding,
-            ),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        ).columns
+        return pyarrow.csv.read_csv(source, reading, parsing, converting).columns
     except pa.ArrowInvalid:
         return None
 
@@ -152,5 +191,6 @@ def read_numbers(path: Path, encoding: str) -> list[list[float]]:
             raise InputError(
                 f"{path}, line {line}: {len(values)} values, but the first line has {len(rows[0])}"
             )
-        rows += [values] * bool(values)
+        if values:
+            rows.append(values)
     return rows

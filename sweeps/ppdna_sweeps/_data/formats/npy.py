@@ -15,7 +15,12 @@ from ppdna_sweeps._data.formats.variable import Found, Variable, unreadable
 def read_npy(path: Path) -> Found:
     """The .npy files in a folder. One such file stands for all that are beside it."""
     for file in sorted((path if path.is_dir() else path.parent).glob("*.npy")):
-        yield file.stem, _npy_stream(str(file), partial(file.open, "rb"))
+        yield from read_one_npy(file)
+
+
+def read_one_npy(path: Path) -> Found:
+    """The array in this .npy file alone."""
+    yield path.stem, _npy_stream(str(path), partial(path.open, "rb"))
 
 
 def read_npz(path: Path) -> Found:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.raw import Raw
 
 
@@ -14,6 +15,8 @@ def read_parquet(path: Path, worksheet: str | None, wanted: Sequence[str]) -> Ra
     """The file's columns. It has one table, and no header to search for."""
     import pyarrow.parquet
 
+    about = pyarrow.parquet.read_metadata(path)
+    check_size(str(path), about.num_rows, about.num_columns)
     table = pyarrow.parquet.read_table(path)
     # pandas stores an index that counts as a note, and one that is left by a filter as a column.
     for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
