@@ -1,13 +1,22 @@
 """The ``data`` section."""
 
 import codecs
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, field_serializer, field_validator, model_serializer, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from ppdna_sweeps._config.section import Choice, Many, Section, Some, as_list, problem
 
 Aggregate = Choice[Literal["sum", "mean", "max", "last"]]
+_TABLE_KEYS = ("path", "sheet", "rows", "pattern", "aggregate", "period", "files", "sheets")
 
 
 class _Stored(Section):
@@ -163,6 +172,20 @@ class Data(_Stored):
     def per_sample(self) -> MatrixPart | None:
         """The part of ``matrix`` that names a file or a worksheet for each sample, if there is one."""
         return next((part for part in self.matrix or () if part.is_per_sample), None)
+
+    @property
+    def table_keys(self) -> list[str]:
+        """The keys that are set and that only a table has. With any, a file of arrays is read as a table."""
+        found = [f"data.{key}" for key in ("sheet", "period") if getattr(self, key)]
+        sections: dict[str, Sequence[Section | None] | None] = {
+            "matrix": self.matrix,
+            "vector": self.vector,
+            "response": [self.response],
+        }
+        for name, parts in sections.items():
+            for part in parts or ():
+                found += [f"data.{name}.{key}" for key in _TABLE_KEYS if getattr(part, key, None)]
+        return found
 
     @field_serializer("sample")
     def _one_key_is_a_name(self, keys: list[str] | None) -> list[str] | str | None:

@@ -16,6 +16,8 @@ from ppdna_sweeps._common.types import Array
 MAX_ENTRIES = 2**32
 #: What that many entries take, and so the most that a compressed file of arrays may unpack to.
 MAX_BYTES = 8 * MAX_ENTRIES
+#: What joins the parts of a key of several columns. No number or date has it.
+KEY_SEPARATOR = "|"
 
 
 @dataclass
@@ -29,7 +31,7 @@ class Names:
     levels: dict[str, list[str]] = field(default_factory=dict)
     #: The two labels of a response that is not 0 and 1.
     classes: list[str] = field(default_factory=list)
-    #: In a file of arrays, the axis of "matrix" and of "vector" that held the samples.
+    #: In a file of arrays, the axis that held the samples: of "matrix", of "vector", or of their parts.
     axes: dict[str, int] = field(default_factory=dict)
 
     @property

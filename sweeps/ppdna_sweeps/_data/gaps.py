@@ -10,6 +10,8 @@ from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._data.spelling.dates import NO_DAY, parse_date
 from ppdna_sweeps._data.spelling.labels import ordinal
 
+SET_MISSING = "Set data.missing to zero, mean or interpolate"
+
 
 def has_gaps(values: Array) -> bool:
     """Whether any value is NaN, found without a mask as large as the array."""

@@ -170,6 +170,8 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     from ppdna_sweeps._data.study import encode_classes, read_study
 
     plan = file.validation or Validation()
+    if file.data.path is None:
+        raise config.error(("data",), "needs 'path': the file or folder that holds the study")
     path = config.path(file.data.path)
     if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
         raise config.error(("replications",), "must be 1, since these splits are the same every time")

@@ -99,7 +99,7 @@ def test_an_ambiguous_axis_is_a_question(tmp_path):
     [
         ({"X": X, "response": Y}, r"no array 'y'.*data\.response.*X \(48, 11, 2\)"),
         ({"X": X[1:], "y": Y}, "must hold 48 samples"),
-        ({"X": Z, "y": Y}, "must have 3 axes"),
+        ({"X": X[..., None], "y": Y}, "must have 3 axes"),
         ({"X": X.astype(object), "y": Y}, "never loaded"),
         ({"X": X + 0j, "y": Y}, "real numbers"),
         (

@@ -192,7 +192,7 @@ def test_a_data_frame_with_a_factor_response_a_group_and_exclusions(tmp_path):
     assert data.names.variables == ["age", "bmi"] and np.array_equal(data.Z, Z[:, :2])
     with pytest.raises(InputError, match="covariates sex are text or factors"):
         read(tmp_path / "s.rda", plan, vector="df")
-    with pytest.raises(InputError, match=r"data\.response\.path is for tables"):
+    with pytest.raises(InputError, match=r"read as a table, so the sweep file needs"):
         read(tmp_path / "s.rda", response={"path": "other.rda"})
 
 

@@ -56,7 +56,9 @@ class ArrayFile:
         if self._unnamed:  # the sweep may have been written for a file of another name
             inner = name.replace("$", ".").rpartition(".")[2]
             return self.find(f"{self._unnamed}.{inner}") or self._unnamed
-        fields = {v.removeprefix(f"{name}."): held for v, held in self.variables.items() if held.parent == name}
+        fields = {
+            v.removeprefix(f"{name}."): held for v, held in self.variables.items() if held.parent == name
+        }
         main = main_member(fields)
         return f"{name}.{main}" if main else None
 
@@ -83,18 +85,29 @@ class ArrayFile:
         if values.dtype.kind not in "biuf":
             kind = "text" if values.dtype.kind in "US" else values.dtype
             raise InputError(f"{self.place}: '{found}' must be real numbers, but is {kind}")
-        if has_infinity(values):
-            raise InputError(f"{self.place}: {position(found, np.isinf(values))} is infinite")
+        return self._finite(found, variable)
+
+    def _finite(self, name: str, variable: Variable) -> Variable:
+        if has_infinity(variable.values):
+            raise InputError(f"{self.place}: {position(name, np.isinf(variable.values))} is infinite")
         return variable
 
-    def vector(self, name: str, key: str, size: int | None = None) -> Variable:
-        """A variable of numbers or labels, with one value for each sample or covariate."""
+    def vector(self, name: str, key: str, size: int | None = None, needed: Array | bool = True) -> Variable:
+        """A variable of numbers or labels, with one value for each sample or covariate.
+
+        It may have gaps only where ``needed`` is false.
+        """
         variable = self.get(name, key, text=True)
         values = variable.values
         if not variable.is_vector or not values.size or size not in (None, values.size):
             wanted = f"a vector of {size} values" if size else "a vector"
             raise self.error(
                 f"'{name}' must be {wanted}, but has shape {values.shape}; name the right array with {key}"
+            )
+        absent = (values == "" if values.dtype.kind == "U" else np.isnan(values)).ravel() & needed
+        if absent.any():
+            raise InputError(
+                f"{self.place}: {position(name, absent)} is missing, and {key} needs every value"
             )
         return Variable(values.ravel(), (variable.names_along(int(np.argmax(values.shape))),))
 

@@ -15,7 +15,6 @@ from ppdna_sweeps._data.formats.raw import Cells, Raw, find_header
 from ppdna_sweeps._data.spelling.dates import NO_DAY, spell
 from ppdna_sweeps._data.spelling.numbers import parse_number
 
-
 WORKBOOK_FORMATS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 

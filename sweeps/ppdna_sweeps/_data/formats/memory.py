@@ -67,7 +67,7 @@ def _array(name: str, value: Any) -> Variable:
         check_size(f"data['{name}']", *value.shape)
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        value = np.where(np.ma.getmaskarray(value), None, value.data)
+        value = np.where(np.ma.getmaskarray(value), np.array(None), value.data)
     try:
         values = np.asarray(value)
     except (TypeError, ValueError):

@@ -137,7 +137,9 @@ class Table:
         return {name: i for name, i in chosen.items() if i not in dropped}
 
     def _matching(self, pattern: str, taken: Sequence[int | None]) -> dict[str, int]:
-        matches = [own for i, own in enumerate(self.names) if own and i not in taken and is_like(own, pattern)]
+        matches = [
+            own for i, own in enumerate(self.names) if own and i not in taken and is_like(own, pattern)
+        ]
         if not matches:
             raise InputError(f"{self.path} has no column like '{pattern}'. {suggestion(pattern, self.names)}")
         return {name: self.index(name) for name in matches}

@@ -10,6 +10,7 @@ from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses.lines import missing_line, word, words
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
 from ppdna_sweeps._data.layouts.wide import dated_columns
+from ppdna_sweeps._data.suspects import Suspects
 
 
 def guess_folder(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
@@ -23,7 +24,7 @@ def guess_folder(path: Path, spec: Data, notify: Notify) -> tuple[list[str], boo
         raise InputError(f"{path} holds no table or .npy file")
     table = Table(files[0], None, (), spec, notify)
     try:
-        dated = dated_columns(KeyedTable(table, spec))
+        dated = dated_columns(KeyedTable(table, spec, None, Suspects()))
     except InputError:
         raise InputError(
             f"{path} holds tables to join ({listing(f.name for f in files)}). Run "

@@ -31,7 +31,7 @@ def starter(data: Path, out: Path, notify: Notify) -> str:
     """A sweep file for ``data``, to be saved at ``out``."""
     spec = Data(path=str(data), dates="day_first")  # only the order of rows depends on it
     if holds_arrays(data, spec):
-        lines, binary = guess_arrays(ArrayFile(data))
+        lines, binary = guess_arrays(ArrayFile.read(data))
     else:
         lines, binary = (guess_folder if data.is_dir() else guess_table)(data, spec, notify)
     path = os.path.relpath(data.resolve(), out.resolve().parent)

@@ -2,192 +2,190 @@
 
 import itertools
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError, listing, suggestion
-from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, Names, is_excluded, plain_name
+from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Dataset, Names, check_size, plain_name
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.variable import Variable
-from ppdna_sweeps._data.gaps import positions
-from ppdna_sweeps._data.layouts.axes import MATRIX, VECTOR, Block, samples_first
+from ppdna_sweeps._data.gaps import SET_MISSING, positions
+from ppdna_sweeps._data.layouts.array_blocks import ArrayBlocks
+from ppdna_sweeps._data.layouts.array_response import (
+    answered,
+    read_response,
+    report_unanswered,
+    response_name,
+)
+from ppdna_sweeps._data.layouts.axes import SampleAxis, aligned, axis_names
+from ppdna_sweeps._data.layouts.categories import categories, indicators, require_covariates
 from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.spelling.codes import MissingCodes
+from ppdna_sweeps._data.suspects import Suspects
 
-_TABLE_KEYS = ("path", "sheet", "rows", "pattern", "exclude", "aggregate", "period", "categorical")
 
+class ArrayStudy:
+    """Reads what ``spec`` names. With ``like``, the result has those names."""
 
-def read_arrays(path: Path, spec: Data, plan: Validation, like: Names | None, response: bool) -> Dataset:
-    """X, Z and y, with the samples moved to the first axis."""
-    file, target, y = ArrayFile(path), None, np.zeros(0)
-    _refuse_table_keys(path, spec)
-    if response:
-        target = file.vector(_response_name(spec), "data.response")
-        y = target.values if target.values.dtype.kind == "U" else target.values.astype(float)
-    n = y.size or None
-    roles = [name for name in (_response_name(spec), spec.sample, plan.not_a_covariate) if name]
-    X, first_axis = _block(file, spec, MATRIX, n, like, roles)
-    Z, second_axis = _block(file, spec, VECTOR, n or (X and len(X.values)), like, roles)
-    axes = {key: axis for key, axis in (("matrix", first_axis), ("vector", second_axis)) if axis is not None}
-    if not (first := X or Z):
-        raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
-    if like and path.suffix.lower() == ".npy" and path.stem not in file.used:
-        raise InputError(
-            f"{path} would not be read, since the arrays are named {listing(sorted(file.used))}. "
-            "Put the new ones in a folder of their own, under those names"
+    def __init__(self, file: ArrayFile, spec: Data, like: Names | None, notify: Notify) -> None:
+        self._file, self._spec, self._like, self._notify = file, spec, like, notify
+        self.suspects = Suspects()
+        #: The samples' names, from each array that has them.
+        self._sample_names: list[list[str] | None] = []
+
+    def read(self, plan: Validation, response: bool) -> Dataset:
+        """The samples, in the order of the file."""
+        file, spec, like = self._file, self._spec, self._like
+        target = read_response(file, spec) if response else None
+        kept = answered(target.values) if target else None
+        axis = SampleAxis(file, spec, like, kept)
+        blocks = ArrayBlocks(file, spec, like, axis, self._roles(plan))
+        X, Z = blocks.matrices(), blocks.covariates()
+        if not (first := X or Z):
+            raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
+
+        n = len(first.values)
+        keys = self._keys(n, required=response)
+        samples = keys or axis_names(first, 0)
+        by = (
+            file.vector(plan.by, "validation.by", n, True if kept is None else kept).values
+            if plan.by
+            else None
         )
-    n = len(first.values)
-    named = spec.sample and (response or file.find(spec.sample))
-    keys = _keys(file, str(spec.sample), n) if named else None
-    _require_one_order(path, [keys, *(v.names[0] for v in (X, Z, target) if v and v.names)])
-    samples = keys or _names(first, 0, "")
-    X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
-    names = like or Names(_names(X, 1, ""), _names(X, 2, ""), _names(Z, 1, "z"), axes=axes)
-    if like:
-        X = _aligned(path, _aligned(path, X, 1, like.rows, ""), 2, like.columns, "")
-        Z = _aligned(path, Z, 1, like.variables, "z")
-    usual = None if plan.by and file.find(plan.by) == file.find("groups") else file.find("groups")
-    label = usual if not spec.groups else spec.groups[0] if len(spec.groups) == 1 else None
-    by = file.vector(plan.by, "validation.by", n).values if plan.by else None
-    order, ranks = _ranked(path, np.array(samples) if by is None and plan.split == "time" else by, spec)
-    return Dataset(
-        X.values,
-        Z.values,
-        y,
-        samples,
-        names,
-        positions(names),
-        ranks,
-        file.vector(label, "data.groups", Z.values.shape[1]).values
-        if label and not like and Z.values.size
-        else None,
-        order,
-    )
+        weights = self._numbers(spec.weights, "data.weights", n) if response else None
+        offset = self._numbers(spec.offset, "data.offset", n)
+        self._sample_names += [keys, *blocks.sample_names, target.names_along(0) if target else None]
+        _require_one_order(file.place, self._sample_names)
 
+        used: Array | slice = slice(None)
+        if kept is not None and not kept.all():
+            report_unanswered(file.place, samples, kept, spec, self._notify)
+            used, samples = kept, list(itertools.compress(samples, kept))
+        X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
+        names = like or Names(axis_names(X, 1), axis_names(X, 2), axis_names(Z, 1, "z"), axes=axis.axes)
+        if like:
+            X = aligned(file.place, aligned(file.place, X, 1, like.rows), 2, like.columns)
+            Z = aligned(file.place, Z, 1, like.variables, "z")
+        texts = {name: values[used] for name, values in blocks.texts.items()}
+        if by is not None:
+            by = by[used]
+        elif plan.split == "time":
+            by = np.array(samples)
+        order, ranks = self._ranked(by)
 
-def _response_name(spec: Data) -> str:
-    return (spec.response and spec.response.column) or "y"
-
-
-def _keys(file: ArrayFile, name: str, n: int) -> list[str]:
-    values = file.vector(name, "data.sample", n).values
-    keys = [str(key).removesuffix(".0" * (values.dtype.kind == "f")) for key in values.tolist()]
-    if repeated := [key for key, count in Counter(keys).items() if count > 1]:
-        raise InputError(
-            f"{file.path}: '{name}' has duplicate keys: {listing(repeated, 5)}. "
-            "To keep samples together, name it in validation.by instead, with split: grouped"
+        data = Dataset(
+            X=X.values[used],
+            Z=self._encoded(Z.values[used], texts, names, samples),
+            y=target.values[used] if target else np.zeros(0),
+            samples=samples,
+            names=names,
+            positions=positions(names),
+            by=ranks,
+            groups=self._groups(plan, names),
+            order=order,
+            weights=None if weights is None else weights[used],
+            offset=None if offset is None else offset[used],
         )
-    return keys
+        self.suspects.look_at_columns([f"matrix column {name}" for name in names.columns], data.X)
+        self.suspects.look_at_columns(names.covariates, data.Z)
+        if data.y.dtype.kind != "U":
+            self.suspects.look("the response", data.y)
+        return data
+
+    def _roles(self, plan: Validation) -> list[str]:
+        """The variables that are no covariates."""
+        spec = self._spec
+        others = (plan.not_a_covariate, spec.weights, spec.offset)
+        return [response_name(self._file, spec), *(spec.sample or ()), *filter(None, others)]
+
+    def _keys(self, n: int, required: bool) -> list[str] | None:
+        file, names = self._file, self._spec.sample
+        if not names or not (required or all(map(file.find, names))):
+            return None
+        parts = [_as_texts(file.vector(name, "data.sample", n).values) for name in names]
+        keys = [KEY_SEPARATOR.join(key) for key in zip(*parts, strict=True)]
+        if repeated := [key for key, count in Counter(keys).items() if count > 1]:
+            raise InputError(
+                f"{file.place}: '{', '.join(names)}' has duplicate keys: {listing(repeated, 5)}. "
+                "To keep samples together, name it in validation.by instead, with split: grouped"
+            )
+        return keys
+
+    def _numbers(self, name: str | None, key: str, n: int) -> Array | None:
+        """A number for each sample, if the sweep file names a variable under ``key``."""
+        if name is None:
+            return None
+        self._file.get(name, key)  # which refuses text
+        variable = self._file.vector(name, key, n, needed=False)
+        self._sample_names.append(variable.names_along(0))
+        return MissingCodes(self._spec.missing_values).blanked(variable.values.astype(float))
+
+    def _encoded(self, Z: Array, texts: dict[str, Array], names: Names, samples: list[str]) -> Array:
+        """Z with a column for each category. Unless the model is fitted, ``names`` learns the categories."""
+        require_covariates(self._spec.categorical, names.variables)
+        categorical = {plain_name(name) for name in self._spec.categorical}
+        if not categorical:
+            return Z
+        columns = []
+        for name, values in zip(names.variables, Z.T, strict=True):
+            if plain_name(name) in categorical:
+                columns.append(self._indicators(name, texts.get(plain_name(name), values), names, samples))
+            else:
+                columns.append(values[:, None])
+        return np.hstack(columns)
+
+    def _indicators(self, name: str, values: Array, names: Names, samples: list[str]) -> Array:
+        distinct, codes = np.unique(_as_texts(values), return_inverse=True)
+        own, places = categories(distinct.tolist(), "point", self._spec, names.levels.get(name, ()))
+        places = places[codes]
+        if self._spec.missing == "error" and np.isnan(places).any():
+            sample = samples[np.isnan(places).argmax()]
+            raise InputError(f"{self._file.place}: sample {sample} has no '{name}'. {SET_MISSING}")
+        fitted = names.levels.setdefault(name, own)
+        check_size("the covariates", len(samples), len(fitted))
+        return indicators(name, places, own, fitted, self._notify)
+
+    def _groups(self, plan: Validation, names: Names) -> Array | None:
+        """A label for each column of Z, from the variable that ``data.groups`` names or from "groups"."""
+        file, given = self._file, self._spec.groups
+        if self._like or not names.variables or (given and len(given) > 1):
+            return None
+        name = given[0] if given else file.find("groups")
+        if not name or (not given and plan.by and file.find(plan.by) == name):
+            return None
+        found = file.vector(name, "data.groups", len(names.variables)).values
+        return np.repeat(found, [len(names.levels.get(one, [one])) for one in names.variables])
+
+    def _ranked(self, values: Array | None) -> tuple[list[str], Array | None]:
+        """Text is put in order as a table's labels are."""
+        if values is None or values.dtype.kind != "U":
+            return [], values
+        texts, codes = np.unique(values, return_inverse=True)
+        try:
+            spelled = labels.canonical(texts.tolist(), self._spec.decimal or "point", self._spec.dates)
+        except labels.Ambiguous as error:
+            raise InputError(f"{self._file.place}: {error}") from None
+        names, ranks = labels.ranked(labels.kept_apart(texts.tolist(), spelled))
+        return names, ranks[codes]
 
 
-def _ranked(path: Path, values: Array | None, spec: Data) -> tuple[list[str], Array | None]:
-    """Text is put in order as a table's labels are."""
-    if values is None or values.dtype.kind != "U":
-        return [], values
-    texts, codes = np.unique(values, return_inverse=True)
-    try:
-        spelled = labels.canonical(texts.tolist(), spec.decimal or "point", spec.dates)
-    except labels.Ambiguous as error:
-        raise InputError(f"{path}: {error}") from None
-    names, ranks = labels.ranked(labels.kept_apart(texts.tolist(), spelled))
-    return names, ranks[codes]
+def _as_texts(values: Array) -> list[str]:
+    """Labels, in which a whole number has no decimals."""
+    if values.dtype.kind == "f":
+        return [str(value).removesuffix(".0") for value in values.tolist()]
+    return [str(value) for value in values.tolist()]
 
 
-def _names(variable: Variable, axis: int, prefix: str) -> list[str]:
-    given = variable.names[axis] if variable.names else None
-    unique = given and len(set(given)) == len(given)
-    return given if given and unique else [f"{prefix}{i + 1}" for i in range(variable.values.shape[axis])]
-
-
-def _require_one_order(path: Path, lists: list[list[str] | None]) -> None:
+def _require_one_order(place: str, lists: list[list[str] | None]) -> None:
     """Lists of the samples' names that mostly agree must agree on where each sample is."""
     for first, second in itertools.combinations(filter(None, lists), 2):
         shared = set(first) & set(second)
         moved = [a for a, b in zip(first, second, strict=True) if a != b and (a in shared or b in shared)]
         counted = [str(i + 1) for i in range(len(first))] in (first, second)  # R's default row names
         if moved and len(shared) > (len(first) - 1 if counted else len(set(first)) / 2):
-            raise InputError(f"{path}: the arrays name the same samples in different orders. Sort them alike")
-
-
-def _aligned(path: Path, variable: Variable, axis: int, wanted: list[str], prefix: str) -> Variable:
-    """An axis in the order that the model was fitted to, if both it and the model have names."""
-    unnamed, given = _names(Variable(variable.values), axis, prefix), _names(variable, axis, prefix)
-    if wanted == given or (unnamed in (wanted, given) and set(wanted) != set(given)):
-        return variable
-    place = {plain_name(name): i for i, name in enumerate(given)}
-    if absent := [name for name in wanted if name not in given and plain_name(name) not in place]:
-        raise InputError(f"{path} lacks names that the model was fitted to: {listing(absent)}")
-    order = [given.index(name) if name in given else place[plain_name(name)] for name in wanted]
-    return variable._replace(values=variable.values.take(order, axis))
-
-
-def _covariates_alone(
-    file: ArrayFile, frame: Variable, roles: list[str], exclude: list[str], like: Names | None
-) -> Variable:
-    """A data frame without the columns that have other roles, or that the model was not fitted to."""
-    names = frame.names[1] or []
-    if like and (known := {plain_name(name) for name in like.variables}) <= set(map(plain_name, names)):
-        dropped = {name for name in names if plain_name(name) not in known}
-    else:
-        taken = {plain_name(file.column_name(file.resolve(role) or role)) for role in roles}
-        dropped = {name for name in names if plain_name(name) in taken}
-        for pattern in map(file.column_name, exclude):
-            matches = [name for name in names if is_excluded(name, pattern)]
-            if not (matches or like or "*" in pattern):
-                raise InputError(
-                    f"{file.path} has no column '{pattern}' to exclude. {suggestion(pattern, names)}"
-                )
-            dropped.update(matches)
-    kept = [i for i, name in enumerate(names) if name not in dropped]
-    if words := [names[i] for i in kept if names[i] in frame.words]:
-        raise InputError(
-            f"{file.path}: the covariates {listing(words)} are text or factors. Use model.matrix(), "
-            "or leave them out with data.vector.exclude"
-        )
-    return Variable(frame.values[:, kept], (frame.names[0], [names[i] for i in kept]))
-
-
-def _refuse_table_keys(path: Path, spec: Data) -> None:
-    parts = {
-        "data": [spec],
-        "data.matrix": spec.matrix,
-        "data.vector": spec.vector,
-        "data.response": [spec.response],
-    }
-    for key, sections in parts.items():
-        for section in filter(None, sections or ()):
-            for name in _TABLE_KEYS:
-                if getattr(section, name, None) and f"{key}.{name}" not in (
-                    "data.path",
-                    "data.vector.exclude",
-                ):
-                    raise InputError(f"{path}: {key}.{name} is for tables, not arrays")
-
-
-def _block(
-    file: ArrayFile, spec: Data, block: Block, n: int | None, like: Names | None, roles: list[str]
-) -> tuple[Variable | None, int | None]:
-    """The array with its samples first, and the axis that held them. ``roles`` name no covariate."""
-    parts = spec.matrix if block is MATRIX else spec.vector
-    fitted_shape = block.fitted_shape(like)
-    if parts == [] or (fitted_shape and 0 in fitted_shape):
-        return None, None
-    if parts is None and not like and not file.find(block.usual_name):
-        return None, None
-    name, excluded = block.usual_name, []
-    if parts:
-        if len(parts) > 1 or not parts[0].columns or len(parts[0].columns) > 1:
-            raise file.error(f"data.{block.key} must be the name of one array")
-        name, excluded = parts[0].columns[0], parts[0].exclude
-    variable = file.get(name, f"data.{block.key}")
-    if variable.frame:
-        variable = _covariates_alone(file, variable, roles, excluded, like)
-    elif excluded:
-        raise file.error(f"data.{block.key}.exclude needs a table or a data frame")
-    if not variable.values.size and not like:
-        return None, None
-    variable, axis = samples_first(file, name, variable, block, n, spec, like)
-    return variable, axis
+            raise InputError(
+                f"{place}: the arrays name the same samples in different orders. Sort them alike"
+            )

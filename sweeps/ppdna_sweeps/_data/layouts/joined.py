@@ -11,7 +11,8 @@ from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset, Names, check_size, plain_name
-from ppdna_sweeps._data.gaps import positions
+from ppdna_sweeps._data.gaps import SET_MISSING, positions
+from ppdna_sweeps._data.layouts.categories import indicators
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, ordered
 from ppdna_sweeps._data.layouts.long import read_long
 from ppdna_sweeps._data.layouts.opened import OpenTables
@@ -20,8 +21,6 @@ from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.layouts.wide import read_wide
 from ppdna_sweeps._data.spelling import labels
 
-_SET_MISSING = "Set data.missing to zero, mean or interpolate"
-
 
 class TableStudy:
     """Reads what ``spec`` names. With ``like``, the result has those names."""
@@ -29,23 +28,27 @@ class TableStudy:
     def __init__(self, path: Path, spec: Data, like: Names | None, notify: Notify) -> None:
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
         self._files = OpenTables(path, spec, like, notify)
+        self.suspects = self._files.suspects
 
     def read(self, plan: Validation, response: bool) -> Dataset:
         """The samples, in the order of their keys."""
         spec = self._spec
         if not spec.response or not (spec.matrix or spec.vector):
             raise InputError(
-                f"{self._path} is a table, so the sweep file needs data.response, and data.matrix or "
+                f"{self._path} is read as a table, so the sweep file needs data.response, and data.matrix or "
                 f"data.vector. For a start, run: ppdna init {self._path}"
             )
-        series = self._series(taken=[spec.response.column, plan.by])
+        series = self._series(taken=[spec.response.column, plan.by, spec.weights, spec.offset])
         scalars = Scalars(self._files, spec, self._like, self._notify)
         target = None
         if response:
             target = scalars.response(spec.response)
             self._point_out_leak(series, target)
-        taken = [spec.response.column, plan.not_a_covariate, *(one.name for one in series)]
+        taken = [spec.response.column, plan.not_a_covariate, spec.weights, spec.offset]
+        taken += [one.name for one in series]
         covariates = scalars.covariates([name for name in taken if name])
+        weights = scalars.column(spec.weights, "data.weights") if spec.weights and response else None
+        offset = scalars.column(spec.offset, "data.offset") if spec.offset else None
 
         if self._like:
             self._files.require_new()
@@ -58,7 +61,10 @@ class TableStudy:
         y = _labelled(target, samples) if target else np.zeros(0)
         written = _as_written(samples, [one.keyed for one in series] + [one.keyed for one in covariates])
         order, by = self._by(plan.by, samples) if plan.by else (samples, None)
-        return Dataset(X, Z, y, written, names, positions(names), by, order=order)
+        data = Dataset(X, Z, y, written, names, positions(names), by, order=order)
+        data.weights = _labelled(weights, samples) if weights else None
+        data.offset = _labelled(offset, samples) if offset else None
+        return data
 
     def _series(self, taken: list[str | None]) -> list[Series]:
         """The matrix's columns. ``*`` matches no name that is ``taken``, and no named covariate."""
@@ -67,7 +73,7 @@ class TableStudy:
         for part in spec.matrix or ():
             layout = read_long if part.rows else read_wide
             for keyed in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())]):
-                used = [keyed.key, *(keyed.table.find(name) for name in (*taken, *covariates) if name)]
+                used = [*keyed.keys, *(keyed.table.find(name) for name in (*taken, *covariates) if name)]
                 for series in layout(keyed, part, used):
                     found.append(series.within(spec.period, "data.period", spec.dates))
         return found
@@ -138,7 +144,7 @@ class TableStudy:
                     f"{one.keyed.where(samples[i], rows[row])}, column '{one.name}': "
                     f"sample {samples[i]} has no value "
                     f"at {rows[row]}; {np.isnan(values).sum()} are absent or "
-                    f"empty in this column. {_SET_MISSING}"
+                    f"empty in this column. {SET_MISSING}"
                 )
         return X
 
@@ -150,22 +156,10 @@ class TableStudy:
             if self._spec.missing == "error" and np.isnan(values).any():
                 sample = samples[np.isnan(values).argmax()]
                 raise InputError(
-                    f"{one.keyed.where(sample)}, column '{name}': sample "
-                    f"{sample} has no value. {_SET_MISSING}"
+                    f"{one.keyed.where(sample)}, column '{name}': sample {sample} has no value. {SET_MISSING}"
                 )
             if name in names.levels:
-                known, own = (
-                    [plain_name(level) for level in names.levels[name]],
-                    [plain_name(level) for level in one.levels],
-                )
-                if new := [level for level in one.levels if plain_name(level) not in known]:
-                    self._notify(
-                        f"'{name}' has categories that the model has not seen, "
-                        f"which get no effect: {listing(new)}"
-                    )
-                values = np.where(
-                    np.isnan(values), np.nan, values == [own.index(k) if k in own else -1 for k in known]
-                )
+                values = indicators(name, values[:, 0], one.levels, names.levels[name], self._notify)
             columns.append(values)
         return np.hstack(columns)
 

@@ -1,6 +1,6 @@
 """A table whose lines belong to samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import Names, check_size, plain_name
-from ppdna_sweeps._data.formats.table import Coded, Table
+from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, check_size, plain_name
+from ppdna_sweeps._data.formats.columns import Coded
+from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.suspects import Suspects
 
 
 def ordered(column: Coded) -> Coded:
@@ -19,42 +21,64 @@ def ordered(column: Coded) -> Coded:
     return Coded(names, ranks[column.codes])
 
 
+def combined(columns: Sequence[Coded]) -> Coded:
+    """Several columns of labels as one."""
+    if len(columns) == 1:
+        return columns[0]
+    keys, codes = np.unique(np.stack([one.codes for one in columns], axis=1), axis=0, return_inverse=True)
+    names = [
+        KEY_SEPARATOR.join(one.labels[code] for one, code in zip(columns, key, strict=True))
+        for key in keys.tolist()
+    ]
+    return Coded(names, codes.ravel())
+
+
 class KeyedTable:
     """A table whose lines belong to samples. With ``like``, only the columns of those names are wanted."""
 
-    def __init__(self, table: Table, spec: Data, like: Names | None = None) -> None:
-        self.table, self.spec, self.like = table, spec, like
-        self.key = table.index(spec.sample) if spec.sample else None
+    def __init__(self, table: Table, spec: Data, like: Names | None, suspects: Suspects) -> None:
+        self.table, self.spec, self.like, self.suspects = table, spec, like, suspects
+        #: The columns that name the samples.
+        self.keys = [table.index(name) for name in spec.sample or ()]
         self._rows: dict[int, Coded] = {}
-        #: The columns that have been read as part of a wide layout.
+        #: The columns that have been read as part of the matrix.
         self.in_series: set[int] = set()
+        self._as_written: set[int] = set()
 
     @cached_property
     def samples(self) -> Coded:
         """Each line's sample. With no key, each line is a sample."""
-        if self.key is None:
+        if not self.keys:
             return Coded([str(i + 1) for i in self.table.records], np.arange(self.table.size))
+        return ordered(combined([self._key_part(part) for part in range(len(self.keys))]))
+
+    def _key_part(self, part: int) -> Coded:
         # New samples are not split, so the day and month of their keys need not be told apart.
-        return ordered(self.table.keys(self.key, in_any_order=bool(self.like)))
+        key = self.table.keys(self.keys[part], in_any_order=bool(self.like))
+        if part not in self._as_written:
+            return key
+        written = dict(zip(key.labels, self.table.texts(self.keys[part]).labels, strict=True))
+        return Coded([written[label] for label in key.labels], key.codes)
 
-    def has_codes(self) -> bool:
-        """Whether the keys are compared as they are written, not as numbers or dates."""
-        values = {labels.ordinal(label) for label in self.samples.labels}
-        return None in values or len(values) < len(self.samples.labels)
+    def has_codes(self, part: int) -> bool:
+        """Whether one column of the key is compared as it is written, not as numbers or dates."""
+        names = set(self._key_part(part).labels)
+        values = {labels.ordinal(name) for name in names}
+        return None in values or len(values) < len(names)
 
-    def use_spellings(self) -> None:
-        """From now on, call each sample as the file does."""
-        written = self.spellings()
-        self.samples = Coded([written[label] for label in self.samples.labels], self.samples.codes)
+    def use_spellings(self, part: int) -> None:
+        """From now on, spell one column of the key as the file does. The samples keep their order."""
+        codes = self.samples.codes
+        self._as_written.add(part)
+        spelled = combined([self._key_part(one) for one in range(len(self.keys))])
+        self.samples = Coded(_one_label_each(codes, spelled), codes)
 
     def spellings(self) -> dict[str, str]:
         """Each sample's key as the file writes it."""
-        if self.key is None:
+        if not self.keys:
             return {}
-        texts, codes = self.table.texts(self.key)
-        written = np.empty(len(self.samples.labels), int)
-        written[self.samples.codes] = codes
-        return {label: texts[code] for label, code in zip(self.samples.labels, written, strict=True)}
+        written = combined([self.table.texts(column) for column in self.keys])
+        return dict(zip(self.samples.labels, _one_label_each(self.samples.codes, written), strict=True))
 
     def where(self, sample: str, row: str | None = None) -> str:
         """The file, and the first line of this sample and row if there is one."""
@@ -110,6 +134,13 @@ class KeyedTable:
             message = f"sample {self.samples.labels[codes[row]]} has another value on line {other}. {hint}"
             raise self.table.error(row, column, message)
         return out
+
+
+def _one_label_each(codes: Array, column: Coded) -> list[str]:
+    """For each code, the label that ``column`` has on its last line."""
+    chosen = np.empty(codes.max() + 1, int)
+    chosen[codes] = column.codes
+    return [column.labels[code] for code in chosen]
 
 
 def among(known: list[str] | None) -> Callable[[str], bool]:

@@ -12,7 +12,7 @@ from ppdna_sweeps._data.layouts.series import Series
 
 def read_long(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
     """The matrix columns that ``part`` names. ``*`` matches no column that is ``taken``."""
-    if keyed.key is None:
+    if not keyed.keys:
         raise InputError("a long table needs data.sample: the column that names the samples")
     rows = keyed.table.index(str(part.rows))
     wanted = among(keyed.like.columns if keyed.like else None)
@@ -26,4 +26,5 @@ def long_series(keyed: KeyedTable, name: str, column: int, rows_column: int) -> 
     rows = keyed.rows(rows_column)
     values = np.full((len(keyed.samples.labels), len(rows.labels)), np.nan)
     values[keyed.samples.codes, rows.codes] = keyed.table.numbers(column)
+    keyed.suspects.look(name, values)
     return Series(name, keyed, rows.labels, [column] * len(rows.labels), values)

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.data import Data, Response
 from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
 from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.suspects import Suspects
 
 
 class OpenTables:
@@ -20,6 +21,7 @@ class OpenTables:
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
         #: What is open, by its file and its worksheet.
         self.tables: dict[tuple[Path, str | None], KeyedTable] = {}
+        self.suspects = Suspects()
 
     def open(
         self, patterns: Sequence[str] | None, worksheet: str | None, wanted: Sequence[str | None]
@@ -31,14 +33,22 @@ class OpenTables:
             )
         paths = [path for pattern in patterns for path in self._find(pattern)] if patterns else [self._path]
         worksheet = worksheet or self._spec.sheet
-        names = [text for text in (self._spec.sample, *wanted) if text]
+        names = [text for text in (*(self._spec.sample or ()), *wanted) if text]
         for path in paths:
             if (path, worksheet) not in self.tables:
                 table = Table(path, worksheet, names, self._spec, self._notify)
-                self.tables[path, worksheet] = KeyedTable(table, self._spec, self._like)
+                self.tables[path, worksheet] = KeyedTable(table, self._spec, self._like, self.suspects)
         if len(self.tables) > 1 and not self._spec.sample:
             raise InputError("several tables need data.sample: the column that they are joined on")
         return [self.tables[path, worksheet] for path in paths]
+
+    def holding(self, name: str) -> KeyedTable:
+        """The table with this column: one that is open, or else the response's."""
+        for keyed in self.tables.values():
+            if keyed.table.find(name) is not None:
+                return keyed
+        part = self._spec.response or Response()
+        return self.open([part.path] if part.path else None, part.sheet, [name])[0]
 
     def _find(self, pattern: str) -> list[Path]:
         literal = (self._path if self._path.is_dir() else self._path.parent) / Path(pattern).expanduser()
@@ -61,6 +71,7 @@ class OpenTables:
 
     def agree_on_keys(self) -> None:
         """If 1.1 and 1.10 are two codes in one table, another must not call the second 1.1."""
-        if len(self.tables) > 1 and any(keyed.has_codes() for keyed in self.tables.values()):
-            for keyed in self.tables.values():
-                keyed.use_spellings()
+        for part in range(len(self._spec.sample or ())):
+            if len(self.tables) > 1 and any(keyed.has_codes(part) for keyed in self.tables.values()):
+                for keyed in self.tables.values():
+                    keyed.use_spellings(part)

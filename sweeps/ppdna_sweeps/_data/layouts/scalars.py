@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError, suggestion
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, Response, VectorPart
 from ppdna_sweeps._data.dataset import Names, plain_name
+from ppdna_sweeps._data.layouts.categories import categories, require_covariates
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
 from ppdna_sweeps._data.layouts.long import long_series
 from ppdna_sweeps._data.layouts.opened import OpenTables
 from ppdna_sweeps._data.layouts.series import Series, aggregate
 from ppdna_sweeps._data.layouts.wide import dated_columns, wide_series
-from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.numbers import MISSING, parse_number
 
 
@@ -44,22 +44,13 @@ class Scalars:
         hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
         if text:
             texts, codes = table.texts(column)
-            given = [t for t in texts if t.lower() not in MISSING or t.lower() == "none"]
-            try:
-                spelled = labels.canonical(given, table.decimal(given) or "point", self._spec.dates)
-            except labels.Ambiguous:
-                spelled = given
-            known = {plain_name(level) for level in self._like.levels.get(name, ())} if self._like else set()
-            pairs = zip(given, labels.kept_apart(given, spelled), strict=True)
-            spelled = [written if plain_name(written) in known else level for written, level in pairs]
-            levels = {plain_name(level): level for level in sorted(spelled, reverse=True)}
-            names = sorted(levels.values(), key=labels.sort_key)
-            order = {plain_name(level): i for i, level in enumerate(names)}
-            place = {t: order[plain_name(level)] for t, level in zip(given, spelled, strict=True)}
-            values = np.array([place.get(t, np.nan) for t in texts], float)[codes]
+            fitted = self._like.levels.get(name, ()) if self._like else ()
+            names, places = categories(texts, table.decimal(texts) or "point", self._spec, fitted)
+            values = places[codes]
             return Scalar(name, keyed, keyed.constant(column, values, "A category must not vary"), names)
         if not how:
             values = keyed.constant(column, table.numbers(column), hint)
+            keyed.suspects.look(name, values)
             return Scalar(name, keyed, values, cells=[(column, None)])
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
         if order_column is not None:
@@ -72,6 +63,7 @@ class Scalars:
                 f"data.period does not limit '{name}' in {table.path.name}, unless you give its 'rows'"
             )
         numbers, codes = table.numbers(column), keyed.samples.codes
+        keyed.suspects.look(name, numbers)
         lines = np.lexsort((numbers, codes))
         ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
         spread = np.full((len(keyed.samples.labels), ranks.max() + 1), np.nan)
@@ -95,7 +87,7 @@ class Scalars:
         found, wanted = [], among(self._like.variables if self._like else None)
         for part in self._spec.vector or ():
             for keyed in self._files.open(part.path, part.sheet, part.columns or ()):
-                used = [keyed.key, *(keyed.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
+                used = [*keyed.keys, *(keyed.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
                 for name, column in keyed.table.select(
                     part.columns, part.exclude, [*used, *keyed.in_series]
                 ).items():
@@ -103,13 +95,16 @@ class Scalars:
                         found.append(
                             self._scalar(name, keyed, column, part, plain_name(name) in self._categorical)
                         )
-        for name in self._spec.categorical:
-            if plain_name(name) not in {plain_name(c.name) for c in found}:
-                raise InputError(
-                    f"data.categorical: '{name}' is not in data.vector. "
-                    f"{suggestion(name, (c.name for c in found))}"
-                )
+        require_covariates(self._spec.categorical, [one.name for one in found])
         return found
+
+    def column(self, name: str, key: str) -> Scalar:
+        """A number for each sample, from whichever table has the column that ``key`` names."""
+        keyed = self._files.holding(name)
+        column = keyed.table.index(name)
+        values = keyed.constant(column, keyed.table.numbers(column), f"{key} must not vary within a sample")
+        keyed.suspects.look(name, values)
+        return Scalar(name, keyed, values)
 
     def response(self, part: Response) -> Scalar:
         """Numbers, or two labels."""

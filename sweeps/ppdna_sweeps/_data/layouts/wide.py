@@ -8,7 +8,9 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._data.dataset import plain_name
-from ppdna_sweeps._data.formats.table import Coded, Table
+from ppdna_sweeps._data.formats.catalogue import bare_name
+from ppdna_sweeps._data.formats.columns import Coded
+from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
 from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.spelling import labels
@@ -77,16 +79,17 @@ def wide_series(keyed: KeyedTable, name: str, columns: dict[int, str]) -> Series
     for column, row in zip(columns, rows.codes, strict=True):
         values[keyed.samples.codes, row] = keyed.table.numbers(column)
     keyed.in_series.update(columns)
+    keyed.suspects.look(name, values)
     return Series(name, keyed, rows.labels, np.array(list(columns))[rows.codes.argsort()].tolist(), values)
 
 
 def dated_columns(keyed: KeyedTable, exclude: Sequence[str] = ()) -> dict[int, str]:
     """The columns whose headings are numbers or dates."""
     names = keyed.table.names
-    allowed = keyed.table.select(None, exclude, [keyed.key]).values() if exclude else range(len(names))
+    allowed = keyed.table.select(None, exclude, keyed.keys).values() if exclude else range(len(names))
     found = {i: names[i] for i in allowed if labels.is_ordinal(names[i])}
     for i in allowed:
-        if i not in found and i != keyed.key and names[i] and i - 1 in found and i + 1 in found:
+        if i not in found and i not in keyed.keys and names[i] and i - 1 in found and i + 1 in found:
             raise InputError(
                 f"{keyed.table.path}, header: '{names[i]}' is not a number or date like its neighbours"
             )
@@ -100,7 +103,7 @@ def dated_columns(keyed: KeyedTable, exclude: Sequence[str] = ()) -> dict[int, s
 
 def _own_name(keyed: KeyedTable, part: MatrixPart) -> str:
     """What to call the matrix column that a whole table holds."""
-    stem = keyed.table.path.stem
+    stem = bare_name(keyed.table.path)
     if part.path:
         worksheets_differ = len({other.sheet for other in keyed.spec.matrix or ()}) > 1
         return f"{stem} {part.sheet}" if part.sheet and worksheets_differ else stem

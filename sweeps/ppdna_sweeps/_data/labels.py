@@ -1,5 +1,0 @@
-"""The former home of ``positions``."""
-
-from ppdna_sweeps._data.gaps import positions
-
-__all__ = ["positions"]
