@@ -11,6 +11,7 @@ _EXPORTS = {
     "solve_concave": "_fitting.concave",
     "solve_grid": "_tuning.grid",
     "Grid": "_tuning.grid",
+    "AlphaScale": "_tuning.grid",
     "Model": "_model",
     "Solution": "_solution",
     "ConvergenceWarning": "_solution",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from ppdna._registry import get_loss as get_loss
     from ppdna._solution import ConvergenceWarning as ConvergenceWarning
     from ppdna._solution import Solution as Solution
+    from ppdna._tuning.grid import AlphaScale as AlphaScale
     from ppdna._tuning.grid import Grid as Grid
     from ppdna._tuning.grid import solve_grid as solve_grid
     from ppdna._tuning.refinement import Refinement as Refinement

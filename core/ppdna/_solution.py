@@ -1,5 +1,6 @@
 """What a fit returns."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ppdna._numerics import inputs, linalg
 from ppdna._numerics.types import Array
+from ppdna._problem.freedom import Freedom
 from ppdna.losses._base import Loss
 
 
@@ -50,9 +52,13 @@ class Solution:
     _xi: Array = field(repr=False)
     _loss: Loss = field(repr=False)
     _memory: Any = field(default=None, repr=False)
+    _freedom: Freedom | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.B.flags.writeable = self.gamma.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "df": self.df, "_freedom": None}  # a pickle holds no samples
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
@@ -65,6 +71,16 @@ class Solution:
             return 0
         values = linalg.singular_values(self.B)
         return int(np.count_nonzero(values > 1e-10 * values[0]))
+
+    @cached_property
+    def df(self) -> float:
+        """The degrees of freedom: the sum over samples of ``∂ fitted mean / ∂ y``, the intercept included.
+
+        It is known for convex fits with the squared, logistic and Poisson losses, and is NaN for others.
+        It is worked out when it is first read. Until then, a cell of a grid keeps the grid's samples in
+        memory.
+        """
+        return math.nan if self._freedom is None else self._freedom.value
 
     def linear_predictor(
         self, X: ArrayLike | None, Z: ArrayLike | None, *, offset: ArrayLike | None = None

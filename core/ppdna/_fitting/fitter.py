@@ -10,6 +10,7 @@ from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate, is_converged
 from ppdna._problem.design import Design, Point
+from ppdna._problem.freedom import Freedom, has_freedom
 from ppdna._problem.problem import Problem, Scale
 from ppdna._registry import SOLVERS, look_up
 from ppdna._solution import Solution, dual_vector
@@ -34,6 +35,7 @@ class Fitter:
         self.design, self.tol, self._max_iter = design, tol, max_iter
         self.settings = solver, tol, max_iter
         self._solver: Solver = look_up("solver", solver, SOLVERS)
+        self._has_freedom = has_freedom(design.given_loss)
         self.origin = design.origin()
         loss, y = design.loss, design.y
         s = design.free.times(self.origin.blocks[-1])
@@ -138,8 +140,26 @@ class Fitter:
         loss = design.loss.value(design.predictor(start.blocks), design.y)
         return start if loss <= empty.objective + 10 * self.scale.objective else empty.point
 
-    def solution(self, found: Certificate, work: Work) -> Solution:
-        """A certified point in the caller's coordinates."""
+    def solution(
+        self,
+        found: Certificate,
+        work: Work,
+        penalties: Sequence[Penalty | None] | None = None,
+        *,
+        alone: bool = False,
+    ) -> Solution:
+        """A certified point in the caller's coordinates.
+
+        Args:
+            found, work: what the solver returned, and what that took.
+            penalties: the convex penalties that were solved, which the degrees of freedom need.
+            alone: whether this is a single fit, which must not keep the samples in memory.
+        """
+        freedom = None
+        if penalties is not None and self._has_freedom:
+            freedom = Freedom(self.design, penalties, self.scale, found.point)
+            if alone and self._solver is SOLVERS["ppdna"]:  # the other solvers ask for no Jacobian
+                freedom.release_samples()
         B, gamma, intercept = self.design.coefficients(found.point)
         return Solution(
             B=B,
@@ -154,6 +174,7 @@ class Fitter:
             seconds=work.seconds,
             _xi=found.point.xi,
             _loss=self.design.given_loss,
+            _freedom=freedom,
         )
 
 

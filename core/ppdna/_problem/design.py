@@ -83,6 +83,8 @@ class Design:
         )
         self.free = self.blocks[-1]
         self.n = self.y.size
+        #: The number of free directions that are fitted outside the blocks.
+        self.projected_out = len(basis) - self.free.size
         #: For each block, what is known of the lengths of its columns.
         self.lengths = [
             ColumnLengths(block, part, basis, magnitude)

@@ -1,8 +1,9 @@
 """A whole grid of penalties on the α scale."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +17,24 @@ from ppdna._problem.design import Design
 from ppdna._registry import get_loss
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
-from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel
+from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
 from ppdna._tuning.sheet import Fits, PurePath, sheet_cells
 from ppdna.losses._base import Loss
 from ppdna.solvers._base import Work
 
 Index = tuple[int, ...]
+
+
+class AlphaScale(NamedTuple):
+    """What α = 1 means on a set of samples, for ``Grid.on_scale`` to carry over to a part of them.
+
+    Attributes:
+        scales: for B and for γ, each of the penalty's strengths at α = 1.
+        total_weight: the sum of those samples' weights, or their number.
+    """
+
+    scales: Strengths
+    total_weight: float
 
 
 class Grid:
@@ -72,6 +85,26 @@ class Grid:
         self._path: PurePath | None = None
         self.scales = self._scaled.scales
 
+    @property
+    def alpha_scale(self) -> AlphaScale:
+        """This grid's scales, with the weight of its samples."""
+        return AlphaScale(self.scales, self._fitter.design.total_weight)
+
+    def on_scale(self, scale: AlphaScale) -> "Grid":
+        """This grid with another's ``alpha_scale``, so that an α is the same penalty per sample in both.
+
+        The strengths are in proportion to the samples' total weight, unless the loss is a mean already.
+        """
+        design = self._fitter.design
+        share = 1.0 if design.given_loss.averaged else design.total_weight / scale.total_weight
+        on_matrix, on_vector = (tuple(share * value for value in block) for block in scale.scales)
+        if (on_matrix, on_vector) == self.scales:
+            return self
+        grid, scaled = copy.copy(self), copy.copy(self._scaled)
+        grid.scales = scaled.scales = on_matrix, on_vector
+        vars(grid).update(_scaled=scaled, _path=None)
+        return grid
+
     def strengths(self, alphas: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The matrix penalty's strengths and the vector's, at ``(α1, α2)`` or ``(α1, α2, α2′)``."""
         return self._scaled.strengths(alphas)
@@ -85,7 +118,7 @@ class Grid:
             found = fitter.fit(self._scaled.penalties([t * a for a in alphas]), start, work, loose=1e-3)
             path = [*path[-1:], Solved(t, found.point)]
         start = extrapolate(path, 1.0) if path else fitter.empty.point
-        return fitter.solution(fitter.fit_or_empty(penalties, start, work), work)
+        return fitter.solution(fitter.fit_or_empty(penalties, start, work), work, penalties, alone=True)
 
     def _matrix_path(self, fits: Fits | None = None) -> PurePath:
         if self._path is None:

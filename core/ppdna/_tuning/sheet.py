@@ -45,6 +45,7 @@ class PurePath:
         fits: Fits | None = None,
     ) -> None:
         self.penalties, self.factors, self._fitter = penalties, factors, fitter
+        self._number = number
         self.fits = fits or solve_path(fitter, number, penalties, factors)
         self.found = [found or fitter.empty for found, _ in self.fits]
         self._pulls = [fitter.pull(1 - number, found.point) for found in self.found]
@@ -58,7 +59,8 @@ class PurePath:
         key = id(self.found[position])
         if key in seen:
             return seen[key]
-        fit = self._fitter.solution(self.found[position], self.fits[position][1])
+        pair = (None, self.penalties[position]) if self._number else (self.penalties[position], None)
+        fit = self._fitter.solution(self.found[position], self.fits[position][1], pair)
         seen[key] = dataclasses.replace(fit, reused=True, iterations=0, factorisations=0, seconds=0.0)
         return fit
 
@@ -96,7 +98,7 @@ def sheet_cells(
                 work = Work()
                 start = on_row if starts.row_was_nearer else on_ray
                 found = fitter.fit((matrix_penalty, vector_penalty), start, work)
-                fit = fitter.solution(found, work)
+                fit = fitter.solution(found, work, (matrix_penalty, vector_penalty))
                 starts.row_was_nearer = miss(on_row, found.point) < miss(on_ray, found.point)
             starts.remember(found.point)
             yield i, j, fit

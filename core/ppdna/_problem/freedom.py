@@ -1,0 +1,97 @@
+"""Degrees of freedom: how much the fitted means move with the responses, ``Σ ∂μ_i / ∂y_i``.
+
+Near a solution, the coefficients can move along the eigenvectors of each penalty's proximal Jacobian.
+A direction in which the penalty is flat counts once, and one in which it is curved counts for less.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna._numerics.linalg import norm, range_basis, singular_values
+from ppdna._numerics.types import Array
+from ppdna._problem.design import Design, Point
+from ppdna._problem.problem import Problem, Scale
+from ppdna.losses._base import LinkedLoss, Loss, is_built_in
+from ppdna.penalties._base import Penalty
+
+_FLAT = 1 - 1e-10  # an eigenvalue above this is 1 but for rounding
+_SINGLE_NOISE = 1e6  # how much more rounding error to allow for in float32 rows
+
+
+def has_freedom(loss: Loss) -> bool:
+    """Whether fits with this loss have degrees of freedom: it is a likelihood with a canonical link."""
+    return is_built_in(loss) and (loss.quadratic or isinstance(loss, LinkedLoss))
+
+
+class _Directions(NamedTuple):
+    """What one block's free directions do to the predictor.
+
+    Attributes:
+        rows: the predictor of each direction.
+        origins: the lengths to which the rows' rounding errors are proportional.
+        eigenvalues: those of the proximal map's Jacobian, at ``step``.
+    """
+
+    rows: Array
+    origins: Array
+    eigenvalues: Array
+    step: float
+
+
+class Freedom:
+    """A convex fit's degrees of freedom, which are worked out when they are first asked for."""
+
+    def __init__(
+        self, design: Design, penalties: Sequence[Penalty | None], scale: Scale, point: Point
+    ) -> None:
+        self._given: tuple[Design, Sequence[Penalty | None], Scale, Point] | None
+        self._given = design, penalties, scale, point
+        self._directions: list[_Directions] = []
+        self._variances: Array | None = None
+        self._projected_out = design.projected_out
+
+    def release_samples(self) -> None:
+        """Take from the design the little that ``value`` needs, so that the samples can be freed."""
+        if self._given is None:
+            return
+        design, penalties, scale, point = self._given
+        problem = Problem(design, penalties, scale)
+        x = problem.flatten(point)
+        for _, block, penalty, place in problem.terms:
+            pull = -block.quick_adjoint(point.xi).astype(float)
+            # Any step gives the solution back. This one keeps either part from drowning the other.
+            step = (norm(x[place]) or 1.0) / (norm(pull) or 1.0)
+            jacobian = penalty.prox((x[place] + step * pull).reshape(block.shape), step).jacobian()
+            if jacobian.eigenvalues.size and (x[place].any() or penalty.null_space(block.shape) is not None):
+                rows = jacobian.project(block.rows)
+                lengths = np.sqrt(np.einsum("ij,ij->i", block.rows, block.rows))
+                origins = np.abs(jacobian.project(lengths[:, None])[:, 0])
+                self._directions.append(_Directions(rows, origins, jacobian.eigenvalues, step))
+        self._variances = design.loss.room(design.loss.clip(point.xi, design.y), design.y)
+        self._given = None
+
+    @cached_property
+    def value(self) -> float:
+        """The trace of the hat matrix."""
+        self.release_samples()
+        directions, self._directions = self._directions, []
+        if not directions:
+            return float(self._projected_out)
+        roots = 1.0 if self._variances is None else np.sqrt(self._variances)
+        flat, origins, curved = [], [], []
+        for rows, lengths, eigenvalues, step in directions:
+            noise = _SINGLE_NOISE if rows.dtype == np.float32 else 1.0
+            is_flat, weighted = eigenvalues > _FLAT, rows.astype(float) * roots
+            sizes = np.maximum(lengths * np.max(roots), np.linalg.norm(weighted, axis=1))
+            flat.append(weighted[is_flat])
+            origins.append(noise * sizes[is_flat])
+            # An eigenvalue λ stands for a second derivative of the penalty of (1 − λ) / (step λ).
+            bent = eigenvalues[~is_flat]
+            curved.append(weighted[~is_flat] * np.sqrt(step * bent / (1 - bent))[:, None])
+        basis = range_basis(np.concatenate(flat), np.concatenate(origins))[0]
+        rest = np.concatenate(curved)
+        squares = singular_values(rest - (rest @ basis.T) @ basis) ** 2 if rest.size else np.zeros(0)
+        return float(self._projected_out + len(basis) + (squares / (1 + squares)).sum())
