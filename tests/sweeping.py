@@ -103,9 +103,8 @@ def assert_same(first, second):
         )
     for path in (first / "runs").iterdir():
         with np.load(path) as one, np.load(second / "runs" / path.name) as other:
-            assert all(
-                np.array_equal(one[name], other[name]) for name in ("B", "gamma", "intercept", "surface")
-            )
+            assert one.files == other.files
+            assert all(np.array_equal(one[name], other[name]) for name in one.files if name != "facts.json")
 
 
 def study(n=48, seed=0):
@@ -140,3 +139,24 @@ class Moody(ppdna.Penalty):
     def prox(self, v, step):
         return ppdna.Lasso(self.lam).prox(v, step)
 """
+
+GENERATOR = """
+import numpy as np
+
+NOISE = 1.0
+
+def draw(rng, n, rho):
+    X, Z = rng.normal(size=(n, 5, 4)) + rho * rng.normal(size=(n, 1, 1)), rng.normal(size=(n, 6))
+    B, gamma = np.outer(rng.normal(size=5), np.ones(4)), np.eye(6)[0]
+    y = np.tensordot(X, B) + Z @ gamma + NOISE * rng.normal(size=n)
+    return {"X": X, "Z": Z, "y": y, "B": B, "gamma": gamma}
+"""
+GENERATED = {
+    "replications": 2,
+    "simulate": {
+        "generator": "mine:draw",
+        "params": {"rho": [0, 0.5]},
+        "samples": {"train": 30, "validation": 40, "test": 20},
+    },
+    "grid": {"points": 3, "min": 0.01},
+}

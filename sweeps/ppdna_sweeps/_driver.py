@@ -1,6 +1,7 @@
 """Running a sweep from start to finish."""
 
 import contextlib
+import dataclasses
 import os
 import signal
 import sys
@@ -9,9 +10,9 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._common.errors import InputError, TasksFailed, suggestion
+from ppdna_sweeps._common.errors import InputError, TasksFailed, listing, suggestion
 from ppdna_sweeps._common.progress import notify, progress
-from ppdna_sweeps._config.load import SweepSpec, load_config
+from ppdna_sweeps._config.load import Config, SweepSpec, load_config
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.executor import Executor, InProcess, work_through
 from ppdna_sweeps._engine.on_ray import OnRay
@@ -29,14 +30,34 @@ from ppdna_sweeps._tracking.follower import following
 
 
 def prepare(
-    config: SweepSpec, out: str | os.PathLike[str] | None, overrides: Mapping[str, Any] | None
+    config: SweepSpec,
+    out: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+    data: Mapping[str, Any] | None = None,
+    accept_changed_code: bool = False,
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
-    plan = make_plan(load_config(config, overrides or {}, notify), notify)
-    for source in plan.sources.values():
-        for remark in source.remarks():
-            notify(remark)
+    plan = make_plan(_settings(config, overrides or {}, data), notify)
+    plan.accept_changed_code = accept_changed_code
+    if unchecked := plan.config.code.without_source(plan.code):
+        notify(
+            f"the code of {listing(unchecked)} is in no source file, so a change to it cannot be noticed "
+            "when the sweep is resumed. After a change, use another folder"
+        )
+    for remark in plan.remarks:
+        notify(remark)
     return plan, Store(Path(out or Path("results", plan.config.stem)).expanduser())
+
+
+def _settings(sweep: SweepSpec, overrides: Mapping[str, Any], data: Mapping[str, Any] | None) -> Config:
+    config = load_config(sweep, overrides, notify, arrays=data)
+    if data is None or config.file.data is None:
+        return config
+    from ppdna_sweeps._data.study import memory_spec
+
+    # The folder must record that there is an offset, so that predictions ask for one.
+    file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
+    return dataclasses.replace(config, file=file)
 
 
 def run(
@@ -46,22 +67,33 @@ def run(
     workers: int | None = None,
     address: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+    accept_changed_code: bool = False,
 ) -> Sweep:
     """Do what is left of a sweep, and return its results.
 
     Args:
-        config: a sweep file, a preset's name, or a dictionary with a sweep file's keys.
+        config: a sweep file, a preset's name, or a dictionary with a sweep file's keys. In a
+            dictionary, a penalty, an estimator or a generator may be the class or function itself.
         out: the sweep folder; by default ``results/`` and the file's name.
         workers: how many tasks run at once; by default one for each CPU. 0 runs them in this
             process, without Ray.
         address: a Ray cluster to use instead of starting one.
         overrides: values for dotted keys, as ``--set`` gives them.
+        data: a study's samples, in place of ``data.path``: ``"X"`` of shape ``(n, m, q)``, ``"Z"`` of
+            shape ``(n, p)`` or a data frame, and ``"y"`` of shape ``(n,)``. X or Z may be left out. Any
+            further entry can be named by a key such as ``validation.by`` or ``data.weights``.
+        accept_changed_code: go on although one of your own modules has changed since it gave the
+            folder's results.
+
+    Returns:
+        The finished sweep.
 
     Raises:
         InputError: the sweep file, the data or the folder cannot be used.
         TasksFailed: some tasks failed. All the others are done and stored.
     """
-    return execute(*prepare(config, out, overrides), workers, address)
+    return execute(*prepare(config, out, overrides, data, accept_changed_code), workers, address)
 
 
 def execute(plan: Plan, store: Store, workers: int | None, address: str | None) -> Sweep:
@@ -69,7 +101,7 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
     if workers is not None and (workers < 0 or (address and not workers)):
         raise InputError(f"workers must be {1 if address else 0} or more, but is {workers}")
     with store.held(), _interruptible():
-        manifest = merged_manifest(store, plan.manifest())
+        manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code)
         write_manifest(store, manifest)
         schedule, failed = Schedule(plan, store, notify), []
         with following(store, plan.config.file.tracking, notify) as finishing:

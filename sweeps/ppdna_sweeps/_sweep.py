@@ -86,7 +86,7 @@ class Sweep:
     ) -> Coefficients:
         """A run's tuned model. With your own data, it is the one refitted on all the samples."""
         stored = self._results.with_arrays(self._run(scenario, model, replication))
-        found, names = stored.refitted or stored.tested, self._results.names
+        found, names = stored.model, self._results.names
         if found is None:
             raise InputError(f"{stored.run.model} has no coefficients")
         if names is None:
@@ -100,15 +100,11 @@ class Sweep:
         """Predict new samples, from files like the study's or from arrays ``{"X": X, "Z": Z}``.
 
         A data frame Z is matched to the covariates by name.
-        ``model`` defaults to the one with the least validation error, if all have the same loss.
+        ``model`` defaults to the linear model with the least validation error, if all have the same loss.
         """
-        runs = [run for run in self._results.runs if run.replication == replication]
-        losses = {str([self._results.model_identity(run)[key] for key in ("loss", "delta")]) for run in runs}
         if not self._results.names:
             raise InputError(f"{self.folder} is a simulation; only a sweep of your own data can predict")
-        if not model and len(runs) > 1 and len(losses) == 1:
-            model = min(runs, key=lambda run: run.tuning.validation_error).model
-            notify(f"predicting with {model}, which has the least validation error")
+        model = model or self._best_to_predict(replication)
         predictor = Predictor.of(self._results, self._run(None, model, replication))
         if isinstance(data, Mapping):
             return predictor.predict_arrays(dict(data))
@@ -116,8 +112,21 @@ class Sweep:
             raise InputError(f'predict takes a path or {{"X": X, "Z": Z}}, not a {type(data).__name__}')
         return predictor.predict_file(Path(data).expanduser(), notify)
 
+    def _best_to_predict(self, replication: int) -> str | None:
+        results = self._results
+        runs = [run for run in results.runs if run.replication == replication]
+        able = [run for run in runs if results.can_predict(run)] or runs
+        losses = {str([results.model_identity(run)[key] for key in ("loss", "delta")]) for run in able}
+        if len(runs) < 2 or len(losses) > 1:
+            return None
+        best = min(able, key=lambda run: run.tuning.validation_error)
+        if results.can_predict(best):
+            among = "" if len(able) == len(runs) else " of the models that can predict"
+            notify(f"predicting with {best.model}, which has the least validation error{among}")
+        return best.model
+
     def plot_validation(self, scenario: str | None = None, model: str | None = None) -> "Figure":
-        """Heat maps of validation error over the grid."""
+        """The validation error over what was tuned: a curve for one setting, and heat maps for more."""
         from ppdna_sweeps._report import plots
 
         return plots.validation(self._results, self._results.group(scenario, model))

@@ -24,7 +24,7 @@ _CELL_BYTES, _TASK_BYTES, _RUN_BYTES = 40, 7000, 30_000
 
 def describe(plan: Plan, store: Store, workers: int | None) -> str:
     """The shapes, the work, what is done of it, and a rough estimate of the rest."""
-    request = merged_manifest(store, plan.manifest()).request
+    request = merged_manifest(store, plan.manifest(), plan.accept_changed_code).request
     totals, done = request.totals, count_done(store, request)
     sources = list(plan.sources.values())
     lines = [_shapes(source) for source in sources[:_MOST_SHOWN]]

@@ -23,13 +23,17 @@ def run(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the work and its cost, and stop.")] = False,
+    accept_changed_code: Annotated[
+        bool, typer.Option("--accept-changed-code", help="Resume although your own module has changed.")
+    ] = False,
 ) -> None:
     """Run a sweep, or what is left of it."""
     from ppdna_sweeps import _driver
     from ppdna_sweeps._cli import estimate, terminal
     from ppdna_sweeps._config.document import parse_setting
 
-    plan, store = _driver.prepare(sweep, out, dict(map(parse_setting, settings or ())))
+    overrides = dict(map(parse_setting, settings or ()))
+    plan, store = _driver.prepare(sweep, out, overrides, accept_changed_code=accept_changed_code)
     if dry_run:
         print(estimate.describe(plan, store, workers))
         return

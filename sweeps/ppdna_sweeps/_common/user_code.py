@@ -1,14 +1,61 @@
-"""The user's own classes and functions: loading them, and finding the files that they are made of."""
+"""The user's own classes and functions: loading them, and saying which modules they come from."""
 
+import contextlib
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-_OWN_PACKAGES = ("ppdna", "ppdna_sweeps")
-_LIBRARY_FOLDERS = ("site-packages", "dist-packages")
+from ppdna_sweeps._common.source_files import code_digest, is_library, source_file, user_files
+
+
+class _Importer:
+    """Imports modules as their files are now.
+
+    Python keeps a module once it is imported. But a notebook may run a sweep again after an edit, or run
+    another whose folder has a module of the same name, and the old code would give the new code's results.
+    """
+
+    def __init__(self) -> None:
+        self._directory: str | None = None
+        self._imported: dict[str, tuple[Path, str]] = {}
+
+    def module(self, name: str, directory: Path) -> Any:
+        self._look_in(str(directory))
+        if any(not path.is_file() or code_digest(path) != digest for path, digest in self._imported.values()):
+            self._forget(list(self._imported))
+        importlib.invalidate_caches()
+        module = importlib.import_module(name)
+        if name != "__main__":
+            self._imported |= {found: (path, code_digest(path)) for found, path in user_files(name).items()}
+        return module
+
+    def _look_in(self, directory: str) -> None:
+        before = self._directory
+        if before is not None and before != directory:
+            self._forget([name for name, (path, _) in self._imported.items() if path.is_relative_to(before)])
+            if before in sys.path:
+                sys.path.remove(before)
+            self._directory = None
+        if directory not in sys.path:
+            sys.path.append(directory)
+            self._directory = directory
+
+    def _forget(self, names: list[str]) -> None:
+        for name in names:
+            path, _ = self._imported.pop(name)
+            sys.modules.pop(name, None)
+            sys.modules.pop(name.partition(".")[0], None)  # a folder without __init__.py has no file
+            # Python trusts this file if the source has the same size and was saved in the same second.
+            compiled = Path(importlib.util.cache_from_source(str(path)))
+            with contextlib.suppress(OSError):
+                compiled.unlink()
+
+
+_importer = _Importer()
 
 
 @dataclass
@@ -18,6 +65,16 @@ class UserCode:
     directory: Path
     #: What a dictionary of settings held as objects, by the references that stand in for them.
     objects: dict[str, Any] = field(default_factory=dict)
+    _loaded: dict[str, Any] = field(default_factory=dict)
+
+    def refer_to(self, item: Any) -> str:
+        """The reference under which ``load`` gives back this class or function."""
+        first = reference = f"{item.__module__}:{item.__name__}"
+        number = 1
+        while self.objects.setdefault(reference, item) is not item:
+            number += 1
+            reference = f"{first}{number}"
+        return reference
 
     def load(self, reference: str, what: str) -> Any:
         """The class or function. Raises ``ValueError`` if it cannot be loaded."""
@@ -26,9 +83,32 @@ class UserCode:
         module, colon, name = reference.partition(":")
         if not (module and colon and name):
             raise ValueError(f"write the {what} as module:name, not as {reference!r}")
-        if str(self.directory) not in sys.path:
-            sys.path.append(str(self.directory))
         try:
-            return getattr(importlib.import_module(module), name)
+            self._loaded[reference] = getattr(_importer.module(module, self.directory), name)
         except Exception as error:  # importing runs the user's code, which may raise anything
             raise ValueError(f"cannot load the {what} {reference!r}: {error}") from None
+        return self._loaded[reference]
+
+    def modules(self, items: Iterable[Any]) -> set[str]:
+        """The user's modules that these classes and functions were defined in, or were loaded from."""
+        names = set()
+        for item in items:
+            names.add(getattr(item, "__module__", None) or type(item).__module__)
+            names |= {key.partition(":")[0] for key, loaded in self._loaded.items() if loaded is item}
+        return {name for name in names if not is_library(name)}
+
+    def files(self, items: Iterable[Any]) -> dict[str, Path]:
+        """The files of those modules, and of the user's other modules that they import."""
+        return {name: path for module in self.modules(items) for name, path in user_files(module).items()}
+
+    def digests(self, items: Iterable[Any]) -> dict[str, str]:
+        """A hash of the code in each of those files, by its module's name."""
+        return {name: code_digest(path) for name, path in sorted(self.files(items).items())}
+
+    def without_source(self, items: Iterable[Any]) -> list[str]:
+        """The names of those items whose code is in no file, as in a notebook."""
+        return [
+            getattr(item, "__name__", type(item).__name__)
+            for item in items
+            if any(source_file(module) is None for module in self.modules([item]))
+        ]

@@ -1,7 +1,8 @@
 """YAML as plain dictionaries, lists and text, with the line that each key is on.
 
 Scalars stay text, and the schema says what they mean. So ``1e-3`` is a number where one is
-wanted, and a column may be called ``no`` or ``2020``.
+wanted, and a column may be called ``no`` or ``2020``. Only the arguments for the user's own code,
+which have no schema, get their types here.
 """
 
 import re
@@ -14,6 +15,7 @@ import yaml
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import encoding_of
 from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._config.arguments import holds_arguments, typed
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2**20, 20, 300_000
 Place = tuple[str | int, ...]
@@ -40,7 +42,7 @@ class Document:
 
     def set(self, dotted: str, value: Any) -> None:
         """Override one key. A number in ``dotted`` is a position in a list."""
-        keys, origin = [_key(part) for part in dotted.split(".")], f"--set {dotted}"
+        keys, origin = _keys(dotted), f"--set {dotted}"
         here: Any = self.values
         place: Place = ()
         for depth, name in enumerate(keys):
@@ -77,11 +79,20 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting}: write key=value, as in --set grid.points=10")
-    return key.strip(), _Builder(f"--set {key}").parse(text)
+    return key.strip(), _Builder(f"--set {key}").parse(text, tuple(_keys(key)))
 
 
-def _key(text: str) -> str:
+def _key(text: str, parent: Place) -> str:
+    if holds_arguments(parent):
+        return text.strip()
     return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def _keys(dotted: str) -> list[str]:
+    keys: list[str] = []
+    for part in dotted.split("."):
+        keys.append(_key(part, tuple(keys)))
+    return keys
 
 
 class _Builder:
@@ -89,7 +100,7 @@ class _Builder:
         self._name, self._count = name, 0
         self.places: dict[Place, str] = {}
 
-    def parse(self, text: str) -> Any:
+    def parse(self, text: str, place: Place = ()) -> Any:
         lines = text.translate(_PLAIN).splitlines()
         text = "\n".join(line.expandtabs(4).rstrip() for line in lines)
         try:
@@ -106,7 +117,7 @@ class _Builder:
             raise InputError(f"{self._name}{where}: not valid YAML: {error.problem}") from None
         except yaml.YAMLError as error:
             raise InputError(f"{self._name}: not valid YAML: {str(error).splitlines()[0]}") from None
-        return node and self._build(node, ())
+        return node and self._build(node, place)
 
     def _at(self, node: Any) -> str:
         return f"{self._name}, line {node.start_mark.line + 1}"
@@ -116,15 +127,21 @@ class _Builder:
         if self._count > MAX_VALUES or len(place) > MAX_DEPTH:
             raise InputError(f"{self._at(node)}: over {MAX_VALUES:,} values, or {MAX_DEPTH} deep")
         if isinstance(node, yaml.ScalarNode):
-            return None if node.tag.endswith(":null") else node.value.strip()
+            if node.tag.endswith(":null"):
+                return None
+            if holds_arguments(place):
+                return node.value if node.style else typed(node.value)
+            return node.value.strip()
         if isinstance(node, yaml.SequenceNode):
             self.places.update({(*place, i): self._at(item) for i, item in enumerate(node.value)})
             return [self._build(item, (*place, i)) for i, item in enumerate(node.value)]
-        values: dict[str, Any] = {}
+        values: dict[Any, Any] = {}
         for name, item in node.value:
             if not isinstance(name, yaml.ScalarNode):
                 raise InputError(f"{self._at(name)}: a key must be a word")
-            if (key := _key(name.value)) in values:
+            # Within an argument a key may be a number, as in class_weight: {0: 1, 1: 5}.
+            key = self._build(name, place) if holds_arguments(place[:-1]) else _key(name.value, place)
+            if key in values:
                 first = self.places[(*place, key)].rpartition(", ")[2]
                 raise InputError(f"{self._at(name)}: the key '{key}' is repeated from {first}")
             self.places[(*place, key)] = self._at(name)

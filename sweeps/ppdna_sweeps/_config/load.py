@@ -1,6 +1,6 @@
 """From a file, a preset's name or a dictionary to validated settings."""
 
-import copy
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ class Config:
     stem: str
     document: Document
     code: UserCode
+    #: A study's samples, if they were given in memory.
+    arrays: Mapping[str, Any] | None = None
 
     def path(self, name: str) -> Path:
         """The file or folder that a path in the settings means."""
@@ -45,34 +47,50 @@ def presets() -> dict[str, Path]:
 
 
 def load_config(
-    sweep: SweepSpec, overrides: Mapping[str, Any], notify: Notify, directory: Path | None = None
+    sweep: SweepSpec,
+    overrides: Mapping[str, Any],
+    notify: Notify,
+    directory: Path | None = None,
+    arrays: Mapping[str, Any] | None = None,
 ) -> Config:
     """Read and validate. Paths in a file start from its folder, and all others from here."""
-    directory, stem = directory or Path.cwd(), "sweep"
+    code, stem = UserCode(directory or Path.cwd()), "sweep"
     if isinstance(sweep, Mapping):
-        document = Document("the sweep", _plain(copy.deepcopy(dict(sweep))))
+        document = Document("the sweep", _plain(sweep, code))
     else:
         path = Path(sweep)
         if path.is_file():
-            directory = path.absolute().parent
+            code.directory = path.absolute().parent
         elif str(sweep) in presets():
             path = presets()[str(sweep)]
         else:
             raise InputError(f"{sweep} is neither a file nor a preset. {suggestion(str(sweep), presets())}")
         document, stem = read_document(path, notify), path.stem
     for key, value in overrides.items():
-        value = _plain(value)
+        value = _plain(value, code)
         if key in _TYPED_PATHS and isinstance(value, str):
             value = str(Path(value).expanduser().absolute())
         _spell_out(document.values, SweepFile, key.lower().split("."))
         document.set(key, value)
+    if arrays is not None:
+        _make_room_for_arrays(document, arrays)
     try:
-        return Config(
-            SweepFile.model_validate(document.values), directory, stem, document, UserCode(directory)
-        )
+        return Config(SweepFile.model_validate(document.values), code.directory, stem, document, code, arrays)
     except ValidationError as error:
         lines = dict.fromkeys(_explain(document, found) for found in error.errors()[:8])
         raise InputError("\n".join(lines)) from None
+
+
+def _make_room_for_arrays(document: Document, arrays: object) -> None:
+    """Samples in memory need no ``data`` section, and take the place of its ``path``."""
+    if not isinstance(arrays, Mapping):
+        raise InputError(
+            f'data must be a dictionary like {{"X": X, "Z": Z, "y": y}}, not a {type(arrays).__name__}'
+        )
+    if document.values.get("simulate") is not None:
+        raise InputError(_describe(document, ("simulate",), "leave this section out when you pass data"))
+    section = document.values.get("data")
+    document.values["data"] = section | {"path": None} if isinstance(section, dict) else {}
 
 
 def _spell_out(values: Any, section: type[Section], keys: list[str]) -> None:
@@ -97,11 +115,16 @@ def _section_in(annotation: Any) -> type[Section] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, code: UserCode) -> Any:
+    """A copy of settings that were given in Python, as a sweep file would have them."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return {key: _plain(item, code) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, code) for item in value]
+    if inspect.isclass(value) or inspect.isfunction(value):
+        return code.refer_to(value)
+    if hasattr(value, "tolist"):  # a NumPy array or number
+        return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -1,9 +1,11 @@
 """The top level of a sweep file."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ppdna_sweeps._config.arguments import Arguments, alternatives
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 from ppdna_sweeps._config.simulate import Simulate
@@ -42,7 +44,7 @@ class LossSection(Section):
 
 
 class ModelSection(Section):
-    """One of the paper's models, or any two penalties; and what differs from the top level."""
+    """A model by its name, two penalties, or an estimator; and what differs from the top level."""
 
     shorthand = "model"
     model: str | None = None
@@ -54,12 +56,36 @@ class ModelSection(Section):
     loss: LossSection | None = None
     solver: Solver | None = None
     independent: bool | None = None
+    estimator: str | None = None
+    params: Arguments | None = None
+    tune: Arguments | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.model and (self.matrix or self.vector):
             raise problem("model", "give a model's name or its two penalties, not both")
         return self
+
+    def is_called(self, model: str) -> bool:
+        """Whether it asks for the model of this name, in any letter case."""
+        return (self.model or "").lower() == model
+
+    def allow_only(self, kind: str, *keys: str) -> None:
+        """Raise ``ValueError`` if a key is set that this kind of model would ignore."""
+        for key in self.model_dump(exclude_defaults=True):
+            if key not in ("name", "loss", *keys):
+                raise ValueError(f"'{key}' does not apply to {kind}")
+
+    def own_tuning(self, names: tuple[str, ...], descending: bool) -> dict[str, list[Any]] | None:
+        """A baseline's ``tune``, which lists positive values for one of these names, in order."""
+        if not self.tune:
+            return None
+        (name, values), *others = alternatives(self.tune).items()
+        if others or name not in names:
+            raise ValueError(f"'tune' of {self.model} takes one list, of {' or '.join(map(repr, names))}")
+        if not all(isinstance(value, int | float) and 0 < value < math.inf for value in values):
+            raise ValueError(f"the values of '{name}' must be numbers above zero")
+        return {name: sorted(set(values), reverse=descending)}
 
 
 class Tracking(Section):

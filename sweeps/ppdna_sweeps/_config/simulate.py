@@ -1,12 +1,14 @@
 """The ``simulate`` section."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from ppdna_sweeps._config.arguments import Arguments
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 
 Count = Annotated[int, Field(ge=1)]
+_GENERATOR_KEYS = {"generator", "params", "samples"}
 
 
 class MatrixTruth(Section):
@@ -61,6 +63,20 @@ class Simulate(Section):
     correlation: Some[Annotated[float, Field(gt=-1, lt=1)]] = [0.0]
     response: Choice[Literal["gaussian", "binary", "count", "heavy_tailed"]] = "gaussian"
     signal: Annotated[float, Field(gt=0, le=1e100)] | None = None
+    generator: str | None = None
+    params: Arguments | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.params and not self.generator:
+            raise problem("params", "are the arguments of a 'generator', and there is none")
+        if self.generator and (ignored := sorted(self.model_fields_set - _GENERATOR_KEYS)):
+            raise problem(ignored[0], "does not apply to a generator; give its arguments under 'params'")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: item for key, item in dump(self).items() if not self.generator or key in _GENERATOR_KEYS}
 
     @model_validator(mode="after")
     def _suits_the_response(self) -> Self:

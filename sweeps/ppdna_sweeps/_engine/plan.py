@@ -1,7 +1,7 @@
 """A sweep as runs and tasks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,8 @@ class Plan:
     config: Config
     sources: dict[str, Source]
     methods: list[Method]
+    #: Whether a folder may take its results although the user's code has changed.
+    accept_changed_code: bool = False
 
     def batches(self) -> Iterator[list[Task]]:
         """The tasks of each scenario and replication. No task waits for one of another batch.
@@ -52,6 +54,19 @@ class Plan:
         owners: list[Source | Method] = [*self.sources.values(), *self.methods]
         return list(dict.fromkeys(item for owner in owners for item in owner.code))
 
+    @cached_property
+    def remarks(self) -> list[str]:
+        """What the user should know of the data."""
+        return [remark for source in self.sources.values() for remark in source.remarks()]
+
+    def _digests(self, owners: dict[str, Sequence[Any]]) -> dict[str, dict[str, str]]:
+        by_item = {id(item): self.config.code.digests([item]) for item in self.code}
+        found = {
+            name: {module: digest for item in items for module, digest in by_item[id(item)].items()}
+            for name, items in owners.items()
+        }
+        return {name: digests for name, digests in found.items() if digests}
+
     def manifest(self) -> Manifest:
         """The manifest of a new folder."""
         file, first = self.config.file, next(iter(self.sources.values()))
@@ -62,6 +77,8 @@ class Plan:
             shared_settings(self.config, first),
             {name: source.identity for name, source in self.sources.items()},
             {method.grid_name: method.identity for method in self.methods},
+            self._digests({name: source.code for name, source in self.sources.items()}),
+            self._digests({method.grid_name: method.code for method in self.methods}),
         )
         return Manifest(
             name=file.name or self.config.stem,
@@ -70,6 +87,7 @@ class Plan:
             identity=identity,
             request=self.request,
             names=first.names,
+            remarks=self.remarks,
         )
 
 

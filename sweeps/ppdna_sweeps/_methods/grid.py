@@ -9,15 +9,16 @@ import ppdna
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Shortcut
+from ppdna_sweeps._methods.covariates import CovariatesModel
 from ppdna_sweeps._methods.penalised import PenalisedModel, fit_facts
 from ppdna_sweeps._methods.tuned import Chosen, Fit, TunedMethod
 from ppdna_sweeps._methods.workspace import Workspace
 from ppdna_sweeps._records.cells import Cell, Cells
 from ppdna_sweeps._records.keys import Key
-from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
 _AXES = ("alpha1", "alpha2", "alpha2_prime")
+_MODELS = (CovariatesModel, PenalisedModel)
 _LARGEST_WHOLE_GRID = 1000  # cells; a larger grid with three axes is split into tasks
 
 
@@ -35,7 +36,8 @@ class GridMethod(TunedMethod):
 
     @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
-        return cls(PenalisedModel.from_section(section, config, source))
+        kind = next(kind for kind in _MODELS if kind.claims(section))
+        return cls(kind.from_section(section, config, source))
 
     def check(self, source: Source, replications: int) -> None:
         super().check(source, replications)
@@ -53,7 +55,7 @@ class GridMethod(TunedMethod):
         """The shared tuning routine, on this replication's folds."""
 
         def fold(number: int) -> tuple[ppdna.Grid, Samples]:
-            return self.fold_grid(workspace, number), workspace.fold(number).held_out
+            return self.fold_grid(workspace, number), self.model.seen(workspace.fold(number).held_out)
 
         return ppdna.Tuning(fold, workspace.source.folds)
 
@@ -80,15 +82,15 @@ class GridMethod(TunedMethod):
             scores.add(
                 fold, index, part.column("validation_error"), part.column("rank"), part.column("nonzeros")
             )
-        return Chosen(scores.choose(workspace.source.rule), scores.surface)
+        return Chosen.among(scores, workspace.source.rule)
 
     def fit(self, workspace: Workspace, training: Training, choice: ppdna.Choice) -> Fit:
         grid = self.model.grid(training)
         fit = choice.fit(grid)
         return Fit(
-            lambda samples: fit.linear_predictor(samples.X, samples.Z),
+            lambda samples: fit.linear_predictor(self.model.seen(samples).X, samples.Z),
             fit_facts(grid, [choice.boost * alpha for alpha in choice.alphas], fit),
-            LinearModel(fit.B, fit.gamma, fit.intercept),
+            self.model.coefficients(fit, training.samples),
         )
 
 

@@ -12,7 +12,8 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.settings import Objective, objective_of
 from ppdna_sweeps._records.fit import FitFacts
-from ppdna_sweeps._sources.base import Source, Training
+from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._sources.base import Samples, Source, Training
 
 REFINED = "-MCP"
 
@@ -31,10 +32,21 @@ class PenalisedModel:
     max_iter: int | None
 
     @classmethod
+    def claims(cls, section: ModelSection) -> bool:
+        """Whether the section asks for a model of this class."""
+        return True
+
+    @classmethod
+    def _name_and_model(cls, section: ModelSection, config: Config) -> tuple[str, ppdna.Model]:
+        if section.params or section.tune:
+            raise ValueError("'params' and 'tune' are for an 'estimator'; penalties are tuned by 'grid'")
+        return _named_model(section) if section.model else _paired_model(section, config)
+
+    @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self:
         """Raises ``ValueError`` if the section is wrong."""
         file = config.file
-        name, model = _named_model(section) if section.model else _paired_model(section, config)
+        name, model = cls._name_and_model(section, config)
         objective = objective_of(section.loss, file, source)
         solver = section.solver or file.solver
         if solver == "nesterov" and not objective.loss.smooth:
@@ -77,10 +89,18 @@ class PenalisedModel:
             ones = (1.0,) * self.model.matrix.strengths
             self.model.matrix.at(ones, source.shape, groups=self.model.matrix_groups).bind(source.shape)
 
+    def seen(self, samples: Samples) -> Samples:
+        """What it sees of these samples."""
+        return samples
+
+    def coefficients(self, fit: ppdna.Solution, samples: Samples) -> LinearModel:
+        """A fit's coefficients, for the whole of these samples."""
+        return LinearModel(fit.B, fit.gamma, fit.intercept)
+
     def grid(self, training: Training) -> ppdna.Grid:
         """This model on these samples."""
         return ppdna.Grid(
-            *training.samples,
+            *self.seen(training.samples),
             self.model,
             self.alphas,
             self.independent,
@@ -121,7 +141,10 @@ def asks_for_refinement(section: ModelSection) -> bool:
 
 def _named_model(section: ModelSection) -> tuple[str, ppdna.Model]:
     name = str(section.model).upper()
-    named = ppdna.Model.named(name)
+    try:
+        named = ppdna.Model.named(name)
+    except ValueError as error:
+        raise ValueError(f"{error}. The baselines are ridge, pls and covariates") from None
     model = ppdna.Model(named.matrix, named.vector, concave=asks_for_refinement(section))
     return name.removesuffix(REFINED), model
 

@@ -16,7 +16,7 @@ from ppdna_sweeps._methods.workspace import Workspace
 from ppdna_sweeps._records.cells import Cell, Cells
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.keys import CELLS, RUNS, Key
-from ppdna_sweeps._records.run import Errors, FinishedRun, LinearModel, Run, Totals, TuningFacts
+from ppdna_sweeps._records.run import Errors, FinishedRun, LinearModel, Run, Surface, Totals, TuningFacts
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
 
@@ -24,7 +24,15 @@ class Chosen(NamedTuple):
     """What tuning chose, and every cell's validation error."""
 
     choice: ppdna.Choice
-    surface: Array
+    surface: Surface
+
+    @classmethod
+    def among(cls, scores: ppdna.Scores, rule: str) -> "Chosen":
+        """The best of these cells."""
+        folds = scores.errors.shape[-1]
+        with np.errstate(invalid="ignore"):  # a wild fit's error may be infinite
+            spread = scores.errors.std(axis=-1, ddof=1) / np.sqrt(folds) if folds > 1 else None
+        return cls(scores.choose(rule), Surface(scores.surface, spread))
 
 
 class Fit(NamedTuple):
@@ -33,11 +41,18 @@ class Fit(NamedTuple):
     Attributes:
         predictor: gives the linear predictor of samples, on the scale of the method's loss.
         coefficients: for those prepared samples, if the model has any.
+        linear: whether the coefficients give the predictor, so that a stored model can predict.
     """
 
     predictor: Callable[[Samples], Array]
     facts: FitFacts
     coefficients: LinearModel | None = None
+    linear: bool = True
+
+    @classmethod
+    def of_model(cls, model: LinearModel, facts: FitFacts) -> "Fit":
+        """The fit that predicts with these coefficients."""
+        return cls(lambda samples: model.predictor(samples.X, samples.Z), facts, model)
 
 
 class TunedMethod(Method):
@@ -103,10 +118,10 @@ class FinalTask(Task):
         choice, surface = self._method.choose(workspace, needed)
         tested = self._test(workspace, choice)
         refitted, converged = None, [tested.facts.converged]
-        everything = workspace.everything()
+        everything = workspace.everything() if tested.linear else None
         if everything:
             refit = self._method.fit(workspace, everything, choice)
-            refitted = _in_data_units(refit, everything)
+            refitted = _in_data_units(refit, everything) if refit.linear else None
             converged.append(refit.facts.converged)
         tuning = TuningFacts(
             grid=self._method.grid_name,
@@ -134,7 +149,7 @@ class FinalTask(Task):
         fit = self._method.fit(workspace, training, choice)
         model = _in_data_units(fit, training)
         errors = measure_errors(self._method.loss, fit.predictor(split.held_out), model, split)
-        return _Tested(fit.facts, errors, model, training.true_B, training.true_gamma)
+        return _Tested(fit.facts, errors, model, fit.linear, training.true_B, training.true_gamma)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,6 +157,7 @@ class _Tested:
     facts: FitFacts
     errors: Errors
     model: LinearModel | None
+    linear: bool
     true_B: Array | None
     true_gamma: Array | None
 

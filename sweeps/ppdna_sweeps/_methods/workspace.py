@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ppdna_sweeps._records.fit import Cost
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
@@ -64,6 +66,12 @@ class Workspace:
     def __init__(self, source: Source, replication: int) -> None:
         self.source, self.replication, self.clock = source, replication, Clock()
         self._last: Split | None = None
+
+    @property
+    def seed(self) -> int:
+        """For a model that draws random numbers. It depends on the sweep's seed and the replication."""
+        sequence = np.random.SeedSequence(self.source.seed, spawn_key=(self.replication, 1))
+        return int(sequence.generate_state(1)[0])
 
     def fold(self, number: int) -> Split:
         """The samples of one fold."""

@@ -33,6 +33,7 @@ SCHEMA = pa.schema(
         "iterations": pa.int64(),
         "reused": pa.bool_(),
         "seconds": pa.float64(),
+        "params": pa.string(),
     }
 )
 

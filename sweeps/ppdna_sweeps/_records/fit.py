@@ -56,3 +56,5 @@ class FitFacts(Columns):
     kkt: float = math.nan
     gap: float = math.nan
     converged: bool = True
+    #: A foreign estimator's tuned settings, as JSON.
+    params: str | None = None

@@ -99,6 +99,10 @@ class LinearModel(NamedTuple):
     fill_X: Array | None = None
     fill_Z: Array | None = None
 
+    def predictor(self, X: Array, Z: Array) -> Array:
+        """The linear predictor of samples that have no gaps."""
+        return np.asarray(X.reshape(len(X), self.B.size) @ self.B.ravel() + Z @ self.gamma + self.intercept)
+
     def arrays(self, prefix: str = "") -> dict[str, Array]:
         """Its arrays by their stored names."""
         known = {name: value for name, value in self._asdict().items() if value is not None}
@@ -111,6 +115,23 @@ class LinearModel(NamedTuple):
         return cls(B, gamma, float(intercept), arrays.get(prefix + "fill_X"), arrays.get(prefix + "fill_Z"))
 
 
+class Surface(NamedTuple):
+    """The validation error of each cell, and its standard error over the folds if there are several."""
+
+    errors: Array
+    standard_errors: Array | None = None
+
+    def arrays(self) -> dict[str, Array]:
+        """Its arrays by their stored names."""
+        named = {"surface": self.errors, "surface_se": self.standard_errors}
+        return {name: value for name, value in named.items() if value is not None}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        """The inverse of ``arrays``."""
+        return cls(arrays["surface"], arrays.get("surface_se"))
+
+
 #: How the stored names of the model that was refitted on all of a study's samples begin.
 REFIT = "refit_"
 
@@ -119,23 +140,27 @@ class FinishedRun(NamedTuple):
     """A run with its arrays.
 
     Attributes:
-        surface: each cell's validation error.
         tested: the model that was fitted to the training samples, if it has coefficients.
-        refitted: for a study, the same model on all the samples.
+        refitted: for a study, the same model on all the samples, if its coefficients give its predictions.
         true_B, true_gamma: a simulation's truth.
     """
 
     run: Run
-    surface: Array
+    surface: Surface
     tested: LinearModel | None = None
     refitted: LinearModel | None = None
     true_B: Array | None = None
     true_gamma: Array | None = None
 
+    @property
+    def model(self) -> LinearModel | None:
+        """The coefficients to show."""
+        return self.refitted or self.tested
+
     def arrays(self) -> dict[str, Array]:
         """Its arrays by their stored names."""
-        plain = {"surface": self.surface, "true_B": self.true_B, "true_gamma": self.true_gamma}
-        arrays = {name: value for name, value in plain.items() if value is not None}
+        plain = {"true_B": self.true_B, "true_gamma": self.true_gamma}
+        arrays = self.surface.arrays() | {name: value for name, value in plain.items() if value is not None}
         if self.tested:
             arrays.update(self.tested.arrays())
         if self.refitted:
@@ -147,7 +172,7 @@ class FinishedRun(NamedTuple):
         """The inverse of ``arrays``."""
         return cls(
             run,
-            arrays["surface"],
+            Surface.from_arrays(arrays),
             LinearModel.from_arrays(arrays) if "B" in arrays else None,
             LinearModel.from_arrays(arrays, REFIT) if REFIT + "B" in arrays else None,
             arrays.get("true_B"),

@@ -63,6 +63,8 @@ def _asked(results: Results) -> Callable[[Run], bool]:
 
 def _edges(results: Results, run: Run) -> Iterator[tuple[str, str]]:
     """The axes on whose edge a run's cell lies, with the error still falling towards it."""
+    if "tune" in results.model_identity(run):
+        return
     surface, index, last = results.surface([run]), run.tuning.index, results.alphas.size - 1
     for axis, position in enumerate(index):
         if last and position in (0, last):
@@ -76,6 +78,8 @@ def _edges(results: Results, run: Run) -> Iterator[tuple[str, str]]:
 def warnings(results: Results) -> Iterator[str]:
     """What should make a reader careful."""
     request, failures = results.manifest.request, results.store.failures.read_all()
+    for remark in results.manifest.remarks:
+        yield remark[0].upper() + remark[1:] + ("" if remark.endswith((".", "?")) else ".")
     done = sum(map(_asked(results), results.runs))
     if missing := request.totals.runs - done:
         yield f"{missing} of {done + missing} runs are missing. Run the same command again to finish them."
@@ -114,7 +118,7 @@ def warnings(results: Results) -> Iterator[str]:
 
 def independence_gain(results: Results, runs: list[Run]) -> str | None:
     """What a third axis gained over the same grid's cells with λ′ tied to λ."""
-    if len(runs[0].tuning.index) < 3:
+    if len(runs[0].tuning.index) < 3 or "tune" in results.model_identity(runs[0]):
         return None
     surfaces = (results.surface([run]) for run in runs)
     free, tied = np.mean(

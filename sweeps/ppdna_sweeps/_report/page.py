@@ -2,6 +2,8 @@
 
 import base64
 import io
+import json
+import math
 import warnings
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import findings, plots, tables
 from ppdna_sweeps._report.tables import Entry, TextTable, figure
+from ppdna_sweeps._results.axes import SYMBOLS
 from ppdna_sweeps._results.results import Results
 
 _MOST_PICTURED = 60  # scenarios × models; the loaded sweep draws any other
@@ -55,15 +58,19 @@ def _times(results: Results) -> TextTable:
     return TextTable(["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1)
 
 
+def _chosen(run: Run) -> dict[str, str]:
+    settings = {symbol: run.line.get(column, math.nan) for column, symbol in SYMBOLS.items()}
+    settings |= json.loads(run.fit.params or "{}")
+    texts = {name: figure(v, 2) if isinstance(v, float) else str(v) for name, v in settings.items()}
+    return {name: text for name, text in texts.items() if text}
+
+
 def render(results: Results) -> str:
     """The page."""
     sections = [
         {
             "title": model if results.names else f"{scenario}, {model}",
-            "chosen": {
-                name: figure(runs[0].line[key], 2)
-                for name, key in (("α1", "alpha1"), ("α2", "alpha2"), ("α2′", "alpha2_prime"))
-            },
+            "chosen": _chosen(runs[0]),
             "first": runs[0].fit,
             "gain": findings.independence_gain(results, runs),
             "pictures": [

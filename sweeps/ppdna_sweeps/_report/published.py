@@ -35,9 +35,9 @@ def published(results: Results, run: Run) -> dict[str, str] | None:
     side = 50 if scenario.get("matrix") == "low-rank" else 64
     if any(scenario.get(key, "") != value for key, value in (_SIZES | {"shape": [side, side]}).items()):
         return None
-    if model["loss"] != "squared" or model["independent"] or run.model != run.tuning.grid:
+    if model["loss"] != "squared" or model.get("independent") or run.model != run.tuning.grid:
         return None
-    name = _MODELS.get((model["matrix"], model["vector"]))
+    name = _MODELS.get((str(model.get("matrix")), str(model.get("vector"))))
     return _rows().get(
         (scenario["matrix"], scenario.get("rank", 0), scenario.get("density", 0), scenario["vector"], name)
     )

@@ -36,4 +36,5 @@ COLUMNS = (
     "nonzeros",
     "kkt",
     "gap",
+    "params",
 )

@@ -41,9 +41,14 @@ class Predictor:
     def of(cls, results: Results, run: Run) -> "Predictor":
         """The model of one run."""
         model = results.with_arrays(run).refitted
-        if results.names is None or model is None:
+        if results.names is None:
             raise InputError(
                 f"{results.store.root} is a simulation; only a sweep of your own data can predict"
+            )
+        if model is None:
+            raise InputError(
+                f"{run.model} cannot predict from the folder: it is not a linear model, and a folder stores "
+                f"only coefficients, never pickles. Fit it yourself with its tuned settings: {run.fit.params}"
             )
         spec = Data.model_validate(results.manifest.sweep["data"])
         return cls(model, results.model_identity(run)["loss"], results.names, spec)
@@ -105,10 +110,10 @@ class Predictor:
         return Z[[name if name in Z else columns[plain_name(name)] for name in wanted]]
 
     def _predict(self, X: Array, Z: Array, samples: list[str]) -> pd.DataFrame:
-        B, gamma, intercept, fill_X, fill_Z = self.model
+        fill_X, fill_Z = self.model.fill_X, self.model.fill_Z
         assert fill_X is not None and fill_Z is not None
         X, Z = np.where(np.isnan(X), fill_X, X), np.where(np.isnan(Z), fill_Z, Z)
-        s = X.reshape(len(X), B.size) @ B.ravel() + Z @ gamma + intercept
+        s = self.model.predictor(X, Z)
         mean = ppdna.get_loss(self.loss).mean(s)
         if self.loss == "logistic":
             labels = np.array(self.names.classes or ["0", "1"])[(s > 0).astype(int)]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+import ppdna
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.run import FinishedRun, Run
@@ -80,7 +81,7 @@ class Results:
             raise InputError(f"{self.store.root} has no cells that match")
         with _advice_on_damage():
             tables = [self.store.cells.read(name).table for name in names]
-        return pa.concat_tables(tables).to_pandas()
+        return pa.concat_tables(tables, promote_options="default").to_pandas()
 
     def surface(self, runs: Sequence[Run]) -> Array:
         """Each cell's validation error, averaged over these runs."""
@@ -90,6 +91,14 @@ class Results:
     def model_identity(self, run: Run) -> dict[str, Any]:
         """The settings of a run's model, such as its loss."""
         return self.manifest.identity.models[run.tuning.grid]
+
+    def criterion(self, run: Run) -> str:
+        """What a run's validation error measures. Only runs with the same one can be ranked by it."""
+        return f"validation {ppdna.get_loss(self.model_identity(run)['loss']).score_name}"
+
+    def can_predict(self, run: Run) -> bool:
+        """Whether its stored coefficients give its predictions."""
+        return self.with_arrays(run).refitted is not None
 
     @cached_property
     def table(self) -> pd.DataFrame:

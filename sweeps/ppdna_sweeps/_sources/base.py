@@ -38,6 +38,8 @@ class Source(ABC):
     """
 
     name: str
+    #: The sweep's seed.
+    seed: int
     #: Everything that decides the samples. Resuming is refused if a scenario keeps its name but these differ.
     identity: dict[str, Any]
     #: The shape of the matrices, the number of covariates, and the number of training samples.

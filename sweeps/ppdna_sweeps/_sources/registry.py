@@ -3,11 +3,12 @@
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._sources.generated import generated
+from ppdna_sweeps._sources.observed import studies
 from ppdna_sweeps._sources.simulated import simulations
-from ppdna_sweeps._sources.study import studies
 
 #: Each gives the sources of its kind that a sweep file asks for, which may be none.
-SOURCES = (simulations, studies)
+SOURCES = (simulations, generated, studies)
 
 
 def resolve_sources(config: Config, notify: Notify) -> dict[str, Source]:

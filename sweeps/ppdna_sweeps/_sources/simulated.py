@@ -16,9 +16,16 @@ from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._sources import truths
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
-_MAX_SCENARIOS = 10_000
+MAX_SCENARIOS = 10_000
 _LOSSES = {"binary": "logistic", "count": "poisson"}
 _SIGNALS = {"binary": 3.0, "count": 1.0}  # the linear predictor's standard deviation
+
+
+def random_stream(seed: int, scenario: str, replication: int, part: int) -> np.random.Generator:
+    """Random numbers that depend on these four alone, so that a sweep can grow without changing any."""
+    name = int.from_bytes(hashlib.sha256(scenario.encode()).digest()[:8], "big")
+    sequence = np.random.SeedSequence(seed, spawn_key=(name, replication, part))
+    return np.random.Generator(np.random.PCG64(sequence))
 
 
 class _Truth(NamedTuple):
@@ -42,7 +49,7 @@ class Simulation(Source):
         shared: list[str],
     ) -> None:
         self.shared = {f"simulate.{key}": settings[key] for key in shared}
-        self.name, self._seed, self._matrix, self._vector = name, seed, matrix, vector
+        self.name, self.seed, self._matrix, self._vector = name, seed, matrix, vector
         self.identity = self._settings = matrix.identity | vector.identity | settings
         self.shape, self.p, self.n = tuple(settings["shape"]), settings["p"], settings["train"]
         total = self.n + settings["validation"] + settings["test"]
@@ -60,10 +67,7 @@ class Simulation(Source):
         return self._settings["response"] in _LOSSES and loss != self.default_loss
 
     def _stream(self, replication: int, part: int) -> np.random.Generator:
-        name = int.from_bytes(hashlib.sha256(self.name.encode()).digest()[:8], "big")
-        return np.random.Generator(
-            np.random.PCG64(np.random.SeedSequence(self._seed, spawn_key=(name, replication, part)))
-        )
+        return random_stream(self.seed, self.name, replication, part)
 
     def _truth(self, replication: int) -> tuple[Array, Array]:
         rng, settings = self._stream(replication, 0), self._settings
@@ -119,7 +123,7 @@ class Simulation(Source):
 def simulations(config: Config, notify: Notify) -> list[Source]:
     """A source for each combination of the listed values."""
     section = config.file.simulate
-    if section is None:
+    if section is None or section.generator:
         return []
     axes: dict[str, list[Any]] = {
         "p": section.p or [0],
@@ -128,8 +132,8 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
         "correlation": section.correlation,
     }
     count = sum(len(m.rank or "1") * len(m.density or "1") for m in section.matrix) * len(section.vector)
-    if count * math.prod(map(len, axes.values())) > _MAX_SCENARIOS:
-        raise config.error(("simulate",), f"the lists multiply out to over {_MAX_SCENARIOS:,} scenarios")
+    if count * math.prod(map(len, axes.values())) > MAX_SCENARIOS:
+        raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
     matrices = [found for item in section.matrix for found in _matrices(item, section, config, notify)]
     vectors = [_vector(item, config, notify) for item in section.vector]
     # A shape or p that is not given goes with the truth, which the name shows.

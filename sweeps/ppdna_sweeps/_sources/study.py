@@ -1,6 +1,5 @@
 """The user's own samples, split, imputed and standardised."""
 
-import dataclasses
 import hashlib
 import json
 import warnings
@@ -8,8 +7,8 @@ import warnings
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.errors import InputError, listing, suggestion
-from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._common.errors import listing, suggestion
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.validation import Validation
@@ -18,7 +17,7 @@ from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
 
-_MAIN, _VALIDATION, _TEST = range(3)  # the file that a sample came from
+MAIN, VALIDATION, TEST = range(3)  # the file that a sample came from
 
 
 class Study(Source):
@@ -29,7 +28,7 @@ class Study(Source):
     def __init__(self, config: Config, spec: Data, data: Dataset, roles: Array, binary: bool) -> None:
         file, self._data, self._roles = config.file, data, roles
         plan = self._plan = file.validation or Validation()
-        self._seed, self._standardise, self._centre = (
+        self.seed, self._standardise, self._centre = (
             file.seed,
             spec.standardise,
             file.intercept is not False,
@@ -37,7 +36,7 @@ class Study(Source):
         self.names, self.rule = data.names, plan.rule
         self.shape, self.p = (data.X.shape[1], data.X.shape[2]), data.Z.shape[1]
         self.folds = 1 if plan.path else plan.folds
-        self.nbytes = 3 * (data.X.nbytes + data.Z.nbytes)
+        self.nbytes = 3 * 8 * (data.X.size + data.Z.size)
         owners = data.names.owners
         self._dummies = np.array([name in data.names.levels for name in owners], bool)
         self._groups = _groups(config, spec, data)
@@ -58,7 +57,7 @@ class Study(Source):
         if kind == "stratified" and data.by is None:
             by = data.y if binary else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
         self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
-        self.n = int(np.sum(roles == _MAIN) * (1 if plan.test_path else 1 - plan.test))
+        self.n = int(np.sum(roles == MAIN) * (1 if plan.test_path else 1 - plan.test))
         self.identity = {
             "content": data.digest(),
             "names": _digest(data.names.hashed),
@@ -73,8 +72,8 @@ class Study(Source):
         }
 
     def _splits(self, replication: int) -> tuple[Pair, list[Pair]]:
-        seeds = np.random.SeedSequence(self._seed, spawn_key=(replication,)).generate_state(2).tolist()
-        train, given, test = (np.flatnonzero(self._roles == role) for role in (_MAIN, _VALIDATION, _TEST))
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(replication,)).generate_state(2).tolist()
+        train, given, test = (np.flatnonzero(self._roles == role) for role in (MAIN, VALIDATION, TEST))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rare strata, which ``check`` deals with
             if not test.size:
@@ -120,6 +119,9 @@ class Study(Source):
                 ) from None
 
     def remarks(self) -> list[str]:
+        return [*self._data.warnings, *self._leaks()]
+
+    def _leaks(self) -> list[str]:
         Z, y = np.nan_to_num(self._data.Z[:20_000]), self._data.y[:20_000]
         if not self.p or y.size < self.p + 4 or self.p > 2000:
             return []
@@ -149,55 +151,3 @@ def _groups(config: Config, spec: Data, data: Dataset) -> Array:
     label = dict(zip(variables, spec.groups or variables, strict=True))
     number = {name: i for i, name in enumerate(dict.fromkeys(label.values()))}
     return np.array([number[label[name]] for name in data.names.owners], int)
-
-
-def _in_both(first: Dataset, second: Dataset, parts: str) -> list[str]:
-    """The samples with the same key and the same values, which would make an error look too small."""
-    place = {key: i for i, key in reversed(list(enumerate(first.samples)))}
-    return [
-        key
-        for j, key in enumerate(second.samples)
-        if (i := place.get(key)) is not None
-        and all(getattr(first, part)[i].tobytes() == getattr(second, part)[j].tobytes() for part in parts)
-    ]
-
-
-def studies(config: Config, notify: Notify) -> list[Source]:
-    """The one source that a ``data`` section describes."""
-    file = config.file
-    if file.data is None:
-        return []
-    from ppdna_sweeps._data.study import encode_classes, read_study
-
-    plan = file.validation or Validation()
-    if file.data.path is None:
-        raise config.error(("data",), "needs 'path': the file or folder that holds the study")
-    path = config.path(file.data.path)
-    if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
-        raise config.error(("replications",), "must be 1, since these splits are the same every time")
-    data = read_study(path, file.data, notify, plan)
-    roles = np.full(data.y.size, _MAIN)
-    for role, other in ((_VALIDATION, plan.path), (_TEST, plan.test_path)):
-        if other:
-            more = read_study(config.path(other), file.data, notify, like=data.names)
-            if file.data.unmatched == "keep" and len(_in_both(data, more, "y")) == len(more.samples):
-                raise config.error(
-                    ("data", "unmatched"),
-                    f"keep gives {other} and the main file the same samples: all with a response. Use drop",
-                )
-            if twice := _in_both(data, more, "XZy"):
-                notify(f"{len(twice)} samples of {other} are in another file too: {listing(twice, 5)}")
-            roles = np.append(roles, np.full(more.y.size, role))
-            X, Z, y = (np.concatenate((getattr(data, key), getattr(more, key))) for key in "XZy")
-            by = None if data.by is None else np.resize(data.by, y.size)  # only the main file is split
-            data = dataclasses.replace(data, X=X, Z=Z, y=y, by=by, samples=data.samples + more.samples)
-    logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
-    if binary := any(logistic):
-        data = encode_classes(path, data, shared=not all(logistic))
-        if classes := data.names.classes:
-            notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
-    elif data.y.dtype.kind == "U":
-        raise InputError(
-            f"{path}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
-        )
-    return [Study(config, file.data, data, roles, binary)]

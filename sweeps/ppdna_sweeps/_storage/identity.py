@@ -1,8 +1,9 @@
 """Everything that decides a sweep's numbers, and whether a folder may take further results."""
 
+import itertools
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 Settings = dict[str, Any]
@@ -21,6 +22,9 @@ class Identity:
     settings: Settings
     scenarios: dict[str, Settings]
     models: dict[str, Settings]
+    #: For the scenarios and the models that run the user's code, a digest of each module by its name.
+    scenario_code: dict[str, dict[str, str]] = field(default_factory=dict)
+    model_code: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def changes_to(self, new: "Identity") -> Iterator[str]:
         """A line for each setting that ``new`` would change."""
@@ -35,10 +39,34 @@ class Identity:
             yield from _differences(self.scenarios[name], new.scenarios[name], f"scenarios.{name}.")
         yield from _differences(before, after, "")
 
+    def changed_modules(self, new: "Identity", has_results: Callable[[str, str], bool]) -> list[str]:
+        """The user's modules that gave some of the stored results, and whose code is now different.
+
+        A module that only one side has is not compared: an earlier release did not record any, and one
+        that is newly imported changes the module that imports it.
+        """
+        changed: set[str] = set()
+        for scenario, model in itertools.product(self.scenarios, self.models):
+            before = self.scenario_code.get(scenario, {}), self.model_code.get(model, {})
+            after = new.scenario_code.get(scenario, {}), new.model_code.get(model, {})
+            modules = {
+                name
+                for old, now in zip(before, after, strict=True)
+                for name in old.keys() & now.keys()
+                if old[name] != now[name]
+            }
+            if modules - changed and has_results(scenario, model):
+                changed |= modules
+        return sorted(changed)
+
     def grown_by(self, new: "Identity") -> "Identity":
-        """This identity with the scenarios and models of one that changes nothing."""
+        """This identity with the scenarios, models and code of one that changes no setting."""
         return Identity(
-            self.settings | new.settings, self.scenarios | new.scenarios, self.models | new.models
+            self.settings | new.settings,
+            self.scenarios | new.scenarios,
+            self.models | new.models,
+            self.scenario_code | new.scenario_code,
+            self.model_code | new.model_code,
         )
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any, Self
 
 import ppdna
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._records.keys import name_prefix
 from ppdna_sweeps._records.request import Request, TaskOutline
 from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.identity import Identity
@@ -36,6 +37,8 @@ class Manifest:
     request: Request
     #: What a study's coefficients are called; None for a simulation.
     names: Names | None
+    #: Warnings about the data, for the report.
+    remarks: list[str] = field(default_factory=list)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     #: Each set of library versions that the sweep has been run with.
     versions: list[dict[str, str]] = field(default_factory=list)
@@ -60,6 +63,7 @@ class Manifest:
             identity=Identity(**stored["identity"]),
             request=Request(request["replications"], request["scenarios"], tasks),
             names=Names(**stored["layout"]) if stored["layout"] else None,
+            remarks=stored.get("remarks", []),
             id=stored["id"],
             versions=stored["versions"],
         )
@@ -80,7 +84,7 @@ def read_manifest(store: Store) -> Manifest:
         raise InputError(f"{store.manifest} is damaged ({error}); restore it from a copy") from None
 
 
-def merged_manifest(store: Store, wanted: Manifest) -> Manifest:
+def merged_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = False) -> Manifest:
     """The manifest that the folder will have. A change to finished numbers is refused."""
     merged = Manifest.from_stored(json.loads(wanted.to_json()))  # so that a tuple equals its stored list
     directory = os.path.relpath(Path(wanted.directory).resolve(), store.root.resolve())
@@ -98,6 +102,15 @@ def merged_manifest(store: Store, wanted: Manifest) -> Manifest:
         raise InputError(
             f"{store.root} holds results of different settings:{shown}\n"
             "Nothing was changed. Restore the settings, or choose another folder with --out"
+        )
+    modules = old.identity.changed_modules(
+        merged.identity, lambda scenario, model: store.has_results(name_prefix(scenario, model))
+    )
+    if modules and not accept_changed_code:
+        raise InputError(
+            f"the code of {listing(modules)} has changed since it gave the results in {store.root}. "
+            "Nothing was changed. Choose another folder with --out; or, if the edit changes no number, "
+            "add --accept-changed-code (in Python, accept_changed_code=True)"
         )
     return dataclasses.replace(merged, identity=old.identity.grown_by(merged.identity))
 

@@ -1,5 +1,7 @@
 """What MLflow is told about a sweep's runs."""
 
+import json
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppdna_sweeps._records.cells import SCHEMA
 from ppdna_sweeps._records.keys import name_prefix, slug
 from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._results.axes import axes_of
 from ppdna_sweeps._results.columns import AXES, METRICS, STRENGTHS
 from ppdna_sweeps._results.predictor import Predictor
 from ppdna_sweeps._results.results import Results
@@ -35,6 +39,18 @@ def _known(values: dict[str, Any], names: Any) -> dict[str, Any]:
     return {name: values[name] for name in names if not pd.isna(values.get(name))}
 
 
+def _settings(line: dict[str, Any]) -> dict[str, Any]:
+    """What tuning set in a run or a cell."""
+    foreign = json.loads(line["params"]) if isinstance(line.get("params"), str) else {}
+    named = {f"tuned.{_allowed(name)}": value for name, value in foreign.items()}
+    return _known(line, (*AXES, *STRENGTHS, "concavity")) | named
+
+
+def _allowed(name: str) -> str:
+    """A name with only the characters that MLflow takes."""
+    return re.sub(r"[^\w-]", "_", name)
+
+
 def _labels(run: Run, level: str) -> dict[str, Any]:
     return {"scenario": run.scenario, "model": run.model, "level": level}
 
@@ -47,9 +63,9 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
     """A scenario and model. The step is the number of replications, so the latest value is whole."""
     first, summary = runs[0], summarise(runs)
     values = _known(summary | {metric: summary[f"{metric}_mean"] for metric in METRICS}, [*METRICS, *summary])
-    model = results.model_identity(first)
-    params = {key: model[key] for key in ("loss", "solver", "independent", "intercept")}
-    params |= {"matrix_penalty": model["matrix"], "vector_penalty": model["vector"]}
+    renamed = {"matrix": "matrix_penalty", "vector": "vector_penalty"}
+    identity = results.model_identity(first)
+    params = {renamed.get(key, key): value for key, value in identity.items() if value is not None}
     params |= {
         "scenario": first.scenario,
         "model": first.model,
@@ -74,13 +90,15 @@ def _plots(results: Results, runs: list[Run], folder: Path) -> None:
 
 def child(results: Results, run: Run, cells: int) -> Entry:
     """One replication. α is a parameter, and also a metric so that it can be compared as a number."""
-    chosen = _known(run.line, (*AXES, *STRENGTHS, "concavity"))
+    chosen = _settings(run.line)
     values = _known(run.line, (*METRICS, "unconverged", "rank", "nonzeros", *AXES))
     metrics, surface = [(name, value, 0) for name, value in values.items()], results.surface([run])
-    for axis, name in enumerate(AXES[: surface.ndim]):
+    for axis, name in enumerate(axis.name for axis in axes_of(results, run)):
         curve = surface[tuple(slice(None) if a == axis else i for a, i in enumerate(run.tuning.index))]
         metrics += [
-            (f"validation_by_{name}", error, step) for step, error in enumerate(curve) if np.isfinite(error)
+            (f"validation_by_{_allowed(name)}", error, step)
+            for step, error in enumerate(curve)
+            if np.isfinite(error)
         ]
     params = {key: run.line[key] for key in ("scenario", "model", "replication")} | chosen
     entry = Entry(
@@ -90,7 +108,7 @@ def child(results: Results, run: Run, cells: int) -> Entry:
         _labels(run, "replication"),
         run.totals.finished,
         run.totals.seconds,
-        partial(_model, results, run) if results.names else None,
+        partial(_model, results, run) if results.names and results.can_predict(run) else None,
     )
     entry.cells = list(_best_cells(results, run, entry, cells)) if cells else []
     return entry
@@ -98,16 +116,13 @@ def child(results: Results, run: Run, cells: int) -> Entry:
 
 def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterator[tuple[str, Entry]]:
     frame = results.cells(name_prefix(run.scenario, run.tuning.grid, run.replication))
-    means = (
-        frame.groupby(list(AXES), dropna=False)[[*STRENGTHS, "validation_error", "rank", "nonzeros"]]
-        .mean()
-        .reset_index()
-    )
-    best = means.sort_values(["validation_error", *AXES], ascending=[True, False, False, False]).head(count)
+    frame = frame.reindex(columns=SCHEMA.names)  # cells of an earlier release lack some columns
+    frame["position"] = frame.groupby("fold").cumcount()  # every fold has the same cells, in the same order
+    averaged = dict.fromkeys((*STRENGTHS, "validation_error", "rank", "nonzeros"), "mean")
+    means = frame.groupby("position").agg(dict.fromkeys((*AXES, "params"), "first") | averaged)
+    best = means.sort_values(["validation_error", *AXES], ascending=[True] + [False] * len(AXES)).head(count)
     for place, cell in enumerate(best.to_dict("records"), 1):
-        params = {key: run.line[key] for key in ("scenario", "model", "replication")} | _known(
-            cell, (*AXES, *STRENGTHS)
-        )
+        params = {key: run.line[key] for key in ("scenario", "model", "replication")} | _settings(cell)
         metrics = [
             (name, value, 0)
             for name, value in _known(cell, ("validation_error", "rank", "nonzeros", *AXES)).items()

@@ -1,0 +1,138 @@
+"""Any scikit-learn estimator as a model."""
+
+import contextlib
+import copy
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._methods.links import linear_predictor_of
+from ppdna_sweeps._methods.listed import ListedMethod, flattened, unflattened
+from ppdna_sweeps._methods.settings import Objective, objective_of
+from ppdna_sweeps._methods.tuned import Fit
+from ppdna_sweeps._records.fit import FitFacts
+from ppdna_sweeps._sources.base import Source, Training
+
+
+class EstimatorMethod(ListedMethod):
+    """``build(**params, **settings)`` makes an object with ``fit`` and ``predict``."""
+
+    def __init__(
+        self,
+        name: str,
+        reference: str,
+        build: Callable[..., Any],
+        section: ModelSection,
+        objective: Objective,
+    ) -> None:
+        self.code, self._params = (build,), section.params or {}
+        if twice := self._params.keys() & (section.tune or {}).keys():
+            raise ValueError(f"'{min(twice)}' is under both 'params' and 'tune'")
+        identity = {"estimator": reference, "params": self._params}
+        super().__init__(name, objective, section.tune or {}, identity)
+
+    @classmethod
+    def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
+        if section.estimator is None:
+            return None
+        section.allow_only("an estimator", "estimator", "params", "tune")
+        build = config.code.load(section.estimator, "estimator")
+        name = section.name or section.estimator.partition(":")[2]
+        return cls(name, section.estimator, build, section, objective_of(section.loss, config.file, source))
+
+    def build(self, settings: dict[str, Any], features: Array, seed: int) -> Any:
+        """An estimator that is ready to be fitted to these features."""
+        arguments = self._params | settings
+        estimator = self.code[0](**copy.deepcopy(arguments))
+        if hasattr(estimator, "get_params"):
+            values = estimator.get_params()
+            unset = [key for key, value in values.items() if key.endswith("random_state") and value is None]
+            estimator.set_params(**dict.fromkeys(unset, seed))
+        return estimator
+
+    def check(self, source: Source, replications: int) -> None:
+        super().check(source, replications)
+        try:
+            features = np.empty((source.n, 0))
+            estimator = self.build(self.settings([0] * len(self.identity["tune"])), features, 0)
+        except Exception as error:  # the user's code may raise anything
+            raise ValueError(f"cannot make the estimator {self.name}: {error}") from None
+        for method in ("fit", "predict"):
+            if not hasattr(estimator, method):
+                raise ValueError(f"the estimator {self.name} has no '{method}' method")
+        if _is_classifier(estimator) and self.loss.name != "logistic":
+            raise ValueError(f"{self.name} is a classifier, so it needs two classes and 'loss: logistic'")
+
+    def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
+        for each in settings:
+            # Each fit gets its own copy, since an estimator may change the array that it is given.
+            features = flattened(training.samples)
+            estimator = self.build(each, features, seed)
+            converged = fit_quietly(estimator, features, training.samples.y.copy(), seed)
+            yield self._described(estimator, training, converged)
+
+    def _described(self, estimator: Any, training: Training, converged: bool) -> Fit:
+        samples = training.samples
+        features = flattened(samples)
+        of_features = linear_predictor_of(estimator, self.loss, features, samples.y)
+        fit = Fit(lambda new: of_features(flattened(new)), FitFacts(converged=converged), linear=False)
+        coefficients = _coefficients(estimator, features.shape[1])
+        if coefficients is None:
+            return fit
+        # Having coefficients does not make it linear on the loss's scale: it may have a link of its own.
+        predictor = of_features(features)
+        products = features @ (coefficients * of_features.slope)
+        intercept = float(np.median(predictor - products))
+        rounding = _ROUNDING * (np.ptp(predictor) + abs(intercept) * _ROUNDING)
+        if np.abs(predictor - products - intercept).max() <= rounding:
+            return Fit.of_model(unflattened(coefficients * of_features.slope, intercept, samples), fit.facts)
+        return fit._replace(coefficients=unflattened(coefficients, math.nan, samples))
+
+
+_ROUNDING = 1e-5  # some estimators work in single precision
+
+
+def fit_quietly(estimator: Any, features: Array, y: Array, seed: int, **options: Any) -> bool:
+    """Fit it, and return whether it converged. A sweep counts such fits instead of warning of each."""
+    from sklearn.exceptions import ConvergenceWarning
+
+    with warnings.catch_warnings(record=True) as caught, _global_seed(seed):
+        warnings.simplefilter("always", ConvergenceWarning)
+        estimator.fit(features, y, **options)
+    others = [warning for warning in caught if not issubclass(warning.category, ConvergenceWarning)]
+    for warning in others:
+        warnings.warn(warning.message, stacklevel=1)
+    return len(others) == len(caught)
+
+
+@contextlib.contextmanager
+def _global_seed(seed: int) -> Iterator[None]:
+    """An estimator with no ``random_state`` may draw from NumPy's global generator."""
+    state = np.random.get_state()
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(state)
+
+
+def _is_classifier(estimator: Any) -> bool:
+    from sklearn.base import BaseEstimator, is_classifier
+
+    return isinstance(estimator, BaseEstimator) and bool(is_classifier(estimator))
+
+
+def _coefficients(estimator: Any, count: int) -> Array | None:
+    """Its ``coef_``, if that has a number for each feature."""
+    values = getattr(estimator, "coef_", None)
+    if hasattr(values, "toarray"):
+        values = values.toarray()  # type: ignore[union-attr]
+    if values is None or np.size(values) != count:
+        return None
+    return np.array(values, float).ravel()

@@ -1,0 +1,104 @@
+"""Tuning a model of the flattened samples by trying every combination of some listed settings."""
+
+import dataclasses
+import itertools
+import json
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ppdna
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.arguments import alternatives
+from ppdna_sweeps._methods.settings import Objective
+from ppdna_sweeps._methods.tuned import Chosen, Fit, TunedMethod
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.cells import Cell, Cells
+from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._sources.base import Samples, Training
+
+_MOST_COMBINATIONS = 100_000
+
+
+class ListedMethod(TunedMethod):
+    """A method that only says how to fit with given settings. Of cells that tie, the first listed wins.
+
+    Args:
+        name: its name in results.
+        objective: the loss that its errors are measured by.
+        tune: for each setting, the values to try.
+        identity: whatever else decides its numbers.
+    """
+
+    #: Whether each list runs from the simplest model to the most complex, as the 1se rule needs.
+    ordered: ClassVar[bool] = False
+    #: How many combinations one task tries.
+    combinations_in_a_task: ClassVar[int] = 8
+
+    def __init__(
+        self, name: str, objective: Objective, tune: dict[str, Any], identity: dict[str, Any]
+    ) -> None:
+        self.name = self.grid_name = name
+        self.loss, self.intercept = objective
+        self._tune = alternatives(tune)
+        # A list of pairs, since the order of the settings is that of the stored surface's axes.
+        self.identity = identity | {"tune": list(self._tune.items())} | objective.identity
+        self._shape = tuple(map(len, self._tune.values())) or (1,)
+        count, step = int(np.prod(self._shape, dtype=float)), self.combinations_in_a_task
+        if count > _MOST_COMBINATIONS:
+            raise ValueError(f"'tune' multiplies out to over {_MOST_COMBINATIONS:,} combinations")
+        self.parts = [min(step, count - first) for first in range(0, count, step)]
+
+    @abstractmethod
+    def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
+        """A fit with each of these settings. ``seed`` is the replication's."""
+
+    def settings(self, index: Sequence[int]) -> dict[str, Any]:
+        """The settings at one position in each list."""
+        return {name: values[i] for (name, values), i in zip(self._tune.items(), index, strict=False)}
+
+    def _fits(
+        self, workspace: Workspace, training: Training, cells: Sequence[Sequence[int]]
+    ) -> Iterator[Fit]:
+        settings = [self.settings(index) for index in cells]
+        for tried, fit in zip(settings, self.fit_with(training, settings, workspace.seed), strict=True):
+            if fit.facts.params is None:
+                fit = fit._replace(facts=dataclasses.replace(fit.facts, params=json.dumps(tried)))
+            yield fit
+
+    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+        first = part * self.combinations_in_a_task
+        cells = list(itertools.islice(np.ndindex(self._shape), first, first + self.parts[part]))
+        split = workspace.fold(fold)
+        held_out, began = split.held_out, time.perf_counter()
+        for fit in self._fits(workspace, split.training, cells):
+            error = float(self.loss.score(fit.predictor(held_out), held_out.y))
+            yield Cell(fold=fold, fit=fit.facts, validation_error=error, seconds=time.perf_counter() - began)
+            began = time.perf_counter()
+
+    def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
+        folds = workspace.source.folds
+        # To the shared routine a larger value is the more penalised, so each list counts down.
+        scores = ppdna.Scores([np.arange(size, 0, -1) for size in self._shape], folds)
+        errors = np.concatenate([part.column("validation_error") for part in cells]).reshape(folds, -1)
+        for fold in range(folds):
+            scores.add(fold, np.indices(self._shape).reshape(len(self._shape), -1), errors[fold])
+        return Chosen.among(scores, workspace.source.rule if self.ordered else "min")
+
+    def fit(self, workspace: Workspace, training: Training, choice: ppdna.Choice) -> Fit:
+        return next(self._fits(workspace, training, [choice.index]))
+
+
+def flattened(samples: Samples) -> Array:
+    """A new array with a line for each sample: its matrix row by row, and then its covariates."""
+    return np.hstack((samples.X.reshape(len(samples.y), -1), samples.Z))
+
+
+def unflattened(coefficients: Array, intercept: float, samples: Samples) -> LinearModel:
+    """The model that has these coefficients for the flattened samples."""
+    shape = samples.X.shape[1:]
+    entries = shape[0] * shape[1]
+    return LinearModel(coefficients[:entries].reshape(shape), coefficients[entries:], float(intercept))

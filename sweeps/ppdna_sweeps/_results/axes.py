@@ -1,0 +1,48 @@
+"""What a run was tuned over."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._results.results import Results
+
+#: Each α's column, its symbol, and what it penalises.
+_ALPHAS = (
+    ("alpha1", "α1", "matrix"),
+    ("alpha2", "α2", "λ"),
+    ("alpha2_prime", "α2′", "λ′"),
+    ("alpha1_prime", "α1′", "matrix"),
+)
+SYMBOLS = {column: symbol for column, symbol, _ in _ALPHAS}
+_ROUNDING = 1e-9
+
+
+class Axis(NamedTuple):
+    """One tuned setting: its ``name`` in tables, its ``label`` in pictures, and its values."""
+
+    name: str
+    label: str
+    values: list[Any]
+
+    @property
+    def ticks(self) -> list[str]:
+        """The values as short text."""
+        return [f"{value:.2g}" if isinstance(value, float) else str(value) for value in self.values]
+
+
+def axes_of(results: Results, run: Run) -> list[Axis]:
+    """An axis for each dimension of a run's surface of validation errors."""
+    identity = results.model_identity(run)
+    if "tune" in identity:
+        return [Axis(name, name, values) for name, values in identity["tune"]]
+    alphas = _ALPHAS[: len(run.tuning.index)]
+    return [Axis(name, f"{symbol} ({what})", results.alphas.tolist()) for name, symbol, what in alphas]
+
+
+def axes_that_matter(surface: Array) -> list[int]:
+    """Those along which the error changes. In a study with no covariates, α2 is not among them."""
+    finite = np.where(np.isfinite(surface), surface, np.finfo(float).max)
+    tolerance = _ROUNDING * np.abs(finite).min()
+    return [axis for axis in range(surface.ndim) if np.ptp(finite, axis=axis).max() > tolerance]

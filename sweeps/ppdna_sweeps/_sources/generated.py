@@ -1,0 +1,199 @@
+"""Samples that the user's own function draws."""
+
+import itertools
+import json
+import math
+import traceback
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ppdna
+from ppdna_sweeps._common.errors import suggestion
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._config.arguments import alternatives
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.simulated import MAX_SCENARIOS, random_stream
+from ppdna_sweeps._sources.truths import adjacent_groups
+
+_KEYS = ("X", "Z", "y", "B", "gamma", "groups")
+_DEFAULT_GROUPS = 10
+
+
+class _Draw(NamedTuple):
+    """All of one replication's samples, and what is known of their coefficients."""
+
+    samples: Samples
+    B: Array | None
+    gamma: Array | None
+    groups: Array
+
+
+class Generated(Source):
+    """One call gives a replication's training, validation and test samples, in that order.
+
+    Making one calls the generator, and raises ``ValueError`` if what it returns cannot be used.
+    """
+
+    def __init__(
+        self, name: str, seed: int, generator: Callable[..., Any], settings: dict[str, Any], shared: list[str]
+    ) -> None:
+        self.name, self.seed, self.code = name, seed, (generator,)
+        self._sizes = settings["train"], settings["validation"], settings["test"]
+        self._arguments = settings["params"]
+        first = self._call(0)
+        X, Z, self._first_response = first.samples[:3]
+        self.shape, self.p, self.n = (X.shape[1], X.shape[2]), Z.shape[1], settings["train"]
+        self.nbytes = 2 * (X.nbytes + Z.nbytes)
+        self.identity = settings | {"shape": list(self.shape), "p": self.p}
+        flat = settings | {f"params.{key}": value for key, value in self._arguments.items()}
+        self.shared = {f"simulate.{key}": flat[key] for key in shared}
+        self._last: tuple[int, _Draw] | None = None
+
+    def _call(self, replication: int) -> _Draw:
+        n, generator = sum(self._sizes), self.code[0]
+        returned = generator(random_stream(self.seed, self.name, replication, 0), n, **self._arguments)
+        return _checked(returned, n)
+
+    def _draw(self, replication: int) -> _Draw:
+        if self._last is None or self._last[0] != replication:
+            self._last = None  # so that two are never in memory at once
+            draw = self._call(replication)
+            shapes = draw.samples.X.shape[1:], draw.samples.Z.shape[1]
+            if shapes != (self.shape, self.p):
+                raise ValueError(
+                    f"the generator gave matrices and covariates of sizes {shapes} in replication "
+                    f"{replication}, but {(self.shape, self.p)} in the first"
+                )
+            self._last = replication, draw
+        return self._last[1]
+
+    def is_repeatable(self) -> bool:
+        """Whether the same random numbers give the same samples again."""
+        return np.array_equal(self._call(0).samples.y, self._first_response)
+
+    def check(self, loss: str, intercept: bool, replications: int) -> None:
+        checker = ppdna.get_loss(loss)
+        checker.check(self._first_response, False)
+        checker.check(self._first_response[: self.n], intercept)
+
+    def training(self, replication: int, fold: int | None) -> Training:
+        draw = self._draw(replication)
+        return Training(_part(draw, 0, self.n), draw.groups, true_B=draw.B, true_gamma=draw.gamma)
+
+    def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
+        train, validation, test = self._sizes
+        if fold is None:
+            return _part(self._draw(replication), train + validation, test)
+        return _part(self._draw(replication), train, validation)
+
+
+def _part(draw: _Draw, first: int, count: int) -> Samples:
+    X, Z, y = (array[first : first + count] for array in draw.samples[:3])
+    return Samples(X, Z, y)
+
+
+class _WrongReturn(ValueError):
+    """What the generator returned cannot be used."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"the generator returned {problem}")
+
+
+def _checked(returned: Any, n: int) -> _Draw:
+    if not isinstance(returned, Mapping):
+        raise _WrongReturn(f'a {type(returned).__name__}, not a dictionary like {{"X": X, "Z": Z, "y": y}}')
+    for key in returned:
+        if key not in _KEYS:
+            raise _WrongReturn(f"the unknown key {key!r}. {suggestion(str(key), _KEYS)}")
+    X, Z, y = (
+        _numbers(returned, "X", (n, "m", "q")),
+        _numbers(returned, "Z", (n, "p")),
+        _numbers(returned, "y", (n,)),
+    )
+    if y is None:
+        raise _WrongReturn("no 'y'")
+    X, Z = np.zeros((n, 0, 0)) if X is None else X, np.zeros((n, 0)) if Z is None else Z
+    if not (X.size or Z.size):
+        raise _WrongReturn("neither 'X' nor 'Z'")
+    p, groups = Z.shape[1], returned.get("groups")
+    if groups is None:
+        groups = adjacent_groups(p, min(_DEFAULT_GROUPS, p))
+    elif np.shape(groups) != (p,):
+        raise _WrongReturn(f"'groups' of shape {np.shape(groups)}, but it must have shape {(p,)}")
+    truth = _numbers(returned, "B", X.shape[1:]), _numbers(returned, "gamma", (p,))
+    return _Draw(Samples(X, Z, y), *truth, np.unique(groups, return_inverse=True)[1])
+
+
+def _numbers(returned: Mapping[str, Any], key: str, shape: tuple[int | str, ...]) -> Array | None:
+    """One of the arrays, if it is given. A letter in ``shape`` stands for any size."""
+    if returned.get(key) is None:
+        return None
+    try:
+        if np.iscomplexobj(returned[key]):
+            raise TypeError("it is complex")
+        array = np.ascontiguousarray(returned[key], dtype=float)
+    except (TypeError, ValueError) as error:
+        raise _WrongReturn(f"'{key}', which is not an array of real numbers: {error}") from None
+    sizes = zip(array.shape, shape, strict=False)
+    if array.ndim != len(shape) or any(isinstance(wanted, int) and size != wanted for size, wanted in sizes):
+        wanted = str(shape).replace("'", "")
+        raise _WrongReturn(f"'{key}' of shape {array.shape}, but it must have shape {wanted}")
+    if not np.isfinite(array).all():
+        raise _WrongReturn(f"'{key}' with values that are missing or infinite")
+    return array
+
+
+def generated(config: Config, notify: Notify) -> list[Source]:
+    """A source for each combination of the listed arguments and numbers of training samples."""
+    section = config.file.simulate
+    if section is None or section.generator is None:
+        return []
+    try:
+        generator = config.code.load(section.generator, "generator")
+        listed = alternatives(section.params or {})
+    except ValueError as error:
+        raise config.error(("simulate", "generator"), str(error)) from None
+    sizes = section.samples
+    if len(sizes.train) * math.prod(map(len, listed.values())) > MAX_SCENARIOS:
+        raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
+    shared = [f"params.{key}" for key, values in listed.items() if len(values) == 1]
+    shared += ["validation", "test", "train"] if len(sizes.train) == 1 else ["validation", "test"]
+    sources: list[Source] = []
+    for train, *values in itertools.product(sizes.train, *listed.values()):
+        arguments = dict(zip(listed, values, strict=True))
+        varied = [key + _as_text(value) for key, value in arguments.items() if len(listed[key]) > 1]
+        if len(sizes.train) > 1:
+            varied.append(f"train{train}")
+        name = "-".join((section.generator.partition(":")[2], *varied))
+        settings = {"generator": section.generator, "params": arguments, "train": train}
+        settings |= {"validation": sizes.validation, "test": sizes.test}
+        try:
+            source = Generated(name, config.file.seed, generator, settings, shared)
+            repeatable = bool(sources) or source.is_repeatable()
+        except Exception as error:  # the user's code may raise anything
+            raise config.error(("simulate", "generator"), f"in {name}, {_explained(error)}") from None
+        if not repeatable:
+            raise config.error(
+                ("simulate", "generator"),
+                "two calls with the same 'rng' gave different samples, so the models would not see the same "
+                "data. Draw every random number from 'rng', and none from np.random",
+            )
+        sources.append(source)
+    return sources
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return f"={value}" if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, _WrongReturn):
+        return str(error)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+    place = f"at {frames[0].filename}, line {frames[0].lineno}" if frames else "as f(rng, n, **params)"
+    return f"calling the generator failed {place}: {type(error).__name__}: {error}"

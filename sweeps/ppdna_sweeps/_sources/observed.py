@@ -1,0 +1,84 @@
+"""From a ``data`` section to its study: reading the main samples, and any given for validation or testing."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._sources.study import MAIN, TEST, VALIDATION, Study
+
+
+def studies(config: Config, notify: Notify) -> list[Source]:
+    """The one source that a ``data`` section describes."""
+    file, spec = config.file, config.file.data
+    if spec is None:
+        return []
+    from ppdna_sweeps._data.study import encode_classes, read_study, study_from_memory
+
+    plan = file.validation or Validation()
+    if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
+        raise config.error(("replications",), "must be 1, since these splits are the same every time")
+    if config.arrays is not None:
+        place, data = "data", study_from_memory(config.arrays, spec, notify, plan)
+    elif spec.path:
+        place, data = str(config.path(spec.path)), read_study(config.path(spec.path), spec, notify, plan)
+    else:
+        raise config.error(("data",), "needs 'path', unless the samples are passed as run(..., data=...)")
+    roles = np.full(data.y.size, MAIN)
+    for role, name in ((VALIDATION, plan.path), (TEST, plan.test_path)):
+        if name:
+            more = read_study(config.path(name), spec, notify, like=data.names)
+            _check_apart(config, spec, data, more, name, notify)
+            roles, data = np.append(roles, np.full(more.y.size, role)), _joined(data, more)
+    logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
+    if binary := any(logistic):
+        data = encode_classes(place, data, shared=not all(logistic))
+        if classes := data.names.classes:
+            notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
+    elif data.y.dtype.kind == "U":
+        raise InputError(
+            f"{place}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
+        )
+    return [Study(config, spec, data, roles, binary)]
+
+
+def _check_apart(config: Config, spec: Data, data: Dataset, more: Dataset, name: str, notify: Notify) -> None:
+    """A sample that is in two files would make an error look too small."""
+    if spec.unmatched == "keep" and len(_in_both(data, more, ("y",))) == len(more.samples):
+        raise config.error(
+            ("data", "unmatched"),
+            f"keep gives {name} and the main file the same samples: all with a response. Use drop",
+        )
+    if twice := _in_both(data, more, ("X", "Z", "y")):
+        notify(f"{len(twice)} samples of {name} are in another file too: {listing(twice, 5)}")
+
+
+def _in_both(first: Dataset, second: Dataset, parts: tuple[str, ...]) -> list[str]:
+    """The samples with the same key, and the same values in these parts."""
+    place = {key: i for i, key in reversed(list(enumerate(first.samples)))}
+    return [
+        key
+        for j, key in enumerate(second.samples)
+        if key in place and all(_same(getattr(first, p)[place[key]], getattr(second, p)[j]) for p in parts)
+    ]
+
+
+def _same(first: Array, second: Array) -> bool:
+    return np.array_equal(first, second, equal_nan=first.dtype.kind == second.dtype.kind == "f")
+
+
+def _joined(data: Dataset, more: Dataset) -> Dataset:
+    parts = [part for part in ("X", "Z", "y", "weights", "offset") if getattr(data, part) is not None]
+    arrays: dict[str, Any] = {
+        part: np.concatenate((getattr(data, part), getattr(more, part))) for part in parts
+    }
+    by = None if data.by is None else np.resize(data.by, arrays["y"].size)  # only the main file is split
+    samples, warnings = data.samples + more.samples, data.warnings + more.warnings
+    return dataclasses.replace(data, **arrays, by=by, samples=samples, warnings=warnings)
