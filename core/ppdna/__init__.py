@@ -34,6 +34,7 @@ _EXPORTS = {
     "ExclusiveLasso": "penalties._exclusive",
     "Slope": "penalties._slope",
     "Oscar": "penalties._oscar",
+    "TotalVariation": "penalties._total_variation",
     "Loss": "losses._base",
     "Huber": "losses._huber",
     "get_loss": "_registry",
@@ -79,6 +80,7 @@ if TYPE_CHECKING:
     from ppdna.penalties._oscar import Oscar as Oscar
     from ppdna.penalties._slope import Slope as Slope
     from ppdna.penalties._sparse_group import SparseGroupLasso as SparseGroupLasso
+    from ppdna.penalties._total_variation import TotalVariation as TotalVariation
 else:
 
     def __getattr__(name: str) -> Any:

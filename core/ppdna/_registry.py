@@ -20,6 +20,7 @@ from ppdna.penalties._nuclear import Nuclear
 from ppdna.penalties._oscar import Oscar
 from ppdna.penalties._slope import Slope
 from ppdna.penalties._sparse_group import SparseGroupLasso
+from ppdna.penalties._total_variation import TotalVariation
 from ppdna.solvers._admm import admm
 from ppdna.solvers._base import Solver
 from ppdna.solvers._nesterov import nesterov
@@ -37,6 +38,7 @@ PENALTIES: dict[str, type[Penalty]] = {
     "exclusive": ExclusiveLasso,
     "slope": Slope,
     "oscar": Oscar,
+    "total_variation": TotalVariation,
 }
 SOLVERS: dict[str, Solver] = {"ppdna": ppdna, "admm": admm, "nesterov": nesterov}
 

@@ -7,22 +7,25 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from ppdna._fitting.fitter import Fitter
-from ppdna._model import Model
+from ppdna._model import MATRIX, VECTOR, Model, member
 from ppdna.penalties._base import Penalty
 
-MATRIX, VECTOR = 0, 1  # the numbers of a design's two penalised blocks
+__all__ = ["MATRIX", "VECTOR", "ScaledModel", "Strengths"]
+
 #: For B and for γ, a number for each strength of its penalty.
 Strengths = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 class ScaledModel:
-    """Turns α values into penalties. A strength is its α times its scale.
+    """Turns a cell's α values into penalties. A strength is its α times its scale.
+
+    A cell is ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``. Where they are not given, α2′ is
+    α2, and α1′ is the model's ``ratio`` times α1.
 
     Args:
         fitter, model: what is fitted, and with which penalties.
         groups: a label for each covariate, for a grouped penalty on γ.
         scales: the scales to use. By default they are measured on the fitter's own samples.
-        factors: shape ``(p,)``, a factor for each covariate's penalty.
 
     Attributes:
         fitter: the data, with the solver to use on it.
@@ -30,32 +33,20 @@ class ScaledModel:
     """
 
     def __init__(
-        self,
-        fitter: Fitter,
-        model: Model,
-        groups: ArrayLike | None,
-        *,
-        scales: Strengths | None = None,
-        factors: ArrayLike | None = None,
+        self, fitter: Fitter, model: Model, groups: ArrayLike | None, *, scales: Strengths | None = None
     ) -> None:
-        if factors is not None and not model.vector.weighted:
-            raise ValueError(
-                f"{model.vector.__name__} cannot take a factor for each covariate's penalty; the lasso can"
-            )
-        self.fitter = fitter
-        self._families = (model.matrix, model.vector)
-        self._groups = (model.matrix_groups, groups)
-        self._factors = factors
+        self.fitter, self._model, self._groups = fitter, model, groups
         self.scales = (self._scales(MATRIX), self._scales(VECTOR)) if scales is None else scales
         self.penalties((1.0, 1.0))  # so that bad groups are refused now, not at the first cell
 
     def strengths(self, alphas: Sequence[float]) -> Strengths:
-        """The matrix penalty's strengths and the vector's, at ``(α1, α2)`` or ``(α1, α2, α2′)``."""
-        if len(alphas) not in (2, 3) or not all(isinstance(a, Real) and 0 <= a < math.inf for a in alphas):
-            raise ValueError(f"a cell needs two or three α values, zero or more, not {alphas!r}")
-        on_matrix = tuple(float(scale * alphas[0]) for scale in self.scales[MATRIX])
-        pairs = zip(self.scales[VECTOR], (alphas[1], alphas[-1]), strict=False)
-        return on_matrix, tuple(float(scale * alpha) for scale, alpha in pairs)
+        """The matrix penalty's strengths and the vector's, in a cell."""
+        if not 2 <= len(alphas) <= 4 or not all(isinstance(a, Real) and 0 <= a < math.inf for a in alphas):
+            raise ValueError(f"a cell needs two to four α values, each zero or more, not {alphas!r}")
+        alpha1_prime = self._model.alpha1_prime(alphas)
+        on_matrix = (alphas[0],) if alpha1_prime is None else (alphas[0], alpha1_prime)
+        on_vector = alphas[1], alphas[2] if len(alphas) > 2 else alphas[1]
+        return _products(self.scales[MATRIX], on_matrix), _products(self.scales[VECTOR], on_vector)
 
     def penalties(self, alphas: Sequence[float]) -> list[Penalty | None]:
         """The penalty on B and the one on γ, at these α values."""
@@ -68,17 +59,14 @@ class ScaledModel:
         return self._member(number, strengths)
 
     def _member(self, number: int, strengths: Sequence[float]) -> Penalty:
-        design, family = self.fitter.design, self._families[number]
-        options = {"groups": self._groups[number]} if family.grouped else {}
-        if number == VECTOR and self._factors is not None:
-            options["weights"] = self._factors
-        penalty = family.at(tuple(strengths), design.blocks[number].shape, **options)
+        design = self.fitter.design
+        penalty = member(self._model, number, strengths, design.blocks[number].shape, self._groups)
         if number == MATRIX:
             return penalty.bind(design.matrix_shape)
         return penalty.bind((design.p,), design.kept)
 
     def _scales(self, number: int) -> tuple[float, ...]:
-        fitter, family = self.fitter, self._families[number]
+        fitter, family = self.fitter, (self._model.matrix, self._model.vector)[number]
         block = fitter.design.blocks[number]
         if not block.size:
             return (0.0,) * family.strengths
@@ -86,3 +74,8 @@ class ScaledModel:
         bend = fitter.scale.dual / (fitter.scale.predictor or 1.0) if variances is None else variances.mean()
         gradient = -fitter.pull(number, fitter.empty.point)
         return family.scales(lambda *s: self._member(number, s), gradient, float(block.curvature * bend))
+
+
+def _products(scales: Sequence[float], alphas: Sequence[float]) -> tuple[float, ...]:
+    """Each scale times its α. The last α also serves any further scales."""
+    return tuple(float(scale * alphas[min(k, len(alphas) - 1)]) for k, scale in enumerate(scales))

@@ -31,8 +31,8 @@ class Penalty(ABC):
     strengths: ClassVar[int] = 1
     #: Whether the constructor takes ``groups``.
     grouped: ClassVar[bool] = False
-    #: Whether the constructor takes ``weights``, one for each entry.
-    weighted: ClassVar[bool] = False
+    #: Whether the constructor takes ``edges``.
+    on_graph: ClassVar[bool] = False
 
     @abstractmethod
     def value(self, x: Array) -> float:

@@ -1,0 +1,312 @@
+"""Exact total-variation denoising on a graph, by minimum cuts.
+
+The solution is ``v`` after mass has flowed along the edges, at most ``weight`` on each, until nothing more
+can flow downhill. Sending as much as possible from the entries above a level to those below it leaves a
+cut of full edges, which parts the entries whose solution is above the level from the rest (Hochbaum, 2001;
+Chambolle and Darbon, 2009). Each side is then cut at its own mean, until it is flat. Any flow will do as a
+start, and that of a nearby problem leaves little to send.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ppdna._numerics.types import Array, Indices
+
+_ROUNDING = 4e-15  # relative to the largest number in play; smaller differences of height count as none
+_FAR = 2**30  # the distance of an entry from which nothing can be sent below the level
+_SLACK = 1e-9  # the share of an edge's capacity that must be left, each way, for it to count as not full
+
+
+class _Network(NamedTuple):
+    """A graph's arcs (see ``Graph.arcs``), the state of the flow, and room to work in."""
+
+    starts: Array
+    heads: Array
+    twins: Array
+    room: Array  # what each arc can still carry; 0 both ways once its edge is in a cut
+    cut: Array  # 1 for an arc that leads down across a cut, −1 for one that leads up, otherwise 0
+    height: Array  # v, plus what has flowed in
+    distance: Array  # a lower bound on the number of arcs to an entry below the level
+    marked: Array  # all False between the steps that use it
+    parent: Array  # the arc by which a search first came to each entry
+    queue: Array
+    noise: float
+
+
+@njit(cache=True)
+def denoise(
+    v: Array, weight: float, threshold: float, starts: Array, heads: Array, twins: Array, loads: Array
+) -> tuple[Array, Indices, int]:
+    """Minimise ``‖x − v‖² / 2 + threshold Σ |x_a| + weight Σ |x_a − x_b|``.
+
+    ``loads`` holds each arc's flow as a share of ``weight``. It is the start, and is overwritten.
+    The results are ``x``, the number of each entry's flat region or −1 where the threshold holds it at
+    zero, and the count of those regions.
+    """
+    size = v.size
+    net = _network(v, weight, starts, heads, twins, loads)
+    order = np.arange(size).astype(np.uint32)
+    x, regions = np.zeros(size), np.full(size, -1)
+    if threshold == 0:
+        count = _flatten(net, order, v, weight, 0.0, x, regions, 0)
+    else:
+        # Entries between the two thresholds all become zero, so their regions are never looked for.
+        above = _split(net, order, threshold)
+        count = _flatten(net, order[:above], v, weight, threshold, x, regions, 0)
+        rest = order[above:]
+        _turn_over(net)
+        below = _split(net, rest, threshold)
+        _turn_over(net)
+        count = _flatten(net, rest[:below], v, weight, threshold, x, regions, count)
+    for arc in range(loads.size):
+        loads[arc] = net.cut[arc] + (net.room[twins[arc]] - net.room[arc]) * (0.5 / weight)
+    return x, regions, count
+
+
+@njit(cache=True)
+def _network(v: Array, weight: float, starts: Array, heads: Array, twins: Array, loads: Array) -> _Network:
+    size = v.size
+    room, height, largest = np.empty(loads.size), np.empty(size), 0.0
+    for entry in range(size):
+        sent, traffic = 0.0, 0.0
+        for arc in range(starts[entry], starts[entry + 1]):
+            flow = weight * min(max(loads[arc], -1.0), 1.0)
+            room[arc] = weight - flow
+            sent += flow
+            traffic += abs(flow)
+        height[entry] = v[entry] - sent
+        largest = max(largest, abs(v[entry]) + traffic)
+    return _Network(
+        starts,
+        heads,
+        twins,
+        room,
+        np.zeros(loads.size, np.int8),
+        height,
+        np.empty(size, np.int32),
+        np.zeros(size, np.bool_),
+        np.empty(size, np.uint32),
+        np.empty(size + 1, np.uint32),
+        _ROUNDING * largest,
+    )
+
+
+@njit(cache=True)
+def _turn_over(net: _Network) -> None:
+    """Change the sign of every height and flow."""
+    room, twins, cut, height = net.room, net.twins, net.cut, net.height
+    before = room.copy()
+    for arc in range(room.size):
+        room[arc] = before[twins[arc]]
+        cut[arc] = -cut[arc]
+    for entry in range(height.size):
+        height[entry] = -height[entry]
+
+
+@njit(cache=True)
+def _flatten(
+    net: _Network,
+    entries: Array,
+    v: Array,
+    weight: float,
+    threshold: float,
+    x: Array,
+    regions: Indices,
+    count: int,
+) -> int:
+    """Cut ``entries`` into flat regions, numbered from ``count``, and write their values in ``x``."""
+    starts, height, cut = net.starts, net.height, net.cut
+    _even_out(net, entries, _SLACK * weight)
+    pending = [(0, entries.size)]
+    while pending:
+        first, last = pending.pop()
+        for begin, end in _connected_parts(net, entries[first:last], -1.0):
+            part = entries[first + begin : first + end]
+            level, lowest, highest = 0.0, np.inf, -np.inf
+            for entry in part:
+                level += height[entry]
+                lowest, highest = min(lowest, height[entry]), max(highest, height[entry])
+            if highest - lowest > 2 * net.noise:
+                above = _split(net, part, level / part.size)
+                if 0 < above < part.size:
+                    pending.append((first + begin, first + begin + above))
+                    pending.append((first + begin + above, first + end))
+                    continue
+            # The heights carry the rounding of every push, and this sum does not.
+            total, outflow = 0.0, 0
+            for entry in part:
+                total += v[entry]
+                for arc in range(starts[entry], starts[entry + 1]):
+                    outflow += cut[arc]
+            level = (total - weight * outflow) / part.size
+            if abs(level) > threshold or threshold == 0:
+                for entry in part:
+                    x[entry] = level - np.sign(level) * threshold
+                    regions[entry] = count
+                count += 1
+    return count
+
+
+@njit(cache=True)
+def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[int, int]]:
+    """Reorder ``entries`` part by part, each in breadth-first order, and give where the parts lie.
+
+    An edge joins two entries if it is in no cut, and has more room than ``slack`` each way.
+    """
+    starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
+    marked, parent, queue = net.marked, net.parent, net.queue
+    parts = [(0, 0) for _ in range(0)]
+    done = found = 0
+    for root in entries:
+        if marked[root]:
+            continue
+        begin = found
+        marked[root], queue[found] = True, root
+        found += 1
+        while done < found:
+            entry = queue[done]
+            done += 1
+            for arc in range(starts[entry], starts[entry + 1]):
+                other = heads[arc]
+                if not marked[other] and cut[arc] == 0 and min(room[arc], room[twins[arc]]) > slack:
+                    marked[other], parent[other], queue[found] = True, arc, other
+                    found += 1
+        parts.append((begin, found))
+    for place in range(found):
+        entries[place] = queue[place]
+        marked[queue[place]] = False
+    return parts
+
+
+@njit(cache=True)
+def _even_out(net: _Network, entries: Array, slack: float) -> None:
+    """Level each region of the starting flow along a spanning tree, as far as the tree's edges allow.
+
+    Where the problem has barely changed, this one pass is all the sending that is needed.
+    """
+    heads, twins, room, height, parent = net.heads, net.twins, net.room, net.height, net.parent
+    for begin, end in _connected_parts(net, entries, slack):
+        level = 0.0
+        for place in range(begin, end):
+            level += height[entries[place]]
+        level /= end - begin
+        for place in range(end - 1, begin, -1):
+            entry = entries[place]
+            down, up = parent[entry], twins[parent[entry]]
+            amount = min(max(height[entry] - level, -room[down]), room[up])
+            room[up] -= amount
+            room[down] += amount
+            height[entry] -= amount
+            height[heads[up]] += amount
+
+
+@njit(cache=True)
+def _split(net: _Network, entries: Array, level: float) -> int:
+    """Put first the entries whose solution is above ``level``, cut them off, and count them."""
+    starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
+    height, distance = net.height, net.distance
+    above = 0
+    while True:
+        # An entry that has once lost every way down never regains one, so each search is smaller.
+        rest = entries[above:]
+        reached, waiting = _measure(net, rest, level)
+        for entry in rest:
+            if distance[entry] == _FAR:
+                entries[above] = entry
+                above += 1
+        for place in range(reached):
+            entries[above + place] = net.queue[reached - 1 - place]
+        if not waiting:
+            break
+        _push(net, entries[above:], level)
+    if above < entries.size:
+        for entry in entries[:above]:
+            for arc in range(starts[entry], starts[entry + 1]):
+                if cut[arc] == 0 and distance[heads[arc]] != _FAR:
+                    cut[arc], cut[twins[arc]] = 1, -1
+                    room[arc] = room[twins[arc]] = 0.0
+    return above
+
+
+@njit(cache=True)
+def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
+    """Find each entry's distance from those below the level, and list the ones reached in the queue.
+
+    The results are their count, and whether any of them has mass to send.
+    """
+    starts, heads, twins, room = net.starts, net.heads, net.twins, net.room
+    height, distance, queue = net.height, net.distance, net.queue
+    low, high = level - net.noise, level + net.noise
+    found = 0
+    for entry in entries:
+        below = height[entry] < low
+        distance[entry] = 0 if below else _FAR
+        queue[found] = entry
+        found += below
+    # The first layer is found from above, since under a threshold it is far smaller than the one below.
+    done, waiting = found, False
+    for entry in entries:
+        if distance[entry]:
+            for arc in range(starts[entry], starts[entry + 1]):
+                if distance[heads[arc]] == 0 and room[arc] > 0:
+                    distance[entry], queue[found] = 1, entry
+                    found += 1
+                    break
+    while done < found:
+        entry = queue[done]
+        done += 1
+        waiting |= height[entry] > high
+        for arc in range(starts[entry], starts[entry + 1]):
+            other = heads[arc]
+            if distance[other] == _FAR and room[twins[arc]] > 0:
+                distance[other], queue[found] = distance[entry] + 1, other
+                found += 1
+    return found, waiting
+
+
+@njit(cache=True)
+def _push(net: _Network, entries: Array, level: float) -> None:
+    """Push and relabel (Goldberg and Tarjan, 1988), until the distances are worth measuring again.
+
+    ``entries`` come farthest first, so that one sweep gathers what lies along the way.
+    """
+    starts, heads, twins, room = net.starts, net.heads, net.twins, net.room
+    height, distance, marked, queue = net.height, net.distance, net.marked, net.queue
+    high = level + net.noise
+    front = back = 0
+    for entry in entries:
+        if distance[entry] == 0:
+            break
+        marked[entry], queue[back] = True, entry
+        back += 1
+    relabels = 8 + back
+    while front != back:
+        entry = queue[front]
+        front = front + 1 if front + 1 < queue.size else 0
+        marked[entry] = False
+        while height[entry] > high:
+            excess, nearest = height[entry] - level, _FAR
+            for arc in range(starts[entry], starts[entry + 1]):
+                if room[arc] <= 0:
+                    continue
+                other = heads[arc]
+                if distance[other] >= distance[entry]:
+                    nearest = min(nearest, distance[other])
+                    continue
+                amount = min(excess, room[arc])
+                room[arc] -= amount
+                room[twins[arc]] += amount
+                height[other] += amount
+                excess -= amount
+                if not marked[other] and height[other] > high:
+                    marked[other], queue[back] = True, other
+                    back = back + 1 if back + 1 < queue.size else 0
+                if excess == 0:
+                    break
+            height[entry] = level + excess
+            if excess == 0 or nearest == _FAR or relabels == 0:
+                break
+            distance[entry] = nearest + 1
+            relabels -= 1

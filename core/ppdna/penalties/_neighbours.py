@@ -1,0 +1,28 @@
+"""Penalties on the differences between neighbouring entries."""
+
+import copy
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from ppdna._numerics.graph import Graph, checked_edges, graph_of
+from ppdna._numerics.types import Indices, Shape
+from ppdna.penalties._base import Penalty
+
+
+class NeighbourPenalty(Penalty):
+    """A penalty whose ``edges`` say which entries are neighbours."""
+
+    on_graph = True
+
+    def __init__(self, edges: ArrayLike | None) -> None:
+        self.edges = checked_edges(edges)
+        self._bound: Graph | None = None
+
+    def bind(self, shape: Shape, kept: Indices | None = None) -> Self:
+        bound = copy.copy(self)
+        vars(bound).update(_bound=graph_of(self.edges, shape, kept))
+        return bound
+
+    def _graph(self, shape: Shape) -> Graph:
+        return self._bound or graph_of(self.edges, shape)

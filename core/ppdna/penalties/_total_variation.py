@@ -1,0 +1,90 @@
+"""Total variation on a graph."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppdna._numerics.flows import denoise
+from ppdna._numerics.jacobian import Jacobian, TiedJacobian
+from ppdna._numerics.types import Array, Shape
+from ppdna.penalties._base import Penalty, Prox, mcp_excess, strength
+from ppdna.penalties._lasso import Lasso
+from ppdna.penalties._neighbours import NeighbourPenalty
+
+# The lasso term's scale, as a share of the other's. It predicted best on images of flat shapes.
+_LASSO_SHARE = 0.15
+
+
+class TotalVariation(NeighbourPenalty):
+    """``lam * Σ |x_a| + lam2 * Σ |x_a − x_b|`` over neighbours a and b: flat regions on a zero background.
+
+    Args:
+        lam: the strength on the entries.
+        lam2: the strength on the differences.
+        edges: None for the four neighbours of each entry of B, or a chain on γ; ``"rows"`` for each entry
+            of B and the one below it; ``"columns"`` for each and the one beside it; or shape ``(k, 2)``,
+            pairs of positions in ``B.ravel()`` or γ. A pair that is listed twice counts twice.
+
+    >>> import numpy as np, ppdna
+    >>> ppdna.TotalVariation(0.0, 1.0).prox(np.array([[4.0, 5.0], [0.0, 1.0]]), 1.0).point
+    array([[3.5, 3.5],
+           [1.5, 1.5]])
+    """
+
+    strengths = 2
+
+    def __init__(self, lam: float, lam2: float, edges: ArrayLike | None = None) -> None:
+        self.lam, self.lam2 = strength("lam", lam), strength("lam2", lam2)
+        super().__init__(edges)
+        self._remembers = False
+        self._loads: Array | None = None  # the flow that the last call of ``prox`` ended with
+
+    def for_one_fit(self) -> Penalty:
+        working = copy.copy(self)
+        vars(working).update(_remembers=True, _loads=None)
+        return working
+
+    def value(self, x: Array) -> float:
+        jumps = self._graph(x.shape).differences(x)
+        return float(self.lam * np.abs(x).sum() + self.lam2 * np.abs(jumps).sum())
+
+    def prox(self, v: Array, step: float) -> Prox:
+        if not step * self.lam2:
+            return Lasso(self.lam).prox(v, step)
+        starts, heads, twins = self._graph(v.shape).arcs
+        loads = np.zeros(heads.size) if self._loads is None else self._loads
+        if self._remembers:
+            self._loads = loads
+        flat = np.ascontiguousarray(v, dtype=float).ravel()
+        x, regions, _ = denoise(flat, step * self.lam2, step * self.lam, starts, heads, twins, loads)
+
+        def jacobian() -> Jacobian:
+            # A region moves as one, so its number serves as the value that ties its entries.
+            used = np.flatnonzero(regions >= 0)
+            order = np.append(used[np.argsort(regions[used], kind="stable")], np.flatnonzero(regions < 0))
+            return TiedJacobian(regions[order] + 1.0, order, np.ones(x.size))
+
+        return Prox(x.reshape(v.shape), jacobian)
+
+    def null_space(self, shape: Shape) -> Array | slice | None:
+        if self.lam:
+            return None
+        return self._graph(shape).constants() if self.lam2 else slice(None)
+
+    @classmethod
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
+        """Strengths in a fixed proportion that just keep the block empty."""
+        lam2 = unit(_LASSO_SHARE, 1.0).dual_norm(-gradient)
+        return _LASSO_SHARE * lam2, lam2
+
+    def magnitudes(self, x: Array) -> tuple[Array, ...]:
+        return np.abs(x), np.abs(self._graph(x.shape).differences(x))
+
+    def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
+        graph = self._graph(x.shape)
+        value, gradient = Lasso(self.lam).concave_part(x, knees)
+        excess, slope = mcp_excess(graph.differences(x), knees[1])
+        pull = graph.divergence(slope).reshape(x.shape)
+        return value + self.lam2 * float(excess.sum()), gradient + self.lam2 * pull
