@@ -6,6 +6,7 @@ import ppdna
 
 LOSSES = ["squared", "logistic", "poisson", "huber", "sqrt", "absolute"]
 PENALTIES = ["lasso", "fused", "sparse_group", "clustered", "exclusive", "slope", "oscar"]
+PENALTIES += ["total_variation", "ridge", "smooth"]
 
 
 def small(loss="squared", n=30, m=4, q=5, p=9, seed=0):
@@ -25,6 +26,13 @@ def standard(seed):
     return X, Z, s + rng.normal(size=300)
 
 
+def islands(size):
+    """A graph that is not connected: a ring with a chord, a chain, and a lone last entry."""
+    half = size // 2
+    ring = [(k, (k + 1) % half) for k in range(half)]
+    return np.array([*ring, (0, half // 2), *((k, k + 1) for k in range(half, size - 2))])
+
+
 def penalty(name, size, lam, groups=None):
     """The penalty, and a function that gives its cvxpy expression in a flat variable."""
     import cvxpy as cp
@@ -33,6 +41,7 @@ def penalty(name, size, lam, groups=None):
     members = [np.flatnonzero(groups == g) for g in np.unique(groups)]
     first, second = np.triu_indices(size, 1)
     weights, pair = lam * np.linspace(1.5, 0.5, size), lam / size
+    pairs = islands(size)
     return {
         "lasso": (ppdna.Lasso(lam), lambda x: lam * cp.norm1(x)),
         "fused": (
@@ -50,6 +59,15 @@ def penalty(name, size, lam, groups=None):
         "exclusive": (
             ppdna.ExclusiveLasso(lam, groups),
             lambda x: lam * sum(cp.square(cp.norm1(x[g])) for g in members),
+        ),
+        "total_variation": (
+            ppdna.TotalVariation(lam, lam / 2, pairs),
+            lambda x: lam * cp.norm1(x) + lam / 2 * cp.norm1(x[pairs[:, 0]] - x[pairs[:, 1]]),
+        ),
+        "ridge": (ppdna.Ridge(lam), lambda x: lam / 2 * cp.sum_squares(x)),
+        "smooth": (
+            ppdna.Smooth(lam, pairs),
+            lambda x: lam / 2 * cp.sum_squares(x[pairs[:, 0]] - x[pairs[:, 1]]),
         ),
         "slope": (ppdna.Slope(weights), lambda x: cp.dotsort(cp.abs(x), weights)),
         "oscar": (
@@ -110,3 +128,13 @@ class Reference:
 
 def strength(loss):
     return {"sqrt": 0.06, "logistic": 0.7}.get(loss, 2.0)
+
+
+def differences(x, shape, edges):
+    """A flat cvxpy variable's differences between the neighbours that ``edges`` stands for."""
+    if edges is None or isinstance(edges, str):
+        m, q = shape
+        down = [(i * q + j, (i + 1) * q + j) for i in range(m - 1) for j in range(q)]
+        across = [(i * q + j, i * q + j + 1) for i in range(m) for j in range(q - 1)]
+        edges = np.array({None: down + across, "rows": down, "columns": across}[edges])
+    return x[edges[:, 0]] - x[edges[:, 1]]

@@ -35,6 +35,8 @@ _EXPORTS = {
     "Slope": "penalties._slope",
     "Oscar": "penalties._oscar",
     "TotalVariation": "penalties._total_variation",
+    "Ridge": "penalties._ridge",
+    "Smooth": "penalties._smooth",
     "Loss": "losses._base",
     "Huber": "losses._huber",
     "get_loss": "_registry",
@@ -78,7 +80,9 @@ if TYPE_CHECKING:
     from ppdna.penalties._lasso import Lasso as Lasso
     from ppdna.penalties._nuclear import Nuclear as Nuclear
     from ppdna.penalties._oscar import Oscar as Oscar
+    from ppdna.penalties._ridge import Ridge as Ridge
     from ppdna.penalties._slope import Slope as Slope
+    from ppdna.penalties._smooth import Smooth as Smooth
     from ppdna.penalties._sparse_group import SparseGroupLasso as SparseGroupLasso
     from ppdna.penalties._total_variation import TotalVariation as TotalVariation
 else:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppdna._family import Family, FamilyLike, SumFamily, alpha_of_each_strength, classes_of, family_of, member
 from ppdna._numerics.graph import Edges, checked_edges
 from ppdna._numerics.types import Shape
-from ppdna._registry import look_up, penalty_class
+from ppdna._registry import look_up
 from ppdna.penalties._base import Penalty
 
 MATRIX, VECTOR = 0, 1  # the numbers of a design's two penalised blocks
@@ -34,16 +35,18 @@ class Model:
 
     Args:
         matrix, vector: a ``Penalty`` subclass, its name (nuclear, lasso, fused, sparse_group,
-            clustered, exclusive, slope, oscar, total_variation), or ``"module:Class"``.
+            clustered, exclusive, slope, oscar, total_variation, ridge, smooth), or ``"module:Class"``.
+            A list of two is their sum, in which total_variation has no lasso term.
         matrix_groups: for a grouped penalty on B: "rows", "columns" or an m × q array of labels.
         concave: whether tuning goes on to the minimax concave form of both penalties.
         ratio: where B's penalty has two strengths, a grid holds the second one's α at ``ratio`` × α1.
+            Otherwise, where γ's is a sum, it multiplies the second term's α.
         edges: the neighbours, as ``TotalVariation`` takes them. They are B's if its penalty has
             neighbours, and otherwise γ's.
     """
 
-    matrix: type[Penalty]
-    vector: type[Penalty]
+    matrix: Family
+    vector: Family
     matrix_groups: Any
     concave: bool
     # These defaults also serve pickles from before there were such fields.
@@ -52,8 +55,8 @@ class Model:
 
     def __init__(
         self,
-        matrix: str | type[Penalty] = "nuclear",
-        vector: str | type[Penalty] = "lasso",
+        matrix: FamilyLike = "nuclear",
+        vector: FamilyLike = "lasso",
         *,
         matrix_groups: Any = None,
         concave: bool = False,
@@ -63,8 +66,8 @@ class Model:
         if isinstance(ratio, bool) or not isinstance(ratio, Real) or not 0 < float(ratio) < math.inf:
             raise ValueError(f"ratio must be a finite number above zero, but is {ratio!r}")
         vars(self).update(
-            matrix=penalty_class(matrix),
-            vector=penalty_class(vector),
+            matrix=family_of(matrix),
+            vector=family_of(vector),
             matrix_groups=matrix_groups,
             concave=concave,
             ratio=float(ratio),
@@ -74,7 +77,7 @@ class Model:
 
     def _check_options(self) -> None:
         matrix, vector = self.matrix, self.vector
-        for family in (matrix, vector):
+        for family in self.classes:
             if self.concave and family.concave_part is Penalty.concave_part:
                 raise ValueError(f"{family.__name__} has no minimax concave form")
         if matrix.grouped and self.matrix_groups is None:
@@ -82,7 +85,7 @@ class Model:
                 f"{matrix.__name__} on the matrix needs matrix_groups: "
                 "'rows', 'columns' or a label for each entry"
             )
-        if self.ratio != 1 and matrix.strengths == 1:
+        if self.ratio != 1 and matrix.strengths == 1 and not isinstance(vector, SumFamily):
             raise ValueError(
                 f"ratio ties a second strength to the first, but {matrix.__name__} on the matrix has only one"
             )
@@ -107,7 +110,7 @@ class Model:
     @property
     def classes(self) -> tuple[type[Penalty], ...]:
         """Every ``Penalty`` subclass that the model uses."""
-        return self.matrix, self.vector
+        return *classes_of(self.matrix), *classes_of(self.vector)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -138,26 +141,23 @@ class Model:
 
     def check(self, matrix_shape: Shape, p: int) -> None:
         """Raise a ValueError if the model cannot be fitted to a B of this shape and ``p`` covariates."""
-        for number, shape in ((MATRIX, tuple(matrix_shape)), (VECTOR, (p,))):
+        blocks = ((MATRIX, self.matrix, tuple(matrix_shape)), (VECTOR, self.vector, (p,)))
+        for number, family, shape in blocks:
             if math.prod(shape):
-                ones = (1.0,) * (self.matrix, self.vector)[number].strengths
-                member(self, number, ones, shape, groups=np.zeros(p, int)).bind(shape)
+                options = block_options(self, number, groups=np.zeros(p, int))
+                member(family, alpha_of_each_strength(family, 1.0, 1.0), shape, options).bind(shape)
 
 
-def member(
-    model: Model, number: int, strengths: Sequence[float], shape: Shape, groups: ArrayLike | None
-) -> Penalty:
-    """One block's penalty at these strengths, not yet bound. ``groups`` are those of the covariates."""
-    family = (model.matrix, model.vector)[number]
-    options: dict[str, Any] = {}
-    if family.grouped:
-        options["groups"] = model.matrix_groups if number == MATRIX else groups
-    if family.on_graph and (number == MATRIX or not model.matrix.on_graph):
-        options["edges"] = model.edges
-    return family.at(tuple(strengths), shape, **options)
+def block_options(model: Model, number: int, groups: ArrayLike | None) -> dict[str, Any]:
+    """What one block's penalties may take beside their strengths. ``groups`` are the covariates'."""
+    if number == MATRIX:
+        return {"groups": model.matrix_groups, "edges": model.edges}
+    return {"groups": groups, "edges": None if model.matrix.on_graph else model.edges}
 
 
-def _full_name(family: type[Penalty]) -> str:
+def _full_name(family: Family) -> str | list[Any]:
+    if isinstance(family, SumFamily):
+        return [_full_name(kind) for kind in family.classes]
     if family.__module__.startswith("ppdna."):
         return family.__name__
     return f"{family.__module__}:{family.__name__}"

@@ -18,7 +18,9 @@ from ppdna.penalties._fused import FusedLasso
 from ppdna.penalties._lasso import Lasso
 from ppdna.penalties._nuclear import Nuclear
 from ppdna.penalties._oscar import Oscar
+from ppdna.penalties._ridge import Ridge
 from ppdna.penalties._slope import Slope
+from ppdna.penalties._smooth import Smooth
 from ppdna.penalties._sparse_group import SparseGroupLasso
 from ppdna.penalties._total_variation import TotalVariation
 from ppdna.solvers._admm import admm
@@ -39,6 +41,8 @@ PENALTIES: dict[str, type[Penalty]] = {
     "slope": Slope,
     "oscar": Oscar,
     "total_variation": TotalVariation,
+    "ridge": Ridge,
+    "smooth": Smooth,
 }
 SOLVERS: dict[str, Solver] = {"ppdna": ppdna, "admm": admm, "nesterov": nesterov}
 

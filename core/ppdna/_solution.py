@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ppdna._numerics import inputs, linalg
 from ppdna._numerics.types import Array
 from ppdna._problem.freedom import Freedom
+from ppdna._problem.split import Shares
 from ppdna.losses._base import Loss
 
 
@@ -70,7 +71,8 @@ class Solution:
         if not self.B.any():
             return 0
         values = linalg.singular_values(self.B)
-        return int(np.count_nonzero(values > 1e-10 * values[0]))
+        blur = self._memory.blur if isinstance(self._memory, Shares) else 0.0
+        return int(np.count_nonzero(values > 1e-10 * values[0] + blur))
 
     @cached_property
     def df(self) -> float:

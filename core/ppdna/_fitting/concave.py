@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from ppdna._fitting.fitter import Fitter
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._numerics.linalg import norm
-from ppdna._numerics.types import Array
-from ppdna._problem.balance import is_separable
+from ppdna._numerics.types import Array, Shape
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Design, Point
 from ppdna._registry import get_loss
 from ppdna._solution import Solution
 from ppdna.losses._base import Loss
 from ppdna.penalties._base import Penalty, Prox
+from ppdna.penalties._lasso import is_separable
 from ppdna.solvers._base import Work
 
 Knees = tuple[float, ...]
@@ -29,6 +29,10 @@ class _Tilted(Penalty):
     def __init__(self, penalty: Penalty, tilt: Array) -> None:
         self._penalty, self._tilt = penalty, tilt
         self.separable = is_separable(penalty)
+
+    def closed_parts(self, shape: Shape) -> tuple[Penalty, ...]:
+        first, *others = self._penalty.closed_parts(shape)
+        return _Tilted(first, self._tilt), *others
 
     def for_one_fit(self) -> Penalty:
         return _Tilted(self._penalty.for_one_fit(), self._tilt)
@@ -88,7 +92,7 @@ class Descent:
             # Linearising ahead of the iterate still gives an upper bound, and saves most steps.
             reach = streak / (streak + 3)
             pairs = zip(now.point.blocks, last.blocks, strict=True)
-            ahead = Point(tuple(new + reach * (new - old) for new, old in pairs), now.point.xi)
+            ahead = now.point._replace(blocks=tuple(new + reach * (new - old) for new, old in pairs))
             inner = min(max(share * now.kkt, 0.1 * tol), share * 0.1)
             trial = self._step(ahead, inner, work)
             if trial.objective <= now.objective + 1e-13 * abs(now.objective):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from ppdna._problem.certificate import Certificate, is_converged
 from ppdna._problem.design import Design, Point
 from ppdna._problem.freedom import Freedom, has_freedom
 from ppdna._problem.problem import Problem, Scale
+from ppdna._problem.split import Shares
 from ppdna._registry import SOLVERS, look_up
-from ppdna._solution import Solution, dual_vector
+from ppdna._solution import Solution, dual_vector, solver_memory
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
+from ppdna.solvers._splitting import solve_split
 
-# A dual norm this close to 1 is 1 but for rounding.
-_ROUNDING = 1 + 1e-12
 # Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
 _LEAST_LEFT = 1e-6
 
@@ -105,13 +105,14 @@ class Fitter:
             return self.empty
         began, problem = time.perf_counter(), Problem(self.design, penalties, self.scale)
         self._require_minimum(problem, self.design.free.size)
-        if start is self.empty.point:
+        if start is self.empty.point and not problem.splits:
             # A dual vector outside the feasible set would make the first Jacobians nearly dense.
             pulls = [(t.penalty, -t.block.adjoint(start.xi).reshape(t.block.shape)) for t in problem.terms]
             shrink = max([1.0, *(penalty.feasible_scale(pull) for penalty, pull in pulls)])
             start = start._replace(xi=start.xi / shrink)
         problem.needs_gap = loose is None
-        found = self._solver(problem, start, loose or self.tol, self._max_iter, work)
+        solver = partial(solve_split, self._solver) if problem.splits else self._solver
+        found = solver(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += time.perf_counter() - began
         return found
 
@@ -132,7 +133,8 @@ class Fitter:
             return self.empty.point
         if not isinstance(start, Solution):
             raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
-        return self.design.point(start.B, start.gamma, start.intercept, dual_vector(start))
+        point = self.design.point(start.B, start.gamma, start.intercept, dual_vector(start))
+        return point._replace(memory=solver_memory(start))
 
     def useful(self, start: Point) -> Point:
         """``start``, or the empty model if that is far better: an exponential can overflow."""
@@ -158,7 +160,8 @@ class Fitter:
         freedom = None
         if penalties is not None and self._has_freedom:
             freedom = Freedom(self.design, penalties, self.scale, found.point)
-            if alone and self._solver is SOLVERS["ppdna"]:  # the other solvers ask for no Jacobian
+            # The other solvers ask for no Jacobian, and that of a split sum costs as much as its fit.
+            if alone and self._solver is SOLVERS["ppdna"] and not isinstance(found.point.memory, Shares):
                 freedom.release_samples()
         B, gamma, intercept = self.design.coefficients(found.point)
         return Solution(
@@ -173,6 +176,7 @@ class Fitter:
             factorisations=work.factorisations,
             seconds=work.seconds,
             _xi=found.point.xi,
+            _memory=found.point.memory,
             _loss=self.design.given_loss,
             _freedom=freedom,
         )
@@ -180,4 +184,4 @@ class Fitter:
 
 def keeps_empty(penalty: Penalty | None, pull: Array) -> bool:
     """Whether zero is optimal for a block: whether ``pull`` is a subgradient there."""
-    return penalty is None or not penalty.prox(pull, _ROUNDING).point.any()
+    return penalty is None or penalty.keeps_empty(pull)

@@ -206,7 +206,7 @@ def _even_out(net: _Network, entries: Array, slack: float) -> None:
 def _split(net: _Network, entries: Array, level: float) -> int:
     """Put first the entries whose solution is above ``level``, cut them off, and count them."""
     starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
-    height, distance = net.height, net.distance
+    distance = net.distance
     above = 0
     while True:
         # An entry that has once lost every way down never regains one, so each search is smaller.

@@ -56,6 +56,11 @@ class Graph:
         links = coo_array((np.ones(self.first.size), ends), (self.size, self.size))
         return np.asarray(connected_components(links, directed=False)[1], np.intp)
 
+    def centred(self, x: Array) -> Array:
+        """``x`` less its mean on each connected part."""
+        means = np.bincount(self.components, x.ravel()) / np.bincount(self.components)
+        return x - means[self.components].reshape(x.shape)
+
     def constants(self) -> Array:
         """The indicator of each connected part, as rows: the directions that have no differences."""
         return np.asarray(self.components == np.arange(self.components.max() + 1)[:, None], float)

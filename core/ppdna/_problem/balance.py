@@ -12,7 +12,6 @@ import numpy as np
 from ppdna._numerics.types import Array, Shape
 from ppdna._problem.block import Block
 from ppdna.penalties._base import Penalty, Prox
-from ppdna.penalties._lasso import Lasso
 
 _UNEVEN = 100.0  # a column is short if the block's typical column is this many times as long
 
@@ -41,11 +40,6 @@ class ColumnLengths:
         """The block with columns of about unit length, and what each was divided by."""
         units = np.ldexp(1.0, np.frexp(self.values)[1])  # powers of two, so that dividing is exact
         return Block(self._data / units, self._block.shape, self._basis, self._magnitude), units
-
-
-def is_separable(penalty: Penalty) -> bool:
-    """Whether the penalty is a sum over entries, whose ``prox`` takes a step for each."""
-    return type(penalty) is Lasso or getattr(penalty, "separable", False)
 
 
 class Rescaled(Penalty):

@@ -75,7 +75,7 @@ class Certifier:
     def __call__(self, x: Array, xi: Array, g: Array, primal: Array, kkt: float) -> Certificate:
         """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``."""
         problem = self._problem
-        objective = problem.loss.value(primal + x[problem.tail], problem.y) + problem.penalty(x)
+        objective = problem.objective(x, primal)
         gap = max(objective - self._lower_bound(xi, g), 0.0) if problem.needs_gap else math.nan
         return Certificate(problem.point(x, xi), objective, kkt, gap)
 

@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._numerics.jacobian import Jacobian
 from ppdna._numerics.linalg import norm, range_basis, singular_values
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Design, Point
 from ppdna._problem.problem import Problem, Scale
+from ppdna._problem.split import Shares
 from ppdna.losses._base import LinkedLoss, Loss, is_built_in
+from ppdna.penalties._alternating import JacobianOfSum
 from ppdna.penalties._base import Penalty
 
 _FLAT = 1 - 1e-10  # an eigenvalue above this is 1 but for rounding
@@ -41,6 +44,10 @@ class _Directions(NamedTuple):
     step: float
 
 
+def _jacobian(penalty: Penalty, x: Array, subgradient: Array, step: float) -> Jacobian:
+    return penalty.prox(x + step * subgradient.reshape(x.shape), step).jacobian()
+
+
 class Freedom:
     """A convex fit's degrees of freedom, which are worked out when they are first asked for."""
 
@@ -60,11 +67,17 @@ class Freedom:
         design, penalties, scale, point = self._given
         problem = Problem(design, penalties, scale)
         x = problem.flatten(point)
-        for _, block, penalty, place in problem.terms:
+        for number, block, penalty, place in problem.terms:
             pull = -block.quick_adjoint(point.xi).astype(float)
             # Any step gives the solution back. This one keeps either part from drowning the other.
             step = (norm(x[place]) or 1.0) / (norm(pull) or 1.0)
-            jacobian = penalty.prox((x[place] + step * pull).reshape(block.shape), step).jacobian()
+            at = x[place].reshape(block.shape)
+            if number in problem.splits and isinstance(point.memory, Shares):
+                (first, second), share = problem.splits[number], point.memory.subgradients[number]
+                parts = _jacobian(first, at, pull - share, step), _jacobian(second, at, share, step)
+                jacobian: Jacobian = JacobianOfSum(*parts, block.size)
+            else:
+                jacobian = _jacobian(penalty, at, pull, step)
             if jacobian.eigenvalues.size and (x[place].any() or penalty.null_space(block.shape) is not None):
                 rows = jacobian.project(block.rows)
                 lengths = np.sqrt(np.einsum("ij,ij->i", block.rows, block.rows))

@@ -8,11 +8,11 @@ import numpy as np
 
 from ppdna._numerics.linalg import range_basis
 from ppdna._numerics.types import Array
-from ppdna._problem.balance import Rescaled, is_separable
+from ppdna._problem.balance import Rescaled
 from ppdna._problem.block import Block
 from ppdna._problem.design import Design, Point
 from ppdna.penalties._base import Penalty
-from ppdna.penalties._lasso import Lasso
+from ppdna.penalties._lasso import Lasso, is_separable
 
 _FREE = Lasso(0.0)
 
@@ -54,16 +54,23 @@ class Problem:
         self.units: dict[int, Array] = {}
         #: By block number, the ``ColumnLengths.yardsticks`` of uneven blocks that could not be rescaled.
         self.yardsticks: dict[int, Array] = {}
+        #: By block number, the two parts of a sum that has no closed proximal map.
+        self.splits: dict[int, tuple[Penalty, ...]] = {}
         end = 0
         for number, penalty in enumerate((*penalties, _FREE)):
             block = design.blocks[number]
             if penalty is not None and block.size:
-                self.terms.append(self._term(number, penalty.for_one_fit(), slice(end, end + block.size)))
+                self.terms.append(self._term(number, penalty, slice(end, end + block.size)))
                 end += block.size
         self.tail, self.size = slice(end, end + self.n), end + self.n
 
     def _term(self, number: int, penalty: Penalty, place: slice) -> Term:
         block, lengths = self.design.blocks[number], self.design.lengths[number]
+        parts = tuple(part.for_one_fit() for part in penalty.closed_parts(block.shape))
+        if len(parts) == 1:
+            penalty = parts[0]
+        else:
+            self.splits[number] = parts
         if lengths.yardsticks is not None:
             if is_separable(penalty):
                 block, self.units[number] = lengths.balanced
@@ -109,6 +116,7 @@ class Problem:
         out[self.tail] = -xi
         return out
 
-    def penalty(self, x: Array) -> float:
-        """The sum of the penalties."""
-        return sum(t.penalty.value(x[t.place].reshape(t.block.shape)) for t in self.terms)
+    def objective(self, x: Array, primal: Array) -> float:
+        """The loss plus the penalties. ``primal`` must be the exact ``times(x)``."""
+        penalties = sum(t.penalty.value(x[t.place].reshape(t.block.shape)) for t in self.terms)
+        return self.loss.value(primal + x[self.tail], self.y) + penalties

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ppdna._numerics.linalg import norm
 from ppdna._problem.design import Point
+from ppdna._problem.split import Shares
 
 
 class Solved(NamedTuple):
@@ -18,7 +19,8 @@ def extrapolate(path: list[Solved], t: float) -> Point:
     """The secant through the last two solutions of ``path``, at ``t``."""
     last = path[-1]
     if len(path) == 1 or path[-2].t == last.t:
-        return last.point._replace(xi=last.point.xi * (t / last.t))
+        shrink = t / last.t
+        return Point(last.point.blocks, shrink * last.point.xi, _shares(last, last, t, 0.0))
     before = path[-2]
     reach = min((t - last.t) / (last.t - before.t), 2.0)
     pairs = zip(last.point.blocks, before.point.blocks, strict=True)
@@ -27,7 +29,20 @@ def extrapolate(path: list[Solved], t: float) -> Point:
     # Where the model can fit the data exactly, ξ shrinks with t, and ξ/t is the nearly linear one.
     if norm(new) < math.sqrt(last.t / before.t) * norm(old):
         new, old = new * (t / last.t), old * (t / before.t)
-    return Point(blocks, new + reach * (new - old))
+    return Point(blocks, new + reach * (new - old), _shares(last, before, t, reach))
+
+
+def _shares(last: Solved, before: Solved, t: float, reach: float) -> Shares | None:
+    """A sum's subgradients, which shrink with the penalties."""
+    if not isinstance(last.point.memory, Shares):
+        return None
+    earlier = before.point.memory.subgradients if isinstance(before.point.memory, Shares) else {}
+    shares = {}
+    for number, share in last.point.memory.subgradients.items():
+        new = share * (t / last.t)
+        old = earlier[number] * (t / before.t) if number in earlier else new
+        shares[number] = new + reach * (new - old)
+    return Shares(shares)
 
 
 def miss(guess: Point, solution: Point) -> float:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 
 from numpy.typing import ArrayLike
 
+from ppdna._family import Family, alpha_of_each_strength, member, terms_of
 from ppdna._fitting.fitter import Fitter
-from ppdna._model import MATRIX, VECTOR, Model, member
+from ppdna._model import MATRIX, VECTOR, Model, block_options
 from ppdna.penalties._base import Penalty
 
 __all__ = ["MATRIX", "VECTOR", "ScaledModel", "Strengths"]
@@ -17,7 +19,7 @@ Strengths = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 class ScaledModel:
-    """Turns a cell's α values into penalties. A strength is its α times its scale.
+    """Turns α values into penalties. A strength is its α times its scale.
 
     A cell is ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``. Where they are not given, α2′ is
     α2, and α1′ is the model's ``ratio`` times α1.
@@ -26,6 +28,7 @@ class ScaledModel:
         fitter, model: what is fitted, and with which penalties.
         groups: a label for each covariate, for a grouped penalty on γ.
         scales: the scales to use. By default they are measured on the fitter's own samples.
+        factors: shape ``(p,)``, a factor for each covariate's penalty.
 
     Attributes:
         fitter: the data, with the solver to use on it.
@@ -33,9 +36,23 @@ class ScaledModel:
     """
 
     def __init__(
-        self, fitter: Fitter, model: Model, groups: ArrayLike | None, *, scales: Strengths | None = None
+        self,
+        fitter: Fitter,
+        model: Model,
+        groups: ArrayLike | None,
+        *,
+        scales: Strengths | None = None,
+        factors: ArrayLike | None = None,
     ) -> None:
-        self.fitter, self._model, self._groups = fitter, model, groups
+        if factors is not None and not model.vector.weighted:
+            raise ValueError(
+                f"{model.vector.__name__} cannot take a factor for each covariate's penalty; "
+                "the lasso, ridge and their sum can"
+            )
+        self.fitter = fitter
+        self._families = (model.matrix, model.vector)
+        self._model, self._groups = model, groups
+        self._factors = factors
         self.scales = (self._scales(MATRIX), self._scales(VECTOR)) if scales is None else scales
         self.penalties((1.0, 1.0))  # so that bad groups are refused now, not at the first cell
 
@@ -43,9 +60,12 @@ class ScaledModel:
         """The matrix penalty's strengths and the vector's, in a cell."""
         if not 2 <= len(alphas) <= 4 or not all(isinstance(a, Real) and 0 <= a < math.inf for a in alphas):
             raise ValueError(f"a cell needs two to four α values, each zero or more, not {alphas!r}")
-        alpha1_prime = self._model.alpha1_prime(alphas)
-        on_matrix = (alphas[0],) if alpha1_prime is None else (alphas[0], alpha1_prime)
-        on_vector = alphas[1], alphas[2] if len(alphas) > 2 else alphas[1]
+        model = self._model
+        alpha1_prime, alpha2_prime = model.alpha1_prime(alphas), alphas[min(len(alphas) - 1, 2)]
+        if alpha1_prime is None:
+            alpha2_prime *= model.ratio  # which is then for a sum on γ, or 1
+        on_matrix = alpha_of_each_strength(model.matrix, alphas[0], alpha1_prime or 0.0)
+        on_vector = alpha_of_each_strength(model.vector, alphas[1], alpha2_prime)
         return _products(self.scales[MATRIX], on_matrix), _products(self.scales[VECTOR], on_vector)
 
     def penalties(self, alphas: Sequence[float]) -> list[Penalty | None]:
@@ -56,26 +76,27 @@ class ScaledModel:
         """One block's penalty at these strengths, or None if the block has no columns."""
         if not self.fitter.design.blocks[number].size:
             return None
-        return self._member(number, strengths)
+        return self._member(number, self._families[number], *strengths)
 
-    def _member(self, number: int, strengths: Sequence[float]) -> Penalty:
-        design = self.fitter.design
-        penalty = member(self._model, number, strengths, design.blocks[number].shape, self._groups)
+    def _member(self, number: int, family: Family, *strengths: float) -> Penalty:
+        design, options = self.fitter.design, block_options(self._model, number, self._groups)
+        if number == VECTOR and self._factors is not None:
+            options["weights"] = self._factors
+        penalty = member(family, strengths, design.blocks[number].shape, options)
         if number == MATRIX:
             return penalty.bind(design.matrix_shape)
         return penalty.bind((design.p,), design.kept)
 
     def _scales(self, number: int) -> tuple[float, ...]:
-        fitter, family = self.fitter, (self._model.matrix, self._model.vector)[number]
+        """Each term of a sum has the scales that it would have alone."""
+        fitter, terms = self.fitter, terms_of(self._families[number])
         block = fitter.design.blocks[number]
         if not block.size:
-            return (0.0,) * family.strengths
-        variances = fitter.design.loss.room(fitter.empty.point.xi, fitter.design.y)
-        bend = fitter.scale.dual / (fitter.scale.predictor or 1.0) if variances is None else variances.mean()
-        gradient = -fitter.pull(number, fitter.empty.point)
-        return family.scales(lambda *s: self._member(number, s), gradient, float(block.curvature * bend))
+            return (0.0,) * sum(term.strengths for term in terms)
+        gradient, curvature = -fitter.pull(number, fitter.empty.point), float(block.curvature * fitter.bend)
+        scales = (term.scales(partial(self._member, number, term), gradient, curvature) for term in terms)
+        return tuple(scale for own in scales for scale in own)
 
 
 def _products(scales: Sequence[float], alphas: Sequence[float]) -> tuple[float, ...]:
-    """Each scale times its α. The last α also serves any further scales."""
-    return tuple(float(scale * alphas[min(k, len(alphas) - 1)]) for k, scale in enumerate(scales))
+    return tuple(float(scale * alpha) for scale, alpha in zip(scales, alphas, strict=False))

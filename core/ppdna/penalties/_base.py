@@ -11,6 +11,9 @@ import numpy as np
 from ppdna._numerics.jacobian import Jacobian
 from ppdna._numerics.types import Array, Indices, Shape
 
+# A dual norm this close to 1 is 1 but for rounding.
+_ROUNDING = 1 + 1e-12
+
 
 class Prox(NamedTuple):
     """A proximal point, and a function that builds the map's Jacobian there when asked."""
@@ -24,15 +27,19 @@ class Penalty(ABC):
 
     A subclass needs ``value`` and ``prox``; every other method has a default that is right for a
     norm. ``x`` has the shape of its block: ``(m, q)`` for B, ``(p,)`` for γ. Jacobians act on its
-    entries in C order.
+    entries in C order. ``first + second`` is the sum of two penalties on one block.
     """
 
     #: How many strengths a grid tunes: 1, or 2 for λ and λ′.
     strengths: ClassVar[int] = 1
     #: Whether the constructor takes ``groups``.
     grouped: ClassVar[bool] = False
+    #: Whether the constructor takes ``weights``, one for each entry.
+    weighted: ClassVar[bool] = False
     #: Whether the constructor takes ``edges``.
     on_graph: ClassVar[bool] = False
+    #: Of two parts of a sum, the fit has exactly the zeros, ties or rank of the one that is higher in this.
+    precedence: int = 2
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -55,6 +62,23 @@ class Penalty(ABC):
         Only such a copy may keep state, so that no result depends on what was fitted before.
         """
         return self
+
+    def __add__(self, other: "Penalty") -> "Penalty":
+        from ppdna.penalties._sum import Sum
+
+        return Sum(self, other) if isinstance(other, Penalty) else NotImplemented
+
+    def closed_sum(self, other: "Penalty", shape: Shape) -> "Penalty | None":
+        """``self + other`` as one penalty with a closed proximal map, if this penalty knows of one."""
+        return None
+
+    def closed_parts(self, shape: Shape) -> tuple["Penalty", ...]:
+        """One or two penalties that add up to this one, each with a closed proximal map."""
+        return (self,)
+
+    def keeps_empty(self, pull: Array) -> bool:
+        """Whether ``pull`` is known to be a subgradient at zero, so that the block stays empty under it."""
+        return not self.prox(pull, _ROUNDING).point.any()
 
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
         """The least ``t ≥ at_least`` at which ``prox(u, t)`` has no penalty left."""
@@ -86,6 +110,11 @@ class Penalty(ABC):
     def at(cls, strengths: tuple[float, ...], shape: Shape, **options: Any) -> Self:
         """The member of this family that a grid uses at these strengths."""
         return cls(*strengths, **options)
+
+    @classmethod
+    def in_a_sum(cls) -> "type[Penalty]":
+        """The family that stands for this one in a model's list of two penalties."""
+        return cls
 
     @classmethod
     def scales(cls, unit: Callable[..., "Penalty"], gradient: Array, curvature: float) -> tuple[float, ...]:

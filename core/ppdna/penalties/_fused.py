@@ -29,6 +29,8 @@ class TyingPenalty(Penalty):
 class FusedLasso(TyingPenalty):
     """``lam * Σ |x_j| + lam2 * Σ |x_{j+1} − x_j|``. On B, entries are taken row by row."""
 
+    lam_is_lasso = True
+
     def value(self, x: Array) -> float:
         flat = x.ravel()
         return float(self.lam * np.abs(flat).sum() + self.lam2 * np.abs(flat[1:] - flat[:-1]).sum())

@@ -1,10 +1,12 @@
 """The ℓ1 norm."""
 
+import copy
+
 import numpy as np
 
 from ppdna._numerics.jacobian import DiagonalJacobian
 from ppdna._numerics.types import Array, Shape
-from ppdna.penalties._base import Prox, mcp_excess, soft_threshold
+from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold
 from ppdna.penalties._weighted import WeightedPenalty
 
 
@@ -32,6 +34,14 @@ class Lasso(WeightedPenalty):
             return Prox(x, lambda: DiagonalJacobian(x != 0))
         return Prox(x, lambda: DiagonalJacobian((x != 0) | (strengths == 0)))
 
+    def closed_sum(self, other: Penalty, shape: Shape) -> Penalty | None:
+        # Only a class that says so itself: a subclass may have changed what ``lam`` means.
+        if type(self) is not Lasso or self._weights is not None or not vars(type(other)).get("lam_is_lasso"):
+            return None
+        merged = copy.copy(other)
+        vars(merged)["lam"] += self.lam
+        return merged
+
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
         if not self.lam:
             return at_least
@@ -52,3 +62,8 @@ class Lasso(WeightedPenalty):
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
         excess, slope = mcp_excess(x, knees[0])
         return self._total(excess), self._strengths(x.shape) * slope
+
+
+def is_separable(penalty: Penalty) -> bool:
+    """Whether the penalty is a sum over entries, whose ``prox`` takes a step for each."""
+    return type(penalty) is Lasso or getattr(penalty, "separable", False)

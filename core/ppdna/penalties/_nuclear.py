@@ -18,6 +18,8 @@ _HALF_ROOT = math.sqrt(0.5)
 class Nuclear(Penalty):
     """``rho`` times the sum of B's singular values."""
 
+    precedence = 1
+
     def __init__(self, rho: float) -> None:
         self.rho = strength("rho", rho)
 

@@ -21,6 +21,7 @@ class SparseGroupLasso(GroupedPenalty):
     """
 
     strengths = 2
+    lam_is_lasso = True
 
     def __init__(self, lam: float, lam2: float, groups: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.lam, self.lam2 = strength("lam", lam), strength("lam2", lam2)

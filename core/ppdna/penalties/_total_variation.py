@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,7 @@ class TotalVariation(NeighbourPenalty):
     """
 
     strengths = 2
+    lam_is_lasso = True
 
     def __init__(self, lam: float, lam2: float, edges: ArrayLike | None = None) -> None:
         self.lam, self.lam2 = strength("lam", lam), strength("lam2", lam2)
@@ -74,6 +76,10 @@ class TotalVariation(NeighbourPenalty):
         return self._graph(shape).constants() if self.lam2 else slice(None)
 
     @classmethod
+    def in_a_sum(cls) -> type[Penalty]:
+        return _Differences if cls is TotalVariation else cls
+
+    @classmethod
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         """Strengths in a fixed proportion that just keep the block empty."""
         lam2 = unit(_LASSO_SHARE, 1.0).dual_norm(-gradient)
@@ -88,3 +94,21 @@ class TotalVariation(NeighbourPenalty):
         excess, slope = mcp_excess(graph.differences(x), knees[1])
         pull = graph.divergence(slope).reshape(x.shape)
         return value + self.lam2 * float(excess.sum()), gradient + self.lam2 * pull
+
+
+class _Differences(TotalVariation):
+    """The family with no lasso term, and so with one strength."""
+
+    strengths = 1
+    lam_is_lasso = True
+
+    @classmethod
+    def at(cls, strengths: tuple[float, ...], shape: Shape, **options: Any) -> Self:
+        return cls(0.0, strengths[0], **options)
+
+    @classmethod
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
+        """The least strength at which a first step from the empty model is flat."""
+        member = unit(1.0)
+        assert isinstance(member, _Differences)
+        return (member.dual_norm(member._graph(gradient.shape).centred(-gradient)),)  # noqa: SLF001

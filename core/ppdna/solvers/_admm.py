@@ -28,7 +28,7 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
     state = Iterate.first(problem, start)
     free = (isinstance(term.penalty.null_space(term.block.shape), slice) for term in problem.terms)
     steps = state.steps.scaled(np.array([*(_FREE_STEP if one else _STEP for one in free), _STEP]))
-    solve = _factor(problem, steps, work)
+    solve = factor(problem, steps, work)
     x, xi, g, dual = state.x, state.xi, state.g, state.dual
     before, residual = x, state.primal
     count, rebalance = 0, 2 * _CHECK_EVERY
@@ -56,11 +56,12 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
             ratio = state.movement / math.sqrt(max(float(state.primal @ solve(state.primal)), 1e-300))
             if not 0.5 < ratio < 2:
                 steps = steps.scaled(2.0 if ratio >= 2 else 0.5)
-                solve = _factor(problem, steps, work)
+                solve = factor(problem, steps, work)
     return monitor.found
 
 
-def _factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
+def factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
+    """A solver of the system in ξ that these steps give."""
     work.factorisations += 1
     parts = [t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)]
     diagonal = np.full(problem.n, 1.0 if problem.loss.quadratic else steps.loss)

@@ -66,11 +66,8 @@ class PenalisedModel:
     @property
     def identity(self) -> dict[str, Any]:
         """What decides its numbers, beside the sweep's own settings."""
-        groups = self.model.matrix_groups
         return {
-            "matrix": _full_name(self.model.matrix),
-            "vector": _full_name(self.model.vector),
-            "matrix_groups": None if groups is None else np.asarray(groups, str).tolist(),
+            **self.model.description,
             **self.objective.identity,
             "solver": self.solver,
             "independent": self.independent,
@@ -79,15 +76,13 @@ class PenalisedModel:
     @property
     def families(self) -> tuple[type[ppdna.Penalty], ...]:
         """The classes of its penalties."""
-        return self.model.matrix, self.model.vector
+        return self.model.classes
 
     def check(self, source: Source) -> None:
         """Raise ``ValueError`` if the penalties do not suit these samples."""
         if self.model.vector is ppdna.Nuclear:
             raise ValueError("nuclear is a penalty for the matrix, not for the vector")
-        if self.model.matrix.grouped and all(source.shape):
-            ones = (1.0,) * self.model.matrix.strengths
-            self.model.matrix.at(ones, source.shape, groups=self.model.matrix_groups).bind(source.shape)
+        self.model.check(source.shape, 0)
 
     def seen(self, samples: Samples) -> Samples:
         """What it sees of these samples."""
@@ -172,9 +167,3 @@ def _with_own_settings(name: str, section: ModelSection) -> str:
     if section.independent is not None:
         parts.append("independent" if section.independent else "tied")
     return "-".join(parts)
-
-
-def _full_name(family: type[ppdna.Penalty]) -> str:
-    if family.__module__.startswith("ppdna."):
-        return family.__name__
-    return f"{family.__module__}:{family.__name__}"

@@ -11,10 +11,30 @@ from problems import LOSSES, PENALTIES, penalty, small
 
 CASES = [(name, (12,)) for name in PENALTIES] + [(name, (3, 4)) for name in PENALTIES]
 CASES += [("nuclear", shape) for shape in ((3, 5), (5, 3), (4, 4), (1, 4))]
+#: Penalties on B's own grid, and sums with and without a closed proximal map.
+ON_THE_MATRIX = {
+    "flat": ppdna.TotalVariation(0.2, 0.3),
+    "flat columns": ppdna.TotalVariation(0.0, 0.3, "rows"),
+    "smooth grid": ppdna.Smooth(0.7),
+    "smooth rows": ppdna.Smooth(0.7, "columns"),
+    "elastic net": ppdna.Lasso(0.4) + ppdna.Ridge(0.6),
+    "weighted elastic net": ppdna.Lasso(0.4) + ppdna.Ridge(0.6, np.arange(1.0, 13.0)),
+    "nuclear + ridge": ppdna.Nuclear(0.8) + ppdna.Ridge(0.6),
+    "lasso + flat": ppdna.Lasso(0.2) + ppdna.TotalVariation(0.0, 0.3),
+}
+#: These iterate, so they are tried on fewer draws.
+SPLIT = {
+    "nuclear + lasso": ppdna.Nuclear(0.4) + ppdna.Lasso(0.2),
+    "nuclear + flat columns": ppdna.Nuclear(0.4) + ppdna.TotalVariation(0.0, 0.2, "rows"),
+    "lasso + smooth": ppdna.Lasso(0.4) + ppdna.Smooth(0.7),
+}
+CASES += [(name, (3, 4)) for name in ON_THE_MATRIX]
 draws = given(seed=st.integers(0, 10**6), step=st.sampled_from([0.01, 0.3, 1.0, 5.0]))
 
 
 def make(name, shape):
+    if name in ON_THE_MATRIX | SPLIT:
+        return (ON_THE_MATRIX | SPLIT)[name].bind(shape)
     return (ppdna.Nuclear(0.8) if name == "nuclear" else penalty(name, int(np.prod(shape)), 0.4)[0]).bind(
         shape
     )
@@ -27,12 +47,17 @@ def assert_minimal(function, x, rng):
 
 
 def test_the_lists_cover_everything():
-    assert {name for name, _ in CASES} == set(_registry.PENALTIES) and set(LOSSES) == set(_registry.LOSSES)
+    assert {name for name, _ in CASES} >= set(_registry.PENALTIES)
+    assert set(LOSSES) == set(_registry.LOSSES)
 
 
 @pytest.mark.parametrize(("name", "shape"), CASES)
 @draws
 def test_penalty_prox_is_optimal(name, shape, seed, step):
+    check_prox(name, shape, seed, step)
+
+
+def check_prox(name, shape, seed, step):
     rng, term = np.random.default_rng(seed), make(name, shape)
     v = rng.normal(size=shape).round(seed % 3 * 4)  # whole numbers make ties
     x = term.prox(v, step).point
@@ -46,6 +71,10 @@ def test_penalty_prox_is_optimal(name, shape, seed, step):
 @pytest.mark.parametrize(("name", "shape"), CASES)
 @draws
 def test_penalty_jacobian_matches_finite_differences(name, shape, seed, step):
+    check_jacobian(name, shape, seed, step)
+
+
+def check_jacobian(name, shape, seed, step):
     rng, term = np.random.default_rng(seed), make(name, shape)
     v, h = 2 * rng.normal(size=shape), rng.normal(size=shape)
     change = (term.prox(v + 1e-7 * h, step).point - term.prox(v - 1e-7 * h, step).point) / 2e-7
@@ -53,6 +82,14 @@ def test_penalty_jacobian_matches_finite_differences(name, shape, seed, step):
     assert jacobian @ h.ravel() == pytest.approx(change.ravel(), abs=1e-6)
     rows = rng.normal(size=(v.size, 3))
     assert jacobian.project(rows)[:, 1] == pytest.approx(jacobian.project(rows[:, 1:2].copy())[:, 0])
+
+
+@pytest.mark.parametrize("step", [0.01, 0.3, 1.0, 5.0])
+@pytest.mark.parametrize("name", SPLIT)
+def test_sums_with_no_closed_map_keep_both_contracts(name, step):
+    for seed in (1, 2, 4, 5):
+        check_prox(name, (3, 4), seed, step)
+        check_jacobian(name, (3, 4), seed, step)
 
 
 @pytest.mark.parametrize("name", LOSSES)

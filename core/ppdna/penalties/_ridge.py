@@ -1,0 +1,124 @@
+"""The squared Euclidean norm, alone and added to another penalty."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian
+from ppdna._numerics.types import Array, Shape
+from ppdna.penalties._base import Penalty, Prox
+from ppdna.penalties._lasso import is_separable
+from ppdna.penalties._weighted import WeightedPenalty
+
+
+class Quadratic(Penalty):
+    """A quadratic form times ``lam``. It empties no block, and a minimax concave fit leaves it as it is."""
+
+    lam: float
+    precedence = 0
+
+    def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
+        return math.inf if self.lam and u.any() else at_least
+
+    def feasible_scale(self, u: Array) -> float:
+        return 1.0
+
+    @classmethod
+    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
+        """The trace of the loss's Hessian, which at least halves the fit in every direction."""
+        return (curvature * gradient.size,)
+
+    def magnitudes(self, x: Array) -> tuple[Array, ...]:
+        return ()
+
+    def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
+        return 0.0, np.zeros(x.shape)
+
+
+class Ridge(Quadratic, WeightedPenalty):
+    """``lam / 2 * Σ w_j x_j²``. ``Lasso(a) + Ridge(b)`` is the elastic net.
+
+    Args:
+        lam: the strength.
+        weights: as for ``Lasso``; 1 by default.
+
+    >>> import numpy as np, ppdna
+    >>> ppdna.Ridge(1.0).prox(np.array([4.0, -2.0]), 1.0).point
+    array([ 2., -1.])
+    """
+
+    separable = True
+
+    def value(self, x: Array) -> float:
+        return 0.5 * float(np.vdot(x, self._strengths(x.shape) * x))
+
+    def prox(self, v: Array, step: float) -> Prox:
+        factors = np.ones(v.shape) / (1 + step * self._strengths(v.shape))
+        return Prox(factors * v, lambda: DiagonalJacobian(factors))
+
+    def conjugate(self, u: Array) -> float:
+        strengths = np.broadcast_to(self._strengths(u.shape), u.shape)
+        return 0.5 * float((u[strengths > 0] ** 2 / strengths[strengths > 0]).sum())
+
+    def null_space(self, shape: Shape) -> Array | slice | None:
+        return self._free_entries()
+
+    def closed_sum(self, other: Penalty, shape: Shape) -> Penalty | None:
+        strengths = self._strengths(shape)
+        if np.all(strengths) and (self._weights is None or is_separable(other)):
+            return _WithRidge(other, strengths)
+        return None
+
+
+class _WithRidge(Penalty):
+    """``penalty(x) + Σ strengths x² / 2``. They are above zero, and differ only for a separable penalty."""
+
+    def __init__(self, penalty: Penalty, strengths: Array | float) -> None:
+        self._penalty, self._strengths = penalty, strengths
+        self.separable, self.precedence = is_separable(penalty), penalty.precedence
+
+    def for_one_fit(self) -> Penalty:
+        return _WithRidge(self._penalty.for_one_fit(), self._strengths)
+
+    def value(self, x: Array) -> float:
+        return self._penalty.value(x) + 0.5 * float(np.vdot(x, self._strengths * x))
+
+    def prox(self, v: Array, step: float) -> Prox:
+        factor = 1 / (1 + step * self._strengths)
+        found = self._inner_prox(factor * v, factor * step)
+
+        def jacobian() -> Jacobian:
+            if isinstance(factor, np.ndarray):
+                return DiagonalJacobian(factor.ravel() * (found.jacobian() @ np.ones(v.size)))
+            return _Shrunk(found.jacobian(), factor)
+
+        return Prox(found.point, jacobian)
+
+    def _inner_prox(self, v: Array, step: Array | float) -> Prox:
+        return self._penalty.prox(v, step)  # type: ignore[arg-type]  # a separable penalty takes an array
+
+    def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
+        if self._penalty.null_space(u.shape) is not None and u.any():
+            return math.inf
+        return self._penalty.dual_norm(u, at_least)
+
+    def feasible_scale(self, u: Array) -> float:
+        return 1.0
+
+    def conjugate(self, u: Array) -> float:
+        best = self._inner_prox(u / self._strengths, 1 / self._strengths).point
+        return float(np.vdot(u, best)) - self.value(best)
+
+
+class _Shrunk(Jacobian):
+    """Another Jacobian, times a factor below 1."""
+
+    def __init__(self, jacobian: Jacobian, factor: float) -> None:
+        self._jacobian, self.eigenvalues = jacobian, factor * jacobian.eigenvalues
+
+    def project(self, rows: Array) -> Array:
+        return self._jacobian.project(rows)
+
+    def lift(self, coordinates: Array) -> Array:
+        return self._jacobian.lift(coordinates)
