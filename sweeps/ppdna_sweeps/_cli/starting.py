@@ -10,9 +10,14 @@ from ppdna_sweeps._common.errors import InputError
 
 def init(
     data: Annotated[
-        Path | None, typer.Argument(metavar="[DATA]", help="Your data; without it, a simulation.")
+        Path | None,
+        typer.Argument(metavar="[DATA]", help="Your data, a file or a folder; without it, a simulation."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("sweep.yaml"),
+    response: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The column or variable to predict; guessed by default."),
+    ] = None,
 ) -> None:
     """Write a commented sweep file."""
     from ppdna_sweeps._common.progress import notify
@@ -21,5 +26,8 @@ def init(
 
     if out.exists() or not out.parent.is_dir():
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")
-    out.write_text(starter(data, out, notify) if data else load.presets()["demo"].read_text("utf-8"), "utf-8")
+    if response and not data:
+        raise InputError("--response names a part of your data, so give the file or folder too")
+    text = starter(data, out, response, notify) if data else load.presets()["demo"].read_text("utf-8")
+    out.write_text(text, "utf-8")
     print(f"Wrote {out}. Check it, then: ppdna run {out} --dry-run")

@@ -87,7 +87,7 @@ class MatrixPart(Part):
         return self
 
     def _check_per_sample(self) -> None:
-        for key in ("across", "bins", "pattern"):
+        for key in ("rows", "across", "bins", "pattern"):
             if getattr(self, key):
                 raise problem(key, "is for a table of all samples, not for a file or sheet for each")
         if self.files and (self.sheets or self.path):
@@ -132,6 +132,13 @@ class Response(_Stored):
     period: tuple[str, str] | None = None
     transform: Choice[Literal["log", "log1p"]] | None = None
     variable: str | None = None
+
+    @property
+    def heading(self) -> str | None:
+        """Its column in a table, where a data frame's matrix has become ``name_1``, ``name_2`` and so on."""
+        if self.variable and self.column:
+            return f"{self.variable}_{self.column}"
+        return self.variable or self.column
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -3,14 +3,14 @@
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
 
 MAX_ENTRIES = 2**32
@@ -33,6 +33,8 @@ class Names:
     classes: list[str] = field(default_factory=list)
     #: In a file of arrays, the axis that held the samples: of "matrix", of "vector", or of their parts.
     axes: dict[str, int] = field(default_factory=dict)
+    #: With a file of cells for each sample, which labels the files had: none, rows, columns or both.
+    file_labels: str | None = None
 
     @property
     def hashed(self) -> dict[str, Any]:
@@ -76,6 +78,10 @@ class Dataset:
     offset: Array | None = None
     #: What the user should be told whenever the study is used, such as a suspected missing-value code.
     warnings: list[str] = field(default_factory=list)
+    #: The values that look like codes for missing, but were read as numbers.
+    suspected_codes: list[float] = field(default_factory=list)
+    #: How many samples were dropped, for lack of a response or of a line in some table.
+    left_out: int = 0
     #: The words that a Stata or SPSS file gives to the values of the response.
     response_labels: dict[str, str] = field(default_factory=dict)
 
@@ -110,6 +116,22 @@ def is_like(name: str, pattern: str) -> bool:
 def is_excluded(name: str, entry: str) -> bool:
     """Whether an entry of ``exclude``, which may give several spellings, means this column."""
     return any(is_like(name, pattern) for pattern in (entry, *entry.split("|")))
+
+
+def chosen_names(
+    place: str, names: list[str], wanted: Sequence[str] | None, exclude: Sequence[str]
+) -> list[str]:
+    """The labels of matrix columns that fit ``wanted`` and not ``exclude``. ``place`` is what has them."""
+    for pattern in (*(wanted or ()), *(entry for entry in exclude if "*" not in entry)):
+        if not any(is_excluded(name, pattern) for name in names):
+            raise InputError(f"{place} has no matrix column '{pattern}'. {suggestion(pattern, names)}")
+    chosen = dict.fromkeys(
+        name for pattern in wanted or ["*"] for name in names if is_excluded(name, pattern)
+    )
+    kept = [name for name in chosen if not any(is_excluded(name, entry) for entry in exclude)]
+    if not kept:
+        raise InputError(f"{place}: data.matrix.exclude leaves no matrix column")
+    return kept
 
 
 def check_size(what: str, *sizes: int) -> None:

@@ -11,7 +11,7 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
+from ppdna_sweeps._data.dataset import Dataset, Names, is_like, plain_name
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS
@@ -19,6 +19,7 @@ from ppdna_sweeps._data.formats.memory import read_mapping
 from ppdna_sweeps._data.gaps import fill_gaps, gap_counts, has_gaps
 from ppdna_sweeps._data.layouts.arrays import ArrayStudy
 from ppdna_sweeps._data.layouts.joined import TableStudy
+from ppdna_sweeps._data.layouts.per_sample import with_sample_files
 from ppdna_sweeps._data.spelling import labels
 
 #: What messages call the arrays that a program passes.
@@ -31,7 +32,7 @@ def holds_arrays(path: Path, spec: Data) -> bool:
         raise InputError(f"data.path: {path} does not exist")
     if path.is_dir():
         return not spec.table_keys and any(path.glob("*.npy"))
-    if path.suffix.lower() not in (*ARRAY_FORMATS, *TABLE_FORMATS, *IMAGE_FORMATS):
+    if not spec.per_sample and path.suffix.lower() not in (*ARRAY_FORMATS, *TABLE_FORMATS, *IMAGE_FORMATS):
         raise InputError(
             f"{path}: the formats that can be read are {', '.join((*ARRAY_FORMATS, *TABLE_FORMATS))}"
         )
@@ -47,9 +48,10 @@ def read_study(
     response: bool = True,
 ) -> Dataset:
     """The samples at ``path``. With ``like``, they are arranged to match those names."""
-    if not holds_arrays(path, spec):
+    file = ArrayFile.read(path) if holds_arrays(path, spec) else None
+    if file is None or _is_wide_table(file, spec):
+        spec = with_sample_files(path, spec, notify)
         return _read(TableStudy(path, spec, like, notify), str(path), spec, notify, plan, response)
-    file = ArrayFile.read(path)
     data = _read(ArrayStudy(file, spec, like, notify), str(path), spec, notify, plan, response)
     if like and path.suffix.lower() == ".npy" and path.stem not in file.used:
         raise InputError(
@@ -57,6 +59,15 @@ def read_study(
             "Put the new ones in a folder of their own, under those names"
         )
     return data
+
+
+def _is_wide_table(file: ArrayFile, spec: Data) -> bool:
+    """Whether a name in ``data.matrix`` is no variable, but the stem of columns like ``temp_1``."""
+    names = [name for part in spec.matrix or () for name in part.columns or () if not file.find(name)]
+    headings = [
+        heading for one in file.variables.values() if one.frame for heading in one.names_along(1) or ()
+    ]
+    return any(is_like(heading, f"{name}_*") for name in names for heading in headings)
 
 
 def memory_spec(arrays: Mapping[str, Any], spec: Data) -> Data:
@@ -97,6 +108,7 @@ def _read(
     _check_weights_and_offset(place, data, spec)
     if spec.missing_values != []:
         data.warnings += study.suspects.warnings()
+        data.suspected_codes = study.suspects.codes
     if not response:  # a prediction has no report to show them in
         for warning in data.warnings:
             notify(warning)
@@ -167,6 +179,8 @@ def encode_classes(place: Path | str, data: Dataset, shared: bool) -> Dataset:
             f"{place}: the logistic loss would turn the responses {' and '.join(classes)} into 0 and 1 for "
             "the other models too. Code them as 0 and 1, or give each loss a sweep of its own"
         )
+    if data.response_labels.keys() == set(order):
+        classes = [data.response_labels[code] for code in order]
     names = dataclasses.replace(data.names, classes=classes)
     return dataclasses.replace(
         data, y=np.array([float(plain_name(t) == order[1]) for t in texts]), names=names

@@ -15,6 +15,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import is_excluded, is_like, plain_name
 from ppdna_sweeps._data.formats.catalogue import read_raw
 from ppdna_sweeps._data.formats.columns import SPACES, BadCell, Coded, NumberReader, is_text, trimmed_texts
+from ppdna_sweeps._data.formats.raw import Raw
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.numbers import MISSING
 
@@ -22,13 +23,10 @@ _TOTAL = re.compile(r"((grand )?totals?|sums?|means?|averages?):?", re.IGNORECAS
 
 
 class Table:
-    """The lines of one file that are not blank. ``wanted`` names help to find the header."""
+    """The lines of one file that are not blank."""
 
-    def __init__(
-        self, path: Path, worksheet: str | None, wanted: Sequence[str], spec: Data, notify: Notify
-    ) -> None:
-        self.path, self._spec, self._notify = path, spec, notify
-        self._raw = read_raw(path, worksheet, wanted, spec.encoding, notify)
+    def __init__(self, path: Path, raw: Raw, spec: Data, notify: Notify) -> None:
+        self.path, self._raw, self._spec, self._notify = path, raw, spec, notify
         self.names = [name.strip(SPACES) for name in self._raw.header]
         self._plain_names = [plain_name(name) for name in self.names]
         self._kept = self._filled_lines()
@@ -38,6 +36,13 @@ class Table:
         self._numbers = NumberReader(spec, self._raw.delimiter, self._first_cells)
         #: The columns that came from each matrix in a data frame, by the matrix's plain name.
         self.curves = {plain_name(name): columns for name, columns in self._raw.curves.items()}
+
+    @classmethod
+    def read(
+        cls, path: Path, worksheet: str | None, wanted: Sequence[str], spec: Data, notify: Notify
+    ) -> "Table":
+        """The table in a file. The ``wanted`` names help to find it, and its header."""
+        return cls(path, read_raw(path, worksheet, wanted, spec.encoding, notify), spec, notify)
 
     def _filled_lines(self) -> Array | None:
         blank = np.ones(len(self._raw.columns[0]), bool)
@@ -158,15 +163,11 @@ class Table:
         except pa.ArrowException:
             raise self._unreadable(column) from None
 
-    def value_labels(self, column: int) -> dict[str, str]:
-        """The words that a Stata or SPSS file gives to the texts of a column."""
+    def in_words(self, column: int, codes: list[str]) -> list[str]:
+        """The value labels that a Stata or SPSS file gives to these codes, unless two would be the same."""
         given: dict[Any, str] = self._raw.value_labels.get(column, {})
-        found = {}
-        for text in self.texts(column).labels if given else ():
-            label = given.get(text, given.get(labels.as_number(text)))
-            if label:
-                found[text] = label
-        return found
+        words = [given.get(code) or given.get(labels.as_number(code)) or code for code in codes]
+        return words if len(set(map(plain_name, words))) == len(codes) else codes
 
     def decimal(self, texts: Sequence[str]) -> str | None:
         """The decimal mark: as set, as these texts or the table prove, or None if unknown."""

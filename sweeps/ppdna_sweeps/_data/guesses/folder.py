@@ -1,40 +1,47 @@
-"""Guesses for a folder."""
+"""Guesses for a folder of wide tables: a file for each variable, with a line for each sample."""
 
 from pathlib import Path
 
-from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.formats.catalogue import TABLE_FORMATS
+from ppdna_sweeps._data.dataset import plain_name
+from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.formats.table import Table
-from ppdna_sweeps._data.guesses.lines import missing_line, word, words
-from ppdna_sweeps._data.layouts.keyed import KeyedTable
-from ppdna_sweeps._data.layouts.wide import dated_columns
-from ppdna_sweeps._data.suspects import Suspects
+from ppdna_sweeps._data.guesses.columns import Column
+from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
+from ppdna_sweeps._data.spelling import labels
 
 
-def guess_folder(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
-    """The lines of the ``data`` section, and whether the response has two values."""
-    files = sorted(
-        file
-        for file in path.iterdir()
-        if file.suffix.lower() in TABLE_FORMATS and file.suffix.lower() != ".txt"
-    )
-    if not files:
-        raise InputError(f"{path} holds no table or .npy file")
-    table = Table(files[0], None, (), spec, notify)
-    try:
-        dated = dated_columns(KeyedTable(table, spec, None, Suspects()))
-    except InputError:
-        raise InputError(
-            f"{path} holds tables to join ({listing(f.name for f in files)}). Run "
-            "init on the main one, and add the others as parts"
-        ) from None
-    key = next((name for i, name in enumerate(table.names) if name and i not in dated), "")
-    return [
-        f"sample: {word(key)}",
-        "matrix:  # a file for each matrix column",
-        f"  path: {words([file.name for file in files[:-1]])}",
-        f"response: {{path: {word(files[-1].name)}, aggregate: last}}  # a guess: swap in the right file",
-        missing_line(True),
-    ], False
+def guess_wide_files(
+    folder: Path, files: list[Path], response: str | None, spec: Data, notify: Notify
+) -> Guess | None:
+    """None unless the headings are numbers or dates, and a column names the samples."""
+    table = Table.read(files[0], None, (), spec, notify)
+    others = [Column(table, i) for i, name in enumerate(table.names) if name and not labels.is_ordinal(name)]
+    # A first column of plain numbers, such as wavelengths, labels the rows of one sample's matrix.
+    keys = [
+        one
+        for one in others
+        if one.count == table.size and (one.is_identifier or (one.is_words and not one.is_dates))
+    ]
+    if not keys or sum(map(labels.is_ordinal, table.names)) < 2:
+        return None
+    target = files[-1]
+    if response:
+        named = [
+            file for file in files if plain_name(response) in map(plain_name, (file.name, bare_name(file)))
+        ]
+        if not named:
+            raise InputError(
+                f"{folder} has no file '{response}'. {suggestion(response, map(bare_name, files))}"
+            )
+        target = named[0]
+    value = f"{{path: {word(target.name)}, aggregate: last}}"
+    lines = [
+        f"sample: {word(keys[0].name)}",
+        "matrix:  # a file for each matrix column; for a file for each sample, use 'files' instead",
+        f"  path: {words([file.name for file in files if file != target])}",
+        response_line(value, bool(response), "take its mean, sum, max or last"),
+    ]
+    return Guess(folder, lines)

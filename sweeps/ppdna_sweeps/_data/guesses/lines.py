@@ -2,6 +2,22 @@
 
 import json
 import re
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass
+class Guess:
+    """What a study seems to be."""
+
+    #: The file or folder for ``data.path``.
+    path: Path
+    #: The lines of the ``data`` section that say where things are.
+    lines: list[str]
+    #: The column or variable whose samples are not independent, if there is one.
+    group: str | None = None
+    #: Whether the response seems to have two values. Reading the study settles that, if it can be read.
+    has_two_classes: bool = False
 
 
 def word(text: str) -> str:
@@ -15,6 +31,7 @@ def words(texts: list[str]) -> str:
     return f"[{', '.join(map(word, texts))}]"
 
 
-def missing_line(gaps: bool) -> str:
-    """The line that says what to do with missing values."""
-    return f"missing: {'interpolate' if gaps else 'error'}  # error, zero, mean or interpolate"
+def response_line(value: str, is_named: bool, *remarks: str) -> str:
+    """The line for the response, which says so if the user did not name it."""
+    remarks = remarks if is_named else ("a guess: name yours with ppdna init --response", *remarks)
+    return f"response: {value}" + (f"  # {'; '.join(remarks)}" if remarks else "")

@@ -3,38 +3,98 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import yaml
+
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.formats.array_file import ArrayFile
-from ppdna_sweeps._data.guesses.arrays import guess_arrays
-from ppdna_sweeps._data.guesses.folder import guess_folder
-from ppdna_sweeps._data.guesses.lines import word
-from ppdna_sweeps._data.guesses.table import guess_table
-from ppdna_sweeps._data.study import holds_arrays
+from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data.dataset import Dataset, plain_name
+from ppdna_sweeps._data.formats.catalogue import bare_name
+from ppdna_sweeps._data.guesses.lines import Guess, word, words
+from ppdna_sweeps._data.guesses.study import guess_study
+from ppdna_sweeps._data.study import read_study
 
 _HEAD = """\
 # Written from a look at the data. Check the guesses, then see what they give:
 #   ppdna run THIS_FILE --dry-run
 """
-_TAIL = """\
-validation:
-  folds: 5
-  test: 0.2          # the share of samples that is held out to estimate the error
-  # split: time      # random, stratified, grouped or time; 'by' names the column
-  # rule: 1se        # a simpler model, within one standard error of the best
-models: [NL, VML]    # also NFL and NSGL; add -MCP for concave refinement
+_MODELS = """\
+models: [NL, ridge]  # ridge is a baseline. Also VML, NFL and NSGL; add -MCP for concave refinement
 grid: {points: 20, min: 1e-3, max: 1}
 """
+_FOLDS = 5
 
 
-def starter(data: Path, out: Path, notify: Notify) -> str:
-    """A sweep file for ``data``, to be saved at ``out``."""
-    spec = Data(path=str(data), dates="day_first")  # only the order of rows depends on it
-    if holds_arrays(data, spec):
-        lines, binary = guess_arrays(ArrayFile.read(data))
+def starter(path: Path, out: Path, response: str | None, notify: Notify) -> str:
+    """A sweep file for the data at ``path``, to be saved at ``out``. ``response`` names the response."""
+    guess = guess_study(path, response, notify)
+    if not response:
+        notify("the response is a guess. To name it, run ppdna init with --response NAME")
+    data = _tried(guess, notify)
+    for warning in data.warnings if data else ():
+        notify(warning)
+    if guess.group:
+        notify(f"'{guess.group}' repeats, so the samples that share it are kept together in each split")
+
+    relative = os.path.relpath(guess.path.resolve(), out.resolve().parent)
+    lines = [f"name: {word(bare_name(path.resolve()))}", "data:"]
+    lines += _indented([f"path: {word(relative)}", *guess.lines, *_missing_lines(data)])
+    if _has_two_classes(data) if data else guess.has_two_classes:
+        lines.append("loss: logistic       # the response has two values")
+    lines += ["validation:", *_indented(_validation_lines(guess, data))]
+    return _HEAD + "".join(f"{line}\n" for line in lines) + _MODELS
+
+
+def _has_two_classes(data: Dataset) -> bool:
+    return len({plain_name(str(value)) for value in np.unique(data.y)}) == 2
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
+
+
+def _tried(guess: Guess, notify: Notify) -> Dataset | None:
+    """The study as the guess reads it, whatever is missing; or None, with a notice of why it does not."""
+    section = yaml.load("\n".join(guess.lines), yaml.BaseLoader)  # which keeps every value as text
+    spec = Data.model_validate(section | {"path": str(guess.path), "missing": "mean", "unmatched": "drop"})
+    plan = Validation(split="grouped", by=guess.group) if guess.group else None
+    try:
+        return read_study(guess.path, spec, lambda _: None, plan)
+    except InputError as error:
+        notify(f"the data cannot be read with these guesses yet: {error}")
+        return None
+
+
+def _missing_lines(data: Dataset | None) -> list[str]:
+    """A suspected code is left for the user to confirm, with the rules ready that it would need."""
+    lines, codes = [], data.suspected_codes if data else []
+    if codes:
+        listed = words([f"{code:.10g}" for code in codes]).replace('"', "")
+        lines.append(f"# missing_values: {listed}  # remove the first # if this means missing")
+    has_gaps = data and (np.isnan(data.X).any() or np.isnan(data.Z).any())
+    lines.append(
+        f"missing: {'interpolate' if codes or has_gaps else 'error'}  # error, zero, mean or interpolate"
+    )
+    if data and data.left_out:
+        lines.append(f"unmatched: drop  # samples with no response, or not in every file: {data.left_out}")
+    elif codes:
+        lines.append("unmatched: drop  # leave out any samples with no response")
+    return lines
+
+
+def _validation_lines(guess: Guess, data: Dataset | None) -> list[str]:
+    groups = np.unique(data.by).size if data and data.by is not None else None
+    lines = [
+        f"folds: {_FOLDS}",
+        "test: 0.2          # the share of samples that is held out to estimate the error",
+    ]
+    if guess.group:
+        if groups is not None:
+            lines[0] = f"folds: {int(np.clip(0.8 * groups, 2, _FOLDS))}"
+        lines.append(f"split: grouped     # the samples of one {guess.group} are not independent")
+        lines.append(f"by: {word(guess.group)}")
     else:
-        lines, binary = (guess_folder if data.is_dir() else guess_table)(data, spec, notify)
-    path = os.path.relpath(data.resolve(), out.resolve().parent)
-    body = "".join(f"  {line}\n" for line in (f"path: {word(path)}", *lines))
-    loss = "loss: logistic       # the response has two values\n" if binary else ""
-    return f"{_HEAD}name: {word(data.resolve().stem)}\ndata:\n{body}{loss}{_TAIL}"
+        lines.append("# split: time      # random, stratified, grouped or time; 'by' names the column")
+    return [*lines, "# rule: 1se        # a simpler model, within one standard error of the best"]

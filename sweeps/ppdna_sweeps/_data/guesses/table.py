@@ -2,145 +2,159 @@
 
 import re
 from collections import Counter
-from pathlib import Path
 
-import numpy as np
-
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._data.formats.table import Table
-from ppdna_sweeps._data.guesses.lines import missing_line, word, words
-from ppdna_sweeps._data.layouts.keyed import one_for_each
-from ppdna_sweeps._data.spelling.numbers import MISSING, parse_number
-
-_USUAL_RESPONSES = ("y", "response", "outcome", "target", "label")
-
-
-def guess_table(path: Path, spec: Data, notify: Notify) -> tuple[list[str], bool]:
-    """The lines of the ``data`` section, and whether the response has two values."""
-    table = Table(path, None, (), spec, notify)
-    names = table.names
-    codes = {i: table.texts(i).codes for i, name in enumerate(names) if name}
-    numbers = {i: _numbers(table, i) for i in codes}
-
-    # Which columns name the lines, and which is the response?
-    keys = _long_keys(table, dict(list(codes.items())[:60]))
-    unique = [i for i in codes if codes[i].max() + 1 == table.size]
-    counters = [i for i in unique if _is_key(table, i, numbers[i])]
-    rest = [i for i in codes if i not in (*(keys or ()), *counters)]
-    if not rest:
-        raise InputError(f"{path} has no column that could be the response")
-    stems = _numbered_families(names, rest)
-    usual = [i for i in rest if names[i].lower() in _USUAL_RESPONSES]
-    single = [i for i in rest if i not in stems]
-    response = (usual or single or rest)[-1]
-    rest.remove(response)
-
-    # What varies within a sample is its matrix.
-    if keys:
-        sample, rows, varies = _sample_and_rows(table, keys, [*rest, response])
-        matrix = [names[i] for i in rest if i in varies and numbers[i] is not None]
-        lines = [
-            f"sample: {word(names[sample])}",
-            "matrix:  # these vary within a sample; remove any that give the response away",
-            f"  rows: {word(names[rows])}",
-            f"  columns: {words(matrix)}",
-        ]
-        spare = counters
-        lines_are_absent = (codes[sample].max() + 1) * (codes[rows].max() + 1) > table.size
-    else:
-        varies = set(stems) - {response}
-        matrix = list(dict.fromkeys(stem for i, stem in stems.items() if i in varies))
-        lines = [f"sample: {word(names[counters[0]])}"] if counters else []
-        if matrix:
-            lines.append(f"matrix: {{pattern: '{{column}}_{{row}}', columns: {words(matrix)}}}")
-        spare = counters[1:]
-        lines_are_absent = False
-
-    # The other columns are its covariates.
-    vector = [i for i in rest if i not in varies]
-    categorical = [i for i in vector if numbers[i] is None and _is_words(table, i)]
-    lines.append(f"vector: {words([names[i] for i in vector])}")
-    lines.append(f"categorical: {words([names[i] for i in categorical])}  # add any numbers that are codes")
-    if unused := [names[i] for i in codes if numbers[i] is None and i in (*spare, *varies)]:
-        lines.append(f"# left out, since not every value is a number: {words(unused)}")
-    if response in varies:
-        lines.append(
-            f"response: {{column: {word(names[response])}, aggregate: sum}}  # sum, mean, max or last"
-        )
-    else:
-        lines.append(f"response: {word(names[response])}")
-
-    cells_are_empty = any(np.isnan(values).any() for i in rest if (values := numbers[i]) is not None)
-    lines.append(missing_line(cells_are_empty or lines_are_absent))
-    classes = [text for text in table.texts(response).labels if text.lower() not in MISSING]
-    return lines, response not in varies and len(classes) == 2
+from ppdna_sweeps._data.guesses import names
+from ppdna_sweeps._data.guesses.columns import Column, columns_of, joint_codes
+from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
+from ppdna_sweeps._data.guesses.panel import Panel, bins_for, find_panel, repeated_identifier
+from ppdna_sweeps._data.spelling import labels
 
 
-def _numbered_families(names: list[str], columns: list[int]) -> dict[int, str]:
-    """The columns with names like ``temp_1`` and ``temp_2``, each with the stem that it shares."""
-    stems = {i: match[1] for i in columns if (match := re.fullmatch(r"(.+)_\d[\d./-]*", names[i]))}
-    sizes = Counter(stems.values())
-    return {i: stem for i, stem in stems.items() if sizes[stem] > 1}
+def guess_table(table: Table, response: str | None) -> Guess:
+    """A long table, or one with a line for each sample. ``response`` is the name that the user gave."""
+    columns = columns_of(table)
+    named = named_response(table, columns, response)
+    panel = find_panel(columns, named)
+    return _guess_long(table, columns, panel, named) if panel else _guess_flat(table, columns, named)
 
 
-def _sample_and_rows(table: Table, keys: tuple[int, int], columns: list[int]) -> tuple[int, int, set[int]]:
-    """The two keys in order, and what varies within a sample. More is constant there than within a row."""
-    first, second = keys
-    within_first = _varying(table, table.texts(first).codes, columns)
-    within_second = _varying(table, table.texts(second).codes, columns)
-    if len(within_second) < len(within_first):
-        return second, first, within_second
-    return first, second, within_first
-
-
-def _numbers(table: Table, column: int) -> np.ndarray | None:
-    try:
-        return table.numbers(column)
-    except InputError:
+def named_response(table: Table, columns: list[Column], name: str | None) -> Column | None:
+    """The column that the user named, which must hold numbers or two classes."""
+    if name is None:
         return None
+    index = table.index(name)
+    column = next((one for one in columns if one.index == index), None)
+    if column is None:
+        raise InputError(f"{table.path}: the column '{name}' is empty")
+    if column.is_words and len({text.casefold() for text in column.given}) > 2:
+        raise InputError(
+            f"{table.path}: a response must be numbers or two classes, but '{name}' holds "
+            f"{listing(column.given, 5)}"
+        )
+    return column
 
 
-def _is_words(table: Table, column: int) -> bool:
-    """Whether it is not mostly numbers. If it is, the run should name the cell that is none."""
-    texts = table.texts(column).labels
-    numbers = sum(any(parse_number(t, mark) is not None for mark in ("point", "comma")) for t in texts)
-    return numbers <= max(0.75 * len(texts), 4)
-
-
-def _is_key(table: Table, column: int, values: np.ndarray | None) -> bool:
-    """Whether a column with no value twice names the samples."""
-    if values is None:
-        return _is_words(table, column)
-    named = re.search(r"(\b|_)(id|key|no|nr|subject|patient)$", table.names[column].lower())
-    return bool((values % 1 == 0).all() and (named or np.ptp(values) == table.size - 1))
-
-
-def _long_keys(table: Table, codes: dict[int, np.ndarray]) -> tuple[int, int] | None:
-    """The two columns that tell all lines apart with the fewest combinations left over."""
-    counts = {i: int(c.max()) + 1 for i, c in codes.items()}
-    pairs = [
-        (a, b)
-        for a in codes
-        for b in codes
-        if a < b and min(counts[a], counts[b]) > 1 and max(counts[a], counts[b]) <= table.size / 2
+def likeliest_response(table: Table, columns: list[Column]) -> Column:
+    """A column with a usual name, or else the last of numbers."""
+    usual = [
+        one
+        for one in columns
+        if names.is_usual_response(one.name) and (not one.is_words or len(one.given) == 2)
     ]
-    for a, b in sorted(pairs, key=lambda pair: counts[pair[0]] * counts[pair[1]]):
-        if (
-            table.size <= counts[a] * counts[b] <= 2 * table.size
-            and np.unique(codes[a].astype(np.int64) * counts[b] + codes[b]).size == table.size
-        ):
-            return a, b
-    return None
+    numeric = [one for one in columns if not one.is_words and not one.is_identifier]
+    families = _families(numeric)
+    candidates = usual or [one for one in numeric if one not in families] or numeric
+    if not candidates:
+        raise InputError(f"{table.path} has no column of numbers for the response. Name one with --response")
+    return candidates[-1]
 
 
-def _varying(table: Table, key: np.ndarray, columns: list[int]) -> set[int]:
-    """The columns that have two values within a sample. Empty cells do not count."""
-    found = set()
-    for column in columns:
-        texts, codes = table.texts(column)
-        given = np.array([text.lower() not in MISSING for text in texts])[codes]
-        if one_for_each(key, np.where(given, codes, np.nan))[1].any():
-            found.add(column)
-    return found
+def _guess_long(table: Table, columns: list[Column], panel: Panel, named: Column | None) -> Guess:
+    samples = joint_codes(panel.sample)
+    count = int(samples.max()) + 1
+    others = [one for one in columns if one not in panel.keys]
+    counters = [one for one in others if one is not named and one.names_each(table.size)]
+    others = [one for one in others if one not in counters]
+    varying = [one for one in others if one.varies_within(samples)]
+    values = _entry_values(panel, varying) if panel.across else None
+    response = named or likeliest_response(table, [one for one in others if one is not values])
+
+    keys = [one.name for one in panel.sample]
+    lines = [f"sample: {word(keys[0]) if len(keys) == 1 else words(keys)}"]
+    lines += ["matrix:  # what varies within a sample; remove whatever gives the response away"]
+    lines += [f"  rows: {word(panel.rows.name)}"]
+    varying = [one for one in varying if one is not response]
+    if panel.across and values:
+        used = [values]
+        lines += [f"  across: {word(panel.across.name)}", f"  values: {word(values.name)}"]
+    else:
+        # A year's dummy variable, or a second clock, is the same for every sample or only repeats the rows.
+        used = [one for one in varying if one.numbers is not None and not one.is_identifier]
+        used = [one for one in used if one.varies_within(panel.rows.codes) and not _is_a_clock(one)] or used
+        lines.append(f"  columns: {words([one.name for one in used])}")
+    if bins := bins_for(panel):
+        choice = (
+            "order  # or edges, as in [0, 90, 365]" if bins == ["order"] else f"{words(bins)}  # or: order"
+        )
+        lines.append(f"  bins: {choice}. The times are irregular")
+    if not used:
+        del lines[1:]
+
+    constant = [one for one in others if one is not response and one not in varying]
+    lines += covariate_lines(constant, count)
+    unused = [one for one in (*counters, *varying) if one not in used]
+    if texts := [one.name for one in unused if one.numbers is None]:
+        lines.append(f"# left out, since not every value is a number: {words(texts)}")
+    if clocks := [one.name for one in unused if one.numbers is not None]:
+        lines.append(f"# left out, since they do not seem to be measurements: {words(clocks)}")
+    if not response.varies_within(samples):
+        lines.append(response_line(word(response.name), bool(named)))
+    else:
+        how = "last" if len(response.given) == 2 else "mean"
+        value = f"{{column: {word(response.name)}, aggregate: {how}}}"
+        lines.append(
+            response_line(value, bool(named), "it varies within a sample: take its mean, sum, max or last")
+        )
+    return Guess(table.path, lines, keys[0] if len(keys) > 1 else None, len(response.given) == 2)
+
+
+def _entry_values(panel: Panel, varying: list[Column]) -> Column:
+    """The column of numbers that differs from line to line."""
+    visits = joint_codes([*panel.sample, panel.rows])
+    numeric = [one for one in varying if one.numbers is not None and one.varies_within(visits)]
+    return max(numeric, key=lambda one: one.count)
+
+
+def _is_a_clock(column: Column) -> bool:
+    return column.name.lower() in ("time", "day", "days", "week", "month", "year", "date", "visit")
+
+
+def _guess_flat(table: Table, columns: list[Column], named: Column | None) -> Guess:
+    keys = [one for one in columns if one is not named and one.names_each(table.size)]
+    keys.sort(key=lambda one: not one.is_identifier)
+    rest = [one for one in columns if one not in keys[:1]]
+    response = named or likeliest_response(table, [one for one in rest if one not in keys])
+    rest.remove(response)
+    lines = [f"sample: {word(keys[0].name)}"] if keys else []
+
+    families = _families(rest)
+    numbered = [one for one in rest if labels.is_ordinal(one.name)]
+    if families:
+        stems = list(dict.fromkeys(families.values()))
+        lines.append(f"matrix: {{pattern: '{{column}}_{{row}}', columns: {words(stems)}}}")
+        rest = [one for one in rest if one not in families]
+    elif len(numbered) > 2 and not labels.is_ordinal(response.name):
+        lines.append(f"matrix: {{}}  # a curve, from the columns {numbered[0].name} to {numbered[-1].name}")
+        rest = [one for one in rest if not labels.is_ordinal(one.name)]
+    lines += covariate_lines(rest, table.size)
+    lines.append(response_line(word(response.name), bool(named)))
+    group = repeated_identifier(rest, clusters=False) or repeated_identifier(rest, clusters=True)
+    return Guess(table.path, lines, group.name if group else None, len(response.given) == 2)
+
+
+def covariate_lines(columns: list[Column], samples: int, source: str = "") -> list[str]:
+    """The lines for the columns that have one value in each sample. ``source`` is the key of their table."""
+    keys = [
+        one
+        for one in columns
+        if one.is_identifier
+        or (samples > 4 and one.names_each(samples))
+        or (one.is_words and one.count > max(samples / 2, 10))
+    ]
+    kept = [one for one in columns if one not in keys]
+    categorical = [one.name for one in kept if one.is_words or one.has_value_labels]
+    vector = words([one.name for one in kept])
+    lines = [f"vector: {{{source}, columns: {vector}}}" if source and kept else f"vector: {vector}"]
+    lines.append(f"categorical: {words(categorical)}  # add any numbers that are codes")
+    if keys:
+        lines.append(f"# left out, since they seem to be identifiers: {words([one.name for one in keys])}")
+    return lines
+
+
+def _families(columns: list[Column]) -> dict[Column, str]:
+    """The columns with names like ``temp_1`` and ``temp_2``, each with the stem that it shares."""
+    stems = {one: match[1] for one in columns if (match := re.fullmatch(r"(.+)_\d[\d./-]*", one.name))}
+    sizes = Counter(stems.values())
+    return {one: stem for one, stem in stems.items() if sizes[stem] > 1}

@@ -88,6 +88,7 @@ class ArrayStudy:
             order=order,
             weights=None if weights is None else weights[used],
             offset=None if offset is None else offset[used],
+            left_out=n - len(samples),
         )
         self.suspects.look_at_columns([f"matrix column {name}" for name in names.columns], data.X)
         self.suspects.look_at_columns(names.covariates, data.Z)

@@ -1,6 +1,7 @@
 """A study from tables, joined on the samples' key."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -8,15 +9,17 @@ import numpy as np
 
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset, Names, check_size, plain_name
 from ppdna_sweeps._data.gaps import SET_MISSING, positions
 from ppdna_sweeps._data.layouts.categories import indicators
+from ppdna_sweeps._data.layouts.entries import read_entries
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, ordered
 from ppdna_sweeps._data.layouts.long import read_long
 from ppdna_sweeps._data.layouts.opened import OpenTables
-from ppdna_sweeps._data.layouts.scalars import Scalar, Scalars
+from ppdna_sweeps._data.layouts.per_sample import SampleFiles
+from ppdna_sweeps._data.layouts.scalars import Scalar, Scalars, value_labels
 from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.layouts.wide import read_wide
 from ppdna_sweeps._data.spelling import labels
@@ -32,50 +35,65 @@ class TableStudy:
 
     def read(self, plan: Validation, response: bool) -> Dataset:
         """The samples, in the order of their keys."""
-        spec = self._spec
-        if not spec.response or not (spec.matrix or spec.vector):
+        spec, like = self._spec, self._like
+        if (response and not spec.response) or not (spec.matrix or spec.vector):
             raise InputError(
                 f"{self._path} is read as a table, so the sweep file needs data.response, and data.matrix or "
                 f"data.vector. For a start, run: ppdna init {self._path}"
             )
-        series = self._series(taken=[spec.response.column, plan.by, spec.weights, spec.offset])
-        scalars = Scalars(self._files, spec, self._like, self._notify)
-        target = None
-        if response:
-            target = scalars.response(spec.response)
+        roles = [spec.response.heading if spec.response else None, spec.weights, spec.offset]
+        series = [] if spec.per_sample else self._series(taken=[*roles, plan.by])
+        scalars = Scalars(self._files, spec, like, self._notify)
+        target = scalars.response(spec.response) if response and spec.response else None
+        if target:
             self._point_out_leak(series, target)
-        taken = [spec.response.column, plan.not_a_covariate, spec.weights, spec.offset]
-        taken += [one.name for one in series]
+        taken = [*roles, plan.not_a_covariate, *(one.name for one in series)]
         covariates = scalars.covariates([name for name in taken if name])
         weights = scalars.column(spec.weights, "data.weights") if spec.weights and response else None
         offset = scalars.column(spec.offset, "data.offset") if spec.offset else None
+        own_files = None
+        if spec.per_sample:
+            own_files = SampleFiles(self._path, spec.per_sample, spec, like, self._files, self._notify)
 
-        if self._like:
+        if like:
             self._files.require_new()
         self._files.agree_on_keys()
-        samples = self._join(target)
-        names = self._like or self._names(series, covariates)
-
-        X = self._matrix(_arranged(series, names.columns, "data.matrix"), samples, names.rows)
-        Z = self._vector(_arranged(covariates, names.variables, "data.vector"), samples, names)
-        y = _labelled(target, samples) if target else np.zeros(0)
-        written = _as_written(samples, [one.keyed for one in series] + [one.keyed for one in covariates])
+        samples = (
+            own_files.keyed.samples.labels if own_files and own_files.is_one_file else self._join(target)
+        )
+        X, names = own_files.read(samples) if own_files else self._stacked(series, samples)
+        names = like or dataclasses.replace(
+            names,
+            variables=[one.name for one in covariates],
+            levels={one.name: one.levels for one in covariates if one.levels},
+        )
+        keyed = [one.keyed for one in series] + [one.keyed for one in covariates]
         order, by = self._by(plan.by, samples) if plan.by else (samples, None)
-        data = Dataset(X, Z, y, written, names, positions(names), by, order=order)
-        data.weights = _labelled(weights, samples) if weights else None
-        data.offset = _labelled(offset, samples) if offset else None
-        return data
+        return Dataset(
+            X=X,
+            Z=self._vector(_arranged(covariates, names.variables, "data.vector"), samples, names),
+            y=_labelled(target, samples) if target else np.zeros(0),
+            samples=_as_written(samples, [*keyed, own_files.keyed] if own_files else keyed),
+            names=names,
+            positions=positions(names),
+            by=by,
+            order=order,
+            weights=_labelled(weights, samples) if weights else None,
+            offset=_labelled(offset, samples) if offset else None,
+            left_out=len({key for one in self._files.tables.values() for key in one.samples.labels})
+            - len(samples),
+            response_labels=value_labels(target) if target else {},
+        )
 
     def _series(self, taken: list[str | None]) -> list[Series]:
         """The matrix's columns. ``*`` matches no name that is ``taken``, and no named covariate."""
-        spec, found = self._spec, []
+        spec, found = self._spec, list[Series]()
         covariates = [name for part in spec.vector or () for name in part.columns or ()]
         for part in spec.matrix or ():
-            layout = read_long if part.rows else read_wide
-            for keyed in self._files.open(part.path, part.sheet, [part.rows, *(part.columns or ())]):
+            headings = [part.across, part.values] if part.across else part.columns or []
+            for keyed in self._files.open(part.path, part.sheet, [part.rows, *headings]):
                 used = [*keyed.keys, *(keyed.table.find(name) for name in (*taken, *covariates) if name)]
-                for series in layout(keyed, part, used):
-                    found.append(series.within(spec.period, "data.period", spec.dates))
+                found += _layout_of(part)(keyed, part, used)
         return found
 
     def _point_out_leak(self, series: list[Series], target: Scalar) -> None:
@@ -87,15 +105,14 @@ class TableStudy:
                 )
                 return
 
-    def _names(self, series: list[Series], covariates: list[Scalar]) -> Names:
-        rows = sorted({row for one in series for row in one.rows}, key=labels.sort_key)
-        labels.show_text_order("the matrix rows", rows, self._notify)
-        return Names(
-            rows=rows,
-            columns=[one.name for one in series],
-            variables=[one.name for one in covariates],
-            levels={one.name: one.levels for one in covariates if one.levels},
-        )
+    def _stacked(self, series: list[Series], samples: list[str]) -> tuple[Array, Names]:
+        """The matrices, and the names of their rows and columns."""
+        names = self._like
+        if not names:
+            rows = sorted({row for one in series for row in one.rows}, key=labels.sort_key)
+            labels.show_text_order("the matrix rows", rows, self._notify)
+            names = Names(rows, [one.name for one in series])
+        return self._matrix(_arranged(series, names.columns, "data.matrix"), samples, names.rows), names
 
     def _join(self, target: Scalar | None) -> list[str]:
         rule = self._spec.unmatched
@@ -164,8 +181,7 @@ class TableStudy:
         return np.hstack(columns)
 
     def _by(self, name: str, samples: list[str]) -> tuple[list[str], Array]:
-        tables = list(self._files.tables.values())
-        keyed = next((s for s in tables if s.table.find(name) is not None), tables[0])
+        keyed = self._files.holding(name)
         column = keyed.table.index(name)
         keys = ordered(keyed.table.keys(column))
         values = _take(
@@ -178,6 +194,12 @@ class TableStudy:
                 f"{keyed.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
             )
         return keys.labels, values
+
+
+def _layout_of(part: MatrixPart) -> Callable[[KeyedTable, MatrixPart, list[int | None]], Iterator[Series]]:
+    if part.across:
+        return read_entries
+    return read_long if part.rows else read_wide
 
 
 def _as_written(samples: list[str], tables: list[KeyedTable]) -> list[str]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ppdna_sweeps._common.errors import InputError, listing
-from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, check_size, plain_name
 from ppdna_sweeps._data.formats.columns import Coded
@@ -25,21 +25,26 @@ def combined(columns: Sequence[Coded]) -> Coded:
     """Several columns of labels as one."""
     if len(columns) == 1:
         return columns[0]
-    keys, codes = np.unique(np.stack([one.codes for one in columns], axis=1), axis=0, return_inverse=True)
+    first, second = combined(columns[:-1]), columns[-1]
+    width = len(second.labels)
+    pairs, codes = np.unique(first.codes.astype(np.int64) * width + second.codes, return_inverse=True)
     names = [
-        KEY_SEPARATOR.join(one.labels[code] for one, code in zip(columns, key, strict=True))
-        for key in keys.tolist()
+        first.labels[pair // width] + KEY_SEPARATOR + second.labels[pair % width] for pair in pairs.tolist()
     ]
-    return Coded(names, codes.ravel())
+    return Coded(names, codes)
 
 
 class KeyedTable:
     """A table whose lines belong to samples. With ``like``, only the columns of those names are wanted."""
 
-    def __init__(self, table: Table, spec: Data, like: Names | None, suspects: Suspects) -> None:
-        self.table, self.spec, self.like, self.suspects = table, spec, like, suspects
+    def __init__(
+        self, table: Table, spec: Data, like: Names | None, suspects: Suspects, notify: Notify
+    ) -> None:
+        self.table, self.spec, self.like = table, spec, like
+        self.suspects, self.notify = suspects, notify
         #: The columns that name the samples.
         self.keys = [table.index(name) for name in spec.sample or ()]
+        self._times: dict[int, Coded] = {}
         self._rows: dict[int, Coded] = {}
         #: The columns that have been read as part of the matrix.
         self.in_series: set[int] = set()
@@ -89,11 +94,22 @@ class KeyedTable:
             f", line {self.table.line(int(lines.argmax()))}" if lines.any() else ""
         )
 
+    def require_keys(self) -> None:
+        """Refuse a table with several lines for each sample that does not say whose they are."""
+        if not self.keys:
+            raise InputError("a long table needs data.sample: the column that names the samples")
+
+    def times(self, column: int) -> Coded:
+        """Each line's label in a column that orders a sample's lines."""
+        if column not in self._times:
+            self._times[column] = ordered(self.table.keys(column))
+            self._refuse_strays(column, self._times[column])
+        return self._times[column]
+
     def rows(self, column: int) -> Coded:
         """Each line's matrix row. No two lines may have the same sample and row."""
         if column not in self._rows:
-            rows = self._rows[column] = ordered(self.table.keys(column))
-            self._refuse_strays(column, rows)
+            rows = self._rows[column] = self.times(column)
             check_size(f"{self.table.path}: a matrix column", len(self.samples.labels), len(rows.labels))
             self.refuse_repeats(rows)
         return self._rows[column]
@@ -108,9 +124,7 @@ class KeyedTable:
         """Name the keys that are on more than one line."""
         width = len(rows.labels) if rows else 1
         places = self.samples.codes.astype(np.int64) * width + (rows.codes if rows else 0)
-        seen = np.zeros(len(self.samples.labels) * width, bool)
-        seen[places] = True
-        if np.count_nonzero(seen) == places.size:
+        if not has_repeats(places):
             return
         values, counts = np.unique(places, return_counts=True)
         repeated = values[counts > 1]
@@ -119,7 +133,12 @@ class KeyedTable:
             for p in repeated[:10_000]
         )
         first, second = (self.table.line(row) for row in np.flatnonzero(places == repeated[0])[:2])
-        hint = "" if rows else " If the table has a line for each matrix row, set data.matrix.rows."
+        hint = " If the table has a line for each matrix row, set data.matrix.rows."
+        if rows:
+            hint = (
+                " If another column tells these lines apart, add it to data.sample; or, for a line for "
+                "each entry, set data.matrix.across and data.matrix.values."
+            )
         raise InputError(
             f"{self.table.path}, lines {first} and {second}: duplicate keys: {listing(names, 5)}.{hint}"
         )
@@ -141,6 +160,16 @@ def _one_label_each(codes: Array, column: Coded) -> list[str]:
     chosen = np.empty(codes.max() + 1, int)
     chosen[codes] = column.codes
     return [column.labels[code] for code in chosen]
+
+
+def has_repeats(places: Array) -> bool:
+    """Whether any of these positions occurs twice."""
+    size = int(places.max()) + 1
+    if size > 16 * places.size:  # few are taken, so a sort needs less memory than a mark for each
+        return bool(np.unique(places).size < places.size)
+    seen = np.zeros(size, bool)
+    seen[places] = True
+    return bool(np.count_nonzero(seen) < places.size)
 
 
 def among(known: list[str] | None) -> Callable[[str], bool]:

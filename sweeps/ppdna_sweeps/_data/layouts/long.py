@@ -1,24 +1,47 @@
-"""The long layout: a line for each sample and matrix row."""
+"""The long layout: a line for each sample and matrix row, or for each visit."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
 from ppdna_sweeps._data.layouts.series import Series
+from ppdna_sweeps._data.layouts.visits import cell_means, line_rows
+
+#: With a smaller share of the possible lines than this, the samples' times seldom agree.
+_FEW_LINES = 0.25
 
 
 def read_long(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
     """The matrix columns that ``part`` names. ``*`` matches no column that is ``taken``."""
-    if not keyed.keys:
-        raise InputError("a long table needs data.sample: the column that names the samples")
-    rows = keyed.table.index(str(part.rows))
+    keyed.require_keys()
+    times = keyed.table.index(str(part.rows))
     wanted = among(keyed.like.columns if keyed.like else None)
-    for name, column in keyed.table.select(part.columns, part.exclude, [*taken, rows]).items():
-        if wanted(name):
-            yield long_series(keyed, name, column, rows)
+    selected = keyed.table.select(part.columns, part.exclude, [*taken, times])
+    columns = {name: column for name, column in selected.items() if wanted(name)}
+    if part.bins:
+        yield from _binned(keyed, part, columns, times)
+        return
+    for name, column in columns.items():
+        series = long_series(keyed, name, column, times)
+        yield series.within(keyed.spec.period, "data.period", keyed.spec.dates)
+    count = len(keyed.times(times).labels)
+    if keyed.table.size < _FEW_LINES * len(keyed.samples.labels) * count:
+        keyed.notify(
+            f"'{part.rows}' has {count:,} different values, and most samples have few of them. "
+            "For irregular visits, set data.matrix.bins to the edges of some bins, or to 'order'"
+        )
+
+
+def _binned(keyed: KeyedTable, part: MatrixPart, columns: dict[str, int], times: int) -> Iterator[Series]:
+    if part.is_numbered_in_order:
+        keyed.refuse_repeats(keyed.times(times))
+    rows = line_rows(keyed, part, times)
+    for name, column in columns.items():
+        numbers = keyed.table.numbers(column)
+        keyed.suspects.look(name, numbers)
+        yield Series(name, keyed, rows.labels, [column] * len(rows.labels), cell_means(keyed, rows, numbers))
 
 
 def long_series(keyed: KeyedTable, name: str, column: int, rows_column: int) -> Series:

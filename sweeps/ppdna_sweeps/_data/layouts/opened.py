@@ -27,20 +27,40 @@ class OpenTables:
         self, patterns: Sequence[str] | None, worksheet: str | None, wanted: Sequence[str | None]
     ) -> list[KeyedTable]:
         """One part's tables. The ``wanted`` columns help to find the header."""
-        if not patterns and self._path.is_dir():
-            raise InputError(
-                f"{self._path} is a folder, so data.matrix, data.vector and data.response each need a path"
-            )
-        paths = [path for pattern in patterns for path in self._find(pattern)] if patterns else [self._path]
+        paths = (
+            [path for pattern in patterns for path in self._find(pattern)]
+            if patterns
+            else [self._main_table()]
+        )
         worksheet = worksheet or self._spec.sheet
         names = [text for text in (*(self._spec.sample or ()), *wanted) if text]
         for path in paths:
             if (path, worksheet) not in self.tables:
-                table = Table(path, worksheet, names, self._spec, self._notify)
-                self.tables[path, worksheet] = KeyedTable(table, self._spec, self._like, self.suspects)
+                table = Table.read(path, worksheet, names, self._spec, self._notify)
+                self.tables[path, worksheet] = KeyedTable(
+                    table, self._spec, self._like, self.suspects, self._notify
+                )
         if len(self.tables) > 1 and not self._spec.sample:
             raise InputError("several tables need data.sample: the column that they are joined on")
         return [self.tables[path, worksheet] for path in paths]
+
+    def _main_table(self) -> Path:
+        if not self._path.is_dir():
+            return self._path
+        # A folder of new samples may hold a table of the same name as the study's.
+        namesake = self._path / Path(self._spec.path or "").name
+        if self._like and namesake.is_file():
+            return namesake
+        raise InputError(
+            f"{self._path} is a folder, so data.matrix, data.vector and data.response each need a path"
+        )
+
+    def named_paths(self) -> set[str]:
+        """The absolute paths of the tables that are open, and of the response's even if it is not."""
+        paths = [path for path, _ in self.tables]
+        response = self._spec.response
+        paths += self._find((response and response.path) or Path(self._spec.path or "").name or ".")
+        return {os.path.abspath(path) for path in paths}
 
     def holding(self, name: str) -> KeyedTable:
         """The table with this column: one that is open, or else the response's."""

@@ -9,11 +9,13 @@ from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, Response, VectorPart
 from ppdna_sweeps._data.dataset import Names, plain_name
 from ppdna_sweeps._data.layouts.categories import categories, require_covariates
-from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
+from ppdna_sweeps._data.layouts.keyed import KeyedTable, among, one_for_each
 from ppdna_sweeps._data.layouts.long import long_series
 from ppdna_sweeps._data.layouts.opened import OpenTables
-from ppdna_sweeps._data.layouts.series import Series, aggregate
+from ppdna_sweeps._data.layouts.series import Series, aggregate, rows_within
+from ppdna_sweeps._data.layouts.visits import visit_numbers
 from ppdna_sweeps._data.layouts.wide import dated_columns, wide_series
+from ppdna_sweeps._data.spelling.codes import MissingCodes
 from ppdna_sweeps._data.spelling.numbers import MISSING, parse_number
 
 
@@ -37,24 +39,31 @@ class Scalars:
         self._rows = next((part.rows for part in spec.matrix or () if part.rows), None)
         self._categorical = {plain_name(name) for name in spec.categorical}
 
-    def _scalar(
-        self, name: str, keyed: KeyedTable, column: int, part: VectorPart | Response, text: bool
-    ) -> Scalar:
+    def _category(self, name: str, keyed: KeyedTable, column: int) -> Scalar:
+        table = keyed.table
+        texts, codes = table.texts(column)
+        fitted = self._like.levels.get(name, ()) if self._like else ()
+        levels, places = categories(texts, table.decimal(texts) or "point", self._spec, fitted)
+        values = keyed.constant(column, places[codes], "A category must not vary")
+        return Scalar(name, keyed, values, table.in_words(column, levels))
+
+    def _number(self, name: str, keyed: KeyedTable, column: int, part: VectorPart | Response) -> Scalar:
         table, how, rows = keyed.table, part.aggregate, part.rows
-        hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
-        if text:
-            texts, codes = table.texts(column)
-            fitted = self._like.levels.get(name, ()) if self._like else ()
-            names, places = categories(texts, table.decimal(texts) or "point", self._spec, fitted)
-            values = places[codes]
-            return Scalar(name, keyed, keyed.constant(column, values, "A category must not vary"), names)
         if not how:
+            hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
             values = keyed.constant(column, table.numbers(column), hint)
             keyed.suspects.look(name, values)
             return Scalar(name, keyed, values, cells=[(column, None)])
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
-        if order_column is not None:
-            return self._aggregated(long_series(keyed, name, column, order_column), part)
+        if order_column is None:
+            return self._over_lines(name, keyed, column, part)
+        if any(one.bins or one.across for one in self._spec.matrix or ()):
+            return self._over_visits(name, keyed, column, order_column, part)
+        return self._aggregated(long_series(keyed, name, column, order_column), part)
+
+    def _over_lines(self, name: str, keyed: KeyedTable, column: int, part: VectorPart | Response) -> Scalar:
+        """An aggregate of lines that have no order."""
+        table, how = keyed.table, str(part.aggregate)
         if how == "last" or (isinstance(part, Response) and part.period):
             what = "'aggregate: last'" if how == "last" else "a period"
             raise InputError(f"{table.path}: {what} for '{name}' needs 'rows': the column to order by")
@@ -70,13 +79,35 @@ class Scalars:
         spread[codes[lines], ranks] = numbers[lines]
         return Scalar(name, keyed, aggregate(spread, how))
 
+    def _over_visits(
+        self, name: str, keyed: KeyedTable, column: int, order_column: int, part: VectorPart | Response
+    ) -> Scalar:
+        """An aggregate over times that differ between samples, or that each have several lines."""
+        period, key = self._period(part)
+        times, samples = keyed.times(order_column), keyed.samples.codes
+        inside = np.isin(times.codes, rows_within(times.labels, name, period, key, self._spec.dates))
+        numbers = np.where(inside, keyed.table.numbers(column), np.nan)
+        keyed.suspects.look(name, numbers)
+        visits = visit_numbers(samples, times.codes)
+        spread = np.full((len(keyed.samples.labels), visits.max() + 1), np.nan)
+        values, differs = one_for_each(samples.astype(np.int64) * spread.shape[1] + visits, numbers)
+        if differs.any():
+            message = (
+                "another line of the same sample and time has another value, so neither can be aggregated"
+            )
+            raise keyed.table.error(int(differs.argmax()), column, message)
+        spread.flat[: values.size] = values
+        cells: list[tuple[int, str | None]] = [] if period or self._spec.period else [(column, None)]
+        return Scalar(name, keyed, aggregate(spread, str(part.aggregate)), cells=cells)
+
+    def _period(self, part: VectorPart | Response) -> tuple[tuple[str, str] | None, str]:
+        """The period that limits an aggregate, and its key in the sweep file."""
+        if isinstance(part, Response):
+            return part.period, "data.response.period"
+        return self._spec.period, "data.period"
+
     def _aggregated(self, series: Series, part: VectorPart | Response) -> Scalar:
-        period, key = (
-            (part.period, "data.response.period")
-            if isinstance(part, Response)
-            else (self._spec.period, "data.period")
-        )
-        series = series.within(period, key, self._spec.dates)
+        series = series.within(*self._period(part), self._spec.dates)
         values = aggregate(series.values, str(part.aggregate))
         return Scalar(
             series.name, series.keyed, values, cells=list(zip(series.columns, series.rows, strict=True))
@@ -88,13 +119,12 @@ class Scalars:
         for part in self._spec.vector or ():
             for keyed in self._files.open(part.path, part.sheet, part.columns or ()):
                 used = [*keyed.keys, *(keyed.table.find(n) for n in (*taken, part.rows, self._rows) if n)]
-                for name, column in keyed.table.select(
-                    part.columns, part.exclude, [*used, *keyed.in_series]
-                ).items():
-                    if wanted(name):
-                        found.append(
-                            self._scalar(name, keyed, column, part, plain_name(name) in self._categorical)
-                        )
+                columns = keyed.table.select(part.columns, part.exclude, [*used, *keyed.in_series])
+                for name in filter(wanted, columns):
+                    if plain_name(name) in self._categorical:
+                        found.append(self._category(name, keyed, columns[name]))
+                    else:
+                        found.append(self._number(name, keyed, columns[name], part))
         require_covariates(self._spec.categorical, [one.name for one in found])
         return found
 
@@ -107,19 +137,34 @@ class Scalars:
         return Scalar(name, keyed, values)
 
     def response(self, part: Response) -> Scalar:
-        """Numbers, or two labels."""
-        keyed, *others = self._files.open([part.path] if part.path else None, part.sheet, [part.column])
-        if others or not (part.column or part.aggregate):
+        """Numbers, or labels."""
+        name = part.heading
+        keyed, *others = self._files.open(
+            [part.path] if part.path else None, part.sheet, [part.variable or name]
+        )
+        if others or not (name or part.aggregate):
             raise InputError("data.response needs one file, and a column or an aggregate")
-        if not part.column:
+        if not name:
             return self._aggregated(wide_series(keyed, "the response", dated_columns(keyed)), part)
-        column = keyed.table.index(part.column)
-        texts = (
-            []
-            if part.aggregate
-            else [t for t in keyed.table.texts(column).labels if t.lower() not in MISSING]
+        column = keyed.table.index(name)
+        if not part.aggregate and self._is_words(keyed.table.texts(column).labels):
+            return self._category(name, keyed, column)
+        return self._number(name, keyed, column, part)
+
+    def _is_words(self, texts: list[str]) -> bool:
+        codes = MissingCodes(self._spec.missing_values)
+        given = [text for text in texts if text.lower() not in MISSING and not codes.has(text)]
+        return bool(given) and all(
+            text.isalpha() or all(parse_number(text, mark) is None for mark in ("point", "comma"))
+            for text in given
         )
-        words = bool(texts) and all(
-            t.isalpha() or parse_number(t, "point") is parse_number(t, "comma") is None for t in texts
-        )
-        return self._scalar(part.column, keyed, column, part, words)
+
+
+def value_labels(target: Scalar) -> dict[str, str]:
+    """The words that a Stata or SPSS file gives to the two values of a response."""
+    values = np.unique(target.values[~np.isnan(target.values)])
+    if target.levels or values.size != 2 or len(target.cells) != 1:
+        return {}
+    codes = [f"{value:.15g}" for value in values]
+    words = target.keyed.table.in_words(target.cells[0][0], codes)
+    return {} if words == codes else dict(zip(codes, words, strict=True))

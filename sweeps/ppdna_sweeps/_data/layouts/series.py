@@ -27,20 +27,27 @@ class Series:
         """The rows from the first of the period to its last. ``key`` is its name in the sweep file."""
         if not period:
             return self
-        try:
-            first, last = (labels.sort_key(end)[:2] for end in labels.canonical(period, "point", dates))
-        except labels.Ambiguous as error:
-            raise InputError(f"{key}: {error}") from None
-        if isinstance(last[1], datetime):
-            last = last[0], last_moment(period[1], last[1])
-        inside = [i for i, row in enumerate(self.rows) if first <= labels.sort_key(row)[:2] <= last]
-        if not inside:
-            raise InputError(
-                f"{key} holds none of the rows of {self.name}, "
-                f"which run from {self.rows[0]} to {self.rows[-1]}"
-            )
+        inside = rows_within(self.rows, self.name, period, key, dates)
         rows, columns = [self.rows[i] for i in inside], [self.columns[i] for i in inside]
         return Series(self.name, self.keyed, rows, columns, self.values[:, inside])
+
+
+def rows_within(
+    rows: list[str], name: str, period: tuple[str, str] | None, key: str, dates: str | None
+) -> list[int]:
+    """The positions of the rows of ``name`` in a period, which the sweep file has under ``key``."""
+    if not period:
+        return list(range(len(rows)))
+    try:
+        first, last = (labels.sort_key(end)[:2] for end in labels.canonical(period, "point", dates))
+    except labels.Ambiguous as error:
+        raise InputError(f"{key}: {error}") from None
+    if isinstance(last[1], datetime):
+        last = last[0], last_moment(period[1], last[1])
+    inside = [i for i, row in enumerate(rows) if first <= labels.sort_key(row)[:2] <= last]
+    if not inside:
+        raise InputError(f"{key} holds none of the rows of {name}, which run from {rows[0]} to {rows[-1]}")
+    return inside
 
 
 def aggregate(values: Array, how: str) -> Array:

@@ -18,6 +18,11 @@ from ppdna_sweeps._data.spelling import labels
 
 def read_wide(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
     """The matrix columns that ``part`` names. ``*`` matches no column that is ``taken``."""
+    for series in _all_rows(keyed, part, taken):
+        yield series.within(keyed.spec.period, "data.period", keyed.spec.dates)
+
+
+def _all_rows(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
     if not part.pattern and not part.columns:
         yield wide_series(keyed, _own_name(keyed, part), dated_columns(keyed, part.exclude))
         return
