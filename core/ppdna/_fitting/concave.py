@@ -28,7 +28,7 @@ class _Tilted(Penalty):
 
     def __init__(self, penalty: Penalty, tilt: Array) -> None:
         self._penalty, self._tilt = penalty, tilt
-        self.separable = is_separable(penalty)
+        self.separable, self.step_factor = is_separable(penalty), penalty.step_factor
 
     def closed_parts(self, shape: Shape) -> tuple[Penalty, ...]:
         first, *others = self._penalty.closed_parts(shape)

@@ -40,6 +40,8 @@ class Penalty(ABC):
     on_graph: ClassVar[bool] = False
     #: Of two parts of a sum, the fit has exactly the zeros, ties or rank of the one that is higher in this.
     precedence: int = 2
+    #: The solvers' usual step length is multiplied by this. It changes their speed, and not the optimum.
+    step_factor: float = 1.0
 
     @abstractmethod
     def value(self, x: Array) -> float:

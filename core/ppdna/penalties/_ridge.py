@@ -77,6 +77,7 @@ class _WithRidge(Penalty):
     def __init__(self, penalty: Penalty, strengths: Array | float) -> None:
         self._penalty, self._strengths = penalty, strengths
         self.separable, self.precedence = is_separable(penalty), penalty.precedence
+        self.step_factor = penalty.step_factor
 
     def for_one_fit(self) -> Penalty:
         return _WithRidge(self._penalty.for_one_fit(), self._strengths)

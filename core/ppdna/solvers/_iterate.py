@@ -37,11 +37,12 @@ class Steps:
         scale = problem.scale
         theta = scale.predictor / min(max(norm(g[problem.tail]), 1e-5 * scale.dual), scale.dual)
         terms = []
-        for _, block, _, place in problem.terms:
+        for _, block, penalty, place in problem.terms:
             step, size, slope = 0.9 * theta / block.curvature, norm(x[place]), norm(g[place])
             terms.append(
                 step * math.sqrt(min(max(2 * size / slope / step, 1 / 30), 30)) if size and slope else step
             )
+            terms[-1] *= penalty.step_factor
         return cls(problem, terms, 0.3 * theta * max(1.0, problem.tail.start / problem.n))
 
 
