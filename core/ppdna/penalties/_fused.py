@@ -38,7 +38,7 @@ class FusedLasso(TyingPenalty):
     def prox(self, v: Array, step: float) -> Prox:
         if not self.lam2:
             return Lasso(self.lam).prox(v, step)
-        x = soft_threshold(_denoise(v.ravel(), step * self.lam2), step * self.lam)
+        x = soft_threshold(denoise_chain(v.ravel(), step * self.lam2), step * self.lam)
 
         def jacobian() -> Jacobian:
             return TiedJacobian(x, np.arange(x.size), np.ones(x.size))
@@ -61,7 +61,7 @@ class FusedLasso(TyingPenalty):
 
 
 @njit(cache=True)
-def _denoise(v: Array, weight: float) -> Array:
+def denoise_chain(v: Array, weight: float) -> Array:
     """Total-variation denoising in O(p), by dynamic programming (Johnson, 2013).
 
     The best cost of a prefix, as a function of its last value, has a piecewise linear derivative.

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ppdna._numerics.flows import denoise
 from ppdna._numerics.jacobian import Jacobian, TiedJacobian
-from ppdna._numerics.types import Array, Shape
-from ppdna.penalties._base import Penalty, Prox, mcp_excess, strength
+from ppdna._numerics.types import Array, Indices, Shape
+from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
+from ppdna.penalties._fused import denoise_chain
 from ppdna.penalties._lasso import Lasso
 from ppdna.penalties._neighbours import NeighbourPenalty
 
@@ -56,12 +57,11 @@ class TotalVariation(NeighbourPenalty):
     def prox(self, v: Array, step: float) -> Prox:
         if not step * self.lam2:
             return Lasso(self.lam).prox(v, step)
-        starts, heads, twins = self._graph(v.shape).arcs
-        loads = np.zeros(heads.size) if self._loads is None else self._loads
-        if self._remembers:
-            self._loads = loads
-        flat = np.ascontiguousarray(v, dtype=float).ravel()
-        x, regions, _ = denoise(flat, step * self.lam2, step * self.lam, starts, heads, twins, loads)
+        lattice = self._graph(v.shape).lattice
+        if lattice is not None and len(lattice[1]) == 1:
+            x, regions = _along_lines(v, lattice[1][0], step * self.lam2, step * self.lam)
+        else:
+            x, regions = self._by_cuts(v, step)
 
         def jacobian() -> Jacobian:
             # A region moves as one, so its number serves as the value that ties its entries.
@@ -70,6 +70,14 @@ class TotalVariation(NeighbourPenalty):
             return TiedJacobian(regions[order] + 1.0, order, np.ones(x.size))
 
         return Prox(x.reshape(v.shape), jacobian)
+
+    def _by_cuts(self, v: Array, step: float) -> tuple[Array, Indices]:
+        starts, heads, twins = self._graph(v.shape).arcs
+        loads = np.zeros(heads.size) if self._loads is None else self._loads
+        if self._remembers:
+            self._loads = loads
+        flat = np.ascontiguousarray(v, dtype=float).ravel()
+        return denoise(flat, step * self.lam2, step * self.lam, starts, heads, twins, loads)[:2]
 
     def null_space(self, shape: Shape) -> Array | slice | None:
         if self.lam:
@@ -95,6 +103,16 @@ class TotalVariation(NeighbourPenalty):
         excess, slope = mcp_excess(graph.differences(x), knees[1])
         pull = graph.divergence(slope).reshape(x.shape)
         return value + self.lam2 * float(excess.sum()), gradient + self.lam2 * pull
+
+
+def _along_lines(v: Array, axis: int, weight: float, threshold: float) -> tuple[Array, Indices]:
+    """What ``denoise`` gives, more quickly, where the graph is a chain along one axis for each line."""
+    lines = np.ascontiguousarray(np.atleast_2d(v.T if axis == 0 else v), dtype=float)
+    x = soft_threshold(np.array([denoise_chain(line, weight) for line in lines]), threshold)
+    regions = np.cumsum(np.diff(x, prepend=np.nan) != 0).reshape(x.shape)
+    if threshold:
+        regions[x == 0] = -1
+    return (x.T.ravel(), regions.T.ravel()) if axis == 0 else (x.ravel(), regions.ravel())
 
 
 class _Differences(TotalVariation):
