@@ -21,6 +21,9 @@ NAMES = (
     "convergence",
     "refinement",
     "consistency",
+    "variation",
+    "sums",
+    "shapes",
 )
 QUICK = ("speed", "peers", "scale")
 

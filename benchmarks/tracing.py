@@ -33,14 +33,8 @@ def trace(solve: Callable[[], Any], goal: float, cap: float, setup: bool = True)
     def watched(monitor: Monitor, state: Any) -> Any:
         nonlocal began
         now, problem = time.perf_counter(), state.problem
-        s = problem.times(state.x, exact=True) + state.x[problem.tail]
-        points.append(
-            (
-                now - began,
-                monitor._work.iterations,
-                problem.loss.value(s, problem.y) + problem.penalty(state.x),
-            )
-        )
+        objective = problem.objective(state.x, problem.times(state.x, exact=True))
+        points.append((now - began, monitor._work.iterations, objective))
         if points[-1][2] <= goal or now - began > cap:
             raise _Stop
         began += time.perf_counter() - now
