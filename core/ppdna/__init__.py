@@ -20,8 +20,13 @@ _EXPORTS = {
     "Refinement": "_tuning.refinement",
     "choose_refinement": "_tuning.refinement",
     "Tuning": "_tuning.tuning",
-    "Scores": "_tuning.tuning",
-    "Choice": "_tuning.tuning",
+    "Scores": "_tuning.scores",
+    "Choice": "_tuning.scores",
+    "DecidingSample": "_tuning.scores",
+    "Score": "_tuning.held_out",
+    "HeldOut": "_tuning.held_out",
+    "Criterion": "_tuning.criterion",
+    "compile_kernels": "_tuning.kernels",
     "Penalty": "penalties._base",
     "Prox": "penalties._base",
     "Jacobian": "_numerics.jacobian",
@@ -56,15 +61,20 @@ if TYPE_CHECKING:
     from ppdna._registry import get_loss as get_loss
     from ppdna._solution import ConvergenceWarning as ConvergenceWarning
     from ppdna._solution import Solution as Solution
+    from ppdna._tuning.criterion import Criterion as Criterion
     from ppdna._tuning.grid import AlphaScale as AlphaScale
     from ppdna._tuning.grid import Grid as Grid
     from ppdna._tuning.grid import solve_grid as solve_grid
+    from ppdna._tuning.held_out import HeldOut as HeldOut
+    from ppdna._tuning.held_out import Score as Score
+    from ppdna._tuning.kernels import compile_kernels as compile_kernels
     from ppdna._tuning.refinement import Refinement as Refinement
     from ppdna._tuning.refinement import choose_refinement as choose_refinement
+    from ppdna._tuning.scores import Choice as Choice
+    from ppdna._tuning.scores import DecidingSample as DecidingSample
+    from ppdna._tuning.scores import Scores as Scores
     from ppdna._tuning.selection import choose_cell as choose_cell
     from ppdna._tuning.selection import score_cells as score_cells
-    from ppdna._tuning.tuning import Choice as Choice
-    from ppdna._tuning.tuning import Scores as Scores
     from ppdna._tuning.tuning import Tuning as Tuning
     from ppdna.estimators._classifier import PPDNAClassifier as PPDNAClassifier
     from ppdna.estimators._classifier import PPDNAClassifierCV as PPDNAClassifierCV

@@ -12,6 +12,8 @@ from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.selection import score_cells
 from ppdna.solvers._base import Work
 
+#: A boost and a concavity.
+Candidate = tuple[float, float]
 _CONVEX = (1.0, 0.0)
 _CONCAVITIES = (1.0, 2.0, 4.0)
 _STRENGTHS = 4
@@ -83,21 +85,33 @@ def choose_refinement(
 ) -> tuple[float, float, float]:
     """The best candidate's ``(boost, concavity, validation error)``; it may be the convex fit.
 
-    ``folds()`` gives each fold's grid and its validation ``(X, Z, y)``, and is called twice. The best
-    of the screened candidates can drift on its way to a stationary point, so it is finished and
-    scored again before it may displace the convex fit.
+    Args:
+        folds: gives each fold's grid and its validation ``(X, Z, y)``, and is called twice. The folds'
+            errors are averaged. ``Tuning.refine`` also takes weights and offsets, and pools the folds.
+        alphas: the cell to refine.
     """
 
-    def mean_errors(fits: Callable[[Refinement], Any]) -> dict[tuple[float, float], float]:
-        errors: dict[tuple[float, float], list[float]] = {}
+    def mean_errors(fits: Callable[[Refinement], Any]) -> dict[Candidate, float]:
+        errors: dict[Candidate, list[float]] = {}
         for grid, held in folds():
             for key, _, error in score_cells(fits(Refinement(grid, alphas)), *held):
                 errors.setdefault(key, []).append(error)
         return {key: float(np.mean(values)) for key, values in errors.items()}
 
-    screened = mean_errors(Refinement.candidates)
+    return best_refinement(mean_errors)
+
+
+def best_refinement(
+    errors: Callable[[Callable[[Refinement], Any]], dict[Candidate, float]],
+) -> tuple[float, float, float]:
+    """``choose_refinement``, given ``errors(fits)``: the errors of the candidates that ``fits`` yields.
+
+    The best of the screened candidates can drift on its way to a stationary point, so it is finished and
+    scored again before it may displace the convex fit.
+    """
+    screened = errors(Refinement.candidates)
     best, final = min(screened, key=screened.__getitem__), {_CONVEX: screened[_CONVEX]}
     if best != _CONVEX:
-        final |= mean_errors(lambda refinement: [(best, refinement.fit(*best))])
+        final |= errors(lambda refinement: [(best, refinement.fit(*best))])
     winner = min(final, key=final.__getitem__)
     return *winner, final[winner]

@@ -2,21 +2,29 @@
 
 import itertools
 import weakref
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
 from ppdna._registry import get_loss, look_up
-from ppdna._solution import Solution, check_shapes, loss_of
+from ppdna._solution import Solution, loss_of
+from ppdna._tuning.held_out import Examiner, HeldOut, Score
 from ppdna.losses._base import Loss
 
 Key = TypeVar("Key")
-_BATCH = 2**20  # coefficients, or predictions, held at a time
 _TIE = 1e-10  # twins that were scored in different batches differ by rounding
+
+
+class Judge(Protocol):
+    """What scores fits, ``batch`` at a time."""
+
+    batch: int
+
+    def scores(self, fits: Sequence[Solution]) -> list[Score]:
+        """The score of each fit."""
 
 
 def score_cells(
@@ -31,29 +39,32 @@ def score_cells(
 ) -> Iterator[tuple[Key, Solution, float]]:
     """Add to each ``(key, fit)`` the loss's validation error on these samples, in the same order.
 
-    ``loss`` defaults to that of the first fit. Many fits are scored by one matrix product, and a reused
-    fit gets its twin's score.
+    Many fits are scored by one matrix product, and a reused fit gets its twin's score.
+
+    Args:
+        cells: pairs of any key and a fit, as ``solve_grid`` yields them.
+        X, Z, y: held-out samples, of shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None.
+        loss: whose validation error to take; by default that of the first fit.
+        sample_weight, offset: those of the held-out samples, of shape ``(n,)``.
     """
-    response, cells = inputs.real_array("y", y, ("n",)), iter(cells)
+    cells = iter(cells)
     if (first := next(cells, None)) is None:
         return
-    scorer, cells = get_loss(loss or loss_of(first[1])), itertools.chain([first], cells)
-    scorer.check(response, fit_intercept=False)
-    matrices, vectors = inputs.predictors(X, Z, response.size)
-    known = inputs.per_sample("offset", 0.0 if offset is None else offset, response.size)
-    columns = matrices.reshape(response.size, -1)
-    size = max(_BATCH // max(columns.shape[1] + vectors.shape[1], response.size), 1)
-    scores: dict[object, float] = {}  # each is kept for as long as its arrays live
+    examiner = Examiner(HeldOut(X, Z, y, sample_weight, offset), get_loss(loss or loss_of(first[1])))
+    for key, fit, score in in_batches(itertools.chain([first], cells), examiner):
+        yield key, fit, score.error
+
+
+def in_batches(cells: Iterable[tuple[Key, Solution]], judge: Judge) -> Iterator[tuple[Key, Solution, Score]]:
+    """Add to each ``(key, fit)`` its score, in the same order. A reused fit gets its twin's."""
+    scores: dict[object, Score] = {}  # each is kept for as long as its arrays live
     waiting: list[tuple[Key, Solution]] = []
     new: dict[object, Solution] = {}
 
-    def flush() -> Iterator[tuple[Key, Solution, float]]:
+    def flush() -> Iterator[tuple[Key, Solution, Score]]:
         if fits := list(new.values()):
-            s = np.array([[fit.intercept] for fit in fits]) + known
-            _add_products(s, np.array([fit.B.ravel() for fit in fits]), columns)
-            _add_products(s, np.array([fit.gamma for fit in fits]), vectors)
-            for fit, score in zip(fits, scorer.weighted_score(s, response, sample_weight), strict=True):
-                scores[_identity(fit)] = float(score)
+            for fit, score in zip(fits, judge.scores(fits), strict=True):
+                scores[_identity(fit)] = score
                 for array in (fit.B, fit.gamma):
                     weakref.finalize(array, scores.pop, _identity(fit), None)
         yield from ((key, fit, scores[_identity(fit)]) for key, fit in waiting)
@@ -61,22 +72,16 @@ def score_cells(
         new.clear()
 
     for key, fit in cells:
-        check_shapes(fit, matrices, vectors)
         waiting.append((key, fit))
         if _identity(fit) not in scores:
             new[_identity(fit)] = fit
-        if len(new) >= size:
+        if len(new) >= judge.batch:
             yield from flush()
     yield from flush()
 
 
 def _identity(fit: Solution) -> tuple[int, int, float]:
     return id(fit.B), id(fit.gamma), fit.intercept
-
-
-def _add_products(s: Array, coefficients: Array, columns: Array) -> None:
-    used = coefficients.any(axis=1)
-    s[used] += coefficients[used] @ columns.T
 
 
 def _by_cell(name: str, values: ArrayLike, cells: int) -> Array:
@@ -99,26 +104,39 @@ def choose_cell(
         sizes: measures of complexity such as the rank, of shape ``(cells, measures)``. The "1se"
             rule never raises any of them.
     """
-    cautious = look_up("rule", rule, {"min": False, "1se": True})
+    cautious = is_cautious(rule)
     values = _by_cell("alphas", alphas, len(np.atleast_1d(alphas)))
     table = _by_cell("errors", errors, len(values))
     means = table.mean(axis=1)
-    means[np.isnan(means)] = np.inf
-
-    def most_penalised(allowed: Array) -> int:
-        places = np.flatnonzero(allowed)
-        total = np.log(values[places]).sum(axis=1).round(9)
-        return int(places[np.lexsort((*values[places].T[::-1], total))[-1]])
-
-    best = most_penalised(means <= means.min() + _TIE * abs(means.min()))
+    best = least_error(means, values)
     if not cautious:
         return best
     if table.shape[1] < 2:
         raise ValueError("the 1se rule needs the errors of two or more folds")
     margin = table[best].std(ddof=1) / np.sqrt(table.shape[1])
-    allowed = (means <= means[best] + margin) & (values >= values[best]).all(axis=1)
-    if sizes is not None:
-        measures = _by_cell("sizes", sizes, len(values))
-        allowed &= (measures <= measures[best]).all(axis=1)
+    measures = np.zeros((len(values), 1)) if sizes is None else _by_cell("sizes", sizes, len(values))
+    return most_cautious(best, means <= means[best] + margin, values, measures)
+
+
+def is_cautious(rule: str) -> bool:
+    """Whether the rule is "1se" rather than "min"."""
+    return bool(look_up("rule", rule, {"min": False, "1se": True}))
+
+
+def least_error(errors: Array, alphas: Array) -> int:
+    """The most penalised of the cells that tie for the least error. NaN is the worst error."""
+    errors = np.where(np.isnan(errors), np.inf, errors)
+    return _most_penalised(errors <= errors.min() + _TIE * abs(errors.min()), alphas)
+
+
+def most_cautious(best: int, near: Array, alphas: Array, sizes: Array) -> int:
+    """The most penalised of the cells marked ``near`` that are in no way weaker or larger than ``best``."""
+    allowed = near & (alphas >= alphas[best]).all(axis=1) & (sizes <= sizes[best]).all(axis=1)
     allowed[best] = True
-    return most_penalised(allowed)
+    return _most_penalised(allowed, alphas)
+
+
+def _most_penalised(allowed: Array, alphas: Array) -> int:
+    places = np.flatnonzero(allowed)
+    total = np.log(alphas[places]).sum(axis=1).round(9)
+    return int(places[np.lexsort((*alphas[places].T[::-1], total))[-1]])

@@ -1,108 +1,119 @@
 """The tuning routine that the estimators and the sweeps share: folds, scores, the choice and the refit."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._numerics.types import Array
+from ppdna._registry import get_loss
 from ppdna._solution import Solution
-from ppdna._tuning.grid import Grid, Index
-from ppdna._tuning.refinement import Refinement, choose_refinement
-from ppdna._tuning.selection import choose_cell, score_cells
-
-
-@dataclass(frozen=True)
-class Choice:
-    """What tuning chose.
-
-    Attributes:
-        index: the chosen cell's position on each axis.
-        alphas: its α values.
-        error: the validation error of what was chosen.
-        boost, concavity: the concave refinement of that cell; 1 and 0 for the convex fit.
-    """
-
-    index: tuple[int, ...]
-    alphas: tuple[float, ...]
-    error: float
-    boost: float = 1.0
-    concavity: float = 0.0
-
-    def fit(self, grid: Grid) -> Solution:
-        """The chosen model, fitted to the samples of ``grid``."""
-        if self.concavity:
-            return Refinement(grid, self.alphas).fit(self.boost, self.concavity)
-        return grid.fit(self.alphas)
-
-
-class Scores:
-    """The validation errors of a grid's cells, gathered in any order, and the choice among them.
-
-    Args:
-        axes: the α values on each axis. A larger one is the more penalised.
-        folds: the number of folds.
-
-    Attributes:
-        errors: an axis for each of ``axes``, and the folds last. It is NaN where nothing was added.
-    """
-
-    def __init__(self, axes: Sequence[ArrayLike], folds: int) -> None:
-        self._axes = [np.asarray(axis, dtype=float) for axis in axes]
-        self._shape = tuple(axis.size for axis in self._axes)
-        self.errors = np.full((*self._shape, folds), np.nan)
-        self._sizes = np.zeros((*self._shape, 2))
-
-    def add(self, fold: int, index: Any, error: ArrayLike, rank: Any = 0, nonzeros: Any = 0) -> None:
-        """Record one cell of a fold; or several, with an array for each axis in ``index``.
-
-        Only the "1se" rule needs B's ``rank`` and γ's number of ``nonzeros``.
-        """
-        self.errors[(*index, fold)] = error
-        self._sizes[(*index, 0)] += rank
-        self._sizes[(*index, 1)] += nonzeros
-
-    @property
-    def surface(self) -> Array:
-        """Each cell's validation error over all the folds."""
-        return np.asarray(self.errors.mean(axis=-1))
-
-    def choose(self, rule: str = "min") -> Choice:
-        """The best cell by a rule of ``choose_cell``."""
-        positions = np.indices(self._shape).reshape(len(self._shape), -1)
-        alphas = np.column_stack([axis[places] for axis, places in zip(self._axes, positions, strict=True)])
-        best = choose_cell(self.errors.reshape(len(alphas), -1), alphas, rule, self._sizes.reshape(-1, 2))
-        index = tuple(positions[:, best].tolist())
-        return Choice(index, tuple(alphas[best].tolist()), float(self.surface[index]))
+from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
+from ppdna._tuning.held_out import Examiner, HeldOut, Score
+from ppdna._tuning.refinement import Candidate, Refinement, best_refinement
+from ppdna._tuning.scores import Choice, Scores
+from ppdna._tuning.selection import Judge, in_batches
+from ppdna.losses._base import Loss
 
 
 class Tuning:
-    """The steps of tuning that need the folds' samples. They may be taken in different processes.
+    """The steps of tuning a model on folds. They may be taken in different processes.
 
     Args:
-        fold: gives a fold's grid and its held-out ``(X, Z, y)``, by the fold's number. It is called
-            whenever the fold is needed, so that only one is held at a time.
+        fold: gives a fold's grid and its ``HeldOut`` samples, by the fold's number. It is called whenever
+            the fold is needed, so that only one is held at a time.
         folds: the number of folds.
+        loss: the grids' loss.
+        whole: gives the ``alpha_scale`` of a grid on all the training samples, to which the choice will be
+            fitted. It is called once at most. Leave it out if there is one fold, which trains on them all.
+        pooled: whether the folds act as one. They then share the scale that ``whole`` gives, so that an α
+            is the same penalty in each, and a cell's error is that of all the held-out samples together.
+            False is version 0.1's rule: each fold has its own scale, and the folds' errors are averaged.
+        names: what to call each fold in an error message.
     """
 
-    def __init__(self, fold: Callable[[int], tuple[Grid, tuple[Any, ...]]], folds: int) -> None:
-        self._fold, self._folds = fold, folds
+    def __init__(
+        self,
+        fold: Callable[[int], tuple[Grid, Sequence[Any]]],
+        folds: int,
+        loss: str | Loss = "squared",
+        *,
+        whole: Callable[[], AlphaScale] | None = None,
+        pooled: bool = True,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if pooled and folds > 1 and whole is None:
+            raise ValueError("pooled folds share one scale, so give whole=lambda: grid.alpha_scale")
+        self._fold, self._whole, self._names = fold, whole, names
+        self.folds, self._loss, self._pooled = folds, get_loss(loss), pooled
+
+    @cached_property
+    def _scale(self) -> AlphaScale | None:
+        return self._whole() if self._pooled and self._whole else None
+
+    @contextlib.contextmanager
+    def _naming(self, fold: int) -> Iterator[None]:
+        """What is wrong with a fold's samples need not be wrong with the whole data."""
+        _ = self._scale  # what is wrong with the whole data is said first, and blames no fold
+        try:
+            yield
+        except ValueError as error:
+            if type(error) is not ValueError or (self.folds == 1 and not self._names):
+                raise
+            name = self._names[fold] if self._names else f"fold {fold + 1} of {self.folds}"
+            raise ValueError(f"in the training samples of {name}, {error}") from error
+
+    def _open(self, fold: int) -> tuple[Grid, Judge]:
+        """A fold's grid, and what scores its fits."""
+        with self._naming(fold):
+            grid, held_out = self._fold(fold)
+        if self._scale is not None:
+            grid = grid.on_scale(self._scale)
+        design = scaled_model(grid).fitter.design
+        return grid, Examiner(HeldOut(*held_out), design.given_loss, design if self._pooled else None)
+
+    def grid(self, fold: int) -> Grid:
+        """A fold's grid, on the scale that tuning uses. It gives a cell's ``strengths``, and ``common``."""
+        return self._open(fold)[0]
 
     def cells(
         self, fold: int, sheets: Iterable[int] | None = None, common: Any = None
-    ) -> Iterator[tuple[Index, Solution, float]]:
-        """Each cell's index, fit and validation error in one fold. See ``Grid.cells`` for the rest."""
-        grid, held_out = self._fold(fold)
-        return score_cells(grid.cells(sheets, common), *held_out)
+    ) -> Iterator[tuple[Index, Solution, Score]]:
+        """Each cell's index, fit and score in one fold. See ``Grid.cells`` for the other arguments."""
+        grid, judge = self._open(fold)
+        with self._naming(fold):
+            yield from in_batches(grid.cells(sheets, common), judge)
+
+    def scores(self, axes: Sequence[ArrayLike]) -> Scores:
+        """Empty ``Scores`` under this tuning's rule, for a grid with these α values on its axes."""
+        return Scores(axes, self.folds, self._loss, self._pooled)
+
+    def scores_at(self, points: ArrayLike) -> Scores:
+        """Empty ``Scores`` under this tuning's rule, for cells with a row of α values each."""
+        return Scores.at_points(points, self.folds, self._loss, self._pooled)
 
     def refine(self, choice: Choice) -> Choice:
         """The best concave refinement of a chosen cell, or the same choice if none is better."""
-        boost, concavity, error = choose_refinement(
-            lambda: map(self._fold, range(self._folds)), choice.alphas
-        )
+
+        def errors(fits: Callable[[Refinement], Iterable[tuple[Candidate, Solution]]]) -> dict[Any, float]:
+            found: dict[Candidate, list[Score]] = {}
+            for fold in range(self.folds):
+                grid, judge = self._open(fold)
+                with self._naming(fold):
+                    for key, _, score in in_batches(fits(Refinement(grid, choice.alphas)), judge):
+                        found.setdefault(key, []).append(score)
+            return {key: self._over_folds(scores) for key, scores in found.items()}
+
+        boost, concavity, error = best_refinement(errors)
         if not concavity:
             return choice
         return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error)
+
+    def _over_folds(self, scores: Sequence[Score]) -> float:
+        """One cell's validation error, from its score in each fold."""
+        table = self.scores_at([[1.0]])
+        for fold, score in enumerate(scores):
+            table.add(fold, (0,), score)
+        return float(table.surface[0])

@@ -16,7 +16,7 @@ from ppdna._numerics.types import Array
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.refinement import Refinement
-from ppdna._tuning.tuning import Scores, Tuning
+from ppdna._tuning.tuning import Tuning
 from ppdna.losses._base import Loss
 
 
@@ -129,8 +129,8 @@ class CrossValidated(Base):
             grid = self._grid(flat[train], y[train], alphas=self.alphas, independent=self.independent)
             return grid, (*self._split(flat[test]), y[test])
 
-        tuning = Tuning(fold, len(folds))
-        scores = Scores([whole.alphas] * (3 if whole.independent else 2), len(folds))
+        tuning = Tuning(fold, len(folds), self._loss(), whole=lambda: whole.alpha_scale)
+        scores = tuning.scores([whole.alphas] * (3 if whole.independent else 2))
         worst = None
         for number in range(len(folds)):
             for index, fit, error in tuning.cells(number):

@@ -96,6 +96,10 @@ class Loss(ABC):
         """The validation error that a mean of ``sample_errors`` stands for."""
         return np.sqrt(mean_error)
 
+    def mean_of_score(self, score: Array) -> Array:
+        """The inverse of ``score_of_mean``."""
+        return np.square(score)
+
     def score(self, s: Array, y: Array) -> Array:
         """The validation error of each row of predictors ``s``: lower is better."""
         return self.score_of_mean(np.mean(self.sample_errors(s, y), axis=-1))
@@ -177,6 +181,9 @@ class SeparableLoss(Loss):
 
     def score_of_mean(self, mean_error: Array) -> Array:
         return mean_error
+
+    def mean_of_score(self, score: Array) -> Array:
+        return score
 
 
 class RobustLoss(SeparableLoss):

@@ -57,15 +57,15 @@ class GridMethod(TunedMethod):
         def fold(number: int) -> tuple[ppdna.Grid, Samples]:
             return self.fold_grid(workspace, number), self.model.seen(workspace.fold(number).held_out)
 
-        return ppdna.Tuning(fold, workspace.source.folds)
+        return ppdna.Tuning(fold, workspace.source.folds, self.loss, pooled=False)
 
     def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
         grid = self.fold_grid(workspace, fold)
-        for index, fit, error in self.tuning(workspace).cells(fold, self._sheets[part], shortcut):
+        for index, fit, score in self.tuning(workspace).cells(fold, self._sheets[part], shortcut):
             yield Cell(
                 fold=fold,
                 fit=fit_facts(grid, [self.model.alphas[i] for i in index], fit),
-                validation_error=error,
+                validation_error=score.error,
                 seconds=fit.seconds,
                 iterations=fit.iterations,
                 reused=fit.reused,
@@ -73,7 +73,7 @@ class GridMethod(TunedMethod):
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
         axes = _AXES if self.model.independent else _AXES[:2]
-        scores = ppdna.Scores([self.model.alphas] * len(axes), workspace.source.folds)
+        scores = self.tuning(workspace).scores([self.model.alphas] * len(axes))
         logarithms = np.log(self.model.alphas)
         for part in cells:
             # The nearest value, since another machine may have rounded the stored α differently.

@@ -82,7 +82,9 @@ class ListedMethod(TunedMethod):
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
         folds = workspace.source.folds
         # To the shared routine a larger value is the more penalised, so each list counts down.
-        scores = ppdna.Scores([np.arange(size, 0, -1) for size in self._shape], folds)
+        scores = ppdna.Scores(
+            [np.arange(size, 0, -1) for size in self._shape], folds, self.loss, pooled=False
+        )
         errors = np.concatenate([part.column("validation_error") for part in cells]).reshape(folds, -1)
         for fold in range(folds):
             scores.add(fold, np.indices(self._shape).reshape(len(self._shape), -1), errors[fold])

@@ -1,7 +1,9 @@
+import itertools
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
@@ -46,17 +48,21 @@ def test_both_layouts_give_the_fit_of_solve():
     )
 
 
-def test_the_warm_grid_gives_the_errors_of_a_grid_search():
+def test_the_warm_grid_gives_the_errors_of_single_fits_on_one_scale():
     alphas, folds, (data, y) = [0.5, 0.1, 0.01], KFold(3), flat()
-    twin = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), model="NFL", alphas=alphas, cv=folds).fit(data, y)
-    single = ppdna.PPDNARegressor(matrix_shape=(4, 5), model="NFL")
-    search = GridSearchCV(
-        single, {"alpha1": alphas, "alpha2": alphas}, cv=folds, scoring="neg_root_mean_squared_error"
-    ).fit(data, y)
-    assert twin.cv_errors_.mean(axis=-1).ravel() == pytest.approx(
-        -search.cv_results_["mean_test_score"], rel=1e-4
-    )
-    assert search.best_params_ == {"alpha1": twin.alpha1_, "alpha2": twin.alpha2_}
+    X, Z, _ = small(n=60)
+    tuned = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), alphas=alphas, cv=folds).fit(data, y)
+    centred = y - y.mean()
+    rho, lam = np.linalg.norm(np.tensordot(centred, X, 1), 2), np.abs(centred @ Z).max()
+    residuals = np.zeros((3, 3, 60))
+    for (train, test), i, j in itertools.product(folds.split(y), range(3), range(3)):
+        penalties = ppdna.Nuclear(alphas[i] * rho * 2 / 3), ppdna.Lasso(alphas[j] * lam * 2 / 3)
+        fit = ppdna.solve(X[train], Z[train], y[train], *penalties, fit_intercept=True)
+        residuals[i, j, test] = fit.linear_predictor(X[test], Z[test]) - y[test]
+    squares = (residuals**2).reshape(3, 3, 3, 20)
+    assert tuned.cv_errors_ == pytest.approx(np.sqrt(squares.mean(axis=-1)), rel=1e-4)
+    i, j = np.unravel_index(squares.sum(axis=(2, 3)).argmin(), (3, 3))
+    assert (tuned.alpha1_, tuned.alpha2_) == (alphas[i], alphas[j])
 
 
 @pytest.mark.parametrize("labels", [("no", "yes"), (-1, 1)])

@@ -28,7 +28,7 @@ def divergence(fit_to, X, Z, y, loss, offset):
 
 
 @pytest.mark.parametrize("loss", ["squared", "poisson", "logistic"])
-@pytest.mark.parametrize("model", ["NL", "NFL", "NSGL", "VML"])
+@pytest.mark.parametrize("model", ["NL", "NFL", "NSGL", "TVL"])
 def test_df_is_the_divergence_of_the_fitted_values(model, loss):
     X, Z, y = small(loss)
     rng, offset = np.random.default_rng(1), np.zeros(30)

@@ -1,0 +1,180 @@
+"""The folds' scores of many cells, pooled, and the choice among those cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ppdna._numerics.types import Array
+from ppdna._registry import get_loss
+from ppdna._solution import Solution
+from ppdna._tuning.grid import Grid
+from ppdna._tuning.held_out import Score
+from ppdna._tuning.refinement import Refinement
+from ppdna._tuning.selection import choose_cell, is_cautious, least_error, most_cautious
+from ppdna.losses._base import Loss, is_own
+
+_NOTABLY_WORSE = 1.1  # the ratio of two validation errors that is worth a warning
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What tuning chose.
+
+    Attributes:
+        index: the chosen cell's position on each axis, or among the points of a search.
+        alphas: its α values.
+        error: the validation error of what was chosen.
+        boost, concavity: the concave refinement of that cell; 1 and 0 for the convex fit.
+    """
+
+    index: tuple[int, ...]
+    alphas: tuple[float, ...]
+    error: float
+    boost: float = 1.0
+    concavity: float = 0.0
+
+    def fit(self, grid: Grid) -> Solution:
+        """The chosen model, fitted to the samples of ``grid``."""
+        if self.concavity:
+            return Refinement(grid, self.alphas).fit(self.boost, self.concavity)
+        return grid.fit(self.alphas)
+
+
+class DecidingSample(NamedTuple):
+    """A held-out sample that alone kept tuning from a clearly better cell.
+
+    Attributes:
+        sample, fold: its number, as in ``HeldOut.samples``, and a fold that holds it out.
+        chosen_error, better_error: the validation errors, without it, of the best cell and of that one.
+    """
+
+    sample: int
+    fold: int
+    chosen_error: float
+    better_error: float
+
+    def message(self, name: str) -> str:
+        """A warning for the user, who knows the sample as ``name``."""
+        return (
+            f"One sample decided the tuning: {name}. On the other samples, the penalties that it favours "
+            f"have a validation error of {self.chosen_error:.3g}, and others have {self.better_error:.3g}. "
+            "Look in it for a stray value, and mend that or leave the sample out."
+        )
+
+
+class Scores:
+    """The scores of a grid's cells, gathered in any order, and the choice among them.
+
+    Args:
+        axes: the α values on each axis. A larger one is the more penalised.
+        folds: the number of folds.
+        loss: whose validation errors these are.
+        pooled: whether a cell's error is that of all held-out samples together, or the mean of the
+            folds' errors.
+
+    Attributes:
+        alphas: each cell's α values: an axis for each of ``axes``, and the values last.
+        errors: an axis for each of ``axes``, and the folds last. It is NaN where nothing was added.
+    """
+
+    def __init__(
+        self, axes: Sequence[ArrayLike], folds: int, loss: str | Loss = "squared", pooled: bool = True
+    ) -> None:
+        self._loss, self._pooled = get_loss(loss), pooled and folds > 1
+        values = [np.asarray(axis, dtype=float) for axis in axes]
+        self._begin(np.stack(np.meshgrid(*values, indexing="ij"), axis=-1), folds)
+
+    @classmethod
+    def at_points(
+        cls, points: ArrayLike, folds: int, loss: str | Loss = "squared", pooled: bool = True
+    ) -> Self:
+        """Scores of cells that form no grid, each with a row of α values. An index is ``(row,)``."""
+        scores = cls([[]], folds, loss, pooled)
+        cls._begin(scores, np.array(points, dtype=float), folds)
+        return scores
+
+    def _begin(self, alphas: Array, folds: int) -> None:
+        self.alphas, self._shape = alphas, alphas.shape[:-1]
+        self.errors = np.full((*self._shape, folds), np.nan)
+        self._rest, self._worst = self.errors.copy(), np.full(self.errors.shape, -1)
+        self._weights, self._sizes = np.ones(folds), np.zeros((*self._shape, 2))
+
+    def add(self, fold: int, index: Any, score: Score | ArrayLike, rank: Any = 0, nonzeros: Any = 0) -> None:
+        """Record one cell of a fold; or several, with an array for each axis in ``index``.
+
+        An error alone stands for a ``Score`` of weight 1. Only the "1se" rule needs B's ``rank`` and γ's
+        number of ``nonzeros``.
+        """
+        if not isinstance(score, Score):
+            score = Score(score)
+        place = (*index, fold)
+        self.errors[place] = score.error
+        self._worst[place], self._rest[place] = score.worst, score.error_of_rest
+        self._weights[fold] = score.weight if np.isscalar(score.weight) else np.max(score.weight)
+        self._sizes[(*index, 0)] += rank
+        self._sizes[(*index, 1)] += nonzeros
+
+    def _means(self, errors: Array) -> Array:
+        """The mean of the samples' errors that each validation error stands for."""
+        return self._loss.mean_of_score(errors) if is_own(self._loss, "score") else errors
+
+    def _errors(self, means: Array) -> Array:
+        return self._loss.score_of_mean(means) if is_own(self._loss, "score") else means
+
+    def _over_folds(self, errors: Array) -> Array:
+        if not self._pooled:
+            return np.asarray(errors.mean(axis=-1))
+        return self._errors(np.average(self._means(errors), axis=-1, weights=self._weights))
+
+    @property
+    def surface(self) -> Array:
+        """Each cell's validation error over all the folds."""
+        return self._over_folds(self.errors)
+
+    def choose(self, rule: str = "min") -> Choice:
+        """The best cell by a rule of ``choose_cell``."""
+        alphas, sizes = self.alphas.reshape(-1, self.alphas.shape[-1]), self._sizes.reshape(-1, 2)
+        errors, surface = self.errors.reshape(len(alphas), -1), self.surface.ravel()
+        if self._pooled:
+            best = least_error(surface, alphas)
+            if is_cautious(rule):
+                best = most_cautious(best, surface <= self._within_one_error(errors[best]), alphas, sizes)
+        else:
+            best = choose_cell(errors, alphas, rule, sizes)
+        index = tuple(int(place) for place in np.unravel_index(best, self._shape))
+        return Choice(index, tuple(alphas[best].tolist()), float(surface[best]))
+
+    def _within_one_error(self, errors: Array) -> float:
+        """The pooled error of these folds, plus its standard error."""
+        means = self._means(errors)
+        centre = np.average(means, weights=self._weights)
+        variance = np.average((means - centre) ** 2, weights=self._weights) / (means.size - 1)
+        return float(self._errors(centre + np.sqrt(variance)))
+
+    def _worst_folds(self) -> Array:
+        """For each cell, the fold whose worst sample adds the most to the error."""
+        added = self._weights * (self._means(self.errors) - self._means(self._rest))
+        return np.nan_to_num(added).argmax(axis=-1)
+
+    @property
+    def surface_of_rest(self) -> Array:
+        """Each cell's validation error if its worst sample added nothing; NaN if that is not known."""
+        worst = np.take_along_axis(self._worst, self._worst_folds()[..., None], axis=-1)
+        return self._over_folds(np.where(self._worst == worst, self._rest, self.errors))
+
+    def deciding_sample(self) -> DecidingSample | None:
+        """The sample, if there is one, that has most of the error of a cell that is best without it."""
+        surface, rest = self.surface, self.surface_of_rest
+        if not np.isfinite(rest).any():
+            return None
+        best, better = self.choose().index, np.unravel_index(np.nanargmin(rest), self._shape)
+        has_most = self._means(surface[better]) > 2 * self._means(rest[better])
+        # An error that is nothing beside the largest is that of an exact fit, and any sample may have it.
+        matters = rest[best] > max(_NOTABLY_WORSE * rest[better], 1e-4 * rest.flat[0])
+        if not (has_most and matters):
+            return None
+        fold = int(self._worst_folds()[better])
+        return DecidingSample(int(self._worst[(*better, fold)]), fold, float(rest[best]), float(rest[better]))
