@@ -30,9 +30,16 @@ def _scipys() -> list[Any]:
     return [pool for pool in _blas().lib_controllers if pool.filepath.startswith(home)]
 
 
+def threads_for(entries: int) -> int:
+    """How many threads to use on ``entries`` numbers: as many as BLAS has, or one if they are few."""
+    if entries < _MANY:
+        return 1
+    return min((pool.num_threads or 1 for pool in _blas().lib_controllers), default=1)
+
+
 def for_each(work: Callable[[int], None], items: range, entries: int) -> None:
     """Do work that BLAS does not, such as copying ``entries`` numbers, on as many threads as BLAS has."""
-    threads = min((p.num_threads or 1 for p in _blas().lib_controllers), default=1) if entries >= _MANY else 1
+    threads = threads_for(entries)
     if threads == 1:
         for item in items:
             work(item)

@@ -3,14 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from ppdna._numerics.products import both_products, dot_rows, sum_rows
 from ppdna._numerics.threads import for_each
 from ppdna._numerics.types import Array, Shape
 
 _SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
 _SINGLE_RANGE = 1e10  # products of four such magnitudes must not leave float32's range by much
-_THREADED_FROM = 2**22  # entries; below this, one pass over short rows beats BLAS
 _CHUNK = 2**15
 
 
@@ -55,16 +54,18 @@ class Block:
         """``Aᵀ xi``, exactly."""
         return (self._project(xi) @ self._data) * self._live
 
+    def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
+        """``A x`` and ``Aᵀ xi``, exactly, from one pass over the data."""
+        times, adjoint = both_products(self._data, x * self._live, self._project(xi))
+        return self._project(times), adjoint * self._live
+
     def quick_times(self, x: Array) -> Array:
         """``A x``, to the precision of ``rows``."""
-        x = x.astype(self.rows.dtype, copy=False)
-        mine = self.rows.size < _THREADED_FROM or 2 * np.count_nonzero(x) < x.size
-        return _sum_rows(self.rows, x) if mine else x @ self.rows
+        return sum_rows(self.rows, x)
 
     def quick_adjoint(self, xi: Array) -> Array:
         """``Aᵀ xi``, to the precision of ``rows``."""
-        xi = xi.astype(self.rows.dtype, copy=False)
-        return _dot_rows(self.rows, xi) if self.rows.size < _THREADED_FROM else self.rows @ xi
+        return dot_rows(self.rows, xi)
 
     def exact_rows(self, directions: Array | slice) -> tuple[Array, Array]:
         """The predictor that each direction (a row, or a slice of the axes) gives, as rows.
@@ -76,29 +77,3 @@ class Block:
         if isinstance(directions, slice):
             return self._project(columns[:, directions]).T, lengths[directions]
         return self._project(columns @ directions.T).T, np.abs(directions) @ lengths
-
-
-@njit(cache=True, fastmath=True)
-def _sum_rows(rows: Array, weights: Array) -> Array:
-    out = np.zeros(rows.shape[1], rows.dtype)
-    used = np.flatnonzero(weights)
-    rest = used.size % 4
-    for j in used[:rest]:
-        out += weights[j] * rows[j]
-    for k in range(rest, used.size, 4):  # four rows at a time, to load and store ``out`` less
-        a, b, c, d = rows[used[k]], rows[used[k + 1]], rows[used[k + 2]], rows[used[k + 3]]
-        p, q, r, s = weights[used[k]], weights[used[k + 1]], weights[used[k + 2]], weights[used[k + 3]]
-        for i in range(out.size):
-            out[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
-    return out
-
-
-@njit(cache=True, fastmath=True)
-def _dot_rows(rows: Array, vector: Array) -> Array:
-    out = np.zeros(len(rows), rows.dtype)
-    for j in range(out.size):
-        row, total = rows[j], out[j]
-        for i in range(vector.size):
-            total += row[i] * vector[i]
-        out[j] = total
-    return out

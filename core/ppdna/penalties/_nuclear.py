@@ -37,18 +37,25 @@ class Nuclear(Penalty):
             return Prox(v.copy(), lambda: DiagonalJacobian(np.ones(v.size)))
         tall = v.shape[0] > v.shape[1]
         wide = v.T if tall else v
-        squares, left = linalg.eigh(wide @ wide.T)
-        if squares[-1] > (_GRAM_RANGE * threshold) ** 2:
-            left, values, _ = linalg.svd(wide)
-        else:
-            left, values = left[:, ::-1].copy(), np.sqrt(np.maximum(squares[::-1], 0.0))
-        rank = int(np.count_nonzero(values > threshold))
-        if rank == 0:
+        gram = wide @ wide.T
+        squares, top = linalg.eigh_above(gram, threshold**2)
+        if not squares.size:
             return Prox(np.zeros(v.shape), lambda: DiagonalJacobian(np.zeros(v.size)))
-        top = left[:, :rank]
-        shrunk, rest = top * (1 - threshold / values[:rank]), top.T @ wide
+        values, whole = np.sqrt(squares), None
+        if values[-1] > _GRAM_RANGE * threshold:
+            whole = linalg.svd(wide)[:2]
+            top, values = whole[0][:, whole[1] > threshold], whole[1][whole[1] > threshold]
+        shrunk, rest = top * np.maximum(1 - threshold / values, 0.0), top.T @ wide
         x = rest.T @ shrunk.T if tall else shrunk @ rest
-        return Prox(x, lambda: _NuclearJacobian(wide, left, values, threshold, rank, tall))
+
+        def jacobian() -> Jacobian:
+            left, values = whole or _left_singular(gram)
+            rank = int(np.count_nonzero(values > threshold))
+            if rank == 0:
+                return DiagonalJacobian(np.zeros(v.size))
+            return _NuclearJacobian(wide, left, values, threshold, rank, tall)
+
+        return Prox(x, jacobian)
 
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
         if not self.rho:
@@ -66,6 +73,12 @@ class Nuclear(Penalty):
         left, values, right = linalg.svd(x)
         excess, slope = mcp_excess(values, knees[0])
         return self.rho * float(excess.sum()), self.rho * (left * slope) @ right
+
+
+def _left_singular(gram: Array) -> tuple[Array, Array]:
+    """All the left singular vectors of a matrix and its singular values, largest first."""
+    squares, left = linalg.eigh(gram)
+    return left[:, ::-1].copy(), np.sqrt(np.maximum(squares[::-1], 0.0))
 
 
 class _NuclearJacobian(Jacobian):

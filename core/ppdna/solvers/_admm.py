@@ -10,8 +10,9 @@ from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
 from ppdna.solvers._base import Work
+from ppdna.solvers._gram import Part, Rows
 from ppdna.solvers._iterate import Iterate, Steps, proximal
-from ppdna.solvers._linear import Rows, factorise
+from ppdna.solvers._linear import Stack, factorise
 from ppdna.solvers._monitor import Monitor
 
 _TAU = 1.618  # the multiplier's step, just below the golden ratio
@@ -25,7 +26,7 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
     The squared loss is folded into the linear system; any other is split off like a penalty.
     """
     monitor, tail = Monitor(problem, tol, max_iter or 100_000, work), problem.tail
-    state = Iterate.first(problem, start)
+    state = Iterate.first(problem, start, exact=True)
     free = (isinstance(term.penalty.null_space(term.block.shape), slice) for term in problem.terms)
     steps = state.steps.scaled(np.array([*(_FREE_STEP if one else _STEP for one in free), _STEP]))
     solve = factor(problem, steps, work)
@@ -63,6 +64,6 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
 def factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
     """A solver of the system in ξ that these steps give."""
     work.factorisations += 1
-    parts = [t.block.rows * math.sqrt(step) for t, step in zip(problem.terms, steps.terms, strict=True)]
+    parts = [Part(Rows(t.block.rows), step) for t, step in zip(problem.terms, steps.terms, strict=True)]
     diagonal = np.full(problem.n, 1.0 if problem.loss.quadratic else steps.loss)
-    return factorise(Rows(parts, problem.n), diagonal)[1]
+    return factorise(Stack(parts, problem.n), diagonal)[1]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
+from ppdna.solvers._memory import Memory
 
 
 @dataclass
@@ -15,6 +16,8 @@ class Work:
     iterations: int = 0
     factorisations: int = 0
     seconds: float = 0.0
+    #: What earlier fits of the same design left to save this one work. It adds its own.
+    memory: Memory | None = None
 
 
 #: ``(problem, start, tol, max_iter, work)``. A ``max_iter`` of None is the solver's own limit.

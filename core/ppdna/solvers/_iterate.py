@@ -85,14 +85,14 @@ class Iterate:
         self.merit = math.hypot(self.movement, self.infeasibility)
 
     @classmethod
-    def first(cls, problem: Problem, start: Point) -> "Iterate":
-        """One proximal step from ``start``."""
-        x, g = problem.flatten(start), problem.adjoint(start.xi, exact=True)
+    def first(cls, problem: Problem, start: Point, exact: bool) -> "Iterate":
+        """One proximal step from ``start``, with its products in float64 if ``exact``."""
+        x, g = problem.flatten(start), problem.adjoint(start.xi, exact)
         x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
         steps = Steps.suited(problem, x, g)
         u = x - steps.flat * g
         at = proximal(problem, steps, u)
-        return cls(problem, steps, u, at, start.xi, g, problem.times(at.x, exact=True))
+        return cls(problem, steps, u, at, start.xi, g, problem.times(at.x, exact))
 
     def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
         """The iterate at another point. Only the change is multiplied out, so float32 is enough."""
@@ -104,8 +104,17 @@ class Iterate:
         """A proximal step of another length from this ``x``."""
         return self.moved(steps, self.x - steps.flat * self.g, self.xi, self.g)
 
+    def pair(self, position: int) -> tuple[Array, Array]:
+        """The coefficients of ``problem.terms[position]``, and its penalty's subgradient there."""
+        place = self.problem.terms[position].place
+        return self.x[place], self.dual[place] - self.g[place]
+
     def exact(self) -> "Iterate":
         """The same point, with its products recomputed in float64."""
         problem = self.problem
-        g, primal = problem.adjoint(self.xi, exact=True), problem.times(self.x, exact=True)
+        g, primal = np.empty(problem.size), -self.x[problem.tail]
+        g[problem.tail] = -self.xi
+        for term in problem.terms:
+            predictor, g[term.place] = term.block.both_products(self.x[term.place], self.xi)
+            primal += predictor
         return Iterate(problem, self.steps, self.u, self.at, self.xi, g, primal)

@@ -1,127 +1,130 @@
 """Solvers of ``(diag(d) + Rᵀ R) v = b``, where R is k × n: by the smaller side, or iteratively."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
+from ppdna.solvers._gram import CHUNK, MANY_ROWS, Part, Rows, add_gram, add_square
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
+# From these shares k / n, the n × n factor in float32, or in float64, is quicker than the k × k one.
+_SINGLE_FROM, _DOUBLE_FROM = 0.4, 0.9
 _LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough
-_CHUNK = 2**21  # entries of R converted to float64 at a time
-_THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
 
 
-class Rows:
-    """The matrix R, as a stack of float32 or float64 parts."""
+class Stack:
+    """The matrix R, as a stack of parts."""
 
-    def __init__(self, parts: list[Array], n: int) -> None:
+    def __init__(self, parts: Sequence[Part], n: int) -> None:
         self.parts, self.n = parts, n
-        self.k = sum(len(part) for part in parts)
+        self.k = sum(len(part.array) for part in parts)
 
     def times(self, v: Array) -> list[Array]:
         """``R v``, part by part."""
-        return [part @ v.astype(part.dtype, copy=False) for part in self.parts]
+        return [part.times(v) for part in self.parts]
 
     def adjoint(self, w: list[Array]) -> Array:
         """``Rᵀ w``."""
         out = np.zeros(self.n)
         for part, weights in zip(self.parts, w, strict=True):
-            out += weights.astype(part.dtype, copy=False) @ part
+            out += part.adjoint(weights)
         return out
 
-    def in_double(self) -> "Rows":
+    def in_double(self) -> "Stack":
         """The same matrix in float64, unless that would take much memory."""
-        if self.k * self.n > 4 * _CHUNK:
+        if self.k * self.n > 4 * CHUNK:
             return self
-        return Rows([part.astype(float, copy=False) for part in self.parts], self.n)
+        parts = [Part(Rows(part.array.astype(float, copy=False)), part.weight) for part in self.parts]
+        return Stack(parts, self.n)
 
 
 @serial_scipy
-def factorise(rows: Rows, diagonal: Array) -> tuple[Rows, Callable[[Array], Array]]:
+def factorise(stack: Stack, diagonal: Array) -> tuple[Stack, Callable[[Array], Array]]:
     """A function that solves the system, and R in the precision that goes with it."""
-    if rows.k == 0:
-        return rows, lambda b: b / diagonal
-    if min(rows.k, rows.n) > _LARGEST_FACTOR:
-        return rows, _conjugate_gradients(rows, diagonal)
-    if rows.k < 0.9 * rows.n:
-        rows = rows.in_double()
-        return rows, _woodbury(rows, diagonal)
-    if any(part.dtype == np.float32 for part in rows.parts) and (solve := _single(rows, diagonal)):
-        return rows, solve
-    rows = rows.in_double()
-    return rows, _cholesky(_gram(rows, diagonal, np.float64))
+    if stack.k == 0:
+        return stack, lambda b: b / diagonal
+    if min(stack.k, stack.n) > _LARGEST_FACTOR:
+        return stack, _conjugate_gradients(stack, diagonal)
+    single = any(part.array.dtype == np.float32 for part in stack.parts)
+    if single and stack.k >= _SINGLE_FROM * stack.n and (solve := _single(stack, diagonal)):
+        return stack, solve
+    double = stack.in_double()
+    if stack.k < _DOUBLE_FROM * stack.n:
+        return double, _woodbury(double, diagonal)
+    return double, _cholesky(_system(stack, diagonal, np.float64))
 
 
-def _add_square(matrix: Array, chunk: Array, transposed: bool) -> None:
-    """Add ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to the upper triangle of a Fortran-ordered matrix."""
-    if chunk.size * len(matrix) >= _THREADED_FROM:
-        matrix += (chunk @ chunk.T if transposed else chunk.T @ chunk).T
-    else:
-        syrk = blas.ssyrk if matrix.dtype == np.float32 else blas.dsyrk
-        syrk(1.0, chunk.T, 1.0, matrix, trans=transposed, overwrite_c=1)
-
-
-def _gram(rows: Rows, diagonal: Array, dtype: type) -> Array:
-    matrix: Array = np.zeros((rows.n, rows.n), dtype, order="F")
-    matrix.ravel("F")[:: rows.n + 1] = diagonal
-    step = max(_CHUNK // rows.n, 1024)
-    for part in rows.parts:
-        for first in range(0, len(part), step):
-            _add_square(matrix, part[first : first + step].astype(dtype, copy=False), False)
+def _system(stack: Stack, diagonal: Array, dtype: type) -> Array:
+    """The lower triangle of ``diag(diagonal) + Rᵀ R``."""
+    largest, *others = sorted(stack.parts, key=lambda part: -len(part.array))
+    matrix = largest.rows.gram(dtype) * largest.weight
+    matrix.ravel("F")[:: stack.n + 1] += diagonal
+    axpy = blas.saxpy if dtype == np.float32 else blas.daxpy
+    for part in others:
+        if len(part.array) >= MANY_ROWS:
+            axpy(part.rows.gram(dtype).ravel("F"), matrix.ravel("F"), a=part.weight)
+        else:
+            add_gram(matrix, part.array, part.weight)
     return matrix
 
 
-def _single(rows: Rows, diagonal: Array) -> Callable[[Array], Array] | None:
+def _single(stack: Stack, diagonal: Array) -> Callable[[Array], Array] | None:
     """The n × n factor in float32, or None if it is too ill-conditioned for that."""
-    matrix = _gram(rows, diagonal, np.float32)
+    matrix = _system(stack, diagonal, np.float32)
     before = matrix.diagonal().copy()
-    factor, info = lapack.spotrf(matrix, clean=0, overwrite_a=1)
+    factor, info = lapack.spotrf(matrix, lower=1, clean=0, overwrite_a=1)
     if info or not (factor.diagonal() ** 2 / before).min() > _LEAST_PIVOT:
         return None
 
     def solve(b: Array) -> Array:
-        half = blas.strsv(factor, b.astype(np.float32), trans=1, overwrite_x=1)
-        return blas.strsv(factor, half, overwrite_x=1).astype(float)
+        half = blas.strsv(factor, b.astype(np.float32), lower=1, overwrite_x=1)
+        return blas.strsv(factor, half, lower=1, trans=1, overwrite_x=1).astype(float)
 
     return solve
 
 
 def _cholesky(matrix: Array) -> Callable[[Array], Array]:
-    factor, info = lapack.dpotrf(matrix, clean=0)
+    factor, info = lapack.dpotrf(matrix, lower=1, clean=0)
     shift = 1e-15
     while info and shift < 1:  # singular to rounding: damp the step
         shift *= 30
         matrix[np.diag_indices(len(matrix))] += shift * matrix.diagonal().max()
-        factor, info = lapack.dpotrf(matrix, clean=0)
-    return lambda b: blas.dtrsv(factor, blas.dtrsv(factor, b, trans=1))
+        factor, info = lapack.dpotrf(matrix, lower=1, clean=0)
+    return lambda b: blas.dtrsv(factor, blas.dtrsv(factor, b, lower=1), lower=1, trans=1)
 
 
-def _woodbury(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
-    matrix, root = np.eye(rows.k, order="F"), 1 / np.sqrt(diagonal)
-    step = max(_CHUNK // rows.k, 1024)
-    for first in range(0, rows.n, step):
-        chunk = np.concatenate([part[:, first : first + step] for part in rows.parts], dtype=float)
+def _woodbury(stack: Stack, diagonal: Array) -> Callable[[Array], Array]:
+    matrix, root = np.zeros((stack.k, stack.k), order="F"), 1 / np.sqrt(diagonal)
+    step = max(CHUNK // stack.k, 1024)
+    for first in range(0, stack.n, step):
+        chunk = np.concatenate([part.array[:, first : first + step] for part in stack.parts], dtype=float)
         chunk *= root[first : first + step]
-        _add_square(matrix, chunk, True)
+        add_square(matrix, chunk, 1.0, True)
+    # The parts' weights go on the diagonal, which saves scaling their rows.
+    sizes = [len(part.array) for part in stack.parts]
+    roots = np.repeat([part.root for part in stack.parts], sizes)
+    matrix.ravel("F")[:: stack.k + 1] += roots**-2
     inner = _cholesky(matrix)
-    ends = np.cumsum([0, *(len(part) for part in rows.parts)]).tolist()
-    places = [slice(ends[i], ends[i + 1]) for i in range(len(rows.parts))]
+    ends = np.cumsum([0, *sizes]).tolist()
+    places = [slice(ends[i], ends[i + 1]) for i in range(len(sizes))]
 
     def solve(b: Array) -> Array:
-        w = inner(np.concatenate(rows.times(b / diagonal), dtype=float))
-        return (b - rows.adjoint([w[place] for place in places])) / diagonal
+        w = inner(np.concatenate(stack.times(b / diagonal), dtype=float) / roots) / roots
+        return (b - stack.adjoint([w[place] for place in places])) / diagonal
 
     return solve
 
 
-def _conjugate_gradients(rows: Rows, diagonal: Array) -> Callable[[Array], Array]:
+def _conjugate_gradients(stack: Stack, diagonal: Array) -> Callable[[Array], Array]:
     from scipy.sparse.linalg import LinearOperator, cg
 
-    shape = (rows.n, rows.n)
-    scale = diagonal + sum(np.einsum("ij,ij->j", part, part) for part in rows.parts)
-    matrix = LinearOperator(shape, lambda v: diagonal * v + rows.adjoint(rows.times(v)), dtype=float)
+    shape = (stack.n, stack.n)
+    scale = diagonal + sum(
+        part.weight * np.einsum("ij,ij->j", part.array, part.array) for part in stack.parts
+    )
+    matrix = LinearOperator(shape, lambda v: diagonal * v + stack.adjoint(stack.times(v)), dtype=float)
     jacobi = LinearOperator(shape, lambda v: v / scale, dtype=float)
     return lambda b: cg(matrix, b, rtol=1e-4, maxiter=500, M=jacobi)[0]

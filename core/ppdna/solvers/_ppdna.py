@@ -1,6 +1,7 @@
 """PPDNA: a preconditioned proximal point loop, with semismooth Newton on each step's dual."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,14 +11,23 @@ from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
 from ppdna.solvers._base import Work
+from ppdna.solvers._curvature import SLOWEST_RATE, Curvature
 from ppdna.solvers._iterate import Iterate, Steps, proximal
+from ppdna.solvers._memory import Memory
 from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._newton import NewtonSystem
 
 _DAMPING = (1e-6, 0.1)  # the range of the accelerated phase's proximal step, divided by σ
+_AMPLE_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
 _FRESH_GAIN, _STALE_GAIN = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
+_BLAME = 1.7  # a term's miss shows in both residuals, and so adds about this many times its size
 _SLACK = 3.0  # how far above its best the residual may rise
+_LENGTHS = tuple(0.35**k for k in range(5))  # of a step with a fresh factor, to try in turn
 _PATIENCE = 4  # steps without progress before the safeguarded phase takes over
+_SINGLE_ENOUGH = 5e-7  # a tolerance that the error of one float32 product does not get in the way of
+
+#: For each term, a curvature to use again, or None to build one.
+Kept = Sequence[Curvature | None]
 
 
 def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work) -> Certificate:
@@ -26,61 +36,100 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
     The paper's loop solves each subproblem by Newton's method with a line search. The accelerated
     phase takes one Newton step for each subproblem, moves the centre with it, and lets σ grow as
     the residual falls. Near a solution, as after a warm start, that needs far fewer steps. It
-    hands back its best iterate, so it never undoes the loop's progress.
+    hands back its best iterate, so it never undoes the loop's progress. It takes its Newton systems
+    from earlier points, and earlier fits, for as long as that is quicker than building new ones.
     """
-    run = _Run(problem, Monitor(problem, tol, max_iter or 1000, work), work)
-    state = Iterate.first(problem, start)
-    while True:
-        state = run.accelerated(state)
+    run = _Run(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
+    state = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH)
+    state = run.accelerated(state, run.memory.recall(state, tol))
+    while run.monitor.found is None:
+        state = run.safeguarded(state.exact())
         if run.monitor.found is None:
-            state = run.safeguarded(state)
-        if run.monitor.found is not None:
-            return run.monitor.found
-        state = state.recentred(Steps.suited(problem, state.x, state.g))
+            state = run.accelerated(state.recentred(Steps.suited(problem, state.x, state.g)), ())
+    return run.monitor.found
 
 
 class _Run:
-    def __init__(self, problem: Problem, monitor: Monitor, work: Work) -> None:
-        self.problem, self.monitor, self._work = problem, monitor, work
+    def __init__(self, problem: Problem, tol: float, monitor: Monitor, work: Work) -> None:
+        self.problem, self.monitor, self._tol, self._work = problem, monitor, tol, work
+        self.memory = work.memory or Memory()
         self._sigmas, self._goal = np.full(len(problem.terms) + 1, 5.0), math.inf
 
-    def _factor(self, state: Iterate, damping: float) -> NewtonSystem:
+    def _factor(self, state: Iterate, damping: float, kept: Kept = ()) -> NewtonSystem:
         self._work.factorisations += 1
-        return NewtonSystem(state, damping)
+        curvatures = [
+            old or self.memory.build(state, position, damping)
+            for position, old in enumerate(kept or [None] * len(self.problem.terms))
+        ]
+        return NewtonSystem(state, damping, curvatures)
 
-    def accelerated(self, state: Iterate) -> Iterate:
+    def accelerated(self, state: Iterate, kept: Kept) -> Iterate:
         """Newton steps in ξ and the centre together, until they stop making progress."""
-        steps, best, system = state.steps, state, None
-        caution, stalled = 1.0, 0
+        best, system = state, None
+        caution, least, stalled = 1.0, _AMPLE_DAMPING, 0
         while True:
             if (checked := self.monitor.check(state)) is not state:
                 best = state = checked
             if self.monitor.found is not None:
+                if system is not None:
+                    self.memory.add(self.problem, system.curvatures)
                 return state
-            fresh = system is None
-            system = system or self._factor(state, min(max(caution * state.kkt, _DAMPING[0]), _DAMPING[1]))
-            self._work.iterations += 1
-            change, move = system.joint_step(state.primal, state.dual)
-            dg = self.problem.adjoint(change)
-            du = (1 - system.damping) * move - steps.flat * (state.dual + dg)
-            for length in 0.35 ** np.arange(5 if fresh else 1):
-                trial = state.moved(
-                    steps, state.u + length * du, state.xi + length * change, state.g + length * dg
-                )
-                if trial.merit < _SLACK * best.merit:
-                    break
+            fresh, damping = system is None, min(max(caution * state.kkt, least), _DAMPING[1])
+            system = system or self._factor(state, damping, kept)
+            trial, centre, whole = self._step(state, system, _SLACK * best.merit, 5 if fresh else 1)
             gain = trial.merit / (state.merit or 1.0)
             if not gain < (_FRESH_GAIN if fresh else _STALE_GAIN):
-                system = None
+                kept, serves = self._review(system, state, trial, centre) if whole else ((), False)
+                if not serves:
+                    system = None
+                if fresh and damping == least:
+                    least = max(0.3 * least, _DAMPING[0])
             if fresh:
                 stalled = 0 if trial.merit < 0.9 * best.merit else stalled + 1
-                caution *= 8.0 if length < 1 or gain > 1 else 1.0 if stalled else 0.5
+                caution *= 8.0 if not whole or gain > 1 else 1.0 if stalled else 0.5
                 if stalled >= _PATIENCE or not trial.merit < _SLACK * best.merit:
                     return best
             if fresh or gain < 1:
                 state = trial
             if state.merit < best.merit:
                 best = state
+
+    def _step(
+        self, state: Iterate, system: NewtonSystem, limit: float, tries: int
+    ) -> tuple[Iterate, Array, bool]:
+        """A Newton step, shortened until its merit is below ``limit``; its centre; and if it is whole."""
+        self._work.iterations += 1
+        change, centre = system.joint_step(state)
+        g = state.g + self.problem.adjoint(change)
+        u = centre - state.steps.flat * g
+        whole = trial = state.moved(state.steps, u, state.xi + change, g)
+        for length in _LENGTHS[1:tries]:
+            if trial.merit < limit:
+                break
+            trial = state.moved(
+                state.steps,
+                state.u + length * (u - state.u),
+                state.xi + length * change,
+                state.g + length * (g - state.g),
+            )
+        return trial, centre, trial is whole
+
+    def _review(
+        self, system: NewtonSystem, state: Iterate, trial: Iterate, centre: Array
+    ) -> tuple[Kept, bool]:
+        """After a slow step: the curvatures that are not to blame, and whether the whole factor still serves.
+
+        A term's x lands on the centre if its curvature is right and its damping is slight.
+        """
+        misses, steps, kept = trial.x - centre, state.steps, []
+        for term, step, curvature in zip(self.problem.terms, steps.terms, system.curvatures, strict=True):
+            rate = _BLAME * norm(misses[term.place]) / math.sqrt(step) / (state.merit or 1.0)
+            kept.append(curvature if curvature.is_worth_keeping(rate, trial.kkt, self._tol) else None)
+        if not all(kept):
+            return kept, False
+        if not trial.merit < SLOWEST_RATE * state.merit:
+            return (), False
+        return kept, norm(misses[self.problem.tail]) / math.sqrt(steps.loss) < 0.3 * trial.merit
 
     def safeguarded(self, state: Iterate) -> Iterate:
         """Proximal point steps, until the residual is a tenth of any that this phase has seen."""

@@ -1,0 +1,135 @@
+"""The rows that one term gives a Newton system, and their Gram matrix."""
+
+import math
+
+import numpy as np
+from numba import njit
+from scipy.linalg import blas
+
+from ppdna._numerics.products import dot_rows, sum_rows
+from ppdna._numerics.threads import threads_for
+from ppdna._numerics.types import Array, Indices
+
+CHUNK = 2**21  # entries converted to float64 at a time
+_THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
+MANY_ROWS = 48  # the Gram matrix of fewer is quicker to build again than to keep and update
+
+
+class Rows:
+    """A k × n matrix in float32 or float64, which keeps ``rowsᵀ rows`` once it has been asked for.
+
+    From one Newton step to the next, a penalty such as the lasso changes only a few rows. If ``like`` is
+    given, the Gram matrix is made from that one's, by adding and removing the rows in which they differ.
+    """
+
+    def __init__(self, array: Array, like: "Rows | None" = None) -> None:
+        self.array = np.ascontiguousarray(array)
+        self._grams: dict[type, _Gram] = {}
+        self._earlier: dict[type, _Gram] = {} if like is None else like.latest_grams()
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return self.array.nbytes + sum(gram.lower.nbytes for gram in self._grams.values())
+
+    def latest_grams(self) -> "dict[type, _Gram]":
+        """For each precision, the Gram matrix of these rows, or else of the last that had one."""
+        return self._earlier | self._grams
+
+    def gram(self, dtype: type) -> Array:
+        """The lower triangle of ``rowsᵀ rows``, in Fortran order. It must not be changed."""
+        if dtype not in self._grams:
+            earlier = self._earlier.pop(dtype, None)
+            updated = earlier.updated(self.array) if earlier and len(self.array) >= MANY_ROWS else None
+            self._grams[dtype] = updated or _Gram.of(self.array, dtype)
+        return self._grams[dtype].lower
+
+
+class _Gram:
+    """``rowsᵀ rows``. ``wear`` is the squared length of all rows added and removed since it was built."""
+
+    def __init__(self, rows: Array, lower: Array, wear: float) -> None:
+        self._rows, self.lower, self._wear = rows, lower, wear
+
+    @classmethod
+    def of(cls, rows: Array, dtype: type) -> "_Gram":
+        lower = np.zeros((rows.shape[1], rows.shape[1]), dtype, order="F")
+        add_gram(lower, rows, 1.0)
+        return cls(rows, lower, 0.0)
+
+    def updated(self, rows: Array) -> "_Gram | None":
+        """That of other rows. None if they differ too much, or if rounding errors could pile up."""
+        gone, new = _differences(self._rows, rows)
+        if 2 * (gone.size + new.size) > len(rows):
+            return None
+        removed, added = self._rows[gone], rows[new]
+        lower = self.lower.copy(order="F")
+        add_gram(lower, added, 1.0)
+        add_gram(lower, removed, -1.0)
+        wear = self._wear + float(np.vdot(removed, removed) + np.vdot(added, added))
+        return _Gram(rows, lower, wear) if wear <= 2 * lower.trace() else None
+
+
+class Part:
+    """``sqrt(weight) * rows``: one term's share of the matrix R."""
+
+    def __init__(self, rows: Rows, weight: float = 1.0) -> None:
+        self.rows, self.weight, self.array = rows, weight, rows.array
+        self.root = math.sqrt(weight)
+
+    def times(self, v: Array) -> Array:
+        """``R v``."""
+        return dot_rows(self.array, v) * self.root
+
+    def adjoint(self, w: Array) -> Array:
+        """``Rᵀ w``."""
+        return sum_rows(self.array, w * self.root)
+
+
+def add_gram(lower: Array, rows: Array, weight: float) -> None:
+    """Add ``weight * rowsᵀ rows`` to the lower triangle of a Fortran-ordered matrix, in its precision."""
+    step = max(CHUNK // len(lower), 1024)
+    for first in range(0, len(rows), step):
+        add_square(lower, rows[first : first + step].astype(lower.dtype, copy=False), weight, False)
+
+
+def add_square(lower: Array, chunk: Array, weight: float, transposed: bool) -> None:
+    """Add ``weight`` times ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to such a matrix of the same precision."""
+    if chunk.size * len(lower) >= _THREADED_FROM and threads_for(chunk.size * len(lower)) > 1:
+        square = chunk @ chunk.T if transposed else chunk.T @ chunk
+        square *= weight
+        lower += square.T
+    else:
+        syrk = blas.ssyrk if lower.dtype == np.float32 else blas.dsyrk
+        syrk(weight, chunk.T, 1.0, lower, trans=transposed, lower=1, overwrite_c=1)
+
+
+@njit(cache=True)
+def _differences(old: Array, new: Array) -> tuple[Indices, Indices]:
+    """The positions of the rows that only ``old`` has, and of those that only ``new`` has."""
+    prints = np.array([_fingerprint(old[k]) for k in range(len(old))])
+    order = np.argsort(prints)
+    prints = prints[order]
+    gone, added = np.ones(len(old), np.bool_), np.ones(len(new), np.bool_)
+    for k in range(len(new)):
+        place = np.searchsorted(prints, _fingerprint(new[k]))
+        if place < len(old) and gone[order[place]] and _equal(old[order[place]], new[k]):
+            gone[order[place]] = added[k] = False
+    return np.flatnonzero(gone), np.flatnonzero(added)
+
+
+@njit(cache=True)
+def _fingerprint(row: Array) -> float:
+    """A number that equal rows share, and others seldom do."""
+    total = 0.0
+    for i in range(0, row.size, row.size // 12 + 1):
+        total = 1.1 * total + row[i]
+    return total
+
+
+@njit(cache=True)
+def _equal(first: Array, second: Array) -> bool:
+    differing = 0
+    for i in range(first.size):
+        differing += first[i] != second[i]
+    return differing == 0

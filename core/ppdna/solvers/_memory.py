@@ -1,0 +1,91 @@
+"""What the fits of a path or a sheet leave for those that follow."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna._numerics.linalg import norm
+from ppdna._numerics.types import Array
+from ppdna._problem.block import Block
+from ppdna._problem.problem import Problem
+from ppdna.solvers._curvature import Curvature
+from ppdna.solvers._gram import Rows
+from ppdna.solvers._iterate import Iterate
+
+_MOST_ENTRIES = 24  # a little more than a row of the default grid, so that a cell finds the row above
+_LEAST_BYTES = 2**25  # a block's entries may take this much, or as much as the block
+
+
+class _Position(NamedTuple):
+    """Coefficients and a subgradient: their lengths, and their directions end to end."""
+
+    size: float
+    strength: float
+    directions: Array
+
+    @classmethod
+    def of(cls, x: Array, subgradient: Array) -> "_Position | None":
+        size, strength = norm(x), norm(subgradient)
+        if not (0 < size < math.inf and 0 < strength < math.inf):
+            return None
+        return cls(size, strength, np.concatenate((x / size, subgradient / strength)))
+
+    def distance(self, other: "_Position") -> float:
+        """The relative distance, in which the strength does not count: a curvature can be scaled to it."""
+        turn = max(4 - 2 * self.directions.dot(other.directions), 0.0)
+        return math.hypot(math.sqrt(turn), other.size / self.size - 1)
+
+
+class Memory:
+    """Curvatures from a run of fits on one design.
+
+    They change the steps that a fit takes, and so its last digits. Fits that must not depend on each
+    other must not share a memory.
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[Block, Rows] = {}
+        self._entries: dict[Block, list[tuple[_Position, Curvature]]] = {}
+
+    def build(self, state: Iterate, position: int, damping: float) -> Curvature:
+        """A new curvature of ``problem.terms[position]``, with the help of the block's last one."""
+        block = state.problem.terms[position].block
+        curvature = Curvature.at(state, position, damping, self._last.pop(block, None))
+        if not curvature.bends:
+            self._last[block] = curvature.part.rows
+        return curvature
+
+    def add(self, problem: Problem, curvatures: Sequence[Curvature]) -> None:
+        """Remember the curvatures with which a fit ended, and forget the oldest."""
+        for term, curvature in zip(problem.terms, curvatures, strict=True):
+            # The Jacobian of a piecewise linear map jumps, so a point's nearness says nothing about it.
+            if not curvature.bends or not (position := _Position.of(curvature.x, curvature.subgradient)):
+                continue
+            others = [
+                entry for entry in self._entries[term.block] if entry[1].jacobian is not curvature.jacobian
+            ]
+            entries = self._entries[term.block] = [*others, (position, curvature)][-_MOST_ENTRIES:]
+            room = max(_LEAST_BYTES, term.block.rows.nbytes)
+            while len(entries) > 1 and sum(old.part.rows.nbytes for _, old in entries) > room:
+                del entries[0]
+
+    def recall(self, state: Iterate, tol: float) -> list[Curvature | None]:
+        """Begin a fit: for each term the nearest curvature, if it is near enough to be worth using."""
+        # A block that was made for one fit alone would otherwise be held for ever.
+        blocks = [term.block for term in state.problem.terms]
+        self._last = {block: self._last[block] for block in blocks if block in self._last}
+        self._entries = {block: self._entries.get(block, []) for block in blocks}
+        return [self._nearest(state, position, tol) for position in range(len(state.problem.terms))]
+
+    def _nearest(self, state: Iterate, position: int, tol: float) -> Curvature | None:
+        entries = self._entries[state.problem.terms[position].block]
+        if not entries or not (here := _Position.of(*state.pair(position))):
+            return None
+        distances = [here.distance(there) for there, _ in entries]
+        there, nearest = entries[distances.index(min(distances))]
+        # Each step with it cuts the residual by a factor that is a little less than that distance.
+        if not nearest.is_worth_keeping(0.7 * min(distances), state.kkt, tol):
+            return None
+        return nearest.scaled(there.strength / here.strength)  # D is inversely proportional to the strength
