@@ -62,7 +62,10 @@ class SampleAxis:
         if axis is None:
             axis = self._find(name, values.shape, block, expected)
         self.n, self.axes[block.entry] = values.shape[axis], axis
-        moved = np.ascontiguousarray(np.moveaxis(values, axis, 0), float)
+        # Matrices take most of a study's memory. They stay float32 if nothing will be written into them.
+        single = block.ndim == 3 and values.dtype == np.float32
+        single = single and not (self._spec.missing_values or has_gaps(values))
+        moved = np.ascontiguousarray(np.moveaxis(values, axis, 0), np.float32 if single else float)
         moved = MissingCodes(self._spec.missing_values).blanked(moved)
         self._refuse_gaps(name, moved, axis)
         return Variable(moved, (names[axis], *names[:axis], *names[axis + 1 :]) if names else ())
