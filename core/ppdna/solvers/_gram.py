@@ -53,7 +53,7 @@ class _Gram:
 
     @classmethod
     def of(cls, rows: Array, dtype: type) -> "_Gram":
-        lower = np.zeros((rows.shape[1], rows.shape[1]), dtype, order="F")
+        lower: Array = np.zeros((rows.shape[1], rows.shape[1]), dtype, order="F")
         add_gram(lower, rows, 1.0)
         return cls(rows, lower, 0.0)
 
