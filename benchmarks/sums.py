@@ -60,6 +60,12 @@ def _copt(
     raise AssertionError("copt stopped by itself")
 
 
+def _primal_dual(copt: Any, *problem: Any, step_size: float, **options: Any) -> None:
+    """With the longest dual step that Condat's condition allows."""
+    steps = {"step_size": step_size, "step_size2": 0.5 / step_size, "line_search": False}
+    copt.minimize_primal_dual(*problem, **steps, **options)
+
+
 def _compare(name: str, data: problems.Data, model: ppdna.Model, alpha: float) -> None:
     import copt
 
@@ -79,7 +85,7 @@ def _compare(name: str, data: problems.Data, model: ppdna.Model, alpha: float) -
     methods = {
         "three operators": partial(copt.minimize_three_split, line_search=False),
         "three operators, adaptive": copt.minimize_three_split,
-        "primal-dual": copt.minimize_primal_dual,
+        "primal-dual": partial(_primal_dual, copt),
     }
     for peer, method in methods.items():
         with warnings.catch_warnings():

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from ppdna._numerics.flows import denoise
@@ -108,11 +109,19 @@ class TotalVariation(NeighbourPenalty):
 def _along_lines(v: Array, axis: int, weight: float, threshold: float) -> tuple[Array, Indices]:
     """What ``denoise`` gives, more quickly, where the graph is a chain along one axis for each line."""
     lines = np.ascontiguousarray(np.atleast_2d(v.T if axis == 0 else v), dtype=float)
-    x = soft_threshold(np.array([denoise_chain(line, weight) for line in lines]), threshold)
+    x = soft_threshold(_denoise_lines(lines, weight), threshold)
     regions = np.cumsum(np.diff(x, prepend=np.nan) != 0).reshape(x.shape)
     if threshold:
         regions[x == 0] = -1
     return (x.T.ravel(), regions.T.ravel()) if axis == 0 else (x.ravel(), regions.ravel())
+
+
+@njit(cache=True)
+def _denoise_lines(lines: Array, weight: float) -> Array:
+    out = np.empty_like(lines)
+    for k in range(len(lines)):
+        out[k] = denoise_chain(lines[k], weight)
+    return out
 
 
 class _Differences(TotalVariation):

@@ -22,11 +22,9 @@ from ppdna.solvers._iterate import Iterate, Proximal, Steps, proximal
 from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._nesterov import nesterov
 
-_MEMORY = 12
-_FIRST_ROUND = 20  # steps; each later round is twice as long
-_STEP, _LOSS_STEP = 1.0, 0.5  # the first steps, relative to PPDNA's
-_BALANCE = 1.0
-_RELAXATION = 1.0
+_MEMORY = 8  # steps that Anderson's method combines
+_LOSS_STEP = 0.5  # the loss's first step, relative to PPDNA's
+_BALANCE = 0.5  # the weight of changes in x beside those in the subgradient; about the best on the benchmarks
 _CHECK_EVERY = 10
 _LIMIT = 100_000
 
@@ -61,13 +59,13 @@ def _douglas_rachford(
     x, g, xi = problem.flatten(start), problem.adjoint(start.xi, exact=True), start.xi
     samples = slice(problem.tail.start, problem.tail.start + problem.whole.n)
     x[samples] = problem.times(x)[: problem.whole.n]
-    steps, length = _suited(problem, x, g), _FIRST_ROUND
+    steps, before = _suited(problem, x, g), work.iterations
     while True:
         # Each round has its own steps, suited to how far the last one moved x and the gradient.
         projection = _Projection(problem, steps, xi, work)
         roots, anderson = np.sqrt(steps.flat), Anderson(problem.size, _MEMORY)
         u = x - steps.flat * g
-        for count in range(1, length + 1):
+        for count in range(1, _round_length(problem.whole, work.iterations - before) + 1):
             at = proximal(problem, steps, u)
             nearest = projection(2 * at.x - u)
             work.iterations += 1
@@ -75,14 +73,20 @@ def _douglas_rachford(
                 state = monitor.check(projection.iterate(u, at))
                 if monitor.found is not None:
                     return monitor.found, not monitor.spent
-            u = roots * anderson.next(u / roots, _RELAXATION * (nearest - at.x) / roots)
+            u = roots * anderson.next(u / roots, (nearest - at.x) / roots)
         subgradient = (state.u - state.x) / steps.flat
         steps = _rebalanced(problem, steps, state.x - x, subgradient + g)
-        x, g, xi, length = state.x, -subgradient, state.xi, 2 * length
+        x, g, xi = state.x, -subgradient, state.xi
+
+
+def _round_length(whole: Problem, taken: int) -> int:
+    """Short rounds converge soonest, but must repay their factor. They lengthen, so that the steps settle."""
+    order = min(whole.n, whole.tail.start)
+    return _CHECK_EVERY * (max(2, order // 150) + (taken // 500) ** 2)
 
 
 def _suited(problem: SplitProblem, x: Array, g: Array) -> Steps:
-    steps = Steps.suited(problem, x, g).scaled(_STEP)
+    steps = Steps.suited(problem, x, g)
     return Steps(problem, steps.terms, 1.0 if problem.whole.loss.quadratic else steps.loss * _LOSS_STEP)
 
 
