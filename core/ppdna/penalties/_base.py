@@ -42,6 +42,7 @@ class Penalty(ABC):
     precedence: int = 2
     #: The solvers' usual step length is multiplied by this. It changes their speed, and not the optimum.
     step_factor: float = 1.0
+    _sum: ClassVar[Callable[..., "Penalty"]]  # see ``add_with``
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -66,9 +67,7 @@ class Penalty(ABC):
         return self
 
     def __add__(self, other: "Penalty") -> "Penalty":
-        from ppdna.penalties._sum import Sum
-
-        return Sum(self, other) if isinstance(other, Penalty) else NotImplemented
+        return Penalty._sum(self, other) if isinstance(other, Penalty) else NotImplemented
 
     def closed_sum(self, other: "Penalty", shape: Shape) -> "Penalty | None":
         """``self + other`` as one penalty with a closed proximal map, if this penalty knows of one."""
@@ -141,6 +140,11 @@ class Penalty(ABC):
     def __repr__(self) -> str:
         shown = (f"{k}={v!r}" for k, v in vars(self).items() if isinstance(v, float))
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def add_with(kind: Callable[..., Penalty]) -> None:
+    """Name the class that ``+`` builds. It is a subclass of ``Penalty``, so this module cannot import it."""
+    Penalty._sum = kind  # noqa: SLF001
 
 
 def strength(name: str, value: float) -> float:
