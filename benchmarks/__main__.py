@@ -24,6 +24,8 @@ NAMES = (
     "variation",
     "sums",
     "shapes",
+    "picture",
+    "penalties",
 )
 QUICK = ("speed", "peers", "scale")
 

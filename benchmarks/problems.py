@@ -112,3 +112,12 @@ def count(cells: Any) -> tuple[int, int, int, int]:
         [(not f.reused, f.iterations, f.factorisations, not f.converged) for _, f in cells], axis=0
     ).tolist()
     return solved, steps, factors, bad
+
+
+def tuned(source: Any, replication: int, model: Any, **options: Any) -> tuple[ppdna.Solution, float]:
+    """The grid's best fit on a simulation's validation samples, and its RMSE-y on the test samples."""
+    training = source.training(replication, None)
+    validation, test = (source.held_out(replication, fold, training)[:3] for fold in (0, None))
+    cells = ppdna.solve_grid(*training.samples[:3], model, **options)
+    _, fit, _ = min(ppdna.score_cells(cells, *validation), key=lambda scored: scored[2])
+    return fit, float(np.sqrt(np.mean((fit.linear_predictor(*test[:2]) - test[2]) ** 2)))
