@@ -88,14 +88,16 @@ class ScaledModel:
         return penalty.bind((design.p,), design.kept)
 
     def _scales(self, number: int) -> tuple[float, ...]:
-        """Each term of a sum has the scales that it would have alone."""
         fitter, terms = self.fitter, terms_of(self._families[number])
         block = fitter.design.blocks[number]
         if not block.size:
             return (0.0,) * sum(term.strengths for term in terms)
         gradient, curvature = -fitter.pull(number, fitter.empty.point), float(block.curvature * fitter.bend)
-        scales = (term.scales(partial(self._member, number, term), gradient, curvature) for term in terms)
-        return tuple(scale for own in scales for scale in own)
+        scales: list[float] = []
+        for term in terms:
+            measure = term.scales if len(terms) == 1 else term.scales_in_a_sum
+            scales += measure(partial(self._member, number, term), gradient, curvature)
+        return tuple(scales)
 
 
 def _products(scales: Sequence[float], alphas: Sequence[float]) -> tuple[float, ...]:

@@ -126,6 +126,13 @@ class Penalty(ABC):
         """
         return (unit(*[1.0] * cls.strengths).dual_norm(-gradient),) * cls.strengths
 
+    @classmethod
+    def scales_in_a_sum(
+        cls, unit: Callable[..., "Penalty"], gradient: Array, curvature: float
+    ) -> tuple[float, ...]:
+        """``scales``, where a model adds this penalty to another. By default they are the same."""
+        return cls.scales(unit, gradient, curvature)
+
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
         """Value and gradient of what the minimax concave penalty takes off this one.
 

@@ -26,8 +26,15 @@ class Quadratic(Penalty):
 
     @classmethod
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
-        """The trace of the loss's Hessian, which at least halves the fit in every direction."""
-        return (curvature * gradient.size,)
+        """Alone it must hold back every entry of the block, so more entries need more of it."""
+        return (16 * math.sqrt(gradient.size) * cls.scales_in_a_sum(unit, gradient, curvature)[0],)
+
+    @classmethod
+    def scales_in_a_sum(
+        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
+    ) -> tuple[float, ...]:
+        """It shrinks a lone coefficient by a fifth, so that at equal α the other term leads."""
+        return (curvature / 4,)
 
     def magnitudes(self, x: Array) -> tuple[Array, ...]:
         return ()

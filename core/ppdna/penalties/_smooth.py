@@ -49,13 +49,15 @@ class Smooth(Quadratic, NeighbourPenalty):
         return self._graph(shape).constants() if self.lam else slice(None)
 
     @classmethod
-    def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
-        """Ridge's scale, for the wave of the geometric mean frequency."""
+    def scales_in_a_sum(
+        cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
+    ) -> tuple[float, ...]:
+        """Ridge's, for a wave midway, on a log scale, between the slowest and the fastest."""
         member = unit(1.0)
         assert isinstance(member, Smooth)
         bends = spectrum_of(member._graph(gradient.shape)).eigenvalues  # noqa: SLF001
         typical = math.sqrt(bends[bends > 0].min() * bends.max()) if bends.any() else 1.0
-        return (super().scales(unit, gradient, curvature)[0] / typical,)
+        return (super().scales_in_a_sum(unit, gradient, curvature)[0] / typical,)
 
 
 class _Filter(Jacobian):

@@ -189,3 +189,14 @@ def test_a_description_tells_models_apart_and_survives_pickling():
 def test_a_model_that_cannot_be_fitted_says_why(arguments, message):
     with pytest.raises(ValueError, match=message):
         ppdna.Model(**arguments).check((4, 5), 9)
+
+
+def test_the_default_elastic_net_keeps_the_lassos_accuracy_on_a_sparse_truth():
+    rng = np.random.default_rng(0)
+    Z, gamma = rng.normal(size=(100, 300)), 3.0 * (np.arange(300) < 5)
+    y = Z @ gamma + rng.normal(size=100)
+    lasso, net = (
+        min(np.linalg.norm(fit.gamma - gamma) for _, fit in ppdna.solve_grid(None, Z, y, model))
+        for model in (ppdna.Model(vector="lasso"), ppdna.Model(vector=["lasso", "ridge"]))
+    )
+    assert net < 1.6 * lasso
