@@ -17,6 +17,7 @@ NAMES = (
     "growth",
     "parallel",
     "scale",
+    "files",
     "accuracy",
     "convergence",
     "refinement",

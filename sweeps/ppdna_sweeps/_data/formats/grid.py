@@ -54,8 +54,10 @@ class Grid:
         self._left = left
         self.rows = [row[left:right] for row in rows]
         body = {len(row) for row in self.rows[1:] if _is_filled(row)}
-        if body == {len(self.rows[0]) + 1} and all(self.is_word(row[0]) for row in self.rows[:2]):
-            self.rows[0] = ["", *self.rows[0]]  # as R writes it, the row names have no heading
+        # As R writes a matrix, the row names have no heading.
+        self._is_header_short = body == {len(self.rows[0]) + 1}
+        if self._is_header_short:
+            self.rows[0] = ["", *self.rows[0]]
 
     def _is_title(self, row: list[str], widest: int) -> bool:
         texts = [cell for cell in row if cell.strip(SPACES)]
@@ -79,9 +81,12 @@ class Grid:
             i for i, row in enumerate(self.rows) if _is_filled(row) or (not has_rows and len(row) == width)
         ]
         for i in kept:
-            if len(self.rows[i]) != width:
+            count = len(self.rows[i])
+            if i == 0 and self._is_header_short and edges != "both":
+                count -= 1
+            if count != width:
                 raise InputError(
-                    f"{self.place}, line {self._lines[i]}: {len(self.rows[i])} values, but the other lines "
+                    f"{self.place}, line {self._lines[i]}: {count} values, but the other lines "
                     f"have {width}. Remove any notes, and quote any value that holds the delimiter"
                 )
         body = kept[1:] if has_columns else kept

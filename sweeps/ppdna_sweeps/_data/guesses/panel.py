@@ -12,6 +12,8 @@ from ppdna_sweeps._data.guesses.columns import Column, joint_codes, tell_lines_a
 #: Keys are looked for among this many columns from the left.
 _SEARCHED = 60
 _MOST_BINS = 12
+#: A column with fewer different words than this is more likely a treatment than the units' names.
+_MANY_UNITS = 15
 
 
 class Panel(NamedTuple):
@@ -30,44 +32,50 @@ class Panel(NamedTuple):
 def find_panel(columns: list[Column], response: Column | None) -> Panel | None:
     """The layout, if the table seems to be long. ``response`` is the one that the user named."""
     keys = [one for one in columns[:_SEARCHED] if one is not response and one.is_complete and one.count > 1]
-    if unit := repeated_identifier(keys, clusters=False):
+    if unit := _repeated_identifier(keys, clusters=False):
         return _around(unit, keys, columns, response)
     if any(one.is_identifier and one.count == one.codes.size and one.is_words for one in keys):
         return _crossed(keys, columns, needs_time=True)
     if panel := _crossed(keys, columns, needs_time=False):
         return panel
-    for unit in sorted(_unnamed_units(keys, columns), key=lambda one: (not one.is_words, -one.count)):
-        panel = _around(unit, keys, columns, response)
-        if panel and panel.rows.is_time:
+    for unit in _possible_units(keys):
+        is_likely = _has_own_values(unit, columns) or (unit.is_words and unit.count >= _MANY_UNITS)
+        panel = _around(unit, keys, columns, response) if is_likely or unit.is_words else None
+        if panel and panel.rows.is_time and (is_likely or _fill(*panel.keys) >= 0.5):
             return panel
     return None
 
 
-def repeated_identifier(columns: list[Column], clusters: bool) -> Column | None:
+def find_group(columns: list[Column], others: list[Column]) -> Column | None:
+    """With a line for each sample, the one of ``columns`` that shows which samples belong together."""
+    if named := _repeated_identifier(columns, clusters=False) or _repeated_identifier(columns, clusters=True):
+        return named
+    units = _possible_units(columns[:_SEARCHED])
+    return next(
+        (one for one in units if one.count >= _MANY_UNITS and _has_own_values(one, [*others, *columns])), None
+    )
+
+
+def _repeated_identifier(columns: list[Column], clusters: bool) -> Column | None:
     """The finest identifier that is on several lines. With ``clusters``, that of a site counts too."""
     found = [one for one in columns if one.is_identifier and one.is_complete and one.count < one.codes.size]
     found = [one for one in found if clusters or not names.names_a_cluster(one.name)]
     return max(found, key=lambda one: one.count, default=None)
 
 
-def _unnamed_units(keys: list[Column], columns: list[Column]) -> list[Column]:
-    """Labels that repeat, and that are many words or that settle another column with many values."""
-    units = []
-    for one in keys:
-        if (
-            one.is_label
-            and not one.is_time
-            and not names.names_a_cluster(one.name)
-            and 5 <= one.count <= one.codes.size / 1.5
-        ):
-            rich = [
-                other for other in columns[:_SEARCHED] if other is not one and 2 * other.count > one.count
-            ]
-            if (one.is_words and one.count >= 15) or not all(
-                other.varies_within(one.codes) for other in rich
-            ):
-                units.append(one)
-    return units
+def _possible_units(columns: list[Column]) -> list[Column]:
+    """The labels that repeat, whatever they are called, the likeliest first."""
+    labels = [one for one in columns if one.is_label and 5 <= one.count <= one.codes.size / 1.5]
+    units = [one for one in labels if not one.is_time and not names.names_a_cluster(one.name)]
+    return sorted(units, key=lambda one: (not one.is_words, -one.count))
+
+
+def _has_own_values(unit: Column, columns: list[Column]) -> bool:
+    """Whether columns with many values are constant within it, as a patient's age and height are."""
+    rich = [one for one in columns[:_SEARCHED] if one is not unit and 2 * one.count > unit.count]
+    own = [one for one in rich if not one.varies_within(unit.codes)]
+    # One such column may be the same number in other units, as a year of birth is for an age.
+    return len(own) >= (1 if unit.is_words else 2)
 
 
 def _fill(*columns: Column) -> float:

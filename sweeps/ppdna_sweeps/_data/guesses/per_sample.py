@@ -15,7 +15,7 @@ from ppdna_sweeps._data.formats.images import IMAGE_FORMATS, read_image
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses.columns import Column, columns_of
 from ppdna_sweeps._data.guesses.lines import Guess, response_line, word
-from ppdna_sweeps._data.guesses.panel import repeated_identifier
+from ppdna_sweeps._data.guesses.panel import find_group
 from ppdna_sweeps._data.guesses.table import covariate_lines, likeliest_response, named_response
 from ppdna_sweeps._data.layouts.sample_keys import Named, count_matches, named_file, named_sheet
 
@@ -157,10 +157,10 @@ def _with_participants(
     columns = [one for one in columns_of(table) if one.index != key.index]
     named = named_response(table, columns, name)
     response = named or likeliest_response(table, columns)
-    columns.remove(response)
+    group = find_group([one for one in columns if one is not response], [response])
+    columns = [one for one in columns if one not in (response, group)]
     lines = [f"sample: {word(key.name)}", *matrix, *covariate_lines(columns, table.size, source)]
     lines.append(response_line(f"{{{source}, column: {word(response.name)}}}", bool(named)))
-    group = repeated_identifier(columns, clusters=False) or repeated_identifier(columns, clusters=True)
     return Guess(path, lines, group.name if group else None, len(response.given) == 2)
 
 

@@ -8,7 +8,7 @@ from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses import names
 from ppdna_sweeps._data.guesses.columns import Column, columns_of, joint_codes
 from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
-from ppdna_sweeps._data.guesses.panel import Panel, bins_for, find_panel, repeated_identifier
+from ppdna_sweeps._data.guesses.panel import Panel, bins_for, find_group, find_panel
 from ppdna_sweeps._data.spelling import labels
 
 
@@ -128,9 +128,9 @@ def _guess_flat(table: Table, columns: list[Column], named: Column | None) -> Gu
     elif len(numbered) > 2 and not labels.is_ordinal(response.name):
         lines.append(f"matrix: {{}}  # a curve, from the columns {numbered[0].name} to {numbered[-1].name}")
         rest = [one for one in rest if not labels.is_ordinal(one.name)]
-    lines += covariate_lines(rest, table.size)
+    group = find_group(rest, [response])
+    lines += covariate_lines([one for one in rest if one is not group], table.size)
     lines.append(response_line(word(response.name), bool(named)))
-    group = repeated_identifier(rest, clusters=False) or repeated_identifier(rest, clusters=True)
     return Guess(table.path, lines, group.name if group else None, len(response.given) == 2)
 
 

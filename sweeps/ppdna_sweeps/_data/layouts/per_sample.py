@@ -10,7 +10,7 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, chosen_names, is_like, plain_name
-from ppdna_sweeps._data.formats.catalogue import damage_named
+from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, damage_named
 from ppdna_sweeps._data.formats.excel import WORKBOOK_FORMATS, Workbook
 from ppdna_sweeps._data.formats.grid import Matrix
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS
@@ -42,7 +42,7 @@ def with_sample_files(path: Path, spec: Data, notify: Notify) -> Data:
     if len(patterns) != 1 or "*" not in patterns[0] or spec.matrix[0] != MatrixPart(path=patterns):
         return spec
     found = find_files(path if path.is_dir() else path.parent, patterns[0])
-    if not found or any(_may_be_keyed(file, spec) for file in found[:3]):
+    if not found or any(_has_keys(file, spec) is not False for file in found[:3]):
         return spec
     notify(
         f"the files '{patterns[0]}' have no column '{spec.sample[0]}', so each is read as one sample's "
@@ -51,13 +51,14 @@ def with_sample_files(path: Path, spec: Data, notify: Notify) -> Data:
     return spec.model_copy(update={"matrix": [MatrixPart(files=patterns[0])]})
 
 
-def _may_be_keyed(path: Path, spec: Data) -> bool:
+def _has_keys(path: Path, spec: Data) -> bool | None:
+    """Whether a file is a table with the column of keys. None if it should be a table, but is none."""
     if path.suffix.lower() in IMAGE_FORMATS:
         return False
     try:
         table = Table.read(path, spec.sheet, spec.sample or (), spec, lambda _: None)
-    except InputError:  # reading it as a table will say why
-        return True
+    except InputError:
+        return False if path.suffix.lower() in ARRAY_FORMATS else None
     return names_found(table.names, spec.sample or ()) > 0
 
 
@@ -93,11 +94,11 @@ class SampleFiles:
 
     def _is_a_sample(self, pattern: str) -> bool:
         """Whether the file that was given for new samples is a matrix, and not a table of participants."""
-        is_open = any(path == self._path for path, _ in self._tables.tables)
-        return (
-            not is_open
-            and self._path.suffix == Path(pattern).suffix
-            and not _may_be_keyed(self._path, self._spec)
+        if any(path == self._path for path, _ in self._tables.tables):
+            return False
+        suffix = self._path.suffix.lower()
+        return suffix in (Path(pattern).suffix.lower(), *IMAGE_FORMATS) and not _has_keys(
+            self._path, self._spec
         )
 
     def _sheets(self, pattern: str) -> tuple[Path, list[Named]]:
