@@ -175,6 +175,28 @@ def test_a_short_first_line_is_no_header_among_files_that_have_none(tmp_path):
         study(tmp_path, missing="zero")
 
 
+def test_a_row_of_totals_is_refused_but_a_row_that_is_only_called_mean_is_not(tmp_path):
+    rows = ["least", "most", "spread", "mean"]
+    saved(tmp_path, write=lambda path, matrix: labelled(matrix, rows).to_csv(path))
+    assert np.array_equal(study(tmp_path).X, X)
+    labelled([*X[0], X[0].sum(axis=0)], [*rows, "Total"]).to_csv(tmp_path / "s01.csv")
+    with pytest.raises(InputError, match=r"s01\.csv, line 6: this is a row of totals"):
+        study(tmp_path)
+
+
+def test_an_infinite_diagonal_is_no_header(tmp_path):
+    saved(tmp_path, matrices=np.where(np.eye(4, 3), np.inf, X))
+    with pytest.raises(InputError, match=r"s01\.csv, line 1, column 1: 'inf' is not a finite number"):
+        study(tmp_path)
+    assert np.array_equal(study(tmp_path, missing_values="Inf", missing="zero").X, X * (1 - np.eye(4, 3)))
+
+
+def test_an_extension_in_capitals_fits_and_hidden_files_do_not(tmp_path):
+    (saved(tmp_path) / "s03.csv").rename(tmp_path / "s03.CSV")
+    (tmp_path / "._s03.csv").write_bytes(bytes(100))
+    assert np.array_equal(study(tmp_path, "*.csv").X, X)
+
+
 def test_a_sample_with_no_file(tmp_path):
     (saved(tmp_path) / "s03.csv").unlink()
     with pytest.raises(InputError, match=r"1 samples are missing from s\*\.csv: s03"):

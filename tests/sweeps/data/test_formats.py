@@ -145,6 +145,7 @@ HEADER, BODY = TEXT.split("\n", 1)
             "line 2.*row of units",
         ),
         ("t.csv", lambda p: p.write_text(f"{TEXT}Total,,1,2,3,4,5\n"), f"line {4 * N + 2}.*row of totals"),
+        ("t.csv", lambda p: p.write_text(f"{TEXT}Total,6,1,2,3,4,5\n"), "not the name of a sample.*totals"),
         ("t.csv", lambda p: p.write_text(f"{TEXT},,1,2,3,4,5\n"), f"line {4 * N + 2}.*row of totals"),
         ("t.csv", lambda p: p.write_text(TEXT.replace("s01", "、。"), "cp932"), r"data\.encoding"),
         ("t.csv", lambda p: Image.new("L", (4, 4)).save(p, "PNG"), "it is a PNG image"),

@@ -1,5 +1,6 @@
 """One matrix from the cells of a file or worksheet, with or without labels along its edges."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,10 +17,12 @@ from ppdna_sweeps._data.formats.columns import SPACES, BadCell, NumberReader
 from ppdna_sweeps._data.formats.raw import Cells
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.codes import MissingCodes
-from ppdna_sweeps._data.spelling.numbers import parse_number
+from ppdna_sweeps._data.spelling.numbers import MISSING, parse_number
 
 #: For each value of ``data.matrix.labels``: whether the rows have labels, and whether the columns do.
 EDGES = {"none": (False, False), "rows": (True, False), "columns": (False, True), "both": (True, True)}
+#: What is left where a number could not be computed, as on the diagonal of transformed correlations.
+_FAULTY = re.compile(r"[-+]?inf(inity)?|#[a-z/0]+[!?]", re.IGNORECASE)
 
 
 class Matrix(NamedTuple):
@@ -68,9 +71,9 @@ class Grid:
         )
 
     def is_word(self, cell: str) -> bool:
-        """Whether a cell is neither a number nor missing."""
+        """Whether a cell could be a label: it is no number, and does not stand in for one."""
         text = cell.strip(SPACES)
-        return _value(text) is None and not self._codes.has_word(text)
+        return _value(text) is None and not self._codes.has_word(text) and not _FAULTY.fullmatch(text)
 
     def matrix(self, edges: str) -> Matrix:
         """The numbers and labels. ``edges`` says which labels there are."""
@@ -108,7 +111,12 @@ class Grid:
             ) from None
         rows = self._labels([self.rows[i][0] for i in body], "row", reader) if has_rows else None
         columns = self._labels(self.rows[0][start:], "column", reader) if has_columns else None
-        return Matrix(values.reshape(len(body), -1), rows, columns)
+        values = values.reshape(len(body), -1)
+        if rows and _ends_with_totals(rows, values):
+            raise InputError(
+                f"{self.place}, line {self._lines[body[-1]]}: this is a row of totals. Remove it"
+            )
+        return Matrix(values, rows, columns)
 
     def _refuse_split_decimals(self, cells: list[str]) -> None:
         """One column of numbers like 0,25 looks the same as two columns of whole numbers."""
@@ -123,8 +131,10 @@ class Grid:
 
     def _labels(self, cells: list[str], what: str, reader: NumberReader) -> tuple[str, ...]:
         texts = tuple(cell.strip(SPACES) for cell in cells)
-        if "" in texts:
-            raise InputError(f"{self.place}: the label of {what} {texts.index('') + 1} is missing")
+        # NA may be a name among words, but not among numbers.
+        absent = [i for i, text in enumerate(texts) if text.lower() in MISSING or _FAULTY.fullmatch(text)]
+        if absent and ("" in texts or not any(map(self.is_word, texts))):
+            raise InputError(f"{self.place}: the label of {what} {absent[0] + 1} is missing")
         has_marks = any("," in text or "." in text for text in texts)
         try:
             spelled = _spelled(texts, (has_marks and reader.decimal(texts)) or "point", self._spec.dates)
@@ -148,6 +158,14 @@ _stray = lru_cache(8)(labels.stray)
 @lru_cache(8)
 def _spelled(texts: tuple[str, ...], decimal: str, dates: str | None) -> tuple[str, ...]:
     return tuple(labels.kept_apart(list(texts), labels.canonical(texts, decimal, dates)))
+
+
+def _ends_with_totals(rows: tuple[str, ...], values: Array) -> bool:
+    """A row may be called "mean" and be data, so its values must be the sums or means of the others too."""
+    if len(rows) < 3 or not labels.TOTAL.fullmatch(rows[-1]):
+        return False
+    sums, given = np.nansum(values[:-1], axis=0), ~np.isnan(values[-1])
+    return any(np.allclose(values[-1, given], sums[given] / count, rtol=0.01) for count in (1, len(rows) - 1))
 
 
 def _is_filled(row: Sequence[str]) -> bool:
@@ -175,8 +193,11 @@ def find_edges(grids: Sequence[Grid]) -> tuple[str, list[str]]:
         has_columns = _are_labels(headings) or (
             len(grids) == 1 and _lacks_corner(grids[0]) and _runs(headings[0])
         )
-        if has_columns and not _lacks_corner(grids[0]):
-            remarks.append("the first line is the same in each file, so it is read as the columns' labels")
+    corner, *others = grids[0].rows[0]
+    # Any two numbers are in order, so they prove little.
+    is_sure = any(map(grids[0].is_word, others or [corner])) or (_lacks_corner(grids[0]) and len(others) > 2)
+    if has_columns and not is_sure:
+        remarks.append("the numbers on the first line of each file are read as the columns' labels")
 
     top = 1 if has_columns else 0
     firsts = [[row[0] for row in grid.rows[top:] if _is_filled(row)] for grid in grids]
@@ -203,7 +224,7 @@ def _has_heading_in_words(grid: Grid) -> bool:
     corner, *others = grid.rows[0]
     below = [row[0] for row in grid.rows[1:] if _is_filled(row)]
     stands_over_numbers = grid.is_word(corner) and not _most([grid.is_word(cell) for cell in below])
-    return stands_over_numbers or any(map(grid.is_word, others))
+    return (stands_over_numbers and (len(others) < 2 or _runs(others))) or any(map(grid.is_word, others))
 
 
 def _lacks_corner(grid: Grid) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Notify
@@ -15,6 +15,7 @@ from ppdna_sweeps._data.formats.grid import Grid, Matrix, find_edges
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS, read_image
 from ppdna_sweeps._data.formats.npy import read_one_npy
 from ppdna_sweeps._data.formats.raw import Cells
+from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.codes import MissingCodes
 
 #: How many files are compared to find out which labels they have.
@@ -92,7 +93,7 @@ class MatrixReader:
         book = self._books[holder.path]
         if holder.worksheet:
             return book.cells(holder.worksheet)
-        filled = [name for name in book.called(self._part.sheet) if book.rows(name)]
+        filled = [name for name in book.called(self._part.sheet) if _has_numbers(book.rows(name))]
         if len(filled) != 1:
             raise InputError(
                 f"{holder}: which sheet holds the matrix? Set data.matrix.sheet to one of: "
@@ -121,6 +122,15 @@ class MatrixReader:
         return Matrix(
             MissingCodes(self._spec.missing_values).blanked(values), _if_distinct(rows), _if_distinct(columns)
         )
+
+
+def _has_numbers(rows: list[list[Any]]) -> bool:
+    """Whether a worksheet holds more than notes."""
+    return any(
+        labels.as_number(str(cell), "comma") is not None or type(cell) is float
+        for row in rows
+        for cell in row
+    )
 
 
 def _if_distinct(names: list[str] | None) -> tuple[str, ...] | None:

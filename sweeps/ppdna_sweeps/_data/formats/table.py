@@ -1,6 +1,5 @@
 """A table from any format, with errors that give the file, line and column."""
 
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,6 @@ from ppdna_sweeps._data.formats.columns import SPACES, BadCell, Coded, NumberRea
 from ppdna_sweeps._data.formats.raw import Raw
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.numbers import MISSING
-
-_TOTAL = re.compile(r"((grand )?totals?|sums?|means?|averages?):?", re.IGNORECASE)
 
 
 class Table:
@@ -91,12 +88,25 @@ class Table:
         return has_words and sum(map(labels.is_ordinal, self._cells(1))) > 1
 
     def ends_with_totals(self) -> bool:
-        """Whether the last line starts with a word like "Total" that no other line has there."""
-        last = self._record(self.size - 1)
-        for column in self._raw.columns[:10]:
-            if is_text(column) and _TOTAL.fullmatch((column[last].as_py() or "").strip(SPACES)):
-                return self.size > 2 and pc.sum(pc.equal(column, column[last])).as_py() == 1
-        return False
+        """Whether the last line has a word like "Total" among its first cells."""
+        return any(map(self._ends_with_total, range(min(len(self.names), 10))))
+
+    def _ends_with_total(self, index: int) -> bool:
+        """Whether a column ends with a word like "Total" that no other line has."""
+        column = self._raw.columns[index]
+        last = column[self._record(self.size - 1)]
+        if (
+            self.size < 3
+            or not is_text(column)
+            or not labels.TOTAL.fullmatch((last.as_py() or "").strip(SPACES))
+        ):
+            return False
+        return bool(pc.sum(pc.equal(column, last)).as_py() == 1)
+
+    def refuse_totals(self, columns: Sequence[int]) -> None:
+        """Refuse a last line that one of these columns calls a total, since it would become a sample."""
+        for column in filter(self._ends_with_total, columns):
+            raise self.error(self.size - 1, column, "this is not the name of a sample")
 
     def find(self, name: str) -> int | None:
         """The column called ``name``, or by one of its spellings separated by ``|``."""

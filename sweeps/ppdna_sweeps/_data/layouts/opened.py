@@ -40,6 +40,7 @@ class OpenTables:
                 self.tables[path, worksheet] = KeyedTable(
                     table, self._spec, self._like, self.suspects, self._notify
                 )
+                table.refuse_totals(self.tables[path, worksheet].keys or [0])
         if len(self.tables) > 1 and not self._spec.sample:
             raise InputError("several tables need data.sample: the column that they are joined on")
         return [self.tables[path, worksheet] for path in paths]

@@ -32,7 +32,7 @@ def find_files(folder: Path, pattern: str) -> list[Path]:
     varying = Path(*Path(pattern).parts[fixed:])
     start = whole.parents[len(varying.parts) - 1]
     try:
-        found = [path for path in start.glob(str(varying)) if not path.is_dir()]
+        found = [path for path in start.glob(_in_any_case(str(varying))) if not path.is_dir()]
     except ValueError as error:
         raise InputError(f"data.matrix.files: {error}") from None
     # Hidden files, such as the ._ copies of macOS, and Excel's lock files are nobody's data.
@@ -41,6 +41,14 @@ def find_files(folder: Path, pattern: str) -> list[Path]:
         path for path in found if not any(part.startswith(hidden) for part in path.relative_to(start).parts)
     ]
     return sorted(shown, key=lambda path: labels.sort_key(str(path.relative_to(start))))
+
+
+def _in_any_case(pattern: str) -> str:
+    """The pattern with an extension that also fits capitals, which cameras and old programs write."""
+    stem, dot, extension = pattern.rpartition(".")
+    if not dot or not extension.isalnum():
+        return pattern
+    return stem + dot + "".join(f"[{letter.lower()}{letter.upper()}]" for letter in extension)
 
 
 def named_file(path: Path, folder: Path, pattern: str) -> Named:

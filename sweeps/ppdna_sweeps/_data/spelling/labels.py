@@ -23,6 +23,8 @@ from ppdna_sweeps._data.spelling.numbers import MISSING, parse_number
 _PART_OF_YEAR = re.compile(
     r"((?:week|[ck]?w|wk|[qhm]|quarter|month|day) ?[0-9]{1,3})[-/ ]((?:19|20)[0-9]{2})"
 )
+#: What a spreadsheet calls the line under its data.
+TOTAL = re.compile(r"((grand )?totals?|sums?|means?|averages?):?", re.IGNORECASE)
 
 
 class Ambiguous(Exception):
