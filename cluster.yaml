@@ -46,7 +46,8 @@ setup_commands:
 head_setup_commands: []
 worker_setup_commands: []
 
+# Ray holds a connection for each worker, and `ray start` does not raise the limit on open files itself.
 head_start_ray_commands:
-  - pgrep -x raylet || ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n 65536; pgrep -x raylet || ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
-  - pgrep -x raylet || ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536; pgrep -x raylet || ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ppdna._numerics.compiled_cache import ensure_cache_folder as _ensure_cache_folder
+
 __version__ = "0.1.0"
+
+_ensure_cache_folder()  # before any module defines a compiled function
 
 # Names load on first use, so that ``import ppdna`` does not wait for NumPy, SciPy and Numba.
 _EXPORTS = {

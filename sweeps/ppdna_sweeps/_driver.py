@@ -76,9 +76,9 @@ def run(
         config: a sweep file, a preset's name, or a dictionary with a sweep file's keys. In a
             dictionary, a penalty, an estimator or a generator may be the class or function itself.
         out: the sweep folder; by default ``results/`` and the file's name.
-        workers: how many tasks run at once; by default one for each CPU. 0 runs them in this
+        workers: how many tasks run at once; by default one for each CPU that may be used. 0 runs them in this
             process, without Ray.
-        address: a Ray cluster to use instead of starting one.
+        address: a Ray cluster to use instead of starting one. A Ray job uses its own by default.
         overrides: values for dotted keys, as ``--set`` gives them.
         data: a study's samples, in place of ``data.path``: ``"X"`` of shape ``(n, m, q)``, ``"Z"`` of
             shape ``(n, p)`` or a data frame, and ``"y"`` of shape ``(n,)``. X or Z may be left out. Any
@@ -100,6 +100,7 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
     """``run``, for a plan that is made."""
     if workers is not None and (workers < 0 or (address and not workers)):
         raise InputError(f"workers must be {1 if address else 0} or more, but is {workers}")
+    ray_session.warn_of_job_folder(store.root, notify)
     with store.held(), _interruptible():
         manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code)
         write_manifest(store, manifest)
@@ -142,8 +143,9 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
     if workers == 0:
         yield InProcess(plan.sources)
         return
+    address = address or ray_session.job_address()
     shared = bool(address) or ray_session.is_running()
-    with ray_session.connected(address, workers) as ray:
+    with ray_session.connected(address, workers, notify) as ray:
         yield OnRay(ray, plan, workers if shared else None, notify)
 
 

@@ -44,6 +44,14 @@ class Sweep:
     def __repr__(self) -> str:
         return f"Sweep({str(self.folder)!r})"
 
+    def _repr_html_(self) -> str:
+        """A notebook shows the table of results."""
+        return tables.as_html(tables.results_table(self._results))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """So does IPython in a terminal."""
+        printer.text(self.table())
+
     @property
     def runs(self) -> pd.DataFrame:
         """A line for each run, as in ``runs.csv``."""

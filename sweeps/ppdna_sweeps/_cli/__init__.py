@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ppdna
-from ppdna_sweeps._cli import mlflow, predicting, running, starting, viewing
+from ppdna_sweeps._cli import mlflow, predicting, running, starting, streams, viewing
 from ppdna_sweeps._common.errors import InputError, TasksFailed, redact
 
 app = typer.Typer(
@@ -46,8 +46,10 @@ def _root(
 def main() -> None:
     """Exit with 0 if done, 1 if some work failed, 2 for bad input and 130 if interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):  # a terminal that lacks γ must not stop a sweep
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # A terminal that closes stops the command in good order, unless nohup has asked to ignore that.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    streams.protect_output()
     try:
         app(prog_name="ppdna")
     except (InputError, TasksFailed, OSError) as error:

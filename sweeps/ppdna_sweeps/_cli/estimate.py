@@ -1,12 +1,12 @@
 """What a sweep will take, before it runs."""
 
 import math
-import os
 import time
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ppdna_sweeps._common.cpus import usable_cpus
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._engine.plan import Plan, task_memory
 from ppdna_sweeps._methods.penalised import REFINED
@@ -33,12 +33,13 @@ def describe(plan: Plan, store: Store, workers: int | None) -> str:
     lines.append("models: " + ", ".join(request.models))
     for name, total, finished in zip(Counts._fields, totals, done, strict=True):
         lines.append(f"{name}: {total:,}, of which {finished:,} done")
-    count = max(workers if workers is not None else os.cpu_count() or 1, 1)
+    count = usable_cpus() if workers is None else max(workers, 1)
+    noun = "worker" if count == 1 else "workers"
     units = request.replications * sum(_units(source, request) for source in sources)
     seconds = units * (1 - done.tasks / totals.tasks) * _unit() / count
     disk = _CELL_BYTES * totals.cells + _TASK_BYTES * totals.tasks + _RUN_BYTES * totals.runs
     lines += [
-        f"time: roughly {duration(seconds)} more on {count} workers like this machine's",
+        f"time: roughly {duration(seconds)} more on {count} {noun} like this machine's",
         f"memory: {max(map(task_memory, sources)) / 1e9:.1f} GB for each worker",
         f"disk: about {2 + disk / 1e6:,.0f} MB in {store.root}",
     ]

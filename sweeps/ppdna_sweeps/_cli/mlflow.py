@@ -1,11 +1,12 @@
 """The commands that serve and update MLflow."""
 
+import sys
 from typing import Annotated
 
 import typer
 
 from ppdna_sweeps._cli.arguments import Folder
-from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._common.errors import redact
 
 
 def ui(
@@ -15,6 +16,7 @@ def ui(
     ] = None,
 ) -> None:
     """Serve MLflow's interface for a sweep, on this machine only."""
+    print("Starting MLflow, which takes some seconds. Ctrl-C stops it.", file=sys.stderr, flush=True)
     from ppdna_sweeps._storage.store import Store
     from ppdna_sweeps._tracking.ui import serve
 
@@ -33,6 +35,5 @@ def sync(
 
     store = Store(folder)
     uri = client.stored_uri(store, read_manifest(store), uri)
-    if (count := tracking.sync(store, uri)) is None:
-        raise InputError(f"a running sweep is updating MLflow from {folder}; try again when it has ended")
+    count = tracking.sync(store, uri)
     print(f"{redact(uri)} is up to date; {count} runs were added")

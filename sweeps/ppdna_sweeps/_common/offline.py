@@ -23,6 +23,7 @@ def local_ray(home: Path) -> dict[str, str]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # else Ray finds its address by a public DNS server
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "HOME": str(home),
+        "USERPROFILE": str(home),  # the home folder on Windows
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
     }

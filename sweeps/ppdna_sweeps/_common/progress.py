@@ -11,6 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from ppdna_sweeps._common.errors import redact
 
 _PLAIN_EVERY = 15.0  # seconds between lines, where there is no terminal
+_REDRAW_EVERY = 0.5
 
 
 def notify(message: str) -> None:
@@ -29,6 +30,9 @@ def duration(seconds: float) -> str:
 @contextlib.contextmanager
 def progress(total: int, left: int) -> Iterator[Callable[[int], None]]:
     """A function to call with the number of tasks left."""
+    if _in_notebook():
+        yield _notebook_bar(total, left)
+        return
     if sys.stderr.isatty():
         columns = (
             BarColumn(),
@@ -51,11 +55,39 @@ def progress(total: int, left: int) -> Iterator[Callable[[int], None]]:
         nonlocal shown
         if now < left and (not now or time.monotonic() - shown >= _PLAIN_EVERY):
             shown = time.monotonic()
-            remaining = f", about {duration((shown - began) * now / (left - now))} left" if now else ""
-            print(
-                f"{total - now} of {total} tasks done in {duration(shown - began)}{remaining}",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(_in_words(total, left, now, shown - began), file=sys.stderr, flush=True)
 
     yield plain
+
+
+def _in_words(total: int, left_at_first: int, left: int, seconds: float) -> str:
+    words = f"{total - left} of {total} tasks done in {duration(seconds)}"
+    if 0 < left < left_at_first:
+        words += f", about {duration(seconds * left / (left_at_first - left))} left"
+    return words
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _notebook_bar(total: int, left: int) -> Callable[[int], None]:
+    """One output of the cell, which is redrawn. It needs no widgets."""
+    display = sys.modules["IPython"].display.display
+    began = shown = time.monotonic()
+
+    def picture(now: int) -> dict[str, str]:
+        words = _in_words(total, left, now, shown - began)
+        bar = f'<progress value="{total - now}" max="{total}"></progress>'
+        return {"text/plain": words, "text/html": f"{bar} {words}"}
+
+    output = display(picture(left), raw=True, display_id=True)
+
+    def redraw(now: int) -> None:
+        nonlocal shown
+        if not now or time.monotonic() - shown >= _REDRAW_EVERY:
+            shown = time.monotonic()
+            output.update(picture(now), raw=True)
+
+    return redraw

@@ -3,21 +3,20 @@
 import contextlib
 import pickle
 import socket
-import sys
-import time
 import uuid
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import ppdna
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._engine import shipping
+from ppdna_sweeps._engine.capacity import Capacity
 from ppdna_sweeps._engine.executor import Finished
 from ppdna_sweeps._engine.plan import Plan, task_memory
 from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
 from ppdna_sweeps._methods.base import Shortcut
 from ppdna_sweeps._records.keys import Key
-from ppdna_sweeps._sources.base import Source
 
 ATTEMPTS = 4
 _MANY_CPUS = 4  # with fewer, each worker does a shortcut's work sooner than it would wait for it
@@ -26,9 +25,7 @@ _MANY_CPUS = 4  # with fewer, each worker does a shortcut's work sooner than it 
 def _entry() -> Callable[..., Any]:
     """The remote function. It is sent by value, so that it runs whatever a node has installed."""
 
-    def ppdna_task(version: str, sweep: str, work: bytes, source: list[Any], shortcut: bytes | None) -> Any:
-        import ray
-
+    def ppdna_task(version: str, sweep: str, work: bytes, stored: list[Any], shortcut: bytes | None) -> Any:
         try:
             from ppdna import __version__ as installed
         except ImportError:
@@ -37,22 +34,37 @@ def _entry() -> Callable[..., Any]:
             return f"the node {socket.gethostname()} has {installed} of ppdna, and this driver has {version}"
         from ppdna_sweeps._engine.on_ray import serve
 
-        return serve(sweep, pickle.loads(work), ray.get(source[0]), shortcut)
+        return serve(sweep, work, stored, shortcut)
 
     return ppdna_task
 
 
-_workers: dict[str, Worker] = {}
+class _Serving(NamedTuple):
+    """What a Ray worker keeps between the tasks of one sweep."""
+
+    worker: Worker
+    modules: shipping.Unpacked
 
 
-def serve(sweep: str, work: Assignment | Shortcut, source: Source, shortcut: bytes | None) -> Any:
-    """Do some work in a Ray worker, which outlives it and may next serve another sweep."""
-    if sweep not in _workers:
-        _workers.clear()
-        _workers[sweep] = Worker()
+_serving: dict[str, _Serving] = {}
+
+
+def serve(sweep: str, pickled: bytes, stored: list[Any], shortcut: bytes | None) -> Any:
+    """Do some work in a Ray worker, which outlives it and may next serve another sweep.
+
+    ``stored`` holds Ray's references to the user's modules and to the source.
+    """
+    import ray
+
+    parcels, source = stored
+    if sweep not in _serving:
+        if _serving:
+            _serving.popitem()[1].modules.close()
+        _serving[sweep] = _Serving(Worker(), shipping.Unpacked(ray.get(parcels)))
+    worker, work = _serving[sweep].worker, pickle.loads(pickled)
     if isinstance(work, Shortcut):
-        return _workers[sweep].take_shortcut(work, source)
-    return _workers[sweep].attempt(work, source, shortcut)
+        return ray.cloudpickle.dumps(worker.take_shortcut(work, ray.get(source)))
+    return worker.attempt(work, ray.get(source), pickle.loads(shortcut) if shortcut else None)
 
 
 class OnRay:
@@ -66,12 +78,11 @@ class OnRay:
         self._ray, self._limit, self._notify = ray, limit, notify
         self._sweep = uuid.uuid4().hex
         self._memory = {name: task_memory(source) for name, source in plan.sources.items()}
-        self._cpus, self._looked = -1, 0.0
-        self._survey()
+        self._capacity = Capacity(ray, notify)
+        self._capacity.look(max(self._memory.values()))
+        self._parcels = ray.put(shipping.pack(plan.code, ray.cloudpickle))
         for item in plan.code:
-            module = sys.modules[item.__module__]
-            if not module.__name__.startswith("ppdna.") and "site-packages" not in str(module.__file__):
-                ray.cloudpickle.register_pickle_by_value(module)  # other nodes lack the user's file
+            _require_picklable(item, ray.cloudpickle)
         self._sources = {name: ray.put(source) for name, source in plan.sources.items()}
         # Ray's own retries are off: after an out-of-memory kill they never end.
         self._remote = ray.remote(num_cpus=1, max_retries=0)(_entry())
@@ -82,31 +93,14 @@ class OnRay:
         #: The key and the reference of the last shortcut that was started.
         self._latest: tuple[Key | None, Any] = None, None
 
-    def _survey(self) -> None:
-        nodes = [
-            node["Resources"]
-            for node in self._ray.nodes()
-            if node["Alive"] and node["Resources"].get("CPU", 0) >= 1
-        ]
-        need = max(self._memory.values())
-        if nodes and need > (most := max(node.get("memory", 0) for node in nodes)):
-            raise InputError(
-                f"a task needs {need / 1e9:.1f} GB of memory, and no node "
-                f"offers more than {most / 1e9:.1f} GB. "
-                "Use a larger machine or fewer samples"
-            )
-        if not nodes and self._cpus:
-            self._notify("the cluster has no CPU yet; waiting for a node to join")
-        self._cpus, self._looked = int(sum(node["CPU"] for node in nodes)), time.monotonic()
-
     def has_room(self) -> bool:
         # More tasks than CPUs keep workers busy, and tell an autoscaler to add nodes.
         count = len(self._flying) + sum(map(len, self._held.values()))
-        return count < (self._limit or max(2 * self._cpus, 4))
+        return count < (self._limit or max(2 * self._capacity.cpus, 4))
 
     def submit(self, assignment: Assignment) -> None:
         shortcut = assignment.task.shortcut
-        if shortcut is None or self._cpus < _MANY_CPUS:
+        if shortcut is None or self._capacity.cpus < _MANY_CPUS:
             self._launch(assignment, None, attempt=1)
             return
         if shortcut.key != self._latest[0]:
@@ -126,17 +120,18 @@ class OnRay:
 
     def _start(self, work: Assignment | Shortcut, scenario: str, shortcut: bytes | None) -> Any:
         remote = self._remote.options(memory=self._memory[scenario])
-        # Within a list, Ray leaves the source unread until the version has been checked.
-        source = [self._sources[scenario]]
+        # Within a list, Ray leaves these unread until the version has been checked.
+        stored = [self._parcels, self._sources[scenario]]
         return remote.remote(
-            ppdna.__version__, self._sweep, self._ray.cloudpickle.dumps(work), source, shortcut
+            ppdna.__version__, self._sweep, self._ray.cloudpickle.dumps(work), stored, shortcut
         )
 
     def collect(self) -> list[Finished] | None:
         if not (self._flying or self._held):
             return None
-        if time.monotonic() - self._looked > 10:
-            self._survey()
+        held = [assignment for waiting in self._held.values() for assignment in waiting]
+        unfinished = held + [assignment for assignment, _ in self._flying.values()]
+        self._capacity.look(max(self._memory[each.task.key.scenario] for each in unfinished))
         done = []
         for reference in self._ray.wait([*self._held, *self._flying], timeout=0.5)[0]:
             if reference in self._held:
@@ -162,3 +157,13 @@ class OnRay:
         if isinstance(result, str):
             raise InputError(f"{result}. Install the same version on every node")
         return Finished(key, result)
+
+
+def _require_picklable(item: Any, pickler: Any) -> None:
+    try:
+        pickler.dumps(item)
+    except Exception as error:  # pickling runs the user's code, which may raise anything
+        raise InputError(
+            f"{getattr(item, '__qualname__', item)} cannot be sent to Ray's workers, because of something "
+            f"that it uses: {error}. Create that inside the function that needs it, or run with 0 workers"
+        ) from None

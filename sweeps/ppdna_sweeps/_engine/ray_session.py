@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import socket
 import sys
 import tempfile
@@ -10,9 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from ppdna_sweeps._common import offline
+from ppdna_sweeps._common.cpus import usable_cpus
 from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._common.types import Notify
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A socket's path may have 103 bytes on macOS and 107 on Linux. Ray adds up to 68 to its folder's.
+_LONGEST_FOLDER = 35
+_SHORT_PLACES = ("/tmp", "/var/tmp", "/dev/shm")
 
 
 def is_running() -> bool:
@@ -20,8 +26,24 @@ def is_running() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
+def job_address() -> str | None:
+    """The cluster that this process was submitted to as a Ray job, if it was."""
+    if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
+        return os.environ.get("RAY_ADDRESS", "auto")
+    return None
+
+
+def warn_of_job_folder(folder: Path, notify: Notify) -> None:
+    """A job starts in Ray's temporary copy of the submitted files, and results do not belong there."""
+    if job_address() and "runtime_resources" in folder.resolve().parts:
+        notify(
+            f"{folder.resolve()} is in the job's temporary copy of your files, which Ray may delete once "
+            "the job ends. To keep the results, give --out an absolute path on a disk that lasts"
+        )
+
+
 @contextlib.contextmanager
-def connected(address: str | None, workers: int | None) -> Iterator[Any]:
+def connected(address: str | None, workers: int | None, notify: Notify) -> Iterator[Any]:
     """The ``ray`` module, connected. A Ray that the caller has started is used, and left running."""
     if is_running():
         yield sys.modules["ray"]
@@ -32,7 +54,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
         from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     clustered = ray_constants.ENABLE_RAY_CLUSTER
-    with tempfile.TemporaryDirectory(prefix="ppdna-", ignore_cleanup_errors=True) as home:
+    with _short_folder() as home:
         try:
             AuthenticationTokenLoader.instance().reset_cache()  # of an earlier Ray in this process
             if address:
@@ -40,13 +62,17 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
                 with offline.environment(offline.RAY):
                     _init(ray, f"connect to Ray at {redact(address)}", address=address, **options)
             else:
+                if os.environ.get("RAY_ADDRESS"):
+                    notify("running on this machine; to use the cluster of RAY_ADDRESS, give it as --address")
                 ray_constants.ENABLE_RAY_CLUSTER = False  # the variable was read on import
-                with offline.environment(offline.local_ray(Path(home)) | _ONE_THREAD):
+                named = os.environ.get("RAY_TMPDIR")
+                files = {"RAY_TMPDIR": named if named and _is_short(named) else home}
+                with offline.environment(offline.local_ray(Path(home)) | files | _ONE_THREAD):
                     _init(
                         ray,
                         "start Ray",
                         address="local",
-                        num_cpus=workers,
+                        num_cpus=workers or usable_cpus(),
                         include_dashboard=False,
                         _node_ip_address="127.0.0.1",
                         **options,
@@ -56,6 +82,24 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
             ray.shutdown()
             AuthenticationTokenLoader.instance().reset_cache()
             ray_constants.ENABLE_RAY_CLUSTER = clustered
+
+
+def _is_short(folder: str) -> bool:
+    return sys.platform == "win32" or len(os.fsencode(folder)) <= _LONGEST_FOLDER
+
+
+def _short_folder() -> tempfile.TemporaryDirectory[str]:
+    """A temporary folder that can hold Ray's sockets, which one under Slurm's long TMPDIR cannot."""
+    for place in (tempfile.gettempdir(), *_SHORT_PLACES):
+        with contextlib.suppress(OSError):
+            folder = tempfile.TemporaryDirectory(prefix="ppdna-", dir=place, ignore_cleanup_errors=True)
+            if _is_short(folder.name):
+                return folder
+            folder.cleanup()
+    raise InputError(
+        f"Ray needs a temporary folder with a short path, and none of {', '.join(_SHORT_PLACES)} can be "
+        "written. Set TMPDIR to a folder whose path has at most 20 characters, or use --workers 0"
+    )
 
 
 def _require_listener(address: str) -> None:

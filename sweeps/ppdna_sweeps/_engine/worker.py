@@ -1,6 +1,5 @@
 """Computing tasks, in whichever process an executor gives them to."""
 
-import pickle
 import traceback
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -27,6 +26,13 @@ class Fault(NamedTuple):
     traceback: str = ""
 
 
+class Shared(NamedTuple):
+    """A shortcut's result, with each user's share of the time that it took."""
+
+    value: Any = None
+    seconds: float = 0.0
+
+
 class Worker:
     """Runs the tasks of one sweep. It holds one CPU, whatever the environment says."""
 
@@ -39,26 +45,26 @@ class Worker:
             last = self._last = Workspace(source, replication)
         return last
 
-    def run(self, assignment: Assignment, source: Source, shortcut: bytes | None = None) -> Any:
+    def run(self, assignment: Assignment, source: Source, shortcut: Shared | None = None) -> Any:
         """The task's result. ``shortcut`` is what ``take_shortcut`` gave, in this process or another."""
         task, needed = assignment
-        shared, seconds = pickle.loads(shortcut) if shortcut else (None, 0.0)
+        shared, seconds = shortcut or Shared()
         workspace = self._workspace(source, task.key.replication)
         with threadpool_limits(1):
             workspace.clock.restart(seconds)
             return task.compute(workspace, needed, shared)
 
-    def attempt(self, assignment: Assignment, source: Source, shortcut: bytes | None = None) -> Any:
+    def attempt(self, assignment: Assignment, source: Source, shortcut: Shared | None = None) -> Any:
         """The task's result, or its exception as a ``Fault``, which any process can read."""
         try:
             return self.run(assignment, source, shortcut)
         except Exception as error:
             return Fault(f"{type(error).__name__}: {error}", traceback.format_exc())
 
-    def take_shortcut(self, shortcut: Shortcut, source: Source) -> bytes:
-        """Its result, with each user's share of the time that it took."""
+    def take_shortcut(self, shortcut: Shortcut, source: Source) -> Shared:
+        """Do work that several tasks have in common."""
         workspace = self._workspace(source, shortcut.key.replication)
         with threadpool_limits(1):
             workspace.clock.restart()
             shared = shortcut.compute(workspace)
-        return pickle.dumps((shared, workspace.clock.cost().seconds / shortcut.users))
+        return Shared(shared, workspace.clock.cost().seconds / shortcut.users)

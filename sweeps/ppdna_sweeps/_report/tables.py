@@ -1,5 +1,6 @@
 """Tables of results, and their text formats."""
 
+import html
 import math
 import re
 from typing import NamedTuple
@@ -127,6 +128,18 @@ def _latex(table: TextTable) -> str:
 
 def _csv(table: TextTable) -> str:
     return to_csv(pd.DataFrame([[cell.text for cell in row] for row in table.rows], columns=table.header))
+
+
+def as_html(table: TextTable) -> str:
+    """The table without any style, for a notebook to give it its own."""
+
+    def show(cell: Entry) -> str:
+        text = html.escape(cell.text)
+        return f"<td><b>{text}</b></td>" if cell.bold else f"<td>{text}</td>"
+
+    head = "".join(f"<th>{html.escape(name)}</th>" for name in table.header)
+    body = "".join(f"<tr>{''.join(map(show, row))}</tr>" for row in table.rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
 def write(table: TextTable, format: str) -> str:

@@ -87,7 +87,9 @@ def read_manifest(store: Store) -> Manifest:
 def merged_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = False) -> Manifest:
     """The manifest that the folder will have. A change to finished numbers is refused."""
     merged = Manifest.from_stored(json.loads(wanted.to_json()))  # so that a tuple equals its stored list
-    directory = os.path.relpath(Path(wanted.directory).resolve(), store.root.resolve())
+    directory = str(Path(wanted.directory).resolve())
+    with contextlib.suppress(ValueError):  # on Windows, no relative path leads to another drive
+        directory = os.path.relpath(directory, store.root.resolve())
     merged = dataclasses.replace(merged, directory=directory, versions=[_versions()])
     if not store.manifest.exists():
         return merged

@@ -9,6 +9,7 @@ import filelock
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._records.keys import CELLS, RUNS, Key
+from ppdna_sweeps._storage.lock import file_lock, removal_advice
 from ppdna_sweeps._storage.shelves import CellShelf, FailureShelf, RunShelf, Shelf
 
 _OWN_NAMES = (
@@ -47,19 +48,20 @@ class Store:
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
-        """Be the folder's only driver. The lock ends with its holder, however that ends."""
+        """Be the folder's only driver."""
         if not self.manifest.exists() and (taken := [n for n in _OWN_NAMES if _occupied(self.root / n)]):
             raise InputError(
                 f"{self.root} has no manifest.json, and its {taken[0]} would "
                 "be overwritten; choose another --out"
             )
-        lock = filelock.FileLock(self.root / ".lock", timeout=0.5)
         try:
             self.root.mkdir(parents=True, exist_ok=True)
+            lock = file_lock(self.root / ".lock", timeout=0.5)
             lock.acquire()
         except filelock.Timeout:
             raise InputError(
                 f"another ppdna run is using {self.root}. To follow it: ppdna status {self.root}"
+                + removal_advice(lock)
             ) from None
         except OSError as error:
             raise InputError(f"cannot use {self.root} as a sweep folder: {error.strerror}") from None
@@ -75,7 +77,7 @@ class Store:
     def is_held(self) -> bool:
         """Whether a driver is running."""
         try:
-            with filelock.FileLock(self.root / ".lock", timeout=0):
+            with file_lock(self.root / ".lock", timeout=0):
                 return False
         except filelock.Timeout:
             return True

@@ -1,12 +1,8 @@
 """Reaching a tracking store."""
 
-import contextlib
 import logging
 import os
 import re
-import shutil
-import tempfile
-from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -14,14 +10,17 @@ from ppdna_sweeps._common import offline
 from ppdna_sweeps._common.errors import InputError, redact
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tracking import database
 
+#: The names of a sweep's own store in its folder.
+DATABASE, ARTIFACTS = "mlflow.db", "artifacts"
 # The folder is the record, so a server that is down is not worth waiting for.
 _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
 
 
 def default_uri(store: Store) -> str:
     """The SQLite database in the folder."""
-    return "sqlite:///" + str(store.root.resolve() / "mlflow.db").replace("%", "%25").replace("?", "%3F")
+    return database.sqlite_uri(store.root.resolve() / DATABASE)
 
 
 def chosen_uri(store: Store, named: str | None) -> str:
@@ -62,13 +61,8 @@ def import_mlflow() -> Any:
     return mlflow
 
 
-def connect(store: Store, uri: str) -> Any:
+def connect(uri: str) -> Any:
     """An ``MlflowClient``."""
-    mlflow, database = import_mlflow(), store.root.resolve() / "mlflow.db"
-    if uri == default_uri(store) and not database.exists():
-        # Creating the tables takes seconds, and a database that is cut off halfway never opens.
-        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-            mlflow.MlflowClient(f"sqlite:///{Path(scratch, 'new.db')}").search_experiments(max_results=1)
-            shutil.copyfile(Path(scratch, "new.db"), database.with_name(".mlflow.db.tmp"))
-        database.with_name(".mlflow.db.tmp").replace(database)
+    mlflow = import_mlflow()
+    database.prepare(mlflow, uri)
     return mlflow.MlflowClient(uri)

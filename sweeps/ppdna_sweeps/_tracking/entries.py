@@ -23,7 +23,10 @@ from ppdna_sweeps._results.statistics import summarise
 
 @dataclass
 class Entry:
-    """One MLflow run. A metric is ``(name, value, step)``. ``files`` fills a folder of artifacts."""
+    """One MLflow run. A metric is ``(name, value, step)``. ``files`` fills a folder of artifacts.
+
+    ``seconds`` is the time that workers spent on it, which MLflow shows as its duration.
+    """
 
     name: str
     params: dict[str, Any]
@@ -77,6 +80,7 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
         [(name, value, len(runs)) for name, value in values.items() if not name.endswith("_mean")],
         _labels(first, "summary"),
         max(run.totals.finished for run in runs),
+        sum(run.totals.seconds for run in runs),
         files=partial(_plots, results, runs) if with_plots else None,
     )
 
@@ -108,10 +112,15 @@ def child(results: Results, run: Run, cells: int) -> Entry:
         _labels(run, "replication"),
         run.totals.finished,
         run.totals.seconds,
-        partial(_model, results, run) if results.names and results.can_predict(run) else None,
+        partial(_model, results, run) if has_model(results, run) else None,
     )
     entry.cells = list(_best_cells(results, run, entry, cells)) if cells else []
     return entry
+
+
+def has_model(results: Results, run: Run) -> bool:
+    """Whether the run's artifacts hold a model that can predict."""
+    return bool(results.names) and results.can_predict(run)
 
 
 def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterator[tuple[str, Entry]]:
@@ -120,6 +129,7 @@ def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterato
     frame["position"] = frame.groupby("fold").cumcount()  # every fold has the same cells, in the same order
     averaged = dict.fromkeys((*STRENGTHS, "validation_error", "rank", "nonzeros"), "mean")
     means = frame.groupby("position").agg(dict.fromkeys((*AXES, "params"), "first") | averaged)
+    means["seconds"] = frame.groupby("position")["seconds"].sum()
     best = means.sort_values(["validation_error", *AXES], ascending=[True] + [False] * len(AXES)).head(count)
     for place, cell in enumerate(best.to_dict("records"), 1):
         params = {key: run.line[key] for key in ("scenario", "model", "replication")} | _settings(cell)
@@ -127,10 +137,8 @@ def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterato
             (name, value, 0)
             for name, value in _known(cell, ("validation_error", "rank", "nonzeros", *AXES)).items()
         ]
-        yield (
-            f"cell{place}",
-            Entry(f"{entry.name} cell {place}", params, metrics, _labels(run, "cell"), run.totals.finished),
-        )
+        name, labels = f"{entry.name} cell {place}", _labels(run, "cell")
+        yield f"cell{place}", Entry(name, params, metrics, labels, run.totals.finished, cell["seconds"])
 
 
 def _model(results: Results, run: Run, folder: Path) -> None:

@@ -1,14 +1,17 @@
 """A process that keeps MLflow up to date while a sweep runs, so that the sweep never waits for it.
 
 The driver writes ``finish`` or ``stop`` to its input. If the input just closes, the driver has
-died, and the follower ends at once. It prints a line whenever its last attempt's outcome changes.
+died, and the follower ends at once. The follower prints ``working`` or ``failed`` and a reason at each
+attempt, and ``done`` once MLflow has everything.
 """
 
 import contextlib
+import math
 import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -17,9 +20,11 @@ from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import chosen_uri, scrub
+from ppdna_sweeps._tracking.sync import Busy, Mirror, exclusive
 
 _POLL, _RETRY = 3.0, 10.0
 _GRACE = 3.0  # seconds that a follower gets to wind up, when it is stopped or its store is down
+_SILENCE = 15.0  # seconds that a finished sweep waits for MLflow before it says so
 _URI = "PPDNA_FOLLOWED_URI"
 
 
@@ -31,15 +36,16 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
         return
     uri = chosen_uri(store, tracking.uri)
     process = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(store.root)],
+        [sys.executable, "-P", "-X", "utf8", "-m", __name__, str(store.root)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
         env=os.environ | {_URI: uri},
         start_new_session=True,
     )
-    failing = threading.Event()
+    failing, done = threading.Event(), threading.Event()
 
     def listen() -> None:
         for line in process.stdout or ():
@@ -48,6 +54,8 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
                 failing.set()
             elif line == "working\n":
                 failing.clear()
+            elif line == "done\n":
+                done.set()
 
     def tell(word: str) -> None:
         with contextlib.suppress(OSError):
@@ -57,7 +65,11 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
     listener.start()
     try:
         yield lambda: tell("finish")
+        speak_at = time.monotonic() + _SILENCE
         while listener.is_alive():
+            if time.monotonic() > speak_at:
+                notify("the results are stored, and MLflow is catching up. Ctrl-C leaves that to ppdna sync")
+                speak_at = math.inf
             was_failing = failing.is_set()
             listener.join(_GRACE if was_failing else 0.1)
             if was_failing and failing.is_set():
@@ -70,7 +82,10 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
         with process:
             process.kill()
             listener.join()
-    if failing.is_set() or process.returncode > 0:
+        # Where a lock is a file, that of a killed follower can be cleared from this host only.
+        with contextlib.suppress(Busy, OSError), exclusive(store, timeout=0.2):
+            pass
+    if not done.is_set():
         notify(f"MLflow is behind. To bring it up to date: ppdna sync {store.root}")
 
 
@@ -85,22 +100,29 @@ def _follow(store: Store, uri: str) -> None:
         os._exit(1)
 
     threading.Thread(target=listen, daemon=True).start()
-    from ppdna_sweeps._tracking.sync import Mirror, exclusive
-
     mirror = None
-    with exclusive(store):
+    with contextlib.ExitStack() as held:
+        locked = False
         while True:
             last, pause = told.is_set(), _POLL
             try:
+                if not locked:
+                    held.enter_context(exclusive(store, timeout=_RETRY))
+                    locked = True
                 mirror = mirror or Mirror(store, uri)
                 print("working", flush=True)
-                mirror.update("finish" in orders, lambda: "stop" not in orders)
+                final = "finish" in orders
+                mirror.update(final, lambda: "stop" not in orders)
+                if final:
+                    last = True
+                    print("done", flush=True)
             except Exception as error:  # whatever went wrong, the next attempt starts afresh
                 mirror, pause = None, _RETRY
-                print("failed", " ".join(scrub(str(error), uri).split())[:200], flush=True)
+                print("failed", " ".join(scrub(str(error), uri).split())[:500], flush=True)
             if last:
-                os._exit(0)
+                break
             told.wait(pause)
+    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,102 @@
+"""MLflow's SQL databases: naming, creating and moving them."""
+
+import contextlib
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._storage.lock import file_lock
+
+_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
+#: The tables that MLflow fills while it is still creating a database.
+_FILLED_EARLY = ("alembic_version", "workspaces")
+
+
+def sqlite_uri(path: Path) -> str:
+    """The URI of a database file."""
+    plain = f"sqlite:///{path}"
+    if "%" not in plain and "?" not in plain:
+        return plain
+    # SQLAlchemy decodes the path from version 2.1 on, and takes it as it stands before that.
+    for uri in (plain.replace("%", "%25").replace("?", "%3F"), plain):
+        if sqlite_path(uri) == path.resolve():
+            return uri
+    raise InputError(f"this SQLAlchemy cannot open {path}; upgrade it to 2.1, or use a name without '?'")
+
+
+def sqlite_path(uri: str) -> Path | None:
+    """The file that a URI names, or None if it is no plain SQLite file."""
+    if not uri.startswith("sqlite:///"):
+        return None
+    from sqlalchemy.engine import make_url
+
+    url = make_url(uri)
+    if not url.database or url.database == ":memory:" or "uri" in url.query:
+        return None
+    return Path(url.database).resolve()
+
+
+def prepare(mlflow: Any, uri: str) -> None:
+    """Create the database if need be, and raise at once if it cannot be opened.
+
+    MLflow itself would try to open it for two minutes, in silence.
+    """
+    if (path := sqlite_path(uri)) and _is_unmade(path):
+        _create(mlflow, path)
+    if uri.partition(":")[0].partition("+")[0] in _DIALECTS:
+        import sqlalchemy
+
+        sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    """One transaction."""
+    with contextlib.closing(sqlite3.connect(path)) as connection, connection:
+        yield connection
+
+
+def _is_unmade(path: Path) -> bool:
+    """Whether the database is absent, or was cut off while MLflow created it and so holds nothing."""
+    if not path.exists():
+        return True
+    with _opened(path) as database:
+        tables = [name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        if tables and "experiments" not in tables:
+            return False
+        return not any(
+            database.execute(f'SELECT 1 FROM "{table}"').fetchone()
+            for table in tables
+            if table not in _FILLED_EARLY
+        )
+
+
+def _create(mlflow: Any, path: Path) -> None:
+    """Make the database elsewhere, which takes seconds, and then put it in place in one step."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = file_lock(path.with_name(f".{path.name}.lock"), timeout=10)  # several sweeps may share it
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        new, staged = Path(scratch, "new.db"), path.with_name(f".{path.name}.tmp")
+        mlflow.MlflowClient(sqlite_uri(new)).search_experiments(max_results=1)
+        with lock:
+            if _is_unmade(path):
+                shutil.copyfile(new, staged)
+                path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+                staged.replace(path)
+
+
+def move_artifacts(path: Path, experiment: str, old: str, new: str) -> None:
+    """Record that an experiment's artifacts are now at ``new``. MLflow has no call for this."""
+    with _opened(path) as database:
+        database.execute(
+            "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, int(experiment))
+        )
+        database.execute(
+            "UPDATE runs SET artifact_uri = :new || substr(artifact_uri, length(:old) + 1) "
+            "WHERE experiment_id = :experiment AND substr(artifact_uri, 1, length(:old)) = :old",
+            {"old": old, "new": new, "experiment": int(experiment)},
+        )
