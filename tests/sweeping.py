@@ -54,18 +54,20 @@ class Result(NamedTuple):
 def cli(*arguments):
     """The command, in this process."""
     streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
-    handler, code = signal.getsignal(signal.SIGTERM), 0
+    handlers, code = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}, 0
     with mock.patch.multiple(sys, argv=["ppdna", *map(str, arguments)], stdout=streams[0], stderr=streams[1]):
         try:
             _cli.main()
         except SystemExit as stop:
             code = stop.code
-    signal.signal(signal.SIGTERM, handler)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
     return Result(code, *(stream.buffer.getvalue().decode() for stream in streams))
 
 
 def _heed_ctrl_c():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
+    for number in (signal.SIGINT, signal.SIGHUP):  # a background job inherits them ignored
+        signal.signal(number, signal.SIG_DFL)
 
 
 @contextlib.contextmanager
@@ -160,3 +162,45 @@ GENERATED = {
     },
     "grid": {"points": 3, "min": 0.01},
 }
+
+
+def write_own_modules(folder):
+    """A penalty, ``mine:Halved``, that imports a module beside it, and a package when it is first used.
+
+    Each process that makes one appends its Ray's CPUs and the module's folder to the file ``WITNESS``.
+    """
+    (folder / "late").mkdir(parents=True)
+    (folder / "late/__init__.py").write_text("from .shares import HALF\n")
+    (folder / "late/shares.py").write_text("HALF = 0.5\n")
+    (folder / "beside.py").write_text(_BESIDE)
+    (folder / "mine.py").write_text(_MINE)
+    return {"vector": "mine:Halved", "name": "halved"}
+
+
+_BESIDE = """
+import functools, os, pathlib, sys, threading
+
+LOCK = threading.Lock()  # which cannot be pickled
+
+@functools.cache
+def testify():
+    if "WITNESS" in os.environ and "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        with LOCK, open(os.environ["WITNESS"], "a") as file:
+            print(sys.modules["ray"].cluster_resources()["CPU"], pathlib.Path(__file__).parent, file=file)
+"""
+_MINE = """
+import beside, ppdna
+
+class Halved(ppdna.Penalty):
+    def __init__(self, lam):
+        self.lam = lam
+        beside.testify()
+
+    def value(self, x):
+        return ppdna.Lasso(self.lam / 2).value(x)
+
+    def prox(self, v, step):
+        import late
+
+        return ppdna.Lasso(self.lam * late.HALF).prox(v, step)
+"""

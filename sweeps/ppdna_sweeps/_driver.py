@@ -143,9 +143,9 @@ def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[
     if workers == 0:
         yield InProcess(plan.sources)
         return
-    address = address or ray_session.job_address()
+    address = address or ray_session.default_address(notify)
     shared = bool(address) or ray_session.is_running()
-    with ray_session.connected(address, workers, notify) as ray:
+    with ray_session.connected(address, workers) as ray:
         yield OnRay(ray, plan, workers if shared else None, notify)
 
 

@@ -6,15 +6,8 @@ import subprocess
 
 import pytest
 
+from closed import need
 from sweeping import COMMAND, TINY, write
-
-
-def need(program, package):
-    if not (path := shutil.which(program)):
-        (pytest.fail if os.environ.get("PPDNA_NO_SKIPS") else pytest.skip)(
-            f"needs {program}: apt-get install {package}"
-        )
-    return path
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,7 @@ def test_nodes_that_leave_and_join(tmp_path):
     )
     result = subprocess.run(
         [sys.executable, ROOT / "tests/services/cluster_script.py", file, tmp_path / "out"],
-        env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         capture_output=True,
         text=True,
         timeout=500,
@@ -42,6 +42,8 @@ def test_cluster_yaml_is_valid_pinned_and_closed():
     commands = " ".join(c for key, value in config.items() if key.endswith("_commands") for c in value)
     assert "0.0.0.0" not in commands and "latest" not in commands and "constraints.txt" in commands
     assert "ray==" in (ROOT / "constraints.txt").read_text()
+    for node in ("head", "worker"):
+        assert config[f"{node}_start_ray_commands"][0].startswith("ulimit -n 65536; ")
     assert "IpPermissions" not in str(config)
     assert (
         config["available_node_types"]["worker"]["node_config"]["InstanceMarketOptions"]["MarketType"]

@@ -80,7 +80,8 @@ class OnRay:
         self._memory = {name: task_memory(source) for name, source in plan.sources.items()}
         self._capacity = Capacity(ray, notify)
         self._capacity.look(max(self._memory.values()))
-        self._parcels = ray.put(shipping.pack(plan.code, ray.cloudpickle))
+        modules = plan.config.code.modules(plan.code)
+        self._parcels = ray.put(shipping.pack(plan.code, modules, ray.cloudpickle))
         for item in plan.code:
             _require_picklable(item, ray.cloudpickle)
         self._sources = {name: ray.put(source) for name, source in plan.sources.items()}

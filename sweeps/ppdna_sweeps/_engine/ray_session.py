@@ -26,16 +26,22 @@ def is_running() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
-def job_address() -> str | None:
-    """The cluster that this process was submitted to as a Ray job, if it was."""
-    if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
+def _in_job() -> bool:
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+
+
+def default_address(notify: Notify) -> str | None:
+    """The cluster that this process was submitted to as a Ray job; otherwise None, for this machine."""
+    if _in_job():
         return os.environ.get("RAY_ADDRESS", "auto")
+    if os.environ.get("RAY_ADDRESS") and not is_running():
+        notify("running on this machine; to use the cluster of RAY_ADDRESS, add --address auto")
     return None
 
 
 def warn_of_job_folder(folder: Path, notify: Notify) -> None:
     """A job starts in Ray's temporary copy of the submitted files, and results do not belong there."""
-    if job_address() and "runtime_resources" in folder.resolve().parts:
+    if _in_job() and "runtime_resources" in folder.resolve().parts:
         notify(
             f"{folder.resolve()} is in the job's temporary copy of your files, which Ray may delete once "
             "the job ends. To keep the results, give --out an absolute path on a disk that lasts"
@@ -43,7 +49,7 @@ def warn_of_job_folder(folder: Path, notify: Notify) -> None:
 
 
 @contextlib.contextmanager
-def connected(address: str | None, workers: int | None, notify: Notify) -> Iterator[Any]:
+def connected(address: str | None, workers: int | None) -> Iterator[Any]:
     """The ``ray`` module, connected. A Ray that the caller has started is used, and left running."""
     if is_running():
         yield sys.modules["ray"]
@@ -62,8 +68,6 @@ def connected(address: str | None, workers: int | None, notify: Notify) -> Itera
                 with offline.environment(offline.RAY):
                     _init(ray, f"connect to Ray at {redact(address)}", address=address, **options)
             else:
-                if os.environ.get("RAY_ADDRESS"):
-                    notify("running on this machine; to use the cluster of RAY_ADDRESS, give it as --address")
                 ray_constants.ENABLE_RAY_CLUSTER = False  # the variable was read on import
                 named = os.environ.get("RAY_TMPDIR")
                 files = {"RAY_TMPDIR": named if named and _is_short(named) else home}

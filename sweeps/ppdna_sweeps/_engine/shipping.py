@@ -6,85 +6,53 @@ What they import is found by name on the worker, so the source of those modules 
 
 import dis
 import importlib.machinery
-import importlib.util
 import inspect
 import sys
-import sysconfig
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
-_NEVER_SENT = ("ppdna", "ppdna_sweeps", "__main__", "__mp_main__")
-_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
+from ppdna_sweeps._common.source_files import is_library, user_files
 
 
 class Parcel(NamedTuple):
     """A top-level module or package: the folder that holds it, and its files by their paths in there."""
 
-    name: str
     folder: str
     files: dict[str, bytes]
 
 
-def pack(code: Iterable[Any], pickler: Any) -> list[Parcel]:
-    """The user's modules that ``code`` may import. ``pickler`` is told to send ``code`` itself whole."""
-    waiting = set()
-    for item in code:
-        module = sys.modules.get(item.__module__)
-        if module and _location(module.__name__.partition(".")[0]):
-            pickler.register_pickle_by_value(module)
-        for compiled in _code_of(item):
-            waiting.update(_imports(compiled))
-    # What a notebook or a script has imported may be reached from any of its objects.
-    waiting.update(name.partition(".")[0] for name in list(sys.modules))
-    parcels, seen = [], set()
-    while waiting:
-        name = waiting.pop()
-        seen.add(name)
-        if parcel := _parcel(name):
-            parcels.append(parcel)
-            for path, source in parcel.files.items():
-                waiting.update(_imports_of_source(source, path) - seen)
-    return parcels
+def pack(code: Iterable[Any], modules: set[str], pickler: Any) -> dict[str, Parcel]:
+    """What ``code``, which comes from the user's ``modules``, may import, by top-level name.
+
+    ``pickler`` is told to send what those modules define with its code.
+    """
+    roots = set(modules)
+    for name in modules & sys.modules.keys():
+        pickler.register_pickle_by_value(sys.modules[name])
+    if "__main__" in modules:  # a notebook has no file in which to look for its imports
+        roots.update(name for name in list(sys.modules) if not is_library(name))
+        roots.update(name for item in code for compiled in _code_of(item) for name in _imports(compiled))
+    parcels: dict[str, Parcel] = {}
+    for root in roots:
+        for name, path in user_files(root).items():
+            parts = name.split(".") + (["__init__"] if path.name == "__init__.py" else [])
+            relative = "/".join(parts) + ".py"
+            if path.match(relative):  # the file of a script has another name than its module
+                folder = path.absolute().parents[len(parts) - 1]
+                parcels.setdefault(parts[0], Parcel(str(folder), {})).files[relative] = path.read_bytes()
+    # A package with compiled parts is of no use without them, so every node must have it installed.
+    return {name: parcel for name, parcel in parcels.items() if not _is_compiled(Path(parcel.folder, name))}
 
 
-def _location(name: str) -> Path | None:
-    """The file or folder of a top-level module, if it is the user's own and not an installed one."""
-    if name in _NEVER_SENT or name in sys.stdlib_module_names:
-        return None
-    try:
-        spec = importlib.util.find_spec(name)
-    except (ImportError, ValueError):  # it was made in memory
-        return None
-    if spec is None:
-        return None
-    places = list(spec.submodule_search_locations or ([spec.origin] if spec.has_location else []))
-    if not places:
-        return None
-    path = Path(str(places[0])).absolute()
-    is_installed = _LIBRARY_FOLDERS & set(path.parts) or path.is_relative_to(sysconfig.get_path("stdlib"))
-    return None if is_installed or path.stem != name else path
-
-
-def _parcel(name: str) -> Parcel | None:
-    path = _location(name)
-    if path is None:
-        return None
-    files = list(path.rglob("*")) if path.is_dir() else [path]
-    if any(file.name.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES)) for file in files):
-        return None  # a package with compiled parts has to be installed on every node
-    sources = {
-        file.relative_to(path.parent).as_posix(): file.read_bytes()
-        for file in files
-        if file.suffix == ".py" and file.is_file()
-    }
-    return Parcel(name, str(path.parent), sources) if sources else None
+def _is_compiled(package: Path) -> bool:
+    return any(any(package.rglob(f"*{suffix}")) for suffix in importlib.machinery.EXTENSION_SUFFIXES)
 
 
 def _code_of(item: Any) -> Iterator[CodeType]:
-    """The code of a function or of a class's methods, for those that have no file to read."""
+    """The code of a function, or of a class's methods, that a notebook has defined."""
     classes = item.__mro__ if inspect.isclass(item) else ()
     for member in (item, *(value for each in classes for value in vars(each).values())):
         if inspect.isfunction(member) and member.__module__ == "__main__":
@@ -92,20 +60,13 @@ def _code_of(item: Any) -> Iterator[CodeType]:
 
 
 def _imports(code: CodeType) -> Iterator[str]:
-    """The top-level modules that some code imports, even inside a function that has not yet run."""
+    """The modules that some code imports, even inside a function that has not yet run."""
     for instruction in dis.get_instructions(code):
         if instruction.opname == "IMPORT_NAME" and instruction.argval:
-            yield instruction.argval.partition(".")[0]
+            yield instruction.argval
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _imports(constant)
-
-
-def _imports_of_source(source: bytes, path: str) -> set[str]:
-    try:
-        return set(_imports(compile(source, path, "exec")))
-    except (SyntaxError, ValueError):  # whoever imports that file is told
-        return set()
 
 
 class Unpacked:
@@ -115,8 +76,8 @@ class Unpacked:
     finds any data beside it. Otherwise it is imported from a temporary copy.
     """
 
-    def __init__(self, parcels: Sequence[Parcel]) -> None:
-        self._parcels = {parcel.name: parcel for parcel in parcels}
+    def __init__(self, parcels: dict[str, Parcel]) -> None:
+        self._parcels = parcels
         self._imported: set[str] = set()
         self._copies: tempfile.TemporaryDirectory[str] | None = None
         sys.meta_path.insert(0, self)
