@@ -71,7 +71,8 @@ class Network:
         """No process is left, but those that are expected."""
         with contextlib.suppress(AssertionError):
             until(lambda: set(self.processes()) <= set(expected), seconds=20)
-        assert [process.cmdline() for process in set(self.processes()) - set(expected)] == []
+        left = [process.cmdline() for process in set(self.processes()) - set(expected)]
+        assert not left, left
 
 
 @contextlib.contextmanager

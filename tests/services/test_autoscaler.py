@@ -16,6 +16,15 @@ pytestmark = pytest.mark.xdist_group("autoscaler")
 ADDRESS = "127.0.0.1:6379"
 HEAD_ID = "fffffffffffffffffffffffffffffffffffffffffffffffffff00000"  # what the fake provider expects
 STORE = 80 * 2**20
+# So that the sweep cannot end before the autoscaler has had time to start a second worker.
+SLOW_ALONE = """
+import time
+
+def testify(once=testify):
+    once()
+    if "RAY_FAKE_CLUSTER" in os.environ and sys.modules["ray"].cluster_resources()["CPU"] < 2:
+        time.sleep(0.1)
+"""
 
 
 def fake_cluster():
@@ -26,7 +35,8 @@ def fake_cluster():
     config |= {key: [] for key in config if key.endswith("_commands")}  # nothing needs installing
     head, worker = (config["available_node_types"][name] for name in ("head", "worker"))
     assert head["resources"] == {"CPU": 0} and worker["min_workers"] == 0
-    worker |= {"max_workers": 2, "resources": {"CPU": 1, "memory": 2 * 10**9, "object_store_memory": STORE}}
+    # Like many real node types, this one does not state its memory. The fake provider cannot.
+    worker |= {"max_workers": 2, "resources": {"CPU": 1, "object_store_memory": STORE}}
     return config | {
         # By its usual name, this provider needs a file that Ray's wheels lack.
         "provider": {
@@ -46,18 +56,20 @@ def fake_cluster():
     }
 
 
-def nodes(network):
-    """How many nodes are running, the head included."""
-    count = 0
+def commands(network):
     for process in network.processes():
         with contextlib.suppress(psutil.Error):
-            count += process.name() == "raylet"
-    return count
+            yield " ".join(process.cmdline())
+
+
+def nodes(network):
+    """How many nodes are running, the head included."""
+    return sum(words.partition(" ")[0].endswith("/raylet") for words in commands(network))
 
 
 @contextlib.contextmanager
 def autoscaling(version, *options):
-    """A head in a closed network. It is ended by its process id, and must leave nothing."""
+    """A head in a closed network. It is ended by its process id, as are Ray's agents, which linger."""
     with closed_network() as network:
         home = network.scratch
         network.environment |= offline.local_ray(home) | {
@@ -77,10 +89,10 @@ def autoscaling(version, *options):
         until(lambda: head.poll() is not None or "--block" in (home / "said").read_text())
         assert head.poll() is None, (home / "said").read_text()
         yield network
-        until(lambda: nodes(network) <= 1, seconds=90)
+        until(lambda: nodes(network) == 1, seconds=90)
+        assert not [words for words in commands(network) if "-m ppdna_sweeps" in words or "::ppdna" in words]
         head.terminate()
         head.wait(60)
-        network.assert_only()
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +105,9 @@ def cluster():
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("submitted")
-    config = TINY | OFF | {"models": [write_own_modules(folder / "study")], "replications": 3}
+    config = TINY | OFF | {"models": [write_own_modules(folder / "study")], "replications": 8}
+    with (folder / "study/beside.py").open("a") as module:
+        module.write(SLOW_ALONE)
     file = write(folder / "study/s.yaml", config)
     return SimpleNamespace(file=file, expected=quick(file, folder / "expected").folder)
 
@@ -110,15 +124,19 @@ def test_workers_come_finish_the_sweep_and_go(cluster, study, tmp_path):
     )
     assert "the cluster has no CPU yet" in said
     assert_same(tmp_path / "out", study.expected)
-    assert "ppdna-code-" in (cluster.scratch / "witness").read_text()
+    witness = (cluster.scratch / "witness").read_text()
+    assert "ppdna-code-" in witness
+    launches = (cluster.scratch / "ray/session_latest/logs/monitor.log").read_text()
+    assert launches.count("->RAY_RUNNING") >= 3  # the head and both workers
     until(lambda: nodes(cluster) == 1)
 
 
 def assert_too_large_is_refused(network, folder):
     file = write(folder / "large.yaml", TINY | OFF)
-    large = ["--set", f"simulate.samples.validation={10**7}"]
+    large = ["--set", f"simulate.samples.validation={10**10}"]
     said = network.run(*COMMAND, "run", file, "--address", ADDRESS, *large, code=2, cwd=folder)
-    assert "the cluster's autoscaler has no node type" in said and "Traceback" not in said
+    assert "no node offers more than" in said and "autoscaler has no node type" in said
+    assert "Traceback" not in said
 
 
 def test_a_task_that_no_node_type_holds_is_refused(cluster, tmp_path):

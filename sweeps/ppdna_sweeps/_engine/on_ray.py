@@ -120,7 +120,7 @@ class OnRay:
         self._flying[self._start(assignment, assignment.task.key.scenario, shortcut)] = assignment, attempt
 
     def _start(self, work: Assignment | Shortcut, scenario: str, shortcut: bytes | None) -> Any:
-        remote = self._remote.options(memory=self._memory[scenario])
+        remote = self._remote.options(**self._capacity.request(self._memory[scenario]))
         # Within a list, Ray leaves these unread until the version has been checked.
         stored = [self._parcels, self._sources[scenario]]
         return remote.remote(

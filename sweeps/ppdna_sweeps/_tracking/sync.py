@@ -64,13 +64,14 @@ class _Logged(NamedTuple):
     def of(cls, run: Any) -> "_Logged":
         return cls(run.info.run_id, run.info.start_time, run.info.artifact_uri, run.data.tags.get(_STAMP))
 
-    def lacks_files(self) -> bool:
-        """Whether its artifacts belong on this machine's disk, and are not there."""
+    @property
+    def folder(self) -> Path | None:
+        """Where its artifacts belong, if that is on this machine's disk."""
         from mlflow.utils.file_utils import local_file_uri_to_path
 
-        if not (self.artifact_uri.startswith("file:") or os.path.isabs(self.artifact_uri)):
-            return False
-        return not any(Path(local_file_uri_to_path(self.artifact_uri)).glob("*"))
+        if self.artifact_uri.startswith("file:") or os.path.isabs(self.artifact_uri):
+            return Path(local_file_uri_to_path(self.artifact_uri))
+        return None
 
 
 class Mirror:
@@ -152,10 +153,13 @@ class Mirror:
         logged = self._known.get(key)
         if logged is None or logged.stamp != stamp:
             return False
-        return not (with_files and logged.lacks_files())
+        if with_files and logged.folder:
+            return any(logged.folder.glob("*"))
+        return True
 
     def _write(self, key: str, stamp: str, entry: entries.Entry, parent: str | None) -> None:
         from mlflow.entities import Metric, Param
+        from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
         client, end = self._client, int(1000 * entry.finished)
         duration = max(round(1000 * entry.seconds), 1)
@@ -183,7 +187,10 @@ class Mirror:
         if entry.files:
             with tempfile.TemporaryDirectory() as scratch:
                 entry.files(Path(scratch))
-                client.log_artifacts(run_id, scratch)
+                if logged.folder:  # the client would keep using the place that it first saw for this run
+                    LocalArtifactRepository(logged.artifact_uri).log_artifacts(scratch)
+                else:
+                    client.log_artifacts(run_id, scratch)
         for name, cell in entry.cells:
             self._write(f"{key}.{name}", stamp, cell, key)
         client.set_tag(run_id, _STAMP, stamp)

@@ -1,0 +1,35 @@
+"""Runs cells in a real Jupyter kernel, and prints what each of them showed, as JSON.
+
+The input is a list of cells. One that begins with ``# interrupt`` is interrupted at its first progress.
+"""
+
+import json
+import sys
+
+import psutil
+from jupyter_client.manager import start_new_kernel
+
+manager, client = start_new_kernel(kernel_name="python3", startup_timeout=120)
+
+
+def run(cell):
+    outputs, is_due = [], cell.startswith("# interrupt")
+
+    def note(message):
+        nonlocal is_due
+        outputs.append({"type": message["msg_type"], **message["content"]})
+        if is_due and message["msg_type"] == "update_display_data":
+            manager.interrupt_kernel()
+            is_due = False
+
+    client.execute_interactive(cell, output_hook=note, timeout=300)
+    children = psutil.Process(manager.provisioner.pid).children(recursive=True)
+    alive = psutil.wait_procs(children, timeout=5)[1]
+    return {"outputs": outputs, "left": [p.cmdline() for p in alive if p.status() != psutil.STATUS_ZOMBIE]}
+
+
+try:
+    print(json.dumps([run(cell) for cell in json.load(sys.stdin)]))
+finally:
+    client.stop_channels()
+    manager.shutdown_kernel()

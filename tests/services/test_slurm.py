@@ -1,0 +1,122 @@
+"""The manual's recipe for one node, under a real Slurm of the test's own."""
+
+import contextlib
+import os
+import secrets
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from closed import closed_network, need
+from ppdna_sweeps import load
+from shared import ROOT, blocks
+from sweeping import GENERATOR, stamps, until, write
+
+# Slurm does not bind the job to its CPUs here, so ppdna has only Slurm's variables to go by.
+SETTINGS = """
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+MailProg=/bin/true
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=64000
+PartitionName=all Nodes=ALL Default=YES
+"""
+# While the file `stall` exists, a worker that has drawn a few replications goes no further.
+STALLING = f"""{GENERATOR}
+import os, time, ray
+
+def stalling(rng, n):
+    if ray.is_initialized():
+        with open("cpus", "a") as file:
+            print(ray.cluster_resources()["CPU"], file=file)
+        while os.path.exists("stall") and len(os.listdir("out/runs")) >= 2:
+            time.sleep(0.5)
+    return draw(rng, n, 0)
+"""
+
+
+@contextlib.contextmanager
+def slurm():
+    """munged, slurmctld and slurmd in a closed network. Each is ended by its process id."""
+    packages = {"munged": "munge", "slurmctld": "slurmctld", "slurmd": "slurmd", "sbatch": "slurm-client"}
+    programs = {name: need(name, package) for name, package in packages.items()}
+    if os.getuid():
+        pytest.skip("needs root, as slurmd does")
+    with closed_network() as network:
+        folder, host = network.scratch, os.uname().nodename.partition(".")[0]
+        (folder / "slurm.conf").write_text(SETTINGS.format(folder=folder, host=host))
+        (folder / "munge.key").touch(0o600)
+        (folder / "munge.key").write_bytes(secrets.token_bytes(128))
+        network.environment["SLURM_CONF"] = str(folder / "slurm.conf")
+        files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
+        with (folder / "said").open("w") as said:
+            output = {"stdout": said, "stderr": subprocess.STDOUT}
+            socket = f"--socket={folder}/munge.socket"
+            daemons = [network.start(programs["munged"], "--foreground", "--force", socket, *files, **output)]
+            until((folder / "munge.socket").exists, seconds=30)
+            daemons += [network.start(programs[name], "-D", **output) for name in ("slurmctld", "slurmd")]
+        try:
+            until(lambda: network.run("sinfo", "--noheader", "--format=%t").strip() == "idle", seconds=60)
+            yield network
+        finally:
+            print((folder / "said").read_text())
+        for daemon in reversed(daemons):
+            daemon.terminate()
+            daemon.wait(60)
+        network.assert_only()
+
+
+def test_a_job_that_runs_out_of_time_is_submitted_again(tmp_path):
+    (recipe,) = (text for text in blocks(ROOT / "docs/clusters.md", "sh") if "#SBATCH --nodes=1" in text)
+    (tmp_path / "job.sh").write_text(recipe.replace("results/study", "out"))
+    (tmp_path / "mine.py").write_text(STALLING)
+    samples = {"train": 30, "validation": 30, "test": 30}
+    config = {"simulate": {"generator": "mine:stalling", "samples": samples}, "replications": 6}
+    write(tmp_path / "study.yaml", config | {"models": ["NL"], "grid": {"points": 2}})
+    (tmp_path / "stall").touch()
+    temporary = tmp_path / ("job-" + "0123456789" * 4)
+    temporary.mkdir()
+
+    with slurm() as network:
+        daemons = network.processes()
+
+        def submit():
+            command = ["sbatch", "--parsable", "--cpus-per-task=1", "job.sh"]
+            return network.run(*command, cwd=tmp_path, env={"TMPDIR": temporary}).strip()
+
+        def final_state(job):
+            def state():
+                words = network.run("sh", "-c", f"sleep 1; squeue --noheader --states=all -o %T -j {job}")
+                return words.strip() not in ("PENDING", "RUNNING", "COMPLETING") and words.strip()
+
+            return until(state), Path(tmp_path, f"slurm-{job}.out").read_text()
+
+        job = submit()
+        until(lambda: len(list(tmp_path.glob("out/runs/[!.]*"))) >= 2)
+        network.run("scontrol", "update", f"JobId={job}", "EndTime=now+2")  # no limit is under a minute
+        state, said = final_state(job)
+        assert state == "TIMEOUT" and "Finished work is kept" in said and "Traceback" not in said, said
+        network.assert_only(daemons)
+        kept = stamps(tmp_path / "out")
+        assert load(tmp_path / "out").status()["state"] == "stopped"
+
+        (tmp_path / "stall").unlink()
+        state, said = final_state(submit())
+        assert state == "COMPLETED" and "ppdna sync" not in said, said
+        network.assert_only(daemons)
+    assert kept.items() < stamps(tmp_path / "out").items()
+    assert len(load(tmp_path / "out").runs) == 6
+    assert set((tmp_path / "cpus").read_text().split()) == {"1.0"}
