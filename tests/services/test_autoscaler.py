@@ -1,6 +1,7 @@
 """Ray's real autoscaler and job server, with nodes that are processes of this machine."""
 
 import contextlib
+import sys
 from types import SimpleNamespace
 
 import psutil
@@ -16,6 +17,15 @@ pytestmark = pytest.mark.xdist_group("autoscaler")
 ADDRESS = "127.0.0.1:6379"
 HEAD_ID = "fffffffffffffffffffffffffffffffffffffffffffffffffff00000"  # what the fake provider expects
 STORE = 80 * 2**20
+# The nodes have this machine's memory, which may hold the largest samples that a sweep file allows.
+WITH_HUGE_TASKS = """
+from ppdna_sweeps import _cli
+from ppdna_sweeps._engine import capacity, on_ray
+
+on_ray.task_memory = lambda source: 10**14
+capacity._PATIENCE /= 2  # this autoscaler decides five times as often as usual
+_cli.main()
+"""
 # So that the sweep cannot end before the autoscaler has had time to start a second worker.
 SLOW_ALONE = """
 import time
@@ -133,8 +143,8 @@ def test_workers_come_finish_the_sweep_and_go(cluster, study, tmp_path):
 
 def assert_too_large_is_refused(network, folder):
     file = write(folder / "large.yaml", TINY | OFF)
-    large = ["--set", f"simulate.samples.validation={10**10}"]
-    said = network.run(*COMMAND, "run", file, "--address", ADDRESS, *large, code=2, cwd=folder)
+    command = [sys.executable, "-c", WITH_HUGE_TASKS, "run", file, "--address", ADDRESS]
+    said = network.run(*command, code=2, cwd=folder)
     assert "no node offers more than" in said and "autoscaler has no node type" in said
     assert "Traceback" not in said
 

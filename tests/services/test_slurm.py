@@ -57,6 +57,9 @@ def slurm():
         pytest.skip("needs root, as slurmd does")
     with closed_network() as network:
         folder, host = network.scratch, os.uname().nodename.partition(".")[0]
+        # Slurm resolves no address, even 127.0.0.1, on a host that has only that one.
+        network.run(need("ip", "iproute2"), "address", "add", "127.0.0.2/8", "dev", "lo")
+        (folder / "spool").mkdir()
         (folder / "slurm.conf").write_text(SETTINGS.format(folder=folder, host=host))
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(secrets.token_bytes(128))
