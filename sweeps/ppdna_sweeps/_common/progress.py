@@ -28,16 +28,16 @@ def duration(seconds: float) -> str:
 
 
 @contextlib.contextmanager
-def progress(total: int, left: int) -> Iterator[Callable[[int], None]]:
-    """A function to call with the number of tasks left."""
+def progress(total: int, left: int, unit: str = "tasks") -> Iterator[Callable[[int], None]]:
+    """A function to call with the number of tasks left, or of whatever ``unit`` names."""
     if _in_notebook():
-        yield _notebook_bar(total, left)
+        yield _notebook_bar(total, left, unit)
         return
     if sys.stderr.isatty():
         columns = (
             BarColumn(),
             MofNCompleteColumn(),
-            "tasks",
+            unit,
             TimeElapsedColumn(),
             "so far,",
             TimeRemainingColumn(),
@@ -55,13 +55,13 @@ def progress(total: int, left: int) -> Iterator[Callable[[int], None]]:
         nonlocal shown
         if now < left and (not now or time.monotonic() - shown >= _PLAIN_EVERY):
             shown = time.monotonic()
-            print(_in_words(total, left, now, shown - began), file=sys.stderr, flush=True)
+            print(_in_words(total, left, now, shown - began, unit), file=sys.stderr, flush=True)
 
     yield plain
 
 
-def _in_words(total: int, left_at_first: int, left: int, seconds: float) -> str:
-    words = f"{total - left} of {total} tasks done in {duration(seconds)}"
+def _in_words(total: int, left_at_first: int, left: int, seconds: float, unit: str) -> str:
+    words = f"{total - left} of {total} {unit} done in {duration(seconds)}"
     if 0 < left < left_at_first:
         words += f", about {duration(seconds * left / (left_at_first - left))} left"
     return words
@@ -72,13 +72,13 @@ def _in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-def _notebook_bar(total: int, left: int) -> Callable[[int], None]:
+def _notebook_bar(total: int, left: int, unit: str) -> Callable[[int], None]:
     """One output of the cell, which is redrawn. It needs no widgets."""
     display = sys.modules["IPython"].display.display
     began = shown = time.monotonic()
 
     def picture(now: int) -> dict[str, str]:
-        words = _in_words(total, left, now, shown - began)
+        words = _in_words(total, left, now, shown - began, unit)
         bar = f'<progress value="{total - now}" max="{total}"></progress>'
         return {"text/plain": words, "text/html": f"{bar} {words}"}
 

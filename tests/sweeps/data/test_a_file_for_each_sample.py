@@ -281,4 +281,4 @@ def test_many_files_show_progress(tmp_path, capsys):
     for i in range(200):
         (tmp_path / f"s{i}.csv").write_text(f"{i}.5,1\n1,1\n")
     assert study(tmp_path).X[:, 0, 0].tolist() == [i + 0.5 for i in range(200)]
-    assert "200 of 200" in capsys.readouterr().err
+    assert "200 of 200 files" in capsys.readouterr().err

@@ -75,6 +75,20 @@ def test_a_response_that_cannot_be_one_is_refused(tmp_path, name, message):
     assert result.code == 2 and message in result.err and not (tmp_path / "s.yaml").exists()
 
 
+def test_a_folder_of_arrays_is_not_a_file_for_each_sample(tmp_path):
+    (tmp_path / "arrays").mkdir()
+    for name, array in {"X": X, "y": Y, "z1": X[:, 0, 1], "z2": X[:, 0, 2], "z3": AGE}.items():
+        np.save(tmp_path / "arrays" / name, array)
+    data = init(tmp_path / "arrays")["data"]
+    assert (data["matrix"], data["vector"], data["response"]) == ("X", ["z1", "z2", "z3"], "y")
+
+
+def test_a_table_with_only_a_response_is_refused(tmp_path):
+    PEOPLE[["id", "score"]].to_csv(tmp_path / "t.csv", index=False)
+    result = cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml")
+    assert result.code == 2 and "nothing to predict it from" in result.err
+
+
 def test_matrices_that_no_table_names_are_not_taken_for_variables(tmp_path):
     (tmp_path / "scans").mkdir()
     for key, matrix in zip(KEYS, X, strict=True):

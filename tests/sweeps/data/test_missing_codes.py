@@ -5,7 +5,7 @@ import pytest
 
 from ppdna_sweeps._data.suspects import Suspects
 from reading import LONG, VISITS, X, Y, read
-from sweeping import FEW, cli, write
+from sweeping import FEW, OFF, cli, write
 
 RNG = np.random.default_rng(0)
 CODED = VISITS.assign(a=VISITS["a"].mask(VISITS.index % 30 == 1, -200))
@@ -79,11 +79,14 @@ def test_a_code_in_an_array_file_or_in_a_mean_is_suspected(tmp_path):
     ).suspected_codes == [-200]
 
 
-def test_the_warning_names_the_key_in_init_and_a_dry_run_until_it_is_answered(tmp_path):
+def test_the_warning_names_the_key_in_init_the_run_and_the_report_until_it_is_answered(tmp_path):
     CODED.to_csv(tmp_path / "t.csv", index=False)
     advice = "data.missing_values: [-200]"
     assert advice in cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml").err
     assert advice in cli("run", tmp_path / "s.yaml", "--dry-run").err
+    spec = FEW | OFF | {"data": LONG | {"path": "t.csv"}}
+    result = cli("run", write(tmp_path / "s.yaml", spec), "--out", tmp_path / "out", "--workers", 0)
+    assert advice in result.err and advice in (tmp_path / "out" / "report.html").read_text("utf-8")
     write(tmp_path / "s.yaml", FEW | {"data": LONG | {"path": "t.csv", "missing_values": []}})
     result = cli("run", tmp_path / "s.yaml", "--dry-run")
     assert result.code == 0 and "missing_values" not in result.err

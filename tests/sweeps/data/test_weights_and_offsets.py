@@ -32,6 +32,28 @@ def test_new_samples_need_the_offset_but_no_weights(tmp_path):
         read(tmp_path / "visits.csv", like=fitted, **spec)
 
 
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        {"path": "wide.csv", "columns": "a"},
+        {"path": "entries.csv", "rows": "visit", "across": "variable", "values": "value"},
+        {"files": "s*.npy"},
+    ],
+)
+def test_every_layout_finds_them_beside_the_response(tmp_path, matrix):
+    PEOPLE.assign(w=WEIGHTS, o=OFFSET)[::-1].to_csv(tmp_path / "people.csv", index=False)
+    VISITS.pivot(index="id", columns="visit", values="a").add_prefix("a_").to_csv(tmp_path / "wide.csv")
+    VISITS.melt(["id", "visit"], ["a"]).to_csv(tmp_path / "entries.csv", index=False)
+    for key, curve in zip(PEOPLE["id"], X[:, :, 0], strict=True):
+        np.save(tmp_path / key, curve)
+    spec = {"sample": "id", "matrix": matrix, "response": {"path": "people.csv", "column": "score"}} | BOTH
+    data = read(tmp_path, **spec)
+    assert np.array_equal(data.X, X[:, :, :1]) and np.array_equal(data.weights, WEIGHTS)
+    assert np.array_equal(data.offset, OFFSET) and np.array_equal(
+        read(tmp_path, like=data, **spec).offset, OFFSET
+    )
+
+
 def test_variables_of_an_array_file_count_only_when_named(tmp_path):
     np.savez(tmp_path / "s.npz", X=X, Z=AGE, y=Y, weights=WEIGHTS, offset=OFFSET)
     plain, named = read(tmp_path / "s.npz"), read(tmp_path / "s.npz", weights="weights", offset="offset")

@@ -59,6 +59,8 @@ def _tried(guess: Guess, notify: Notify) -> Dataset | None:
     """The study as the guess reads it, whatever is missing; or None, with a notice of why it does not."""
     section = yaml.load("\n".join(guess.lines), yaml.BaseLoader)  # which keeps every value as text
     spec = Data.model_validate(section | {"path": str(guess.path), "missing": "mean", "unmatched": "drop"})
+    if not spec.matrix and not spec.vector:
+        raise InputError(f"{guess.path} seems to hold a response, but nothing to predict it from")
     plan = Validation(split="grouped", by=guess.group) if guess.group else None
     try:
         return read_study(guess.path, spec, lambda _: None, plan)

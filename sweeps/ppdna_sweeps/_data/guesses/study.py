@@ -89,7 +89,8 @@ def _guess_folder(folder: Path, response: str | None, notify: Notify) -> Guess:
     if len(tables) > 1 and (guess := guess_wide_files(folder, tables, response, _LENIENT, notify)):
         return guess
     numbered = [family for family in families(folder, files) if _is_numbered(family.files)]
-    if not numbered and holds_arrays(folder, _LENIENT):
+    has_usual_array = any(path.name.lower() in ("x.npy", "y.npy") for path in own)
+    if (has_usual_array or not numbered) and holds_arrays(folder, _LENIENT):
         return _guess_array_file(folder, response, notify)
     if numbered:
         raise InputError(

@@ -43,7 +43,7 @@ def stack(holders: Sequence[Holder | None], reader: MatrixReader) -> Matrix:
     forms: dict[_Form, list[Holder]] = defaultdict(list)
     first_form, count = _Form.of(first), len(present)
     with contextlib.ExitStack() as context:
-        show = context.enter_context(progress(count, count)) if count >= _MANY_FILES else None
+        show = context.enter_context(progress(count, count, "files")) if count >= _MANY_FILES else None
         for done, (i, holder) in enumerate(present.items(), 1):
             matrix = reader.read(holder)
             form = _Form.of(matrix)
