@@ -35,9 +35,16 @@ COMMAND = [sys.executable, "-m", "ppdna_sweeps"]
 
 def quick(config, out, **overrides):
     """In this process, with no MLflow and no pictures."""
+    return in_memory(config, out, None, **overrides)
+
+
+def in_memory(config, out, arrays, **overrides):
+    """As ``quick``, on these samples."""
     with mock.patch("ppdna_sweeps._report.page.render", return_value=""):
         settings = {key.replace("__", "."): value for key, value in overrides.items()}
-        return ppdna_sweeps.run(config, out, workers=0, overrides={"tracking.enabled": False} | settings)
+        return ppdna_sweeps.run(
+            config, out, workers=0, data=arrays, overrides={"tracking.enabled": False} | settings
+        )
 
 
 def write(path, config):
@@ -106,7 +113,8 @@ def assert_same(first, second):
     for path in (first / "runs").iterdir():
         with np.load(path) as one, np.load(second / "runs" / path.name) as other:
             assert one.files == other.files
-            assert all(np.array_equal(one[name], other[name]) for name in one.files if name != "facts.json")
+            for name in set(one.files) - {"facts.json"}:
+                np.testing.assert_array_equal(one[name], other[name])
 
 
 def study(n=48, seed=0):

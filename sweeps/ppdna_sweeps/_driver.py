@@ -22,7 +22,13 @@ from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
 from ppdna_sweeps._report.files import write_tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.files import Damaged
-from ppdna_sweeps._storage.manifest import Manifest, merged_manifest, read_manifest, write_manifest
+from ppdna_sweeps._storage.manifest import (
+    Manifest,
+    merged_manifest,
+    pools_folds,
+    read_manifest,
+    write_manifest,
+)
 from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._sweep import Sweep
@@ -37,7 +43,9 @@ def prepare(
     accept_changed_code: bool = False,
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
-    plan = make_plan(_settings(config, overrides or {}, data), notify)
+    settings = _settings(config, overrides or {}, data)
+    store = Store(Path(out or Path("results", settings.stem)).expanduser())
+    plan = _plan_for(store, settings)
     plan.accept_changed_code = accept_changed_code
     if unchecked := plan.config.code.without_source(plan.code):
         notify(
@@ -46,7 +54,17 @@ def prepare(
         )
     for remark in plan.remarks:
         notify(remark)
-    return plan, Store(Path(out or Path("results", plan.config.stem)).expanduser())
+    return plan, store
+
+
+def _plan_for(store: Store, config: Config) -> Plan:
+    pooled = pools_folds(store)
+    if not pooled:
+        notify(
+            f"{store.root} goes on under the tuning rule that it began with, in which each fold has its own "
+            "α scale. A new folder gets the corrected rule"
+        )
+    return make_plan(dataclasses.replace(config, pooled=pooled), notify)
 
 
 def _settings(sweep: SweepSpec, overrides: Mapping[str, Any], data: Mapping[str, Any] | None) -> Config:
@@ -173,7 +191,7 @@ def replayer(folder: Path, name: str | None) -> Callable[[], object]:
     if name not in failures:
         raise InputError(f"{folder} has no failed task {name}. {suggestion(name, failures)}")
     failure = failures[name]
-    plan = make_plan(load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve()), notify)
+    plan = _plan_for(store, load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve()))
     task = next(task for batch in plan.batches() for task in batch if task.key.name == name)
     try:
         assignment = Assignment(task, [store.read(key) for key in task.needs])

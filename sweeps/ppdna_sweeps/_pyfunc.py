@@ -17,19 +17,23 @@ class _Model:
         self._predictor = predictor
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        """From a path, ``{"X": X, "Z": Z}``, or a table with each matrix row by row and then Z."""
+        """From a path, ``{"X": X, "Z": Z}``, or a table.
+
+        A line of the table has the matrix row by row, then Z, and last the offset if the study had one.
+        """
         if isinstance(model_input, str | os.PathLike):
             return self._predictor.predict_file(Path(model_input), notify)
         if isinstance(model_input, Mapping):
-            return self._predictor.predict_arrays(dict(model_input))
+            return self._predictor.predict_memory(dict(model_input), notify)
         flat, B = numbers("the input", model_input), self._predictor.model.B
         if flat.ndim == 3:
             return self._predictor.predict_arrays({"X": flat})
-        if flat.shape[1:] != (width := B.size + self._predictor.model.gamma.size,):
+        features, has_offset = B.size + self._predictor.model.gamma.size, bool(self._predictor.spec.offset)
+        width = features + 1 if has_offset else features
+        if flat.shape[1:] != (width,):
             raise InputError(f"each sample needs {width} values, but the input has shape {flat.shape}")
-        return self._predictor.predict_arrays(
-            {"X": flat[:, : B.size].reshape(len(flat), *B.shape), "Z": flat[:, B.size :]}
-        )
+        X, Z = flat[:, : B.size].reshape(len(flat), *B.shape), flat[:, B.size : features]
+        return self._predictor.predict_arrays({"X": X, "Z": Z, "offset": flat[:, -1] if has_offset else None})
 
 
 def _load_pyfunc(path: str) -> _Model:

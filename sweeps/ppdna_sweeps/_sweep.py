@@ -13,7 +13,9 @@ from ppdna_sweeps._records.keys import name_prefix
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import tables
 from ppdna_sweeps._report.files import write_tables
-from ppdna_sweeps._results.predictor import Predictor
+from ppdna_sweeps._results import frames
+from ppdna_sweeps._results.intervals import Intervals
+from ppdna_sweeps._results.predictor import Predictor, best_to_predict
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.status import read_status
@@ -34,7 +36,15 @@ class Coefficients(NamedTuple):
 class Sweep:
     """The runs that a sweep folder held when it was opened. Get one from ``load`` or ``run``.
 
-    Where a method takes a ``scenario`` or a ``model``, it may be left out if there is only one.
+    Several methods take a ``scenario``, a ``model`` and a ``replication``, which together name one run. A
+    name may be left out if there is only one. A study of your own data is the one scenario "data".
+    Replications are numbered from 0.
+
+    Args:
+        folder: the sweep folder.
+
+    Attributes:
+        folder: its path.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -63,24 +73,54 @@ class Sweep:
         return self._results.summary.copy()
 
     def status(self) -> dict[str, Any]:
-        """What ``ppdna status --json`` prints."""
+        """How far the sweep has come.
+
+        Returns:
+            What ``ppdna status --json`` prints: its ``state``, the ``runs``, ``cells`` and ``tasks`` that are
+            done, and those that ``failed``.
+        """
         return read_status(self._results.store)
 
     def cells(
         self, scenario: str | None = None, model: str | None = None, replication: int | None = None
     ) -> pd.DataFrame:
-        """A line for each cell of all the grids, or of those that match."""
+        """The fits that tuning tried.
+
+        Args:
+            scenario, model, replication: which to give; by default all.
+
+        Returns:
+            A line for each cell in each fold, with its α values, its validation error and its certificate.
+        """
         identity = self._results.manifest.identity
         scenarios = [scenario] if scenario else list(identity.scenarios)
-        models = [model.removesuffix("-MCP")] if model else list(identity.models)
+        models = list(identity.models)
+        if model:
+            models = [model if model in models else model.removesuffix("-MCP")]
         return self._results.cells(tuple(name_prefix(s, m, replication) for s in scenarios for m in models))
 
     def differences(self, metric: str = "rmse_y") -> pd.DataFrame:
-        """Each model's metric ``minus`` another's on the same samples, with a 95% interval."""
+        """Each model against each other on the same samples.
+
+        Args:
+            metric: a column of ``runs``, such as "rmse_y", "error_b" or "auc".
+
+        Returns:
+            A line for each ``scenario``, ``model`` and the model that is subtracted (``minus``), with the
+            number of ``pairs``, the ``mean`` difference, and its 95% interval from ``low`` to ``high``. For
+            splits of one study, the interval allows for their overlap.
+        """
         return self._results.differences(metric)
 
     def table(self, format: str = "markdown") -> str:
-        """The table of means and standard deviations, as "markdown", "latex" or "csv"."""
+        """The table of means and standard deviations.
+
+        Args:
+            format: "markdown", "latex" or "csv".
+
+        Returns:
+            Its text.
+        """
         return tables.export(self._results, format)
 
     def _run(self, scenario: str | None, model: str | None, replication: int) -> Run:
@@ -92,49 +132,112 @@ class Sweep:
     def coefficients(
         self, scenario: str | None = None, model: str | None = None, replication: int = 0
     ) -> Coefficients:
-        """A run's tuned model. With your own data, it is the one refitted on all the samples."""
+        """A run's tuned model. With your own data, it is the one refitted on all the samples.
+
+        Args:
+            scenario, model, replication: the run.
+
+        Returns:
+            ``B`` as an m × q data frame, ``gamma`` as a series of length p, and the ``intercept``, in the
+            data's own units and with its names.
+        """
         stored = self._results.with_arrays(self._run(scenario, model, replication))
-        found, names = stored.model, self._results.names
-        if found is None:
-            raise InputError(f"{stored.run.model} has no coefficients")
+        found, names = frames.model_of(stored), self._results.names
         if names is None:
             return Coefficients(pd.DataFrame(found.B), pd.Series(found.gamma), found.intercept)
         B = pd.DataFrame(found.B, names.rows, names.columns)
         return Coefficients(B, pd.Series(found.gamma, names.covariates), found.intercept)
 
-    def predict(
-        self, data: str | os.PathLike[str] | Mapping[str, Any], model: str | None = None, replication: int = 0
+    def effects(
+        self, scenario: str | None = None, model: str | None = None, replication: int = 0
     ) -> pd.DataFrame:
-        """Predict new samples, from files like the study's or from arrays ``{"X": X, "Z": Z}``.
+        """A run's coefficients as one table, as in ``tables/coefficients.csv``.
 
-        A data frame Z is matched to the covariates by name.
-        ``model`` defaults to the linear model with the least validation error, if all have the same loss.
+        Args:
+            scenario, model, replication: the run.
+
+        Returns:
+            A line for the intercept, each entry of B and each covariate, named by ``part``, ``row`` and
+            ``column``. The ``coefficient`` is in the data's units. A study also has ``effect_of_one_sd``, and
+            refits on halves add ``share_positive`` and ``share_negative``.
+        """
+        return frames.effects(self._results, self._run(scenario, model, replication))
+
+    def stability(
+        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+    ) -> pd.DataFrame:
+        """How often refits on random halves of the samples select each covariate.
+
+        It needs ``uncertainty.resamples`` in the sweep file.
+
+        Args:
+            scenario, model, replication: the run. The model may be left out if only one has such refits.
+
+        Returns:
+            A line for each ``covariate``, with its ``frequency`` from 0 to 1.
+        """
+        results = self._results
+        refitted = {
+            run.model for run in results.runs if run.replication == replication and results.signs(run)
+        }
+        if model is None and len(refitted) == 1:
+            (model,) = refitted
+        return frames.stability(results, self._run(scenario, model, replication))
+
+    def held_out_predictions(self, model: str | None = None, replication: int = 0) -> pd.DataFrame:
+        """A study's predictions for the samples that were tested.
+
+        Args:
+            model, replication: the run.
+
+        Returns:
+            A line for each such ``sample``, with what was ``observed`` and the ``prediction``. Two classes
+            add the ``probability``, and outer folds add the ``outer_fold``.
+        """
+        return frames.predictions(self._results, self._run(None, model, replication))
+
+    def predict(
+        self,
+        data: str | os.PathLike[str] | Mapping[str, Any],
+        model: str | None = None,
+        replication: int = 0,
+        *,
+        interval: float | None = None,
+    ) -> pd.DataFrame:
+        """Predict new samples with a study's tuned model.
+
+        Args:
+            data: a file or folder like the study's; or ``{"X": X, "Z": Z}`` with shapes ``(n, m, q)`` and
+                ``(n, p)``, and an ``"offset"`` if the study had one. A data frame Z is matched by name.
+            model: by default the linear model with the least validation error, if all have the same loss.
+            replication: the run whose tuned penalties are used.
+            interval: the level of a prediction interval for a numeric response, such as 0.9.
+
+        Returns:
+            A line for each ``sample``, with its ``prediction``. Two classes add the ``probability``, and an
+            interval adds ``lower`` and ``upper``.
         """
         if not self._results.names:
             raise InputError(f"{self.folder} is a simulation; only a sweep of your own data can predict")
-        model = model or self._best_to_predict(replication)
-        predictor = Predictor.of(self._results, self._run(None, model, replication))
-        if isinstance(data, Mapping):
-            return predictor.predict_arrays(dict(data))
-        if not isinstance(data, str | os.PathLike):
+        if not isinstance(data, str | os.PathLike | Mapping):
             raise InputError(f'predict takes a path or {{"X": X, "Z": Z}}, not a {type(data).__name__}')
+        run = self._run(None, model or best_to_predict(self._results, replication, notify), replication)
+        predictor = Predictor.of(self._results, run)
+        if interval is not None:
+            predictor.intervals = Intervals.of(self._results, run, interval, notify)
+        if isinstance(data, Mapping):
+            return predictor.predict_memory(dict(data), notify)
         return predictor.predict_file(Path(data).expanduser(), notify)
 
-    def _best_to_predict(self, replication: int) -> str | None:
-        results = self._results
-        runs = [run for run in results.runs if run.replication == replication]
-        able = [run for run in runs if results.can_predict(run)] or runs
-        losses = {str([results.model_identity(run)[key] for key in ("loss", "delta")]) for run in able}
-        if len(runs) < 2 or len(losses) > 1:
-            return None
-        best = min(able, key=lambda run: run.tuning.validation_error)
-        if results.can_predict(best):
-            among = "" if len(able) == len(runs) else " of the models that can predict"
-            notify(f"predicting with {best.model}, which has the least validation error{among}")
-        return best.model
-
     def plot_validation(self, scenario: str | None = None, model: str | None = None) -> "Figure":
-        """The validation error over what was tuned: a curve for one setting, and heat maps for more."""
+        """The validation error over what was tuned: a curve for one setting, and maps for more.
+
+        Args:
+            scenario, model: whose runs to average over.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from ppdna_sweeps._report import plots
 
         return plots.validation(self._results, self._results.group(scenario, model))
@@ -142,21 +245,53 @@ class Sweep:
     def plot_coefficients(
         self, scenario: str | None = None, model: str | None = None, replication: int = 0
     ) -> "Figure":
-        """The estimated B and γ, beside the true ones where they are known."""
+        """B and γ: a study's as effects of one standard deviation, and a simulation's beside the truth.
+
+        Args:
+            scenario, model, replication: the run.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from ppdna_sweeps._report import plots
 
         return plots.coefficients(self._results, self._run(scenario, model, replication))
 
     def plot_selection(self, scenario: str | None = None, model: str | None = None) -> "Figure":
-        """How often each covariate was chosen."""
+        """The share of the replications that selected each covariate.
+
+        Args:
+            scenario, model: whose runs to count.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from ppdna_sweeps._report import plots
 
         return plots.selection(self._results, self._results.group(scenario, model))
 
+    def plots(self, scenario: str | None = None, model: str | None = None) -> dict[str, "Figure"]:
+        """Every picture that the report has of a model.
+
+        Args:
+            scenario, model: whose runs to draw.
+
+        Returns:
+            Matplotlib figures by name: those of "coefficients", "components", "predictions", "stability",
+            "validation" and "selection" that the model has.
+        """
+        from ppdna_sweeps._report import plots
+
+        pictures = plots.pictures(self._results, self._results.group(scenario, model))
+        return {name: picture.figure for name, picture in pictures.items()}
+
     def write_report(self) -> Path:
-        """Write ``runs.csv``, ``summary.csv``, ``tables/`` and ``report.html``, and return the last.
+        """Write ``runs.csv``, ``summary.csv``, ``tables/`` and ``report.html``.
 
         The folder is read again first, in case it has grown.
+
+        Returns:
+            The path of ``report.html``.
         """
         from ppdna_sweeps._report.page import render
 
@@ -167,5 +302,12 @@ class Sweep:
 
 
 def load(folder: str | os.PathLike[str]) -> Sweep:
-    """Open a sweep folder."""
+    """Open a sweep folder.
+
+    Args:
+        folder: one that ``run`` or ``ppdna run`` has written to, finished or not.
+
+    Returns:
+        The runs that it holds now.
+    """
     return Sweep(folder)

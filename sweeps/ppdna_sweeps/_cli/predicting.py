@@ -16,9 +16,13 @@ def predict(
         Path | None, typer.Option(metavar="FILE", help="A .csv or .parquet file; printed by default.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(help="By default, the one with the least validation error.")
+        str | None, typer.Option(help="By default, the linear model with the least validation error.")
     ] = None,
     replication: Annotated[int, typer.Option(min=0, help="The run whose tuned penalties are used.")] = 0,
+    interval: Annotated[
+        float | None,
+        typer.Option(metavar="LEVEL", help="Add a prediction interval at this level, such as 0.9."),
+    ] = None,
 ) -> None:
     """Apply a tuned model to new samples."""
     from ppdna_sweeps._common.csv import to_csv
@@ -29,7 +33,7 @@ def predict(
         raise InputError(f"--out {out}: name a .csv or .parquet file other than the data")
     if out and not out.parent.is_dir():
         raise InputError(f"--out {out}: the folder {out.parent} does not exist")
-    frame = load(folder).predict(data, model, replication)
+    frame = load(folder).predict(data, model, replication, interval=interval)
     if out is None:
         print(to_csv(frame), end="")
         return

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ppdna_sweeps._report import findings, tables
+from ppdna_sweeps._report import cautions, findings, tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.store import Store
 
@@ -25,7 +25,9 @@ def show_results(folder: Path) -> None:
     for row in table.rows:
         shown.add_row(*(Text(cell.text, "bold" if cell.bold else "") for cell in row))
     Console(width=200).print(shown, crop=False)
-    for warning in findings.warnings(results):
+    if results.names:
+        print("\n".join(findings.conclusions(results)), end="\n\n")
+    for warning in cautions.warnings(results):
         print(f"warning: {warning}")
     place = shlex.quote(str(folder))
     print(f"Report:  {folder / 'report.html'}\nMLflow:  ppdna ui {place}")

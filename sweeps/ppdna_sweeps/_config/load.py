@@ -31,6 +31,8 @@ class Config:
     code: UserCode
     #: A study's samples, if they were given in memory.
     arrays: Mapping[str, Any] | None = None
+    #: Whether a study's folds share one α scale and pool their errors. Its folder decides.
+    pooled: bool = True
 
     def path(self, name: str) -> Path:
         """The file or folder that a path in the settings means."""

@@ -3,15 +3,18 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
 from ppdna_sweeps._config.arguments import Arguments, alternatives
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 from ppdna_sweeps._config.simulate import Simulate
-from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._config.uncertainty import Uncertainty
+from ppdna_sweeps._config.validation import CRITERIA, Validation
 
 Solver = Choice[Literal["ppdna", "admm", "nesterov"]]
+Edges = Choice[Literal["rows", "columns"]] | list[tuple[NonNegativeInt, NonNegativeInt]]
+Search = Choice[Literal["grid", "adaptive"]]
 
 
 class GridSection(Section):
@@ -49,13 +52,16 @@ class ModelSection(Section):
     shorthand = "model"
     model: str | None = None
     name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
-    matrix: str | None = None
-    vector: str | None = None
+    matrix: Some[str] | None = None
+    vector: Some[str] | None = None
+    ratio: Annotated[float, Field(gt=0)] | None = None
+    edges: Edges | None = None
     matrix_groups: Any = None
     concave: bool = False
     loss: LossSection | None = None
     solver: Solver | None = None
     independent: bool | None = None
+    search: Search | None = None
     estimator: str | None = None
     params: Arguments | None = None
     tune: Arguments | None = None
@@ -106,8 +112,10 @@ class SweepFile(Section):
     simulate: Simulate | None = None
     data: Data | None = None
     validation: Validation | None = None
+    uncertainty: Uncertainty | None = None
     models: Some[ModelSection] = Field(default=["NL"], validate_default=True)
     grid: GridSection = Field(default_factory=GridSection)
+    search: Search = "grid"
     loss: LossSection | None = None
     solver: Solver = "ppdna"
     intercept: bool | None = None
@@ -119,6 +127,26 @@ class SweepFile(Section):
     def _one_source(self) -> Self:
         if (self.simulate is None) == (self.data is None):
             raise ValueError("a sweep needs exactly one of the sections 'simulate' and 'data'")
-        if self.simulate and self.validation:
-            raise problem("validation", "is for your own data; use simulate.samples.validation")
+        plan = self.validation
+        if (
+            self.simulate
+            and plan
+            and (plan.rule not in CRITERIA or plan.model_dump(exclude_defaults=True).keys() - {"rule"})
+        ):
+            raise problem(
+                "validation",
+                "is for your own data; use simulate.samples.validation. A simulation takes only "
+                "'rule: aic' or 'rule: bic' here",
+            )
+        if plan and plan.split == "time" and self.uncertainty and self.uncertainty.permutations:
+            raise problem(
+                "uncertainty",
+                "permutations cannot go with a split by time: neighbouring samples are alike, so shuffling "
+                "them would make chance look like skill",
+            )
         return self
+
+    @property
+    def rule(self) -> str:
+        """How a cell is chosen."""
+        return self.validation.rule if self.validation else "min"

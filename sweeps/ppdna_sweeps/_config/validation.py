@@ -6,6 +6,9 @@ from pydantic import Field, model_validator
 
 from ppdna_sweeps._config.section import Choice, Section, problem
 
+#: The rules that score a fit on its own training samples, and so need no folds.
+CRITERIA = ("aic", "bic")
+
 
 class Validation(Section):
     """How the user's samples are split."""
@@ -14,7 +17,8 @@ class Validation(Section):
     split: Choice[Literal["random", "stratified", "grouped", "time"]] | None = None
     by: str | None = None
     test: Annotated[float, Field(gt=0, lt=1)] = 0.2
-    rule: Choice[Literal["min", "1se"]] = "min"
+    rule: Choice[Literal["min", "1se", "aic", "bic"]] = "min"
+    outer: Annotated[int, Field(ge=2, le=1000)] | None = None
     path: str | None = None
     test_path: str | None = None
 
@@ -31,4 +35,12 @@ class Validation(Section):
             raise problem("by", "say what it is for: split: grouped, stratified or time")
         if self.path and self.rule == "1se":
             raise problem("rule", "1se needs folds, and a validation file is only one")
+        if self.outer and self.split == "time":
+            raise problem(
+                "outer", "cannot go with a split by time: it would predict the past from the future"
+            )
+        if self.outer and (self.path or self.test_path):
+            raise problem("outer", "tests every sample once, so it cannot go with a validation or test file")
+        if self.outer and self.test != Validation.model_fields["test"].default:
+            raise problem("test", "does not apply with 'outer', whose folds are the test sets")
         return self

@@ -9,6 +9,7 @@ from typing import Any
 from ppdna_sweeps._common.errors import redact
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._methods.base import Method, Task
 from ppdna_sweeps._methods.registry import resolve_methods
 from ppdna_sweeps._methods.settings import shared_settings
@@ -36,9 +37,12 @@ class Plan:
 
         Replication follows replication, so that an unfinished sweep is balanced.
         """
+        uncertainty = self.config.file.uncertainty or Uncertainty()
         for replication in range(self.config.file.replications):
             for source in self.sources.values():
-                tasks = (task for method in self.methods for task in method.tasks(source, replication))
+                tasks = (
+                    task for method in self.methods for task in method.tasks(source, replication, uncertainty)
+                )
                 yield list({task.key: task for task in tasks}.values())
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._methods.workspace import Workspace
 from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._sources.base import Source
@@ -65,5 +66,5 @@ class Method(ABC):
         """Raise ``ValueError`` if it cannot be used on these samples."""
 
     @abstractmethod
-    def tasks(self, source: Source, replication: int) -> list[Task]:
+    def tasks(self, source: Source, replication: int, uncertainty: Uncertainty) -> list[Task]:
         """All that one run needs. A task comes after those that it waits for."""

@@ -12,12 +12,14 @@ import numpy as np
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.links import linear_predictor_of
+from ppdna_sweeps._methods.fitting import Fit
+from ppdna_sweeps._methods.links import check_extras, linear_predictor_of, targets
 from ppdna_sweeps._methods.listed import ListedMethod, flattened, unflattened
 from ppdna_sweeps._methods.settings import Objective, objective_of
-from ppdna_sweeps._methods.tuned import Fit
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._sources.base import Source, Training
+
+_ROUNDING = 1e-5  # some estimators work in single precision
 
 
 class EstimatorMethod(ListedMethod):
@@ -68,19 +70,23 @@ class EstimatorMethod(ListedMethod):
                 raise ValueError(f"the estimator {self.name} has no '{method}' method")
         if _is_classifier(estimator) and self.loss.name != "logistic":
             raise ValueError(f"{self.name} is a classifier, so it needs two classes and 'loss: logistic'")
+        check_extras(self.name, estimator, self.loss, source)
+
+    def warm_up(self) -> None:
+        import sklearn.linear_model  # noqa: F401
 
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
         for each in settings:
             # Each fit gets its own copy, since an estimator may change the array that it is given.
             features = flattened(training.samples)
             estimator = self.build(each, features, seed)
-            converged = fit_quietly(estimator, features, training.samples.y.copy(), seed)
+            converged = fit_quietly(estimator, features, *targets(self.loss, training.samples), seed)
             yield self._described(estimator, training, converged)
 
     def _described(self, estimator: Any, training: Training, converged: bool) -> Fit:
         samples = training.samples
         features = flattened(samples)
-        of_features = linear_predictor_of(estimator, self.loss, features, samples.y)
+        of_features = linear_predictor_of(estimator, self.loss, features, *targets(self.loss, samples))
         fit = Fit(lambda new: of_features(flattened(new)), FitFacts(converged=converged), linear=False)
         coefficients = _coefficients(estimator, features.shape[1])
         if coefficients is None:
@@ -95,16 +101,13 @@ class EstimatorMethod(ListedMethod):
         return fit._replace(coefficients=unflattened(coefficients, math.nan, samples))
 
 
-_ROUNDING = 1e-5  # some estimators work in single precision
-
-
-def fit_quietly(estimator: Any, features: Array, y: Array, seed: int, **options: Any) -> bool:
+def fit_quietly(estimator: Any, features: Array, y: Array, weights: Array | None, seed: int) -> bool:
     """Fit it, and return whether it converged. A sweep counts such fits instead of warning of each."""
     from sklearn.exceptions import ConvergenceWarning
 
     with warnings.catch_warnings(record=True) as caught, _global_seed(seed):
         warnings.simplefilter("always", ConvergenceWarning)
-        estimator.fit(features, y, **options)
+        estimator.fit(features, y, **({} if weights is None else {"sample_weight": weights}))
     others = [warning for warning in caught if not issubclass(warning.category, ConvergenceWarning)]
     for warning in others:
         warnings.warn(warning.message, stacklevel=1)

@@ -13,11 +13,12 @@ import numpy as np
 import ppdna
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.arguments import alternatives
+from ppdna_sweeps._methods.fitting import Chosen, Fit
 from ppdna_sweeps._methods.settings import Objective
-from ppdna_sweeps._methods.tuned import Chosen, Fit, TunedMethod
-from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._methods.tuned import TunedMethod
+from ppdna_sweeps._methods.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cell, Cells
-from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._sources.base import Samples, Training
 
 _MOST_COMBINATIONS = 100_000
@@ -75,23 +76,36 @@ class ListedMethod(TunedMethod):
         split = workspace.fold(fold)
         held_out, began = split.held_out, time.perf_counter()
         for fit in self._fits(workspace, split.training, cells):
-            error = float(self.loss.score(fit.predictor(held_out), held_out.y))
-            yield Cell(fold=fold, fit=fit.facts, validation_error=error, seconds=time.perf_counter() - began)
+            predictor = fit.predictor(held_out) + held_out.offsets
+            yield Cell(
+                fold=fold,
+                fit=fit.facts,
+                validation_error=float(self.loss.weighted_score(predictor, held_out.y, held_out.weights)),
+                weight=float(held_out.y.size if held_out.weights is None else held_out.weights.sum()),
+                seconds=time.perf_counter() - began,
+            )
             began = time.perf_counter()
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
-        folds = workspace.source.folds
+        source = workspace.source
         # To the shared routine a larger value is the more penalised, so each list counts down.
-        scores = ppdna.Scores(
-            [np.arange(size, 0, -1) for size in self._shape], folds, self.loss, pooled=False
+        axes = [np.arange(size, 0, -1) for size in self._shape]
+        scores = ppdna.Scores(axes, source.folds, self.loss, source.pooled)
+        errors, weights = (
+            np.concatenate([part.column(name) for part in cells]).reshape(source.folds, -1)
+            for name in ("validation_error", "weight")
         )
-        errors = np.concatenate([part.column("validation_error") for part in cells]).reshape(folds, -1)
-        for fold in range(folds):
-            scores.add(fold, np.indices(self._shape).reshape(len(self._shape), -1), errors[fold])
-        return Chosen.among(scores, workspace.source.rule if self.ordered else "min")
+        index = np.indices(self._shape).reshape(len(self._shape), -1)
+        for fold in range(source.folds):
+            scores.add(fold, index, ppdna.Score(errors[fold], weights[fold]))
+        # It has no degrees of freedom, so under aic or bic it is still tuned on held-out samples.
+        return Chosen.among(scores, source, "1se" if self.ordered and source.rule == "1se" else "min")
 
-    def fit(self, workspace: Workspace, training: Training, choice: ppdna.Choice) -> Fit:
-        return next(self._fits(workspace, training, [choice.index]))
+    def choice_of(self, run: Run) -> ppdna.Choice:
+        return ppdna.Choice(tuple(run.tuning.index), tuple(run.tuning.alphas), run.tuning.validation_error)
+
+    def fit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> Fit:
+        return next(self._fits(workspace, split.training, [choice.index]))
 
 
 def flattened(samples: Samples) -> Array:

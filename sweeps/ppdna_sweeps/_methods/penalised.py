@@ -82,7 +82,11 @@ class PenalisedModel:
         """Raise ``ValueError`` if the penalties do not suit these samples."""
         if self.model.vector is ppdna.Nuclear:
             raise ValueError("nuclear is a penalty for the matrix, not for the vector")
-        self.model.check(source.shape, 0)
+        self.model.check(source.shape, source.p)
+        if "penalty_factors" in source.extras and not self.model.vector.weighted:
+            raise ValueError(
+                f"data.penalty_factors needs the lasso on the covariates, which {self.name} lacks"
+            )
 
     def seen(self, samples: Samples) -> Samples:
         """What it sees of these samples."""
@@ -94,8 +98,11 @@ class PenalisedModel:
 
     def grid(self, training: Training) -> ppdna.Grid:
         """This model on these samples."""
+        samples = self.seen(training.samples)
         return ppdna.Grid(
-            *self.seen(training.samples),
+            samples.X,
+            samples.Z,
+            samples.y,
             self.model,
             self.alphas,
             self.independent,
@@ -106,18 +113,23 @@ class PenalisedModel:
             solver=self.solver,
             unpenalised=training.unpenalised,
             max_iter=self.max_iter,
+            sample_weight=samples.weights,
+            offset=samples.offset,
+            penalty_factors=training.penalty_factors,
         )
 
 
 def fit_facts(grid: ppdna.Grid, alphas: Sequence[float], fit: ppdna.Solution) -> FitFacts:
     """What is recorded of the fit at these α values."""
     on_matrix, on_vector = grid.strengths(alphas)
-    has_prime = len(on_vector) == 2
+    has_prime, alpha1_prime = len(on_vector) == 2, grid.model.alpha1_prime(alphas)
     return FitFacts(
         alpha1=alphas[0],
         alpha2=alphas[1],
-        alpha2_prime=alphas[-1] if has_prime else math.nan,
+        alpha2_prime=alphas[min(len(alphas) - 1, 2)] if has_prime else math.nan,
+        alpha1_prime=math.nan if alpha1_prime is None else alpha1_prime,
         rho=on_matrix[0],
+        rho_prime=on_matrix[1] if len(on_matrix) == 2 else math.nan,
         lam=on_vector[0],
         lambda_prime=on_vector[-1] if has_prime else math.nan,
         rank=fit.rank,
@@ -140,15 +152,34 @@ def _named_model(section: ModelSection) -> tuple[str, ppdna.Model]:
         named = ppdna.Model.named(name)
     except ValueError as error:
         raise ValueError(f"{error}. The baselines are ridge, pls and covariates") from None
-    model = ppdna.Model(named.matrix, named.vector, concave=asks_for_refinement(section))
+    model = ppdna.Model(named.matrix, named.vector, concave=asks_for_refinement(section), **_options(section))
     return name.removesuffix(REFINED), model
 
 
 def _paired_model(section: ModelSection, config: Config) -> tuple[str, ppdna.Model]:
-    texts = [_spelling(text) for text in (section.matrix or "nuclear", section.vector or "lasso")]
-    matrix, vector = (config.code.load(text, "penalty") if ":" in text else text for text in texts)
+    terms = [
+        list(map(_spelling, texts)) for texts in (section.matrix or ["nuclear"], section.vector or ["lasso"])
+    ]
+    matrix, vector = (_family(texts, config) for texts in terms)
+    model = ppdna.Model(
+        matrix, vector, matrix_groups=section.matrix_groups, concave=section.concave, **_options(section)
+    )
+    return "+".join(map(_family_name, terms)), model
+
+
+def _family(texts: list[str], config: Config) -> Any:
+    """One penalty, or the terms of a sum."""
+    terms = [config.code.load(text, "penalty") if ":" in text else text for text in texts]
+    return terms if len(terms) > 1 else terms[0]
+
+
+def _family_name(texts: list[str]) -> str:
     name = "+".join(text.rpartition(":")[2] for text in texts)
-    return name, ppdna.Model(matrix, vector, matrix_groups=section.matrix_groups, concave=section.concave)
+    return f"({name})" if len(texts) > 1 else name
+
+
+def _options(section: ModelSection) -> dict[str, Any]:
+    return {"ratio": section.ratio or 1.0, "edges": section.edges}
 
 
 def _spelling(penalty: str) -> str:
@@ -164,6 +195,8 @@ def _with_own_settings(name: str, section: ModelSection) -> str:
         parts.append(section.loss.name)
     if section.solver:
         parts.append(section.solver)
+    if section.search:
+        parts.append(section.search)
     if section.independent is not None:
         parts.append("independent" if section.independent else "tied")
     return "-".join(parts)

@@ -8,8 +8,8 @@ from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.estimator import EstimatorMethod
+from ppdna_sweeps._methods.fitting import Fit
 from ppdna_sweeps._methods.settings import objective_of
-from ppdna_sweeps._methods.tuned import Fit
 from ppdna_sweeps._sources.base import Source, Training
 
 _COMPONENTS = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20]
@@ -18,7 +18,7 @@ _COMPONENTS = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20]
 class PLSMethod(EstimatorMethod):
     """For two classes it regresses on 0 and 1, and its predictions are then turned into probabilities."""
 
-    ordered = True
+    ordered, selects = True, False
     combinations_in_a_task = len(_COMPONENTS)
 
     @classmethod

@@ -6,14 +6,13 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Method
 from ppdna_sweeps._methods.estimator import EstimatorMethod
-from ppdna_sweeps._methods.grid import GridMethod
 from ppdna_sweeps._methods.pls import PLSMethod
-from ppdna_sweeps._methods.refined import RefinedMethod
+from ppdna_sweeps._methods.refined import CONVEX_METHODS, RefinedMethod
 from ppdna_sweeps._methods.ridge import RidgeMethod
 from ppdna_sweeps._sources.base import Source
 
 #: A section is offered to each in turn. The last takes any.
-METHODS: list[type[Method]] = [EstimatorMethod, RidgeMethod, PLSMethod, RefinedMethod, GridMethod]
+METHODS: list[type[Method]] = [EstimatorMethod, RidgeMethod, PLSMethod, RefinedMethod, *CONVEX_METHODS]
 
 
 def resolve_methods(config: Config, sources: Sequence[Source]) -> list[Method]:

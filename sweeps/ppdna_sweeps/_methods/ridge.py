@@ -9,9 +9,10 @@ import numpy as np
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.estimator import fit_quietly
+from ppdna_sweeps._methods.fitting import Fit
+from ppdna_sweeps._methods.links import check_extras, targets
 from ppdna_sweeps._methods.listed import ListedMethod, flattened, unflattened
 from ppdna_sweeps._methods.settings import objective_of
-from ppdna_sweeps._methods.tuned import Fit
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._sources.base import Source, Training
 
@@ -27,7 +28,7 @@ class RidgeMethod(ListedMethod):
     The loss is the sweep's if that is logistic or Poisson, and otherwise half the squared error.
     """
 
-    ordered = True
+    ordered, selects = True, False
     combinations_in_a_task = 100  # they share one factorisation
 
     @classmethod
@@ -39,12 +40,21 @@ class RidgeMethod(ListedMethod):
         objective = objective_of(section.loss, config.file, source)
         return cls(section.name or "ridge", objective, tune, {"baseline": "ridge"})
 
+    def check(self, source: Source, replications: int) -> None:
+        super().check(source, replications)
+        check_extras(self.name, self._estimator(1.0, 1.0), self.loss, source)
+
+    def warm_up(self) -> None:
+        self._estimator(1.0, 1.0)
+
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
         samples, features = training.samples, flattened(training.samples)
-        centre = features.mean(axis=0) if self.intercept else np.zeros(features.shape[1])
+        y, given = targets(self.loss, samples)
+        weights = np.ones(y.size) if given is None else given
+        centre = weights @ features / weights.sum() if self.intercept else np.zeros(features.shape[1])
         features -= centre
-        curvature = _CURVATURES.get(self.loss.name, lambda mean: 1.0)(samples.y.mean())
-        total = float(np.vdot(features, features) * curvature) or 1.0
+        curvature = _CURVATURES.get(self.loss.name, lambda mean: 1.0)(np.average(y, weights=weights))
+        total = float(weights @ np.einsum("ij,ij->i", features, features) * curvature) or 1.0
         basis = None
         if features.shape[1] > len(features):
             # The coefficients lie in the span of the samples, and a rotation does not change the penalty.
@@ -52,8 +62,8 @@ class RidgeMethod(ListedMethod):
             features = triangle.T
         for each in settings:
             alpha = each["alpha"] if "alpha" in each else each["share"] * total
-            estimator = self._estimator(alpha, len(features))
-            converged = fit_quietly(estimator, features, samples.y, seed)
+            estimator = self._estimator(alpha, weights.sum())
+            converged = fit_quietly(estimator, features, y, given, seed)
             coefficients = np.ravel(estimator.coef_)
             if basis is not None:
                 coefficients = basis @ coefficients
@@ -61,12 +71,12 @@ class RidgeMethod(ListedMethod):
             facts = FitFacts(params=json.dumps(each | {"alpha": alpha}), converged=converged)
             yield Fit.of_model(unflattened(coefficients, intercept, samples), facts)
 
-    def _estimator(self, alpha: float, n: int) -> Any:
+    def _estimator(self, alpha: float, total_weight: float) -> Any:
         from sklearn import linear_model
 
         newton = {"fit_intercept": self.intercept, "solver": "newton-cholesky", "tol": 1e-8}
         if self.loss.name == "logistic":
             return linear_model.LogisticRegression(C=1 / alpha, **newton)
         if self.loss.name == "poisson":
-            return linear_model.PoissonRegressor(alpha=alpha / n, **newton)
+            return linear_model.PoissonRegressor(alpha=alpha / total_weight, **newton)
         return linear_model.Ridge(alpha, fit_intercept=self.intercept)

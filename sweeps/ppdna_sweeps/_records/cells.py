@@ -1,5 +1,6 @@
 """The fits that are tried while a model is tuned."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -33,7 +34,13 @@ SCHEMA = pa.schema(
         "iterations": pa.int64(),
         "reused": pa.bool_(),
         "seconds": pa.float64(),
+        "alpha1_prime": pa.float64(),
+        "rho_prime": pa.float64(),
         "params": pa.string(),
+        "outer_fold": pa.int64(),
+        "weight": pa.float64(),
+        "worst_sample": pa.int64(),
+        "error_without_worst": pa.float64(),
     }
 )
 
@@ -45,6 +52,11 @@ class Cell:
     fold: int
     fit: FitFacts
     validation_error: float
+    #: The total weight of the held-out samples, by which the folds are pooled.
+    weight: float = 1.0
+    #: The held-out sample that adds the most to the error, or -1, and what the error would be without that.
+    worst_sample: int = -1
+    error_without_worst: float = math.nan
     seconds: float = 0.0
     iterations: int = 0
     #: Whether it is another cell's fit, which needed no solve.
@@ -58,9 +70,14 @@ class Cells(NamedTuple):
     cost: Cost
 
     @classmethod
-    def of(cls, key: Key, cells: Iterable[Cell], cost: Cost) -> Self:
+    def of(cls, key: Key, cells: Iterable[Cell], cost: Cost, outer: int | None) -> Self:
         """The table of these cells."""
-        labels = {"scenario": key.scenario, "model": key.model, "replication": key.replication}
+        labels: dict[str, object] = {
+            "scenario": key.scenario,
+            "model": key.model,
+            "replication": key.replication,
+        }
+        labels["outer_fold"] = outer
         rows = [labels | vars(cell) | cell.fit.columns() for cell in cells]
         return cls(pa.Table.from_pylist(rows, SCHEMA), cost)
 

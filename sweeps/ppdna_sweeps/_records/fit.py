@@ -45,7 +45,9 @@ class FitFacts(Columns):
     alpha1: float = math.nan
     alpha2: float = math.nan
     alpha2_prime: float = math.nan
+    alpha1_prime: float = math.nan
     rho: float = math.nan
+    rho_prime: float = math.nan
     lam: float = math.nan
     lambda_prime: float = math.nan
     #: For a refined model; 0 if it kept the convex fit.

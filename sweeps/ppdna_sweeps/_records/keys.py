@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 #: The kinds of result. Each is also the name of the folder that holds it.
 CELLS, RUNS = "cells", "runs"
+OUTER, RESAMPLES, PERMUTATIONS = "outer", "resamples", "permutations"
 
 
 class Key(NamedTuple):
@@ -22,7 +23,8 @@ class Key(NamedTuple):
     @property
     def name(self) -> str:
         """Its name in the sweep folder."""
-        return ".".join((slug(self.scenario, self.model), *map(str, (self.replication, *self.place))))
+        kind = () if self.kind in (CELLS, RUNS) else (self.kind,)  # so that no two tasks have one name
+        return ".".join((slug(self.scenario, self.model), *map(str, (self.replication, *kind, *self.place))))
 
 
 @cache

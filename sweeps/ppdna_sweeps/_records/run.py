@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.effects import Effects
 from ppdna_sweeps._records.fit import Columns, FitFacts
 from ppdna_sweeps._records.keys import RUNS, Key
+from ppdna_sweeps._records.predictions import Predictions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +23,10 @@ class TuningFacts(Columns):
     grid: str
     #: The chosen cell's position on the surface of validation errors.
     index: Sequence[int]
+    alphas: Sequence[float] = ()
     validation_error: float
+    #: Warnings about the choice.
+    remarks: Sequence[str] = ()
     solved: int
     grid_seconds: float
     grid_unconverged: int = 0
@@ -38,6 +43,9 @@ class Errors(Columns):
     error_gamma: float = math.nan
     auc: float = math.nan
     accuracy: float = math.nan
+    r2: float = math.nan
+    baseline_test_error: float = math.nan
+    baseline_accuracy: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +70,10 @@ class Run:
     fit: FitFacts
     errors: Errors
     totals: Totals
+    #: With outer folds, the errors in each.
+    by_fold: tuple[Errors, ...] = ()
+    #: It is computed later than the run, and stored apart.
+    p_value: float = math.nan
 
     @property
     def key(self) -> Key:
@@ -74,7 +86,7 @@ class Run:
         line = {"scenario": self.scenario, "model": self.model, "replication": self.replication}
         for part in (self.tuning, self.fit, self.errors, self.totals):
             line.update(part.columns())
-        return line
+        return line | {"by_fold": [errors.columns() for errors in self.by_fold], "p_value": self.p_value}
 
     @classmethod
     def from_line(cls, line: Mapping[str, Any]) -> Self:
@@ -87,6 +99,7 @@ class Run:
             FitFacts.from_columns(line),
             Errors.from_columns(line),
             Totals.from_columns(line),
+            tuple(map(Errors.from_columns, line.get("by_fold", ()))),
         )
 
 
@@ -100,8 +113,13 @@ class LinearModel(NamedTuple):
     fill_Z: Array | None = None
 
     def predictor(self, X: Array, Z: Array) -> Array:
-        """The linear predictor of samples that have no gaps."""
+        """The linear predictor of samples that have no gaps, without their offset."""
         return np.asarray(X.reshape(len(X), self.B.size) @ self.B.ravel() + Z @ self.gamma + self.intercept)
+
+    def filled(self, X: Array, Z: Array) -> tuple[Array, Array]:
+        """A study's samples, with the values that this model was fitted with in their gaps."""
+        assert self.fill_X is not None and self.fill_Z is not None
+        return np.where(np.isnan(X), self.fill_X, X), np.where(np.isnan(Z), self.fill_Z, Z)
 
     def arrays(self, prefix: str = "") -> dict[str, Array]:
         """Its arrays by their stored names."""
@@ -143,6 +161,7 @@ class FinishedRun(NamedTuple):
         tested: the model that was fitted to the training samples, if it has coefficients.
         refitted: for a study, the same model on all the samples, if its coefficients give its predictions.
         true_B, true_gamma: a simulation's truth.
+        predictions, effects: a study's held-out predictions, and the effects of its refitted model.
     """
 
     run: Run
@@ -151,6 +170,8 @@ class FinishedRun(NamedTuple):
     refitted: LinearModel | None = None
     true_B: Array | None = None
     true_gamma: Array | None = None
+    predictions: Predictions | None = None
+    effects: Effects | None = None
 
     @property
     def model(self) -> LinearModel | None:
@@ -161,8 +182,9 @@ class FinishedRun(NamedTuple):
         """Its arrays by their stored names."""
         plain = {"true_B": self.true_B, "true_gamma": self.true_gamma}
         arrays = self.surface.arrays() | {name: value for name, value in plain.items() if value is not None}
-        if self.tested:
-            arrays.update(self.tested.arrays())
+        for part in (self.tested, self.predictions, self.effects):
+            if part:
+                arrays.update(part.arrays())
         if self.refitted:
             arrays.update(self.refitted.arrays(REFIT))
         return arrays
@@ -177,4 +199,6 @@ class FinishedRun(NamedTuple):
             LinearModel.from_arrays(arrays, REFIT) if REFIT + "B" in arrays else None,
             arrays.get("true_B"),
             arrays.get("true_gamma"),
+            Predictions.from_arrays(arrays),
+            Effects.from_arrays(arrays),
         )

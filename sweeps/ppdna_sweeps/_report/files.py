@@ -1,7 +1,10 @@
 """The views of a folder that are files in it."""
 
+import pandas as pd
+
 from ppdna_sweeps._common.csv import to_csv
 from ppdna_sweeps._report import tables
+from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.files import write_atomically
 
@@ -14,5 +17,23 @@ def write_tables(results: Results) -> None:
     for format, suffix in tables.SUFFIXES.items():
         texts[f"tables/results{suffix}"] = tables.export(results, format)
         texts[f"tables/differences{suffix}"] = tables.write(tables.differences(results), format)
+    if results.names:
+        texts |= _of_a_study(results)
     for name, text in texts.items():
         write_atomically(root / name, text.encode())
+
+
+def _of_a_study(results: Results) -> dict[str, str]:
+    """The coefficients and the held-out predictions of each model's first run."""
+    coefficients, predictions = {}, {}
+    for (_, model), (first, *_) in results.groups.items():
+        stored = results.with_arrays(first)
+        if stored.model:
+            coefficients[model] = frames.effects(results, first)
+        if stored.predictions:
+            predictions[model] = frames.predictions(results, first)
+    return {
+        f"tables/{name}.csv": to_csv(pd.concat(by_model, names=["model"]).reset_index("model"))
+        for name, by_model in (("coefficients", coefficients), ("predictions", predictions))
+        if by_model
+    }

@@ -1,119 +1,123 @@
 """A sweep's outcome in plain words."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.tables import figure
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.statistics import Difference, paired, summarise
-from ppdna_sweeps._storage.status import count_unconverged
 
-_AXES = ("α1", "α2", "α2′")
-_WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's last step
+Groups = dict[str, list[Run]]
+_RMSE = ("rmse_y", "rmse_y")
 
 
 def conclusions(results: Results) -> Iterator[str]:
-    """For each scenario, which model predicts best and how sure that is."""
-    for scenario in dict.fromkeys(key[0] for key in results.groups):
+    """For each scenario, which model predicts best and how sure that is. A study gets more."""
+    for scenario in results.by_scenario:
         groups = results.comparable(scenario)
-        lines = {model: summarise(runs) for model, runs in groups.items()}
-        best, *others = sorted(lines, key=lambda model: lines[model]["rmse_y_mean"])
-        line, text = lines[best], "" if results.names else f"{scenario}: "
-        text += f"{best} {'predicts best, with' if others else 'has'} a test RMSE-y of "
-        text += f"{figure(line['rmse_y_mean'])}, against {figure(line['baseline_rmse_y_mean'])} "
-        text += "for predicting the mean."
-        if not math.isnan(line["accuracy_mean"]):
-            text += f" It classifies {line['accuracy_mean']:.0%} of the test samples correctly."
-        if others and (difference := paired(groups[others[0]], groups[best], "rmse_y")).pairs:
-            text += f" {others[0]} {_runner_up(difference, bool(results.names))}."
+        ranked = sorted(groups, key=lambda model: summarise(groups[model])["rmse_y_mean"])
+        text = _ranking(results, groups, ranked)
         if any(len(runs) < len(results.groups[scenario, model]) for model, runs in groups.items()):
-            text += f" This counts only the replications that every model has: {len(groups[best])}."
-        yield text
+            text += f" This counts only the replications that every model has: {len(groups[ranked[0]])}."
+        if results.names:
+            yield text
+            yield from _of_a_study(results, groups, ranked)
+        else:
+            yield f"{scenario}: {text}"
 
 
-def _runner_up(difference: Difference, own_data: bool) -> str:
+def _ranking(results: Results, groups: Groups, ranked: list[str]) -> str:
+    best, *others = ranked
+    line = summarise(groups[best])
+    text = (
+        f"{best} {'predicts best, with' if others else 'has'} a test RMSE-y of {figure(line['rmse_y_mean'])}"
+    )
+    text += f", against {figure(line['baseline_rmse_y_mean'])} for predicting the mean"
+    if not math.isnan(line["accuracy_mean"]):
+        text += f". It classifies {line['accuracy_mean']:.0%} of the test samples correctly"
+        if not math.isnan(line["baseline_accuracy_mean"]):
+            text += f", against {line['baseline_accuracy_mean']:.0%} for always guessing the commoner class"
+    elif results.names and not math.isnan(line["r2_mean"]):
+        text += f" (R² = {line['r2_mean']:.2f})"
+    if not others or results.names:
+        return f"{text}."
+    difference = paired(groups[others[0]], groups[best], _RMSE, results.overlap)
+    if not difference.pairs:
+        return f"{text}."
     if not difference.mean:
-        return "does exactly as well"
-    text = f"is next, {figure(difference.mean, 2)} higher"
-    if difference.pairs < 2:
-        return f"{text}; one replication cannot say whether that is chance"
-    if own_data:
-        return f"{text}; splits of the same samples cannot say whether that is chance"
-    verdict = "more than chance" if difference.low > 0 else "which may be chance"
-    return f"{text} (95% interval {figure(difference.low, 2)} to {figure(difference.high, 2)}), {verdict}"
-
-
-def earlier(results: Results) -> list[str]:
-    """The scenarios and models with runs that the latest sweep file no longer asks for."""
-    return [" ".join(key) for key, runs in results.groups.items() if not all(map(_asked(results), runs))]
-
-
-def _asked(results: Results) -> Callable[[Run], bool]:
-    request = results.manifest.request
-    return lambda run: (
-        run.scenario in request.scenarios
-        and run.model in request.models
-        and run.replication < request.replications
+        return f"{text}. {others[0]} does exactly as well."
+    return (
+        f"{text}. {others[0]} is next, {figure(difference.mean, 2)} higher{_how_sure(results, difference)}."
     )
 
 
-def _edges(results: Results, run: Run) -> Iterator[tuple[str, str]]:
-    """The axes on whose edge a run's cell lies, with the error still falling towards it."""
-    if "tune" in results.model_identity(run):
-        return
-    surface, index, last = results.surface([run]), run.tuning.index, results.alphas.size - 1
-    for axis, position in enumerate(index):
-        if last and position in (0, last):
-            inner = surface[(*index[:axis], 1 if position == 0 else last - 1, *index[axis + 1 :])]
-            # From α = 1 up a block is empty, so there is nothing beyond that edge.
-            open_ended = position == last or results.alphas[0] < 1
-            if open_ended and inner > (1 + _WORTH_WIDENING) * surface[tuple(index)]:
-                yield _AXES[axis], "min" if position else "max"
+def _how_sure(results: Results, difference: Difference) -> str:
+    """The end of a sentence that gives the size of a difference."""
+    if math.isnan(difference.low):
+        return f"; one {'test set' if results.names else 'replication'} cannot say whether that is chance"
+    low, high = sorted(math.copysign(1, difference.mean) * end for end in (difference.low, difference.high))
+    verdict = "more than chance" if low > 0 else "which may be chance"
+    return f" (95% interval {figure(low, 2)} to {figure(high, 2)}), {verdict}"
 
 
-def warnings(results: Results) -> Iterator[str]:
-    """What should make a reader careful."""
-    request, failures = results.manifest.request, results.store.failures.read_all()
-    for remark in results.manifest.remarks:
-        yield remark[0].upper() + remark[1:] + ("" if remark.endswith((".", "?")) else ".")
-    done = sum(map(_asked(results), results.runs))
-    if missing := request.totals.runs - done:
-        yield f"{missing} of {done + missing} runs are missing. Run the same command again to finish them."
-    if failures and missing:
-        key, record = next(iter(failures.items()))
-        yield f"{len(failures)} tasks failed, such as {key}: {record.message}"
-    if count := count_unconverged(results.runs):
-        names = listing(
-            (
-                " ".join(key)
-                for key, runs in results.groups.items()
-                if any(r.totals.unconverged for r in runs)
-            ),
-            5,
+def _compared(results: Results, model: str, other: str, gain: Difference) -> str:
+    """``gain`` is the other's error minus the model's."""
+    if abs(gain.mean) < 1e-12:
+        return f"{model} does exactly as well as {other}."
+    verb, side = ("does better than", "lower") if gain.mean > 0 else ("does worse than", "higher")
+    return (
+        f"{model} {verb} {other}: its RMSE-y is {figure(abs(gain.mean), 2)} {side}{_how_sure(results, gain)}."
+    )
+
+
+def _of_a_study(results: Results, groups: Groups, ranked: list[str]) -> Iterator[str]:
+    """The best of the matrix models, against the mean and against each other model."""
+    identities = {model: results.model_identity(groups[model][0]) for model in ranked}
+    main = next((model for model in ranked if identities[model].get("matrix")), ranked[0])
+    runs = groups[main]
+    over_the_mean = paired(runs, runs, ("baseline_rmse_y", "rmse_y"), results.overlap)
+    yield _compared(results, main, "predicting the mean", over_the_mean)
+    gains = {model: paired(groups[model], runs, _RMSE, results.overlap) for model in ranked if model != main}
+    without_matrix = None
+    for model, gain in gains.items():
+        if identities[model].get("baseline") == "covariates":
+            without_matrix = gain
+        if gain.pairs:
+            yield _compared(results, main, model, gain)
+    if identities[main].get("matrix") and (text := _what_the_matrix_adds(results, runs[0], without_matrix)):
+        yield text
+    if chance := results.chances.get(runs[0].key):
+        which = f" in replication {runs[0].replication}" if len(runs) > 1 else ""
+        verdict = "better than chance" if chance.p_value <= 0.05 else "not shown to be better than chance"
+        yield (
+            f"The predictions of {main}{which} are {verdict}: p = {chance.p_value:.2g}, from {chance.method}."
         )
-        yield f"{count} fits did not converge, in {names}. In a new folder, raise max_iter or grid.min."
-    hits: dict[str, dict[tuple[str, ...], int]] = {"min": {}, "max": {}}
-    for (scenario, model), runs in results.groups.items():
-        for axis, edge in (found for run in runs for found in _edges(results, run)):
-            key3 = scenario, model, axis
-            hits[edge][key3] = hits[edge].get(key3, 0) + 1
-    for edge, wider in (("min", results.alphas[-1] / 10), ("max", min(results.alphas[0] * 10, 1))):
-        if hits[edge]:
-            names = listing(
-                (
-                    f"{axis} of {s} {m} in {n} of {len(results.groups[s, m])} runs"
-                    for (s, m, axis), n in hits[edge].items()
-                ),
-                4,
-            )
-            yield (
-                f"The best α is on the grid's {'lower' if edge == 'min' else 'upper'} edge: {names}. "
-                f"To widen it, run with --set grid.{edge}={wider:g} and a new --out folder."
-            )
+    if over_the_mean.pairs == 1 and results.study["split"] != "time" and results.study["test"]:
+        yield "For intervals on these differences, set 'validation.outer: 5' and use a new folder."
+
+
+def _what_the_matrix_adds(results: Results, run: Run, gain: Difference | None) -> str | None:
+    names, stored = results.names, results.with_arrays(run)
+    if not (names and names.rows and names.variables and stored.model):
+        return None
+    if not stored.model.B.any():
+        return f"The matrix adds nothing to the covariates: {run.model} sets all of B to zero."
+    share = ""
+    if stored.effects:
+        share = (
+            f" B makes up {float(stored.effects.matrix_share):.0%} of the variance of {run.model}'s "
+            "predictions."
+        )
+    if gain is None:
+        return f"To test whether the matrix adds to the covariates, add 'covariates' to the models.{share}"
+    if gain.low > 0:
+        return f"The matrix adds to the covariates.{share}"
+    if gain.mean > 0:
+        return f"The matrix may add to the covariates, but these samples do not show it for certain.{share}"
+    return f"There is no sign that the matrix adds to the covariates.{share}"
 
 
 def independence_gain(results: Results, runs: list[Run]) -> str | None:
@@ -121,10 +125,9 @@ def independence_gain(results: Results, runs: list[Run]) -> str | None:
     if len(runs[0].tuning.index) < 3 or "tune" in results.model_identity(runs[0]):
         return None
     surfaces = (results.surface([run]) for run in runs)
-    free, tied = np.mean(
-        [(surface.min(), np.einsum("ijj->ij", surface).min()) for surface in surfaces], axis=0
-    )
+    least = [(np.nanmin(surface), np.nanmin(np.einsum("ijj->ij", surface))) for surface in surfaces]
+    free, tied = np.mean(least, axis=0)
     return (
         f"Tuning λ′ on its own gives a least validation error of {figure(free)}, against {figure(tied)} "
-        f"with λ′ tied to λ: a gain of {1 - free / (tied or 1):.1%}."
+        f"with λ′ tied to λ: a gain of {(tied - free) / (abs(tied) or 1):.1%}."
     )

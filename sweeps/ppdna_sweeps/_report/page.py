@@ -15,17 +15,12 @@ from PIL import Image
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report import findings, plots, tables
+from ppdna_sweeps._report import cautions, findings, plots, tables
 from ppdna_sweeps._report.tables import Entry, TextTable, figure
 from ppdna_sweeps._results.axes import SYMBOLS
 from ppdna_sweeps._results.results import Results
 
 _MOST_PICTURED = 60  # scenarios × models; the loaded sweep draws any other
-_CAPTIONS = {
-    "validation": "Validation error over the grid, averaged over the runs. Yellow is best.",
-    "coefficients": "The tuned coefficients of the first run.",
-    "selection": "How often each covariate was chosen.",
-}
 
 
 def _inline(picture: Figure) -> str:
@@ -55,7 +50,7 @@ def _times(results: Results) -> TextTable:
                 Entry(duration((total + data) * len(runs))),
             ]
         )
-    return TextTable(["Model", "Preparing data", "Grid", "Final fits", "Cells solved", "All runs"], rows, 1)
+    return TextTable(["Model", "Preparing data", "Tuning", "Final fits", "Cells solved", "All runs"], rows, 1)
 
 
 def _chosen(run: Run) -> dict[str, str]:
@@ -73,8 +68,9 @@ def render(results: Results) -> str:
             "chosen": _chosen(runs[0]),
             "first": runs[0].fit,
             "gain": findings.independence_gain(results, runs),
+            "runs": len(runs),
             "pictures": [
-                (_CAPTIONS[name], _inline(picture)) for name, picture in plots.figures(results, runs).items()
+                (caption, _inline(drawn)) for drawn, caption in plots.pictures(results, runs).values()
             ],
         }
         for (scenario, model), runs in list(results.groups.items())[:_MOST_PICTURED]
@@ -85,16 +81,17 @@ def render(results: Results) -> str:
     )
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         manifest=results.manifest,
+        outer=results.study.get("outer"),
         own_data=results.names is not None,
         conclusions=list(findings.conclusions(results)),
-        warnings=list(findings.warnings(results)),
+        warnings=list(cautions.warnings(results)),
         results=main,
         has_paper=any("paper" in note for row in main.rows for cell in row for note in cell.notes),
         differences=differences,
         exports={format: tables.write(main, format) for format in tables.SUFFIXES},
         sections=sections,
         unpictured=len(results.groups) - len(sections),
-        earlier=listing(findings.earlier(results)),
+        earlier=listing(cautions.earlier(results)),
         times=_times(results),
         sweep_file=yaml.safe_dump(
             results.manifest.sweep, sort_keys=False, default_flow_style=None, allow_unicode=True

@@ -14,7 +14,8 @@ from ppdna_sweeps._results.columns import HIGHER_IS_BETTER, METRICS
 from ppdna_sweeps._results.results import Results
 
 SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
-_SHOWN = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
+_OF_SIMULATIONS = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
+_OF_STUDIES = ("rmse_y", "baseline_rmse_y", "r2", "auc", "accuracy", "baseline_accuracy", "seconds")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -31,6 +32,7 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "′": "$'$",
     "−": "$-$",
     "±": r"$\pm$",
+    "²": "$^2$",
     "×": r"$\times$",
 }
 
@@ -63,8 +65,10 @@ def figure(value: float, digits: int = 3) -> str:
 def results_table(results: Results) -> TextTable:
     """Mean (sd) of each metric, with the best of each scenario in bold if all have the same runs."""
     summary = results.summary
-    metrics = [name for name in _SHOWN if summary[f"{name}_mean"].notna().any()]
-    metrics[1:1] = ["baseline_rmse_y"] * bool(results.names and metrics)
+    shown = _OF_STUDIES if results.names else _OF_SIMULATIONS
+    metrics = [name for name in shown if summary[f"{name}_mean"].notna().any()]
+    if "auc" in metrics and "r2" in metrics:
+        metrics.remove("r2")
     rows = []
     for scenario, group in summary.groupby("scenario", sort=False):
         runs = (results.groups[scenario, model] for model in group["model"])
@@ -76,8 +80,9 @@ def results_table(results: Results) -> TextTable:
                 mean, sd, se = (line[f"{name}_{kind}"] for kind in ("mean", "sd", "se"))
                 means = group[f"{name}_mean"]
                 best = means.max() if name in HIGHER_IS_BETTER else means.min()
-                contested = alike and means.count() > 1 and name not in ("baseline_rmse_y", "seconds")
-                notes = [f"± {figure(se, 2)}"] * (not math.isnan(se))
+                contested = alike and means.count() > 1 and not name.startswith(("baseline", "seconds"))
+                # Splits of one study are not independent, so their mean has no such standard error.
+                notes = [] if math.isnan(se) or results.names else [f"± {figure(se, 2)}"]
                 notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
                 text = figure(mean) + ("" if math.isnan(sd) else f" ({figure(sd, 2)})")
                 row.append(Entry(text, contested and mean == best, tuple(notes)))

@@ -1,7 +1,7 @@
 """The columns of a table of runs."""
 
-AXES = ("alpha1", "alpha2", "alpha2_prime")
-STRENGTHS = ("rho", "lambda", "lambda_prime")
+AXES = ("alpha1", "alpha2", "alpha2_prime", "alpha1_prime")
+STRENGTHS = ("rho", "lambda", "lambda_prime", "rho_prime")
 #: Each metric's column, and what people call it.
 METRICS = {
     "rmse_y": "RMSE-y",
@@ -13,14 +13,18 @@ METRICS = {
     "baseline_rmse_y": "Baseline RMSE-y",
     "auc": "AUC",
     "accuracy": "Accuracy",
+    "r2": "R²",
+    "baseline_test_error": "Baseline test error",
+    "baseline_accuracy": "Baseline accuracy",
 }
-HIGHER_IS_BETTER = ("auc", "accuracy")
+HIGHER_IS_BETTER = ("auc", "accuracy", "r2")
+#: New ones go last, so that a program which reads them by position keeps working.
 COLUMNS = (
     "scenario",
     "model",
     "replication",
-    *AXES,
-    *STRENGTHS,
+    *AXES[:3],
+    *STRENGTHS[:3],
     "rmse_y",
     "error_b",
     "error_gamma",
@@ -36,5 +40,11 @@ COLUMNS = (
     "nonzeros",
     "kkt",
     "gap",
+    "alpha1_prime",
+    "rho_prime",
     "params",
+    "r2",
+    "baseline_test_error",
+    "baseline_accuracy",
+    "p_value",
 )

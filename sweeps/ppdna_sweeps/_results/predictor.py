@@ -17,7 +17,10 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import Names, plain_name
 from ppdna_sweeps._data.gaps import fill_gaps, positions
 from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._results.intervals import Intervals
 from ppdna_sweeps._results.results import Results
+
+_INVERSES: dict[str | None, Any] = {"log": np.exp, "log1p": np.expm1}
 
 
 def numbers(name: str, values: Any) -> Array:
@@ -28,6 +31,23 @@ def numbers(name: str, values: Any) -> Array:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
 
 
+def best_to_predict(results: Results, replication: int, notify: Notify) -> str | None:
+    """The model with the least validation error of those that can predict; None if the user must say."""
+    runs = [run for run in results.runs if run.replication == replication]
+    able = [run for run in runs if results.can_predict(run)] or runs
+    losses = {tuple(results.model_identity(run)[key] for key in ("loss", "delta")) for run in able}
+    if len(runs) < 2 or len(losses) > 1:
+        return None
+    # An information criterion cannot be compared with a baseline's validation error.
+    alike = [run for run in able if not results.criterion(run).startswith("validation")] or able
+    best = min(alike, key=lambda run: run.tuning.validation_error)
+    if results.can_predict(best):
+        among = "" if len(able) == len(runs) else " of the models that can predict"
+        measure = "validation error" if len(alike) == len(able) else results.criterion(best)
+        notify(f"predicting with {best.model}, which has the least {measure}{among}")
+    return best.model
+
+
 @dataclass
 class Predictor:
     """Coefficients and fill-in values in the data's own units, and how the data is read."""
@@ -36,6 +56,8 @@ class Predictor:
     loss: str
     names: Names
     spec: Data
+    #: If given, predictions come with their lower and upper ends. They are not part of a stored model.
+    intervals: Intervals | None = None
 
     @classmethod
     def of(cls, results: Results, run: Run) -> "Predictor":
@@ -81,10 +103,24 @@ class Predictor:
         from ppdna_sweeps._data.study import read_study
 
         data = read_study(path, self.spec, notify, like=self.names, response=False)
-        return self._predict(data.X, data.Z, data.samples)
+        return self._predict(data.X, data.Z, data.offset, data.samples)
+
+    def predict_memory(self, given: dict[str, Any], notify: Notify) -> pd.DataFrame:
+        """Predictions for arrays or data frames like those that the study was given in memory."""
+        from ppdna_sweeps._data.study import study_from_memory
+
+        has_categories = any(name in getattr(given.get("Z"), "columns", ()) for name in self.names.levels)
+        has_own_names = self.spec.path is None and not given.keys() & {"X", "Z"}
+        if not (has_categories or has_own_names):
+            return self.predict_arrays(given)
+        spec = self.spec
+        if spec.path:
+            spec = Data(missing=spec.missing, missing_values=spec.missing_values, sample_axis="first")
+        data = study_from_memory(given, spec, notify, like=self.names, response=False)
+        return self._predict(data.X, data.Z, self._offset(given, len(data.samples)), data.samples)
 
     def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
-        """Predictions for ``X`` and ``Z``, with the samples first and categories encoded."""
+        """Predictions for ``X``, ``Z`` and any ``offset``, with the samples first and categories encoded."""
         given = given | {"Z": self._by_name(given.get("Z"))}
         arrays = {name: numbers(name, given[name]) for name in "XZ" if given.get(name) is not None}
         n = max((len(array) for array in arrays.values() if array.ndim), default=0)
@@ -92,10 +128,24 @@ class Predictor:
             array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))
             if array.shape != (n, *shape):
                 raise InputError(f"{name} must have shape {(n, *shape)}, but has {array.shape}")
+            array[np.isin(array, _numeric(self.spec.missing_values or []))] = np.nan
             if np.isinf(array).any() or (self.spec.missing == "error" and np.isnan(array).any()):
                 raise InputError(f"{name} has values that are missing or infinite")
         fill_gaps(arrays["X"], arrays["Z"], positions(self.names), self.spec.missing)
-        return self._predict(arrays["X"], arrays["Z"], [str(i + 1) for i in range(n)])
+        return self._predict(arrays["X"], arrays["Z"], self._offset(given, n), [str(i + 1) for i in range(n)])
+
+    def _offset(self, given: dict[str, Any], n: int) -> Array | None:
+        values = given.get("offset", given.get(self.spec.offset or "offset"))
+        if values is None and self.spec.offset is None:
+            return None
+        if values is None:
+            raise InputError("the model was fitted with an offset, so give one for each sample as 'offset'")
+        if self.spec.offset is None:
+            raise InputError("the model was fitted without an offset, so leave out 'offset'")
+        offset = numbers("offset", values)
+        if offset.shape != (n,) or not np.isfinite(offset).all():
+            raise InputError(f"offset must be {n} finite numbers, one for each sample")
+        return offset
 
     def _by_name(self, Z: Any) -> Any:
         """A data frame's columns in the model's order, unless one of the two has no names."""
@@ -109,16 +159,27 @@ class Predictor:
             raise InputError(f"Z lacks columns that the model was fitted to: {listing(absent)}")
         return Z[[name if name in Z else columns[plain_name(name)] for name in wanted]]
 
-    def _predict(self, X: Array, Z: Array, samples: list[str]) -> pd.DataFrame:
-        fill_X, fill_Z = self.model.fill_X, self.model.fill_Z
-        assert fill_X is not None and fill_Z is not None
-        X, Z = np.where(np.isnan(X), fill_X, X), np.where(np.isnan(Z), fill_Z, Z)
-        s = self.model.predictor(X, Z)
+    def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:
+        offset = np.zeros(len(X)) if offset is None else offset
+        s = self.model.predictor(*self.model.filled(X, Z)) + offset
         mean = ppdna.get_loss(self.loss).mean(s)
         if self.loss == "logistic":
             labels = np.array(self.names.classes or ["0", "1"])[(s > 0).astype(int)]
             return pd.DataFrame({"sample": samples, "prediction": labels, "probability": mean})
         frame = pd.DataFrame({"sample": samples, "prediction": mean})
-        if transform := self.spec.response and self.spec.response.transform:
-            frame["untransformed"] = {"log": np.exp, "log1p": np.expm1}[transform](mean)
+        undo = _INVERSES.get(self.spec.response.transform) if self.spec.response else None
+        if undo:
+            frame["untransformed"] = undo(mean)
+        if self.intervals:
+            frame["lower"], frame["upper"] = self.intervals.bounds(X, Z, offset, mean)
+            if undo:
+                frame["untransformed_lower"], frame["untransformed_upper"] = (
+                    undo(frame["lower"]),
+                    undo(frame["upper"]),
+                )
         return frame
+
+
+def _numeric(codes: list[Any]) -> Array:
+    """Those missing-value codes that are numbers."""
+    return np.asarray(pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce"), float)

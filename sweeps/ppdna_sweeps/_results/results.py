@@ -1,7 +1,9 @@
 """The finished runs of a folder."""
 
 import contextlib
+import dataclasses
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,14 +15,17 @@ import pyarrow as pa
 import ppdna
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.validation import CRITERIA
+from ppdna_sweeps._records.keys import OUTER, RUNS, Key
 from ppdna_sweeps._records.run import FinishedRun, Run
+from ppdna_sweeps._records.uncertainty import Chance, Signs
 from ppdna_sweeps._results.columns import COLUMNS, METRICS
 from ppdna_sweeps._results.statistics import Difference, paired, summarise
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.manifest import read_manifest
 from ppdna_sweeps._storage.store import Store
 
-_PAPERS_ORDER = ("VML", "NL", "NFL", "NSGL")
+_NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
 
 
 class Results:
@@ -37,8 +42,51 @@ class Results:
     @cached_property
     def runs(self) -> list[Run]:
         """Each readable run, in an order that does not depend on how the sweep ran."""
-        runs = self.store.runs.read_lines(self._stored)
+        runs = map(self.with_p_value, self.store.runs.read_lines(self._stored))
         return sorted(runs, key=lambda run: (run.scenario, _model_order(run.model), run.replication))
+
+    @cached_property
+    def chances(self) -> dict[Key, Chance]:
+        """Each run's permutation test, by its key. Of several, it is the one with the most permutations."""
+        found = sorted(self.store.permutations.read_all().values(), key=lambda chance: chance.permutations)
+        return {Key(RUNS, chance.scenario, chance.model, chance.replication): chance for chance in found}
+
+    def with_p_value(self, run: Run) -> Run:
+        """A stored run, with its p-value if it has one by now."""
+        chance = self.chances.get(run.key)
+        return dataclasses.replace(run, p_value=chance.p_value) if chance else run
+
+    def signs(self, run: Run) -> Signs | None:
+        """All of a run's refits on halves, if it has any."""
+        shelf = self.store.resamples
+        with _advice_on_damage():
+            return Signs.total([shelf.read(name) for name in sorted(shelf.names(f"{run.key.name}."))])
+
+    def outer_runs(self, run: Run) -> list[FinishedRun]:
+        """The run of each of its outer folds."""
+        keys = (run.key._replace(kind=OUTER, place=(fold,)) for fold in range(len(run.by_fold)))
+        with _advice_on_damage():
+            return [self.store.read(key) for key in keys]
+
+    @property
+    def study(self) -> dict[str, Any]:
+        """A study's settings, such as its kind of split. A simulation has none."""
+        return next(iter(self.manifest.identity.scenarios.values())) if self.names else {}
+
+    @property
+    def overlap(self) -> float:
+        """The size of a test set over that of a training set, if the runs are splits of one data set.
+
+        It is 0 for a simulation, and NaN if every run has the same test set.
+        """
+        if not self.names:
+            return 0.0
+        share = 1 / self.study["outer"] if self.study.get("outer") else self.study["test"]
+        return share / (1 - share) if share else math.nan
+
+    def title(self, run: Run) -> str:
+        """What to call a run's scenario and model. A study is the only scenario."""
+        return run.model if self.names else f"{run.scenario} {run.model}"
 
     @cached_property
     def groups(self) -> dict[tuple[str, str], list[Run]]:
@@ -94,7 +142,10 @@ class Results:
 
     def criterion(self, run: Run) -> str:
         """What a run's validation error measures. Only runs with the same one can be ranked by it."""
-        return f"validation {ppdna.get_loss(self.model_identity(run)['loss']).score_name}"
+        identity, rule = self.model_identity(run), self.manifest.identity.scenarios[run.scenario].get("rule")
+        if rule in CRITERIA and "tune" not in identity:
+            return str(rule).upper()
+        return f"validation {ppdna.get_loss(identity['loss']).score_name}"
 
     def can_predict(self, run: Run) -> bool:
         """Whether its stored coefficients give its predictions."""
@@ -129,7 +180,7 @@ class Results:
         rows = []
         for scenario, groups in self.by_scenario.items():
             for first, second in itertools.permutations(groups, 2):
-                difference = paired(groups[first], groups[second], metric)
+                difference = paired(groups[first], groups[second], (metric, metric), self.overlap)
                 if difference.pairs:
                     rows.append((scenario, first, second, *difference))
         return pd.DataFrame(rows, columns=["scenario", "model", "minus", *Difference._fields])
@@ -144,8 +195,8 @@ def _advice_on_damage() -> Iterator[None]:
 
 
 def _model_order(name: str) -> tuple[int, str]:
-    """The paper's models come first, in its order, and each is followed by its variants."""
+    """Our named models come first, the paper's in its order, and each is followed by its variants."""
     family = name.partition("-")[0]
-    if family in _PAPERS_ORDER:
-        return _PAPERS_ORDER.index(family), name
-    return len(_PAPERS_ORDER), name
+    if family in _NAMED_MODELS:
+        return _NAMED_MODELS.index(family), name
+    return len(_NAMED_MODELS), name

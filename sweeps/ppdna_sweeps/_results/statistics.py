@@ -20,7 +20,7 @@ class Moments(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """A mean difference, with its 95% Student interval."""
+    """A mean difference, with its 95% interval."""
 
     pairs: int
     mean: float
@@ -36,14 +36,34 @@ def moments(values: Sequence[float]) -> Moments:
     return Moments(known.size, mean, deviation, deviation / max(known.size, 1) ** 0.5)
 
 
-def paired(first: Sequence[Run], second: Sequence[Run], metric: str) -> Difference:
-    """The first runs' metric minus the second's, replication by replication."""
+def paired(
+    first: Sequence[Run], second: Sequence[Run], metrics: tuple[str, str], overlap: float
+) -> Difference:
+    """The first runs' first metric minus the second runs' second, test set by test set.
+
+    Splits of one data set share most of their samples, so their differences are correlated. Nadeau and
+    Bengio allow for that by adding ``overlap``, the size of a test set over that of a training set, to the
+    1 / pairs in the variance of the mean. It is 0 for independent samples, and NaN gives no interval.
+    """
     from scipy.special import stdtrit
 
-    other = {run.replication: run.line[metric] for run in second}
-    found = moments([run.line[metric] - other.get(run.replication, math.nan) for run in first])
-    half = stdtrit(found.known - 1, 0.975) * found.standard_error
-    return Difference(found.known, found.mean, found.mean - half, found.mean + half)
+    others = {run.replication: run for run in second}
+    pairs = [(run, others[run.replication]) for run in first if run.replication in others]
+    mean = moments([one.line[metrics[0]] - other.line[metrics[1]] for one, other in pairs]).mean
+    splits = moments(
+        [
+            mine - theirs
+            for one, other in pairs
+            for mine, theirs in zip(_by_split(one, metrics[0]), _by_split(other, metrics[1]), strict=True)
+        ]
+    )
+    half = stdtrit(splits.known - 1, 0.975) * splits.deviation * math.sqrt(1 / max(splits.known, 1) + overlap)
+    return Difference(splits.known, mean, mean - half, mean + half)
+
+
+def _by_split(run: Run, metric: str) -> list[float]:
+    """A metric in each outer fold, if it is one that a fold has, and otherwise the run's own."""
+    return [fold[metric] for fold in run.line["by_fold"] if metric in fold] or [run.line[metric]]
 
 
 def summarise(runs: Sequence[Run]) -> dict[str, float]:

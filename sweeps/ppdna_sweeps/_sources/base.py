@@ -1,10 +1,13 @@
 """What a sweep knows of a source of samples."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import Names
@@ -12,11 +15,22 @@ from ppdna_sweeps._sources.preparation import Preparation
 
 
 class Samples(NamedTuple):
-    """Arrays of shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``."""
+    """Arrays of shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``, in the order of ``ppdna.HeldOut``.
+
+    A study's may have weights and an offset, and have each sample's number in the whole study.
+    """
 
     X: Array
     Z: Array
     y: Array
+    weights: Array | None = None
+    offset: Array | None = None
+    numbers: Array | None = None
+
+    @property
+    def offsets(self) -> Array:
+        """The offset, or zeros if there is none."""
+        return np.zeros(self.y.size) if self.offset is None else self.offset
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class Training:
     preparation: Preparation | None = None
     true_B: Array | None = None
     true_gamma: Array | None = None
+    penalty_factors: Array | None = None
 
 
 class Source(ABC):
@@ -50,6 +65,12 @@ class Source(ABC):
     nbytes: int
     folds: int = 1
     rule: str = "min"
+    #: Whether the folds share one α scale and pool their errors. See ``ppdna.Tuning``.
+    pooled: bool = True
+    #: The number of outer folds, each of which is a test set in turn; 0 if there is one test set.
+    outer: int = 0
+    #: Which of "weights", "offset" and "penalty_factors" its samples come with.
+    extras: frozenset[str] = frozenset()
     default_loss: str = "squared"
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
@@ -76,6 +97,31 @@ class Source(ABC):
     def everything(self) -> Training | None:
         """All the samples, if a model is to be refitted on them."""
         return None
+
+    def within(self, outer: int) -> "Source":
+        """The source whose test set is this outer fold."""
+        raise NotImplementedError("a source with outer folds must give them")
+
+    def half(self, replication: int, number: int) -> Training:
+        """A random half of the samples that the reported model is fitted to."""
+        training = self.training(replication, None)
+        rng = self.resampling_stream(replication, number)
+        chosen = np.sort(rng.permutation(self.n)[: (self.n + 1) // 2])
+        return dataclasses.replace(
+            training, samples=Samples(*(part[chosen] for part in training.samples[:3]))
+        )
+
+    def resampling_stream(self, replication: int, number: int) -> np.random.Generator:
+        """The random numbers that decide one half."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(replication, 2, number)))
+
+    def sample_name(self, number: int) -> str:
+        """What the user calls a held-out sample."""
+        return str(number + 1)
+
+    def units(self, numbers: Array) -> Array:
+        """A label for each of these samples. Those with different labels are taken to be independent."""
+        return numbers
 
     def remarks(self) -> list[str]:
         """Warnings that take some work to find."""

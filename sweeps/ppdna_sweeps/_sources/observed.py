@@ -14,6 +14,8 @@ from ppdna_sweeps._data.dataset import Dataset
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.study import MAIN, TEST, VALIDATION, Study
 
+_PER_SAMPLE = ("X", "Z", "y", "weights", "offset")
+
 
 def studies(config: Config, notify: Notify) -> list[Source]:
     """The one source that a ``data`` section describes."""
@@ -25,16 +27,21 @@ def studies(config: Config, notify: Notify) -> list[Source]:
     plan = file.validation or Validation()
     if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
         raise config.error(("replications",), "must be 1, since these splits are the same every time")
+    if plan.test_path and plan.split == "grouped" and file.uncertainty and file.uncertainty.permutations:
+        raise config.error(
+            ("uncertainty",), "permutations need the test samples' groups, which test_path lacks"
+        )
     if config.arrays is not None:
         place, data = "data", study_from_memory(config.arrays, spec, notify, plan)
     elif spec.path:
         place, data = str(config.path(spec.path)), read_study(config.path(spec.path), spec, notify, plan)
     else:
         raise config.error(("data",), "needs 'path', unless the samples are passed as run(..., data=...)")
+    data = _without_weightless(data, notify)
     roles = np.full(data.y.size, MAIN)
     for role, name in ((VALIDATION, plan.path), (TEST, plan.test_path)):
         if name:
-            more = read_study(config.path(name), spec, notify, like=data.names)
+            more = _without_weightless(read_study(config.path(name), spec, notify, like=data.names), notify)
             _check_apart(config, spec, data, more, name, notify)
             roles, data = np.append(roles, np.full(more.y.size, role)), _joined(data, more)
     logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
@@ -47,6 +54,17 @@ def studies(config: Config, notify: Notify) -> list[Source]:
             f"{place}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
         )
     return [Study(config, spec, data, roles, binary)]
+
+
+def _without_weightless(data: Dataset, notify: Notify) -> Dataset:
+    """A sample of weight 0 is absent, from the splits too."""
+    if data.weights is None or data.weights.all():
+        return data
+    kept = np.flatnonzero(data.weights)
+    notify(f"{data.y.size - kept.size:,} samples have the weight 0, and are left out")
+    parts = [part for part in (*_PER_SAMPLE, "by") if getattr(data, part) is not None]
+    arrays: dict[str, Any] = {part: getattr(data, part)[kept] for part in parts}
+    return dataclasses.replace(data, **arrays, samples=[data.samples[i] for i in kept])
 
 
 def _check_apart(config: Config, spec: Data, data: Dataset, more: Dataset, name: str, notify: Notify) -> None:
@@ -75,7 +93,7 @@ def _same(first: Array, second: Array) -> bool:
 
 
 def _joined(data: Dataset, more: Dataset) -> Dataset:
-    parts = [part for part in ("X", "Z", "y", "weights", "offset") if getattr(data, part) is not None]
+    parts = [part for part in _PER_SAMPLE if getattr(data, part) is not None]
     arrays: dict[str, Any] = {
         part: np.concatenate((getattr(data, part), getattr(more, part))) for part in parts
     }

@@ -16,6 +16,8 @@ def resolve_sources(config: Config, notify: Notify) -> dict[str, Source]:
     sources: dict[str, Source] = {}
     for kind in SOURCES:
         for source in kind(config, notify):
+            source.rule = config.file.rule
+            source.identity = source.identity | {"rule": source.rule}
             if sources.setdefault(source.name, source).identity != source.identity:
                 message = f"two different scenarios are called '{source.name}'; rename a file"
                 raise config.error(("simulate",), message)

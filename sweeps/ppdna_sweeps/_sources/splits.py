@@ -56,3 +56,17 @@ class Splitter(NamedTuple):
             (samples[np.isin(unit, train)], samples[np.isin(unit, held)])
             for train, held in splitter.split(units)
         ]
+
+    def half(self, samples: Array, rng: np.random.Generator) -> Array:
+        """About half of the samples: half of each stratum, half of the groups, or half of the periods."""
+        by = self.by[samples]
+        if self.kind == "stratified":
+            # Every other sample of a shuffled stratum, so that a stratum of odd size favours neither half.
+            order = np.lexsort((rng.random(by.size), by))
+            return np.sort(samples[order[rng.integers(2) :: 2]])
+        unit = np.unique(samples if self.kind == "random" else by, return_inverse=True)[1]
+        if self.kind == "time":  # neighbours in time are alike, so they stay together
+            times = int(unit.max()) + 1
+            unit = unit * max(math.isqrt(times), 2) // times
+        count = int(unit.max()) + 1
+        return samples[np.isin(unit, rng.permutation(count)[: (count + 1) // 2])]

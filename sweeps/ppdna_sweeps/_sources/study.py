@@ -1,23 +1,27 @@
 """The user's own samples, split, imputed and standardised."""
 
+import copy
 import hashlib
 import json
 import warnings
+from typing import Self
 
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.errors import listing, suggestion
+from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, plain_name
+from ppdna_sweeps._data.dataset import Dataset
 from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.covariates import covariates_of
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
 
 MAIN, VALIDATION, TEST = range(3)  # the file that a sample came from
+_MOST_DRAWS = 100
 
 
 class Study(Source):
@@ -28,94 +32,122 @@ class Study(Source):
     def __init__(self, config: Config, spec: Data, data: Dataset, roles: Array, binary: bool) -> None:
         file, self._data, self._roles = config.file, data, roles
         plan = self._plan = file.validation or Validation()
-        self.seed, self._standardise, self._centre = (
-            file.seed,
-            spec.standardise,
-            file.intercept is not False,
-        )
-        self.names, self.rule = data.names, plan.rule
+        self._standardise, self._centre = spec.standardise, file.intercept is not False
+        self.seed, self.names, self.pooled = file.seed, data.names, config.pooled
         self.shape, self.p = (data.X.shape[1], data.X.shape[2]), data.Z.shape[1]
-        self.folds = 1 if plan.path else plan.folds
+        self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or 0
+        self._outer_fold: int | None = None
         self.nbytes = 3 * 8 * (data.X.size + data.Z.size)
-        owners = data.names.owners
-        self._dummies = np.array([name in data.names.levels for name in owners], bool)
-        self._groups = _groups(config, spec, data)
-        self._unpenalised = np.zeros(self.p, bool)
-        for name in spec.unpenalised:
-            chosen = [
-                plain_name(name) in map(plain_name, pair)
-                for pair in zip(owners, data.names.covariates, strict=True)
-            ]
-            if not any(chosen):
-                raise config.error(
-                    ("data", "unpenalised"),
-                    f"no covariate is called '{name}'. {suggestion(name, data.names.variables)}",
-                )
-            self._unpenalised |= chosen
+        self._covariates = covariates = covariates_of(config, spec, data)
+        extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
+        self.extras = frozenset(name for name, values in extras.items() if values is not None)
         kind = plan.split or ("stratified" if binary else "random")
         by = np.arange(data.y.size) if data.by is None else data.by
         if kind == "stratified" and data.by is None:
             by = data.y if binary else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
         self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
-        self.n = int(np.sum(roles == MAIN) * (1 if plan.test_path else 1 - plan.test))
+        test_share = None if plan.test_path or plan.outer else plan.test
+        self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
         self.identity = {
             "content": data.digest(),
             "names": _digest(data.names.hashed),
-            "groups": _digest(self._groups.tolist()),
+            "groups": _digest(covariates.groups.tolist()),
             "samples": np.bincount(roles, minlength=3).tolist(),
-            "unpenalised": np.flatnonzero(self._unpenalised).tolist(),
+            "unpenalised": np.flatnonzero(covariates.unpenalised).tolist(),
+            "penalty_factors": None if covariates.factors is None else _digest(covariates.factors.tolist()),
             "standardise": spec.standardise,
             "split": kind,
             "folds": self.folds,
-            "test": None if plan.test_path else plan.test,
-            "rule": plan.rule,
+            "test": test_share,
+            "outer": plan.outer,
+            "pooled": self.pooled,
         }
 
-    def _splits(self, replication: int) -> tuple[Pair, list[Pair]]:
+    def within(self, outer: int) -> "Study":
+        return copy.copy(self).tested_on(outer)
+
+    def tested_on(self, outer: int) -> Self:
+        """Make this outer fold the test set."""
+        self._outer_fold = outer
+        return self
+
+    def splits(self, replication: int) -> tuple[Pair, list[Pair]]:
+        """The training and test samples, and the folds of the first. Outer folds leave no test set over."""
         seeds = np.random.SeedSequence(self.seed, spawn_key=(replication,)).generate_state(2).tolist()
         train, given, test = (np.flatnonzero(self._roles == role) for role in (MAIN, VALIDATION, TEST))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rare strata, which ``check`` deals with
-            if not test.size:
+            if self._outer_fold is not None:
+                train, test = self._splitter.folds(train, self.outer, seeds[0])[self._outer_fold]
+            elif not (test.size or self.outer):
                 train, test = self._splitter.test(train, self._plan.test, seeds[0])
-            return (train, test), [(train, given)] if given.size else self._splitter.folds(
-                train, self.folds, seeds[1]
-            )
+            folds = [(train, given)] if given.size else self._splitter.folds(train, self.folds, seeds[1])
+        return (train, test), folds
 
     def _pair(self, replication: int, fold: int | None) -> Pair:
-        outer, folds = self._splits(replication)
+        outer, folds = self.splits(replication)
         return outer if fold is None else folds[fold]
 
+    def _raw(self, index: Array) -> Samples:
+        data = self._data
+        weights, offset = (
+            None if values is None else values[index] for values in (data.weights, data.offset)
+        )
+        return Samples(data.X[index], data.Z[index], data.y[index], weights, offset, index)
+
     def _prepared(self, index: Array) -> Training:
-        X, Z = self._data.X[index], self._data.Z[index]
-        how = Preparation(X, Z, self._dummies, self._standardise, self._centre)
-        samples = Samples(*how.apply(X, Z), self._data.y[index])
-        return Training(samples, self._groups[how.used], self._unpenalised[how.used], how)
+        raw, (dummies, groups, unpenalised, factors) = self._raw(index), self._covariates
+        how = Preparation(raw.X, raw.Z, dummies, self._standardise, self._centre, raw.weights)
+        X, Z = how.apply(raw.X, raw.Z)
+        factors = None if factors is None else factors[how.used]
+        samples = raw._replace(X=X, Z=Z)
+        return Training(samples, groups[how.used], unpenalised[how.used], how, penalty_factors=factors)
 
     def training(self, replication: int, fold: int | None) -> Training:
         return self._prepared(self._pair(replication, fold)[0])
 
     def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
-        index, data = self._pair(replication, fold)[1], self._data
+        raw = self._raw(self._pair(replication, fold)[1])
         assert training.preparation is not None
-        return Samples(*training.preparation.apply(data.X[index], data.Z[index]), data.y[index])
+        X, Z = training.preparation.apply(raw.X, raw.Z)
+        return raw._replace(X=X, Z=Z)
 
     def everything(self) -> Training:
         return self._prepared(np.arange(self._data.y.size))
+
+    def half(self, replication: int, number: int) -> Training:
+        rng, y = self.resampling_stream(replication, number), self._data.y
+        # The groups and times of a validation or test file are not read, so only the main file is halved.
+        samples = np.flatnonzero(self._roles == MAIN)
+        for _ in range(_MOST_DRAWS):
+            chosen = self._splitter.half(samples, rng)
+            if np.ptp(y[chosen]) > 0:
+                return self._prepared(chosen)
+        raise ValueError("the response is the same in all of a half of the samples, so they cannot be halved")
+
+    def sample_name(self, number: int) -> str:
+        return self._data.samples[number]
+
+    def units(self, numbers: Array) -> Array:
+        if self._splitter.kind != "grouped":
+            return numbers
+        return np.asarray(self._splitter.by[numbers])
 
     def check(self, loss: str, intercept: bool, replications: int) -> None:
         y, checker = self._data.y, ppdna.get_loss(loss)
         checker.check(y, intercept)
         if y.min() == y.max():
             raise ValueError(f"the response is {y[0]:g} in every sample, so there is nothing to tune")
+        tunings = [self, *map(self.within, range(self.outer))]
         for replication in range(1 if loss not in ("logistic", "poisson") else min(replications, 100)):
             try:
-                for train, _ in self._splits(replication)[1]:
+                for train, _ in (fold for study in tunings for fold in study.splits(replication)[1]):
                     checker.check(y[train], intercept)
             except ValueError as error:
+                outer = f" within {self.outer} outer folds" if self.outer else ""
                 raise ValueError(
                     f"{y.size} samples cannot be split as 'validation' asks ({self._splitter.kind}, "
-                    f"{self.folds} folds); try fewer folds. {error}"
+                    f"{self.folds} folds{outer}); try fewer folds. {error}"
                 ) from None
 
     def remarks(self) -> list[str]:
@@ -136,18 +168,3 @@ class Study(Source):
 
 def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
-
-
-def _groups(config: Config, spec: Data, data: Dataset) -> Array:
-    """The given labels; or else a group for each variable, which holds a category's columns."""
-    variables = data.names.variables
-    if data.groups is not None:
-        return np.unique(data.groups, return_inverse=True)[1]
-    if spec.groups and len(spec.groups) != len(variables):
-        raise config.error(
-            ("data", "groups"),
-            f"needs a label for each of the {len(variables)} covariates, but has {len(spec.groups)}",
-        )
-    label = dict(zip(variables, spec.groups or variables, strict=True))
-    number = {name: i for i, name in enumerate(dict.fromkeys(label.values()))}
-    return np.array([number[label[name]] for name in data.names.owners], int)

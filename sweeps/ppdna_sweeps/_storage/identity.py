@@ -9,7 +9,7 @@ from typing import Any
 Settings = dict[str, Any]
 
 #: What a setting was before folders recorded it. Any other that is absent was None.
-_RELEASED_DEFAULTS: Settings = {}
+_RELEASED_DEFAULTS: Settings = {"pooled": False, "search": "grid", "rule": "min", "ratio": 1.0}
 #: A setting under this name is recorded only while every scenario has the same value. Scenarios have all of
 #: their own settings too, so one that comes or goes here only means that a value became a list, or back.
 _WHILE_SHARED = "simulate."

@@ -117,6 +117,15 @@ def merged_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = 
     return dataclasses.replace(merged, identity=old.identity.grown_by(merged.identity))
 
 
+def pools_folds(store: Store) -> bool:
+    """False for a study that was begun when each fold had its own α scale. It goes on under that rule."""
+    if not (store.manifest.exists() and store.has_results()):
+        return True
+    manifest = read_manifest(store)
+    studies = manifest.identity.scenarios.values() if manifest.names else ()
+    return all(study.get("pooled", False) for study in studies)
+
+
 def write_manifest(store: Store, manifest: Manifest) -> None:
     """Store it."""
     write_atomically(store.manifest, manifest.to_json().encode())

@@ -19,6 +19,7 @@ from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import Cost
 from ppdna_sweeps._records.run import FinishedRun, Run
+from ppdna_sweeps._records.uncertainty import Chance, Signs
 from ppdna_sweeps._storage.files import Damaged, write_atomically
 
 Record = TypeVar("Record")
@@ -103,17 +104,10 @@ class CellShelf(Shelf[Cells]):
             return file.read() == b"PAR1"
 
 
-class RunShelf(Shelf[FinishedRun]):
-    """An ``.npz`` file for each run, which also holds its line of results as JSON."""
+class ArrayShelf(Shelf[Record]):
+    """An ``.npz`` file for each record."""
 
     suffix = ".npz"
-
-    def _encode(self, record: FinishedRun) -> bytes:
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, **record.arrays())  # type: ignore[arg-type]
-        with zipfile.ZipFile(buffer, "a") as archive:
-            archive.writestr(_FACTS, json.dumps(record.run.line))
-        return buffer.getvalue()
 
     @contextlib.contextmanager
     def _opened(self, name: str) -> Iterator[Any]:
@@ -122,6 +116,31 @@ class RunShelf(Shelf[FinishedRun]):
                 yield archive
         except (zipfile.BadZipFile, zlib.error, OSError, ValueError, KeyError, TypeError, EOFError):
             raise Damaged(self.path(name)) from None
+
+
+class SignShelf(ArrayShelf[Signs]):
+    """The counts of each task of refits."""
+
+    def _encode(self, record: Signs) -> bytes:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **record._asdict())
+        return buffer.getvalue()
+
+    def read(self, name: str) -> Signs:
+        with self._opened(name) as stored:
+            first, refits, unconverged = (int(stored[key]) for key in ("first", "refits", "unconverged"))
+            return Signs(first, refits, stored["B"], stored["gamma"], unconverged)
+
+
+class RunShelf(ArrayShelf[FinishedRun]):
+    """A run's arrays, with its line of results as JSON among them."""
+
+    def _encode(self, record: FinishedRun) -> bytes:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **record.arrays())  # type: ignore[arg-type]
+        with zipfile.ZipFile(buffer, "a") as archive:
+            archive.writestr(_FACTS, json.dumps(record.run.line))
+        return buffer.getvalue()
 
     def read(self, name: str) -> FinishedRun:
         run = self.read_line(name)
@@ -159,23 +178,30 @@ class Failure(NamedTuple):
     directory: str
 
 
-class FailureShelf(Shelf[Failure]):
-    """A JSON file for each task that has failed and not since succeeded."""
+Fields = TypeVar("Fields", Failure, Chance)
+
+
+class JsonShelf(Shelf[Fields]):
+    """A JSON file for each record of this ``kind``."""
 
     suffix = ".json"
 
-    def _encode(self, record: Failure) -> bytes:
+    def __init__(self, folder: Path, kind: type[Fields]) -> None:
+        super().__init__(folder)
+        self._kind: type[Fields] = kind
+
+    def _encode(self, record: Fields) -> bytes:
         return json.dumps(record._asdict(), indent=1).encode()
 
-    def read(self, name: str) -> Failure:
+    def read(self, name: str) -> Fields:
         try:
             stored = json.loads(self.path(name).read_bytes())
-            return Failure(*(stored[field] for field in Failure._fields))
-        except (OSError, ValueError, KeyError):
+            return self._kind(*(stored[field] for field in self._kind._fields))
+        except (OSError, ValueError, KeyError, TypeError):
             raise Damaged(self.path(name)) from None
 
-    def read_all(self) -> dict[str, Failure]:
-        """Every failure by its task's name."""
+    def read_all(self) -> dict[str, Fields]:
+        """Every record that can be read, by its task's name."""
         found = {}
         for name in sorted(self.names()):
             with contextlib.suppress(Damaged):  # a driver may be clearing it

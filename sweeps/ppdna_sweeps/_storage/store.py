@@ -8,13 +8,17 @@ from typing import Any
 import filelock
 
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._records.keys import CELLS, RUNS, Key
 from ppdna_sweeps._storage.lock import file_lock, removal_advice
-from ppdna_sweeps._storage.shelves import CellShelf, FailureShelf, RunShelf, Shelf
+from ppdna_sweeps._records.keys import CELLS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
+from ppdna_sweeps._records.uncertainty import Chance
+from ppdna_sweeps._storage.shelves import CellShelf, Failure, JsonShelf, RunShelf, Shelf, SignShelf
 
 _OWN_NAMES = (
-    "cells",
-    "runs",
+    CELLS,
+    RUNS,
+    OUTER,
+    RESAMPLES,
+    PERMUTATIONS,
     "failures",
     "runs.csv",
     "summary.csv",
@@ -31,8 +35,12 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root, self.manifest = root, root / "manifest.json"
         self.cells, self.runs = CellShelf(root / CELLS), RunShelf(root / RUNS)
-        self.shelves: dict[str, Shelf[Any]] = {CELLS: self.cells, RUNS: self.runs}
-        self.failures = FailureShelf(root / "failures")
+        self.outer, self.resamples = RunShelf(root / OUTER), SignShelf(root / RESAMPLES)
+        self.permutations = JsonShelf(root / PERMUTATIONS, Chance)
+        results = self.cells, self.runs, self.outer, self.resamples, self.permutations
+        self.shelves: dict[str, Shelf[Any]] = {shelf.folder.name: shelf for shelf in results}
+        #: The tasks that have failed, and not since succeeded.
+        self.failures = JsonShelf(root / "failures", Failure)
 
     def read(self, key: Key) -> Any:
         """A task's result. Raises ``Damaged``."""

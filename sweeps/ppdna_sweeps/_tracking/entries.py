@@ -58,10 +58,6 @@ def _labels(run: Run, level: str) -> dict[str, Any]:
     return {"scenario": run.scenario, "model": run.model, "level": level}
 
 
-def _title(results: Results, run: Run) -> str:
-    return run.model if results.names else f"{run.scenario} {run.model}"
-
-
 def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
     """A scenario and model. The step is the number of replications, so the latest value is whole."""
     first, summary = runs[0], summarise(runs)
@@ -75,7 +71,7 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
         "seed": results.manifest.identity.settings["seed"],
     }
     return Entry(
-        _title(results, first),
+        results.title(first),
         params,
         [(name, value, len(runs)) for name, value in values.items() if not name.endswith("_mean")],
         _labels(first, "summary"),
@@ -88,8 +84,8 @@ def parent(results: Results, runs: list[Run], with_plots: bool) -> Entry:
 def _plots(results: Results, runs: list[Run], folder: Path) -> None:
     from ppdna_sweeps._report import plots
 
-    for name, figure in plots.figures(results, runs).items():
-        figure.savefig(folder / f"{name}.png")
+    for name, picture in plots.pictures(results, runs).items():
+        picture.figure.savefig(folder / f"{name}.png")
 
 
 def child(results: Results, run: Run, cells: int) -> Entry:
@@ -97,6 +93,8 @@ def child(results: Results, run: Run, cells: int) -> Entry:
     chosen = _settings(run.line)
     values = _known(run.line, (*METRICS, "unconverged", "rank", "nonzeros", *AXES))
     metrics, surface = [(name, value, 0) for name, value in values.items()], results.surface([run])
+    if chance := results.chances.get(run.key):
+        metrics.append(("p_value", chance.p_value, chance.permutations))
     for axis, name in enumerate(axis.name for axis in axes_of(results, run)):
         curve = surface[tuple(slice(None) if a == axis else i for a, i in enumerate(run.tuning.index))]
         metrics += [
@@ -106,7 +104,7 @@ def child(results: Results, run: Run, cells: int) -> Entry:
         ]
     params = {key: run.line[key] for key in ("scenario", "model", "replication")} | chosen
     entry = Entry(
-        f"{_title(results, run)} #{run.replication}",
+        f"{results.title(run)} #{run.replication}",
         params,
         metrics,
         _labels(run, "replication"),
@@ -126,6 +124,7 @@ def has_model(results: Results, run: Run) -> bool:
 def _best_cells(results: Results, run: Run, entry: Entry, count: int) -> Iterator[tuple[str, Entry]]:
     frame = results.cells(name_prefix(run.scenario, run.tuning.grid, run.replication))
     frame = frame.reindex(columns=SCHEMA.names)  # cells of an earlier release lack some columns
+    frame = frame[frame["outer_fold"].isna()].copy()
     frame["position"] = frame.groupby("fold").cumcount()  # every fold has the same cells, in the same order
     averaged = dict.fromkeys((*STRENGTHS, "validation_error", "rank", "nonzeros"), "mean")
     means = frame.groupby("position").agg(dict.fromkeys((*AXES, "params"), "first") | averaged)

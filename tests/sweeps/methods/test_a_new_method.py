@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ppdna_sweeps._methods import registry
+from ppdna_sweeps._methods.fitting import Fit
 from ppdna_sweeps._methods.listed import ListedMethod, flattened, unflattened
 from ppdna_sweeps._methods.settings import objective_of
-from ppdna_sweeps._methods.tuned import Fit
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._tracking import entries
 from sweeping import TINY, quick, stamps

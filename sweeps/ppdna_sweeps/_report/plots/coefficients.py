@@ -1,75 +1,123 @@
 """The tuned B and γ."""
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.plots.style import (
-    MOST_NAMED,
-    ORANGE,
-    SLANTED,
-    bars_height,
-    by_covariate,
-    name_ticks,
-    new_figure,
-)
+from ppdna_sweeps._report.plots import style
+from ppdna_sweeps._results.frames import model_of, signs_of
 from ppdna_sweeps._results.results import Results
+
+_EFFECT = "effect of one standard deviation"
 
 
 def coefficients(results: Results, run: Run) -> Figure:
-    """One run's B and γ, on a common scale with the truth if that is known."""
+    """One run's B and γ: a study's as effects, and a simulation's on a common scale with the truth."""
     names, stored = results.names, results.with_arrays(run)
-    model = stored.model
-    if model is None:
-        raise InputError(f"{run.model} has no coefficients")
-    B, gamma = model.B, model.gamma
-    named = names is not None and gamma.size <= MOST_NAMED
-    heights = [3.2 if names else 2.0] * bool(B.size) + [0.8 + 0.15 * gamma.size if named else 1.9] * bool(
-        gamma.size
-    )
-    figure = new_figure(sum(heights))
-    parts = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel())
-    if B.size:
-        matrices = (
-            {"true B": stored.true_B, "estimated B": B}
-            if stored.true_B is not None
-            else {"B, in the data's units": B}
-        )
-        limit, part = max(np.abs(values).max() for values in matrices.values()) or 1.0, parts.pop(0)
-        panels = part.subplots(1, len(matrices), squeeze=False, sharey=True).ravel()
-        for panel, (title, values) in zip(panels, matrices.items(), strict=True):
-            image = panel.imshow(
-                values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
-            )
-            panel.set_title(title + " (all zero)" * (not values.any()), fontsize=10)
-            if names:
-                name_ticks(panel.xaxis, names.columns, 16, **SLANTED)
-                name_ticks(panel.yaxis, names.rows, 12)
-        part.colorbar(image, ax=panels)
-    if gamma.size:
-        panel = parts.pop(0).subplots()
-        if stored.true_gamma is not None:
-            where = np.flatnonzero(stored.true_gamma)
-            true = stored.true_gamma[where]
-            panel.plot(where + 1, true, "o", color=ORANGE, markersize=3, zorder=3, label="true γ")
-        by_covariate(panel, gamma, names.covariates if names and named else None, "γ", "estimated γ")
-        if stored.true_gamma is not None:
-            panel.legend(ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.95))
+    shown = stored.effects or model_of(stored)
+    unit = _EFFECT if stored.effects else "in the data's units"
+    matrices = {f"B, {unit}": shown.B}
+    if stored.true_B is not None:
+        matrices = {"true B": stored.true_B, "estimated B": shown.B}
+    figure, matrix_part, vector_part = _two_parts(shown.B, shown.gamma, names)
+    if matrix_part:
+        limit = max(np.abs(values).max() for values in matrices.values()) or 1.0
+        _draw_matrices(matrix_part, matrices, names, limit)
+    if vector_part and names:
+        style.named_bars(vector_part.subplots(), shown.gamma, names.covariates, f"γ, {unit}")
+    elif vector_part:
+        _draw_with_truth(vector_part, shown.gamma, stored.true_gamma)
+    return figure
+
+
+def stability(results: Results, run: Run) -> Figure:
+    """How a run's coefficients vary over refits on random halves of the samples."""
+    names, signs = results.names, signs_of(results, run)
+    agreement = (signs.B[0] - signs.B[1]) / signs.refits
+    figure, matrix_part, vector_part = _two_parts(agreement, signs.frequencies, names)
+    if matrix_part:
+        _draw_matrices(matrix_part, {"sign of B: share above 0 minus share below": agreement}, names, 1.0)
+    if vector_part:
+        _draw_shares(vector_part, signs.frequencies, names, f"share of {signs.refits} refits that select it")
     return figure
 
 
 def selection(results: Results, runs: list[Run]) -> Figure:
     """The share of runs in which each covariate has a coefficient."""
-    models = [results.with_arrays(run).tested for run in runs]
-    if None in models:
-        raise InputError(f"{runs[0].model} has no coefficients")
-    shares = np.mean([model.gamma != 0 for model in models if model], axis=0)
-    names = results.names.covariates if results.names and shares.size <= MOST_NAMED else None
-    figure = new_figure(bars_height(shares.size) if names else 2.0)
-    panel = figure.subplots()
-    if shares.size:
-        by_covariate(panel, shares, names, "share of runs", "")
-    panel.set(**{"xlim" if names else "ylim": (0, 1.02)})
-    panel.set_title(f"how often chosen, in {len(runs)} runs", fontsize=10)
+    stored = [results.with_arrays(run) for run in runs]
+    shares = np.mean([(each.tested or model_of(each)).gamma != 0 for each in stored], axis=0)
+    if not shares.size:
+        return style.new_figure(1.0)
+    figure, _, part = _two_parts(np.zeros(0), shares, results.names)
+    assert part is not None
+    _draw_shares(part, shares, results.names, f"share of {len(runs)} runs that select it")
     return figure
+
+
+def components(results: Results, run: Run) -> Figure:
+    """B's leading components, each as a profile over the rows and one over the columns."""
+    effects, names = results.with_arrays(run).effects, results.names
+    if effects is None or names is None or not effects.shares.size:
+        raise InputError(
+            f"{run.model} has no components: they need a study of your own, and a B that is not 0"
+        )
+    count = effects.shares.size
+    figure = style.new_figure(0.3 + 1.75 * count)
+    for number, part in enumerate(figure.subfigures(count, squeeze=False).ravel()):
+        left, right = part.subplots(1, 2)
+        style.profile(left, effects.row_profiles[number], names.rows, "over the rows", ordered=True)
+        style.profile(
+            right, effects.column_profiles[number], names.columns, "over the columns", ordered=False
+        )
+        part.suptitle(f"component {number + 1}: {effects.shares[number]:.0%} of the prediction", fontsize=10)
+    return figure
+
+
+def _two_parts(
+    B: Array, gamma: Array, names: Names | None
+) -> tuple[Figure, SubFigure | None, SubFigure | None]:
+    """A figure, with a part for each of the two that has entries."""
+    heights = []
+    if B.size:
+        heights.append(3.2 if names else 2.0)
+    if gamma.size:
+        heights.append(style.bars_height(gamma.size) if names else 1.9)
+    figure = style.new_figure(sum(heights))
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
+    return figure, parts[0] if B.size else None, parts[-1] if gamma.size else None
+
+
+def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | None, limit: float) -> None:
+    panels = part.subplots(1, len(matrices), squeeze=False, sharey=True).ravel()
+    for panel, (title, values) in zip(panels, matrices.items(), strict=True):
+        image = panel.imshow(
+            values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
+        )
+        panel.set_title(title if values.any() else f"{title} (all zero)", fontsize=10)
+        if names:
+            style.name_ticks(panel.xaxis, names.columns, 16, **style.SLANTED)
+            style.name_ticks(panel.yaxis, names.rows, 12)
+    part.colorbar(image, ax=panels)
+
+
+def _draw_with_truth(part: SubFigure, gamma: Array, truth: Array | None) -> None:
+    panel = part.subplots()
+    style.lines_by_position(panel, gamma, "γ", "estimated γ")
+    if truth is not None:
+        where = np.flatnonzero(truth)
+        panel.plot(where + 1, truth[where], "o", color=style.ORANGE, markersize=3, zorder=3, label="true γ")
+        panel.legend(ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.95))
+
+
+def _draw_shares(part: SubFigure, shares: Array, names: Names | None, label: str) -> None:
+    panel = part.subplots()
+    if names:
+        style.named_bars(panel, shares, names.covariates, label)
+        panel.set_xlim(0, 1.02)
+    else:
+        style.lines_by_position(panel, shares, "share")
+        panel.set_ylim(0, 1.02)
+        panel.set_title(label, fontsize=10)

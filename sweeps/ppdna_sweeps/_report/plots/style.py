@@ -12,8 +12,7 @@ from ppdna_sweeps._common.types import Array
 
 _WIDTH, _DPI = 4.6, 130
 BLUE, ORANGE, GREY = "#0072b2", "#e69f00", "#666666"
-#: The most covariates that are shown by name.
-MOST_NAMED = 40
+_MOST_NAMED, _LARGEST_NAMED, _MOST_BARS = 40, 20, 12
 #: A $ in a user's name is not mathematics.
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False}
 SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
@@ -35,28 +34,41 @@ def _short(name: str) -> str:
 
 
 def bars_height(count: int) -> float:
-    """The inches that ``by_covariate`` needs for this many named covariates."""
-    return 0.9 + 0.15 * count
+    """The inches that ``named_bars`` needs for this many covariates."""
+    return 0.9 + 0.15 * (count if count <= _MOST_NAMED else _LARGEST_NAMED)
 
 
-def by_covariate(panel: Axes, values: Array, names: list[str] | None, axis: str, label: str = "") -> None:
-    """A bar for each named covariate, or else a line at each position."""
-    if names:
-        panel.barh(range(values.size), values, color=BLUE)
-        name_ticks(panel.yaxis, names, MOST_NAMED)
-        panel.axvline(0, color="black", linewidth=0.5)
-        panel.set(xlabel=axis, ylim=(values.size - 0.4, -0.6))
-        panel.xaxis.set_major_locator(MaxNLocator(5))
-        return
+def named_bars(panel: Axes, values: Array, names: list[str], label: str) -> None:
+    """A bar for each covariate. If they are too many to name, only the largest are shown."""
+    if values.size > _MOST_NAMED:
+        panel.set_title(f"the largest {_LARGEST_NAMED} of {values.size:,}", fontsize=10)
+        places = np.argsort(-np.abs(values), kind="stable")[:_LARGEST_NAMED]
+        values, names = values[places], [names[i] for i in places]
+    panel.barh(range(values.size), values, color=BLUE)
+    name_ticks(panel.yaxis, names, _MOST_NAMED)
+    panel.axvline(0, color="black", linewidth=0.5)
+    panel.set(xlabel=label, ylim=(values.size - 0.4, -0.6))
+    panel.xaxis.set_major_locator(MaxNLocator(5))
+
+
+def lines_by_position(panel: Axes, values: Array, axis: str, label: str = "") -> None:
+    """A line for each covariate, at its position from 1."""
     width = max(0.8, min(150 / values.size, 6))
     panel.vlines(np.arange(1, values.size + 1), 0, values, BLUE, linewidth=width, label=label)
     panel.axhline(0, color="black", linewidth=0.5)
     panel.set(xlabel="covariate", ylabel=axis)
 
 
-def largest(values: Array, names: list[str]) -> tuple[Array, list[str]]:
-    """All the covariates if they are few enough to name, and otherwise those of the largest size."""
-    if values.size <= MOST_NAMED:
-        return values, names
-    places = np.argsort(-np.abs(values), kind="stable")[: MOST_NAMED // 2]
-    return values[places], [names[i] for i in places]
+def profile(panel: Axes, values: Array, names: list[str], title: str, ordered: bool) -> None:
+    """A small plot of named values: a line if they are ordered or many, and otherwise bars."""
+    if (ordered and values.size > 2) or values.size > _MOST_BARS:
+        panel.plot(values, color=BLUE)
+        name_ticks(panel.xaxis, names, 5, **SLANTED)
+        panel.axhline(0, color="black", linewidth=0.5)
+    else:
+        panel.barh(range(values.size), values, color=BLUE)
+        name_ticks(panel.yaxis, names, _MOST_BARS)
+        panel.axvline(0, color="black", linewidth=0.5)
+        panel.invert_yaxis()
+    panel.tick_params(labelsize=7)
+    panel.set_title(title, fontsize=8)

@@ -20,7 +20,11 @@ def validation(results: Results, runs: list[Run]) -> Figure:
     surface = results.surface(runs)
     axes = axes_of(results, runs[0]) or [Axis("", "nothing is tuned", [""])]
     chosen = np.array([run.tuning.index for run in runs])
-    best = chosen[0] if len(runs) == 1 else np.unravel_index(surface.argmin(), surface.shape)
+    best = (
+        chosen[0]
+        if len(runs) == 1
+        else np.unravel_index(np.nan_to_num(surface, nan=np.inf).argmin(), surface.shape)
+    )
     centre = tuple(map(int, best))
     shown, label = axes_that_matter(surface) or [0], results.criterion(runs[0])
     if 1 < len(shown) <= _MOST_FOR_HEAT_MAPS:

@@ -1,0 +1,40 @@
+"""A study's coefficients on a scale on which they can be compared."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+from ppdna_sweeps._common.types import Array
+
+_PREFIX = "effects_"
+
+
+class Effects(NamedTuple):
+    """What one standard deviation of each feature adds to the linear predictor.
+
+    A share is a part's covariance with the whole predictor, over the predictor's variance. The shares of all
+    of B's components and of the covariates add up to 1.
+
+    Attributes:
+        B, gamma: shapes ``(m, q)`` and ``(p,)``.
+        row_profiles, column_profiles: shapes ``(k, m)`` and ``(k, q)``, for B's ``k`` leading components.
+        shares: each of those components' share.
+        matrix_share: the share of the whole of B, as an array with no axes.
+    """
+
+    B: Array
+    gamma: Array
+    row_profiles: Array
+    column_profiles: Array
+    shares: Array
+    matrix_share: Array
+
+    def arrays(self) -> dict[str, Array]:
+        """Its arrays by their stored names."""
+        return {_PREFIX + name: value for name, value in self._asdict().items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self | None:
+        """The inverse of ``arrays``; None if they are not among these."""
+        if _PREFIX + "B" not in arrays:
+            return None
+        return cls(*(arrays[_PREFIX + name] for name in cls._fields))

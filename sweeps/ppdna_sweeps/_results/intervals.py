@@ -1,0 +1,87 @@
+"""Prediction intervals from a run's held-out residuals: split conformal, or CV+ with outer folds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+import ppdna
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._results.results import Results
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """``models`` has, for each test set, the model whose ``predictions`` were made without that set."""
+
+    level: float
+    loss: ppdna.Loss
+    models: list[LinearModel]
+    predictions: Predictions
+
+    @classmethod
+    def of(cls, results: Results, run: Run, level: float, notify: Notify) -> "Intervals":
+        """Those of one run. The user is told what they rest on."""
+        if not 0 < level < 1:
+            raise InputError(f"the interval's level must be between 0 and 1, such as 0.9, but is {level:g}")
+        loss, stored = ppdna.get_loss(results.model_identity(run)["loss"]), results.with_arrays(run)
+        if loss.name == "logistic":
+            raise InputError("an interval needs a numeric response; for two classes, use the probability")
+        if stored.predictions is None:
+            raise InputError(
+                f"{results.store.root} has no held-out residuals for this run, since an earlier version made "
+                "it. For intervals, run the sweep again with another --out"
+            )
+        count, least = np.unique(stored.predictions.units).size, math.ceil(level / (1 - level) - _ROUNDING)
+        what = "groups" if count < stored.predictions.y.size else "samples"
+        if count < least:
+            raise InputError(
+                f"a {100 * level:g}% interval needs at least {least} held-out {what}, and this run has "
+                f"{count}. Ask for a lower level, or run the sweep in a new folder with 'validation.outer: 5'"
+            )
+        models = [outer.tested for outer in results.outer_runs(run)] or [stored.tested]
+        new = "new groups" if what == "groups" else "the new samples"
+        notify(
+            f"these are {'CV+' if run.by_fold else 'split conformal'} intervals from {count} held-out "
+            f"{what}. They cover about {100 * level:g}% on average, not for each sample, and only if {new} "
+            "are drawn like the study's (exchangeability)"
+        )
+        if results.study["split"] == "time":
+            notify(
+                "warning: this study is split by time, and later samples are seldom drawn like earlier ones. "
+                "If there is a trend or a season, the intervals may cover far less"
+            )
+        return cls(level, loss, [model for model in models if model], stored.predictions)
+
+    def bounds(self, X: Array, Z: Array, offset: Array, prediction: Array) -> tuple[Array, Array]:
+        """The lower and upper ends for new samples.
+
+        They are centred on the models that were tested, not on the one that was refitted to all the samples.
+        So they are widened where needed to hold that one's ``prediction``.
+        """
+        held_out = self.predictions
+        residuals = np.abs(held_out.y - self.loss.mean(held_out.predictor))
+        means = self.loss.mean(
+            np.array([model.predictor(*model.filled(X, Z)) for model in self.models]) + offset
+        )
+        # Each group counts once, however many samples it has, and the new one counts as a further group.
+        _, group, sizes = np.unique(held_out.units, return_inverse=True, return_counts=True)
+        shares = 1 / (sizes[group] * (sizes.size + 1))
+        lower, upper = np.empty(len(X)), np.empty(len(X))
+        for i, of_each_model in enumerate(means.T):
+            centres = of_each_model[held_out.folds]
+            lower[i] = -self._quantile(residuals - centres, shares)
+            upper[i] = self._quantile(residuals + centres, shares)
+        if self.loss.name == "poisson":
+            lower = np.maximum(lower, 0)
+        return np.minimum(lower, prediction), np.maximum(upper, prediction)
+
+    def _quantile(self, values: Array, shares: Array) -> float:
+        order = np.argsort(values)
+        position = int(np.searchsorted(np.cumsum(shares[order]), self.level - _ROUNDING))
+        return float(values[order[min(position, values.size - 1)]])

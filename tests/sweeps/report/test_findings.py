@@ -1,0 +1,87 @@
+"""What the report says that it found in a study."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ppdna_sweeps._report import cautions, findings
+from sweeping import FEW, cli, in_memory, study
+
+
+def said(sweep):
+    return " ".join(findings.conclusions(sweep._results))
+
+
+@pytest.fixture(scope="module")
+def found(tmp_path_factory):
+    X, Z, y = study(150)
+    config = {"grid": {"points": 5}, "validation": {"folds": 2, "outer": 5}, "models": ["NL", "covariates"]}
+    return X, Z, in_memory(config, tmp_path_factory.mktemp("found"), {"X": X, "Z": Z, "y": y})
+
+
+def test_effects_are_for_one_standard_deviation_and_the_table_keeps_the_units(found):
+    X, Z, sweep = found
+    B, gamma, intercept = sweep.coefficients(model="NL")
+    table = pd.read_csv(sweep.folder / "tables/coefficients.csv").query("model == 'NL'")
+    assert table["coefficient"].to_numpy() == pytest.approx(np.r_[intercept, B.to_numpy().ravel(), gamma])
+    effects = np.r_[(B.to_numpy() * X.std(axis=0)).ravel(), gamma * Z.std(axis=0)]
+    assert table["effect_of_one_sd"].to_numpy()[1:] == pytest.approx(effects)
+    picture = sweep.plot_coefficients(model="NL").axes[0].images[0].get_array()
+    assert picture.data.ravel() == pytest.approx(effects[:22])
+
+
+def test_components_make_up_b_and_their_shares_the_prediction(found):
+    X, Z, sweep = found
+    B, gamma, _ = (np.asarray(part) for part in sweep.coefficients(model="NL"))
+    effects = sweep._results.with_arrays(sweep._results.runs[0]).effects
+    assert effects.row_profiles.T @ effects.column_profiles == pytest.approx(
+        B * np.sqrt(X.var(axis=0).mean(axis=0))
+    )
+    matrix = np.tensordot(X, B)
+    share = np.cov(matrix, matrix + Z @ gamma)[0, 1] / np.var(matrix + Z @ gamma, ddof=1)
+    assert effects.shares.sum() == pytest.approx(share) == float(effects.matrix_share)
+    assert effects.row_profiles[0, :4].min() > 0.7 > np.abs(effects.row_profiles[0, 4:]).max()
+
+
+def test_a_matrix_that_adds_is_said_to(found):
+    text = said(found[2])
+    assert "NL does better than predicting the mean" in text and "NL does better than covariates" in text
+    assert "The matrix adds to the covariates." in text and "may be chance" not in text
+
+
+def test_a_matrix_of_noise_is_not(tmp_path):
+    X, Z, _ = study(100)
+    data = {"X": X, "Z": Z, "y": Z[:, 0] + np.random.default_rng(5).normal(size=100)}
+    sweep = in_memory(FEW, tmp_path, data, models=["NL", "covariates"], validation__outer=4)
+    assert "The matrix adds to" not in said(sweep) and "the covariates" in said(sweep)
+
+
+def test_an_empty_model_is_called_empty_beside_its_baseline(tmp_path):
+    X, Z, _ = study(100)
+    data = {"X": X, "Z": Z, "y": np.arange(100) < 20}
+    sweep = in_memory(FEW, tmp_path, data, loss="logistic", grid={"points": 1})
+    printed = cli("report", tmp_path).out
+    assert "The tuned model of NL is empty" in printed
+    assert "80% of the test samples correctly, against 80% for always guessing" in printed
+    assert [panel.get_title() for panel in sweep.plots()["predictions"].axes] == [
+        "ROC: AUC 0.50, chance 0.50",
+        "calibration",
+    ]
+
+
+def test_tuning_on_one_axis_is_a_curve_with_its_standard_error(tmp_path):
+    X, _, y = study()
+    sweep = in_memory(FEW, tmp_path, {"X": X, "y": y}, validation__folds=4, grid__points=5)
+    (panel,) = sweep.plot_validation().axes
+    cells = sweep.cells().query("alpha2 == 1").groupby("alpha1", sort=True)["validation_error"]
+    band = panel.collections[0].get_paths()[0].vertices
+    widths = [np.ptp(band[band[:, 0] == place, 1]) for place in range(5)]
+    assert not panel.images and widths == pytest.approx(2 * cells.sem().to_numpy()[::-1])
+
+
+def test_a_warning_about_the_data_reaches_the_report(tmp_path):
+    X, Z, y = study(100)
+    Z[::9, 1] = -999
+    sweep = in_memory(FEW, tmp_path, {"X": X, "Z": Z, "y": y})
+    assert any("missing_values" in text for text in cautions.warnings(sweep._results))
+    assert "missing_values" in sweep.write_report().read_text("utf-8")
