@@ -22,6 +22,7 @@ NAMES = (
     "convergence",
     "refinement",
     "consistency",
+    "calibration",
     "variation",
     "sums",
     "shapes",

@@ -10,6 +10,7 @@ from ppdna_sweeps._common.cpus import usable_cpus
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._engine.plan import Plan, task_memory
 from ppdna_sweeps._methods.penalised import REFINED
+from ppdna_sweeps._records.keys import CELLS, RESAMPLES
 from ppdna_sweeps._records.request import Counts, Request
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._storage.manifest import merged_manifest
@@ -18,6 +19,8 @@ from ppdna_sweeps._storage.store import Store
 
 # Costs in the units of docs/benchmarks.md, for the paper's 300 × 5096 design.
 _ENTRIES, _CELL, _SMALL_CELL, _REFINEMENT = 300 * 5096, 0.013, 0.006, 12.0
+# What a search in one fold, and a refit on half of the samples, cost in cells of a grid.
+_SEARCH, _REFIT = 300, 6
 _MOST_SHOWN = 10
 _CELL_BYTES, _TASK_BYTES, _RUN_BYTES = 40, 7000, 30_000
 
@@ -49,6 +52,8 @@ def describe(plan: Plan, store: Store, workers: int | None) -> str:
 def _shapes(source: Source) -> str:
     rows, columns = source.shape
     folds = f"{source.folds} folds" if source.folds > 1 else "one validation set"
+    if source.outer:
+        folds += f" within each of {source.outer} outer folds"
     sizes = f"{source.n:,} training samples, matrix {rows} × {columns}, {source.p:,} covariates"
     return f"{source.name}: {sizes}, {folds}"
 
@@ -57,7 +62,9 @@ def _units(source: Source, request: Request) -> float:
     """The cost of one replication of a scenario."""
     features = math.prod(source.shape) + source.p
     size = min(source.n, features) * features / _ENTRIES
-    cells = sum(task.cells for task in request.tasks)
+    searches = sum(task.kind == CELLS and not task.cells for task in request.tasks)
+    refits = sum(task.place[1] - task.place[0] for task in request.tasks if task.kind == RESAMPLES)
+    cells = sum(task.cells for task in request.tasks) + searches * source.folds * _SEARCH + refits * _REFIT
     refinements = source.folds * sum(model.endswith(REFINED) for model in request.models)
     return cells * (_SMALL_CELL + _CELL * size) + refinements * (1 + _REFINEMENT * size)
 

@@ -11,7 +11,7 @@ from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._methods.covariates import CovariatesModel
 from ppdna_sweeps._methods.fitting import Chosen, Fit
-from ppdna_sweeps._methods.penalised import PenalisedModel, fit_facts
+from ppdna_sweeps._methods.penalised import PenalisedModel, Strengths, fit_facts
 from ppdna_sweeps._methods.tuned import TunedMethod
 from ppdna_sweeps._methods.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cell, Cells
@@ -70,12 +70,17 @@ class ConvexMethod(TunedMethod):
         return ppdna.Tuning(fold, source.folds, self.loss, whole=scale, pooled=source.pooled)
 
     def cell(
-        self, grid: ppdna.Grid, fold: int, alphas: Sequence[float], fit: Any, score: ppdna.Score
+        self,
+        fold: int,
+        alphas: Sequence[float],
+        strengths: Strengths,
+        fit: ppdna.Solution,
+        score: ppdna.Score,
     ) -> Cell:
         """The record of one fit in one fold."""
         return Cell(
             fold=fold,
-            fit=fit_facts(grid, alphas, fit),
+            fit=fit_facts(self.model.model, alphas, strengths, fit),
             validation_error=score.error,
             weight=score.weight,
             worst_sample=score.worst,
@@ -105,10 +110,10 @@ class ConvexMethod(TunedMethod):
         grid = self._grid(split)
         if workspace.source.pooled:
             grid = grid.on_scale(self._scale(workspace, split if split.is_whole else None))
-        fit = choice.fit(grid)
+        fit, alphas = choice.fit(grid), [choice.boost * alpha for alpha in choice.alphas]
         return Fit(
             lambda samples: fit.linear_predictor(self.model.seen(samples).X, samples.Z),
-            fit_facts(grid, [choice.boost * alpha for alpha in choice.alphas], fit),
+            fit_facts(self.model.model, alphas, grid.strengths(alphas), fit),
             self.model.coefficients(fit, split.training.samples),
         )
 

@@ -40,7 +40,8 @@ class GridMethod(ConvexMethod):
         tuning = self.tuning(workspace)
         grid = tuning.grid(fold)
         for index, fit, score in tuning.cells(fold, self._sheets[part], shortcut):
-            yield self.cell(grid, fold, [self.model.alphas[i] for i in index], fit, score)
+            alphas = [self.model.alphas[i] for i in index]
+            yield self.cell(fold, alphas, grid.strengths(alphas), fit, score)
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
         axes, tuning = _AXES if self.model.independent else _AXES[:2], self.tuning(workspace)

@@ -16,6 +16,8 @@ from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
 REFINED = "-MCP"
+#: The matrix penalty's strengths, and the vector's.
+Strengths = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ class PenalisedModel:
         """Raise ``ValueError`` if the penalties do not suit these samples."""
         if self.model.vector is ppdna.Nuclear:
             raise ValueError("nuclear is a penalty for the matrix, not for the vector")
-        self.model.check(source.shape, source.p)
+        self.model.check(source.shape, source.p if self.model.vector.on_graph else 0)
         if "penalty_factors" in source.extras and not self.model.vector.weighted:
             raise ValueError(
                 f"data.penalty_factors needs the lasso on the covariates, which {self.name} lacks"
@@ -119,10 +121,12 @@ class PenalisedModel:
         )
 
 
-def fit_facts(grid: ppdna.Grid, alphas: Sequence[float], fit: ppdna.Solution) -> FitFacts:
+def fit_facts(
+    model: ppdna.Model, alphas: Sequence[float], strengths: Strengths, fit: ppdna.Solution
+) -> FitFacts:
     """What is recorded of the fit at these α values."""
-    on_matrix, on_vector = grid.strengths(alphas)
-    has_prime, alpha1_prime = len(on_vector) == 2, grid.model.alpha1_prime(alphas)
+    on_matrix, on_vector = strengths
+    has_prime, alpha1_prime = len(on_vector) == 2, model.alpha1_prime(alphas)
     return FitFacts(
         alpha1=alphas[0],
         alpha2=alphas[1],

@@ -12,6 +12,7 @@ from ppdna_sweeps._methods.convex import ConvexMethod
 from ppdna_sweeps._methods.fitting import Chosen, Fit
 from ppdna_sweeps._methods.grid import GridMethod
 from ppdna_sweeps._methods.penalised import REFINED, asks_for_refinement
+from ppdna_sweeps._methods.search import SearchMethod
 from ppdna_sweeps._methods.tuned import TunedMethod
 from ppdna_sweeps._methods.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cell, Cells
@@ -19,7 +20,7 @@ from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._sources.base import Source
 
 #: A section is offered to each in turn. The last takes any.
-CONVEX_METHODS: list[type[ConvexMethod]] = [GridMethod]
+CONVEX_METHODS: list[type[ConvexMethod]] = [SearchMethod, GridMethod]
 
 
 class RefinedMethod(TunedMethod):

@@ -134,20 +134,24 @@ class LinearModel(NamedTuple):
 
 
 class Surface(NamedTuple):
-    """The validation error of each cell, and its standard error over the folds if there are several."""
+    """The validation error of each cell, and its standard error over the folds if there are several.
+
+    A search's cells form no grid, so it also has their ``points``: a row of α values for each.
+    """
 
     errors: Array
     standard_errors: Array | None = None
+    points: Array | None = None
 
     def arrays(self) -> dict[str, Array]:
         """Its arrays by their stored names."""
-        named = {"surface": self.errors, "surface_se": self.standard_errors}
+        named = {"surface": self.errors, "surface_se": self.standard_errors, "points": self.points}
         return {name: value for name, value in named.items() if value is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
         """The inverse of ``arrays``."""
-        return cls(arrays["surface"], arrays.get("surface_se"))
+        return cls(arrays["surface"], arrays.get("surface_se"), arrays.get("points"))
 
 
 #: How the stored names of the model that was refitted on all of a study's samples begin.

@@ -16,6 +16,7 @@ _ALPHAS = (
     ("alpha1_prime", "α1′", "matrix"),
 )
 SYMBOLS = {column: symbol for column, symbol, _ in _ALPHAS}
+LABELS = [f"{symbol} ({what})" for _, symbol, what in _ALPHAS]
 _ROUNDING = 1e-9
 
 
@@ -37,8 +38,10 @@ def axes_of(results: Results, run: Run) -> list[Axis]:
     identity = results.model_identity(run)
     if "tune" in identity:
         return [Axis(name, name, values) for name, values in identity["tune"]]
-    alphas = _ALPHAS[: len(run.tuning.index)]
-    return [Axis(name, f"{symbol} ({what})", results.alphas.tolist()) for name, symbol, what in alphas]
+    if results.is_search(run):
+        return [Axis("point", "point", list(range(results.surface([run]).size)))]
+    axes = [Axis(name, label, results.alphas.tolist()) for name, label in zip(SYMBOLS, LABELS, strict=True)]
+    return axes[: len(run.tuning.index)]
 
 
 def axes_that_matter(surface: Array) -> list[int]:

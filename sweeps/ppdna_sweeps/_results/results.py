@@ -147,6 +147,10 @@ class Results:
             return str(rule).upper()
         return f"validation {ppdna.get_loss(identity['loss']).score_name}"
 
+    def is_search(self, run: Run) -> bool:
+        """Whether its cells are the points of an adaptive search, which differ from run to run."""
+        return self.model_identity(run).get("search") == "adaptive"
+
     def can_predict(self, run: Run) -> bool:
         """Whether its stored coefficients give its predictions."""
         return self.with_arrays(run).refitted is not None

@@ -3,12 +3,13 @@
 import itertools
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.plots.style import BLUE, PLAIN_TEXT, name_ticks, new_figure
+from ppdna_sweeps._report.plots.errors import add_legend, curve, mark_chosen, shown_range
+from ppdna_sweeps._report.plots.search import search
+from ppdna_sweeps._report.plots.style import PLAIN_TEXT, name_ticks, new_figure
 from ppdna_sweeps._results.axes import Axis, axes_of, axes_that_matter
 from ppdna_sweeps._results.results import Results
 
@@ -17,6 +18,8 @@ _MOST_FOR_HEAT_MAPS = 3
 
 def validation(results: Results, runs: list[Run]) -> Figure:
     """The mean validation error, with each run's chosen cell. One axis gives a curve, and more give maps."""
+    if results.is_search(runs[0]):
+        return search(results, runs)
     surface = results.surface(runs)
     axes = axes_of(results, runs[0]) or [Axis("", "nothing is tuned", [""])]
     chosen = np.array([run.tuning.index for run in runs])
@@ -57,36 +60,6 @@ def _standard_errors(results: Results, runs: list[Run]) -> Array | None:
     if len(runs) == 1:
         return None
     return np.asarray(np.std([surface.errors for surface in stored], axis=0, ddof=1) / np.sqrt(len(runs)))
-
-
-def shown_range(errors: Array, emptiest: float) -> tuple[float, float]:
-    """From the best error to a little above the empty model's, so that wild fits do not flatten the rest."""
-    finite = errors[np.isfinite(errors)]
-    low = finite.min()
-    return low, min(finite.max(), max(low + 2 * abs(low), emptiest))
-
-
-def curve(panel: Axes, places: Array, errors: Array, standard_errors: Array | None) -> None:
-    """Errors along one axis, with a band of one standard error."""
-    panel.plot(places, errors, ".-", color=BLUE)
-    if standard_errors is not None:
-        band = errors - standard_errors, errors + standard_errors
-        panel.fill_between(places, *band, color=BLUE, alpha=0.2, linewidth=0, label="± 1 standard error")
-    top = shown_range(errors, errors[0])[1]
-    if top < np.nanmax(errors):
-        panel.set_ylim(max(panel.get_ylim()[0], np.nanmin(errors) - (top - np.nanmin(errors)) / 4), top)
-
-
-def mark_chosen(panel: Axes, across: Array, down: Array, runs: int) -> None:
-    """Circle what each run chose."""
-    label = "chosen" if runs == 1 else f"chosen in {runs} runs"
-    panel.scatter(across, down, 34, "white", edgecolors="black", clip_on=False, zorder=3, label=label)
-
-
-def add_legend(figure: Figure) -> None:
-    """The first panel's legend, above the figure."""
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper left", frameon=False, ncols=2)
 
 
 def _heat_maps(
