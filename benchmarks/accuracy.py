@@ -38,7 +38,7 @@ def _bike(replications: int) -> None:
         training = source.training(replication, None)
         (train, y), (test, truth) = (
             (np.hstack((X.reshape(len(X), -1), Z)), y)
-            for X, Z, y in (training.samples, source.held_out(replication, None, training))
+            for X, Z, y, *_ in (training.samples, source.held_out(replication, None, training))
         )
         model = LassoCV(cv=KFold(5, shuffle=True, random_state=0), max_iter=10_000).fit(train, y)
         errors["scikit-learn's LassoCV"].append(float(np.sqrt(np.mean((model.predict(test) - truth) ** 2))))

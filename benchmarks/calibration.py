@@ -62,7 +62,10 @@ def _p_values(studies: int) -> None:
 
 def _coverage(studies: int) -> None:
     header("Coverage of 90% intervals, 100 samples", "Normal noise", "Student's t, 2 degrees of freedom")
-    for name, validation, count in (("split conformal", _ONE_TEST_SET, studies // 4), ("CV+", _OUTER, studies // 10)):
+    for name, validation, count in (
+        ("split conformal", _ONE_TEST_SET, studies // 4),
+        ("CV+", _OUTER, studies // 10),
+    ):
         cells = []
         for tails in (None, 2):
             covered = []
@@ -88,7 +91,9 @@ def _stability(studies: int) -> None:
         least_strong.append(frequencies[:5].min())
         most_other.append(frequencies[5:].max())
         medians.append(np.median(frequencies[5:]))
-    header("5 strong covariates of 100, 300 samples", "Least of the strong", "Most of the rest", "Their median")
+    header(
+        "5 strong covariates of 100, 300 samples", "Least of the strong", "Most of the rest", "Their median"
+    )
     row(f"worst of {studies} studies", min(least_strong), max(most_other), max(medians))
 
 
@@ -109,7 +114,9 @@ def _comparisons(studies: int) -> None:
                 data = _study(np.random.default_rng([4, seed]), 100, 1)
                 if models is not equal:
                     data["y"] += data["X"][:, :, 0].sum(axis=1) / 2
-                with _sweep(data, seed, models=models, validation=validation, replications=replications) as sweep:
+                with _sweep(
+                    data, seed, models=models, validation=validation, replications=replications
+                ) as sweep:
                     found += (sweep.differences()["low"] > 0).any()
             cells.append(f"{found / count:.1%} of {count}")
         row(name, *cells)

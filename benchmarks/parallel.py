@@ -23,7 +23,7 @@ def _bare(replication: int) -> tuple[float, float]:
     with threadpool_limits(1):
         training = source.training(replication, 0)
         cells = ppdna.score_cells(
-            plan.methods[0].model.grid(training).cells(), *source.held_out(replication, 0, training)
+            plan.methods[0].model.grid(training).cells(), *source.held_out(replication, 0, training)[:3]
         )
         assert sum(1 for _ in cells) == _POINTS**3
     return began, time.time()

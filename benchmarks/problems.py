@@ -28,7 +28,7 @@ def plan(**overrides: Any) -> Plan:
 
 def standard(seed: int, response: str = "gaussian") -> Data:
     """n = 300, 64 × 64, p = 1000, square, S2."""
-    return plan(**{"simulate.response": response}).sources["square-S2"].training(seed, 0).samples
+    return plan(**{"simulate.response": response}).sources["square-S2"].training(seed, 0).samples[:3]
 
 
 def sparse_low_rank(n: int, m: int, q: int, p: int, rank: int = 5, seed: int = 0) -> Data:

@@ -97,7 +97,7 @@ def _on_grid_edges(results: Results) -> Iterator[str]:
     hits: dict[bool, Counter[tuple[str, str, str]]] = {True: Counter(), False: Counter()}
     for run in results.runs:
         identity = results.model_identity(run)
-        if "tune" not in identity and not results.is_search(run):
+        if "tune" not in identity and not results.is_search(run) and _asked(results, run):
             for axis, is_lower in _falling_ends(results, run):
                 # From α = 1 up a block is empty, so there is nothing beyond that edge.
                 if is_lower or results.alphas[0] < 1:

@@ -8,9 +8,9 @@ from typing import Any
 import filelock
 
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._storage.lock import file_lock, removal_advice
 from ppdna_sweeps._records.keys import CELLS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.uncertainty import Chance
+from ppdna_sweeps._storage.lock import file_lock, removal_advice
 from ppdna_sweeps._storage.shelves import CellShelf, Failure, JsonShelf, RunShelf, Shelf, SignShelf
 
 _OWN_NAMES = (

@@ -133,16 +133,22 @@ class Mirror:
         store, results, count = self._results.store, self._results, 0
         for run in store.runs.read_lines(store.runs.names() - self._runs.keys()):
             self._runs[run.key.name] = run
+        if final:  # p-values are stored after their runs
+            results = self._results = Results(store)
         groups: dict[str, list[Run]] = {}
         for run in sorted(self._runs.values(), key=lambda run: run.replication):
             groups.setdefault(entries.parent_key(run), []).append(run)
         for key, runs in sorted(groups.items()):
             stamp = f"{len(runs)} {max(run.totals.finished for run in runs)}"
-            is_whole = self._has(key, f"{stamp} plots", with_files=final)
+            signs = results.signs(runs[0]) if final else None
+            with_plots = f"{stamp} plots {signs.refits}" if signs else f"{stamp} plots"
+            is_whole = self._has(key, with_plots, with_files=final)
             if go_on() and not is_whole and (final or not self._has(key, stamp)):
-                self._write(key, stamp + " plots" * final, entries.parent(results, runs, final), None)
+                self._write(key, with_plots if final else stamp, entries.parent(results, runs, final), None)
             for run in runs:
                 name, stamp = run.key.name, f"{run.totals.finished} {self._cells}"
+                if chance := results.chances.get(run.key):
+                    stamp += f" {chance.permutations}"
                 with_files = final and entries.has_model(results, run)
                 if go_on() and not self._has(name, stamp, with_files):
                     count += not self._has(name, stamp)

@@ -266,7 +266,7 @@ def test_keeping_every_sample_with_a_response(tmp_path):
         "missing": "mean",
     }
     config = {"data": data | {"response": {"path": "y.csv", "column": "y"}}}
-    assert prepare(config, None, {"validation.split": "time"})[0].sources["data"]._splits(0)[0][1][0] == 38
+    assert prepare(config, None, {"validation.split": "time"})[0].sources["data"].splits(0)[0][1][0] == 38
     with pytest.raises(InputError, match="the same samples"):
         prepare(config, None, {"validation.test_path": tmp_path / "test.csv"})
 

@@ -29,9 +29,9 @@ def test_splits_are_disjoint_and_respect_their_kind(tmp_path, split):
         {"split": split, "folds": 3, "test": 0.25} | ({} if split == "random" else {"by": "unit"}),
         unit=unit,
     )
-    (train, test), folds = source._splits(0)
+    (train, test), folds = source.splits(0)
     assert sorted([*train, *test]) == list(range(48)) and len(test) == 12
-    assert np.array_equal(test, source._splits(1)[0][1]) == (split == "time")
+    assert np.array_equal(test, source.splits(1)[0][1]) == (split == "time")
     for fitted, held in [(train, test), *folds]:
         assert not set(fitted) & set(held) and set(fitted) <= set(train)
         assert (not set(unit[fitted]) & set(unit[held])) == (split in ("grouped", "time"))
@@ -43,7 +43,7 @@ def test_splits_are_disjoint_and_respect_their_kind(tmp_path, split):
 def test_each_fold_imputes_and_scales_from_its_own_training_part(tmp_path):
     gappy = np.where(np.random.default_rng(1).random(X.shape) < 0.1, np.nan, X)
     source = source_of(tmp_path, {"folds": 3}, X=gappy)
-    train, held = source._splits(0)[1][1]
+    train, held = source.splits(0)[1][1]
     centred = np.nan_to_num(gappy - np.nanmean(gappy[train], axis=0))
     expected = centred / np.sqrt(np.mean(centred[train] ** 2, axis=(0, 1)))
     training = source.training(0, 1)
@@ -53,7 +53,7 @@ def test_each_fold_imputes_and_scales_from_its_own_training_part(tmp_path):
 
 
 def test_test_samples_change_nothing_that_is_fitted_or_chosen(tmp_path):
-    test, sweeps = source_of(tmp_path, {"folds": 2})._splits(0)[0][1], []
+    test, sweeps = source_of(tmp_path, {"folds": 2}).splits(0)[0][1], []
     for name, shift in (("a", 0), ("b", 40)):
         arrays = {"X": X.copy(), "Z": Z.copy(), "y": Y.copy()}
         for array in arrays.values():
@@ -91,9 +91,9 @@ def test_predict_equals_the_model_in_memory(tmp_path):
     def standardised(matrices, vectors):
         return (matrices - X.mean(axis=0)) / scale, (vectors - Z.mean(axis=0)) / Z.std(axis=0)
 
-    fit = ppdna.Grid(*standardised(X, Z), Y, fit_intercept=True, unpenalised=[1], tol=1e-9).fit(
-        (run["alpha1"], run["alpha2"])
-    )
+    growth = 48 / 38  # the refit keeps the training samples' penalty for each sample
+    penalties = ppdna.Nuclear(growth * run["rho"]), ppdna.Lasso(growth * run["lambda"])
+    fit = ppdna.solve(*standardised(X, Z), Y, *penalties, fit_intercept=True, unpenalised=[1], tol=1e-9)
     expected = pytest.approx(fit.linear_predictor(*standardised(new_X, new_Z)), abs=1e-4)
     np.savez(tmp_path / "new.npz", X=np.moveaxis(new_X, 0, -1), Z=new_Z)
     assert cli("predict", sweep.folder, tmp_path / "new.npz", "--out", tmp_path / "p.csv").code == 0

@@ -54,7 +54,7 @@ def test_correlated_predictors_and_a_rescaled_signal(response, size):
     training = source(
         shape=[9, 9], p=20, vector="S2", correlation=0.6, response=response, samples={"train": 20_000}
     ).training(0, 0)
-    X, Z, y = training.samples
+    X, Z, y = training.samples[:3]
     for a, b, expected in (
         (X[:, 2, 2], X[:, 3, 2], 0.6),
         (X[:, 2, 2], X[:, 3, 3], 0.36),
@@ -76,7 +76,7 @@ def test_a_truth_from_files_gives_the_response(tmp_path):
     X, Z, y = (
         source(matrix={"path": tmp_path / "b.csv"}, vector={"path": tmp_path / "g.npy"}, noise=0)
         .training(0, 0)
-        .samples
+        .samples[:3]
     )
     assert y == pytest.approx(np.tensordot(X, B, 2) + Z @ [1, 0, 2])
 
@@ -86,7 +86,7 @@ def test_a_runs_numbers_follow_from_its_samples(tmp_path):
     run = pd.read_csv(tmp_path / "runs.csv").query("model == 'NFL' and replication == 1").iloc[0]
     training = samples.training(1, 0)
     fit = ppdna.solve(
-        *training.samples,
+        *training.samples[:3],
         ppdna.Nuclear(run["rho"]),
         ppdna.FusedLasso(run["lambda"], run["lambda_prime"]),
         tol=1e-9,
@@ -94,7 +94,7 @@ def test_a_runs_numbers_follow_from_its_samples(tmp_path):
     errors = {
         fold: np.sqrt(np.mean((fit.linear_predictor(X, Z) - y) ** 2))
         for fold in (0, None)
-        for X, Z, y in [samples.held_out(1, fold, training)]
+        for X, Z, y, *_ in [samples.held_out(1, fold, training)]
     }
     cells = pd.read_parquet(tmp_path / "cells").query("model == 'NFL' and replication == 1")
     assert len(cells) == 27 and len(sweep.cells(model="NL")) == 18
