@@ -24,6 +24,7 @@ _EXPORTS = {
     "Refinement": "_tuning.refinement",
     "choose_refinement": "_tuning.refinement",
     "Tuning": "_tuning.tuning",
+    "Trial": "_tuning.search",
     "Scores": "_tuning.scores",
     "Choice": "_tuning.scores",
     "DecidingSample": "_tuning.scores",
@@ -77,6 +78,7 @@ if TYPE_CHECKING:
     from ppdna._tuning.scores import Choice as Choice
     from ppdna._tuning.scores import DecidingSample as DecidingSample
     from ppdna._tuning.scores import Scores as Scores
+    from ppdna._tuning.search import Trial as Trial
     from ppdna._tuning.selection import choose_cell as choose_cell
     from ppdna._tuning.selection import score_cells as score_cells
     from ppdna._tuning.tuning import Tuning as Tuning

@@ -58,6 +58,10 @@ class Criterion(Tuning):
         grid = self._grid()
         return grid, _Information(scaled_model(grid).fitter, self._price)
 
+    def negligible(self, error: float) -> float:
+        """The fall in the criterion that is too small to look for."""
+        return 0.2
+
     def refine(self, choice: Choice) -> Choice:
         """Refused, since a concave fit has no degrees of freedom."""
         raise self._not_convex()

@@ -2,10 +2,12 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna._registry import get_loss
@@ -14,8 +16,13 @@ from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
 from ppdna._tuning.refinement import Candidate, Refinement, best_refinement
 from ppdna._tuning.scores import Choice, Scores
-from ppdna._tuning.selection import Judge, in_batches
+from ppdna._tuning.search import Search, Trial
+from ppdna._tuning.selection import Judge, in_batches, is_cautious
+from ppdna._tuning.walk import Walk
 from ppdna.losses._base import Loss
+
+_NEGLIGIBLE = 1e-3  # the share of a validation error that is not worth more fits
+_CLIMB = 3 / 19  # decades between the points that a search offers to the 1se rule, as on the default grid
 
 
 class Tuning:
@@ -85,6 +92,46 @@ class Tuning:
         grid, judge = self._open(fold)
         with self._naming(fold):
             yield from in_batches(grid.cells(sheets, common), judge)
+
+    def cells_at(self, fold: int, points: Sequence[Sequence[float]]) -> Iterator[tuple[int, Solution, Score]]:
+        """Each point's position, fit and score in one fold. A point is any cell's α values."""
+        grid, judge = self._open(fold)
+        walk = Walk(scaled_model(grid))
+        with self._naming(fold):
+            yield from in_batches(enumerate(map(walk.fit, points)), judge)
+
+    def search(self, rule: str = "min") -> list[Trial]:
+        """Look for the best cell adaptively, in all of the model's strengths, with no grid.
+
+        All the folds are held in memory. The same samples always give the same points, and every fit is
+        solved to the grids' tolerance.
+
+        Args:
+            rule: the rule that will choose among the points. For "1se", stronger penalties are tried too.
+
+        Returns:
+            A ``Trial`` for each point and fold. ``scores_of(trials).choose(rule)`` is the result.
+        """
+        cautious = is_cautious(rule)
+        search = Search([self._open(fold) for fold in range(self.folds)], self._over_folds, self.negligible)
+        search.run()
+        steps, failures = 0, 0
+        while cautious and failures < 3:  # one point can fail the rule by chance
+            steps, before = steps + 1, self.scores_of(search.trials).choose(rule)
+            search.climb(steps * _CLIMB)
+            failures = failures + 1 if self.scores_of(search.trials).choose(rule) == before else 0
+        return search.trials
+
+    def negligible(self, error: float) -> float:
+        """The fall from this validation error that is too small to look for."""
+        return _NEGLIGIBLE * abs(error) if math.isfinite(error) else 0.0
+
+    def scores_of(self, trials: Sequence[Trial]) -> Scores:
+        """The ``Scores`` of a search's points."""
+        scores = self.scores_at([trial.alphas for trial in trials if trial.fold == 0])
+        for point, fold, _, _, fit, score in trials:
+            scores.add(fold, (point,), score, fit.rank, np.count_nonzero(fit.gamma))
+        return scores
 
     def scores(self, axes: Sequence[ArrayLike]) -> Scores:
         """Empty ``Scores`` under this tuning's rule, for a grid with these α values on its axes."""

@@ -1,0 +1,171 @@
+"""An adaptive search for the cell with the least validation error.
+
+It works in decades of α, along one line at a time. The good cells lie in a narrow valley, along which all
+penalties shrink together, between two plateaus where one block is empty. So its lines are that ray, each
+block's penalty alone, and for a penalty with two strengths a trade of one for the other.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna._numerics.types import Array
+from ppdna._solution import Solution
+from ppdna._tuning.grid import Grid, scaled_model
+from ppdna._tuning.held_out import Score
+from ppdna._tuning.line import Line
+from ppdna._tuning.scaled import MATRIX, VECTOR, Strengths
+from ppdna._tuning.selection import Judge
+from ppdna._tuning.walk import PLACES, Walk, hidden_decades, plateau_line
+
+_MOST_ROUNDS = 8
+_DEPTH = 9.0  # decades below 1 that an α may go, beside those that uneven columns hide
+_ENTRY = 0.1  # decades by which an empty block's penalty is set below where the block begins to fill
+
+
+class Trial(NamedTuple):
+    """One fold's fit at a point that a search tried.
+
+    Attributes:
+        point, fold: the point's number, in the order of trying, and the fold's.
+        alphas: ``(α1, α2)``, then α2′ if either penalty has two strengths, then α1′ if B's has.
+        strengths: the matrix penalty's and the vector's in this fold.
+        fit, score: the fit, and how it did.
+    """
+
+    point: int
+    fold: int
+    alphas: tuple[float, ...]
+    strengths: Strengths
+    fit: Solution
+    score: Score
+
+
+class Search:
+    """The search on some folds.
+
+    Args:
+        folds: each fold's grid, and what scores its fits.
+        pool: gives a point's error from its score in each fold.
+        negligible: gives the least fall from an error that is worth more fits.
+
+    Attributes:
+        trials: everything that was tried so far.
+    """
+
+    def __init__(
+        self,
+        folds: Sequence[tuple[Grid, Judge]],
+        pool: Callable[[Sequence[Score]], float],
+        negligible: Callable[[float], float],
+    ) -> None:
+        self._walks = [Walk(scaled_model(grid)) for grid, _ in folds]
+        self._judges, self._pool, self._negligible = [judge for _, judge in folds], pool, negligible
+        model, blocks = folds[0][0].model, self._walks[0].scaled.fitter.design.blocks
+        counts = model.matrix.strengths, model.vector.strengths
+        #: For each block that has columns, the positions of its α values in a cell.
+        self._places = {b: list(PLACES[b][: counts[b]]) for b in (VECTOR, MATRIX) if blocks[b].size}
+        self._hidden = {b: max(hidden_decades(w.scaled, b) for w in self._walks) for b in self._places}
+        self._size = 4 if counts[MATRIX] > 1 else 3 if counts[VECTOR] > 1 else 2
+        self._tied = counts[VECTOR] == 1 and self._size == 4  # α2′ only holds a place
+        self.trials: list[Trial] = []
+        self._errors: dict[tuple[float, ...], float] = {}
+        #: The best point so far: its decades, its error and its number.
+        self._best, self._least, self._number = np.zeros(self._size), math.inf, 0
+
+    def run(self) -> None:
+        """Go down the ray from the empty model, and then along each line in turn until none gains."""
+        self._descend()
+        lines = {partial(self._scaled, list(self._places)): Line(0.4, 1.0)}
+        for block, places in reversed(self._places.items()):
+            trade = {partial(self._traded, block): Line(0.5, 1.0)} if len(places) > 1 else {}
+            alone = {partial(self._scaled, [block]): Line(0.2, 0.8)} if len(self._places) > 1 else {}
+            lines = alone | trade | lines
+        self._settle(lines)
+        before = self._least
+        for block, decades in self._hidden.items():
+            for cell in plateau_line((10**self._best).tolist(), block, decades) if decades else ():
+                self.error_at(np.log10(cell))
+        if self._has_gained(before):
+            self._settle({move: line.afresh() for move, line in lines.items()})
+
+    def climb(self, decades: float) -> None:
+        """Try the best point with all its penalties stronger by so many decades."""
+        self.error_at(self._scaled(list(self._places), self._best, self._number, decades))
+
+    def error_at(self, decades: Array) -> float:
+        """The error at the nearest point within bounds. It is fitted, unless it has been before."""
+        decades = np.minimum(decades, 0.0)
+        for block, places in self._places.items():
+            decades[places] = np.maximum(decades[places], -_DEPTH - self._hidden[block])
+        if self._tied:
+            decades[2] = decades[1]
+        # Four digits are as many as tell points apart, and keep rounding errors from steering the search.
+        alphas = tuple(float(f"{10**value:.4g}") for value in decades)
+        if alphas not in self._errors:
+            number, scores = len(self._errors), []
+            for fold, (walk, judge) in enumerate(zip(self._walks, self._judges, strict=True)):
+                fit = walk.fit(alphas)
+                scores += judge.scores([fit])
+                self.trials.append(Trial(number, fold, alphas, walk.scaled.strengths(alphas), fit, scores[-1]))
+            error = self._pool(scores)
+            error = self._errors[alphas] = math.inf if math.isnan(error) else error
+            if error + 1e-9 * abs(error) < self._least:
+                self._best, self._least, self._number = np.log10(alphas), error, number
+        return self._errors[alphas]
+
+    def _has_gained(self, before: float) -> bool:
+        return self._least + self._negligible(self._least) < before
+
+    def _descend(self) -> None:
+        for level in np.arange(0.0, _DEPTH, 0.5):
+            before = self._least
+            self.error_at(self._scaled(list(self._places), np.zeros(self._size), 0, -level))
+            if level >= 1 and not self._has_gained(before):
+                return
+
+    def _settle(self, lines: dict["partial[Array]", Line]) -> None:
+        """Stop when every line has been searched since the last gain that mattered."""
+        idle = 0
+        for move, line in list(lines.items()) * _MOST_ROUNDS:
+            before, centre, number = self._least, self._off_plateau(), self._number
+            along = partial(move, centre, number)
+            line.search(lambda s, along=along: self.error_at(along(s)), before, self._negligible(before))  # type: ignore[misc]
+            idle = 0 if self._has_gained(before) else idle + 1
+            if idle >= len(lines):
+                return
+
+    def _off_plateau(self) -> Array:
+        """The best point, with an empty block's penalty as weak as gives the same fits."""
+        centre = self._best.copy()
+        for block, places in self._places.items():
+            if all(walk.is_empty(self._number, block) for walk in self._walks):
+                centre[places] -= max(self._slack(centre, self._number, block), 0.0)
+        return centre
+
+    def _slack(self, decades: Array, number: int, block: int) -> float:
+        return min(walk.slack(number, (10**decades).tolist(), block) for walk in self._walks)
+
+    def _scaled(self, blocks: Sequence[int], centre: Array, number: int, step: float) -> Array:
+        """``centre``, with these blocks' penalties stronger by ``step`` decades."""
+        moved = centre.copy()
+        for block in blocks:
+            moved[self._places[block]] += step
+        return moved
+
+    def _traded(self, block: int, centre: Array, number: int, step: float) -> Array:
+        """``centre``, with a block's second strength ``step`` decades stronger beside its first.
+
+        Both are then scaled so that the fits at ``centre`` pay the same penalty, which follows the valley.
+        """
+        moved, places = centre.copy(), self._places[block]
+        moved[places[1]] += step
+        shares = [walk.second_share(number, (10**centre).tolist(), block) for walk in self._walks]
+        if np.isnan(shares).all():
+            moved[places] -= self._slack(moved, number, block) + _ENTRY
+        else:
+            moved[places] -= math.log10(1 + np.nanmean(shares) * (10**step - 1))
+        return moved
