@@ -1,4 +1,4 @@
-"""Do the p-values, intervals, frequencies and comparisons of a study keep their promises? Nothing is timed."""
+"""Do the p-values, intervals, frequencies and comparisons keep their promises? Nothing is timed."""
 
 import contextlib
 import io
