@@ -18,7 +18,7 @@ _EXPORTS = {
     "AlphaScale": "_tuning.grid",
     "Model": "_model",
     "Solution": "_solution",
-    "ConvergenceWarning": "_solution",
+    "ConvergenceWarning": "_fitting.warning",
     "score_cells": "_tuning.selection",
     "choose_cell": "_tuning.selection",
     "Refinement": "_tuning.refinement",
@@ -60,11 +60,11 @@ __all__ = list(_EXPORTS)
 if TYPE_CHECKING:
     from ppdna._fitting.concave import solve_concave as solve_concave
     from ppdna._fitting.solve import solve as solve
+    from ppdna._fitting.warning import ConvergenceWarning as ConvergenceWarning
     from ppdna._model import Model as Model
     from ppdna._numerics.jacobian import DiagonalJacobian as DiagonalJacobian
     from ppdna._numerics.jacobian import Jacobian as Jacobian
     from ppdna._registry import get_loss as get_loss
-    from ppdna._solution import ConvergenceWarning as ConvergenceWarning
     from ppdna._solution import Solution as Solution
     from ppdna._tuning.criterion import Criterion as Criterion
     from ppdna._tuning.grid import AlphaScale as AlphaScale

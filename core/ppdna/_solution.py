@@ -15,10 +15,6 @@ from ppdna._problem.split import Shares
 from ppdna.losses._base import Loss
 
 
-class ConvergenceWarning(UserWarning):
-    """A solver stopped at its iteration limit, short of the tolerance."""
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
     """A fitted model and its certificate. The arrays are read-only.

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from ppdna._fitting.fitter import Fitter
 from ppdna._problem.design import Design
 from ppdna._registry import get_loss
-from ppdna._solution import ConvergenceWarning, Solution
+from ppdna._solution import Solution
 from ppdna.losses._base import Loss
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
@@ -68,6 +68,8 @@ def solve(
 
 def warn_unconverged(what: str, fit: Solution, tol: float) -> None:
     """Warn the caller of a public function of a fit that has not converged."""
+    from ppdna._fitting.warning import ConvergenceWarning
+
     if fit.kkt <= tol:
         fault = (
             f"a small KKT residual but a duality gap of {fit.gap:.2g}, on an objective of {fit.objective:.2g}"

@@ -42,11 +42,13 @@ class Line:
         best, positions = min(errors, key=errors.__getitem__), sorted(errors)
         place = positions.index(best)
         if 0 < place < len(positions) - 1:
-            return _inside([(p, errors[p]) for p in positions[place - 1 : place + 2]], negligible, self._first / 8)
+            return _inside(
+                [(p, errors[p]) for p in positions[place - 1 : place + 2]], negligible, self._first / 8
+            )
         neighbour = positions[1 if place == 0 else -2]
         if best == 0:
             return -neighbour
-        if len(errors) > 2 and errors[neighbour] - errors[best] < negligible / 2:
+        if errors[neighbour] - errors[best] < negligible / (2 if len(errors) > 2 else 8):
             return None  # it levels off
         return best + math.copysign(min(1.5 * abs(best - neighbour), self._longest), best)
 

@@ -19,11 +19,12 @@ from ppdna._tuning.held_out import Score
 from ppdna._tuning.line import Line
 from ppdna._tuning.scaled import MATRIX, VECTOR, Strengths
 from ppdna._tuning.selection import Judge
-from ppdna._tuning.walk import PLACES, Walk, hidden_decades, plateau_line
+from ppdna._tuning.walk import DEPTH, PLACES, Walk, hidden_decades, plateau_line
 
 _MOST_ROUNDS = 8
-_DEPTH = 9.0  # decades below 1 that an α may go, beside those that uneven columns hide
 _ENTRY = 0.1  # decades by which an empty block's penalty is set below where the block begins to fill
+#: Gives the point that is some step away from a centre, whose fits have the given number.
+_Move = Callable[[Array, int, float], Array]
 
 
 class Trial(NamedTuple):
@@ -79,11 +80,13 @@ class Search:
     def run(self) -> None:
         """Go down the ray from the empty model, and then along each line in turn until none gains."""
         self._descend()
-        lines = {partial(self._scaled, list(self._places)): Line(0.4, 1.0)}
-        for block, places in reversed(self._places.items()):
-            trade = {partial(self._traded, block): Line(0.5, 1.0)} if len(places) > 1 else {}
-            alone = {partial(self._scaled, [block]): Line(0.2, 0.8)} if len(self._places) > 1 else {}
-            lines = alone | trade | lines
+        lines: dict[_Move, Line] = {}
+        for block, places in self._places.items():
+            if len(self._places) > 1:
+                lines[partial(self._scaled, [block])] = Line(0.16, 0.8)
+            if len(places) > 1:
+                lines[partial(self._traded, block)] = Line(0.5, 1.0)
+        lines[partial(self._scaled, list(self._places))] = Line(0.25, 0.6)
         self._settle(lines)
         before = self._least
         for block, decades in self._hidden.items():
@@ -100,7 +103,7 @@ class Search:
         """The error at the nearest point within bounds. It is fitted, unless it has been before."""
         decades = np.minimum(decades, 0.0)
         for block, places in self._places.items():
-            decades[places] = np.maximum(decades[places], -_DEPTH - self._hidden[block])
+            decades[places] = np.maximum(decades[places], -DEPTH - self._hidden[block])
         if self._tied:
             decades[2] = decades[1]
         # Four digits are as many as tell points apart, and keep rounding errors from steering the search.
@@ -110,10 +113,13 @@ class Search:
             for fold, (walk, judge) in enumerate(zip(self._walks, self._judges, strict=True)):
                 fit = walk.fit(alphas)
                 scores += judge.scores([fit])
-                self.trials.append(Trial(number, fold, alphas, walk.scaled.strengths(alphas), fit, scores[-1]))
+                self.trials.append(
+                    Trial(number, fold, alphas, walk.scaled.strengths(alphas), fit, scores[-1])
+                )
             error = self._pool(scores)
             error = self._errors[alphas] = math.inf if math.isnan(error) else error
-            if error + 1e-9 * abs(error) < self._least:
+            # A gain of next to nothing must not draw the search to weak penalties, whose fits are slow.
+            if error + self._negligible(error) / 4 < self._least:
                 self._best, self._least, self._number = np.log10(alphas), error, number
         return self._errors[alphas]
 
@@ -121,22 +127,24 @@ class Search:
         return self._least + self._negligible(self._least) < before
 
     def _descend(self) -> None:
-        for level in np.arange(0.0, _DEPTH, 0.5):
+        for level in np.arange(0.0, DEPTH, 0.5):
             before = self._least
             self.error_at(self._scaled(list(self._places), np.zeros(self._size), 0, -level))
             if level >= 1 and not self._has_gained(before):
                 return
 
-    def _settle(self, lines: dict["partial[Array]", Line]) -> None:
+    def _settle(self, lines: dict[_Move, Line]) -> None:
         """Stop when every line has been searched since the last gain that mattered."""
         idle = 0
         for move, line in list(lines.items()) * _MOST_ROUNDS:
             before, centre, number = self._least, self._off_plateau(), self._number
-            along = partial(move, centre, number)
-            line.search(lambda s, along=along: self.error_at(along(s)), before, self._negligible(before))  # type: ignore[misc]
+            line.search(partial(self._error_along, move, centre, number), before, self._negligible(before))
             idle = 0 if self._has_gained(before) else idle + 1
             if idle >= len(lines):
                 return
+
+    def _error_along(self, move: _Move, centre: Array, number: int, step: float) -> float:
+        return self.error_at(move(centre, number, step))
 
     def _off_plateau(self) -> Array:
         """The best point, with an empty block's penalty as weak as gives the same fits."""

@@ -17,6 +17,8 @@ from ppdna.solvers._base import Work
 
 #: For B and for γ, the positions in a cell ``(α1, α2, α2′, α1′)`` of its first and its second α.
 PLACES = ((0, 3), (1, 2))
+#: How many decades below 1 an α may go, beside those that uneven columns hide.
+DEPTH = 9.0
 _UNEVEN = 2.0  # decades between a block's longest and shortest columns, from which some can be hidden
 _IN_LINE = 0.95  # the cosine above which two moves have one direction
 
@@ -83,7 +85,7 @@ class Walk:
 
 
 def _between(first: Point, second: Point, share: float) -> Point:
-    """The point at ``share`` of the way from one to the other, which is negative to go on beyond ``first``."""
+    """The point at ``share`` of the way from one to the other. A negative share goes past ``first``."""
     share = max(share, -1.0)
     blocks = tuple(a + share * (b - a) for a, b in zip(first.blocks, second.blocks, strict=True))
     return first._replace(blocks=blocks, xi=first.xi + share * (second.xi - first.xi))

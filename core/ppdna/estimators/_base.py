@@ -1,23 +1,28 @@
-"""What the estimators share: reading their input, one fit, and a cross-validated fit."""
+"""What the estimators share: reading their input, keeping their fits, and a fit at given α values."""
 
 import math
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, is_classifier
-from sklearn.model_selection import check_cv
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
+from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.refinement import Refinement
-from ppdna._tuning.tuning import Tuning
+from ppdna.estimators._recipe import Recipe
+from ppdna.estimators._samples import Samples
 from ppdna.losses._base import Loss
+
+_STANDARDISE = {False: "none", True: "columns", "none": "none", "columns": "columns", "entries": "entries"}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -27,15 +32,19 @@ class Base(BaseEstimator):
     groups: ArrayLike | None = None
     fit_intercept: bool = True
     unpenalised: ArrayLike | None = None
+    penalty_factors: ArrayLike | Mapping[str, float] | None = None
+    standardise: bool | str = False
     tol: float = 1e-6
     solver: str = "ppdna"
     max_iter: int | None = None
+    _had_offset = False
 
     def _loss(self) -> str | Loss:
         raise NotImplementedError
 
-    def _encode(self, y: Array) -> Array:
-        return y
+    def _problems(self, samples: Samples, offset: ArrayLike | None) -> list[Samples]:
+        """The samples of each fit to make, from those with the caller's ``y`` and no offset."""
+        return [samples._replace(offset=inputs.per_sample("offset", offset, samples.y.size))]
 
     def _flat(self, X: Any) -> tuple[Any, tuple[int, ...] | None]:
         shape = np.asarray(X).shape if not hasattr(X, "shape") else X.shape
@@ -43,7 +52,7 @@ class Base(BaseEstimator):
             return X, None
         return np.asarray(X).reshape(shape[0], -1), tuple(shape[1:])
 
-    def _training(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    def _training(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Samples:
         flat, seen = self._flat(X)
         given = None if self.matrix_shape is None else tuple(np.ravel(self.matrix_shape).tolist())
         if seen and given and seen != given:
@@ -54,43 +63,107 @@ class Base(BaseEstimator):
             raise ValueError(f"matrix_shape must be (rows, columns), but is {self.matrix_shape!r}")
         if shape and (min(shape) < 1 or math.prod(shape) > flat.shape[1]):
             raise ValueError(f"matrix_shape={shape} does not fit in X's {flat.shape[1]} feature(s)")
-        return flat, self._encode(np.asarray(y))
+        return Samples(flat, np.asarray(y), inputs.sample_weights(sample_weight, len(flat)), None, shape)
 
-    def _split(self, flat: Array) -> tuple[Array | None, Array]:
-        if not self.matrix_shape_:
-            return None, flat
-        size = math.prod(self.matrix_shape_)
-        return flat[:, :size].reshape(-1, *self.matrix_shape_), flat[:, size:]
+    def _recipe(self) -> Recipe:
+        model = Model.named(self.model)
+        if self.groups is not None and not model.vector.grouped:
+            warnings.warn(
+                "groups labels the covariates for a grouped penalty, and is ignored because this model has "
+                'none; use model="NSGL". Labels of samples, for a splitter, go to fit(X, y, groups=...).',
+                stacklevel=3,
+            )
+        if not isinstance(self.standardise, bool | np.bool_ | str) or self.standardise not in _STANDARDISE:
+            raise ValueError(
+                f"standardise must be True, False, 'columns' or 'entries', but is {self.standardise!r}"
+            )
+        options = {
+            name: getattr(self, name) for name in ("groups", "fit_intercept", "tol", "solver", "max_iter")
+        }
+        options |= {"unpenalised": self._unpenalised(), "penalty_factors": self._factors()}
+        return Recipe(options | {"model": model, "loss": self._loss()}, _STANDARDISE[self.standardise])
 
-    def _grid(self, flat: Array, y: Array, **axes: Any) -> Grid:
-        return Grid(
-            *self._split(flat),
-            y,
-            self.model,
-            groups=self.groups,
-            loss=self._loss(),
-            fit_intercept=self.fit_intercept,
-            tol=self.tol,
-            solver=self.solver,
-            unpenalised=self.unpenalised,
-            max_iter=self.max_iter,
-            **axes,
-        )
+    def _unpenalised(self) -> Any:
+        if self.unpenalised is None:
+            return None
+        listed = np.atleast_1d(np.asarray(self.unpenalised, dtype=object)).tolist()
+        if not any(isinstance(item, str) for item in listed):
+            return self.unpenalised
+        return [self._covariate("unpenalised", item) if isinstance(item, str) else item for item in listed]
 
-    def _keep(self, fit: Solution) -> Self:
-        if not fit.converged:
-            warn_unconverged(f"{self.solver} stopped after {fit.iterations} iterations", fit, self.tol)
-        self.solution_, self.n_iter_ = fit, max(fit.iterations, 1)
-        self.B_, self.gamma_, self.intercept_ = fit.B.copy(), fit.gamma.copy(), fit.intercept
-        self.coef_ = np.concatenate((fit.B.ravel(), fit.gamma))
+    def _factors(self) -> Any:
+        given: Any = self.penalty_factors
+        is_named = hasattr(given, "keys") and all(isinstance(name, str) for name in given.keys())  # noqa: SIM118
+        if not is_named:
+            return given
+        factors = [1.0] * (self.n_features_in_ - self._matrix_size())
+        for name, factor in given.items():
+            factors[self._covariate("penalty_factors", name)] = factor
+        return factors
+
+    def _matrix_size(self) -> int:
+        return math.prod(self.matrix_shape_) if self.matrix_shape_ else 0
+
+    def _covariate(self, setting: str, name: str) -> int:
+        """The position among the covariates of the column with this name."""
+        if not hasattr(self, "feature_names_in_"):
+            raise ValueError(
+                f"{setting} names the column {name!r}, but X has no column names; "
+                "give a data frame, or go by position among the covariates"
+            )
+        names = self.feature_names_in_.tolist()
+        if name not in names:
+            covariates = names[self._matrix_size() :]
+            shown = ", ".join(covariates[:10]) + (", …" if len(covariates) > 10 else "")
+            raise ValueError(f"{setting} names the column {name!r}, but X's covariates are {shown or 'none'}")
+        if names.index(name) < self._matrix_size():
+            raise ValueError(f"{setting} is for covariates, but {name!r} is an entry of the matrix")
+        return int(names.index(name)) - self._matrix_size()
+
+    def _keep(self, fits: Sequence[Solution], had_offset: bool) -> Self:
+        for fit in fits:
+            if not fit.converged:
+                warn_unconverged(f"{self.solver} stopped after {fit.iterations} iterations", fit, self.tol)
+        self.solution_ = fits[0] if len(fits) == 1 else list(fits)
+        self.n_iter_, self._had_offset = max(1, *(fit.iterations for fit in fits)), had_offset
+        self.B_ = one_or_each([fit.B.copy() for fit in fits])
+        self.gamma_ = one_or_each([fit.gamma.copy() for fit in fits])
+        self.intercept_ = one_or_each([fit.intercept for fit in fits])
+        self.coef_ = one_or_each([np.concatenate((fit.B.ravel(), fit.gamma)) for fit in fits])
         return self
 
-    def _predictor(self, X: ArrayLike) -> Array:
+    def _predictor(self, X: ArrayLike, offset: ArrayLike | None) -> Array:
         check_is_fitted(self)
         flat, seen = self._flat(X)
         if seen and seen != self.matrix_shape_:
             raise ValueError(f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}")
-        return validate_data(self, flat, dtype=float, reset=False) @ self.coef_ + self.intercept_
+        s = validate_data(self, flat, dtype=float, reset=False) @ self.coef_.T + self.intercept_
+        if offset is None:
+            return s
+        return s + (inputs.per_sample("offset", offset, len(s)) if s.ndim == 1 else by_class(offset, s.shape))
+
+    def _check_scored_offset(self, offset: ArrayLike | None) -> None:
+        if self._had_offset and offset is None:
+            warnings.warn(
+                "the model was fitted with an offset, but is scored with none; give score(X, y, offset=...), "
+                "or under metadata routing call set_score_request(offset=True)",
+                stacklevel=3,
+            )
+
+
+def one_or_each(values: Sequence[Any]) -> Any:
+    """The value of the only fit, or an array with that of each class first."""
+    return values[0] if len(values) == 1 or values[0] is None else np.array(values)
+
+
+def by_class(offset: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """The checked offsets of more than two classes."""
+    if np.shape(offset) != shape:
+        raise ValueError(
+            f"offset needs a column for each of the {shape[1]} classes, and so the shape {shape}, "
+            f"but has {np.shape(offset)}"
+        )
+    return inputs.real_array("offset", offset, ("n", "classes"))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -98,54 +171,42 @@ class Single(Base):
     alpha1: float = 0.05
     alpha2: float = 0.05
     alpha2_prime: float | None = None
+    alpha1_prime: float | None = None
     concavity: float = 2.0
     boost: float = 1.0
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit at the given α values."""
-        grid = self._grid(*self._training(X, y))
-        alphas = (self.alpha1, self.alpha2, self.alpha2 if self.alpha2_prime is None else self.alpha2_prime)
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Fit at the given α values.
+
+        Args:
+            X: shape ``(n, m, q)`` or ``(n, m·q + p)``.
+            y: shape ``(n,)``.
+            sample_weight: shape ``(n,)``. A weight of 2 is a repeated sample, and 0 an absent one.
+            offset: shape ``(n,)``, or ``(n, classes)`` for more than two classes. It is a known term of the
+                linear predictor, such as a log exposure.
+
+        Returns:
+            The estimator itself.
+        """
+        problems, recipe = self._problems(self._training(X, y, sample_weight), offset), self._recipe()
+        return self._keep([recipe.fit(samples, self._solve) for samples in problems], offset is not None)
+
+    def _solve(self, grid: Grid) -> Solution:
+        alphas = [self.alpha1, self.alpha2, self.alpha2 if self.alpha2_prime is None else self.alpha2_prime]
+        if self.alpha1_prime is not None:
+            if grid.model.matrix.strengths == 1:
+                raise ValueError(
+                    f"alpha1_prime is for a second strength on B, but {grid.model.matrix.__name__} has one"
+                )
+            alphas.append(self.alpha1_prime)
         if grid.model.concave:
             cell = [alpha / (self.boost or 1.0) for alpha in alphas]
-            return self._keep(Refinement(grid, cell).fit(self.boost, self.concavity))
-        return self._keep(grid.fit(alphas))
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class CrossValidated(Base):
-    alphas: ArrayLike | None = None
-    independent: bool = False
-    cv: Any = 5
-    rule: str = "min"
-
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Tune by cross-validation, then refit. ``groups`` labels samples, for the splitter."""
-        flat, y = self._training(X, y)
-        folds = list(check_cv(self.cv, y, classifier=is_classifier(self)).split(flat, y, groups))
-        whole = self._grid(flat, y, alphas=self.alphas, independent=self.independent)
-
-        def fold(number: int) -> tuple[Grid, tuple[Any, ...]]:
-            train, test = folds[number]
-            grid = self._grid(flat[train], y[train], alphas=self.alphas, independent=self.independent)
-            return grid, (*self._split(flat[test]), y[test])
-
-        tuning = Tuning(fold, len(folds), self._loss(), whole=lambda: whole.alpha_scale)
-        scores = tuning.scores([whole.alphas] * (3 if whole.independent else 2))
-        worst = None
-        for number in range(len(folds)):
-            for index, fit, error in tuning.cells(number):
-                if not fit.converged and (worst is None or fit.kkt > worst.kkt):
-                    worst = fit
-                if self.rule == "min":  # which needs no rank, and so saves a decomposition
-                    scores.add(number, index, error)
-                else:
-                    scores.add(number, index, error, fit.rank, np.count_nonzero(fit.gamma))
-        if worst is not None:
-            warn_unconverged("some cells stopped early, the worst", worst, self.tol)
-        choice = scores.choose(self.rule)
-        if whole.model.concave:
-            choice = tuning.refine(choice)
-        self.alphas_, self.cv_errors_ = whole.alphas, scores.errors
-        self.boost_, self.concavity_ = choice.boost, choice.concavity
-        self.alpha1_, self.alpha2_, self.alpha2_prime_ = (choice.boost * choice.alphas[i] for i in (0, 1, -1))
-        return self._keep(choice.fit(whole))
+            return Refinement(grid, cell).fit(self.boost, self.concavity)
+        return grid.fit(alphas)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
 from ppdna._numerics.types import Array
 from ppdna._registry import get_loss
-from ppdna.estimators._base import Base, CrossValidated, Single
+from ppdna.estimators._base import Base, Single
+from ppdna.estimators._tuned import CrossValidated
 from ppdna.losses._base import Loss
 
 
@@ -18,29 +20,56 @@ class _Regressor(RegressorMixin, Base):
     def _loss(self) -> str | Loss:
         return self.loss
 
-    def predict(self, X: ArrayLike) -> Array:
-        """The predicted mean of each sample."""
-        return get_loss(self.loss).mean(self._predictor(X))
+    def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Array:
+        """The predicted mean of each sample: shape ``(n,)``. With no ``offset``, it is that at offset 0."""
+        return get_loss(self.loss).mean(self._predictor(X, offset))
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """The R² of the predictions. The arguments are those of ``fit``."""
+        self._check_scored_offset(offset)
+        return float(r2_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class PPDNARegressor(_Regressor, Single):
-    """Minimise ``loss(y, ⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept) + φ(B) + ψ(γ)`` at given α values.
+    """Regression on a matrix and covariates, at given α values. It minimises
 
-    ``X`` has shape ``(n, m, q)``, or ``(n, m·q + p)`` with each matrix row by row in its first
-    columns and ``matrix_shape=(m, q)``. Without either there is no matrix. Nothing is standardised.
+        Σ w_i loss(y_i, ⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept + offset_i) + φ(B) + ψ(γ)
+
+    ``X`` has shape ``(n, m, q)``, or ``(n, m·q + p)`` with each matrix in its first columns and the
+    covariates after it. A flat X with no ``matrix_shape`` has only covariates. ``y`` has shape ``(n,)``.
 
     Args:
-        alpha1, alpha2, alpha2_prime: the strengths on B, and λ and λ′ on γ, as shares of their
-            scales: 1 gives the empty model. ``alpha2_prime`` defaults to ``alpha2``.
+        alpha1, alpha2: the strengths on B and on γ, as shares of their scales: 1 gives the empty model.
+        alpha2_prime: that of γ's second strength λ′, if it has one; by default ``alpha2``.
+        alpha1_prime: that of B's second strength, if it has one; by default the model's ratio × ``alpha1``.
         concavity, boost: for an MCP model; see ``Refinement``. The knees come from the convex fit at
             the α values divided by ``boost``.
-
-    The other arguments are those of ``solve_grid``.
+        loss: "squared" (½ r²), "poisson", "huber", "absolute", "sqrt" (the weighted root mean square of the
+            residuals, in place of the sum), or a ``Loss`` such as ``Huber(delta)``.
+        matrix_shape: ``(m, q)``, if X is flat and its first m·q columns are a matrix, row by row.
+        model: a name such as "NL", "NFL", "NSGL", "TVL" or "NL-MCP", or a ``Model``. It sets φ and ψ.
+        groups: shape ``(p,)``; a label for each covariate, for a grouped penalty such as NSGL's.
+        fit_intercept: whether there is an intercept, which is never penalised.
+        unpenalised: covariates that ψ skips, by position among the covariates or by column name.
+        penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
+            column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
+        standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
+            variance for the fit. "entries" scales each entry. Coefficients come back in the data's units.
+        tol, solver, max_iter: as for ``solve``.
 
     Attributes:
-        B_, gamma_, intercept_: the coefficients. ``coef_`` has the first two in one flat array.
-        solution_: the ``Solution``, with its certificate.
+        B_, gamma_, intercept_: the coefficients, of shapes ``(m, q)``, ``(p,)`` and ``()``.
+        coef_: shape ``(m·q + p,)``; ``B_`` row by row, and then ``gamma_``.
+        solution_: the ``Solution``. Its certificate is that of the standardised problem, if there is one.
+        n_iter_: the solver's iterations.
 
     >>> import numpy as np, ppdna
     >>> X = np.random.default_rng(0).normal(size=(80, 3, 4))
@@ -51,14 +80,52 @@ class PPDNARegressor(_Regressor, Single):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class PPDNARegressorCV(_Regressor, CrossValidated):
-    """``PPDNARegressor``, tuned by cross-validation over a warm-started grid.
+    """Regression on a matrix and covariates, with penalties tuned by cross-validation. It minimises
+
+        Σ w_i loss(y_i, ⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept + offset_i) + φ(B) + ψ(γ)
+
+    at the α values with the least validation error over all the held-out samples.
+
+    ``X`` has shape ``(n, m, q)``, or ``(n, m·q + p)`` with each matrix in its first columns and the
+    covariates after it. A flat X with no ``matrix_shape`` has only covariates. ``y`` has shape ``(n,)``.
 
     Args:
-        alphas, independent: the grid, as for ``solve_grid``.
+        search: "grid" tries every cell. "adaptive" tries a few dozen, and is free in every strength.
+        alphas: the values on each axis of the grid, or how many to take from 1 down to 0.001. By default
+            there are 20, and more below them for as long as the validation error falls.
+        independent: whether λ′ has an axis of the grid to itself.
         cv: a number of folds, or any scikit-learn splitter.
-        rule: "min" or "1se"; see ``choose_cell``.
+        rule: "min" for the least validation error, or "1se" for the most penalised cell within a standard
+            error of that. "aic" and "bic" use no folds; see ``Criterion``.
+        n_jobs: how many of a grid's folds are fitted at once; -1 for as many as there are CPUs.
+        loss: "squared" (½ r²), "poisson", "huber", "absolute", "sqrt" (the weighted root mean square of the
+            residuals, in place of the sum), or a ``Loss`` such as ``Huber(delta)``.
+        matrix_shape: ``(m, q)``, if X is flat and its first m·q columns are a matrix, row by row.
+        model: a name such as "NL", "NFL", "NSGL", "TVL" or "NL-MCP", or a ``Model``. It sets φ and ψ.
+        groups: shape ``(p,)``; a label for each covariate, for a grouped penalty such as NSGL's.
+        fit_intercept: whether there is an intercept, which is never penalised.
+        unpenalised: covariates that ψ skips, by position among the covariates or by column name.
+        penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
+            column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
+        standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
+            variance for the fit. "entries" scales each entry. Coefficients come back in the data's units.
+        tol, solver, max_iter: as for ``solve``.
 
     Attributes:
-        alpha1_, alpha2_, alpha2_prime_, concavity_, boost_: the arguments that give this fit again.
-        cv_errors_: each cell's validation error, with the folds on the last axis.
+        B_, gamma_, intercept_: the coefficients, of shapes ``(m, q)``, ``(p,)`` and ``()``.
+        coef_: shape ``(m·q + p,)``; ``B_`` row by row, and then ``gamma_``.
+        solution_: the ``Solution``. Its certificate is that of the standardised problem, if there is one.
+        n_iter_: the solver's iterations.
+        alpha1_, alpha2_, alpha2_prime_, alpha1_prime_, concavity_, boost_: the arguments that give this
+            fit again. ``alpha1_prime_`` is None if B's penalty has one strength.
+        alphas_: the grid's k values; or for the adaptive search a row ``(α1, α2, …)`` for each point.
+        cv_errors_: each cell's validation error in each fold: shape ``(k, k, folds)``, with a third k for an
+            independent λ′; or ``(points, folds)``.
+
+    >>> import numpy as np, ppdna
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(80, 3, 4))
+    >>> y = X[:, 0].sum(axis=1) + rng.normal(size=80)
+    >>> ppdna.PPDNARegressorCV(search="adaptive").fit(X, y).score(X, y) > 0.7
+    True
     """

@@ -12,15 +12,16 @@ import ppdna
 from problems import small
 from shared import shared
 
-FEW = {"alphas": [0.5, 0.05], "cv": 2}
+TIGHT = {"tol": 1e-11}  # the checks compare weighted fits with repeated ones to 1e-7
+FEW = {"alphas": [0.5, 0.05], "cv": 2, **TIGHT}
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:.*grid's edge")
 @pytest.mark.parametrize(
     "estimator",
     [
-        ppdna.PPDNARegressor(),
-        ppdna.PPDNAClassifier(),
+        ppdna.PPDNARegressor(**TIGHT),
+        ppdna.PPDNAClassifier(standardise=True, **TIGHT),
         ppdna.PPDNARegressorCV(**FEW),
         ppdna.PPDNAClassifierCV(**FEW),
     ],
@@ -28,7 +29,7 @@ FEW = {"alphas": [0.5, 0.05], "cv": 2}
 )
 def test_scikit_learns_own_checks(estimator):
     results = check_estimator(estimator, on_fail=None)
-    assert len(results) > 40
+    assert "check_sample_weight_equivalence_on_dense_data" in {r["check_name"] for r in results}
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
 
 

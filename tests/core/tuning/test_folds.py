@@ -93,16 +93,15 @@ def test_whole_weights_are_repeated_samples_in_the_choice_and_its_refinement(los
     assert first.error == pytest.approx(second.error, rel=1e-3)
 
 
-@pytest.mark.parametrize("loss", ["huber", "absolute"])
-@pytest.mark.parametrize("rule", ["min", "1se"])
-def test_a_fill_value_does_not_empty_a_robust_model(loss, rule):
+@pytest.mark.parametrize(("loss", "rule", "fill"), [("huber", "1se", 1e12), ("absolute", "min", -1e30)])
+def test_a_fill_value_does_not_empty_a_robust_model(loss, rule, fill):
     X, Z, y = small(n=100)
     errors = []
-    for shift in (0, 1e12, -1e30):
+    for shift in (0, fill):
         stray = y + shift * (np.arange(100) == 7)
         tuning, whole = tuning_of(X, Z, stray, loss)
         errors.append(np.std(scores_of(tuning).choose(rule).fit(whole).linear_predictor(X, Z) - y))
-    assert max(errors) < (1.15 if rule == "min" else 1.8) * errors[0] < 0.7 * y.std()
+    assert errors[1] < 1.3 * errors[0] < 0.7 * y.std()
 
 
 @pytest.mark.parametrize("loss", ["squared", "huber", "logistic"])

@@ -1,0 +1,72 @@
+"""Whether better cells lie beyond a grid's weakest penalties."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ppdna._numerics.types import Array
+from ppdna._tuning.grid import Grid, scaled_model
+from ppdna._tuning.scaled import MATRIX, VECTOR
+from ppdna._tuning.scores import DecidingSample, Scores
+from ppdna._tuning.tuning import Tuning
+from ppdna._tuning.walk import DEPTH, hidden_decades, plateau_line
+
+_EXACT = 1e-5  # an error that is this share of the empty model's has no need to fall further
+_PER_DECADE = 19 / 3  # the default grid's density
+_MOST_ADDED = {2: 24, 3: 10}  # α values at a time, by the number of axes
+
+
+class Beyond(NamedTuple):
+    """What lies past a grid's edge.
+
+    Attributes:
+        decades: how far below the smallest α the grid should go on; 0 if no better cell is in sight.
+        room: how far below it the grid may go.
+        deciding: a sample that alone keeps the cells there from being better.
+    """
+
+    decades: float
+    room: float
+    deciding: DecidingSample | None
+
+
+def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
+    """Look at the edge of a scored grid, and across any plateau that uneven columns cause."""
+    edge, best = float(whole.alphas.min()), scores.choose()
+    hidden = {block: hidden_decades(scaled_model(whole), block) for block in (MATRIX, VECTOR)}
+    room = DEPTH + max(hidden.values()) + math.log10(edge)
+    if 0 <= best.error < _EXACT * scores.surface.flat[0]:
+        return Beyond(0.0, room, None)
+    decades = 1.0 if _falls_at_edge(scores.surface, whole.alphas, tuning.negligible(best.error)) else 0.0
+    points = [best.alphas]
+    for block in (block for block in hidden if hidden[block]):
+        points += [cell for cell in plateau_line(best.alphas, block, hidden[block]) if min(cell) < edge]
+    if len(points) == 1:
+        return Beyond(decades, room, None)
+    across = tuning.scores_at(points)
+    for fold in range(tuning.folds):
+        for number, _, score in tuning.cells_at(fold, points):
+            across.add(fold, (number,), score)
+    least = float(np.nanmin(across.surface))
+    if least + tuning.negligible(least) < best.error:
+        first = int(np.argmax(across.surface <= least + tuning.negligible(least)))
+        decades = max(decades, math.log10(edge / min(points[first])) + 0.5)
+    return Beyond(decades, room, across.deciding_sample())
+
+
+def _falls_at_edge(surface: Array, alphas: Array, negligible: float) -> bool:
+    """Whether on some axis the smallest α is the best, and clearly better than the next."""
+    surface, order = np.where(np.isnan(surface), np.inf, surface), np.argsort(alphas)
+    for axis in range(surface.ndim) if alphas.size > 1 else ():
+        profile = np.moveaxis(surface, axis, 0).reshape(alphas.size, -1).min(axis=1)[order]
+        if profile[0] + negligible < profile[1:].min():
+            return True
+    return False
+
+
+def extended(alphas: Array, decades: float, axes: int) -> Array:
+    """Descending ``alphas``, and more that go on for about so many decades."""
+    count = math.ceil(decades * _PER_DECADE)
+    added = min(count, _MOST_ADDED[axes])
+    return np.concatenate((alphas, alphas[-1] * np.logspace(0, -count / _PER_DECADE, added + 1)[1:]))
