@@ -13,7 +13,7 @@ def main(quick: bool) -> None:
     header(*speed.COLUMNS)
     speed.measure(
         "NFL, 20 × 20 × 20",
-        110,
+        55,
         1 if quick else 5,
         problems.standard,
         lambda data: ppdna.solve_grid(*data, "NFL", independent=True),

@@ -18,6 +18,7 @@ from benchmarks.common import header, row, timed
 from ppdna_sweeps._engine.ray_session import connected
 
 ACCURACY = 1e-8  # (objective − best) / (1 + |best|)
+TARGETS = {("NL", "ADMM"): 7}
 
 
 def _sample(model: str, count: int, cap: float) -> list[rivals.Cell]:
@@ -60,6 +61,7 @@ def _compare(
             seconds.mean(),
             base / count,
             f"{'over ' * (reached < count)}{seconds.sum() / base:.1f}",
+            TARGETS.get((model, name), ""),
         )
 
 
@@ -84,6 +86,7 @@ def _whole_admm(model: str) -> None:
         seconds / 400,
         base / 400,
         seconds / base,
+        "",
     )
 
 
@@ -116,17 +119,19 @@ def _ray_tune(count: int) -> None:
         np.ptp(ends) / count,
         base,
         np.ptp(ends) / count / base,
+        "",
     )
 
 
 @threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
     problems.warm_up()
-    count, cap = (2, 5.0) if quick else (8, 20.0)
+    count, cap = (2, 5.0) if quick else (40, 20.0)
+    few = min(count, 8)  # for the peers that take seconds on a cell
     first_order = {
         "ADMM": (partial(rivals.own, solver="admm"), count),
-        "Nesterov": (partial(rivals.own, solver="nesterov"), count),
-        "copt FISTA": (rivals.copt_fista, count // 2),
+        "Nesterov": (partial(rivals.own, solver="nesterov"), few),
+        "copt FISTA": (rivals.copt_fista, few // 2),
     }
     header(
         "Grid",
@@ -136,6 +141,7 @@ def main(quick: bool) -> None:
         "Peer, s a cell",
         "PPDNA, s a cell",
         "Peer / PPDNA",
+        "Target",
     )
     _compare("NFL", first_order, cap)
     if quick:
@@ -148,7 +154,7 @@ def main(quick: bool) -> None:
     model = skglm.Lasso(0.3, fit_intercept=False, warm_start=True).fit(*small).fit(*small)  # compile it
     assert model.coef_.any()
     descent = {
-        library.__name__: (partial(rivals.coordinate_descent, library=library), count)
+        library.__name__: (partial(rivals.coordinate_descent, library=library), few)
         for library in (skglm, celer)
     }
     _compare("VML", {"ADMM": first_order["ADMM"]} | descent, cap / 4)

@@ -91,6 +91,8 @@ def oxford() -> Data:
 
 def warm_up() -> None:
     """Load the compiled kernels."""
+    for model in ("NL", "NFL", "NSGL", "VML"):
+        ppdna.compile_kernels(model)
     rng = np.random.default_rng(0)
     for n, side, p in ((60, 30, 1000), (20, 3, 4)):
         data = rng.normal(size=(n, side, side)), rng.normal(size=(n, p)), 1.0 * (rng.random(n) < 0.5)

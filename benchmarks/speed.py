@@ -63,10 +63,10 @@ def main(quick: bool) -> None:
     problems.warm_up()
     header(*COLUMNS)
     runs = 1 if quick else 5
-    for model, target in (("NFL", 6), ("NL", 5), ("VML", 5), ("NSGL", 3)):
+    for model, target in (("NFL", 2.6), ("NL", 2.6), ("VML", 5), ("NSGL", 3)):
         measure(f"{model}, 20 × 20", target, runs, problems.standard, _grid(model))
     measure("One cold NL fit, 300 × 200", 8, runs, _large, lambda given: [(0, ppdna.solve(*given, tol=1e-8))])
-    for name, target, read in (("Bike", 5, problems.bike), ("Oxford", 14, problems.oxford)):
+    for name, target, read in (("Bike", 5, problems.bike), ("Oxford", 8, problems.oxford)):
         if problems.SHARED.exists():
             measure(f"{name}, NL, 20 × 20", target, runs, lambda _, read=read: read(), _grid("NL"))
         else:

@@ -11,7 +11,8 @@ from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 
 _NOISE = 1e-12
-_PARTIAL_FROM = 24  # the order from which a few eigenvectors cost less than all
+_ROUNDING = 1e-14  # what rounding leaves of a row in the span of others, relative to the longest
+_LOW_RANK_FROM = 24  # the smaller side from which it pays to look for a low rank
 
 
 def norm(x: Array) -> float:
@@ -31,8 +32,39 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 @serial_scipy
 def singular_values(matrix: Array) -> Array:
     """Singular values, largest first."""
-    _, values, _, info = lapack.dgesdd(matrix, compute_uv=0)
-    return scipy.linalg.svd(matrix, compute_uv=False, lapack_driver="gesvd") if info else values
+    side = min(matrix.shape)
+    # A fitted B has a low rank, and a thin factor of it is far quicker to decompose.
+    thin = _thin_factor(np.array(matrix, float, order="C"), side // 4) if side >= _LOW_RANK_FROM else None
+    decomposed = matrix if thin is None else thin
+    _, found, _, info = lapack.dgesdd(decomposed, compute_uv=0)
+    if info:
+        found = scipy.linalg.svd(decomposed, compute_uv=False, lapack_driver="gesvd")
+    return np.concatenate((found, np.zeros(side - found.size)))
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _thin_factor(rest: Array, most: int) -> Array | None:
+    """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which uses ``rest`` up.
+
+    None if that span has more than ``most`` dimensions, or if squares of the entries are out of range.
+    """
+    coordinates, squares = np.zeros((most, len(rest))), (rest * rest).sum(axis=1)
+    longest = squares.max()
+    if not 1e-200 < longest < 1e200:
+        return None
+    for k in range(most):
+        axis = rest[squares.argmax()] / math.sqrt(squares.max())
+        for i in range(len(rest)):
+            along = left = 0.0
+            for j in range(axis.size):
+                along += rest[i, j] * axis[j]
+            for j in range(axis.size):
+                rest[i, j] -= along * axis[j]
+                left += rest[i, j] ** 2
+            coordinates[k, i], squares[i] = along, left
+        if squares.max() <= _ROUNDING**2 * longest:
+            return coordinates[: k + 1]
+    return None
 
 
 @serial_scipy
@@ -40,71 +72,6 @@ def eigh(symmetric: Array, vectors: bool = True) -> tuple[Array, Array]:
     """Eigenvalues, smallest first, and eigenvectors as columns."""
     values, basis, info = lapack.dsyevd(symmetric.T, compute_v=vectors, lower=1)
     return scipy.linalg.eigh(symmetric, driver="ev") if info else (values, basis)
-
-
-@serial_scipy
-def eigh_above(symmetric: Array, level: float) -> tuple[Array, Array]:
-    """The eigenvalues above ``level``, smallest first, and their eigenvectors as columns.
-
-    For a few of them this is three times as quick as ``eigh``, and twice as quick as LAPACK's ``dsyevr``.
-    """
-    found = _few_eigenpairs(symmetric, level) if len(symmetric) >= _PARTIAL_FROM else None
-    if found is not None:
-        return found
-    values, basis = eigh(symmetric)
-    return values[values > level], basis[:, values > level]
-
-
-def _few_eigenpairs(symmetric: Array, level: float) -> tuple[Array, Array] | None:
-    """By inverse iteration on the tridiagonal form. None if there are many, or that would be unsafe."""
-    order = len(symmetric)
-    reflectors, diagonal, beside, factors, _ = lapack.dsytrd(symmetric.T, lower=1)
-    values = _eigenvalues_above(diagonal, beside, level, order // 3)
-    if values is None:
-        return None
-    if not values.size:
-        return values, np.zeros((order, 0))
-    one_block = np.ones(order, np.int32), np.full(order, order, np.int32)
-    basis, info = lapack.dstein(diagonal, beside, values, *one_block)
-    if info:
-        return None
-    basis[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], factors, basis[1:], order)[0]
-    return values, basis
-
-
-@njit(cache=True, error_model="numpy")
-def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) -> Array | None:
-    """Those of a tridiagonal matrix, by bisecting for all of them together.
-
-    None if they are more than ``most``, or if the matrix falls apart into blocks.
-    """
-    size = np.abs(diagonal).max() + 2 * np.abs(beside).max()  # no eigenvalue is larger
-    if not (np.abs(beside).min() > _NOISE * size and size < math.inf):
-        return None
-    diagonal, squares = diagonal / size, (beside / size) ** 2
-    count = int(_count_above(diagonal, squares, np.full(1, level / size))[0])
-    if count > most:
-        return None
-    if count == 0:
-        return np.zeros(0)
-    places = np.arange(count, 0, -1)  # counted from the largest eigenvalue
-    low, width = np.full(count, level / size), 1 - level / size
-    while width > 1e-16:
-        width /= 2
-        low += width * (_count_above(diagonal, squares, low + width) >= places)
-    return np.sort(low) * size
-
-
-@njit(cache=True, error_model="numpy")
-def _count_above(diagonal: Array, squares: Array, levels: Array) -> Array:
-    """How many eigenvalues exceed each level: the positive pivots of the matrix minus it (Sylvester)."""
-    pivots = diagonal[0] - levels
-    counts = 1.0 * (pivots >= 0)
-    for i in range(squares.size):
-        for k in range(levels.size):
-            pivots[k] = diagonal[i + 1] - levels[k] - squares[i] / pivots[k]
-            counts[k] += pivots[k] >= 0
-    return counts
 
 
 def range_basis(rows: Array, origins: Array) -> tuple[Array, Array]:

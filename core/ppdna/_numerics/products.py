@@ -29,7 +29,7 @@ def sum_rows(rows: Array, weights: Array) -> Array:
 
 def both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Array]:
     """``rows @ vector`` and ``weights @ rows``, all in float64, from one reading of ``rows``."""
-    if threads_for(rows.size) > 1:
+    if threads_for(rows.size) > 1 or not rows.flags.c_contiguous:
         return rows @ vector, weights @ rows
     # Numba compiles again for an array that is read-only, as the caller's data may be.
     rows = rows.view()

@@ -13,6 +13,7 @@ from ppdna._tuning.refinement import Refinement
 from ppdna.losses._base import Loss
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
+from ppdna.solvers._gram import MANY_ROWS, Rows
 
 # Samples, rows, columns and covariates. Blocks as large as the first are iterated on in float32, which has
 # kernels of its own. A matrix that is wider than tall takes another way through them.
@@ -53,6 +54,10 @@ def _fit_small_problems(
     groups = "rows" if any(kind.grouped for kind in matrix) else None
     model = Model(matrix, vector, matrix_groups=groups, concave=concave)
     rng = np.random.default_rng(0)
+    for dtype in (np.float32, np.float64):  # only a fit with many coefficients updates a Gram matrix
+        earlier = Rows(np.eye(MANY_ROWS, dtype=dtype))
+        earlier.gram(dtype)
+        Rows(earlier.array, like=earlier).gram(dtype)
     for n, m, q, p in _SIZES:
         X, Z = rng.normal(size=(n, m, q)), rng.normal(size=(n, p))
         y = (X[:, 0, 0] + Z[:, 0] > 0).astype(float)

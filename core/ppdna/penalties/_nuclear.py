@@ -7,6 +7,7 @@ from numba import njit
 
 from ppdna._numerics import linalg
 from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian
+from ppdna._numerics.top_eigen import eigh_above, largest_eigenvalue
 from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, strength
 
@@ -38,7 +39,7 @@ class Nuclear(Penalty):
         tall = v.shape[0] > v.shape[1]
         wide = v.T if tall else v
         gram = wide @ wide.T
-        squares, top = linalg.eigh_above(gram, threshold**2)
+        squares, top = eigh_above(gram, threshold**2)
         if not squares.size:
             return Prox(np.zeros(v.shape), lambda: DiagonalJacobian(np.zeros(v.size)))
         values, whole = np.sqrt(squares), None
@@ -61,7 +62,8 @@ class Nuclear(Penalty):
         if not self.rho:
             return at_least
         gram = u.T @ u if u.shape[0] > u.shape[1] else u @ u.T
-        return max(at_least, math.sqrt(max(linalg.eigh(gram, False)[0][-1], 0.0)) / self.rho)
+        least = at_least * self.rho
+        return max(at_least, math.sqrt(largest_eigenvalue(gram, least * least)) / self.rho)
 
     def null_space(self, shape: Shape) -> slice | None:
         return None if self.rho else slice(None)

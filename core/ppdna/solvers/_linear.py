@@ -1,5 +1,6 @@
 """Solvers of ``(diag(d) + Rᵀ R) v = b``, where R is k × n: by the smaller side, or iteratively."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ class Stack:
     def __init__(self, parts: Sequence[Part], n: int) -> None:
         self.parts, self.n = parts, n
         self.k = sum(len(part.array) for part in parts)
+        self.is_single = any(part.array.dtype == np.float32 for part in parts)
 
     def times(self, v: Array) -> list[Array]:
         """``R v``, part by part."""
@@ -35,7 +37,7 @@ class Stack:
 
     def in_double(self) -> "Stack":
         """The same matrix in float64, unless that would take much memory."""
-        if self.k * self.n > 4 * CHUNK:
+        if not self.is_single or self.k * self.n > 4 * CHUNK:
             return self
         parts = [Part(Rows(part.array.astype(float, copy=False)), part.weight) for part in self.parts]
         return Stack(parts, self.n)
@@ -48,8 +50,7 @@ def factorise(stack: Stack, diagonal: Array) -> tuple[Stack, Callable[[Array], A
         return stack, lambda b: b / diagonal
     if min(stack.k, stack.n) > _LARGEST_FACTOR:
         return stack, _conjugate_gradients(stack, diagonal)
-    single = any(part.array.dtype == np.float32 for part in stack.parts)
-    if single and stack.k >= _SINGLE_FROM * stack.n and (solve := _single(stack, diagonal)):
+    if stack.is_single and stack.k >= _SINGLE_FROM * stack.n and (solve := _single(stack, diagonal)):
         return stack, solve
     double = stack.in_double()
     if stack.k < _DOUBLE_FROM * stack.n:
@@ -97,22 +98,20 @@ def _cholesky(matrix: Array) -> Callable[[Array], Array]:
 
 
 def _woodbury(stack: Stack, diagonal: Array) -> Callable[[Array], Array]:
-    matrix, root = np.zeros((stack.k, stack.k), order="F"), 1 / np.sqrt(diagonal)
+    matrix, root = np.eye(stack.k, order="F"), 1 / np.sqrt(diagonal)
+    ends = np.cumsum([0, *(len(part.array) for part in stack.parts)]).tolist()
+    places = [slice(*pair) for pair in itertools.pairwise(ends)]
     step = max(CHUNK // stack.k, 1024)
     for first in range(0, stack.n, step):
-        chunk = np.concatenate([part.array[:, first : first + step] for part in stack.parts], dtype=float)
-        chunk *= root[first : first + step]
+        samples = slice(first, first + step)
+        chunk = np.empty((stack.k, root[samples].size))
+        for part, place in zip(stack.parts, places, strict=True):
+            np.multiply(part.array[:, samples], part.root * root[samples], out=chunk[place])
         add_square(matrix, chunk, 1.0, True)
-    # The parts' weights go on the diagonal, which saves scaling their rows.
-    sizes = [len(part.array) for part in stack.parts]
-    roots = np.repeat([part.root for part in stack.parts], sizes)
-    matrix.ravel("F")[:: stack.k + 1] += roots**-2
     inner = _cholesky(matrix)
-    ends = np.cumsum([0, *sizes]).tolist()
-    places = [slice(ends[i], ends[i + 1]) for i in range(len(sizes))]
 
     def solve(b: Array) -> Array:
-        w = inner(np.concatenate(stack.times(b / diagonal), dtype=float) / roots) / roots
+        w = inner(np.concatenate(stack.times(b / diagonal), dtype=float))
         return (b - stack.adjoint([w[place] for place in places])) / diagonal
 
     return solve

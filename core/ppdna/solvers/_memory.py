@@ -15,6 +15,7 @@ from ppdna.solvers._gram import Rows
 from ppdna.solvers._iterate import Iterate
 
 _MOST_ENTRIES = 24  # a little more than a row of the default grid, so that a cell finds the row above
+_LEAST_PRICE = 0.2  # a curvature that costs less than this share of a step is not worth looking for
 _LEAST_BYTES = 2**25  # a block's entries may take this much, or as much as the block
 
 
@@ -61,7 +62,9 @@ class Memory:
         """Remember the curvatures with which a fit ended, and forget the oldest."""
         for term, curvature in zip(problem.terms, curvatures, strict=True):
             # The Jacobian of a piecewise linear map jumps, so a point's nearness says nothing about it.
-            if not curvature.bends or not (position := _Position.of(curvature.x, curvature.subgradient)):
+            if not curvature.bends or curvature.price < _LEAST_PRICE:
+                continue
+            if not (position := _Position.of(curvature.x, curvature.subgradient)):
                 continue
             others = [
                 entry for entry in self._entries[term.block] if entry[1].jacobian is not curvature.jacobian

@@ -1,0 +1,136 @@
+"""The largest eigenvalues of a symmetric matrix and their eigenvectors, without computing the rest.
+
+The matrix is made tridiagonal, its eigenvalues are bisected for, and inverse iteration gives the vectors.
+For a few pairs that is about three times as quick as finding all, and twice as quick as LAPACK's ``dsyevr``.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+from scipy.linalg import lapack
+
+from ppdna._numerics.linalg import eigh
+from ppdna._numerics.threads import serial_scipy
+from ppdna._numerics.types import Array
+
+_PARTIAL_FROM = 24  # the order from which a few eigenvectors cost less than all
+_LAPACK_FROM = 100  # below this order, LAPACK's reduction spends half of its time on calling BLAS
+_SPLIT = 1e-12  # an entry beside the diagonal that is this small, relatively, splits the matrix
+
+
+def eigh_above(symmetric: Array, level: float) -> tuple[Array, Array]:
+    """The eigenvalues above ``level ≥ 0``, smallest first, and their eigenvectors as columns."""
+    found = _few_pairs(symmetric, level) if len(symmetric) >= _PARTIAL_FROM else None
+    if found is not None:
+        return found
+    values, basis = eigh(symmetric)
+    return values[values > level], basis[:, values > level]
+
+
+def largest_eigenvalue(symmetric: Array, at_least: float) -> float:
+    """The largest eigenvalue, or ``at_least`` if that is larger."""
+    values = None
+    if len(symmetric) >= _PARTIAL_FROM and at_least:
+        _, diagonal, beside, _ = _tridiagonal(symmetric)
+        values = _eigenvalues_above(diagonal, beside, at_least, len(symmetric) // 3)
+    if values is None:
+        values = eigh(symmetric, False)[0]
+    return float(values.max(initial=at_least))
+
+
+@serial_scipy
+def _few_pairs(symmetric: Array, level: float) -> tuple[Array, Array] | None:
+    """None if there are many, or if inverse iteration would be unsafe."""
+    order = len(symmetric)
+    reflectors, diagonal, beside, factors = _tridiagonal(symmetric)
+    values = _eigenvalues_above(diagonal, beside, level, order // 3)
+    if values is None:
+        return None
+    if not values.size:
+        return values, np.zeros((order, 0))
+    one_block = np.ones(order, np.int32), np.full(order, order, np.int32)
+    unit = values[-1]  # dstein overflows on large numbers, and does not say so
+    basis, info = lapack.dstein(diagonal / unit, beside / unit, values / unit, *one_block)
+    if info:
+        return None
+    basis[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], factors, basis[1:], order)[0]
+    return values, basis
+
+
+def _tridiagonal(symmetric: Array) -> tuple[Array, Array, Array, Array]:
+    """Householder's reduction as ``dsytrd`` gives it: reflectors, the two diagonals, and their factors."""
+    if len(symmetric) >= _LAPACK_FROM:
+        return serial_scipy(lapack.dsytrd)(symmetric.T, lower=1)[:4]
+    reflectors = np.array(symmetric, order="C")
+    return reflectors.T, *_reduce(reflectors)
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
+    """Leaves each reflector, but for its leading 1, in its row of ``matrix``."""
+    order, size = len(matrix), max(matrix.max(), -matrix.min(), 1e-300)
+    matrix /= size  # so that squares neither overflow nor vanish
+    beside, factors, image = np.zeros(order - 1), np.zeros(order - 1), np.empty(order)
+    for k in range(order - 1):
+        v, w = matrix[k, k + 1 :], image[k + 1 :]
+        length = math.sqrt(_dot(v, v))
+        if length < 1e-150:
+            continue
+        beside[k] = -math.copysign(length, v[0])
+        factors[k] = 1 - v[0] / beside[k]
+        v *= 1 / (v[0] - beside[k])
+        v[0] = 1.0
+        for i in range(v.size):
+            w[i] = factors[k] * _dot(matrix[k + 1 + i, k + 1 :], v)
+        along = 0.5 * factors[k] * _dot(w, v)
+        for i in range(v.size):
+            w[i] -= along * v[i]
+        for i in range(v.size):
+            row, of_w, of_v = matrix[k + 1 + i, k + 1 :], v[i], w[i]
+            for j in range(v.size):
+                row[j] -= of_w * w[j] + of_v * v[j]
+    return np.diag(matrix) * size, beside * size, factors
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"}, inline="always")
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(first.size):
+        total += first[i] * second[i]
+    return total
+
+
+@njit(cache=True, error_model="numpy")
+def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) -> Array | None:
+    """Those of a tridiagonal matrix, by bisecting for all of them together.
+
+    None if they are more than ``most``, or if the matrix falls apart into blocks.
+    """
+    size = np.abs(diagonal).max() + 2 * np.abs(beside).max()  # no eigenvalue is larger
+    if not (np.abs(beside).min() > _SPLIT * size and size < math.inf):
+        return None
+    diagonal, squares = diagonal / size, (beside / size) ** 2
+    count = int(_count_above(diagonal, squares, np.full(1, level / size))[0])
+    if count > most:
+        return None
+    if count == 0:
+        return np.zeros(0)
+    places = np.arange(count, 0, -1)  # counted from the largest eigenvalue
+    low, width = np.full(count, level / size), 1 - level / size
+    while width > 1e-16:
+        width /= 2
+        low += width * (_count_above(diagonal, squares, low + width) >= places)
+    return np.sort(low) * size
+
+
+@njit(cache=True, error_model="numpy")
+def _count_above(diagonal: Array, squares: Array, levels: Array) -> Array:
+    """How many eigenvalues exceed each level: the positive pivots of the matrix minus it (Sylvester)."""
+    pivots = diagonal[0] - levels
+    counts = 1.0 * (pivots >= 0)
+    for i in range(squares.size):
+        for k in range(levels.size):
+            pivots[k] = diagonal[i + 1] - levels[k] - squares[i] / pivots[k]
+            counts[k] += pivots[k] >= 0
+    return counts

@@ -1,0 +1,35 @@
+"""Cells reuse each other's Newton systems, which saves work and changes no answer."""
+
+import numpy as np
+import pytest
+
+import ppdna
+from ppdna.penalties import _nuclear
+from ppdna.solvers._memory import Memory
+
+ALPHAS = np.geomspace(1, 1e-3, 20)
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    X, Z = rng.normal(size=(150, 40, 40)), rng.normal(size=(150, 60))
+    return X, Z, X[:, :9, :9].sum(axis=(1, 2)) + 4 * Z[:, :5].sum(axis=1) + rng.normal(size=150)
+
+
+def test_remembered_curvatures_save_jacobians_and_leave_the_optimum(data, monkeypatch):
+    built, real = [], _nuclear._left_singular
+    monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
+    fits, with_memory = dict(ppdna.solve_grid(*data, "NL", ALPHAS)), len(built)
+    monkeypatch.setattr(Memory, "add", lambda *_: None)
+    for index, fit in ppdna.solve_grid(*data, "NL", ALPHAS):
+        assert fits[index].converged and fits[index].objective == pytest.approx(fit.objective, rel=1e-7)
+    assert with_memory < 0.85 * (len(built) - with_memory)
+
+
+def test_a_sheet_has_the_same_bits_whatever_was_solved_before_it(data):
+    alone = dict(ppdna.Grid(*data, "NFL", ALPHAS[:12], independent=True).cells([-3]))
+    after = dict(ppdna.Grid(*data, "NFL", ALPHAS[:12], independent=True).cells([-4, -3]))
+    assert any(fit.rank and fit.gamma.any() for fit in alone.values())
+    for index, fit in alone.items():
+        assert np.array_equal(fit.B, after[index].B) and np.array_equal(fit.gamma, after[index].gamma)
