@@ -63,7 +63,8 @@ def _tridiagonal(symmetric: Array) -> tuple[Array, Array, Array, Array]:
     if len(symmetric) >= _LAPACK_FROM:
         return serial_scipy(lapack.dsytrd)(symmetric.T, lower=1)[:4]
     reflectors = np.array(symmetric, order="C")
-    return reflectors.T, *_reduce(reflectors)
+    diagonal, beside, factors = _reduce(reflectors)
+    return reflectors.T, diagonal, beside, factors
 
 
 @njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
