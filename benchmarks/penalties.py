@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.metrics import log_loss
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.model_selection import KFold, ShuffleSplit, StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
@@ -58,7 +58,7 @@ def _held_out(estimator: Any, flat: Any, y: Any, outer: Any, method: str) -> Any
 
 def _bike(model: ppdna.Model) -> float:
     X, Z, y = problems.bike_arrays()
-    inner, outer = (KFold(folds, shuffle=True, random_state=0) for folds in (3, 5))
+    inner, outer = ShuffleSplit(1, test_size=0.25, random_state=0), KFold(5, shuffle=True, random_state=0)
     groups = _BIKE_GROUPS if model.vector.grouped else None
     estimator = ppdna.PPDNARegressorCV(model=model, matrix_shape=(24, 5), groups=groups, cv=inner, **_GRID)
     predictions = _held_out(estimator, np.hstack((X.reshape(len(X), -1), Z)), y, outer, "predict")
@@ -77,7 +77,7 @@ def _eeg(model: ppdna.Model) -> tuple[str, str]:
 
 
 def real_data(names: Any) -> None:
-    """Nested cross-validation: five outer folds, and three inner ones."""
+    """Five outer folds, tuned on a quarter of the rest (bike) or three folds (EEG)."""
     header("Model", "Bike RMSE", "EEG deviance", "EEG accuracy")
     for name in names:
         row(name, _bike(_MODELS[name]), *_eeg(_MODELS[name]))
