@@ -10,6 +10,7 @@ NAMES = (
     "speed",
     "cube",
     "tall",
+    "search",
     "split",
     "family",
     "overhead",

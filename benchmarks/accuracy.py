@@ -17,7 +17,6 @@ import ppdna
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import header, row
-from ppdna_sweeps._data.formats.catalogue import read_variables
 from ppdna_sweeps._driver import prepare
 
 
@@ -70,6 +69,5 @@ def main(quick: bool) -> None:
     pair = np.isin(digits.target, (3, 8))
     _classify("Digits, 3 against 8", digits.images[pair], digits.target[pair])
     if problems.SHARED.exists():
-        eeg = read_variables(problems.SHARED / "eeg" / "EEG.rda")
-        _classify("EEG", np.moveaxis(eeg["EEG.y"].values, -1, 0), eeg["EEG.x"].values)
+        _classify("EEG", *problems.eeg_arrays())
         _bike(1 if quick else 2)

@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row
-from ppdna_sweeps._data.formats.catalogue import read_variables
 
 #: Half the usual number of α values, and a tolerance that is ample for predicting.
 _GRID: dict[str, Any] = {"alphas": np.logspace(0, -3, 10), "tol": 1e-4}
@@ -68,8 +67,7 @@ def _bike(model: ppdna.Model) -> float:
 def _eeg(model: ppdna.Model) -> tuple[str, str]:
     if model.vector is not ppdna.Lasso and model.matrix is ppdna.TotalVariation:
         return "", ""  # there are no covariates, so these are TVL
-    eeg = read_variables(problems.SHARED / "eeg" / "EEG.rda")
-    X, y = np.moveaxis(eeg["EEG.y"].values, -1, 0), np.ravel(eeg["EEG.x"].values)
+    X, y = problems.eeg_arrays()
     inner, outer = (StratifiedKFold(folds, shuffle=True, random_state=0) for folds in (3, 5))
     estimator = ppdna.PPDNAClassifierCV(model=model, matrix_shape=(64, 64), cv=inner, **_GRID)
     chances = _held_out(estimator, X.reshape(len(X), -1), y, outer, "predict_proba")

@@ -8,6 +8,7 @@ import pandas as pd
 import ppdna
 from benchmarks.common import ROOT
 from ppdna_sweeps._config.load import load_config
+from ppdna_sweeps._data.formats.catalogue import read_variables
 from ppdna_sweeps._engine.plan import Plan, make_plan
 from ppdna_sweeps._sources.truths import low_rank
 
@@ -87,6 +88,18 @@ def oxford() -> Data:
     )
     X = np.stack(policies, 2)
     return _standardised(X, X.mean(axis=1), np.log1p(cases.max(axis=1)))
+
+
+def eeg_arrays() -> tuple[Any, Any]:
+    """61 subjects: 64 × 64 recordings, and which of two classes each is in."""
+    variables = read_variables(SHARED / "eeg" / "EEG.rda")
+    return np.moveaxis(variables["EEG.y"].values, -1, 0), np.ravel(variables["EEG.x"].values)
+
+
+def eeg() -> Data:
+    """The same with standardised entries, no covariates, and classes 0 and 1."""
+    X, y = eeg_arrays()
+    return (X - X.mean(axis=0)) / X.std(axis=0), None, (y == y.max()).astype(float)
 
 
 def warm_up() -> None:

@@ -27,11 +27,14 @@ def assert_mirrors(folder, where=None):
     assert len(named) == len(lines) + len(lines.groupby(["scenario", "model"]))
     for (scenario, model), group in lines.groupby(["scenario", "model"]):
         parent = named[f"{scenario} {model}"]
-        for metric in METRICS:
+        # An estimator with no coefficients has no Error-B, and no ρ.
+        metrics = [metric for metric in METRICS if group[metric].notna().all()]
+        assert not (set(METRICS) - set(metrics)) & set(parent.data.metrics)
+        for metric in metrics:
             assert parent.data.metrics[metric] == pytest.approx(group[metric].mean())
             assert parent.data.metrics[f"{metric}_sd"] == pytest.approx(group[metric].std())
         for line in group.to_dict("records"):
             child = named[f"{scenario} {model} #{line['replication']}"]
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
-            assert [child.data.metrics[metric] for metric in METRICS] == [line[metric] for metric in METRICS]
-            assert float(child.data.params["rho"]) == pytest.approx(line["rho"], rel=1e-5)
+            assert [child.data.metrics[metric] for metric in metrics] == [line[metric] for metric in metrics]
+            assert float(child.data.params.get("rho", "nan")) == pytest.approx(line["rho"], rel=1e-5, nan_ok=True)

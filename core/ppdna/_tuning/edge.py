@@ -10,7 +10,7 @@ from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.scaled import MATRIX, VECTOR
 from ppdna._tuning.scores import DecidingSample, Scores
 from ppdna._tuning.tuning import Tuning
-from ppdna._tuning.walk import DEPTH, hidden_decades, plateau_line
+from ppdna._tuning.walk import DEPTH, FLAT, PLACES, hidden_decades, is_plateau, plateau_line
 
 _EXACT = 1e-5  # an error that is this share of the empty model's has no need to fall further
 _PER_DECADE = 19 / 3  # the default grid's density
@@ -32,7 +32,7 @@ class Beyond(NamedTuple):
 
 
 def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
-    """Look at the edge of a scored grid, and across any plateau that uneven columns cause."""
+    """Look at the edge of a scored grid, and across any plateau that uneven or correlated columns cause."""
     edge, best = float(whole.alphas.min()), scores.choose()
     hidden = {block: hidden_decades(scaled_model(whole), block) for block in (MATRIX, VECTOR)}
     room = DEPTH + max(hidden.values()) + math.log10(edge)
@@ -40,8 +40,11 @@ def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
         return Beyond(0.0, room, None)
     decades = 1.0 if _falls_at_edge(scores.surface, whole.alphas, tuning.negligible(best.error)) else 0.0
     points = [best.alphas]
-    for block in (block for block in hidden if hidden[block]):
-        points += [cell for cell in plateau_line(best.alphas, block, hidden[block]) if min(cell) < edge]
+    for block, reach in hidden.items():
+        if not decades and _lies_flat(tuning, whole, scores, block):
+            reach = max(reach, DEPTH - 3)
+        if reach:
+            points += [cell for cell in plateau_line(best.alphas, block, reach) if min(cell) < edge]
     if len(points) == 1:
         return Beyond(decades, room, None)
     across = tuning.scores_at(points)
@@ -53,6 +56,22 @@ def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
         first = int(np.argmax(across.surface <= least + tuning.negligible(least)))
         decades = max(decades, math.log10(edge / min(points[first])) + 0.5)
     return Beyond(decades, room, across.deciding_sample())
+
+
+def _lies_flat(tuning: Tuning, whole: Grid, scores: Scores, block: int) -> bool:
+    """Whether the grid's edge is on a plateau of one block's penalty."""
+    best, edge, axis = scores.choose(), int(whole.alphas.argmin()), PLACES[block][0]
+    rise = float(scores.surface[(*best.index[:axis], edge, *best.index[axis + 1 :])]) - best.error
+    negligible = tuning.negligible(best.error)
+    if not (scaled_model(whole).fitter.design.blocks[block].size and rise < FLAT * negligible):
+        return False
+    to_edge = whole.alphas[edge] / best.alphas[axis]
+    cells = [
+        [alpha * factor if place in PLACES[block] else alpha for place, alpha in enumerate(best.alphas)]
+        for factor in (to_edge, to_edge / 10)
+    ]
+    at_edge, beyond = (fit.objective for _, fit, _ in tuning.cells_at(0, cells))
+    return is_plateau(rise, negligible, beyond, at_edge)
 
 
 def _falls_at_edge(surface: Array, alphas: Array, negligible: float) -> bool:

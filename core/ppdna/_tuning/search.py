@@ -19,7 +19,7 @@ from ppdna._tuning.held_out import Score
 from ppdna._tuning.line import Line
 from ppdna._tuning.scaled import MATRIX, VECTOR, Strengths
 from ppdna._tuning.selection import Judge
-from ppdna._tuning.walk import DEPTH, PLACES, Walk, hidden_decades, plateau_line
+from ppdna._tuning.walk import DEPTH, PLACES, Walk, hidden_decades, is_plateau, plateau_line
 
 _MOST_ROUNDS = 8
 _ENTRY = 0.1  # decades by which an empty block's penalty is set below where the block begins to fill
@@ -73,7 +73,10 @@ class Search:
         self._size = 4 if counts[MATRIX] > 1 else 3 if counts[VECTOR] > 1 else 2
         self._tied = counts[VECTOR] == 1 and self._size == 4  # α2′ only holds a place
         self.trials: list[Trial] = []
-        self._errors: dict[tuple[float, ...], float] = {}
+        self._numbers: dict[tuple[float, ...], int] = {}
+        #: By a point's number, its error and the sum of its fits' objectives.
+        self._errors: list[float] = []
+        self._objectives: list[float] = []
         #: The best point so far: its decades, its error and its number.
         self._best, self._least, self._number = np.zeros(self._size), math.inf, 0
 
@@ -92,6 +95,7 @@ class Search:
         for block, decades in self._hidden.items():
             for cell in plateau_line((10**self._best).tolist(), block, decades) if decades else ():
                 self.error_at(np.log10(cell))
+            self._cross_plateau(block)
         if self._has_gained(before):
             self._settle({move: line.afresh() for move, line in lines.items()})
 
@@ -100,7 +104,11 @@ class Search:
         self.error_at(self._scaled(list(self._places), self._best, self._number, decades))
 
     def error_at(self, decades: Array) -> float:
-        """The error at the nearest point within bounds. It is fitted, unless it has been before."""
+        """The error at the nearest point within bounds."""
+        return self._errors[self._number_at(decades)]
+
+    def _number_at(self, decades: Array) -> int:
+        """The number of that point. It is fitted, unless it has been before."""
         decades = np.minimum(decades, 0.0)
         for block, places in self._places.items():
             decades[places] = np.maximum(decades[places], -DEPTH - self._hidden[block])
@@ -108,7 +116,7 @@ class Search:
             decades[2] = decades[1]
         # Four digits are as many as tell points apart, and keep rounding errors from steering the search.
         alphas = tuple(float(f"{10**value:.4g}") for value in decades)
-        if alphas not in self._errors:
+        if alphas not in self._numbers:
             number, scores = len(self._errors), []
             for fold, (walk, judge) in enumerate(zip(self._walks, self._judges, strict=True)):
                 fit = walk.fit(alphas)
@@ -117,11 +125,14 @@ class Search:
                     Trial(number, fold, alphas, walk.scaled.strengths(alphas), fit, scores[-1])
                 )
             error = self._pool(scores)
-            error = self._errors[alphas] = math.inf if math.isnan(error) else error
+            error = math.inf if math.isnan(error) else error
+            self._numbers[alphas] = number
+            self._errors.append(error)
+            self._objectives.append(sum(trial.fit.objective for trial in self.trials[-len(scores) :]))
             # A gain of next to nothing must not draw the search to weak penalties, whose fits are slow.
             if error + self._negligible(error) / 4 < self._least:
                 self._best, self._least, self._number = np.log10(alphas), error, number
-        return self._errors[alphas]
+        return self._numbers[alphas]
 
     def _has_gained(self, before: float) -> bool:
         return self._least + self._negligible(self._least) < before
@@ -132,6 +143,16 @@ class Search:
             self.error_at(self._scaled(list(self._places), np.zeros(self._size), 0, -level))
             if level >= 1 and not self._has_gained(before):
                 return
+
+    def _cross_plateau(self, block: int) -> None:
+        """Weaken one block's penalty a decade at a time, for as long as the error lies flat."""
+        centre, earlier = self._off_plateau(), self._objectives[self._number]
+        for step in range(1, math.ceil(DEPTH + centre[self._places[block]].max())):
+            number = self._number_at(self._scaled([block], centre, 0, -step))
+            rise, objective = self._errors[number] - self._least, self._objectives[number]
+            if not is_plateau(rise, self._negligible(self._least), objective, earlier):
+                return
+            earlier = objective
 
     def _settle(self, lines: dict[_Move, Line]) -> None:
         """Stop when every line has been searched since the last gain that mattered."""

@@ -19,6 +19,8 @@ from ppdna.solvers._base import Work
 PLACES = ((0, 3), (1, 2))
 #: How many decades below 1 an α may go, beside those that uneven columns hide.
 DEPTH = 9.0
+#: An error that is within this many negligible differences of the least lies flat.
+FLAT = 20
 _UNEVEN = 2.0  # decades between a block's longest and shortest columns, from which some can be hidden
 _IN_LINE = 0.95  # the cosine above which two moves have one direction
 
@@ -117,3 +119,17 @@ def plateau_line(alphas: Sequence[float], block: int, decades: float) -> list[tu
         tuple(alpha * 10**-drop if place in places else alpha for place, alpha in enumerate(alphas))
         for drop in np.arange(stride, depth + stride / 2, stride).tolist()
     ]
+
+
+def is_plateau(rise: float, negligible: float, objective: float, earlier: float) -> bool:
+    """Whether the validation error may yet fall again, after a step to a ten times weaker penalty.
+
+    Strongly correlated columns, such as a smooth spectrum's, hide directions as short columns do. The error
+    then lies flat while much of the response is still unexplained. Where a fit interpolates the samples,
+    its objective shrinks with the penalty, and nothing is left to find.
+
+    Args:
+        rise, negligible: how far the error is above the least, and a difference that does not matter.
+        objective, earlier: the fit's objective, and that before the step.
+    """
+    return rise < FLAT * negligible and objective > earlier / 2

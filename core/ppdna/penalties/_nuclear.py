@@ -120,7 +120,9 @@ class _NuclearJacobian(Jacobian):
         upper = _rotate(right, across)
         _pair(upper, _rotate(left, down), out)
         if q > m:
-            np.subtract(across, _rotate(right.T, upper), out=out[self._paired :].reshape(r, q, n))
+            outside = out[self._paired :].reshape(r, q, n)
+            np.matmul(right.T, upper, out=outside)
+            np.subtract(across, outside, out=outside)
         return out
 
     def lift(self, coordinates: Array) -> Array:

@@ -15,7 +15,7 @@ SLOWEST_RATE = 0.5  # a curvature whose steps do not cut the residual by this fa
 _CHUNK = 2**23  # entries of the design projected at a time
 # Costs, in multiplications of a Gram matrix: of a Newton step for each entry of the design and besides, and
 # of projecting each entry on a curved Jacobian. Choices rest on these and never on a clock, so runs repeat.
-_STEP_PER_ENTRY, _STEP_OVERHEAD, _PROJECTION_PER_ENTRY = 28, 3.5e7, 28
+_STEP_PER_ENTRY, _STEP_OVERHEAD, _PROJECTION_PER_ENTRY = 28, 3.5e7, 56
 
 
 @dataclass(frozen=True, eq=False)

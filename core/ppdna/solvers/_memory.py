@@ -14,7 +14,9 @@ from ppdna.solvers._curvature import Curvature
 from ppdna.solvers._gram import Rows
 from ppdna.solvers._iterate import Iterate
 
-_MOST_ENTRIES = 24  # a little more than a row of the default grid, so that a cell finds the row above
+# A little more than the cells of a row that need a solve, so that a cell finds the row above. More would
+# push the design out of the processor's cache.
+_MOST_ENTRIES = 8
 _LEAST_PRICE = 0.2  # a curvature that costs less than this share of a step is not worth looking for
 _LEAST_BYTES = 2**25  # a block's entries may take this much, or as much as the block
 

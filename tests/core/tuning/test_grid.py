@@ -51,7 +51,8 @@ def test_every_family_runs_from_an_empty_model_to_a_full_one(loss, name):
     options = {"groups": np.arange(9) % 3, "loss": loss, "fit_intercept": True, "unpenalised": [8]}
     grid = ppdna.Grid(X, Z, y, ppdna.Model("nuclear", name), np.geomspace(1, 1e-3, 5), **options)
     fits = dict(grid.cells())
-    assert fits[0, 0].gamma[:8].any() == (name == "exclusive") and fits[0, 0].gamma[8]
+    never_empty = name in ("exclusive", "ridge", "smooth")
+    assert fits[0, 0].gamma[:8].any() == never_empty and fits[0, 0].gamma[8]
     assert np.count_nonzero(fits[4, 4].gamma) >= 8 and fits[4, 4].rank == 4
     for index, fit in fits.items():
         assert fit.converged and fit.objective == pytest.approx(
@@ -69,7 +70,7 @@ def test_a_sheet_does_not_depend_on_the_others():
 
 
 def test_scores_in_batches_equal_single_ones(monkeypatch):
-    monkeypatch.setattr("ppdna._tuning.selection._BATCH", 100)
+    monkeypatch.setattr("ppdna._tuning.held_out._BATCH", 100)
     X, Z, y = small(seed=1)
     scored = list(
         ppdna.score_cells(ppdna.solve_grid(*small(), "NFL", ALPHAS, True, fit_intercept=True), X, Z, y)

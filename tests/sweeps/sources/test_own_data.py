@@ -71,7 +71,7 @@ def test_test_samples_change_nothing_that_is_fitted_or_chosen(tmp_path):
     pd.testing.assert_frame_equal(
         *(sweep.cells().drop(columns="seconds") for sweep in sweeps), check_exact=True
     )
-    moved = ["rmse_y", "test_error", "baseline_rmse_y", "seconds"]
+    moved = ["rmse_y", "r2", "test_error", "baseline_rmse_y", "baseline_test_error", "seconds"]
     pd.testing.assert_frame_equal(*(sweep.runs.drop(columns=moved) for sweep in sweeps), check_exact=True)
     assert (sweeps[1].runs["rmse_y"] > 5 * sweeps[0].runs["rmse_y"]).all()
     for path in (tmp_path / "a" / "runs").iterdir():
