@@ -4,17 +4,24 @@ BIN := .venv/bin
 install = $(BIN)/uv pip install -q --python $(BIN)/python -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install -q -c constraints.txt -e $(1)
 
-.PHONY: demo test bench bench-quick
+.PHONY: demo test docs tutorials bench bench-quick
 
 demo: .venv/.base
 	$(BIN)/ppdna run demo
 
-test: .venv/.test
+test: .venv/.test docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# A broken link is a warning, and any warning fails the build.
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+
+tutorials: .venv/.base
+	$(BIN)/python docs/tutorials/follow.py
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks
@@ -28,6 +35,6 @@ bench-quick: .venv/.bench
 	$(call install,.)
 	touch $@
 
-.venv/.test .venv/.bench: .venv/.%: .venv/.base
+.venv/.test .venv/.docs .venv/.bench: .venv/.%: .venv/.base
 	$(call install,".[$*]")
 	touch $@

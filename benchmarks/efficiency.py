@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 import ppdna
 from benchmarks import problems
-from benchmarks.common import OUT, header, row, timed
+from benchmarks.common import OUT, ROOT, header, row, timed
 from benchmarks.tracing import trace
 
 CAP = 25.0
@@ -56,7 +56,7 @@ def main(quick: bool) -> None:
         row(name, penalties[0].rho, penalties[1].lam, *cells)
     panels[0].legend()
     figure.supylabel("R_obj")
-    figure.savefig(OUT / "efficiency.png", dpi=90)
+    figure.savefig((OUT if quick else ROOT / "docs") / "efficiency.png", dpi=90)
     if not quick:
         data = problems.sparse_low_rank(1000, 400, 400, 400, rank=10)
         seconds, fit = timed(lambda: ppdna.solve(*data, ppdna.Nuclear(9e4), ppdna.Lasso(6.27e3), tol=1e-8))

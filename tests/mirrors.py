@@ -37,4 +37,6 @@ def assert_mirrors(folder, where=None):
             child = named[f"{scenario} {model} #{line['replication']}"]
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
             assert [child.data.metrics[metric] for metric in metrics] == [line[metric] for metric in metrics]
-            assert float(child.data.params.get("rho", "nan")) == pytest.approx(line["rho"], rel=1e-5, nan_ok=True)
+            assert float(child.data.params.get("rho", "nan")) == pytest.approx(
+                line["rho"], rel=1e-5, nan_ok=True
+            )

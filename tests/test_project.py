@@ -114,13 +114,18 @@ def test_docstring_examples():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page):
+def test_a_pages_examples_run(page):
+    """`make docs` checks the links, and tests/services/test_tutorials.py follows the tutorials."""
     exec("\n".join(blocks(page, "python")), {})
     for text in blocks(page, "yaml"):
         Path("s.yaml").write_text(text, "utf-8")
         assert load_config("s.yaml", {}, print).file.models
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_has_every_name():
+    listed = re.findall(r"`(ppdna\w*\.\w+)`", (ROOT / "docs/reference.md").read_text("utf-8"))
+    exported = [f"{package.__name__}.{name}" for package in (ppdna, ppdna_sweeps) for name in package.__all__]
+    assert sorted(listed) == sorted(exported)
 
 
 def test_the_manual_has_every_key_and_no_other():

@@ -18,7 +18,7 @@ from ppdna_sweeps._storage.status import count_done
 from ppdna_sweeps._storage.store import Store
 
 # Costs in the units of docs/benchmarks.md, for the paper's 300 × 5096 design.
-_ENTRIES, _CELL, _SMALL_CELL, _REFINEMENT = 300 * 5096, 0.013, 0.006, 12.0
+_ENTRIES, _CELL, _SMALL_CELL, _REFINEMENT = 300 * 5096, 0.009, 0.006, 12.0
 # What a search in one fold, and a refit on half of the samples, cost in cells of a grid.
 _SEARCH, _REFIT = 300, 6
 _MOST_SHOWN = 10
@@ -54,7 +54,8 @@ def _shapes(source: Source) -> str:
     folds = f"{source.folds} folds" if source.folds > 1 else "one validation set"
     if source.outer:
         folds += f" within each of {source.outer} outer folds"
-    sizes = f"{source.n:,} training samples, matrix {rows} × {columns}, {source.p:,} covariates"
+    covariates = "1 covariate" if source.p == 1 else f"{source.p:,} covariates"
+    sizes = f"{source.n:,} training samples, matrix {rows} × {columns}, {covariates}"
     return f"{source.name}: {sizes}, {folds}"
 
 

@@ -21,13 +21,12 @@ def init(
 ) -> None:
     """Write a commented sweep file."""
     from ppdna_sweeps._common.progress import notify
-    from ppdna_sweeps._config import load
-    from ppdna_sweeps._data.guesses.starter import starter
+    from ppdna_sweeps._data.guesses.starter import SIMULATION, starter
 
     if out.exists() or not out.parent.is_dir():
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")
     if response and not data:
         raise InputError("--response names a part of your data, so give the file or folder too")
-    text = starter(data, out, response, notify) if data else load.presets()["demo"].read_text("utf-8")
+    text = starter(data, out, response, notify) if data else SIMULATION
     out.write_text(text, "utf-8")
     print(f"Wrote {out}. Check it, then: ppdna run {out} --dry-run")

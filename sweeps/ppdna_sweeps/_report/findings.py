@@ -11,6 +11,7 @@ from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.statistics import Difference, paired, summarise
 
 Groups = dict[str, list[Run]]
+_ALIKE = 0.01  # errors that differ by less than this share are called about the same
 _RMSE = ("rmse_y", "rmse_y")
 
 
@@ -63,11 +64,13 @@ def _how_sure(results: Results, difference: Difference) -> str:
     return f" (95% interval {figure(low, 2)} to {figure(high, 2)}), {verdict}"
 
 
-def _compared(results: Results, model: str, other: str, gain: Difference) -> str:
-    """``gain`` is the other's error minus the model's."""
+def _compared(results: Results, model: str, error: float, other: str, gain: Difference) -> str:
+    """``gain`` is the other's error minus the model's ``error``."""
     if abs(gain.mean) < 1e-12:
         return f"{model} does exactly as well as {other}."
     verb, side = ("does better than", "lower") if gain.mean > 0 else ("does worse than", "higher")
+    if abs(gain.mean) < _ALIKE * error:
+        verb = "does about as well as"
     return (
         f"{model} {verb} {other}: its RMSE-y is {figure(abs(gain.mean), 2)} {side}{_how_sure(results, gain)}."
     )
@@ -78,15 +81,16 @@ def _of_a_study(results: Results, groups: Groups, ranked: list[str]) -> Iterator
     identities = {model: results.model_identity(groups[model][0]) for model in ranked}
     main = next((model for model in ranked if identities[model].get("matrix")), ranked[0])
     runs = groups[main]
+    error = summarise(runs)["rmse_y_mean"]
     over_the_mean = paired(runs, runs, ("baseline_rmse_y", "rmse_y"), results.overlap)
-    yield _compared(results, main, "predicting the mean", over_the_mean)
+    yield _compared(results, main, error, "predicting the mean", over_the_mean)
     gains = {model: paired(groups[model], runs, _RMSE, results.overlap) for model in ranked if model != main}
     without_matrix = None
     for model, gain in gains.items():
         if identities[model].get("baseline") == "covariates":
             without_matrix = gain
         if gain.pairs:
-            yield _compared(results, main, model, gain)
+            yield _compared(results, main, error, model, gain)
     if identities[main].get("matrix") and (text := _what_the_matrix_adds(results, runs[0], without_matrix)):
         yield text
     if chance := results.chances.get(runs[0].key):

@@ -166,3 +166,12 @@ def test_from_init_to_the_prediction_of_new_samples(tmp_path, layout):
     assert predicted["sample"].tolist() == KEYS[21:]
     assert np.allclose(predicted["prediction"], expected, atol=1e-5)
     assert np.allclose(predicted["prediction"], Y[21:], atol=0.5)
+
+
+@pytest.mark.parametrize(("samples", "rarer", "outer"), [(60, 30, 5), (60, 6, None), (250, 100, None)])
+def test_it_writes_a_baseline_the_search_and_for_a_small_study_outer_folds(tmp_path, samples, rarer, outer):
+    np.savez(tmp_path / "s.npz", X=RNG.normal(size=(samples, 3, 2)), y=1 * (np.arange(samples) < rarer))
+    file = init(tmp_path / "s.npz")
+    assert (file["models"], file["search"]) == (["NL", "ridge"], "adaptive")
+    assert file["validation"].get("outer") == outer
+    assert cli("run", tmp_path / "guessed.yaml", "--dry-run").code == 0

@@ -14,7 +14,7 @@ import ppdna_sweeps
 from shared import ROOT
 from sweeping import quick, stamps
 
-FORMAT_1 = ROOT / "tests/format1"
+FORMAT_1, FORMAT_2 = ROOT / "tests/format1", ROOT / "tests/format2"
 EXPECTED = json.loads((FORMAT_1 / "pickles/expected.json").read_text())
 X, y = np.array(EXPECTED["X"]), np.array(EXPECTED["y"])
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -93,3 +93,32 @@ def test_a_pickled_model_and_pickled_penalties_give_the_same_fits():
     )
     objectives = [ppdna.solve(X, None, y, penalty).objective for penalty in unpickled("penalties")]
     assert objectives == pytest.approx(EXPECTED["penalties"])
+
+
+def test_a_folder_of_format_2_predicts_and_grows_to_the_released_numbers(tmp_path):
+    folder = shutil.copytree(FORMAT_2 / "study", tmp_path / "study")
+    sweep, before = ppdna_sweeps.load(folder), stamps(folder)
+    assert sweep.status()["state"] == "finished" and len(sweep.stability(model="TVL")) == 3
+    found = sweep.predict(FORMAT_1 / "study.csv", "TVL", interval=0.8).drop(columns="sample")
+    pd.testing.assert_frame_equal(found, pd.read_csv(FORMAT_2 / "predictions.csv")[found.columns])
+    runs = quick(FORMAT_2 / "study.yaml", folder).runs
+    assert before.items() < stamps(folder).items()
+    columns = ["model", "validation_error", "rmse_y", "p_value"]
+    pd.testing.assert_frame_equal(runs[columns], pd.read_csv(FORMAT_2 / "runs.csv")[columns], rtol=1e-3)
+
+
+def test_a_model_logged_in_format_2_predicts_the_same():
+    import mlflow.pyfunc
+
+    found = mlflow.pyfunc.load_model(str(FORMAT_2 / "logged-model")).predict(str(FORMAT_1 / "study.csv"))
+    expected = pd.read_csv(FORMAT_2 / "predictions.csv")
+    assert found["prediction"].tolist() == pytest.approx(expected["prediction"].tolist())
+
+
+def test_the_pickles_of_format_2_predict_and_fit_the_same():
+    stored = pickle.loads((FORMAT_2 / "objects.pickle").read_bytes())
+    for estimator, predictions in stored["estimators"]:
+        assert estimator.predict(stored["X"]) == pytest.approx(predictions)
+    for penalty, fit, df in stored["fits"]:
+        again = ppdna.solve(stored["X"], None, stored["y"], penalty, start=fit)
+        assert again.objective == pytest.approx(fit.objective) and fit.df == pytest.approx(df, nan_ok=True)

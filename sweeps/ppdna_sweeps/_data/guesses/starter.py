@@ -21,10 +21,22 @@ _HEAD = """\
 #   ppdna run THIS_FILE --dry-run
 """
 _MODELS = """\
-models: [NL, ridge]  # ridge is a baseline. Also VML, NFL and NSGL; add -MCP for concave refinement
-grid: {points: 20, min: 1e-3, max: 1}
+models: [NL, ridge]  # NL looks for low rank, and ridge is a baseline. For images, add TVL
+search: adaptive     # or grid, which fits every cell of a 20 × 20 grid of penalties
 """
+#: What ``ppdna init`` writes when it is given no data.
+SIMULATION = f"""\
+replications: 3      # raise it later: only the new ones run
+simulate:            # lists multiply out into scenarios
+  matrix: square     # square, triangle, circle, heart, or {{rank: 2, density: 0.1}}
+  vector: S2         # S1 is sparse, S2 is constant in runs, and S3 is grouped
+  shape: [24, 24]
+  p: 200
+  samples: {{train: 150, validation: 1000, test: 300}}
+  noise: 1.0
+{_MODELS}"""
 _FOLDS = 5
+_SMALL_STUDY = 200  # below this many independent samples, a fifth of them is too few to compare models
 
 
 def starter(path: Path, out: Path, response: str | None, notify: Notify) -> str:
@@ -86,15 +98,26 @@ def _missing_lines(data: Dataset | None) -> list[str]:
     return lines
 
 
+def _suits_outer_folds(data: Dataset) -> bool:
+    """Whether the study is small, but has enough samples or groups of each kind for folds within folds."""
+    units = np.arange(data.y.size) if data.by is None else data.by
+    kinds = [data.y == value for value in np.unique(data.y)] if _has_two_classes(data) else [slice(None)]
+    fewest = min(np.unique(units[kind]).size for kind in kinds)
+    return np.unique(units).size < _SMALL_STUDY and fewest >= 2 * _FOLDS
+
+
 def _validation_lines(guess: Guess, data: Dataset | None) -> list[str]:
-    groups = np.unique(data.by).size if data and data.by is not None else None
-    lines = [
-        f"folds: {_FOLDS}",
-        "test: 0.2          # the share of samples that is held out to estimate the error",
-    ]
+    folds = _FOLDS
+    if guess.group and data and data.by is not None:
+        folds = int(np.clip(0.8 * np.unique(data.by).size, 2, _FOLDS))
+    lines = [f"folds: {folds}"]
+    if data and _suits_outer_folds(data):
+        lines.append(
+            f"outer: {_FOLDS}           # a small study, so test every sample. Remove it to split by time"
+        )
+    else:
+        lines.append("test: 0.2          # the share of samples that is held out to estimate the error")
     if guess.group:
-        if groups is not None:
-            lines[0] = f"folds: {int(np.clip(0.8 * groups, 2, _FOLDS))}"
         lines.append(f"split: grouped     # the samples of one {guess.group} are not independent")
         lines.append(f"by: {word(guess.group)}")
     else:
