@@ -83,7 +83,15 @@ class Solution:
     def linear_predictor(
         self, X: ArrayLike | None, Z: ArrayLike | None, *, offset: ArrayLike | None = None
     ) -> Array:
-        """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept + offset_i`` for each sample: shape ``(n,)``."""
+        """``⟨X_i, B⟩ + ⟨z_i, γ⟩ + intercept + offset_i`` for each sample.
+
+        Args:
+            X, Z: shapes ``(n, m, q)`` and ``(n, p)``; None for one that the fit did not have.
+            offset: shape ``(n,)``; 0 by default.
+
+        Returns:
+            Shape ``(n,)``.
+        """
         n = len(np.asarray(Z if X is None else X))
         matrices, vectors = inputs.predictors(X, Z, n)
         check_shapes(self, matrices, vectors)

@@ -115,3 +115,16 @@ def test_a_studys_model_loads_in_mlflow(tmp_path):
     for given in ({"X": X, "Z": Z}, np.hstack((X.reshape(48, -1), Z)), str(tmp_path / "s.npz")):
         assert model.predict(given)["prediction"].equals(expected)
     assert not list(sweep.folder.rglob("*.pkl"))
+
+
+def test_uncertainty_that_is_added_later_reaches_mlflow(tmp_path):
+    X, Z, y = study()
+    np.savez(tmp_path / "s.npz", X=X, Z=Z, y=y)
+    for uncertainty in ({}, {"resamples": 4, "permutations": 19}):
+        sweep = quick(FEW, tmp_path / "out", data__path=tmp_path / "s.npz", uncertainty=uncertainty)
+        assert cli("sync", sweep.folder).code == 0
+    runs = {run.data.tags["level"]: run for run in all_runs(sweep.folder)}
+    for metric in ("r2", "p_value"):
+        assert runs["replication"].data.metrics[metric] == sweep.runs[metric].item()
+    logged = {file.path for file in client(sweep.folder).list_artifacts(runs["summary"].info.run_id)}
+    assert {"components.png", "predictions.png", "stability.png"} <= logged

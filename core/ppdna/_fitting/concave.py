@@ -128,11 +128,20 @@ def solve_concave(
 
     Each quantity ``t`` that a penalty adds up (a singular value, the size of an entry or of a
     difference, a group's root mean square) is replaced by ``t − t²/(2τ)`` up to the knee τ, and by
-    ``τ/2`` beyond. A penalty with two terms takes one knee, or one for each. An infinite knee leaves
-    the term convex. ``start`` defaults to the convex solution, and the objective never rises from it.
-    The other arguments are those of ``solve``.
+    ``τ/2`` beyond.
 
-    The result's ``kkt`` measures stationarity. Its ``gap`` is NaN: it need not be the global minimum.
+    Args:
+        X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None.
+        matrix_penalty, vector_penalty: the convex penalties to bend.
+        matrix_knee, vector_knee: each penalty's τ. One with two terms takes one knee, or one for each. An
+            infinite knee leaves the term convex.
+        start: by default the convex solution. The objective never rises from it.
+        max_steps: the most convex problems to solve.
+        loss, fit_intercept, tol, unpenalised, sample_weight, offset: as for ``solve``.
+
+    Returns:
+        A ``Solution``, whose ``kkt`` measures stationarity. Its ``gap`` is NaN, since it need not be the
+        global minimum.
     """
     design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised, sample_weight, offset)
     fitter, work = Fitter(design, "ppdna", tol, None), Work()

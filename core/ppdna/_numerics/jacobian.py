@@ -30,7 +30,11 @@ class Jacobian(ABC):
 
 
 class DiagonalJacobian(Jacobian):
-    """The Jacobian of a map that acts entry by entry, from its derivative at each entry."""
+    """The Jacobian of a map that acts entry by entry.
+
+    Args:
+        diagonal: the derivative at each entry, from 0 to 1, in the shape of the block.
+    """
 
     def __init__(self, diagonal: Array) -> None:
         flat = diagonal.ravel()

@@ -106,11 +106,18 @@ class Grid:
         return grid
 
     def strengths(self, alphas: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """The matrix penalty's strengths and the vector's, at ``(α1, α2)`` or ``(α1, α2, α2′)``."""
+        """The matrix penalty's strengths and the vector's, at ``alphas`` as in ``fit``."""
         return self._scaled.strengths(alphas)
 
     def fit(self, alphas: Sequence[float]) -> Solution:
-        """The fit at ``(α1, α2)`` or ``(α1, α2, α2′)``, by stages down its ray, each with ``max_iter``."""
+        """Fit one cell. It comes down from stronger penalties in stages, each with ``max_iter``.
+
+        Args:
+            alphas: ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``.
+
+        Returns:
+            The ``Solution``.
+        """
         fitter, work = self._fitter, Work()
         penalties, path = self._scaled.penalties(alphas), list[Solved]()
         for t in _stages(alphas):
@@ -222,15 +229,17 @@ def solve_grid(
     Args:
         X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None. They are not
             copied, and must not change before the last cell.
-        model: VML, NL, NFL, NSGL or a ``Model``.
+        model: VML, NL, NFL, NSGL, TVL, TVFL, TVSGL or a ``Model``.
         alphas: the values on every axis, in any order; by default 20 from 1 down to 0.001.
         independent: give λ′ a third axis, if the vector penalty has one. The index is then
             ``(i, j, k)`` instead of ``(i, j)``: positions in ``alphas`` of α1, α2 and α2′.
         groups: a label for each column of Z, for a grouped vector penalty.
         penalty_factors: shape ``(p,)``; what each covariate's penalty is multiplied by. A factor of 0
             leaves a covariate unpenalised. Factors other than 0 and 1 need the lasso, ridge or their sum.
+        loss, fit_intercept, tol, solver, unpenalised, max_iter, sample_weight, offset: as for ``solve``.
 
-    The other arguments are those of ``solve``.
+    Yields:
+        A cell's index, and its ``Solution``.
 
     >>> import numpy as np, ppdna
     >>> rng = np.random.default_rng(0)

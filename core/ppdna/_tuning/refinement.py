@@ -57,7 +57,7 @@ class Refinement:
                 yield (boost, concavity), fit
 
     def fit(self, boost: float, concavity: float) -> Solution:
-        """One candidate, continued until it is stationary."""
+        """The ``Solution`` of the candidate ``(boost, concavity)``, continued until it is stationary."""
         if not (0 < boost < math.inf and 0 <= concavity < math.inf):
             raise ValueError(
                 f"boost must be above zero and concavity zero or more, not {boost!r} and {concavity!r}"

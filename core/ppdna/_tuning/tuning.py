@@ -88,13 +88,13 @@ class Tuning:
     def cells(
         self, fold: int, sheets: Iterable[int] | None = None, common: Any = None
     ) -> Iterator[tuple[Index, Solution, Score]]:
-        """Each cell's index, fit and score in one fold. See ``Grid.cells`` for the other arguments."""
+        """Each cell's index, fit and score in one fold. ``Grid.cells`` explains ``sheets`` and ``common``."""
         grid, judge = self._open(fold)
         with self._naming(fold):
             yield from in_batches(grid.cells(sheets, common), judge)
 
     def cells_at(self, fold: int, points: Sequence[Sequence[float]]) -> Iterator[tuple[int, Solution, Score]]:
-        """Each point's position, fit and score in one fold. A point is any cell's α values."""
+        """Each point's position, fit and score in one fold. ``points`` has a row of α values for each."""
         grid, judge = self._open(fold)
         walk = Walk(scaled_model(grid))
         with self._naming(fold):

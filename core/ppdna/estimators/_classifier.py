@@ -55,16 +55,41 @@ class _Classifier(ClassifierMixin, Base):
         return weights * (totals[totals > 0].mean() / np.where(totals, totals, 1))[codes]
 
     def decision_function(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Array:
-        """The log-odds of ``classes_[1]``, of shape ``(n,)``; or of each of more classes against the rest."""
+        """Predict the log-odds.
+
+        Args:
+            X: shape ``(n, m, q)`` or ``(n, m·q + p)``, as in ``fit``.
+            offset: a known term of each sample's linear predictor, shaped as in ``fit``; 0 by default.
+
+        Returns:
+            Shape ``(n,)``, for ``classes_[1]``. With more than two classes, shape ``(n, classes)``, for each
+            against the rest.
+        """
         return self._predictor(X, offset)
 
     def predict_proba(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Array:
-        """The probability of each class: shape ``(n, classes)``. Each row is scaled to add up to 1."""
+        """Predict the probability of each class.
+
+        Args:
+            X: shape ``(n, m, q)`` or ``(n, m·q + p)``, as in ``fit``.
+            offset: a known term of each sample's linear predictor, shaped as in ``fit``; 0 by default.
+
+        Returns:
+            Shape ``(n, classes)``, in the order of ``classes_``. Each row adds up to 1.
+        """
         s = self._predictor(X, offset)
         return expit(np.outer(s, (-1, 1))) if s.ndim == 1 else softmax(log_expit(s), axis=1)
 
     def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Array:
-        """The likeliest label of each sample: shape ``(n,)``."""
+        """Predict the class.
+
+        Args:
+            X: shape ``(n, m, q)`` or ``(n, m·q + p)``, as in ``fit``.
+            offset: a known term of each sample's linear predictor, shaped as in ``fit``; 0 by default.
+
+        Returns:
+            Shape ``(n,)``: each sample's likeliest label.
+        """
         s = self._predictor(X, offset)
         return self.classes_[(s > 0).astype(int) if s.ndim == 1 else s.argmax(axis=1)]
 

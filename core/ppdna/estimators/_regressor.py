@@ -21,7 +21,15 @@ class _Regressor(RegressorMixin, Base):
         return self.loss
 
     def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Array:
-        """The predicted mean of each sample: shape ``(n,)``. With no ``offset``, it is that at offset 0."""
+        """Predict the response.
+
+        Args:
+            X: shape ``(n, m, q)`` or ``(n, m·q + p)``, as in ``fit``.
+            offset: a known term of each sample's linear predictor, shaped as in ``fit``; 0 by default.
+
+        Returns:
+            Shape ``(n,)``: each sample's predicted mean.
+        """
         return get_loss(self.loss).mean(self._predictor(X, offset))
 
     def score(

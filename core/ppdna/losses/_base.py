@@ -27,6 +27,7 @@ class LossProx(NamedTuple):
 class Loss(ABC):
     """A convex function of the linear predictor ``s``, summed over samples.
 
+    The predictor ``s``, the response ``y``, a dual vector ``xi`` and a point ``v`` have shape ``(n,)``.
     The defaults suit a loss of the residual ``y − s``. Subclasses outside the package are not supported.
     """
 

@@ -16,7 +16,12 @@ _ROUNDING = 1 + 1e-12
 
 
 class Prox(NamedTuple):
-    """A proximal point, and a function that builds the map's Jacobian there when asked."""
+    """What ``Penalty.prox`` returns.
+
+    Attributes:
+        point: the proximal point, in the shape of its block.
+        jacobian: a function of no arguments that builds the map's ``Jacobian`` there.
+    """
 
     point: Array
     jacobian: Callable[[], Jacobian]
@@ -26,8 +31,9 @@ class Penalty(ABC):
     """A convex function, zero at zero and never negative.
 
     A subclass needs ``value`` and ``prox``; every other method has a default that is right for a
-    norm. ``x`` has the shape of its block: ``(m, q)`` for B, ``(p,)`` for γ. Jacobians act on its
-    entries in C order. ``first + second`` is the sum of two penalties on one block.
+    norm. ``x``, ``u``, ``v`` and ``pull`` have the ``shape`` of their block: ``(m, q)`` for B and ``(p,)``
+    for γ. Jacobians act on the entries in C order. ``first + second`` is the sum of two penalties on one
+    block.
     """
 
     #: How many strengths a grid tunes: 1, or 2 for λ and λ′.

@@ -74,7 +74,8 @@ class Part:
     """``sqrt(weight) * rows``: one term's share of the matrix R."""
 
     def __init__(self, rows: Rows, weight: float = 1.0) -> None:
-        self.rows, self.weight, self.array = rows, weight, rows.array
+        # A NumPy scalar would turn float32 products into float64 ones.
+        self.rows, self.weight, self.array = rows, float(weight), rows.array
         self.root = math.sqrt(weight)
 
     def times(self, v: Array) -> Array:

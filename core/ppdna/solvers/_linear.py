@@ -61,7 +61,7 @@ def factorise(stack: Stack, diagonal: Array) -> tuple[Stack, Callable[[Array], A
 def _system(stack: Stack, diagonal: Array, dtype: type) -> Array:
     """The lower triangle of ``diag(diagonal) + Rᵀ R``."""
     largest, *others = sorted(stack.parts, key=lambda part: -len(part.array))
-    matrix = largest.rows.gram(dtype) * largest.weight
+    matrix = np.multiply(largest.rows.gram(dtype), largest.weight, dtype=dtype, order="F")  # as axpy needs
     matrix.ravel("F")[:: stack.n + 1] += diagonal
     axpy = blas.saxpy if dtype == np.float32 else blas.daxpy
     for part in others:

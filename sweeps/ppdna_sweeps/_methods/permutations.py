@@ -55,7 +55,7 @@ def p_value(
         return values[0], how
     middle = math.ceil(len(values) / 2)
     combined = min(values[middle - 1] * len(values) / middle, 1.0)
-    return combined, f"{how} in each outer fold, combined by Rüger's median rule"
+    return combined, f"{how} in each outer fold, combined by Rüger's cautious rule"
 
 
 def _in_one_test_set(

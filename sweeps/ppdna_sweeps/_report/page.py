@@ -53,8 +53,30 @@ def _times(results: Results) -> TextTable:
     return TextTable(["Model", "Preparing data", "Tuning", "Final fits", "Cells solved", "All runs"], rows, 1)
 
 
-def _chosen(run: Run) -> dict[str, str]:
-    settings = {symbol: run.line.get(column, math.nan) for column, symbol in SYMBOLS.items()}
+def _size(results: Results, run: Run) -> str:
+    """Sentences on how much of each block the tuned model uses."""
+    if run.fit.rank is None:
+        return ""
+    has_matrix, has_covariates = _blocks(results)
+    text = f" B has rank {run.fit.rank}." if has_matrix else ""
+    if has_covariates:
+        text += f" The model keeps {run.fit.nonzeros} of the covariates."
+    return text
+
+
+def _blocks(results: Results) -> tuple[bool, bool]:
+    """Whether the samples have a matrix, and whether they have covariates."""
+    names = results.names
+    return (bool(names.rows), bool(names.covariates)) if names else (True, True)
+
+
+def _chosen(results: Results, run: Run) -> dict[str, str]:
+    tuned = tuple(name for name, used in zip(("alpha1", "alpha2"), _blocks(results), strict=True) if used)
+    settings = {
+        symbol: run.line.get(column, math.nan)
+        for column, symbol in SYMBOLS.items()
+        if column.startswith(tuned)
+    }
     settings |= json.loads(run.fit.params or "{}")
     texts = {name: figure(v, 2) if isinstance(v, float) else str(v) for name, v in settings.items()}
     return {name: text for name, text in texts.items() if text}
@@ -65,7 +87,8 @@ def render(results: Results) -> str:
     sections = [
         {
             "title": model if results.names else f"{scenario}, {model}",
-            "chosen": _chosen(runs[0]),
+            "chosen": _chosen(results, runs[0]),
+            "size": _size(results, runs[0]),
             "first": runs[0].fit,
             "gain": findings.independence_gain(results, runs),
             "runs": len(runs),

@@ -7,7 +7,8 @@ from ppdna._numerics.linalg import singular_values
 from ppdna._numerics.products import both_products, dot_rows, sum_rows
 from ppdna._numerics.top_eigen import eigh_above, largest_eigenvalue
 from ppdna.solvers import _gram
-from ppdna.solvers._gram import Rows
+from ppdna.solvers._gram import Part, Rows
+from ppdna.solvers._linear import Stack, factorise
 
 
 @pytest.mark.parametrize("k", [0, 1, 3, 4, 7, 150])
@@ -82,3 +83,18 @@ def test_a_gram_matrix_follows_its_rows_with_little_work(monkeypatch, dtype, tol
         exact = np.tril(pool[chosen].astype(float).T @ pool[chosen])
         assert np.abs(np.tril(rows.gram(dtype)) - exact).max() < tolerance * exact.max()
     assert sum(counted) < 0.25 * 60 * 100
+
+
+@pytest.mark.parametrize("number", [float, np.float64])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_system_has_all_its_parts_whatever_their_types(number, dtype):
+    rng = np.random.default_rng(0)
+    blocks, weights, b = [rng.normal(size=(k, 60)) for k in (90, 70, 5)], (0.5, 2, 3), rng.normal(size=60)
+    parts = [Part(Rows(rows.astype(dtype)), number(w)) for rows, w in zip(blocks, weights, strict=True)]
+    matrix = np.eye(60) + sum(w * rows.T @ rows for rows, w in zip(blocks, weights, strict=True))
+    assert matrix @ factorise(Stack(parts, 60), np.ones(60))[1](b) == pytest.approx(b, abs=1e-4)
+
+
+def test_a_weight_that_is_not_a_number_gives_no_number():
+    weights = np.where(np.arange(500) % 3, np.nan, 0.0)
+    assert np.isnan(sum_rows(np.ones((500, 9), np.float32), weights)).all()

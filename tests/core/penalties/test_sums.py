@@ -200,3 +200,11 @@ def test_the_default_elastic_net_keeps_the_lassos_accuracy_on_a_sparse_truth():
         for model in (ppdna.Model(vector="lasso"), ppdna.Model(vector=["lasso", "ridge"]))
     )
     assert net < 1.6 * lasso
+
+
+def test_a_sum_on_blocks_large_enough_for_float32_converges_in_hundreds_of_steps():
+    rng = np.random.default_rng(0)
+    X, Z = rng.normal(size=(120, 24, 24)), rng.normal(size=(120, 450))
+    y = X[:, :5, :5].sum(axis=(1, 2)) + 3 * Z[:, :4].sum(axis=1) + rng.normal(size=120)
+    fit = ppdna.Grid(X, Z, y, ppdna.Model(["nuclear", "lasso"]), max_iter=2000).fit((0.1, 0.1))
+    assert fit.converged and fit.rank and fit.gamma.any() and fit.gap < 1e-5 * fit.objective

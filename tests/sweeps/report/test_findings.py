@@ -85,3 +85,12 @@ def test_a_warning_about_the_data_reaches_the_report(tmp_path):
     sweep = in_memory(FEW, tmp_path, {"X": X, "Z": Z, "y": y})
     assert any("missing_values" in text for text in cautions.warnings(sweep._results))
     assert "missing_values" in sweep.write_report().read_text("utf-8")
+
+
+def test_a_curve_is_drawn_as_a_line_and_absent_covariates_go_unmentioned(tmp_path):
+    X = study()[0]
+    sweep = in_memory(FEW, tmp_path, {"X": X[:, :, :1], "y": X[:, :3, 0].sum(axis=1)})
+    effects = sweep.effects()["effect_of_one_sd"][1:]
+    assert sweep.plot_coefficients().axes[0].lines[0].get_ydata() == pytest.approx(effects.to_numpy())
+    page = sweep.write_report().read_text("utf-8")
+    assert "B has rank 1." in page and "α2 =" not in page and "of the covariates." not in page

@@ -65,7 +65,7 @@ def components(results: Results, run: Run) -> Figure:
             f"{run.model} has no components: they need a study of your own, and a B that is not 0"
         )
     count = effects.shares.size
-    figure = style.new_figure(0.3 + 1.75 * count)
+    figure = style.new_figure(0.3 + style.profile_height(len(names.columns)) * count)
     for number, part in enumerate(figure.subfigures(count, squeeze=False).ravel()):
         left, right = part.subplots(1, 2)
         style.profile(left, effects.row_profiles[number], names.rows, "over the rows", ordered=True)
@@ -92,6 +92,11 @@ def _two_parts(
 
 def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | None, limit: float) -> None:
     panels = part.subplots(1, len(matrices), squeeze=False, sharey=True).ravel()
+    if names and len(names.columns) == 1:  # a curve
+        for panel, (title, values) in zip(panels, matrices.items(), strict=True):
+            style.profile(panel, values[:, 0], names.rows, "", ordered=True)
+            panel.set_title(title, fontsize=10)
+        return
     for panel, (title, values) in zip(panels, matrices.items(), strict=True):
         image = panel.imshow(
             values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"

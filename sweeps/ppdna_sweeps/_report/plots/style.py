@@ -59,6 +59,11 @@ def lines_by_position(panel: Axes, values: Array, axis: str, label: str = "") ->
     panel.set(xlabel="covariate", ylabel=axis)
 
 
+def profile_height(count: int) -> float:
+    """The inches that ``profile`` needs for this many unordered values."""
+    return max(1.75, 0.8 + 0.14 * count) if count <= _MOST_BARS else 1.75
+
+
 def profile(panel: Axes, values: Array, names: list[str], title: str, ordered: bool) -> None:
     """A small plot of named values: a line if they are ordered or many, and otherwise bars."""
     if (ordered and values.size > 2) or values.size > _MOST_BARS:
@@ -70,5 +75,6 @@ def profile(panel: Axes, values: Array, names: list[str], title: str, ordered: b
         name_ticks(panel.yaxis, names, _MOST_BARS)
         panel.axvline(0, color="black", linewidth=0.5)
         panel.invert_yaxis()
+        panel.xaxis.set_major_locator(MaxNLocator(2))
     panel.tick_params(labelsize=7)
     panel.set_title(title, fontsize=8)
