@@ -1,5 +1,6 @@
 """Which penalty suits which data: sparse low-rank matrices, and the bike and EEG studies."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,21 +28,31 @@ _MODELS = {name: ppdna.Model.named(name) for name in _NAMED} | {
 _BIKE_GROUPS = np.repeat(np.arange(6), [4, 12, 7, 1, 1, 1])
 
 
-def low_rank(ranks: tuple[int, ...], replications: int) -> None:
+def _on_grid(source: Any, replication: int, model: ppdna.Model) -> float:
+    return problems.tuned(source, replication, model, **_GRID)[1]
+
+
+def _by_search(source: Any, replication: int, model: ppdna.Model) -> float:
+    training = source.training(replication, None)
+    validation, (X, Z, y) = (source.held_out(replication, fold, training)[:3] for fold in (0, None))
+    grid = ppdna.Grid(*training.samples[:3], model, tol=_GRID["tol"])
+    tuning = ppdna.Tuning(lambda _: (grid, validation), 1)
+    fit = tuning.scores_of(tuning.search()).choose().fit(grid)
+    return float(np.sqrt(np.mean((fit.linear_predictor(X, Z) - y) ** 2)))
+
+
+def low_rank(ranks: tuple[int, ...], replications: int, error: Callable[..., float]) -> None:
     """Mean test RMSE-y on the paper's 50 × 50 matrices, with S1."""
-    names = ("VML", "NL", "nuclear + lasso")
+    names = ("NL", "nuclear + lasso")
     header("Rank", "Density", "Runs", *names, "Runs in which the sum beats NL")
     for rank in ranks:
         for density in (0.1, 0.2, 0.4):
             truth = {"simulate.matrix": {"rank": rank, "density": density}, "simulate.vector": "S1"}
             (source,) = problems.plan(**truth).sources.values()
             errors = np.array(
-                [
-                    [problems.tuned(source, replication, _MODELS[name], **_GRID)[1] for name in names]
-                    for replication in range(replications)
-                ]
+                [[error(source, number, _MODELS[name]) for name in names] for number in range(replications)]
             )
-            row(rank, density, replications, *errors.mean(axis=0), int(np.sum(errors[:, 2] < errors[:, 1])))
+            row(rank, density, replications, *errors.mean(axis=0), int(np.sum(errors[:, 1] < errors[:, 0])))
 
 
 def _held_out(estimator: Any, flat: Any, y: Any, outer: Any, method: str) -> Any:
@@ -70,7 +81,12 @@ def _eeg(model: ppdna.Model) -> tuple[str, str]:
     X, y = problems.eeg_arrays()
     inner, outer = (StratifiedKFold(folds, shuffle=True, random_state=0) for folds in (3, 5))
     estimator = ppdna.PPDNAClassifierCV(model=model, matrix_shape=(64, 64), cv=inner, **_GRID)
-    chances = _held_out(estimator, X.reshape(len(X), -1), y, outer, "predict_proba")
+    try:
+        chances = _held_out(estimator, X.reshape(len(X), -1), y, outer, "predict_proba")
+    except ValueError as error:  # what `smooth` leaves unpenalised separates so few samples
+        if "no finite fit" not in str(error):
+            raise
+        return "no finite fit", ""
     return f"{2 * log_loss(y, chances):.2f}", f"{np.mean((chances > 0.5) == (y == y.max())):.0%}"
 
 
@@ -83,7 +99,9 @@ def real_data(names: Any) -> None:
 
 @threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
-    low_rank((1,) if quick else (1, 2, 4), 1 if quick else 3)
+    for title, error in (("On a grid, with a ratio of 1", _on_grid), ("By the adaptive search", _by_search)):
+        print(f"\n{title}:")
+        low_rank((1,) if quick else (1, 2, 4), 1 if quick else 3, error)
     if problems.SHARED.exists():
         real_data(("NL", "TVL") if quick else _MODELS)
     else:
