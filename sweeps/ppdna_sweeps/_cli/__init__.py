@@ -15,6 +15,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for command in (
+    starting.init,
     running.run,
     viewing.status,
     viewing.report,
@@ -23,7 +24,6 @@ for command in (
     predicting.predict,
     running.replay,
     running.presets,
-    starting.init,
 ):
     app.command()(command)
 
@@ -40,7 +40,10 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Tune regressions on a matrix and a vector for each sample. Try: ppdna run demo"""
+    """Tune regressions on a matrix and a vector for each sample.
+
+    A sweep is a set of models, tuned and tested on your data or on a simulation. Try: ppdna run demo
+    """
 
 
 def main() -> None:

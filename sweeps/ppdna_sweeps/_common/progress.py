@@ -62,6 +62,8 @@ def progress(total: int, left: int, unit: str = "tasks") -> Iterator[Callable[[i
 
 def _in_words(total: int, left_at_first: int, left: int, seconds: float, unit: str) -> str:
     words = f"{total - left} of {total} {unit} done in {duration(seconds)}"
+    if left_at_first < total:
+        words += f" ({total - left_at_first} were done before)"
     if 0 < left < left_at_first:
         words += f", about {duration(seconds * left / (left_at_first - left))} left"
     return words

@@ -33,9 +33,11 @@ def conclusions(results: Results) -> Iterator[str]:
 def _ranking(results: Results, groups: Groups, ranked: list[str]) -> str:
     best, *others = ranked
     line = summarise(groups[best])
-    text = (
-        f"{best} {'predicts best, with' if others else 'has'} a test RMSE-y of {figure(line['rmse_y_mean'])}"
+    is_clear = (
+        bool(others) and summarise(groups[others[0]])["rmse_y_mean"] > (1 + _ALIKE) * line["rmse_y_mean"]
     )
+    verb = "predicts best, with" if is_clear else "has"
+    text = f"{best} {verb} a test RMSE-y of {figure(line['rmse_y_mean'])}"
     text += f", against {figure(line['baseline_rmse_y_mean'])} for predicting the mean"
     if not math.isnan(line["accuracy_mean"]):
         text += f". It classifies {line['accuracy_mean']:.0%} of the test samples correctly"
@@ -58,7 +60,7 @@ def _ranking(results: Results, groups: Groups, ranked: list[str]) -> str:
 def _how_sure(results: Results, difference: Difference) -> str:
     """The end of a sentence that gives the size of a difference."""
     if math.isnan(difference.low):
-        return f"; one {'test set' if results.names else 'replication'} cannot say whether that is chance"
+        return f"; one {'test set' if results.names else 'replication'} gives no interval for that"
     low, high = sorted(math.copysign(1, difference.mean) * end for end in (difference.low, difference.high))
     verdict = "more than chance" if low > 0 else "which may be chance"
     return f" (95% interval {figure(low, 2)} to {figure(high, 2)}), {verdict}"

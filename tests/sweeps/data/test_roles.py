@@ -165,7 +165,7 @@ def test_a_response_among_the_matrixs_columns_is_pointed_out(tmp_path, capsys, r
     spec = {"sample": "id", "matrix": {}, "response": response}
     for period in (None, [0, 7]):
         read(tmp_path / "t.csv", period=period, **spec)
-        assert ("holds all that the response is made of" in capsys.readouterr().out) == (not period)
+        assert ("can be computed from the matrix column" in capsys.readouterr().out) == (not period)
 
 
 @pytest.mark.parametrize(("split", "covariates"), [("stratified", ["age", "arm"]), ("grouped", ["age"])])

@@ -100,7 +100,7 @@ class TableStudy:
         for one in series:
             if _gives_away(one, target):
                 self._notify(
-                    f"the matrix column '{one.name}' holds all that the response is made of. "
+                    f"the response can be computed from the matrix column '{one.name}'. "
                     "Should it be left out, or data.period end earlier?"
                 )
                 return
