@@ -128,7 +128,10 @@ def _against_admm(accuracy: float, alphas: Any) -> None:
         goal = best.objective + accuracy * (1 + best.objective)
         fit = partial(ppdna.solve, *data, *penalties, tol=1e-12, start=start)
         seconds, _, reached = trace(fit, goal, 60.0, setup=False)[-1]
-        (count, peer_seconds, state), rhos = peer.tuned(penalties, rhos, state, goal)
+        # PPDNA shrinks a start's multipliers with the penalties, so ADMM does too, if that helps it.
+        shrunk = _State(state.copies, [alphas[1] / alphas[0] * w for w in state.multipliers])
+        runs = [peer.tuned(penalties, rhos, begin, goal) for begin in (state, shrunk)]
+        (count, peer_seconds, state), rhos = min(runs, key=lambda run: run[0][0])
         assert reached <= goal and np.isfinite(count)
         ours, theirs, steps, start = ours + seconds, theirs + peer_seconds, steps + count, best
     row(f"{accuracy:.0e}", len(alphas), int(steps), theirs, ours, theirs / ours, 3)

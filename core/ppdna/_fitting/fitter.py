@@ -1,5 +1,6 @@
 """Fits of one data set at any penalties: what ``solve`` and grids share."""
 
+import math
 import time
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -22,6 +23,7 @@ from ppdna.solvers._splitting import solve_split
 
 # Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
 _LEAST_LEFT = 1e-6
+_WEAKER = 0.9  # penalties below this share of a start's need a smaller ξ than it has
 
 
 class Fitter:
@@ -136,11 +138,20 @@ class Fitter:
         point = self.design.point(start.B, start.gamma, start.intercept, dual_vector(start))
         return point._replace(memory=solver_memory(start))
 
-    def useful(self, start: Point) -> Point:
-        """``start``, or the empty model if that is far better: an exponential can overflow."""
+    def useful(self, start: Point, penalties: Sequence[Penalty | None]) -> Point:
+        """``start`` made fit for these penalties; or the empty model, since an exponential can overflow."""
         design, empty = self.design, self.empty
-        loss = design.loss.value(design.predictor(start.blocks), design.y)
-        return start if loss <= empty.objective + 10 * self.scale.objective else empty.point
+        s = design.predictor(start.blocks)
+        if not design.loss.value(s, design.y) <= empty.objective + 10 * self.scale.objective:
+            return empty.point
+        # At an optimum −ξ·s is the value of the penalties, if they are norms. So ξ must shrink as they did.
+        blocks = [x.reshape(block.shape) for x, block in zip(start.blocks, design.blocks, strict=True)]
+        pairs = [(penalty, x) for penalty, x in zip(penalties, blocks, strict=False) if penalty]
+        now, doubled = (sum(penalty.value(factor * x) for penalty, x in pairs) for factor in (1, 2))
+        before = -float(start.xi @ s)
+        if start.memory is None and math.isclose(doubled, 2 * now) and 0 < now < _WEAKER * before:
+            return start._replace(xi=start.xi * (now / before))
+        return start
 
     def solution(
         self,

@@ -46,7 +46,7 @@ class Penalty(ABC):
     on_graph: ClassVar[bool] = False
     #: Of two parts of a sum, the fit has exactly the zeros, ties or rank of the one that is higher in this.
     precedence: int = 2
-    #: The solvers' usual step length is multiplied by this. It changes their speed, and not the optimum.
+    #: PPDNA's usual step length is multiplied by this. It changes the speed, and not the optimum.
     step_factor: float = 1.0
     _sum: ClassVar[Callable[..., "Penalty"]]  # see ``add_with``
 

@@ -38,7 +38,7 @@ class TotalVariation(NeighbourPenalty):
 
     strengths = 2
     lam_is_lasso = True
-    step_factor = 0.25  # a longer step merges and splits many regions at once, which misleads Newton's method
+    step_factor = 0.12  # a longer step merges and splits many regions at once, which misleads Newton's method
 
     def __init__(self, lam: float, lam2: float, edges: ArrayLike | None = None) -> None:
         self.lam, self.lam2 = strength("lam", lam), strength("lam2", lam2)

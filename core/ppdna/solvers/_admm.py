@@ -8,7 +8,7 @@ import numpy as np
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
-from ppdna._problem.problem import Problem
+from ppdna._problem.problem import Problem, Term
 from ppdna.solvers._base import Work
 from ppdna.solvers._gram import Part, Rows
 from ppdna.solvers._iterate import Iterate, Steps, proximal
@@ -27,8 +27,7 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
     """
     monitor, tail = Monitor(problem, tol, max_iter or 100_000, work), problem.tail
     state = Iterate.first(problem, start, exact=True)
-    free = (isinstance(term.penalty.null_space(term.block.shape), slice) for term in problem.terms)
-    steps = state.steps.scaled(np.array([*(_FREE_STEP if one else _STEP for one in free), _STEP]))
+    steps = state.steps.scaled(np.array([*map(_first_factor, problem.terms), _STEP]))
     solve = factor(problem, steps, work)
     x, xi, g, dual = state.x, state.xi, state.g, state.dual
     before, residual = x, state.primal
@@ -59,6 +58,12 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
                 steps = steps.scaled(2.0 if ratio >= 2 else 0.5)
                 solve = factor(problem, steps, work)
     return monitor.found
+
+
+def _first_factor(term: Term) -> float:
+    """A penalty's ``step_factor`` suits Newton's method, and is taken out again."""
+    is_free = isinstance(term.penalty.null_space(term.block.shape), slice)
+    return (_FREE_STEP if is_free else _STEP) / term.penalty.step_factor
 
 
 def factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
