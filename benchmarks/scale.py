@@ -20,6 +20,7 @@ from ppdna_sweeps._engine.executor import Finished, work_through
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Assignment, Worker
 from ppdna_sweeps._records.cells import Cells
+from ppdna_sweeps._records.run import Surface
 from ppdna_sweeps._storage.manifest import merged_manifest, write_manifest
 from ppdna_sweeps._storage.store import Store
 
@@ -51,7 +52,8 @@ class _Instant:
         self.log.append((time.perf_counter(), psutil.Process().memory_info().rss))
         tuning = replace(self._final.run.tuning, index=self._rng.integers(20, size=3).tolist())
         run = replace(self._final.run, replication=task.key.replication, tuning=tuning)
-        return [Finished(task.key, self._final._replace(run=run, surface=1 + self._rng.random((20, 20, 20))))]
+        surface = Surface(1 + self._rng.random((20, 20, 20)))
+        return [Finished(task.key, self._final._replace(run=run, surface=surface))]
 
     def _made_up_cells(self, count: int) -> Cells:
         table = self._cells.table.take(np.arange(count) % len(self._cells.table))
