@@ -144,12 +144,14 @@ class Fitter:
         s = design.predictor(start.blocks)
         if not design.loss.value(s, design.y) <= empty.objective + 10 * self.scale.objective:
             return empty.point
+        if start.memory is not None:
+            return start
         # At an optimum −ξ·s is the value of the penalties, if they are norms. So ξ must shrink as they did.
         blocks = [x.reshape(block.shape) for x, block in zip(start.blocks, design.blocks, strict=True)]
         pairs = [(penalty, x) for penalty, x in zip(penalties, blocks, strict=False) if penalty]
         now, doubled = (sum(penalty.value(factor * x) for penalty, x in pairs) for factor in (1, 2))
         before = -float(start.xi @ s)
-        if start.memory is None and math.isclose(doubled, 2 * now) and 0 < now < _WEAKER * before:
+        if math.isclose(doubled, 2 * now) and 0 < now < _WEAKER * before:
             return start._replace(xi=start.xi * (now / before))
         return start
 
