@@ -7,7 +7,6 @@ from pathlib import Path
 from benchmarks.common import header, row
 from ppdna_sweeps._report.published import published
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import summarise
 from ppdna_sweeps._storage.store import Store
 
 
@@ -37,5 +36,8 @@ if __name__ == "__main__":
                 row(
                     *key,
                     len(runs),
-                    *(_compared(summarise(runs), paper, m) for m in ("rmse_y", "error_b", "error_gamma")),
+                    *(
+                        _compared(results.summarise(runs), paper, m)
+                        for m in ("rmse_y", "error_b", "error_gamma")
+                    ),
                 )

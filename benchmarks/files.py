@@ -9,7 +9,7 @@ from PIL import Image
 
 from benchmarks.common import alone, header, peak_bytes, row
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._data.reading import read_study
 
 SIDE = 64
 

@@ -14,7 +14,7 @@ from benchmarks.common import header, row, timed, unit
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Worker
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.manifest import merged_manifest, write_manifest
+from ppdna_sweeps._storage.growth import merged_manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror
@@ -27,7 +27,7 @@ def main(quick: bool) -> None:
     plan = problems.plan(replications=runs, models=["NFL", "NFL-MCP"])
     spent = dict.fromkeys(("convex", "solving", "refined"), 0.0)
     with tempfile.TemporaryDirectory() as folder, (store := Store(Path(folder))).held():
-        write_manifest(store, merged_manifest(store, plan.manifest()))
+        store.write_manifest(merged_manifest(store, plan.manifest()))
         mirror, schedule, units = Mirror(store, default_uri(store)), Schedule(plan, store, print), []
         while assignment := schedule.next():
             key, began = assignment.task.key, time.perf_counter()

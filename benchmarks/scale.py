@@ -15,13 +15,13 @@ import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import alone, header, peak_bytes, row, timed
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._engine.executor import Finished, work_through
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Assignment, Worker
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.run import Surface
-from ppdna_sweeps._storage.manifest import merged_manifest, write_manifest
+from ppdna_sweeps._storage.growth import merged_manifest
 from ppdna_sweeps._storage.store import Store
 
 
@@ -68,7 +68,7 @@ def _fill(folder: Path, replications: int) -> tuple[list[tuple[float, int]], int
     plan = problems.plan(replications=replications, **{"grid.independent": True})
     store, executor = Store(folder), _Instant()
     with store.held():
-        write_manifest(store, merged_manifest(store, plan.manifest()))
+        store.write_manifest(merged_manifest(store, plan.manifest()))
         schedule = Schedule(plan, store, print)
         for _ in work_through(schedule, executor):
             pass

@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
-from ppdna._tuning.grid import scaled_model
 from ppdna._tuning.walk import Walk
 
 _SHAPES = ("square", "triangle", "circle", "heart")
@@ -65,8 +64,8 @@ def _optuna(problem: _Simulation, seconds: float, seed: int) -> _Outcome:
     import optuna
 
     began = time.perf_counter()
-    grid, judge = problem.tuning()._open(0)
-    walk = Walk(scaled_model(grid))
+    _, scaled, judge = problem.tuning()._open(0)
+    walk = Walk(scaled)
 
     def error(trial: optuna.Trial) -> float:
         alphas = [trial.suggest_float(name, 1e-3, 1, log=True) for name in ("rho", "lam", "lam2")]

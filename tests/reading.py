@@ -5,7 +5,7 @@ import pandas as pd
 
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._data.reading import read_study
 
 _rng = np.random.default_rng(17)
 N = 24

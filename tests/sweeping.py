@@ -15,6 +15,7 @@ import yaml
 
 import ppdna_sweeps
 from ppdna_sweeps import _cli
+from ppdna_sweeps._report import cautions
 
 OFF = {"tracking": {"enabled": False}}
 TINY = {
@@ -212,3 +213,8 @@ class Halved(ppdna.Penalty):
 
         return ppdna.Lasso(self.lam * late.HALF).prox(v, step)
 """
+
+
+def warned(results):
+    """The warnings of a sweep's report."""
+    return [remark.sentence for remark in cautions.remarks(results) if remark.kind == "warning"]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppdna._alphas import Alphas
 from ppdna._family import Family, FamilyLike, SumFamily, alpha_of_each_strength, classes_of, family_of, member
 from ppdna._numerics.graph import Edges, checked_edges
 from ppdna._numerics.types import Shape
@@ -137,7 +138,8 @@ class Model:
         """
         if self.matrix.strengths == 1:
             return None
-        return float(alphas[3] if len(alphas) == 4 else self.ratio * alphas[0])
+        named = Alphas.of(alphas)
+        return float(self.ratio * named.alpha1 if named.alpha1_prime is None else named.alpha1_prime)
 
     def check(self, matrix_shape: Shape, p: int) -> None:
         """Raise a ValueError if the model cannot be fitted to a B of this shape and ``p`` covariates."""

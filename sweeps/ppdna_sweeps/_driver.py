@@ -12,23 +12,21 @@ from typing import Any
 
 from ppdna_sweeps._common.errors import InputError, TasksFailed, listing, suggestion
 from ppdna_sweeps._common.progress import notify, progress
+from ppdna_sweeps._common.remarks import WARNING, Recorder
+from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config, SweepSpec, load_config
+from ppdna_sweeps._config.rules import old_rules_remark
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.executor import Executor, InProcess, work_through
 from ppdna_sweeps._engine.on_ray import OnRay
 from ppdna_sweeps._engine.plan import Plan, make_plan
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
-from ppdna_sweeps._report.files import write_tables
+from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.files import Damaged
-from ppdna_sweeps._storage.manifest import (
-    Manifest,
-    merged_manifest,
-    pools_folds,
-    read_manifest,
-    write_manifest,
-)
+from ppdna_sweeps._storage.growth import merged_manifest, past_of
+from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._sweep import Sweep
@@ -43,35 +41,36 @@ def prepare(
     accept_changed_code: bool = False,
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
-    settings = _settings(config, overrides or {}, data)
+    say = Recorder(notify)
+    settings = load_config(config, overrides or {}, say, arrays=data)
     store = Store(Path(out or Path("results", settings.stem)).expanduser())
-    plan = _plan_for(store, settings)
+    plan = _plan_for(store, settings, say)
     plan.accept_changed_code = accept_changed_code
     if unchecked := plan.config.code.without_source(plan.code):
-        notify(
+        say(
             f"the code of {listing(unchecked)} is in no source file, so a change to it cannot be noticed "
             "when the sweep is resumed. After a change, use another folder"
         )
-    for remark in plan.remarks:
-        notify(remark)
+    for source in plan.sources.values():
+        for warning in source.warnings():
+            say(warning, WARNING)
+    plan.remarks = say.remarks
     return plan, store
 
 
-def _plan_for(store: Store, config: Config) -> Plan:
-    pooled = pools_folds(store)
-    if not pooled:
-        notify(
-            f"{store.root} goes on under the tuning rule that it began with, in which each fold has its own "
-            "α scale. A new folder gets the corrected rule"
-        )
-    return make_plan(dataclasses.replace(config, pooled=pooled), notify)
+def _plan_for(store: Store, config: Config, say: Notify) -> Plan:
+    past = past_of(store)
+    if past.old_rules:
+        notify(old_rules_remark(past.old_rules).text)
+    return make_plan(_with_implied_keys(dataclasses.replace(config, past=past)), say)
 
 
-def _settings(sweep: SweepSpec, overrides: Mapping[str, Any], data: Mapping[str, Any] | None) -> Config:
-    config = load_config(sweep, overrides, notify, arrays=data)
+def _with_implied_keys(config: Config) -> Config:
+    """Settings with the keys that arrays in memory imply."""
+    data = config.arrays
     if data is None or config.file.data is None:
         return config
-    from ppdna_sweeps._data.study import memory_spec
+    from ppdna_sweeps._data.reading import memory_spec
 
     # The folder must record that there is an offset, so that predictions ask for one.
     file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
@@ -121,7 +120,7 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
     ray_session.warn_of_job_folder(store.root, notify)
     with store.held(), _interruptible():
         manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code)
-        write_manifest(store, manifest)
+        store.write_manifest(manifest)
         schedule, failed = Schedule(plan, store, notify), []
         with following(store, plan.config.file.tracking, notify) as finishing:
             try:
@@ -173,9 +172,9 @@ def _drive(executor: Executor, schedule: Schedule, store: Store, manifest: Manif
     with progress(manifest.request.totals.tasks, schedule.left) as show:
         for key, result in work_through(schedule, executor):
             if isinstance(result, Fault):
-                print(f"error: task {key.name} failed: {result.message}", file=sys.stderr, flush=True)
-                store.failures.write(key.name, Failure(*result, manifest.sweep, manifest.directory))
-                failed.append(key.name)
+                failed.append(store.name(key))
+                print(f"error: task {failed[-1]} failed: {result.message}", file=sys.stderr, flush=True)
+                store.write_failure(key, Failure(*result, manifest.sweep, manifest.directory))
             show(schedule.left)
     return failed
 
@@ -183,7 +182,7 @@ def _drive(executor: Executor, schedule: Schedule, store: Store, manifest: Manif
 def replayer(folder: Path, name: str | None) -> Callable[[], object]:
     """A function that runs a failed task, letting its exception through. Nothing is stored."""
     store = Store(folder)
-    read_manifest(store)
+    store.read_manifest()
     failures = store.failures.read_all()
     if not failures:
         raise InputError(f"{folder} has no failed task")
@@ -191,8 +190,9 @@ def replayer(folder: Path, name: str | None) -> Callable[[], object]:
     if name not in failures:
         raise InputError(f"{folder} has no failed task {name}. {suggestion(name, failures)}")
     failure = failures[name]
-    plan = _plan_for(store, load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve()))
-    task = next(task for batch in plan.batches() for task in batch if task.key.name == name)
+    config = load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve())
+    plan = _plan_for(store, config, notify)
+    task = next(task for batch in plan.batches() for task in batch if store.name(task.key) == name)
     try:
         assignment = Assignment(task, [store.read(key) for key in task.needs])
     except Damaged as error:

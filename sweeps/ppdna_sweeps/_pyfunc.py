@@ -12,7 +12,7 @@ from ppdna_sweeps._common.progress import notify
 from ppdna_sweeps._results.predictor import Predictor, numbers
 
 
-class _Model:
+class _LoggedModel:
     def __init__(self, predictor: Predictor) -> None:
         self._predictor = predictor
 
@@ -36,5 +36,5 @@ class _Model:
         return self._predictor.predict_arrays({"X": X, "Z": Z, "offset": flat[:, -1] if has_offset else None})
 
 
-def _load_pyfunc(path: str) -> _Model:
-    return _Model(Predictor.read(Path(path)))
+def _load_pyfunc(path: str) -> _LoggedModel:
+    return _LoggedModel(Predictor.read(Path(path)))

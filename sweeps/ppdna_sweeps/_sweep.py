@@ -9,10 +9,9 @@ import pandas as pd
 
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.progress import notify
-from ppdna_sweeps._records.keys import name_prefix
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import tables
-from ppdna_sweeps._report.files import write_tables
+from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.intervals import Intervals
 from ppdna_sweeps._results.predictor import Predictor, best_to_predict
@@ -97,7 +96,8 @@ class Sweep:
         models = list(identity.models)
         if model:
             models = [model if model in models else model.removesuffix("-MCP")]
-        return self._results.cells(tuple(name_prefix(s, m, replication) for s in scenarios for m in models))
+        prefix = self._results.store.naming.prefix
+        return self._results.cells(tuple(prefix(s, m, replication) for s in scenarios for m in models))
 
     def differences(self, metric: str = "rmse_y") -> pd.DataFrame:
         """Each model against each other on the same samples.

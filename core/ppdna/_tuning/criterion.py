@@ -12,8 +12,8 @@ from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.held_out import Score
 from ppdna._tuning.scores import Choice, Scores
-from ppdna._tuning.selection import Judge
-from ppdna._tuning.tuning import Tuning
+from ppdna._tuning.selection import negligible_fall
+from ppdna._tuning.tuning import OpenFold, Tuning
 from ppdna.losses._base import Loss
 
 #: The price of a degree of freedom, by the number of samples.
@@ -54,13 +54,14 @@ class Criterion(Tuning):
             "known; tune on held-out samples with the rule min"
         )
 
-    def _open(self, fold: int) -> tuple[Grid, Judge]:
+    def _open(self, fold: int) -> OpenFold:
         grid = self._grid()
-        return grid, _Information(scaled_model(grid).fitter, self._price)
+        problem = scaled_model(grid)
+        return OpenFold(grid, problem, _Information(problem.fitter, self._price))
 
     def negligible(self, error: float) -> float:
         """The fall in the criterion that is too small to look for."""
-        return 0.2
+        return negligible_fall(error, is_criterion=True)
 
     def refine(self, choice: Choice) -> Choice:
         """Refused, since a concave fit has no degrees of freedom."""

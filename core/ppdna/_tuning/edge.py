@@ -1,6 +1,7 @@
 """Whether better cells lie beyond a grid's weakest penalties."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +34,13 @@ class Beyond(NamedTuple):
 
 def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
     """Look at the edge of a scored grid, and across any plateau that uneven or correlated columns cause."""
-    edge, best = float(whole.alphas.min()), scores.choose()
-    hidden = {block: hidden_decades(scaled_model(whole), block) for block in (MATRIX, VECTOR)}
+    edge, best, problem = float(whole.alphas.min()), scores.choose(), scaled_model(whole)
+    hidden = {block: hidden_decades(problem, block) for block in (MATRIX, VECTOR)}
     room = DEPTH + max(hidden.values()) + math.log10(edge)
     if 0 <= best.error < _EXACT * scores.surface.flat[0]:
         return Beyond(0.0, room, None)
-    decades = 1.0 if _falls_at_edge(scores.surface, whole.alphas, tuning.negligible(best.error)) else 0.0
+    strongest_first = scores.surface[np.ix_(*[np.argsort(-whole.alphas)] * scores.surface.ndim)]
+    decades = float(any(end.is_last for end in falling_ends(strongest_first, tuning.negligible(best.error))))
     points = [best.alphas]
     for block, reach in hidden.items():
         if not decades and _lies_flat(tuning, whole, scores, block):
@@ -74,14 +76,23 @@ def _lies_flat(tuning: Tuning, whole: Grid, scores: Scores, block: int) -> bool:
     return is_plateau(rise, negligible, beyond, at_edge)
 
 
-def _falls_at_edge(surface: Array, alphas: Array, negligible: float) -> bool:
-    """Whether on some axis the smallest α is the best, and clearly better than the next."""
-    surface, order = np.where(np.isnan(surface), np.inf, surface), np.argsort(alphas)
-    for axis in range(surface.ndim) if alphas.size > 1 else ():
-        profile = np.moveaxis(surface, axis, 0).reshape(alphas.size, -1).min(axis=1)[order]
-        if profile[0] + negligible < profile[1:].min():
-            return True
-    return False
+class End(NamedTuple):
+    """The first or the last value on one axis of a grid."""
+
+    axis: int
+    is_last: bool
+
+
+def falling_ends(surface: Array, negligible: float) -> Iterator[End]:
+    """The ends of axes at which the least error is clearly below that at the axis's other values."""
+    surface = np.where(np.isnan(surface), np.inf, surface)
+    for axis, size in enumerate(surface.shape):
+        if size > 1:
+            profile = np.moveaxis(surface, axis, 0).reshape(size, -1).min(axis=1)
+            if profile[0] + negligible < profile[1:].min():
+                yield End(axis, is_last=False)
+            if profile[-1] + negligible < profile[:-1].min():
+                yield End(axis, is_last=True)
 
 
 def extended(alphas: Array, decades: float, axes: int) -> Array:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppdna._alphas import Alphas
 from ppdna._fitting.fitter import Fitter
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
@@ -181,7 +182,7 @@ class Grid:
 
 
 def scaled_model(grid: Grid) -> ScaledModel:
-    """What a grid fits, for the package's other ways of tuning."""
+    """The problem that a grid fits. Public classes take a ``Grid``, and all behind them take this."""
     return grid._scaled  # noqa: SLF001
 
 
@@ -201,7 +202,8 @@ def _stages(alphas: Sequence[float]) -> Array:
     """The factors, falling by thirds, of the stronger penalties that lead to a cell."""
     if min(alphas) == 0:
         return np.zeros(0)  # no factor makes a zero α stronger, so there is no ray to come down
-    count = int(-math.log(min(alphas[:2]), 3)) - 1
+    named = Alphas.of(alphas)
+    count = int(-math.log(min(named.alpha1, named.alpha2), 3)) - 1
     return 3.0 ** np.arange(min(count, 8), 0, -1)
 
 

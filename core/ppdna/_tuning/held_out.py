@@ -80,7 +80,11 @@ class Examiner:
 
     def scores(self, fits: Sequence[Solution]) -> list[Score]:
         """The score of each fit."""
-        loss, s = self._loss, self._predictors(fits)
+        return self.scores_of_predictors(self._predictors(fits))
+
+    def scores_of_predictors(self, s: Array) -> list[Score]:
+        """The score of each row of linear predictors, which include the offset."""
+        loss = self._loss
         if not is_own(loss, "score"):  # it tells nothing of single samples
             return [Score(float(e), self._total) for e in loss.weighted_score(s, self._y, self._weights)]
         errors = loss.sample_errors(s, self._y)
@@ -89,7 +93,7 @@ class Examiner:
         if self._weights is not None:
             errors = np.where(self._weights > 0, errors, 0.0) * self._weights
         whole, worst = loss.score_of_mean(errors.sum(axis=1) / self._total), errors.argmax(axis=1)
-        errors[np.arange(len(fits)), worst] = 0
+        errors[np.arange(len(s)), worst] = 0
         rest = loss.score_of_mean(errors.sum(axis=1) / self._total)
         found = zip(whole.tolist(), self._samples[worst].tolist(), rest.tolist(), strict=True)
         return [Score(error, self._total, sample, left) for error, sample, left in found]

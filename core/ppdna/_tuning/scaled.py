@@ -1,12 +1,11 @@
 """A model on one data set, with its penalties measured on the α scale."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
-from numbers import Real
 
 from numpy.typing import ArrayLike
 
+from ppdna._alphas import Alphas
 from ppdna._family import Family, alpha_of_each_strength, member, terms_of
 from ppdna._fitting.fitter import Fitter
 from ppdna._model import MATRIX, VECTOR, Model, block_options
@@ -31,7 +30,7 @@ class ScaledModel:
         factors: shape ``(p,)``, a factor for each covariate's penalty.
 
     Attributes:
-        fitter: the data, with the solver to use on it.
+        fitter, model: as given.
         scales: for B and for γ, each of the penalty's strengths at α = 1.
     """
 
@@ -51,21 +50,19 @@ class ScaledModel:
             )
         self.fitter = fitter
         self._families = (model.matrix, model.vector)
-        self._model, self._groups = model, groups
+        self.model, self._groups = model, groups
         self._factors = factors
         self.scales = (self._scales(MATRIX), self._scales(VECTOR)) if scales is None else scales
         self.penalties((1.0, 1.0))  # so that bad groups are refused now, not at the first cell
 
     def strengths(self, alphas: Sequence[float]) -> Strengths:
         """The matrix penalty's strengths and the vector's, in a cell."""
-        if not 2 <= len(alphas) <= 4 or not all(isinstance(a, Real) and 0 <= a < math.inf for a in alphas):
-            raise ValueError(f"a cell needs two to four α values, each zero or more, not {alphas!r}")
-        model = self._model
-        alpha1_prime, alpha2_prime = model.alpha1_prime(alphas), alphas[min(len(alphas) - 1, 2)]
+        model, named = self.model, Alphas.of(alphas)
+        alpha1_prime, alpha2_prime = model.alpha1_prime(alphas), named.alpha2_prime
         if alpha1_prime is None:
             alpha2_prime *= model.ratio  # which is then for a sum on γ, or 1
-        on_matrix = alpha_of_each_strength(model.matrix, alphas[0], alpha1_prime or 0.0)
-        on_vector = alpha_of_each_strength(model.vector, alphas[1], alpha2_prime)
+        on_matrix = alpha_of_each_strength(model.matrix, named.alpha1, alpha1_prime or 0.0)
+        on_vector = alpha_of_each_strength(model.vector, named.alpha2, alpha2_prime)
         return _products(self.scales[MATRIX], on_matrix), _products(self.scales[VECTOR], on_vector)
 
     def penalties(self, alphas: Sequence[float]) -> list[Penalty | None]:
@@ -79,7 +76,7 @@ class ScaledModel:
         return self._member(number, self._families[number], *strengths)
 
     def _member(self, number: int, family: Family, *strengths: float) -> Penalty:
-        design, options = self.fitter.design, block_options(self._model, number, self._groups)
+        design, options = self.fitter.design, block_options(self.model, number, self._groups)
         if number == VECTOR and self._factors is not None:
             options["weights"] = self._factors
         penalty = member(family, strengths, design.blocks[number].shape, options)

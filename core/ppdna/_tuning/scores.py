@@ -12,9 +12,10 @@ from ppdna._registry import get_loss
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.held_out import Score
+from ppdna._tuning.pooling import Pooling, pooling_of
 from ppdna._tuning.refinement import Refinement
-from ppdna._tuning.selection import choose_cell, is_cautious, least_error, most_cautious
-from ppdna.losses._base import Loss, is_own
+from ppdna._tuning.selection import best_cell
+from ppdna.losses._base import Loss
 
 _NOTABLY_WORSE = 1.1  # the ratio of two validation errors that is worth a warning
 
@@ -83,7 +84,7 @@ class Scores:
     def __init__(
         self, axes: Sequence[ArrayLike], folds: int, loss: str | Loss = "squared", pooled: bool = True
     ) -> None:
-        self._loss, self._pooled = get_loss(loss), pooled and folds > 1
+        self._pooling, self._means = pooling_of(get_loss(loss), pooled), Pooling(get_loss(loss)).means
         values = [np.asarray(axis, dtype=float) for axis in axes]
         self._begin(np.stack(np.meshgrid(*values, indexing="ij"), axis=-1), folds)
 
@@ -117,42 +118,18 @@ class Scores:
         self._sizes[(*index, 0)] += rank
         self._sizes[(*index, 1)] += nonzeros
 
-    def _means(self, errors: Array) -> Array:
-        """The mean of the samples' errors that each validation error stands for."""
-        return self._loss.mean_of_score(errors) if is_own(self._loss, "score") else errors
-
-    def _errors(self, means: Array) -> Array:
-        return self._loss.score_of_mean(means) if is_own(self._loss, "score") else means
-
-    def _over_folds(self, errors: Array) -> Array:
-        if not self._pooled:
-            return np.asarray(errors.mean(axis=-1))
-        return self._errors(np.average(self._means(errors), axis=-1, weights=self._weights))
-
     @property
     def surface(self) -> Array:
         """Each cell's validation error over all the folds."""
-        return self._over_folds(self.errors)
+        return self._pooling.error(self.errors, self._weights)
 
     def choose(self, rule: str = "min") -> Choice:
         """The best cell by a rule of ``choose_cell``."""
         alphas, sizes = self.alphas.reshape(-1, self.alphas.shape[-1]), self._sizes.reshape(-1, 2)
         errors, surface = self.errors.reshape(len(alphas), -1), self.surface.ravel()
-        if self._pooled:
-            best = least_error(surface, alphas)
-            if is_cautious(rule):
-                best = most_cautious(best, surface <= self._within_one_error(errors[best]), alphas, sizes)
-        else:
-            best = choose_cell(errors, alphas, rule, sizes)
+        best = best_cell(self._pooling, errors, self._weights, alphas, sizes, rule)
         index = tuple(int(place) for place in np.unravel_index(best, self._shape))
         return Choice(index, tuple(alphas[best].tolist()), float(surface[best]))
-
-    def _within_one_error(self, errors: Array) -> float:
-        """The pooled error of these folds, plus its standard error."""
-        means = self._means(errors)
-        centre = np.average(means, weights=self._weights)
-        variance = np.average((means - centre) ** 2, weights=self._weights) / (means.size - 1)
-        return float(self._errors(centre + np.sqrt(variance)))
 
     def _worst_folds(self) -> Array:
         """For each cell, the fold whose worst sample adds the most to the error."""
@@ -163,7 +140,7 @@ class Scores:
     def surface_of_rest(self) -> Array:
         """Each cell's validation error if its worst sample added nothing; NaN if that is not known."""
         worst = np.take_along_axis(self._worst, self._worst_folds()[..., None], axis=-1)
-        return self._over_folds(np.where(self._worst == worst, self._rest, self.errors))
+        return self._pooling.error(np.where(self._worst == worst, self._rest, self.errors), self._weights)
 
     def deciding_sample(self) -> DecidingSample | None:
         """The sample, if there is one, that has most of the error of a cell that is best without it."""

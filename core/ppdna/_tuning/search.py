@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._alphas import ORDER
 from ppdna._numerics.types import Array
 from ppdna._solution import Solution
-from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.held_out import Score
 from ppdna._tuning.line import Line
-from ppdna._tuning.scaled import MATRIX, VECTOR, Strengths
+from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
 from ppdna._tuning.selection import Judge
 from ppdna._tuning.walk import DEPTH, PLACES, Walk, hidden_decades, is_plateau, plateau_line
 
@@ -49,7 +49,7 @@ class Search:
     """The search on some folds.
 
     Args:
-        folds: each fold's grid, and what scores its fits.
+        folds: each fold's problem, and what scores its fits.
         pool: gives a point's error from its score in each fold.
         negligible: gives the least fall from an error that is worth more fits.
 
@@ -59,11 +59,11 @@ class Search:
 
     def __init__(
         self,
-        folds: Sequence[tuple[Grid, Judge]],
+        folds: Sequence[tuple[ScaledModel, Judge]],
         pool: Callable[[Sequence[Score]], float],
         negligible: Callable[[float], float],
     ) -> None:
-        self._walks = [Walk(scaled_model(grid)) for grid, _ in folds]
+        self._walks = [Walk(problem) for problem, _ in folds]
         self._judges, self._pool, self._negligible = [judge for _, judge in folds], pool, negligible
         model, blocks = folds[0][0].model, self._walks[0].scaled.fitter.design.blocks
         counts = model.matrix.strengths, model.vector.strengths
@@ -113,7 +113,7 @@ class Search:
         for block, places in self._places.items():
             decades[places] = np.maximum(decades[places], -DEPTH - self._hidden[block])
         if self._tied:
-            decades[2] = decades[1]
+            decades[ORDER.index("alpha2_prime")] = decades[ORDER.index("alpha2")]
         # Four digits are as many as tell points apart, and keep rounding errors from steering the search.
         alphas = tuple(float(f"{10**value:.4g}") for value in decades)
         if alphas not in self._numbers:

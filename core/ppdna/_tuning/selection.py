@@ -1,6 +1,7 @@
 """Scoring fits on held-out samples, and choosing among them."""
 
 import itertools
+import math
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
@@ -12,6 +13,7 @@ from ppdna._numerics.types import Array
 from ppdna._registry import get_loss, look_up
 from ppdna._solution import Solution, loss_of
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
+from ppdna._tuning.pooling import Averaging, Pooling
 from ppdna.losses._base import Loss
 
 Key = TypeVar("Key")
@@ -104,18 +106,27 @@ def choose_cell(
         sizes: measures of complexity such as the rank, of shape ``(cells, measures)``. The "1se"
             rule never raises any of them.
     """
-    cautious = is_cautious(rule)
     values = _by_cell("alphas", alphas, len(np.atleast_1d(alphas)))
     table = _by_cell("errors", errors, len(values))
-    means = table.mean(axis=1)
-    best = least_error(means, values)
-    if not cautious:
-        return best
-    if table.shape[1] < 2:
-        raise ValueError("the 1se rule needs the errors of two or more folds")
-    margin = table[best].std(ddof=1) / np.sqrt(table.shape[1])
     measures = np.zeros((len(values), 1)) if sizes is None else _by_cell("sizes", sizes, len(values))
-    return most_cautious(best, means <= means[best] + margin, values, measures)
+    return best_cell(Averaging(), table, np.ones(table.shape[1]), values, measures, rule)
+
+
+def best_cell(pooling: Pooling, errors: Array, weights: Array, alphas: Array, sizes: Array, rule: str) -> int:
+    """``choose_cell`` for checked arrays, with each fold's weight and the way to pool the folds."""
+    pooled = pooling.error(errors, weights)
+    best = _least_error(pooled, alphas)
+    if not is_cautious(rule):
+        return best
+    near = pooled <= pooling.error_plus_standard_error(errors[best], weights)
+    return _most_cautious(best, near, alphas, sizes)
+
+
+def negligible_fall(error: float, is_criterion: bool) -> float:
+    """The fall from a validation error, or from an information criterion, that is too small to look for."""
+    if is_criterion:
+        return 0.2
+    return 1e-3 * abs(error) if math.isfinite(error) else 0.0
 
 
 def is_cautious(rule: str) -> bool:
@@ -123,13 +134,13 @@ def is_cautious(rule: str) -> bool:
     return bool(look_up("rule", rule, {"min": False, "1se": True}))
 
 
-def least_error(errors: Array, alphas: Array) -> int:
+def _least_error(errors: Array, alphas: Array) -> int:
     """The most penalised of the cells that tie for the least error. NaN is the worst error."""
     errors = np.where(np.isnan(errors), np.inf, errors)
     return _most_penalised(errors <= errors.min() + _TIE * abs(errors.min()), alphas)
 
 
-def most_cautious(best: int, near: Array, alphas: Array, sizes: Array) -> int:
+def _most_cautious(best: int, near: Array, alphas: Array, sizes: Array) -> int:
     """The most penalised of the cells marked ``near`` that are in no way weaker or larger than ``best``."""
     allowed = near & (alphas >= alphas[best]).all(axis=1) & (sizes <= sizes[best]).all(axis=1)
     allowed[best] = True

@@ -52,7 +52,7 @@ class PurePath:
         self._pulls = [fitter.pull(1 - number, found.point) for found in self.found]
 
     def reach(self, others: Sequence[Penalty | None]) -> list[int]:
-        """For each solution, how many of the other block's penalties leave it optimal."""
+        """For each fit on this path, how many of the other block's penalties keep that block at zero."""
         return [_leading(others, pull) for pull in self._pulls]
 
     def solution(self, position: int, seen: dict[int, Solution]) -> Solution:

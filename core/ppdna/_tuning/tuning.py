@@ -2,10 +2,9 @@
 
 import contextlib
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +13,24 @@ from ppdna._registry import get_loss
 from ppdna._solution import Solution
 from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
+from ppdna._tuning.pooling import pooling_of
 from ppdna._tuning.refinement import Candidate, Refinement, best_refinement
+from ppdna._tuning.scaled import ScaledModel
 from ppdna._tuning.scores import Choice, Scores
 from ppdna._tuning.search import Search, Trial
-from ppdna._tuning.selection import Judge, in_batches, is_cautious
+from ppdna._tuning.selection import Judge, in_batches, is_cautious, negligible_fall
 from ppdna._tuning.walk import Walk
 from ppdna.losses._base import Loss
 
-_NEGLIGIBLE = 1e-3  # the share of a validation error that is not worth more fits
 _CLIMB = 3 / 19  # decades between the points that a search offers to the 1se rule, as on the default grid
+
+
+class OpenFold(NamedTuple):
+    """A fold's grid on the scale that tuning uses, the problem that it fits, and what scores its fits."""
+
+    grid: Grid
+    problem: ScaledModel
+    judge: Judge
 
 
 class Tuning:
@@ -54,11 +62,12 @@ class Tuning:
         if pooled and folds > 1 and whole is None:
             raise ValueError("pooled folds share one scale, so give whole=lambda: grid.alpha_scale")
         self._fold, self._whole, self._names = fold, whole, names
-        self.folds, self._loss, self._pooled = folds, get_loss(loss), pooled
+        self.folds, self._loss = folds, get_loss(loss)
+        self._pooling = pooling_of(self._loss, pooled)
 
     @cached_property
     def _scale(self) -> AlphaScale | None:
-        return self._whole() if self._pooled and self._whole else None
+        return self._whole() if self._pooling.folds_act_as_one and self._whole else None
 
     @contextlib.contextmanager
     def _naming(self, fold: int) -> Iterator[None]:
@@ -72,31 +81,32 @@ class Tuning:
             name = self._names[fold] if self._names else f"fold {fold + 1} of {self.folds}"
             raise ValueError(f"in the training samples of {name}, {error}") from error
 
-    def _open(self, fold: int) -> tuple[Grid, Judge]:
-        """A fold's grid, and what scores its fits."""
+    def _open(self, fold: int) -> OpenFold:
         with self._naming(fold):
             grid, held_out = self._fold(fold)
         if self._scale is not None:
             grid = grid.on_scale(self._scale)
-        design = scaled_model(grid).fitter.design
-        return grid, Examiner(HeldOut(*held_out), design.given_loss, design if self._pooled else None)
+        problem = scaled_model(grid)
+        design = problem.fitter.design
+        training = design if self._pooling.folds_act_as_one else None
+        return OpenFold(grid, problem, Examiner(HeldOut(*held_out), design.given_loss, training))
 
     def grid(self, fold: int) -> Grid:
         """A fold's grid, on the scale that tuning uses. It gives a cell's ``strengths``, and ``common``."""
-        return self._open(fold)[0]
+        return self._open(fold).grid
 
     def cells(
         self, fold: int, sheets: Iterable[int] | None = None, common: Any = None
     ) -> Iterator[tuple[Index, Solution, Score]]:
         """Each cell's index, fit and score in one fold. ``Grid.cells`` explains ``sheets`` and ``common``."""
-        grid, judge = self._open(fold)
+        grid, _, judge = self._open(fold)
         with self._naming(fold):
             yield from in_batches(grid.cells(sheets, common), judge)
 
     def cells_at(self, fold: int, points: Sequence[Sequence[float]]) -> Iterator[tuple[int, Solution, Score]]:
         """Each point's position, fit and score in one fold. ``points`` has a row of α values for each."""
-        grid, judge = self._open(fold)
-        walk = Walk(scaled_model(grid))
+        _, problem, judge = self._open(fold)
+        walk = Walk(problem)
         with self._naming(fold):
             yield from in_batches(enumerate(map(walk.fit, points)), judge)
 
@@ -113,7 +123,8 @@ class Tuning:
             A ``Trial`` for each point and fold. ``scores_of(trials).choose(rule)`` is the result.
         """
         cautious = is_cautious(rule)
-        search = Search([self._open(fold) for fold in range(self.folds)], self._over_folds, self.negligible)
+        folds = [(fold.problem, fold.judge) for fold in map(self._open, range(self.folds))]
+        search = Search(folds, self._over_folds, self.negligible)
         search.run()
         steps, failures = 0, 0
         while cautious and failures < 3:  # one point can fail the rule by chance
@@ -124,7 +135,7 @@ class Tuning:
 
     def negligible(self, error: float) -> float:
         """The fall from this validation error that is too small to look for."""
-        return _NEGLIGIBLE * abs(error) if math.isfinite(error) else 0.0
+        return negligible_fall(error, is_criterion=False)
 
     def scores_of(self, trials: Sequence[Trial]) -> Scores:
         """The ``Scores`` of a search's points."""
@@ -135,11 +146,11 @@ class Tuning:
 
     def scores(self, axes: Sequence[ArrayLike]) -> Scores:
         """Empty ``Scores`` under this tuning's rule, for a grid with these α values on its axes."""
-        return Scores(axes, self.folds, self._loss, self._pooled)
+        return Scores(axes, self.folds, self._loss, self._pooling.folds_act_as_one)
 
     def scores_at(self, points: ArrayLike) -> Scores:
         """Empty ``Scores`` under this tuning's rule, for cells with a row of α values each."""
-        return Scores.at_points(points, self.folds, self._loss, self._pooled)
+        return Scores.at_points(points, self.folds, self._loss, self._pooling.folds_act_as_one)
 
     def refine(self, choice: Choice) -> Choice:
         """The best concave refinement of a chosen cell, or the same choice if none is better."""
@@ -147,7 +158,7 @@ class Tuning:
         def errors(fits: Callable[[Refinement], Iterable[tuple[Candidate, Solution]]]) -> dict[Any, float]:
             found: dict[Candidate, list[Score]] = {}
             for fold in range(self.folds):
-                grid, judge = self._open(fold)
+                grid, _, judge = self._open(fold)
                 with self._naming(fold):
                     for key, _, score in in_batches(fits(Refinement(grid, choice.alphas)), judge):
                         found.setdefault(key, []).append(score)
@@ -160,7 +171,5 @@ class Tuning:
 
     def _over_folds(self, scores: Sequence[Score]) -> float:
         """One cell's validation error, from its score in each fold."""
-        table = self.scores_at([[1.0]])
-        for fold, score in enumerate(scores):
-            table.add(fold, (0,), score)
-        return float(table.surface[0])
+        errors, weights = np.array([[score.error, score.weight] for score in scores]).T
+        return float(self._pooling.error(np.ascontiguousarray(errors), np.ascontiguousarray(weights)))

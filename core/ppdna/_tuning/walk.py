@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppdna._alphas import OF_BLOCK, ORDER
 from ppdna._fitting.fitter import keeps_empty
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
@@ -16,7 +17,7 @@ from ppdna.penalties._weighted import WeightedPenalty
 from ppdna.solvers._base import Work
 
 #: For B and for γ, the positions in a cell ``(α1, α2, α2′, α1′)`` of its first and its second α.
-PLACES = ((0, 3), (1, 2))
+PLACES = tuple(tuple(map(ORDER.index, names)) for names in OF_BLOCK)
 #: How many decades below 1 an α may go, beside those that uneven columns hide.
 DEPTH = 9.0
 #: An error that is within this many negligible differences of the least lies flat.

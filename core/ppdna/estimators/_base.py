@@ -18,8 +18,8 @@ from ppdna._numerics.types import Array
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.refinement import Refinement
+from ppdna.estimators._flat_samples import FlatSamples
 from ppdna.estimators._recipe import Recipe
-from ppdna.estimators._samples import Samples
 from ppdna.losses._base import Loss
 
 _STANDARDISE = {False: "none", True: "columns", "none": "none", "columns": "columns", "entries": "entries"}
@@ -42,7 +42,7 @@ class Base(BaseEstimator):
     def _loss(self) -> str | Loss:
         raise NotImplementedError
 
-    def _problems(self, samples: Samples, offset: ArrayLike | None) -> list[Samples]:
+    def _problems(self, samples: FlatSamples, offset: ArrayLike | None) -> list[FlatSamples]:
         """The samples of each fit to make, from those with the caller's ``y`` and no offset."""
         return [samples._replace(offset=inputs.per_sample("offset", offset, samples.y.size))]
 
@@ -52,7 +52,7 @@ class Base(BaseEstimator):
             return X, None
         return np.asarray(X).reshape(shape[0], -1), tuple(shape[1:])
 
-    def _training(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Samples:
+    def _training(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> FlatSamples:
         flat, seen = self._flat(X)
         given = None if self.matrix_shape is None else tuple(np.ravel(self.matrix_shape).tolist())
         if seen and given and seen != given:
@@ -63,7 +63,7 @@ class Base(BaseEstimator):
             raise ValueError(f"matrix_shape must be (rows, columns), but is {self.matrix_shape!r}")
         if shape and (min(shape) < 1 or math.prod(shape) > flat.shape[1]):
             raise ValueError(f"matrix_shape={shape} does not fit in X's {flat.shape[1]} feature(s)")
-        return Samples(flat, np.asarray(y), inputs.sample_weights(sample_weight, len(flat)), None, shape)
+        return FlatSamples(flat, np.asarray(y), inputs.sample_weights(sample_weight, len(flat)), None, shape)
 
     def _recipe(self) -> Recipe:
         model = Model.named(self.model)

@@ -14,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
 from ppdna.estimators._base import Base, Single, by_class
-from ppdna.estimators._samples import Samples
+from ppdna.estimators._flat_samples import FlatSamples
 from ppdna.estimators._tuned import CrossValidated
 
 
@@ -25,7 +25,7 @@ class _Classifier(ClassifierMixin, Base):
     def _loss(self) -> str:
         return "logistic"
 
-    def _problems(self, samples: Samples, offset: ArrayLike | None) -> list[Samples]:
+    def _problems(self, samples: FlatSamples, offset: ArrayLike | None) -> list[FlatSamples]:
         labels, weights = samples.y, self._weights(samples)
         self.classes_ = np.unique(labels if weights is None else labels[weights > 0])
         if self.classes_.size < 2:
@@ -40,7 +40,7 @@ class _Classifier(ClassifierMixin, Base):
             pairs = list(zip(self.classes_, offsets.T, strict=True))
         return [samples._replace(y=1.0 * (labels == label), weights=weights, offset=o) for label, o in pairs]
 
-    def _weights(self, samples: Samples) -> Array | None:
+    def _weights(self, samples: FlatSamples) -> Array | None:
         """The samples' weights times their classes'."""
         check_classification_targets(samples.y)
         if self.class_weight is None:

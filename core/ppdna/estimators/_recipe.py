@@ -5,15 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ppdna._numerics.standardise import Standardiser
 from ppdna._numerics.types import Array
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
-from ppdna.estimators._samples import Samples, Scaling
+from ppdna.estimators._flat_samples import FlatSamples
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """``options`` are ``Grid``'s arguments other than samples, and ``standardise`` is for ``Scaling``."""
+    """``options`` are ``Grid``'s arguments other than samples. ``standardise`` is for ``Standardiser``."""
 
     options: dict[str, Any]
     standardise: str
@@ -22,17 +23,22 @@ class Recipe:
         """The same, for a grid with these α values."""
         return Recipe(self.options | {"alphas": alphas, "independent": independent}, self.standardise)
 
-    def grid(self, samples: Samples) -> tuple[Grid, Scaling]:
-        """The model on these samples, and how they were standardised for it."""
-        scaling = Scaling(samples, self.standardise, self.options["fit_intercept"])
-        X, Z = scaling.apply(samples).blocks()
-        return Grid(
-            X, Z, samples.y, sample_weight=samples.weights, offset=samples.offset, **self.options
-        ), scaling
+    def grid(self, samples: FlatSamples) -> tuple[Grid, Standardiser | None]:
+        """The model on these samples, and how they were standardised for it, if they were."""
+        (X, Z), standardiser = samples.blocks(), None
+        if self.standardise != "none":
+            standardiser = Standardiser(
+                X, Z, self.standardise, self.options["fit_intercept"], samples.weights
+            )
+            X, Z = standardiser.apply(X, Z)
+        grid = Grid(X, Z, samples.y, sample_weight=samples.weights, offset=samples.offset, **self.options)
+        return grid, standardiser
 
-    def fit(self, samples: Samples, solve: Callable[[Grid], Solution]) -> Solution:
+    def fit(self, samples: FlatSamples, solve: Callable[[Grid], Solution]) -> Solution:
         """What ``solve`` finds on these samples, with its coefficients in their units."""
-        grid, scaling = self.grid(samples)
+        grid, standardiser = self.grid(samples)
         fit = solve(grid)
-        B, gamma, intercept = scaling.restore(fit.B, fit.gamma, fit.intercept)
+        if standardiser is None:
+            return fit
+        B, gamma, intercept = standardiser.restore(fit.B, fit.gamma, fit.intercept)
         return dataclasses.replace(fit, B=B, gamma=gamma, intercept=intercept)

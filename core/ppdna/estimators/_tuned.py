@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
+from ppdna._alphas import Alphas
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
 from ppdna._numerics.types import Indices
@@ -18,8 +19,8 @@ from ppdna._registry import look_up
 from ppdna._tuning.criterion import PRICES, Criterion
 from ppdna._tuning.scores import Choice
 from ppdna.estimators._base import Base, one_or_each
-from ppdna.estimators._samples import Samples
-from ppdna.estimators._validation import Scored, Validation, score_grids, search
+from ppdna.estimators._cross_validation import CrossValidation, Scored, score_grids, search
+from ppdna.estimators._flat_samples import FlatSamples
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -88,7 +89,7 @@ class CrossValidated(Base):
             )
         return np.logspace(0, -3, int(self.alphas))
 
-    def _validations(self, problems: Sequence[Samples], y: Any, groups: Any) -> list[Validation]:
+    def _validations(self, problems: Sequence[FlatSamples], y: Any, groups: Any) -> list[CrossValidation]:
         splits = {} if self.rule in PRICES else self._splits(problems[0], y, groups)
         if self.rule == "1se" and len(splits) < 2:
             raise ValueError("the 1se rule needs the errors of two or more folds")
@@ -98,11 +99,11 @@ class CrossValidated(Base):
                 f" for the class {self.classes_.tolist()[number]!r} against the rest" if problems[1:] else ""
             )
             names = [name + which for name in splits]
-            validations.append(Validation(samples, list(splits.values()), names, self.rule))
+            validations.append(CrossValidation(samples, list(splits.values()), names, self.rule))
         return validations
 
-    def _splits(self, samples: Samples, y: Any, groups: Any) -> dict[str, tuple[Indices, Indices]]:
-        """Each fold's training and held-out rows, by its name. Samples of weight zero are in neither."""
+    def _splits(self, samples: FlatSamples, y: Any, groups: Any) -> dict[str, tuple[Indices, Indices]]:
+        """Each fold's training and held-out rows, by its name. FlatSamples of weight zero are in neither."""
         everyone = np.arange(len(y))
         present = everyone if samples.weights is None else np.flatnonzero(samples.weights)
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
@@ -147,9 +148,10 @@ class CrossValidated(Base):
 
     def _keep_choices(self, choices: Sequence[Choice], model: Model) -> None:
         cells = [[choice.boost * alpha for alpha in choice.alphas] for choice in choices]
-        self.alpha1_ = one_or_each([cell[0] for cell in cells])
-        self.alpha2_ = one_or_each([cell[1] for cell in cells])
-        self.alpha2_prime_ = one_or_each([cell[:3][-1] for cell in cells])
+        named = [Alphas.of(cell) for cell in cells]
+        self.alpha1_ = one_or_each([alphas.alpha1 for alphas in named])
+        self.alpha2_ = one_or_each([alphas.alpha2 for alphas in named])
+        self.alpha2_prime_ = one_or_each([alphas.alpha2_prime for alphas in named])
         self.alpha1_prime_ = one_or_each([model.alpha1_prime(cell) for cell in cells])
         self.boost_ = one_or_each([choice.boost for choice in choices])
         self.concavity_ = one_or_each([choice.concavity for choice in choices])

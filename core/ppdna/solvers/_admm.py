@@ -10,7 +10,7 @@ from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem, Term
 from ppdna.solvers._base import Work
-from ppdna.solvers._gram import Part, Rows
+from ppdna.solvers._gram import Rows, WeightedRows
 from ppdna.solvers._iterate import Iterate, Steps, proximal
 from ppdna.solvers._linear import Stack, factorise
 from ppdna.solvers._monitor import Monitor
@@ -69,6 +69,8 @@ def _first_factor(term: Term) -> float:
 def factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
     """A solver of the system in ξ that these steps give."""
     work.factorisations += 1
-    parts = [Part(Rows(t.block.rows), step) for t, step in zip(problem.terms, steps.terms, strict=True)]
+    parts = [
+        WeightedRows(Rows(t.block.rows), step) for t, step in zip(problem.terms, steps.terms, strict=True)
+    ]
     diagonal = np.full(problem.n, 1.0 if problem.loss.quadratic else steps.loss)
     return factorise(Stack(parts, problem.n), diagonal)[1]

@@ -8,7 +8,7 @@ import numpy as np
 from ppdna._numerics.jacobian import Jacobian
 from ppdna._numerics.threads import for_each
 from ppdna._numerics.types import Array
-from ppdna.solvers._gram import Part, Rows
+from ppdna.solvers._gram import Rows, WeightedRows
 from ppdna.solvers._iterate import Iterate
 
 SLOWEST_RATE = 0.5  # a curvature whose steps do not cut the residual by this factor is never kept
@@ -32,7 +32,7 @@ class Curvature:
 
     jacobian: Jacobian
     roots: Array
-    part: Part
+    part: WeightedRows
     sigma: float
     bends: bool
     price: float
@@ -53,16 +53,16 @@ class Curvature:
         rows, sigma = _project(jacobian, block.rows), step / damping
         if bends := bool((jacobian.eigenvalues < 1).any()):
             rows *= roots.astype(rows.dtype)[:, None]
-            part = Part(Rows(rows))
+            part = WeightedRows(Rows(rows))
             cost += _PROJECTION_PER_ENTRY * block.size * n
         else:
-            part = Part(Rows(rows, like), sigma)
+            part = WeightedRows(Rows(rows, like), sigma)
         price = cost / (_STEP_PER_ENTRY * problem.size * n + _STEP_OVERHEAD)
         return cls(jacobian, roots, part, sigma, bends, price, *state.pair(position))
 
     def scaled(self, factor: float) -> "Curvature":
         """The same with ``D`` times ``factor``."""
-        part = Part(self.part.rows, self.part.weight * factor)
+        part = WeightedRows(self.part.rows, self.part.weight * factor)
         return replace(
             self,
             roots=self.roots * math.sqrt(factor),

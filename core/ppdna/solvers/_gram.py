@@ -70,7 +70,7 @@ class _Gram:
         return _Gram(rows, lower, wear) if wear <= 2 * lower.trace() else None
 
 
-class Part:
+class WeightedRows:
     """``sqrt(weight) * rows``: one term's share of the matrix R."""
 
     def __init__(self, rows: Rows, weight: float = 1.0) -> None:

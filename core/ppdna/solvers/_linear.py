@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
-from ppdna.solvers._gram import CHUNK, MANY_ROWS, Part, Rows, add_gram, add_square
+from ppdna.solvers._gram import CHUNK, MANY_ROWS, Rows, WeightedRows, add_gram, add_square
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
 # From these shares k / n, the n × n factor in float32, or in float64, is quicker than the k × k one.
@@ -19,7 +19,7 @@ _LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not 
 class Stack:
     """The matrix R, as a stack of parts."""
 
-    def __init__(self, parts: Sequence[Part], n: int) -> None:
+    def __init__(self, parts: Sequence[WeightedRows], n: int) -> None:
         self.parts, self.n = parts, n
         self.k = sum(len(part.array) for part in parts)
         self.is_single = any(part.array.dtype == np.float32 for part in parts)
@@ -39,7 +39,7 @@ class Stack:
         """The same matrix in float64, unless that would take much memory."""
         if not self.is_single or self.k * self.n > 4 * CHUNK:
             return self
-        parts = [Part(Rows(part.array.astype(float, copy=False)), part.weight) for part in self.parts]
+        parts = [WeightedRows(Rows(part.array.astype(float, copy=False)), part.weight) for part in self.parts]
         return Stack(parts, self.n)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna.solvers._curvature import Curvature, damped
-from ppdna.solvers._gram import Part, Rows
+from ppdna.solvers._gram import Rows, WeightedRows
 from ppdna.solvers._iterate import Iterate
 from ppdna.solvers._linear import Stack, factorise
 
@@ -34,7 +34,7 @@ class NewtonSystem:
         self._radial = None
         if loss.radial is not None:
             self._radial = loss.radial * math.sqrt(max(step / damping - self._diagonal[0], 0.0))
-            parts.append(Part(Rows(self._radial[None])))
+            parts.append(WeightedRows(Rows(self._radial[None])))
         # A loss with kinks leaves H singular. This ridge keeps a step to the size of ξ itself.
         ridge = max(norm(at.primal) / problem.scale.dual, 1e-11 * step) * (loss.slopes == 0)
         diagonal = np.maximum(self._diagonal + ridge, 1e-14 * self._diagonal.max())

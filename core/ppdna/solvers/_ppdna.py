@@ -39,7 +39,7 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
     hands back its best iterate, so it never undoes the loop's progress. It takes its Newton systems
     from earlier points, and earlier fits, for as long as that is quicker than building new ones.
     """
-    run = _Run(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
+    run = _Progress(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
     state = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH)
     state = run.accelerated(state, run.memory.recall(state, tol))
     while run.monitor.found is None:
@@ -49,7 +49,7 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
     return run.monitor.found
 
 
-class _Run:
+class _Progress:
     def __init__(self, problem: Problem, tol: float, monitor: Monitor, work: Work) -> None:
         self.problem, self.monitor, self._tol, self._work = problem, monitor, tol, work
         self.memory = work.memory or Memory()

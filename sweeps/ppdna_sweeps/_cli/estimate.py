@@ -9,11 +9,11 @@ from threadpoolctl import threadpool_limits
 from ppdna_sweeps._common.cpus import usable_cpus
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._engine.plan import Plan, task_memory
-from ppdna_sweeps._methods.penalised import REFINED
+from ppdna_sweeps._methods.helpers.penalised import REFINED
 from ppdna_sweeps._records.keys import CELLS, RESAMPLES
-from ppdna_sweeps._records.request import Counts, Request
+from ppdna_sweeps._records.request import Amounts, Request
 from ppdna_sweeps._sources.base import Source
-from ppdna_sweeps._storage.manifest import merged_manifest
+from ppdna_sweeps._storage.growth import merged_manifest
 from ppdna_sweeps._storage.status import count_done
 from ppdna_sweeps._storage.store import Store
 
@@ -27,14 +27,15 @@ _CELL_BYTES, _TASK_BYTES, _RUN_BYTES = 40, 7000, 30_000
 
 def describe(plan: Plan, store: Store, workers: int | None) -> str:
     """The shapes, the work, what is done of it, and a rough estimate of the rest."""
-    request = merged_manifest(store, plan.manifest(), plan.accept_changed_code).request
-    totals, done = request.totals, count_done(store, request)
+    manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code)
+    request = manifest.request
+    totals, done = request.totals, count_done(store, manifest)
     sources = list(plan.sources.values())
     lines = [_shapes(source) for source in sources[:_MOST_SHOWN]]
     if len(sources) > _MOST_SHOWN:
         lines.append(f"and {len(sources) - _MOST_SHOWN} more scenarios")
     lines.append("models: " + ", ".join(request.models))
-    for name, total, finished in zip(Counts._fields, totals, done, strict=True):
+    for name, total, finished in zip(Amounts._fields, totals, done, strict=True):
         lines.append(f"{name}: {total:,}, of which {finished:,} done")
     count = usable_cpus() if workers is None else max(workers, 1)
     noun = "worker" if count == 1 else "workers"

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ppdna_sweeps._cli.arguments import Folder
+from ppdna_sweeps._cli.parameters import Folder
 from ppdna_sweeps._common.errors import redact
 
 
@@ -28,12 +28,11 @@ def sync(
     uri: Annotated[str | None, typer.Option(help="A tracking URI; the sweep's by default.")] = None,
 ) -> None:
     """Bring an MLflow store up to date from a sweep folder."""
-    from ppdna_sweeps._storage.manifest import read_manifest
     from ppdna_sweeps._storage.store import Store
     from ppdna_sweeps._tracking import client
     from ppdna_sweeps._tracking import sync as tracking
 
     store = Store(folder)
-    uri = client.stored_uri(store, read_manifest(store), uri)
+    uri = client.stored_uri(store, store.read_manifest(), uri)
     count = tracking.sync(store, uri)
     print(f"{redact(uri)} is up to date; {count} runs were added")

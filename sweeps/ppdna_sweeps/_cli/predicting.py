@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ppdna_sweeps._cli.arguments import Folder
+from ppdna_sweeps._cli.parameters import Folder
 from ppdna_sweeps._common.errors import InputError
 
 

@@ -27,8 +27,8 @@ def show_results(folder: Path) -> None:
     Console(width=200).print(shown, crop=False)
     if results.names:
         print("\n".join(findings.conclusions(results)), end="\n\n")
-    for warning in cautions.warnings(results):
-        print(f"warning: {warning}")
+    for remark in cautions.remarks(results):
+        print(remark)
     place = shlex.quote(str(folder))
     print(f"Report:  {folder / 'report.html'}\nMLflow:  ppdna ui {place}")
     if results.names:

@@ -3,7 +3,7 @@
 import inspect
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,6 +13,7 @@ from ppdna_sweeps._common.errors import InputError, redact, suggestion
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._common.user_code import UserCode
 from ppdna_sweeps._config.document import Document, Place, read_document
+from ppdna_sweeps._config.rules import Past
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.section import Section
 
@@ -31,8 +32,8 @@ class Config:
     code: UserCode
     #: A study's samples, if they were given in memory.
     arrays: Mapping[str, Any] | None = None
-    #: Whether a study's folds share one α scale and pool their errors. Its folder decides.
-    pooled: bool = True
+    #: What the sweep's folder has settled.
+    past: Past = field(default_factory=Past)
 
     def path(self, name: str) -> Path:
         """The file or folder that a path in the settings means."""

@@ -39,12 +39,6 @@ class LossSection(Section):
     name: Choice[str]
     delta: Annotated[float, Field(gt=0)] | None = None
 
-    @model_validator(mode="after")
-    def _only_huber(self) -> Self:
-        if self.delta and self.name != "huber":
-            raise problem("delta", "only the huber loss has one")
-        return self
-
 
 class ModelSection(Section):
     """A model by its name, two penalties, or an estimator; and what differs from the top level."""

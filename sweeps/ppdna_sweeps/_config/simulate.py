@@ -43,7 +43,7 @@ class VectorTruth(Section):
         return self
 
 
-class Samples(Section):
+class SampleSizes(Section):
     """The size of each set."""
 
     train: Some[Annotated[int, Field(ge=2)]] = [300]
@@ -58,7 +58,7 @@ class Simulate(Section):
     vector: Some[VectorTruth] = Field(default=["S1"], validate_default=True)
     shape: tuple[Count, Count] | None = None
     p: Some[Count] | None = None
-    samples: Samples = Field(default_factory=Samples)
+    samples: SampleSizes = Field(default_factory=SampleSizes)
     noise: Some[Annotated[float, Field(ge=0, le=1e100)]] = [1.0]
     correlation: Some[Annotated[float, Field(gt=-1, lt=1)]] = [0.0]
     response: Choice[Literal["gaussian", "binary", "count", "heavy_tailed"]] = "gaussian"

@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 
-class Scaling(enum.Enum):
+class Autoscaling(enum.Enum):
     """Whether a task that no present node can hold may expect a new node."""
 
     #: Nodes are started by hand.
@@ -18,10 +18,10 @@ class Scaling(enum.Enum):
     DECLINED = enum.auto()
 
 
-def scaling_for(ray: Any, memory: int) -> Scaling:
+def scaling_for(ray: Any, memory: int) -> Autoscaling:
     """What is being done for waiting tasks that need ``memory`` bytes each."""
     if ray.util.client.ray.is_connected():  # through ray://, the autoscaler is out of reach
-        return Scaling.MANUAL
+        return Autoscaling.MANUAL
     from ray.autoscaler.v2.utils import is_autoscaler_v2
     from ray.experimental.internal_kv import internal_kv_get_gcs_client
 
@@ -31,22 +31,22 @@ def scaling_for(ray: Any, memory: int) -> Scaling:
     return _ask_version_1(head, memory)
 
 
-def _ask_version_2(head: Any, memory: int) -> Scaling:
+def _ask_version_2(head: Any, memory: int) -> Autoscaling:
     from ray.core.generated.autoscaler_pb2 import GetClusterStatusReply
 
     reply = GetClusterStatusReply.FromString(head.get_cluster_status(timeout_s=30))
     state = reply.autoscaling_state
     if not any(node.ray_node_type_name for node in reply.cluster_resource_state.node_states):
-        return Scaling.MANUAL
+        return Autoscaling.MANUAL
     if state.failed_instance_requests:
-        return Scaling.FAILING
+        return Autoscaling.FAILING
     if state.pending_instances or state.pending_instance_requests:
-        return Scaling.UNDER_WAY
+        return Autoscaling.UNDER_WAY
     refused = [request.resources_bundle.get("memory", 0) for request in state.infeasible_resource_requests]
-    return Scaling.DECLINED if memory in refused else Scaling.UNDER_WAY
+    return Autoscaling.DECLINED if memory in refused else Autoscaling.UNDER_WAY
 
 
-def _ask_version_1(head: Any, memory: int) -> Scaling:
+def _ask_version_1(head: Any, memory: int) -> Autoscaling:
     from ray._private.ray_constants import DEBUG_AUTOSCALING_STATUS
 
     status = json.loads(head.internal_kv_get(DEBUG_AUTOSCALING_STATUS.encode(), namespace=None) or "{}")
@@ -54,11 +54,11 @@ def _ask_version_1(head: Any, memory: int) -> Scaling:
     # Without node types to start, it only watches, and names each node's type after the node's id.
     watched = {f"node_{node_id.hex()}" for node_id in head.get_all_node_info()}
     if not nodes or set(nodes["active_nodes"]) <= watched:
-        return Scaling.MANUAL
+        return Autoscaling.MANUAL
     launches = nodes["node_availability_summary"]["node_availabilities"].values()
     if nodes["failed_nodes"] or not all(launch["is_available"] for launch in launches):
-        return Scaling.FAILING
+        return Autoscaling.FAILING
     if nodes["pending_nodes"] or any(nodes["pending_launches"].values()):
-        return Scaling.UNDER_WAY
+        return Autoscaling.UNDER_WAY
     seen = [demand.get("memory", 0) for demand, _ in status["load_metrics_report"]["resource_demand"]]
-    return Scaling.DECLINED if memory in seen else Scaling.UNDER_WAY
+    return Autoscaling.DECLINED if memory in seen else Autoscaling.UNDER_WAY

@@ -6,7 +6,7 @@ from typing import Any
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._engine.autoscaler import Scaling, scaling_for
+from ppdna_sweeps._engine.autoscaler import Autoscaling, scaling_for
 
 _LOOK_EVERY = 2.0
 #: Seconds for which an autoscaler must start nothing before it is believed. It decides every five.
@@ -59,21 +59,21 @@ class Capacity:
 
     def _await_node(self, memory: int) -> None:
         scaling = scaling_for(self._ray, memory)
-        if scaling is Scaling.MANUAL and self._nodes:
+        if scaling is Autoscaling.MANUAL and self._nodes:
             raise InputError(f"{self._shortage(memory)}. Use a larger machine or fewer samples")
-        if scaling is not Scaling.DECLINED:
+        if scaling is not Autoscaling.DECLINED:
             self._declined_since = None
         elif self._declined_since is None:
             self._declined_since = self._looked
             if self._scout is None and not self._nodes:
                 self._scout = self._ray.remote(num_cpus=1)(lambda: None).remote()
         is_final = self._declined_since is not None and self._looked - self._declined_since >= _PATIENCE
-        if is_final or (scaling is Scaling.FAILING and self._scout is not None):
+        if is_final or (scaling is Autoscaling.FAILING and self._scout is not None):
             raise InputError(
                 f"{self._shortage(memory)}. The cluster's autoscaler has no node type that it can start "
                 "for that. Add one whose `resources` state enough `memory`, or use fewer samples"
             )
-        if scaling is Scaling.FAILING:
+        if scaling is Autoscaling.FAILING:
             self._say("the cluster is failing to start a node, and keeps trying; `ray status` says why")
         elif self._nodes:
             self._say(f"{self._shortage(memory)}; waiting for a larger one to join")

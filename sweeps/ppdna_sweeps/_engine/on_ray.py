@@ -151,7 +151,7 @@ class OnRay:
             result = Fault(f"{type(error.cause).__name__}: {error.cause}", str(error))
         except self._ray.exceptions.RayError as error:
             if attempt < ATTEMPTS:
-                self._notify(f"the worker of {key.name} was lost; trying again")
+                self._notify(f"the worker of {key.title} was lost; trying again")
                 self._launch(assignment, None, attempt + 1)
                 return None
             result = Fault(f"its worker was lost {attempt} times ({type(error).__name__})", str(error))

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ppdna_sweeps._common.errors import redact
+from ppdna_sweeps._common.remarks import Remark
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._methods.base import Method, Task
+from ppdna_sweeps._methods.helpers.objective import shared_settings
 from ppdna_sweeps._methods.registry import resolve_methods
-from ppdna_sweeps._methods.settings import shared_settings
 from ppdna_sweeps._records.request import Request, TaskOutline
+from ppdna_sweeps._responses.registry import kinds_in
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.registry import resolve_sources
 from ppdna_sweeps._storage.identity import Identity
@@ -31,6 +33,8 @@ class Plan:
     methods: list[Method]
     #: Whether a folder may take its results although the user's code has changed.
     accept_changed_code: bool = False
+    #: All that was said while the plan was made.
+    remarks: list[Remark] = field(default_factory=list)
 
     def batches(self) -> Iterator[list[Task]]:
         """The tasks of each scenario and replication. No task waits for one of another batch.
@@ -58,11 +62,6 @@ class Plan:
         owners: list[Source | Method] = [*self.sources.values(), *self.methods]
         return list(dict.fromkeys(item for owner in owners for item in owner.code))
 
-    @cached_property
-    def remarks(self) -> list[str]:
-        """What the user should know of the data."""
-        return [remark for source in self.sources.values() for remark in source.remarks()]
-
     def _digests(self, owners: dict[str, Sequence[Any]]) -> dict[str, dict[str, str]]:
         by_item = {id(item): self.config.code.digests([item]) for item in self.code}
         found = {
@@ -83,6 +82,8 @@ class Plan:
             {method.grid_name: method.identity for method in self.methods},
             self._digests({name: source.code for name, source in self.sources.items()}),
             self._digests({method.grid_name: method.code for method in self.methods}),
+            sorted(rule.name for rule in self.config.past.old_rules),
+            {method.name: method.grid_name for method in self.methods},
         )
         return Manifest(
             name=file.name or self.config.stem,
@@ -91,6 +92,7 @@ class Plan:
             identity=identity,
             request=self.request,
             names=first.names,
+            factors={name: dict(source.factors) for name, source in self.sources.items()},
             remarks=self.remarks,
         )
 
@@ -106,7 +108,7 @@ def task_memory(source: Source) -> int:
 
 def make_plan(config: Config, notify: Notify) -> Plan:
     """Read the data and check everything that can be checked without fitting."""
-    sources = resolve_sources(config, notify)
+    sources = resolve_sources(config, kinds_in(config.file), notify)
     listed = list(sources.values())
     shared_settings(config, listed[0])  # so that a wrong top-level loss is not blamed on a model
     plan = Plan(config, sources, resolve_methods(config, listed))

@@ -46,7 +46,7 @@ class Schedule:
         return names
 
     def _was_stored(self, key: Key) -> bool:
-        return key.name in self._stored_before[key.kind]
+        return self._store.name(key) in self._stored_before[key.kind]
 
     def _discard(self, kind: str, name: str) -> None:
         shelf = self._store.shelves[kind]
@@ -94,7 +94,7 @@ class Schedule:
             try:
                 needed.append(self._store.read(key))
             except Damaged:
-                self._discard(key.kind, key.name)
+                self._discard(key.kind, self._store.name(key))
                 self.left += 1
                 self._add(entry.batch[key], entry.batch)
         if self._wait_for_unfinished(entry):
@@ -104,7 +104,7 @@ class Schedule:
     def finish(self, key: Key, record: Any) -> None:
         """Store a task's result, and release the tasks that waited for it."""
         self._store.write(key, record)
-        self._store.failures.remove(key.name)
+        self._store.failures.remove(self._store.name(key))
         self.left -= 1
         # They go first, so that runs are finished one after another.
         for entry in reversed(self._waiting.pop(key)):

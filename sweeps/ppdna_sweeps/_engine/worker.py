@@ -8,7 +8,7 @@ import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before threads c
 from threadpoolctl import threadpool_limits
 
 from ppdna_sweeps._methods.base import Shortcut, Task
-from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._sources.base import Source
 
 

@@ -1,1 +1,1 @@
-"""Ways of tuning and fitting a model: one file for each."""
+"""Ways of tuning and fitting a model: the ``models``, the ``tasks`` of a run, and their ``helpers``."""

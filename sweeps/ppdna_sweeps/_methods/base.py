@@ -7,7 +7,7 @@ from typing import Any, Self
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._config.uncertainty import Uncertainty
-from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._sources.base import Source
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Method
-from ppdna_sweeps._methods.estimator import EstimatorMethod
-from ppdna_sweeps._methods.pls import PLSMethod
-from ppdna_sweeps._methods.refined import CONVEX_METHODS, RefinedMethod
-from ppdna_sweeps._methods.ridge import RidgeMethod
+from ppdna_sweeps._methods.models.estimator import EstimatorMethod
+from ppdna_sweeps._methods.models.pls import PLSMethod
+from ppdna_sweeps._methods.models.refined import CONVEX_METHODS, RefinedMethod
+from ppdna_sweeps._methods.models.ridge import RidgeMethod
 from ppdna_sweeps._sources.base import Source
 
 #: A section is offered to each in turn. The last takes any.

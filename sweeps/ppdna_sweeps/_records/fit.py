@@ -33,6 +33,11 @@ class Columns:
         return cls(**{field: stored[column] for field, column in names.items() if column in stored})
 
     @classmethod
+    def column_names(cls) -> list[str]:
+        """The stored names."""
+        return list(cls._stored_names().values())
+
+    @classmethod
     @cache
     def _stored_names(cls) -> dict[str, str]:
         return {field.name: _COLUMN_NAMES.get(field.name, field.name) for field in dataclasses.fields(cls)}

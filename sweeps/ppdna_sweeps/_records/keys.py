@@ -1,4 +1,4 @@
-"""The names under which results are stored."""
+"""What tells the results of a sweep apart."""
 
 import hashlib
 import json
@@ -9,6 +9,8 @@ from typing import NamedTuple
 #: The kinds of result. Each is also the name of the folder that holds it.
 CELLS, RUNS = "cells", "runs"
 OUTER, RESAMPLES, PERMUTATIONS = "outer", "resamples", "permutations"
+#: The length of the hash in a file's name. Two of a million names then clash once in 10¹² folders.
+HASH_DIGITS = 20
 
 
 class Key(NamedTuple):
@@ -21,21 +23,13 @@ class Key(NamedTuple):
     place: tuple[int, ...] = ()
 
     @property
-    def name(self) -> str:
-        """Its name in the sweep folder."""
-        kind = () if self.kind in (CELLS, RUNS) else (self.kind,)  # so that no two tasks have one name
-        return ".".join((slug(self.scenario, self.model), *map(str, (self.replication, *kind, *self.place))))
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"{self.model} in {self.scenario}, replication {self.replication}"
 
 
 @cache
-def slug(scenario: str, model: str) -> str:
+def slug(scenario: str, model: str, digits: int = HASH_DIGITS) -> str:
     """A file name for the pair that is readable, and distinct on any file system."""
-    digest = hashlib.sha256(json.dumps([scenario, model]).encode()).hexdigest()[:8]
+    digest = hashlib.sha256(json.dumps([scenario, model]).encode()).hexdigest()[:digits]
     return re.sub(r"[^A-Za-z0-9]+", "-", f"{scenario[:50]} {model[:30]} {digest}").strip("-")
-
-
-def name_prefix(scenario: str, model: str, replication: int | None = None) -> str:
-    """How the names of a model's results begin, or those of one replication's cells."""
-    if replication is None:
-        return f"{slug(scenario, model)}."
-    return f"{slug(scenario, model)}.{replication}."

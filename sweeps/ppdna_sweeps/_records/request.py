@@ -16,7 +16,7 @@ class TaskOutline(NamedTuple):
     cells: int
 
 
-class Counts(NamedTuple):
+class Amounts(NamedTuple):
     """Amounts of work."""
 
     runs: int
@@ -38,11 +38,11 @@ class Request:
         return [task.model for task in self.tasks if task.kind == RUNS]
 
     @property
-    def totals(self) -> Counts:
+    def totals(self) -> Amounts:
         """All the work."""
         repeats = self.replications * len(self.scenarios)
         cells = sum(task.cells for task in self.tasks)
-        return Counts(repeats * len(self.models), repeats * cells, repeats * len(self.tasks))
+        return Amounts(repeats * len(self.models), repeats * cells, repeats * len(self.tasks))
 
     def keys(self) -> Iterator[tuple[Key, TaskOutline]]:
         """The key of every task, with its outline."""

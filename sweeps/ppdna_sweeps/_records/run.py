@@ -33,22 +33,6 @@ class TuningFacts(Columns):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Errors(Columns):
-    """The tuned model's errors on the test samples, and against the truth where that is known."""
-
-    rmse_y: float
-    baseline_rmse_y: float
-    test_error: float
-    error_b: float = math.nan
-    error_gamma: float = math.nan
-    auc: float = math.nan
-    accuracy: float = math.nan
-    r2: float = math.nan
-    baseline_test_error: float = math.nan
-    baseline_accuracy: float = math.nan
-
-
-@dataclass(frozen=True, kw_only=True)
 class Totals(Columns):
     """The whole run's: its cells, and its final fits."""
 
@@ -68,10 +52,11 @@ class Run:
     replication: int
     tuning: TuningFacts
     fit: FitFacts
-    errors: Errors
+    #: The tuned model's measures on the test samples, by their names.
+    measures: Mapping[str, float]
     totals: Totals
-    #: With outer folds, the errors in each.
-    by_fold: tuple[Errors, ...] = ()
+    #: With outer folds, the measures in each.
+    by_fold: tuple[Mapping[str, float], ...] = ()
     #: It is computed later than the run, and stored apart.
     p_value: float = math.nan
 
@@ -84,22 +69,28 @@ class Run:
     def line(self) -> dict[str, Any]:
         """Every value by its column's name, as it is stored."""
         line = {"scenario": self.scenario, "model": self.model, "replication": self.replication}
-        for part in (self.tuning, self.fit, self.errors, self.totals):
-            line.update(part.columns())
-        return line | {"by_fold": [errors.columns() for errors in self.by_fold], "p_value": self.p_value}
+        line |= self.tuning.columns() | self.fit.columns() | dict(self.measures) | self.totals.columns()
+        return line | {"by_fold": list(self.by_fold), "p_value": self.p_value}
+
+    def value(self, name: str) -> float:
+        """One of its numbers; NaN if it lacks that one."""
+        value = self.line.get(name)
+        return math.nan if value is None else value
 
     @classmethod
     def from_line(cls, line: Mapping[str, Any]) -> Self:
         """The inverse of ``line``."""
+        others = {"scenario", "model", "replication", "by_fold", "p_value"}
+        others.update(*(part.column_names() for part in (TuningFacts, FitFacts, Totals)))
         return cls(
             line["scenario"],
             line["model"],
             line["replication"],
             TuningFacts.from_columns(line),
             FitFacts.from_columns(line),
-            Errors.from_columns(line),
+            {name: value for name, value in line.items() if name not in others},
             Totals.from_columns(line),
-            tuple(map(Errors.from_columns, line.get("by_fold", ()))),
+            tuple(line.get("by_fold", ())),
         )
 
 
@@ -165,7 +156,8 @@ class FinishedRun(NamedTuple):
         tested: the model that was fitted to the training samples, if it has coefficients.
         refitted: for a study, the same model on all the samples, if its coefficients give its predictions.
         true_B, true_gamma: a simulation's truth.
-        predictions, effects: a study's held-out predictions, and the effects of its refitted model.
+        predictions: those for the test samples. Earlier formats lack them for some runs.
+        effects: those of a study's refitted model.
     """
 
     run: Run

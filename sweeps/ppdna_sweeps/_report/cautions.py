@@ -3,22 +3,26 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from ppdna._shared import falling_ends, negligible_fall
 from ppdna_sweeps._common.errors import listing
+from ppdna_sweeps._common.remarks import WARNING, Remark
+from ppdna_sweeps._config.rules import OldRule, old_rules_remark
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.axes import SYMBOLS, axes_of
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.status import count_unconverged
 
-_WORTH_WIDENING = 0.002  # the relative fall in validation error over the grid's last step
 _MOST_REMARKS = 3
 
 
-def warnings(results: Results) -> Iterator[str]:
-    """Each as whole sentences."""
-    for remark in results.manifest.remarks:
-        yield remark[0].upper() + remark[1:] + ("" if remark.endswith((".", "?")) else ".")
-    for kind in (_unfinished, _unconverged, _empty, _about_choices, _on_grid_edges, _on_list_ends):
-        yield from kind(results)
+def remarks(results: Results) -> list[Remark]:
+    """The list that the terminal, the report and MLflow all show: the warnings, and then the notes."""
+    found = list(results.manifest.remarks)
+    if old_rules := results.manifest.identity.old_rules:
+        found.append(old_rules_remark([OldRule[name] for name in old_rules]))
+    for find in (_unfinished, _unconverged, _empty, _about_choices, _on_grid_edges, _on_list_ends):
+        found += [Remark(WARNING, text) for text in find(results)]
+    return sorted(found, key=lambda remark: remark.kind != WARNING)
 
 
 def earlier(results: Results) -> list[str]:
@@ -39,7 +43,7 @@ def _unfinished(results: Results) -> Iterator[str]:
     if done < asked:
         yield f"{asked - done} of {asked} runs are missing. Run the same command again to finish them."
     if failures := results.store.failures.read_all():
-        names = {key.name for key, _ in results.manifest.request.keys()}  # noqa: SIM118 - it is no dictionary
+        names = {results.store.name(key) for key, _ in results.manifest.request.keys()}  # noqa: SIM118 - it is no dictionary
         if current := [name for name in failures if name in names]:
             yield f"{len(current)} tasks failed, such as {current[0]}: {failures[current[0]].message}"
 
@@ -84,13 +88,11 @@ def _about_choices(results: Results) -> Iterator[str]:
 
 def _falling_ends(results: Results, run: Run) -> Iterator[tuple[int, bool]]:
     """The axes at whose end a run's cell lies with the error still falling, and whether that is the last."""
-    surface, index = results.surface([run]), tuple(run.tuning.index)
-    for axis, position in enumerate(index):
-        last = surface.shape[axis] - 1
-        if last and position in (0, last):
-            inner = surface[(*index[:axis], 1 if position == 0 else last - 1, *index[axis + 1 :])]
-            if inner > surface[index] + _WORTH_WIDENING * abs(surface[index]):
-                yield axis, position == last
+    surface, index = results.surface([run]), run.tuning.index
+    is_criterion = not results.criterion(run).startswith("validation")
+    for axis, is_last in falling_ends(surface, negligible_fall(surface[tuple(index)], is_criterion)):
+        if index[axis] == (surface.shape[axis] - 1 if is_last else 0):
+            yield axis, is_last
 
 
 def _on_grid_edges(results: Results) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.tables import figure
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import Difference, paired, summarise
+from ppdna_sweeps._results.statistics import Difference, paired
 
 Groups = dict[str, list[Run]]
 _ALIKE = 0.01  # errors that differ by less than this share are called about the same
@@ -19,7 +19,7 @@ def conclusions(results: Results) -> Iterator[str]:
     """For each scenario, which model predicts best and how sure that is. A study gets more."""
     for scenario in results.by_scenario:
         groups = results.comparable(scenario)
-        ranked = sorted(groups, key=lambda model: summarise(groups[model])["rmse_y_mean"])
+        ranked = sorted(groups, key=lambda model: results.summarise(groups[model])["rmse_y_mean"])
         text = _ranking(results, groups, ranked)
         if any(len(runs) < len(results.groups[scenario, model]) for model, runs in groups.items()):
             text += f" This counts only the replications that every model has: {len(groups[ranked[0]])}."
@@ -32,9 +32,10 @@ def conclusions(results: Results) -> Iterator[str]:
 
 def _ranking(results: Results, groups: Groups, ranked: list[str]) -> str:
     best, *others = ranked
-    line = summarise(groups[best])
+    line = results.summarise(groups[best])
     is_clear = (
-        bool(others) and summarise(groups[others[0]])["rmse_y_mean"] > (1 + _ALIKE) * line["rmse_y_mean"]
+        bool(others)
+        and results.summarise(groups[others[0]])["rmse_y_mean"] > (1 + _ALIKE) * line["rmse_y_mean"]
     )
     verb = "predicts best, with" if is_clear else "has"
     text = f"{best} {verb} a test RMSE-y of {figure(line['rmse_y_mean'])}"
@@ -83,7 +84,7 @@ def _of_a_study(results: Results, groups: Groups, ranked: list[str]) -> Iterator
     identities = {model: results.model_identity(groups[model][0]) for model in ranked}
     main = next((model for model in ranked if identities[model].get("matrix")), ranked[0])
     runs = groups[main]
-    error = summarise(runs)["rmse_y_mean"]
+    error = results.summarise(runs)["rmse_y_mean"]
     over_the_mean = paired(runs, runs, ("baseline_rmse_y", "rmse_y"), results.overlap)
     yield _compared(results, main, error, "predicting the mean", over_the_mean)
     gains = {model: paired(groups[model], runs, _RMSE, results.overlap) for model in ranked if model != main}

@@ -16,7 +16,7 @@ from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import cautions, findings, plots, tables
-from ppdna_sweeps._report.tables import Entry, TextTable, figure
+from ppdna_sweeps._report.tables import TableEntry, TextTable, figure
 from ppdna_sweeps._results.axes import SYMBOLS
 from ppdna_sweeps._results.results import Results
 
@@ -44,10 +44,10 @@ def _times(results: Results) -> TextTable:
         )
         rows.append(
             [
-                Entry(model),
-                *(Entry(figure(v)) for v in (data, grid, total - grid)),
-                Entry(f"{solved:,.0f}"),
-                Entry(duration((total + data) * len(runs))),
+                TableEntry(model),
+                *(TableEntry(figure(v)) for v in (data, grid, total - grid)),
+                TableEntry(f"{solved:,.0f}"),
+                TableEntry(duration((total + data) * len(runs))),
             ]
         )
     return TextTable(["Model", "Preparing data", "Tuning", "Final fits", "Cells solved", "All runs"], rows, 1)
@@ -107,7 +107,7 @@ def render(results: Results) -> str:
         outer=results.study.get("outer"),
         own_data=results.names is not None,
         conclusions=list(findings.conclusions(results)),
-        warnings=list(cautions.warnings(results)),
+        remarks=cautions.remarks(results),
         results=main,
         has_paper=any("paper" in note for row in main.rows for cell in row for note in cell.notes),
         differences=differences,

@@ -9,13 +9,11 @@ import pandas as pd
 
 from ppdna_sweeps._common.csv import to_csv
 from ppdna_sweeps._common.errors import InputError, suggestion
+from ppdna_sweeps._measures import HIGHER, NEITHER, SIMULATION, STUDY
 from ppdna_sweeps._report.published import published
-from ppdna_sweeps._results.columns import HIGHER_IS_BETTER, METRICS
 from ppdna_sweeps._results.results import Results
 
 SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
-_OF_SIMULATIONS = ("rmse_y", "error_b", "error_gamma", "auc", "accuracy", "seconds")
-_OF_STUDIES = ("rmse_y", "baseline_rmse_y", "r2", "auc", "accuracy", "baseline_accuracy", "seconds")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -37,7 +35,7 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-class Entry(NamedTuple):
+class TableEntry(NamedTuple):
     """Some text, and smaller text to go under it where there is room."""
 
     text: str
@@ -49,7 +47,7 @@ class TextTable(NamedTuple):
     """The first ``labels`` columns are names, and the rest are figures."""
 
     header: list[str]
-    rows: list[list[Entry]]
+    rows: list[list[TableEntry]]
     labels: int
 
 
@@ -65,7 +63,9 @@ def figure(value: float, digits: int = 3) -> str:
 def results_table(results: Results) -> TextTable:
     """Mean (sd) of each metric, with the best of each scenario in bold if all have the same runs."""
     summary = results.summary
-    shown = _OF_STUDIES if results.names else _OF_SIMULATIONS
+    kind = STUDY if results.names else SIMULATION
+    shown = [name for name, measure in results.measures.items() if kind in measure.shown_in]
+    shown.sort(key=lambda name: name == "seconds")
     metrics = [name for name in shown if summary[f"{name}_mean"].notna().any()]
     if "auc" in metrics and "r2" in metrics:
         metrics.remove("r2")
@@ -75,19 +75,23 @@ def results_table(results: Results) -> TextTable:
         alike = len({tuple(run.replication for run in each) for each in runs}) == 1
         for line in group.to_dict("records"):
             paper = published(results, results.groups[line["scenario"], line["model"]][0]) or {}
-            row = [Entry(line["scenario"]), Entry(line["model"]), Entry(str(line["replications"]))]
+            row = [
+                TableEntry(line["scenario"]),
+                TableEntry(line["model"]),
+                TableEntry(str(line["replications"])),
+            ]
             for name in metrics:
                 mean, sd, se = (line[f"{name}_{kind}"] for kind in ("mean", "sd", "se"))
                 means = group[f"{name}_mean"]
-                best = means.max() if name in HIGHER_IS_BETTER else means.min()
-                contested = alike and means.count() > 1 and not name.startswith(("baseline", "seconds"))
+                best = means.max() if results.measures[name].better == HIGHER else means.min()
+                contested = alike and means.count() > 1 and results.measures[name].better != NEITHER
                 # Splits of one study are not independent, so their mean has no such standard error.
                 notes = [] if math.isnan(se) or results.names else [f"± {figure(se, 2)}"]
                 notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
                 text = figure(mean) + ("" if math.isnan(sd) else f" ({figure(sd, 2)})")
-                row.append(Entry(text, contested and mean == best, tuple(notes)))
-            rows.append([*row, Entry(str(line["unconverged"]))])
-    header = ["Scenario", "Model", "Runs", *(METRICS[name] for name in metrics), "Unconverged"]
+                row.append(TableEntry(text, contested and mean == best, tuple(notes)))
+            rows.append([*row, TableEntry(str(line["unconverged"]))])
+    header = ["Scenario", "Model", "Runs", *(results.measures[name].label for name in metrics), "Unconverged"]
     first = int(results.names is not None)  # a study is the only scenario
     return TextTable(header[first:], [row[first:] for row in rows], 2 - first)
 
@@ -100,14 +104,20 @@ def differences(results: Results) -> TextTable:
             seen.add(pair)
             interval = "" if math.isnan(line["low"]) else f"{figure(line['low'])} to {figure(line['high'])}"
             texts = line["scenario"], f"{line['model']} − {line['minus']}", str(line["pairs"])
-            rows.append([*map(Entry, texts), Entry(figure(line["mean"]), line["low"] > 0), Entry(interval)])
+            rows.append(
+                [
+                    *map(TableEntry, texts),
+                    TableEntry(figure(line["mean"]), line["low"] > 0),
+                    TableEntry(interval),
+                ]
+            )
     first = int(results.names is not None)
     header = ["Scenario", "Models", "Pairs", "RMSE-y difference", "95% interval"]
     return TextTable(header[first:], [row[first:] for row in rows], 2 - first)
 
 
 def _markdown(table: TextTable) -> str:
-    def show(cell: Entry) -> str:
+    def show(cell: TableEntry) -> str:
         text = re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(cell.text.split()))
         return f"**{text}**" if cell.bold else text
 
@@ -118,12 +128,13 @@ def _markdown(table: TextTable) -> str:
 
 
 def _latex(table: TextTable) -> str:
-    def show(cell: Entry) -> str:
+    def show(cell: TableEntry) -> str:
         text = "".join(_LATEX.get(c, c) for c in " ".join(cell.text.split()))
         return rf"\textbf{{{text}}}" if cell.bold else text
 
     head, *body = (
-        " & ".join(map(show, row)) + r" \\" for row in ([Entry(name) for name in table.header], *table.rows)
+        " & ".join(map(show, row)) + r" \\"
+        for row in ([TableEntry(name) for name in table.header], *table.rows)
     )
     columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
     return "\n".join(
@@ -138,7 +149,7 @@ def _csv(table: TextTable) -> str:
 def as_html(table: TextTable) -> str:
     """The table without any style, for a notebook to give it its own."""
 
-    def show(cell: Entry) -> str:
+    def show(cell: TableEntry) -> str:
         text = html.escape(cell.text)
         return f"<td><b>{text}</b></td>" if cell.bold else f"<td>{text}</td>"
 

@@ -1,30 +1,19 @@
 """The columns of a table of runs."""
 
-AXES = ("alpha1", "alpha2", "alpha2_prime", "alpha1_prime")
+from collections.abc import Iterable
+
 STRENGTHS = ("rho", "lambda", "lambda_prime", "rho_prime")
-#: Each metric's column, and what people call it.
-METRICS = {
-    "rmse_y": "RMSE-y",
-    "error_b": "Error-B",
-    "error_gamma": "Error-γ",
-    "seconds": "Seconds",
-    "validation_error": "Validation error",
-    "test_error": "Test error",
-    "baseline_rmse_y": "Baseline RMSE-y",
-    "auc": "AUC",
-    "accuracy": "Accuracy",
-    "r2": "R²",
-    "baseline_test_error": "Baseline test error",
-    "baseline_accuracy": "Baseline accuracy",
-}
-HIGHER_IS_BETTER = ("auc", "accuracy", "r2")
-#: New ones go last, so that a program which reads them by position keeps working.
-COLUMNS = (
+#: Further columns go after these, so that a program which reads them by position keeps working.
+_RELEASED = (
     "scenario",
     "model",
     "replication",
-    *AXES[:3],
-    *STRENGTHS[:3],
+    "alpha1",
+    "alpha2",
+    "alpha2_prime",
+    "rho",
+    "lambda",
+    "lambda_prime",
     "rmse_y",
     "error_b",
     "error_gamma",
@@ -48,3 +37,8 @@ COLUMNS = (
     "baseline_accuracy",
     "p_value",
 )
+
+
+def run_columns(further: Iterable[str]) -> list[str]:
+    """Those of ``runs.csv``, with these measures and factors among them."""
+    return list(dict.fromkeys((*_RELEASED, *further)))

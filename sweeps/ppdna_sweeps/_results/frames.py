@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pandas as pd
 
-import ppdna
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._records.run import FinishedRun, LinearModel, Run
@@ -72,13 +71,9 @@ def predictions(results: Results, run: Run) -> pd.DataFrame:
             f"{results.store.root} has no held-out predictions of {run.model}. They are stored for your own "
             "data, but not in runs that version 0.1 made"
         )
-    loss = ppdna.get_loss(results.model_identity(run)["loss"])
-    columns = {"sample": found.samples, "observed": found.y, "prediction": loss.mean(found.predictor)}
-    if loss.name == "logistic":
-        classes = np.array(results.names.classes or ["0", "1"])
-        columns["probability"] = columns["prediction"]
-        columns["observed"] = classes[found.y.astype(int)]
-        columns["prediction"] = classes[(found.predictor > 0).astype(int)]
+    response, classes = results.response(run), results.names.classes
+    columns = {"sample": found.samples, "observed": response.observed(found.y, classes)}
+    columns |= response.prediction_columns(found.predictor, classes)
     if found.weights is not None:
         columns["weight"] = found.weights
     if run.by_fold:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import ppdna
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._results.results import Results
 
 _ROUNDING = 1e-9
@@ -20,7 +20,7 @@ class Intervals:
     """``models`` has, for each test set, the model whose ``predictions`` were made without that set."""
 
     level: float
-    loss: ppdna.Loss
+    response: Response
     models: list[LinearModel]
     predictions: Predictions
 
@@ -29,8 +29,8 @@ class Intervals:
         """Those of one run. The user is told what they rest on."""
         if not 0 < level < 1:
             raise InputError(f"the interval's level must be between 0 and 1, such as 0.9, but is {level:g}")
-        loss, stored = ppdna.get_loss(results.model_identity(run)["loss"]), results.with_arrays(run)
-        if loss.name == "logistic":
+        response, stored = results.response(run), results.with_arrays(run)
+        if response.least is None:
             raise InputError("an interval needs a numeric response; for two classes, use the probability")
         if stored.predictions is None:
             raise InputError(
@@ -56,7 +56,7 @@ class Intervals:
                 "warning: this study is split by time, and later samples are seldom drawn like earlier ones. "
                 "If there is a trend or a season, the intervals may cover far less"
             )
-        return cls(level, loss, [model for model in models if model], stored.predictions)
+        return cls(level, response, [model for model in models if model], stored.predictions)
 
     def bounds(self, X: Array, Z: Array, offset: Array, prediction: Array) -> tuple[Array, Array]:
         """The lower and upper ends for new samples.
@@ -65,8 +65,8 @@ class Intervals:
         So they are widened where needed to hold that one's ``prediction``.
         """
         held_out = self.predictions
-        residuals = np.abs(held_out.y - self.loss.mean(held_out.predictor))
-        means = self.loss.mean(
+        residuals = np.abs(held_out.y - self.response.loss.mean(held_out.predictor))
+        means = self.response.loss.mean(
             np.array([model.predictor(*model.filled(X, Z)) for model in self.models]) + offset
         )
         # Each group counts once, however many samples it has, and the new one counts as a further group.
@@ -77,8 +77,7 @@ class Intervals:
             centres = of_each_model[held_out.folds]
             lower[i] = -self._quantile(residuals - centres, shares)
             upper[i] = self._quantile(residuals + centres, shares)
-        if self.loss.name == "poisson":
-            lower = np.maximum(lower, 0)
+        lower = np.maximum(lower, self.response.least or 0.0)
         return np.minimum(lower, prediction), np.maximum(upper, prediction)
 
     def _quantile(self, values: Array, shares: Array) -> float:

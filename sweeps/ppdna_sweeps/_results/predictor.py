@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import ppdna
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import Names, plain_name
 from ppdna_sweeps._data.gaps import fill_gaps, positions
 from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._results.intervals import Intervals
 from ppdna_sweeps._results.results import Results
 
@@ -100,14 +100,14 @@ class Predictor:
 
     def predict_file(self, path: Path, notify: Notify) -> pd.DataFrame:
         """Predictions for a file or folder that is laid out as the study's was."""
-        from ppdna_sweeps._data.study import read_study
+        from ppdna_sweeps._data.reading import read_study
 
         data = read_study(path, self.spec, notify, like=self.names, response=False)
         return self._predict(data.X, data.Z, data.offset, data.samples)
 
     def predict_memory(self, given: dict[str, Any], notify: Notify) -> pd.DataFrame:
         """Predictions for arrays or data frames like those that the study was given in memory."""
-        from ppdna_sweeps._data.study import study_from_memory
+        from ppdna_sweeps._data.reading import study_from_memory
 
         has_categories = any(name in getattr(given.get("Z"), "columns", ()) for name in self.names.levels)
         has_own_names = self.spec.path is None and not given.keys() & {"X", "Z"}
@@ -162,13 +162,10 @@ class Predictor:
     def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:
         offset = np.zeros(len(X)) if offset is None else offset
         s = self.model.predictor(*self.model.filled(X, Z)) + offset
-        mean = ppdna.get_loss(self.loss).mean(s)
-        if self.loss == "logistic":
-            labels = np.array(self.names.classes or ["0", "1"])[(s > 0).astype(int)]
-            return pd.DataFrame({"sample": samples, "prediction": labels, "probability": mean})
-        frame = pd.DataFrame({"sample": samples, "prediction": mean})
+        columns = response_of(self.loss).prediction_columns(s, self.names.classes)
+        frame, mean = pd.DataFrame({"sample": samples} | columns), columns["prediction"]
         undo = _INVERSES.get(self.spec.response.transform) if self.spec.response else None
-        if undo:
+        if undo and mean.dtype.kind == "f":
             frame["untransformed"] = undo(mean)
         if self.intervals:
             frame["lower"], frame["upper"] = self.intervals.bounds(X, Z, offset, mean)

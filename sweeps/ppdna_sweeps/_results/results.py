@@ -12,17 +12,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-import ppdna
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.validation import CRITERIA
-from ppdna_sweeps._records.keys import OUTER, RUNS, Key
+from ppdna_sweeps._measures import MEASURES, Measure
+from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Chance, Signs
-from ppdna_sweeps._results.columns import COLUMNS, METRICS
+from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._responses.registry import stored_response
+from ppdna_sweeps._results.columns import run_columns
 from ppdna_sweeps._results.statistics import Difference, paired, summarise
 from ppdna_sweeps._storage.files import Damaged
-from ppdna_sweeps._storage.manifest import read_manifest
 from ppdna_sweeps._storage.store import Store
 
 _NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
@@ -33,11 +34,13 @@ class Results:
 
     def __init__(self, store: Store) -> None:
         self._stored = store.runs.names()  # first, since the manifest describes a run before it is stored
-        self.store, self.manifest = store, read_manifest(store)
+        self.store, self.manifest = store, store.read_manifest()
         #: What a study's coefficients are called; None for a simulation.
         self.names = self.manifest.names
         grid = self.manifest.identity.settings["grid"]
         self.alphas = np.geomspace(grid["max"], grid["min"], grid["points"])
+        #: What each run is measured by.
+        self.measures: dict[str, Measure] = {measure.name: measure for measure in MEASURES}
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -58,9 +61,17 @@ class Results:
 
     def signs(self, run: Run) -> Signs | None:
         """All of a run's refits on halves, if it has any."""
-        shelf = self.store.resamples
+        names = self._resamples.get(self.store.name(run.key), [])
         with _advice_on_damage():
-            return Signs.total([shelf.read(name) for name in sorted(shelf.names(f"{run.key.name}."))])
+            return Signs.total([self.store.resamples.read(name) for name in names])
+
+    @cached_property
+    def _resamples(self) -> dict[str, list[str]]:
+        """The names of each run's refits, by the run's name."""
+        found: dict[str, list[str]] = {}
+        for name in sorted(self.store.resamples.names()):
+            found.setdefault(name.partition(f".{RESAMPLES}.")[0], []).append(name)
+        return found
 
     def outer_runs(self, run: Run) -> list[FinishedRun]:
         """The run of each of its outer folds."""
@@ -120,7 +131,7 @@ class Results:
     def with_arrays(self, run: Run) -> FinishedRun:
         """A run, with its coefficients and its other arrays."""
         with _advice_on_damage():
-            return self.store.runs.read(run.key.name)
+            return self.store.read(run.key)
 
     def cells(self, prefix: str | tuple[str, ...]) -> pd.DataFrame:
         """The cells of the tasks whose names begin so."""
@@ -134,18 +145,23 @@ class Results:
     def surface(self, runs: Sequence[Run]) -> Array:
         """Each cell's validation error, averaged over these runs."""
         with _advice_on_damage():
-            return np.asarray(sum(self.store.runs.read_surface(run.key.name) for run in runs)) / len(runs)
+            total = sum(self.store.runs.read_surface(self.store.name(run.key)) for run in runs)
+        return np.asarray(total) / len(runs)
 
     def model_identity(self, run: Run) -> dict[str, Any]:
         """The settings of a run's model, such as its loss."""
         return self.manifest.identity.models[run.tuning.grid]
+
+    def response(self, run: Run) -> Response:
+        """The kind of response that a run's model fitted, with its loss."""
+        return stored_response(self.model_identity(run))
 
     def criterion(self, run: Run) -> str:
         """What a run's validation error measures. Only runs with the same one can be ranked by it."""
         identity, rule = self.model_identity(run), self.manifest.identity.scenarios[run.scenario].get("rule")
         if rule in CRITERIA and "tune" not in identity:
             return str(rule).upper()
-        return f"validation {ppdna.get_loss(identity['loss']).score_name}"
+        return f"validation {self.response(run).loss.score_name}"
 
     def is_search(self, run: Run) -> bool:
         """Whether its cells are the points of an adaptive search, which differ from run to run."""
@@ -158,15 +174,19 @@ class Results:
     @cached_property
     def table(self) -> pd.DataFrame:
         """The content of ``runs.csv``."""
-        return pd.DataFrame([run.line for run in self.runs], columns=list(COLUMNS))
+        return pd.DataFrame([run.line for run in self.runs], columns=run_columns(self.measures))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The content of ``summary.csv``."""
         return pd.DataFrame(
-            [{"scenario": s, "model": m} | summarise(runs) for (s, m), runs in self.groups.items()],
-            columns=["scenario", "model", *summarise([])],
+            [{"scenario": s, "model": m} | self.summarise(runs) for (s, m), runs in self.groups.items()],
+            columns=["scenario", "model", *self.summarise([])],
         )
+
+    def summarise(self, runs: Sequence[Run]) -> dict[str, float]:
+        """Each measure's mean over these runs, with its spread."""
+        return summarise(runs, self.measures)
 
     def comparable(self, scenario: str) -> dict[str, list[Run]]:
         """Each model's runs of the replications that all have, or all its runs if there are none."""
@@ -179,8 +199,8 @@ class Results:
 
     def differences(self, metric: str) -> pd.DataFrame:
         """Paired differences between models."""
-        if metric not in METRICS:
-            raise InputError(f"there is no metric '{metric}'. {suggestion(metric, METRICS)}")
+        if metric not in self.measures:
+            raise InputError(f"there is no metric '{metric}'. {suggestion(metric, self.measures)}")
         rows = []
         for scenario, groups in self.by_scenario.items():
             for first, second in itertools.permutations(groups, 2):

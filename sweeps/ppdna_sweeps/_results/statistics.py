@@ -1,13 +1,12 @@
 """Means of runs, and paired differences between models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results.columns import METRICS
 
 
 class Moments(NamedTuple):
@@ -49,7 +48,7 @@ def paired(
 
     others = {run.replication: run for run in second}
     pairs = [(run, others[run.replication]) for run in first if run.replication in others]
-    mean = moments([one.line[metrics[0]] - other.line[metrics[1]] for one, other in pairs]).mean
+    mean = moments([one.value(metrics[0]) - other.value(metrics[1]) for one, other in pairs]).mean
     splits = moments(
         [
             mine - theirs
@@ -63,17 +62,17 @@ def paired(
 
 def _by_split(run: Run, metric: str) -> list[float]:
     """A metric in each outer fold, if it is one that a fold has, and otherwise the run's own."""
-    return [fold[metric] for fold in run.line["by_fold"] if metric in fold] or [run.line[metric]]
+    return [fold[metric] for fold in run.by_fold if metric in fold] or [run.value(metric)]
 
 
-def summarise(runs: Sequence[Run]) -> dict[str, float]:
-    """A line of ``summary.csv``: each metric's mean, standard deviation and Monte Carlo standard error."""
+def summarise(runs: Sequence[Run], measures: Iterable[str]) -> dict[str, float]:
+    """A line of ``summary.csv``: each measure's mean, standard deviation and Monte Carlo standard error."""
     row: dict[str, float] = {
         "replications": len(runs),
         "unconverged": sum(run.totals.unconverged for run in runs),
     }
-    for metric in METRICS:
-        found = moments([run.line[metric] for run in runs])
+    for metric in measures:
+        found = moments([run.value(metric) for run in runs])
         row[f"{metric}_mean"] = found.mean
         row[f"{metric}_sd"] = found.deviation
         row[f"{metric}_se"] = found.standard_error

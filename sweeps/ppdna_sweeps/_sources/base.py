@@ -10,7 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._sources.preparation import Preparation
 
 
@@ -65,18 +68,26 @@ class Source(ABC):
     nbytes: int
     folds: int = 1
     rule: str = "min"
-    #: Whether the folds share one α scale and pool their errors. See ``ppdna.Tuning``.
-    pooled: bool = True
+    #: The rules of earlier releases that its folder keeps.
+    old_rules: frozenset[OldRule] = frozenset()
     #: The number of outer folds, each of which is a test set in turn; 0 if there is one test set.
     outer: int = 0
     #: Which of "weights", "offset" and "penalty_factors" its samples come with.
     extras: frozenset[str] = frozenset()
-    default_loss: str = "squared"
+    #: The kind of its response, for a model that names no loss.
+    kind: type[Response] = Numbers
+    #: What tells it from the other scenarios of a design.
+    factors: Mapping[str, Any] = MappingProxyType({})
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
     names: Names | None = None
     #: The functions that it runs, which may be the user's own.
     code: Sequence[Any] = ()
+
+    @property
+    def pooled(self) -> bool:
+        """Whether the folds share one α scale and pool their errors. See ``ppdna.Tuning``."""
+        return OldRule.AVERAGED_FOLDS not in self.old_rules
 
     @abstractmethod
     def training(self, replication: int, fold: int | None) -> Training:
@@ -87,11 +98,11 @@ class Source(ABC):
         """The samples to score that fit on, prepared as ``training`` was."""
 
     @abstractmethod
-    def check(self, loss: str, intercept: bool, replications: int) -> None:
-        """Raise ``ValueError`` if the response does not suit the loss."""
+    def check(self, response: Response, intercept: bool, replications: int) -> None:
+        """Raise ``ValueError`` if its samples cannot be fitted as this kind of response."""
 
-    def needs_intercept(self, loss: str) -> bool:
-        """Whether a model with this loss has an intercept by default."""
+    def needs_intercept(self, response: Response) -> bool:
+        """Whether a model of this response has an intercept by default."""
         return True
 
     def everything(self) -> Training | None:
@@ -123,6 +134,6 @@ class Source(ABC):
         """A label for each of these samples. Those with different labels are taken to be independent."""
         return numbers
 
-    def remarks(self) -> list[str]:
-        """Warnings that take some work to find."""
+    def warnings(self) -> list[str]:
+        """What may make the results mislead."""
         return []

@@ -1,21 +1,21 @@
 """Samples that the user's own function draws."""
 
 import itertools
-import json
 import math
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import ppdna
 from ppdna_sweeps._common.errors import suggestion
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.arguments import alternatives
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
-from ppdna_sweeps._sources.simulated import MAX_SCENARIOS, random_stream
+from ppdna_sweeps._sources.scenarios import MAX_SCENARIOS, PARAMETER, Combination, Scenario, named
+from ppdna_sweeps._sources.simulated import random_stream
 from ppdna_sweeps._sources.truths import adjacent_groups
 
 _KEYS = ("X", "Z", "y", "B", "gamma", "groups")
@@ -37,10 +37,9 @@ class Generated(Source):
     Making one calls the generator, and raises ``ValueError`` if what it returns cannot be used.
     """
 
-    def __init__(
-        self, name: str, seed: int, generator: Callable[..., Any], settings: dict[str, Any], shared: list[str]
-    ) -> None:
-        self.name, self.seed, self.code = name, seed, (generator,)
+    def __init__(self, scenario: Scenario, seed: int, generator: Callable[..., Any]) -> None:
+        settings = scenario.settings
+        self.name, self.factors, self.seed, self.code = scenario.name, scenario.factors, seed, (generator,)
         self._sizes = settings["train"], settings["validation"], settings["test"]
         self._arguments = settings["params"]
         first = self._call(0)
@@ -48,8 +47,7 @@ class Generated(Source):
         self.shape, self.p, self.n = (X.shape[1], X.shape[2]), Z.shape[1], settings["train"]
         self.nbytes = 2 * (X.nbytes + Z.nbytes)
         self.identity = settings | {"shape": list(self.shape), "p": self.p}
-        flat = settings | {f"params.{key}": value for key, value in self._arguments.items()}
-        self.shared = {f"simulate.{key}": flat[key] for key in shared}
+        self.shared = {f"simulate.{key}": value for key, value in scenario.unnamed.items()}
         self._last: tuple[int, _Draw] | None = None
 
     def _call(self, replication: int) -> _Draw:
@@ -74,10 +72,9 @@ class Generated(Source):
         """Whether the same random numbers give the same samples again."""
         return np.array_equal(self._call(0).samples.y, self._first_response)
 
-    def check(self, loss: str, intercept: bool, replications: int) -> None:
-        checker = ppdna.get_loss(loss)
-        checker.check(self._first_response, False)
-        checker.check(self._first_response[: self.n], intercept)
+    def check(self, response: Response, intercept: bool, replications: int) -> None:
+        response.loss.check(self._first_response, False)
+        response.loss.check(self._first_response[: self.n], intercept)
 
     def training(self, replication: int, fold: int | None) -> Training:
         draw = self._draw(replication)
@@ -146,7 +143,7 @@ def _numbers(returned: Mapping[str, Any], key: str, shape: tuple[int | str, ...]
     return array
 
 
-def generated(config: Config, notify: Notify) -> list[Source]:
+def generated(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
     """A source for each combination of the listed arguments and numbers of training samples."""
     section = config.file.simulate
     if section is None or section.generator is None:
@@ -159,22 +156,24 @@ def generated(config: Config, notify: Notify) -> list[Source]:
     sizes = section.samples
     if len(sizes.train) * math.prod(map(len, listed.values())) > MAX_SCENARIOS:
         raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
-    shared = [f"params.{key}" for key, values in listed.items() if len(values) == 1]
-    shared += ["validation", "test", "train"] if len(sizes.train) == 1 else ["validation", "test"]
-    sources: list[Source] = []
+    axes = {PARAMETER + key: values for key, values in listed.items()} | {"train": sizes.train}
+    several = frozenset(key for key, values in axes.items() if len(values) > 1)
+    combinations = []
     for train, *values in itertools.product(sizes.train, *listed.values()):
         arguments = dict(zip(listed, values, strict=True))
-        varied = [key + _as_text(value) for key, value in arguments.items() if len(listed[key]) > 1]
-        if len(sizes.train) > 1:
-            varied.append(f"train{train}")
-        name = "-".join((section.generator.partition(":")[2], *varied))
-        settings = {"generator": section.generator, "params": arguments, "train": train}
-        settings |= {"validation": sizes.validation, "test": sizes.test}
+        counts = {"train": train, "validation": sizes.validation, "test": sizes.test}
+        written = {PARAMETER + key: value for key, value in arguments.items()} | counts
+        settings = {"generator": section.generator, "params": arguments} | counts
+        combinations.append(Combination(section.generator.partition(":")[2], written, several, settings))
+    sources: list[Source] = []
+    for scenario in named(combinations):
         try:
-            source = Generated(name, config.file.seed, generator, settings, shared)
+            source = Generated(scenario, config.file.seed, generator)
             repeatable = bool(sources) or source.is_repeatable()
         except Exception as error:  # the user's code may raise anything
-            raise config.error(("simulate", "generator"), f"in {name}, {_explained(error)}") from None
+            raise config.error(
+                ("simulate", "generator"), f"in {scenario.name}, {_explained(error)}"
+            ) from None
         if not repeatable:
             raise config.error(
                 ("simulate", "generator"),
@@ -183,12 +182,6 @@ def generated(config: Config, notify: Notify) -> list[Source]:
             )
         sources.append(source)
     return sources
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return f"={value}" if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
 def _explained(error: Exception) -> str:

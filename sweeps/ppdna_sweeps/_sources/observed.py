@@ -1,28 +1,30 @@
 """From a ``data`` section to its study: reading the main samples, and any given for validation or testing."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.study import MAIN, TEST, VALIDATION, Study
 
 _PER_SAMPLE = ("X", "Z", "y", "weights", "offset")
 
 
-def studies(config: Config, notify: Notify) -> list[Source]:
+def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
     """The one source that a ``data`` section describes."""
     file, spec = config.file, config.file.data
     if spec is None:
         return []
-    from ppdna_sweeps._data.study import encode_classes, read_study, study_from_memory
+    from ppdna_sweeps._data.reading import read_study, study_from_memory
 
     plan = file.validation or Validation()
     if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
@@ -44,16 +46,8 @@ def studies(config: Config, notify: Notify) -> list[Source]:
             more = _without_weightless(read_study(config.path(name), spec, notify, like=data.names), notify)
             _check_apart(config, spec, data, more, name, notify)
             roles, data = np.append(roles, np.full(more.y.size, role)), _joined(data, more)
-    logistic = [getattr(model.loss or file.loss, "name", None) == "logistic" for model in file.models]
-    if binary := any(logistic):
-        data = encode_classes(place, data, shared=not all(logistic))
-        if classes := data.names.classes:
-            notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
-    elif data.y.dtype.kind == "U":
-        raise InputError(
-            f"{place}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
-        )
-    return [Study(config, spec, data, roles, binary)]
+    data = kinds[0].encoded(place, data, notify, shared=len(kinds) > 1)
+    return [Study(config, spec, data, roles, kinds[0])]
 
 
 def _without_weightless(data: Dataset, notify: Notify) -> Dataset:

@@ -1,72 +1,31 @@
-"""Imputing and standardising, with statistics of the training samples alone."""
+"""Making a study's samples ready to fit."""
 
 import numpy as np
 
+from ppdna._shared import Standardiser
 from ppdna_sweeps._common.types import Array
 
 
-def _total(weights: Array, *factors: Array) -> Array:
-    """The weighted sum over samples of a product of arrays, in float64 and with no copy of them."""
-    return np.einsum(f"i{',i...' * len(factors)}->...", weights, *factors)
+class Preparation(Standardiser):
+    """It also leaves out the categories that the training samples lack.
 
-
-class _Block:
-    def __init__(self, values: Array, standardise: str, centre: bool, weights: Array) -> None:
-        absent = np.isnan(values)
-        if absent.any():
-            counts, totals = _total(weights, ~absent), _total(weights, np.where(absent, 0, values))
-        else:
-            counts, totals = np.full(values.shape[1:], weights.sum()), _total(weights, values)
-        del absent
-        self.fill = totals / np.where(counts, counts, 1)
-        if values.ndim == 3:  # an entry that no sample has takes its column's mean
-            in_column = counts.sum(axis=0)
-            self.fill = np.where(counts, self.fill, totals.sum(axis=0) / np.where(in_column, in_column, 1))
-        self.centre = self.fill * (centre and standardise != "none")
-        self.scale = np.ones(self.fill.shape)
-        if standardise != "none" and values.size:
-            centred = self.apply(values)
-            variance = _total(weights, centred, centred) / weights.sum()
-            # What is left of a constant is rounding error, and must not be scaled up.
-            level = centred.min(axis=0) == centred.max(axis=0)
-            varies = (variance > (1e-13 * self.centre) ** 2) & ~(level & (self.centre != 0))
-            variance = variance * varies
-            if values.ndim == 3 and standardise == "columns":
-                variance = np.broadcast_to(variance.mean(axis=0), variance.shape)
-            self.scale = np.where(varies, np.sqrt(variance), np.inf)
-
-    def apply(self, values: Array) -> Array:
-        out = values.astype(float, order="C")
-        np.copyto(out, self.fill, where=np.isnan(out))
-        out -= self.centre
-        out /= self.scale
-        return out
-
-
-class Preparation:
-    """Learns from ``X`` and ``Z``, which may be float32; all that it computes is float64.
-
-    ``dummies`` marks the columns of Z that encode categories. A sample with the weight 2 counts as two.
+    ``dummies`` marks the columns of Z that encode categories.
 
     Attributes:
-        used: the columns of Z that are fitted: all but categories that these samples lack.
+        used: the columns of Z that are fitted.
     """
 
     def __init__(
         self, X: Array, Z: Array, dummies: Array, standardise: str, centre: bool, weights: Array | None = None
     ) -> None:
-        weights = np.ones(len(X)) if weights is None else np.asarray(weights, float)
-        self._matrix, self._vector = (_Block(values, standardise, centre, weights) for values in (X, Z))
-        self.used = ~dummies | (self._vector.fill > 0)
-        self.fills = self._matrix.fill, self._vector.fill
+        super().__init__(X, Z, standardise, centre, weights)
+        self.used = ~dummies | (self.fills[1] > 0)
 
     def apply(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        """Prepared copies."""
-        return self._matrix.apply(X), self._vector.apply(Z)[:, self.used]
+        X, Z = super().apply(X, Z)
+        return X, Z[:, self.used]
 
     def restore(self, B: Array, gamma: Array, intercept: float) -> tuple[Array, Array, float]:
-        """Coefficients of prepared samples, in the data's own units."""
         whole = np.zeros(self.used.size)
         whole[self.used] = gamma
-        B, whole = B / self._matrix.scale, whole / self._vector.scale
-        return (B, whole, intercept - float(np.vdot(B, self._matrix.centre) + whole @ self._vector.centre))
+        return super().restore(B, whole, intercept)

@@ -1,7 +1,10 @@
 """From a sweep file to its scenarios."""
 
+from collections.abc import Sequence
+
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.generated import generated
 from ppdna_sweeps._sources.observed import studies
@@ -11,12 +14,12 @@ from ppdna_sweeps._sources.simulated import simulations
 SOURCES = (simulations, generated, studies)
 
 
-def resolve_sources(config: Config, notify: Notify) -> dict[str, Source]:
-    """Each scenario by its name."""
+def resolve_sources(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> dict[str, Source]:
+    """Each scenario by its name. ``kinds`` are those that the response will be fitted as."""
     sources: dict[str, Source] = {}
-    for kind in SOURCES:
-        for source in kind(config, notify):
-            source.rule = config.file.rule
+    for find in SOURCES:
+        for source in find(config, kinds, notify):
+            source.rule, source.old_rules = config.file.rule, config.past.old_rules
             source.identity = source.identity | {"rule": source.rule}
             if sources.setdefault(source.name, source).identity != source.identity:
                 message = f"two different scenarios are called '{source.name}'; rename a file"

@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,11 +13,12 @@ from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.simulate import MatrixTruth, Simulate, VectorTruth
 from ppdna_sweeps._data.dataset import check_size
+from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._responses.registry import kind_simulated_as
 from ppdna_sweeps._sources import truths
 from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.scenarios import MAX_SCENARIOS, Combination, Scenario, named
 
-MAX_SCENARIOS = 10_000
-_LOSSES = {"binary": "logistic", "count": "poisson"}
 _SIGNALS = {"binary": 3.0, "count": 1.0}  # the linear predictor's standard deviation
 
 
@@ -34,37 +35,33 @@ class _Truth(NamedTuple):
     name: str
     identity: dict[str, Any]
     values: Array | None = None
+    #: As a factor, a truth from a file has the file's name in place of its hash.
+    labels: dict[str, str] = {}  # noqa: RUF012 - it is never changed
 
 
 class Simulation(Source):
     """Standard normal predictors and a known truth. Workers draw their own samples."""
 
-    def __init__(
-        self,
-        name: str,
-        seed: int,
-        matrix: _Truth,
-        vector: _Truth,
-        settings: dict[str, Any],
-        shared: list[str],
-    ) -> None:
-        self.shared = {f"simulate.{key}": settings[key] for key in shared}
+    def __init__(self, scenario: Scenario, seed: int, matrix: _Truth, vector: _Truth) -> None:
+        name, settings = scenario.name, scenario.settings
+        self.shared = {f"simulate.{key}": settings[key] for key in scenario.unnamed}
         self.name, self.seed, self._matrix, self._vector = name, seed, matrix, vector
-        self.identity = self._settings = matrix.identity | vector.identity | settings
+        self.identity = self._settings = settings
+        self.factors = scenario.factors
         self.shape, self.p, self.n = tuple(settings["shape"]), settings["p"], settings["train"]
         total = self.n + settings["validation"] + settings["test"]
         check_size(f"the samples of {name}", total, math.prod(self.shape) + self.p)
         self.nbytes = 8 * total * (math.prod(self.shape) + self.p)
-        self.default_loss = _LOSSES.get(settings["response"], "squared")
+        self.kind = kind_simulated_as(settings["response"])
 
-    def check(self, loss: str, intercept: bool, replications: int) -> None:
-        suits = {"logistic": ("binary",), "poisson": ("count", "binary")}.get(loss)
+    def check(self, response: Response, intercept: bool, replications: int) -> None:
+        suits = response.simulated_as
         if suits and self._settings["response"] not in suits:
-            raise ValueError(f"the {loss} loss needs 'response: {suits[0]}' under simulate")
+            raise ValueError(f"the {response.loss.name} loss needs 'response: {suits[0]}' under simulate")
 
-    def needs_intercept(self, loss: str) -> bool:
+    def needs_intercept(self, response: Response) -> bool:
         # The truth has none. But a binary or count response has a mean that only its own link explains.
-        return self._settings["response"] in _LOSSES and loss != self.default_loss
+        return bool(self.kind.simulated_as) and not isinstance(response, self.kind)
 
     def _stream(self, replication: int, part: int) -> np.random.Generator:
         return random_stream(self.seed, self.name, replication, part)
@@ -120,7 +117,7 @@ class Simulation(Source):
         return self._draw(self._stream(replication, part), self._settings[key], self._truth(replication))
 
 
-def simulations(config: Config, notify: Notify) -> list[Source]:
+def simulations(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
     """A source for each combination of the listed values."""
     section = config.file.simulate
     if section is None or section.generator:
@@ -136,13 +133,10 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
         raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
     matrices = [found for item in section.matrix for found in _matrices(item, section, config, notify)]
     vectors = [_vector(item, config, notify) for item in section.vector]
-    # A shape or p that is not given goes with the truth, which the name shows.
-    shared = [key for key, listed in axes.items() if len(listed) == 1 and (key != "p" or section.p)]
-    shared += ["validation", "test", "response", "signal", *["shape"] * bool(section.shape)]
-    sources: list[Source] = []
+    listed = frozenset(key for key, values in axes.items() if len(values) > 1)
+    combinations, truths_of_each = [], []
     for matrix, vector, *values in itertools.product(matrices, vectors, *axes.values()):
         settings = dict(zip(axes, values, strict=True))
-        varied = [f"{key}{settings[key]:.12g}" for key, listed in axes.items() if len(listed) > 1]
         shape = (section.shape or (50, 50)) if matrix.values is None else matrix.values.shape
         p = settings["p"] = settings["p"] or (1000 if vector.values is None else vector.values.size)
         if vector.values is not None and p != vector.values.size:
@@ -160,9 +154,15 @@ def simulations(config: Config, notify: Notify) -> list[Source]:
             "response": section.response,
             "signal": section.signal or _SIGNALS.get(section.response),
         }
-        name = "-".join((matrix.name, vector.name, *varied))
-        sources.append(Simulation(name, config.file.seed, matrix, vector, settings, shared))
-    return sources
+        # A shape or p that is not given goes with the truth, which the name shows.
+        implied = [key for key in ("p", "shape") if not getattr(section, key)]
+        written = {key: value for key, value in settings.items() if key not in implied}
+        settings = matrix.identity | vector.identity | settings
+        labels = matrix.labels | vector.labels
+        combinations.append(Combination(f"{matrix.name}-{vector.name}", written, listed, settings, labels))
+        truths_of_each.append((matrix, vector))
+    pairs = zip(named(combinations), truths_of_each, strict=True)
+    return [Simulation(scenario, config.file.seed, *both) for scenario, both in pairs]
 
 
 def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Notify) -> Iterator[_Truth]:
@@ -198,4 +198,5 @@ def _from_file(key: str, path: Path, variable: str | None, notify: Notify) -> _T
 
     values = read_truth(path, variable, 2 if key == "matrix" else 1, notify)
     digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
-    return _Truth(f"{path.stem}-{variable}" if variable else path.stem, {key: f"sha256:{digest}"}, values)
+    name = f"{path.stem}-{variable}" if variable else path.stem
+    return _Truth(name, {key: f"sha256:{digest}"}, values, {key: name})

@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-import ppdna
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.covariates import covariates_of
 from ppdna_sweeps._sources.preparation import Preparation
@@ -29,11 +29,13 @@ class Study(Source):
 
     name = "data"
 
-    def __init__(self, config: Config, spec: Data, data: Dataset, roles: Array, binary: bool) -> None:
+    def __init__(
+        self, config: Config, spec: Data, data: Dataset, roles: Array, fitted_as: type[Response]
+    ) -> None:
         file, self._data, self._roles = config.file, data, roles
         plan = self._plan = file.validation or Validation()
         self._standardise, self._centre = spec.standardise, file.intercept is not False
-        self.seed, self.names, self.pooled = file.seed, data.names, config.pooled
+        self.seed, self.names = file.seed, data.names
         self.shape, self.p = (data.X.shape[1], data.X.shape[2]), data.Z.shape[1]
         self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or 0
         self._outer_fold: int | None = None
@@ -41,10 +43,10 @@ class Study(Source):
         self._covariates = covariates = covariates_of(config, spec, data)
         extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
-        kind = plan.split or ("stratified" if binary else "random")
+        kind = plan.split or fitted_as.default_split
         by = np.arange(data.y.size) if data.by is None else data.by
         if kind == "stratified" and data.by is None:
-            by = data.y if binary else np.searchsorted(np.quantile(data.y, (0.25, 0.5, 0.75)), data.y)
+            by = fitted_as.strata(data.y).labels
         self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
         test_share = None if plan.test_path or plan.outer else plan.test
         self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
@@ -60,7 +62,6 @@ class Study(Source):
             "folds": self.folds,
             "test": test_share,
             "outer": plan.outer,
-            "pooled": self.pooled,
         }
 
     def within(self, outer: int) -> "Study":
@@ -133,13 +134,13 @@ class Study(Source):
             return numbers
         return np.asarray(self._splitter.by[numbers])
 
-    def check(self, loss: str, intercept: bool, replications: int) -> None:
-        y, checker = self._data.y, ppdna.get_loss(loss)
+    def check(self, response: Response, intercept: bool, replications: int) -> None:
+        y, checker = self._data.y, response.loss
         checker.check(y, intercept)
         if y.min() == y.max():
             raise ValueError(f"the response is {y[0]:g} in every sample, so there is nothing to tune")
         tunings = [self, *map(self.within, range(self.outer))]
-        for replication in range(1 if loss not in ("logistic", "poisson") else min(replications, 100)):
+        for replication in range(min(replications, 100) if response.may_lack_a_fit else 1):
             try:
                 for train, _ in (fold for study in tunings for fold in study.splits(replication)[1]):
                     checker.check(y[train], intercept)
@@ -150,7 +151,7 @@ class Study(Source):
                     f"{self.folds} folds{outer}); try fewer folds. {error}"
                 ) from None
 
-    def remarks(self) -> list[str]:
+    def warnings(self) -> list[str]:
         return [*self._data.warnings, *self._leaks()]
 
     def _leaks(self) -> list[str]:

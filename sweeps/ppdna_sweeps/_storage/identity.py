@@ -1,5 +1,6 @@
 """Everything that decides a sweep's numbers, and whether a folder may take further results."""
 
+import hashlib
 import itertools
 import json
 from collections.abc import Callable, Iterator, Mapping
@@ -9,10 +10,9 @@ from typing import Any
 Settings = dict[str, Any]
 
 #: What a setting was before folders recorded it. Any other that is absent was None.
-_RELEASED_DEFAULTS: Settings = {"pooled": False, "search": "grid", "rule": "min", "ratio": 1.0}
-#: A setting under this name is recorded only while every scenario has the same value. Scenarios have all of
-#: their own settings too, so one that comes or goes here only means that a value became a list, or back.
-_WHILE_SHARED = "simulate."
+_RELEASED_DEFAULTS: Settings = {"search": "grid", "rule": "min", "ratio": 1.0}
+#: A setting under this name has one value in all the latest request's scenarios, so no name shows it.
+_UNNAMED = "simulate."
 
 
 @dataclass(frozen=True)
@@ -26,18 +26,39 @@ class Identity:
     scenario_code: dict[str, dict[str, str]] = field(default_factory=dict)
     model_code: dict[str, dict[str, str]] = field(default_factory=dict)
 
+    #: The names of the ``OldRule``s that the folder keeps.
+    old_rules: list[str] = field(default_factory=list)
+    #: For each name that runs have, the entry of ``models`` that it was tuned as. Two names may share one.
+    tuned_as: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def model_names(self) -> list[str]:
+        """Every name that cells or runs are stored under."""
+        return list(dict.fromkeys((*self.tuned_as, *self.models)))
+
+    def digest(self, scenario: str, model: str) -> str:
+        """A hash of the settings that decide one scenario and model's numbers. Growing does not change it."""
+        parts = (
+            _sweep_wide(self.settings),
+            self.scenarios[scenario],
+            self.models[self.tuned_as.get(model, model)],
+        )
+        text = json.dumps([*map(_essentials, parts), sorted(self.old_rules)], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()
+
     def changes_to(self, new: "Identity") -> Iterator[str]:
         """A line for each setting that ``new`` would change."""
-        on_one_side = self.settings.keys() ^ new.settings.keys()
-        ignored = {key for key in on_one_side if key.startswith(_WHILE_SHARED)}
-        before, after = (
-            {key: value for key, value in side.settings.items() if key not in ignored} for side in (self, new)
-        )
         for name in sorted(self.models.keys() & new.models.keys()):
             yield from _differences(self.models[name], new.models[name], f"models.{name}.")
         for name in sorted(self.scenarios.keys() & new.scenarios.keys()):
             yield from _differences(self.scenarios[name], new.scenarios[name], f"scenarios.{name}.")
-        yield from _differences(before, after, "")
+        yield from _differences(_sweep_wide(self.settings), _sweep_wide(new.settings), "")
+        for key in sorted(new.settings.keys() - _sweep_wide(new.settings).keys()):
+            # A further scenario must not differ from all the others in a way that no name shows.
+            stored = [_flat(scenario) for scenario in self.scenarios.values()]
+            values = [each[name] for each in stored if (name := key.removeprefix(_UNNAMED)) in each]
+            if values and new.settings[key] not in values:
+                yield _change(key, values[0], new.settings[key])
 
     def changed_modules(self, new: "Identity", has_results: Callable[[str, str], bool]) -> list[str]:
         """The user's modules that gave some of the stored results, and whose code is now different.
@@ -62,12 +83,32 @@ class Identity:
     def grown_by(self, new: "Identity") -> "Identity":
         """This identity with the scenarios, models and code of one that changes no setting."""
         return Identity(
-            self.settings | new.settings,
+            new.settings,
             self.scenarios | new.scenarios,
             self.models | new.models,
             self.scenario_code | new.scenario_code,
             self.model_code | new.model_code,
+            self.old_rules,
+            new.tuned_as | self.tuned_as,
         )
+
+
+def _sweep_wide(settings: Settings) -> Settings:
+    return {key: value for key, value in settings.items() if not key.startswith(_UNNAMED)}
+
+
+def _flat(scenario: Settings) -> Settings:
+    return scenario | {f"params.{key}": value for key, value in scenario.get("params", {}).items()}
+
+
+def _essentials(settings: Settings) -> Settings:
+    """Settings that count as equal have the same text in this form, in this release and in later ones."""
+    stated = {key: value for key, value in settings.items() if value != _RELEASED_DEFAULTS.get(key)}
+    return dict(json.loads(json.dumps(stated), parse_int=float))
+
+
+def _change(key: str, before: Any, after: Any) -> str:
+    return f"{key}: was {json.dumps(before):.60}, is now {json.dumps(after):.60}"
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any], place: str) -> Iterator[str]:
@@ -77,4 +118,4 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], place: str) -> 
         if key == "grid" and isinstance(before, dict) and isinstance(after, dict):
             yield from _differences(before, after, f"{place}{key}.")
         elif before != after:
-            yield f"{place}{key}: was {json.dumps(before):.60}, is now {json.dumps(after):.60}"
+            yield _change(place + key, before, after)

@@ -3,23 +3,26 @@
 from typing import Any
 
 from ppdna_sweeps._records.keys import RUNS
-from ppdna_sweeps._records.request import Counts, Request
+from ppdna_sweeps._records.request import Amounts
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._storage.manifest import read_manifest
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.naming import Naming
 from ppdna_sweeps._storage.store import Store
 
 
-def count_done(store: Store, request: Request) -> Counts:
-    """How much of the work that was asked for is stored."""
+def count_done(store: Store, manifest: Manifest) -> Amounts:
+    """How much of the work that a manifest asks for is stored."""
+    request, naming = manifest.request, Naming(manifest)
     stored = {kind: shelf.names() for kind, shelf in store.shelves.items()}
     runs = cells = tasks = 0
     for key, task in request.keys():  # noqa: SIM118 - it is no dictionary
-        if key.name in stored[key.kind] and store.shelves[key.kind].looks_whole(key.name):
+        name = naming.name(key)
+        if name in stored[key.kind] and store.shelves[key.kind].looks_whole(name):
             tasks += 1
             cells += task.cells
             if key.kind == RUNS:
                 runs += 1
-    return Counts(runs, cells, tasks)
+    return Amounts(runs, cells, tasks)
 
 
 def count_unconverged(runs: list[Run]) -> int:
@@ -31,8 +34,8 @@ def count_unconverged(runs: list[Run]) -> int:
 
 def read_status(store: Store) -> dict[str, Any]:
     """The state of a folder, which a driver may be writing to."""
-    manifest = read_manifest(store)
-    totals, done = manifest.request.totals, count_done(store, manifest.request)
+    manifest = store.read_manifest()
+    totals, done = manifest.request.totals, count_done(store, manifest)
     failed = {name: failure.message for name, failure in store.failures.read_all().items()}
     if store.is_held():
         state = "running"
@@ -40,6 +43,6 @@ def read_status(store: Store) -> dict[str, Any]:
         state = "finished"
     else:
         state = "failed" if failed else "stopped"
-    counts = {name: {"done": getattr(done, name), "total": getattr(totals, name)} for name in Counts._fields}
+    counts = {name: {"done": getattr(done, name), "total": getattr(totals, name)} for name in Amounts._fields}
     unconverged = count_unconverged(store.runs.read_lines(store.runs.names()))
     return {"name": manifest.name, "state": state, **counts, "unconverged": unconverged, "failed": failed}

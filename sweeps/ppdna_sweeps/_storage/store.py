@@ -10,7 +10,11 @@ import filelock
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._records.keys import CELLS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.uncertainty import Chance
+from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.lock import file_lock, removal_advice
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.naming import Naming
+from ppdna_sweeps._storage.origin import Maker, Origin
 from ppdna_sweeps._storage.shelves import CellShelf, Failure, JsonShelf, RunShelf, Shelf, SignShelf
 
 _OWN_NAMES = (
@@ -33,22 +37,66 @@ class Store:
     """A manifest, a shelf for each kind of result, and one for failures."""
 
     def __init__(self, root: Path) -> None:
-        self.root, self.manifest = root, root / "manifest.json"
-        self.cells, self.runs = CellShelf(root / CELLS), RunShelf(root / RUNS)
-        self.outer, self.resamples = RunShelf(root / OUTER), SignShelf(root / RESAMPLES)
-        self.permutations = JsonShelf(root / PERMUTATIONS, Chance)
+        self.root, self.manifest_path = root, root / "manifest.json"
+        vet = self._require_own
+        self.cells, self.runs = CellShelf(root / CELLS, vet), RunShelf(root / RUNS, vet)
+        self.outer, self.resamples = RunShelf(root / OUTER, vet), SignShelf(root / RESAMPLES, vet)
+        self.permutations = JsonShelf(root / PERMUTATIONS, vet, Chance)
         results = self.cells, self.runs, self.outer, self.resamples, self.permutations
         self.shelves: dict[str, Shelf[Any]] = {shelf.folder.name: shelf for shelf in results}
-        #: The tasks that have failed, and not since succeeded.
-        self.failures = JsonShelf(root / "failures", Failure)
+        #: The tasks that have failed, and not since succeeded. They are no results, and are not vetted.
+        self.failures = JsonShelf(root / "failures", lambda path, origin: None, Failure)
+        self._naming: Naming | None = None
+        self._maker = Maker()
+
+    def read_manifest(self) -> Manifest:
+        """The folder's manifest as it is now."""
+        manifest = Manifest.read(self.manifest_path)
+        self._naming = Naming(manifest)
+        return manifest
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        """Store it. Results that are written from now on are its latest maker's."""
+        write_atomically(self.manifest_path, manifest.to_json().encode())
+        self._naming, self._maker = Naming(manifest), manifest.makers[-1] if manifest.makers else Maker()
+
+    @property
+    def naming(self) -> Naming:
+        """That of the manifest that was last read or written."""
+        if self._naming is None:
+            self._naming = Naming(Manifest.read(self.manifest_path))
+        return self._naming
+
+    def name(self, key: Key) -> str:
+        """What a task and its result are called here."""
+        return self.naming.name(key)
 
     def read(self, key: Key) -> Any:
         """A task's result. Raises ``Damaged``."""
-        return self.shelves[key.kind].read(key.name)
+        return self.shelves[key.kind].read(self.name(key))
 
     def write(self, key: Key, record: Any) -> None:
         """Store a task's result."""
-        self.shelves[key.kind].write(key.name, record)
+        shelf, name = self.shelves[key.kind], self.name(key)
+        origin = Origin(self.naming.digest(name) or "", *self._maker)
+        write_atomically(shelf.path(name), shelf.encode(record, origin))
+
+    def write_failure(self, key: Key, failure: Failure) -> None:
+        """Store why a task has no result."""
+        content = self.failures.encode(failure, Origin("", *self._maker))
+        write_atomically(self.failures.path(self.name(key)), content)
+
+    def _require_own(self, path: Path, origin: Origin) -> None:
+        expected = self.naming.digest(path.stem)
+        if expected is None:
+            problem = "belongs to no scenario and model of this sweep"
+        elif origin.digest != expected and (origin.digest or not self.naming.is_old):
+            problem = "was made with other settings than this sweep's, or under another name"
+        else:
+            return
+        raise InputError(
+            f"{path} {problem}. Move it out of the folder, with any files that were copied in beside it"
+        )
 
     def has_results(self, prefix: str | tuple[str, ...] = "") -> bool:
         """Whether any result is stored whose name begins so."""
@@ -57,7 +105,7 @@ class Store:
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         """Be the folder's only driver."""
-        if not self.manifest.exists() and (taken := [n for n in _OWN_NAMES if _occupied(self.root / n)]):
+        if not self.manifest_path.exists() and (taken := [n for n in _OWN_NAMES if _occupied(self.root / n)]):
             raise InputError(
                 f"{self.root} has no manifest.json, and its {taken[0]} would "
                 "be overwritten; choose another --out"

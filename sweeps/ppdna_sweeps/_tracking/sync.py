@@ -14,17 +14,19 @@ import filelock
 
 from ppdna_sweeps._common.errors import InputError, redact
 from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._report import cautions
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.lock import file_lock, removal_advice
-from ppdna_sweeps._storage.manifest import Manifest, read_manifest
+from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._tracking import database, entries
+from ppdna_sweeps._tracking import database, tracked_runs
 from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, scrub
 
 #: The experiment's saved view of its runs, which shows the four metrics.
 VIEW = "ppdna"
 _COLUMNS = [f"metrics.`{name}`" for name in ("rmse_y", "error_b", "error_gamma", "seconds")]
 _PAGE = 250
+_LONGEST_NOTE = 5000
 _SWEEP, _KEY, _STAMP, _FOLDER = "ppdna.sweep", "ppdna.key", "ppdna.stamp", "ppdna.folder"
 
 
@@ -132,27 +134,32 @@ class Mirror:
         """Log what is new, and return how many runs that was. Plots wait until ``final``."""
         store, results, count = self._results.store, self._results, 0
         for run in store.runs.read_lines(store.runs.names() - self._runs.keys()):
-            self._runs[run.key.name] = run
+            self._runs[store.name(run.key)] = run
         if final:  # p-values are stored after their runs
             results = self._results = Results(store)
         groups: dict[str, list[Run]] = {}
         for run in sorted(self._runs.values(), key=lambda run: run.replication):
-            groups.setdefault(entries.parent_key(run), []).append(run)
+            groups.setdefault(store.naming.stem(run.scenario, run.model), []).append(run)
         for key, runs in sorted(groups.items()):
             stamp = f"{len(runs)} {max(run.totals.finished for run in runs)}"
             signs = results.signs(runs[0]) if final else None
             with_plots = f"{stamp} plots {signs.refits}" if signs else f"{stamp} plots"
             is_whole = self._has(key, with_plots, with_files=final)
             if go_on() and not is_whole and (final or not self._has(key, stamp)):
-                self._write(key, with_plots if final else stamp, entries.parent(results, runs, final), None)
+                self._write(
+                    key, with_plots if final else stamp, tracked_runs.parent(results, runs, final), None
+                )
             for run in runs:
-                name, stamp = run.key.name, f"{run.totals.finished} {self._cells}"
+                name, stamp = store.name(run.key), f"{run.totals.finished} {self._cells}"
                 if chance := results.chances.get(run.key):
                     stamp += f" {chance.permutations}"
-                with_files = final and entries.has_model(results, run)
+                with_files = final and tracked_runs.has_model(results, run)
                 if go_on() and not self._has(name, stamp, with_files):
                     count += not self._has(name, stamp)
-                    self._write(name, stamp, entries.child(results, run, self._cells), key)
+                    self._write(name, stamp, tracked_runs.child(results, run, self._cells), key)
+        if final:
+            remarks = "\n\n".join(map(str, cautions.remarks(results)))
+            self._client.set_experiment_tag(self.experiment, "mlflow.note.content", remarks[:_LONGEST_NOTE])
         return count
 
     def _has(self, key: str, stamp: str, with_files: bool = False) -> bool:
@@ -163,7 +170,7 @@ class Mirror:
             return any(logged.folder.glob("*"))
         return True
 
-    def _write(self, key: str, stamp: str, entry: entries.Entry, parent: str | None) -> None:
+    def _write(self, key: str, stamp: str, entry: tracked_runs.TrackedRun, parent: str | None) -> None:
         from mlflow.entities import Metric, Param
         from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
 
@@ -205,7 +212,7 @@ class Mirror:
 
 def _holds(folder: Path, sweep: str) -> bool:
     try:
-        return read_manifest(Store(folder)).id == sweep
+        return Store(folder).read_manifest().id == sweep
     except InputError:
         return False
 

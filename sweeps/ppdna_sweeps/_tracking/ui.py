@@ -15,7 +15,6 @@ import psutil
 
 from ppdna_sweeps._common import offline
 from ppdna_sweeps._common.errors import InputError, redact
-from ppdna_sweeps._storage.manifest import read_manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, default_uri, scrub, stored_uri
 from ppdna_sweeps._tracking.database import sqlite_uri
@@ -38,7 +37,7 @@ def _listening(port: int) -> bool:
 
 def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> None:
     """Announce a link to the sweep's runs, and serve it until interrupted."""
-    manifest = read_manifest(store)
+    manifest = store.read_manifest()
     uri = stored_uri(store, manifest)
     port = None if uri.startswith(("http://", "https://")) else _free_port(port)
     with _writable(store, uri) as (uri, home):

@@ -7,7 +7,7 @@ from ppdna._numerics.linalg import singular_values
 from ppdna._numerics.products import both_products, dot_rows, sum_rows
 from ppdna._numerics.top_eigen import eigh_above, largest_eigenvalue
 from ppdna.solvers import _gram
-from ppdna.solvers._gram import Part, Rows
+from ppdna.solvers._gram import Rows, WeightedRows
 from ppdna.solvers._linear import Stack, factorise
 
 
@@ -90,7 +90,9 @@ def test_a_gram_matrix_follows_its_rows_with_little_work(monkeypatch, dtype, tol
 def test_a_system_has_all_its_parts_whatever_their_types(number, dtype):
     rng = np.random.default_rng(0)
     blocks, weights, b = [rng.normal(size=(k, 60)) for k in (90, 70, 5)], (0.5, 2, 3), rng.normal(size=60)
-    parts = [Part(Rows(rows.astype(dtype)), number(w)) for rows, w in zip(blocks, weights, strict=True)]
+    parts = [
+        WeightedRows(Rows(rows.astype(dtype)), number(w)) for rows, w in zip(blocks, weights, strict=True)
+    ]
     matrix = np.eye(60) + sum(w * rows.T @ rows for rows, w in zip(blocks, weights, strict=True))
     assert matrix @ factorise(Stack(parts, 60), np.ones(60))[1](b) == pytest.approx(b, abs=1e-4)
 

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import ppdna
-from ppdna.solvers._gram import Part, Rows
+from ppdna.solvers._gram import Rows, WeightedRows
 from ppdna.solvers._linear import Stack, factorise
 
 
@@ -37,5 +37,5 @@ def test_two_threads_give_one_threads_fit_and_leave_scipys_pool_idle(monkeypatch
 def test_large_linear_systems(k, n):
     rng = np.random.default_rng(0)
     R, diagonal, b = rng.normal(size=(k, n)), 1 + rng.random(n), rng.normal(size=n)
-    v = factorise(Stack([Part(Rows(R / 2), 4.0)], n), diagonal)[1](b)
+    v = factorise(Stack([WeightedRows(Rows(R / 2), 4.0)], n), diagonal)[1](b)
     assert diagonal * v + (R @ v) @ R == pytest.approx(b, abs=1e-8)

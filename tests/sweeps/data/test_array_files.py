@@ -13,7 +13,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.formats.catalogue import read_variables
-from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._engine.plan import make_plan
 from shared import shared
 from sweeping import FEW, cli, quick, study

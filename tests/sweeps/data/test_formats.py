@@ -14,7 +14,7 @@ from PIL import Image
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._data.formats import compressed
-from ppdna_sweeps._data.study import encode_classes
+from ppdna_sweeps._responses.classes import encode_classes
 from reading import AGE, LONG, PEOPLE, VISITS, N, X, Y, read
 
 

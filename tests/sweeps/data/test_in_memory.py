@@ -7,7 +7,7 @@ import pytest
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.study import memory_spec, study_from_memory
+from ppdna_sweeps._data.reading import memory_spec, study_from_memory
 from reading import AGE, KEYS, OFFSET, WEIGHTS, X, Y, read
 
 FRAME = pd.DataFrame({"age": AGE, "sex": ["f", "m"] * 12}, index=KEYS)

@@ -9,8 +9,8 @@ import yaml
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._data.spelling import labels
-from ppdna_sweeps._data.study import read_study
 from ppdna_sweeps._driver import prepare
 from sweeping import FEW, cli, quick, study
 

@@ -6,7 +6,7 @@ import pytest
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._driver import prepare
 from sweeping import cli, study
 

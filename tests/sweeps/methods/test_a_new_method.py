@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from ppdna_sweeps._methods import registry
-from ppdna_sweeps._methods.fitting import Fit
-from ppdna_sweeps._methods.listed import ListedMethod, flattened, unflattened
-from ppdna_sweeps._methods.settings import objective_of
+from ppdna_sweeps._methods.helpers.fitting import Fit
+from ppdna_sweeps._methods.helpers.objective import objective_of
+from ppdna_sweeps._methods.models.listed import ListedMethod, flattened, unflattened
 from ppdna_sweeps._records.fit import FitFacts
-from ppdna_sweeps._tracking import entries
+from ppdna_sweeps._tracking import tracked_runs
 from sweeping import TINY, quick, stamps
 
 
@@ -37,6 +37,6 @@ def test_a_method_in_one_small_file(tmp_path, monkeypatch):
     )
     assert runs["error_b"].notna().all()
     assert "pcr − NL" in sweep.write_report().read_text("utf-8").replace("NL − pcr", "pcr − NL")
-    entry = entries.child(sweep._results, sweep._results.runs[-1], cells=2)
+    entry = tracked_runs.child(sweep._results, sweep._results.runs[-1], cells=2)
     assert f'{{"k": {entry.params["tuned.k"]}}}' == runs["params"].iloc[-1]
     assert entry.cells[0][1].metrics[0][1] == pytest.approx(runs["validation_error"].iloc[-1])

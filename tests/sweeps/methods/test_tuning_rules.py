@@ -10,9 +10,8 @@ import statsmodels.api as sm
 from sklearn.linear_model import Lasso
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._report import cautions
 from shared import ROOT
-from sweeping import FEW, TINY, in_memory, quick, write
+from sweeping import FEW, TINY, in_memory, quick, warned, write
 
 GRID = {"grid": {"points": 8}, "data": {"standardise": "none"}}
 
@@ -55,9 +54,7 @@ def test_a_hot_pixel_is_survived_or_named(tmp_path):
     data, sample = draw(), first_sample(tmp_path / "clean", False)
     data["X"][sample, 0, 1] = 3000
     sweep = in_memory(GRID, tmp_path / "out", data)
-    assert f"One sample decided the tuning: sample {sample + 1}." in " ".join(
-        cautions.warnings(sweep._results)
-    )
+    assert f"One sample decided the tuning: sample {sample + 1}." in " ".join(warned(sweep._results))
 
 
 def test_small_folds_are_pooled(tmp_path):

@@ -11,7 +11,7 @@ from sklearn.metrics import r2_score
 
 import ppdna
 from ppdna_sweeps import InputError
-from ppdna_sweeps._methods.permutations import p_value
+from ppdna_sweeps._methods.tasks.permutations import p_value
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._sources.splits import Splitter
 from shared import ROOT

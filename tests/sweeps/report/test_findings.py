@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ppdna_sweeps._report import cautions, findings
-from sweeping import FEW, cli, in_memory, study
+from ppdna_sweeps._report import findings
+from sweeping import FEW, cli, in_memory, study, warned
 
 
 def said(sweep):
@@ -83,7 +83,7 @@ def test_a_warning_about_the_data_reaches_the_report(tmp_path):
     X, Z, y = study(100)
     Z[::9, 1] = -999
     sweep = in_memory(FEW, tmp_path, {"X": X, "Z": Z, "y": y})
-    assert any("missing_values" in text for text in cautions.warnings(sweep._results))
+    assert any("missing_values" in text for text in warned(sweep._results))
     assert "missing_values" in sweep.write_report().read_text("utf-8")
 
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from ppdna_sweeps import InputError, load
-from ppdna_sweeps._report import cautions, findings, tables
-from sweeping import FEW, TINY, quick, study
+from ppdna_sweeps._report import findings, tables
+from sweeping import FEW, TINY, quick, study, warned
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def test_the_gain_of_a_third_axis_and_the_edge_warning(sweep):
 def test_no_warning_without_cause(tmp_path):
     settings = {"simulate.noise": 3, "simulate.samples.train": 200, "grid": {"points": 6, "min": 1e-5}}
     results = quick(TINY, tmp_path, models="NL", **settings)._results
-    assert list(cautions.warnings(results)) == []
+    assert list(warned(results)) == []
 
 
 def test_the_papers_figures_stand_beside_its_own_scenarios(sweep, tmp_path):

@@ -18,7 +18,7 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import encoding_of
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._data.formats.compressed import check_compressed_text, is_compressed, open_unpacked
-from ppdna_sweeps._data.formats.raw import Cells, Raw, find_header
+from ppdna_sweeps._data.formats.raw import Lines, Raw, find_header
 from ppdna_sweeps._data.spelling.numbers import decimal_marks, parse_number
 
 _LOOK = 60  # lines that are searched for the header
@@ -99,7 +99,7 @@ def read_delimited(path: Path, encoding: str, wanted: Sequence[str]) -> Raw:
     return raw
 
 
-def read_cells(path: Path, encoding: str, decimal: str | None) -> Cells:
+def read_cells(path: Path, encoding: str, decimal: str | None) -> Lines:
     """Every line of a file that holds one matrix, with or without a header."""
     lines = list(_lines(path, encoding))
     filled = [line for line in lines if line.strip()]
@@ -111,7 +111,7 @@ def read_cells(path: Path, encoding: str, decimal: str | None) -> Cells:
         possible.remove(",")
     delimiter = sniff(examples, delimiters="".join(possible) or "\t")
     records = list(_records(lines, delimiter))
-    return Cells([row for _, row in records], [line for line, _ in records], delimiter)
+    return Lines([row for _, row in records], [line for line, _ in records], delimiter)
 
 
 def _refuse_open_quotes(path: Path, raw: Raw) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._data.dataset import MAX_BYTES, plain_name
 from ppdna_sweeps._data.formats.compressed import check_compressed_data
-from ppdna_sweeps._data.formats.raw import Cells, Raw, find_header
+from ppdna_sweeps._data.formats.raw import Lines, Raw, find_header
 from ppdna_sweeps._data.spelling.dates import NO_DAY, spell
 from ppdna_sweeps._data.spelling.numbers import parse_number
 
@@ -44,10 +44,10 @@ class Workbook:
         """A worksheet's values, from its first row and column."""
         return self._book.get_sheet_by_name(worksheet).to_python(skip_empty_area=False)
 
-    def cells(self, worksheet: str) -> Cells:
+    def cells(self, worksheet: str) -> Lines:
         """A worksheet that holds one matrix, with or without a header."""
         rows = [[_exact_cell(value) for value in row] for row in self.rows(worksheet)]
-        return Cells(rows, list(range(1, len(rows) + 1)))
+        return Lines(rows, list(range(1, len(rows) + 1)))
 
 
 def read_excel(path: Path, worksheet: str | None, wanted: Sequence[str]) -> Raw:

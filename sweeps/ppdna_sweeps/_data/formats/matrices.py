@@ -11,10 +11,10 @@ from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, BINARY_TABLE_FORMATS, damage_named, read_raw
 from ppdna_sweeps._data.formats.delimited import read_cells, text_encoding
 from ppdna_sweeps._data.formats.excel import WORKBOOK_FORMATS, Workbook
-from ppdna_sweeps._data.formats.grid import Grid, Matrix, find_edges
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS, read_image
+from ppdna_sweeps._data.formats.matrix_text import Matrix, MatrixText, find_edges
 from ppdna_sweeps._data.formats.npy import read_one_npy
-from ppdna_sweeps._data.formats.raw import Cells
+from ppdna_sweeps._data.formats.raw import Lines
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.codes import MissingCodes
 
@@ -67,7 +67,7 @@ class MatrixReader:
             self._notify(f"{remark}. If that is wrong, set data.matrix.labels: none, rows, columns or both")
         return edges
 
-    def _grid(self, holder: Holder) -> Grid:
+    def _grid(self, holder: Holder) -> MatrixText:
         path, suffix = holder.path, holder.path.suffix.lower()
         if suffix in WORKBOOK_FORMATS:
             with damage_named(path):
@@ -76,18 +76,18 @@ class MatrixReader:
             raw = read_raw(path, None, (), None, self._notify)
             lines = zip(*(column.to_pylist() for column in raw.columns), strict=True)
             rows = [raw.header, *(["" if cell is None else str(cell) for cell in line] for line in lines)]
-            cells = Cells(rows, list(range(len(rows))))
+            cells = Lines(rows, list(range(len(rows))))
         else:
             encoding = text_encoding(path, self._spec.encoding, self._tell_encoding)
             cells = read_cells(path, encoding, self._spec.decimal)
-        return Grid(str(holder), cells, self._spec)
+        return MatrixText(str(holder), cells, self._spec)
 
     def _tell_encoding(self, message: str) -> None:
         if not self._has_told_encoding:
             self._notify(message)
         self._has_told_encoding = True
 
-    def _worksheet(self, holder: Holder) -> Cells:
+    def _worksheet(self, holder: Holder) -> Lines:
         if holder.path not in self._books:
             self._books = {holder.path: Workbook(holder.path)}
         book = self._books[holder.path]

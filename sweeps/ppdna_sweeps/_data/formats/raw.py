@@ -22,7 +22,7 @@ class Raw(NamedTuple):
     curves: Mapping[str, range] = MappingProxyType({})
 
 
-class Cells(NamedTuple):
+class Lines(NamedTuple):
     """All the lines of a small file or worksheet that are not empty, whether or not it has a header."""
 
     rows: list[list[str]]

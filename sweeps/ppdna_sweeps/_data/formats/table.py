@@ -13,7 +13,14 @@ from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import is_excluded, is_like, plain_name
 from ppdna_sweeps._data.formats.catalogue import read_raw
-from ppdna_sweeps._data.formats.columns import SPACES, BadCell, Coded, NumberReader, is_text, trimmed_texts
+from ppdna_sweeps._data.formats.column_values import (
+    SPACES,
+    BadCell,
+    Coded,
+    NumberReader,
+    is_text,
+    trimmed_texts,
+)
 from ppdna_sweeps._data.formats.raw import Raw
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.numbers import MISSING

@@ -8,7 +8,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.formats.table import Table
-from ppdna_sweeps._data.guesses.columns import Column
+from ppdna_sweeps._data.guesses.column_traits import Column
 from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
 from ppdna_sweeps._data.spelling import labels
 

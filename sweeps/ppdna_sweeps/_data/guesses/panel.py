@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ppdna_sweeps._data.guesses import names
-from ppdna_sweeps._data.guesses.columns import Column, joint_codes, tell_lines_apart
+from ppdna_sweeps._data.guesses.column_traits import Column, joint_codes, tell_lines_apart
 
 #: Keys are looked for among this many columns from the left.
 _SEARCHED = 60

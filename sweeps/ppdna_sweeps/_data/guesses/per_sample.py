@@ -13,7 +13,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS, damage_named
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS, read_image
 from ppdna_sweeps._data.formats.table import Table
-from ppdna_sweeps._data.guesses.columns import Column, columns_of
+from ppdna_sweeps._data.guesses.column_traits import Column, columns_of
 from ppdna_sweeps._data.guesses.lines import Guess, response_line, word
 from ppdna_sweeps._data.guesses.panel import find_group
 from ppdna_sweeps._data.guesses.table import covariate_lines, likeliest_response, named_response

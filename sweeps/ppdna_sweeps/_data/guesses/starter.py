@@ -12,9 +12,9 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset, plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
+from ppdna_sweeps._data.guesses.kinds import guess_study
 from ppdna_sweeps._data.guesses.lines import Guess, word, words
-from ppdna_sweeps._data.guesses.study import guess_study
-from ppdna_sweeps._data.study import read_study
+from ppdna_sweeps._data.reading import read_study
 
 _HEAD = """\
 # Written from a look at the data. Check the guesses, then see what they give:

@@ -6,7 +6,7 @@ from collections import Counter
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses import names
-from ppdna_sweeps._data.guesses.columns import Column, columns_of, joint_codes
+from ppdna_sweeps._data.guesses.column_traits import Column, columns_of, joint_codes
 from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
 from ppdna_sweeps._data.guesses.panel import Panel, bins_for, find_group, find_panel
 from ppdna_sweeps._data.spelling import labels

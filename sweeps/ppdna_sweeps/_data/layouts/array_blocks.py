@@ -12,7 +12,7 @@ from ppdna_sweeps._data.dataset import Names, is_excluded, plain_name
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.frames import curve_headings
 from ppdna_sweeps._data.formats.variable import Variable
-from ppdna_sweeps._data.layouts.axes import Block, SampleAxis, aligned, axis_names
+from ppdna_sweeps._data.layouts.sample_axis import Role, SampleAxis, aligned, axis_names
 
 
 class ArrayBlocks:
@@ -41,7 +41,7 @@ class ArrayBlocks:
                 return None
             if variable.values.ndim > 2 or (shape and (shape[1] > 1 or variable.values.shape == shape)):
                 self._refuse_exclude(named[name], "matrix")
-                return self._first(name, variable, Block("matrix", 3, shape, "matrix"))
+                return self._first(name, variable, Role("matrix", 3, shape, "matrix"))
         return self._side_by_side({name: self._curves(name, exclude) for name, exclude in named.items()})
 
     def _curves(self, name: str, exclude: list[str]) -> Variable:
@@ -56,7 +56,7 @@ class ArrayBlocks:
                 "data.vector, and a table with a line for each matrix row needs data.matrix.rows"
             )
         shape = (len(self._like.rows),) if self._like else None
-        curves = self._first(name, variable, Block("matrix", 2, shape, f"matrix {name}"))
+        curves = self._first(name, variable, Role("matrix", 2, shape, f"matrix {name}"))
         rows = [row.removeprefix(f"{self._title(name)}_") for row in axis_names(curves, 1)]
         return Variable(curves.values, (curves.names_along(0), rows))
 
@@ -85,14 +85,14 @@ class ArrayBlocks:
             variable = self._covariate(name, self._title(name), exclude, fitted)
             if not variable.values.size and not self._like:
                 return None
-            return self._first(name, variable, Block("vector", 2, shape, "vector"))
+            return self._first(name, variable, Role("vector", 2, shape, "vector"))
         if not named:
             return None
 
         blocks, headings = [], list[str]()
         for (name, exclude), title in zip(named.items(), self._titles(list(named)), strict=True):
             variable = self._covariate(name, title, exclude, None)
-            block = self._first(name, variable, Block("vector", 2, None, f"vector {name}"))
+            block = self._first(name, variable, Role("vector", 2, None, f"vector {name}"))
             blocks.append(block)
             if variable.frame:
                 headings += axis_names(block, 1)
@@ -139,7 +139,7 @@ class ArrayBlocks:
             raise self._file.error(f"data.{key} must name one array, or several different ones")
         return {name: part.exclude for part in parts for name in part.columns or ()}
 
-    def _first(self, name: str, variable: Variable, block: Block) -> Variable:
+    def _first(self, name: str, variable: Variable, block: Role) -> Variable:
         moved = self._axis.first(name, variable, block)
         self.sample_names.append(moved.names_along(0))
         return moved

@@ -20,8 +20,8 @@ from ppdna_sweeps._data.layouts.array_response import (
     report_unanswered,
     response_name,
 )
-from ppdna_sweeps._data.layouts.axes import SampleAxis, aligned, axis_names
 from ppdna_sweeps._data.layouts.categories import categories, indicators, require_covariates
+from ppdna_sweeps._data.layouts.sample_axis import SampleAxis, aligned, axis_names
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.codes import MissingCodes
 from ppdna_sweeps._data.suspects import Suspects

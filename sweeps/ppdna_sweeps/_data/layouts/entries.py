@@ -7,7 +7,7 @@ import numpy as np
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._data.dataset import check_size, chosen_names, plain_name
-from ppdna_sweeps._data.formats.columns import Coded
+from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among, combined, ordered
 from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.layouts.visits import cell_means, line_rows

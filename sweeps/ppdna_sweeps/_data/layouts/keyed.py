@@ -9,7 +9,7 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, check_size, plain_name
-from ppdna_sweeps._data.formats.columns import Coded
+from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.suspects import Suspects

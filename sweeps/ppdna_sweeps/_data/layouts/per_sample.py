@@ -12,16 +12,16 @@ from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, chosen_names, is_like, plain_name
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, damage_named
 from ppdna_sweeps._data.formats.excel import WORKBOOK_FORMATS, Workbook
-from ppdna_sweeps._data.formats.grid import Matrix
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS
 from ppdna_sweeps._data.formats.matrices import MatrixReader
+from ppdna_sweeps._data.formats.matrix_text import Matrix
 from ppdna_sweeps._data.formats.raw import Raw, names_found
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.formats.variable import Variable
 from ppdna_sweeps._data.gaps import SET_MISSING, gap_counts, has_gaps
-from ppdna_sweeps._data.layouts.axes import aligned, axis_names
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
 from ppdna_sweeps._data.layouts.opened import OpenTables
+from ppdna_sweeps._data.layouts.sample_axis import aligned, axis_names
 from ppdna_sweeps._data.layouts.sample_keys import (
     Key,
     Named,

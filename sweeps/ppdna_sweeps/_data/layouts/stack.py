@@ -11,8 +11,8 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.progress import progress
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import check_size, plain_name
-from ppdna_sweeps._data.formats.grid import Matrix
 from ppdna_sweeps._data.formats.matrices import Holder, MatrixReader
+from ppdna_sweeps._data.formats.matrix_text import Matrix
 
 #: Fewer files than this are read before a progress bar would help.
 _MANY_FILES = 200

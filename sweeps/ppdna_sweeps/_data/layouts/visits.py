@@ -8,7 +8,7 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._data.dataset import check_size
-from ppdna_sweeps._data.formats.columns import Coded
+from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
 from ppdna_sweeps._data.layouts.series import rows_within
 from ppdna_sweeps._data.spelling import labels

@@ -9,7 +9,7 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
-from ppdna_sweeps._data.formats.columns import Coded
+from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
 from ppdna_sweeps._data.layouts.series import Series

@@ -25,9 +25,10 @@ def pictures(results: Results, runs: list[Run]) -> dict[str, Picture]:
     if stored.model:
         caption = "The tuned coefficients."
         if stored.effects:
+            scale = results.response(first).predictor_words(results.names.classes if results.names else [])
             caption = (
-                "What one standard deviation more of each entry or covariate adds to the prediction (to the "
-                "log odds, or the log count). tables/coefficients.csv has these, and the data's own units."
+                f"What one standard deviation more of each entry or covariate adds to {scale}. "
+                "tables/coefficients.csv has these, and the data's own units."
             )
         found["coefficients"] = Picture(coefficients(results, first), caption)
     if stored.effects and stored.effects.shares.size and min(stored.effects.B.shape) > 1:
@@ -36,7 +37,7 @@ def pictures(results: Results, runs: list[Run]) -> dict[str, Picture]:
             "(which variables). A share is the component's part in the variance of the predictions."
         )
         found["components"] = Picture(components(results, first), caption)
-    if stored.predictions:
+    if stored.predictions and results.names:
         caption = "These samples took no part in tuning or fitting the model that predicts them."
         found["predictions"] = Picture(predictions(results, first), caption)
     if results.signs(first):

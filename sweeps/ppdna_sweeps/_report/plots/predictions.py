@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import ppdna
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.style import BLUE, GREY, PLAIN_TEXT, new_figure
+from ppdna_sweeps._responses.classes import Classes
 from ppdna_sweeps._results.results import Results
 
 _MOST_BINS, _LEAST_IN_A_BIN = 10, 10
@@ -19,15 +19,15 @@ def predictions(results: Results, run: Run) -> Figure:
     found = results.with_arrays(run).predictions
     if found is None or results.names is None:
         raise InputError(f"{results.store.root} has no held-out predictions of {run.model}")
-    loss = ppdna.get_loss(results.model_identity(run)["loss"])
+    response = results.response(run)
     predicted, weights = (
-        loss.mean(found.predictor),
+        response.loss.mean(found.predictor),
         np.ones(found.y.size) if found.weights is None else found.weights,
     )
-    if loss.name == "logistic":
+    if isinstance(response, Classes):
         figure = new_figure(2.6)
         left, right = figure.subplots(1, 2)
-        _roc(left, found.y, predicted, weights, run.errors.auc)
+        _roc(left, found.y, predicted, weights, run.value("auc"))
         _calibration(right, found.y, predicted, weights, (results.names.classes or ["0", "1"])[1])
         return figure
     figure = new_figure(3.9)
@@ -36,7 +36,7 @@ def predictions(results: Results, run: Run) -> Figure:
     ends = min(predicted.min(), found.y.min()), max(predicted.max(), found.y.max())
     panel.plot(ends, ends, color=GREY, linewidth=0.8)
     panel.set(xlabel="predicted", ylabel="observed")
-    panel.set_title(f"{found.y.size:,} held-out samples, R² = {run.errors.r2:.2f}", fontsize=10)
+    panel.set_title(f"{found.y.size:,} held-out samples, R² = {run.value('r2'):.2f}", fontsize=10)
     return figure
 
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.plots.errors import add_legend, curve, mark_chosen, shown_range
-from ppdna_sweeps._report.plots.search import search
+from ppdna_sweeps._report.plots.error_scale import add_legend, curve, mark_chosen, shown_range
+from ppdna_sweeps._report.plots.searched_points import search
 from ppdna_sweeps._report.plots.style import PLAIN_TEXT, name_ticks, new_figure
 from ppdna_sweeps._results.axes import Axis, axes_of, axes_that_matter
 from ppdna_sweeps._results.results import Results

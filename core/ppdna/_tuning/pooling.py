@@ -1,0 +1,70 @@
+"""How the errors of several folds become one."""
+
+import numpy as np
+
+from ppdna._numerics.types import Array
+from ppdna.losses._base import Loss, is_own
+
+
+class Pooling:
+    """The folds act as one: a cell's error is that of all the held-out samples together.
+
+    In each method ``errors`` has the folds on its last axis, and ``weights`` has each fold's total weight.
+    """
+
+    #: Whether an α is the same penalty per sample in every fold, and a stray response is told from the rest.
+    folds_act_as_one = True
+
+    def __init__(self, loss: Loss) -> None:
+        self._loss = loss
+
+    def means(self, errors: Array) -> Array:
+        """The mean of the samples' errors that each validation error stands for."""
+        return self._loss.mean_of_score(errors) if is_own(self._loss, "score") else errors
+
+    def _errors(self, means: Array) -> Array:
+        return self._loss.score_of_mean(means) if is_own(self._loss, "score") else means
+
+    def error(self, errors: Array, weights: Array) -> Array:
+        """The validation error over all the folds."""
+        if errors.shape[-1] == 1:
+            return errors[..., 0].copy()
+        return self._errors(np.average(self.means(errors), axis=-1, weights=weights))
+
+    def error_plus_standard_error(self, errors: Array, weights: Array) -> float:
+        """For one cell, the bound of the 1se rule."""
+        if errors.size < 2:
+            raise ValueError("the 1se rule needs the errors of two or more folds")
+        means = self.means(errors)
+        centre = np.average(means, weights=weights)
+        variance = np.average((means - centre) ** 2, weights=weights) / (means.size - 1)
+        return float(self._errors(centre + np.sqrt(variance)))
+
+
+class Averaging(Pooling):
+    """The rule of version 0.1: each fold has its own α scale, and the folds' errors are averaged.
+
+    It serves the folders that were begun under it, and ``choose_cell``, which is given errors alone.
+    """
+
+    folds_act_as_one = False
+
+    def __init__(self) -> None:
+        pass
+
+    def means(self, errors: Array) -> Array:
+        return errors
+
+    def _errors(self, means: Array) -> Array:
+        return means
+
+    def error(self, errors: Array, weights: Array) -> Array:
+        return np.asarray(errors.mean(axis=-1))
+
+    def error_plus_standard_error(self, errors: Array, weights: Array) -> float:
+        return super().error_plus_standard_error(errors, np.ones(errors.size))
+
+
+def pooling_of(loss: Loss, pooled: bool) -> Pooling:
+    """The rule that a public ``pooled=`` argument stands for."""
+    return Pooling(loss) if pooled else Averaging()

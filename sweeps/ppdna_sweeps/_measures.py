@@ -1,0 +1,142 @@
+"""The measures of a run. One that is added to ``MEASURES`` reaches the tables, the report and MLflow."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._responses.base import Response
+
+#: Which values of a measure are the better ones.
+LOWER, HIGHER, NEITHER = "lower", "higher", "neither"
+#: The kinds of sweep whose table of results may show a measure.
+SIMULATION, STUDY = "simulation", "study"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A tuned model's predictions for the test samples, with its coefficients and the truth if known."""
+
+    response: Response
+    predictions: Predictions
+    model: LinearModel | None = None
+    true_B: Array | None = None
+    true_gamma: Array | None = None
+
+    def rmse(self, predictor: Array) -> float:
+        """The root mean square error of the means at these linear predictors."""
+        tested = self.predictions
+        return _root_mean_square(self.response.loss.mean(predictor) - tested.y, tested.weights)
+
+    def error(self, predictor: Array) -> float:
+        """The loss's own error."""
+        tested = self.predictions
+        return float(self.response.loss.weighted_score(predictor, tested.y, tested.weights))
+
+    def of_the_loss(self, predictor: Array) -> dict[str, float]:
+        """The further measures that the loss has."""
+        tested = self.predictions
+        return self.response.loss.weighted_metrics(predictor, tested.y, tested.weights)
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        """Every measure that is computed from an outcome, by its name. NaN is one that it lacks."""
+        return {measure.name: float(measure.compute(self)) for measure in MEASURES if measure.compute}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A number that each run has.
+
+    Attributes:
+        name, label: its column, and what people call it.
+        better: ``LOWER``, ``HIGHER``, or ``NEITHER`` if models are not ranked by it.
+        compute: gives it; None for one that is recorded while tuning.
+        shown_in: the kinds of sweep whose table of results has it.
+    """
+
+    name: str
+    label: str
+    better: str = LOWER
+    compute: Callable[[Outcome], float] | None = None
+    shown_in: tuple[str, ...] = (SIMULATION, STUDY)
+
+
+def _root_mean_square(values: Array, weights: Array | None = None) -> float:
+    return math.sqrt(np.average(values**2, weights=weights))
+
+
+def _rmse(outcome: Outcome) -> float:
+    return outcome.rmse(outcome.predictions.predictor)
+
+
+def _baseline_rmse(outcome: Outcome) -> float:
+    return outcome.rmse(outcome.predictions.baseline)
+
+
+def _test_error(outcome: Outcome) -> float:
+    return outcome.error(outcome.predictions.predictor)
+
+
+def _baseline_test_error(outcome: Outcome) -> float:
+    return outcome.error(outcome.predictions.baseline)
+
+
+def _r2(outcome: Outcome) -> float:
+    y, weights = outcome.predictions.y, outcome.predictions.weights
+    deviation = _root_mean_square(y - np.average(y, weights=weights), weights)
+    return 1 - (_rmse(outcome) / deviation) ** 2 if deviation else math.nan
+
+
+def _auc(outcome: Outcome) -> float:
+    return outcome.of_the_loss(outcome.predictions.predictor).get("auc", math.nan)
+
+
+def _accuracy(outcome: Outcome) -> float:
+    return outcome.of_the_loss(outcome.predictions.predictor).get("accuracy", math.nan)
+
+
+def _baseline_accuracy(outcome: Outcome) -> float:
+    return outcome.of_the_loss(outcome.predictions.baseline).get("accuracy", math.nan)
+
+
+def _on_matrix(compare: Callable[[Array, Array], float]) -> Callable[[Outcome], float]:
+    """The measure that compares the estimate of B with its truth, where both are known."""
+    return lambda outcome: _compared(compare, outcome.model and outcome.model.B, outcome.true_B)
+
+
+def _on_vector(compare: Callable[[Array, Array], float]) -> Callable[[Outcome], float]:
+    """Likewise for γ."""
+    return lambda outcome: _compared(compare, outcome.model and outcome.model.gamma, outcome.true_gamma)
+
+
+def _compared(compare: Callable[[Array, Array], float], estimate: Array | None, truth: Array | None) -> float:
+    if estimate is None or truth is None or not truth.size:
+        return math.nan
+    return compare(estimate, truth)
+
+
+def _distance(estimate: Array, truth: Array) -> float:
+    return _root_mean_square(estimate - truth)
+
+
+#: New ones go last, since ``summary.csv`` has its columns in this order.
+MEASURES = [
+    Measure("rmse_y", "RMSE-y", LOWER, _rmse),
+    Measure("error_b", "Error-B", LOWER, _on_matrix(_distance)),
+    Measure("error_gamma", "Error-γ", LOWER, _on_vector(_distance)),
+    Measure("seconds", "Seconds", NEITHER),
+    Measure("validation_error", "Validation error", LOWER, shown_in=()),
+    Measure("test_error", "Test error", LOWER, _test_error, shown_in=()),
+    Measure("baseline_rmse_y", "Baseline RMSE-y", NEITHER, _baseline_rmse, shown_in=(STUDY,)),
+    Measure("auc", "AUC", HIGHER, _auc),
+    Measure("accuracy", "Accuracy", HIGHER, _accuracy),
+    Measure("r2", "R²", HIGHER, _r2, shown_in=(STUDY,)),
+    Measure("baseline_test_error", "Baseline test error", NEITHER, _baseline_test_error, shown_in=()),
+    Measure("baseline_accuracy", "Baseline accuracy", NEITHER, _baseline_accuracy, shown_in=(STUDY,)),
+]

@@ -1,0 +1,120 @@
+"""Tuning a model of the flattened samples by trying every combination of some listed settings."""
+
+import dataclasses
+import itertools
+import json
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+import ppdna
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.arguments import alternatives
+from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit
+from ppdna_sweeps._methods.helpers.objective import Objective
+from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
+from ppdna_sweeps._methods.models.tuned import TunedMethod
+from ppdna_sweeps._records.cells import Cell, Cells
+from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._sources.base import Samples, Training
+
+_MOST_COMBINATIONS = 100_000
+
+
+class ListedMethod(TunedMethod):
+    """A method that only says how to fit with given settings. Of cells that tie, the first listed wins.
+
+    Args:
+        name: its name in results.
+        objective: the loss that its errors are measured by.
+        tune: for each setting, the values to try.
+        identity: whatever else decides its numbers.
+    """
+
+    #: Whether each list runs from the simplest model to the most complex, as the 1se rule needs.
+    ordered: ClassVar[bool] = False
+    #: How many combinations one task tries.
+    combinations_in_a_task: ClassVar[int] = 8
+
+    def __init__(
+        self, name: str, objective: Objective, tune: dict[str, Any], identity: dict[str, Any]
+    ) -> None:
+        self.name = self.grid_name = name
+        self.response, self.intercept = objective
+        self._tune = alternatives(tune)
+        # A list of pairs, since the order of the settings is that of the stored surface's axes.
+        self.identity = identity | {"tune": list(self._tune.items())} | objective.identity
+        self._shape = tuple(map(len, self._tune.values())) or (1,)
+        count, step = int(np.prod(self._shape, dtype=float)), self.combinations_in_a_task
+        if count > _MOST_COMBINATIONS:
+            raise ValueError(f"'tune' multiplies out to over {_MOST_COMBINATIONS:,} combinations")
+        self.parts = [min(step, count - first) for first in range(0, count, step)]
+
+    @abstractmethod
+    def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
+        """A fit with each of these settings. ``seed`` is the replication's."""
+
+    def settings(self, index: Sequence[int]) -> dict[str, Any]:
+        """The settings at one position in each list."""
+        return {name: values[i] for (name, values), i in zip(self._tune.items(), index, strict=False)}
+
+    def _fits(
+        self, workspace: Workspace, training: Training, cells: Sequence[Sequence[int]]
+    ) -> Iterator[Fit]:
+        settings = [self.settings(index) for index in cells]
+        for tried, fit in zip(settings, self.fit_with(training, settings, workspace.seed), strict=True):
+            if fit.facts.params is None:
+                fit = fit._replace(facts=dataclasses.replace(fit.facts, params=json.dumps(tried)))
+            yield fit
+
+    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+        first = part * self.combinations_in_a_task
+        cells = list(itertools.islice(np.ndindex(self._shape), first, first + self.parts[part]))
+        split = workspace.fold(fold)
+        held_out, began = split.held_out, time.perf_counter()
+        for fit in self._fits(workspace, split.training, cells):
+            predictor = fit.predictor(held_out) + held_out.offsets
+            yield Cell(
+                fold=fold,
+                fit=fit.facts,
+                validation_error=float(self.loss.weighted_score(predictor, held_out.y, held_out.weights)),
+                weight=float(held_out.y.size if held_out.weights is None else held_out.weights.sum()),
+                seconds=time.perf_counter() - began,
+            )
+            began = time.perf_counter()
+
+    def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
+        source = workspace.source
+        # To the shared routine a larger value is the more penalised, so each list counts down.
+        axes = [np.arange(size, 0, -1) for size in self._shape]
+        scores = ppdna.Scores(axes, source.folds, self.loss, source.pooled)
+        errors, weights = (
+            np.concatenate([part.column(name) for part in cells]).reshape(source.folds, -1)
+            for name in ("validation_error", "weight")
+        )
+        index = np.indices(self._shape).reshape(len(self._shape), -1)
+        for fold in range(source.folds):
+            scores.add(fold, index, ppdna.Score(errors[fold], weights[fold]))
+        # It has no degrees of freedom, so under aic or bic it is still tuned on held-out samples.
+        return Chosen.among(scores, source, "1se" if self.ordered and source.rule == "1se" else "min")
+
+    def choice_of(self, run: Run) -> ppdna.Choice:
+        return ppdna.Choice(tuple(run.tuning.index), tuple(run.tuning.alphas), run.tuning.validation_error)
+
+    def fit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> Fit:
+        return next(self._fits(workspace, split.training, [choice.index]))
+
+
+def flattened(samples: Samples) -> Array:
+    """A new array with a line for each sample: its matrix row by row, and then its covariates."""
+    return np.hstack((samples.X.reshape(len(samples.y), -1), samples.Z))
+
+
+def unflattened(coefficients: Array, intercept: float, samples: Samples) -> LinearModel:
+    """The model that has these coefficients for the flattened samples."""
+    shape = samples.X.shape[1:]
+    entries = shape[0] * shape[1]
+    return LinearModel(coefficients[:entries].reshape(shape), coefficients[entries:], float(intercept))

@@ -1,0 +1,46 @@
+"""Stability selection: refits of a tuned model on random halves of the samples."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ppdna_sweeps._methods.base import Task
+from ppdna_sweeps._methods.helpers.fitting import Fitting
+from ppdna_sweeps._methods.helpers.workspace import Workspace
+from ppdna_sweeps._records.keys import RESAMPLES, Key
+from ppdna_sweeps._records.uncertainty import Signs
+
+_REFITS_IN_A_TASK = 25
+
+
+def resample_tasks(method: Fitting, run: Key, count: int) -> list[Task]:
+    """The tasks for a run's first ``count`` refits. Asking for more later keeps every whole task."""
+    firsts = range(0, count, _REFITS_IN_A_TASK)
+    return [_ResampleTask(method, run, first, min(first + _REFITS_IN_A_TASK, count)) for first in firsts]
+
+
+class _ResampleTask(Task):
+    """The refits numbered from ``first`` up to ``stop``, each at the run's tuned settings."""
+
+    def __init__(self, method: Fitting, run: Key, first: int, stop: int) -> None:
+        self._method, self._numbers = method, range(first, stop)
+        self.key, self.needs = run._replace(kind=RESAMPLES, place=(first, stop)), [run]
+
+    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Signs:
+        (finished,) = needed
+        source, first = workspace.source, self._numbers[0]
+        B, gamma = np.zeros((2, *source.shape), int), np.zeros((2, source.p), int)
+        if finished.model is None:
+            return Signs(first, 0, B, gamma)
+        workspace, choice = self._method.ready(workspace), self._method.choice_of(finished.run)
+        unconverged = 0
+        for number in self._numbers:
+            split = workspace.half(number)
+            fit = self._method.fit(workspace, split, choice)
+            model = fit.in_data_units(split.training)
+            assert model is not None
+            B += (model.B > 0, model.B < 0)
+            gamma += (model.gamma > 0, model.gamma < 0)
+            unconverged += not fit.facts.converged
+        return Signs(first, len(self._numbers), B, gamma, unconverged)

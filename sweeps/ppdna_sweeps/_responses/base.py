@@ -1,0 +1,104 @@
+"""What a sweep knows of a kind of response."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+import ppdna
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
+
+
+class Strata(NamedTuple):
+    """A label for each sample, which splits keep in balance, and what the labels are."""
+
+    name: str
+    labels: Array
+
+
+class Response(ABC):
+    """A kind of response, with the loss that one model fits it by. The defaults suit numbers and counts."""
+
+    #: The loss of a model that names none.
+    default_loss: ClassVar[str]
+    default_split: ClassVar[str] = "random"
+    #: The values of ``simulate.response`` that it can fit, its own first. Empty for any.
+    simulated_as: ClassVar[tuple[str, ...]] = ()
+    #: Whether a part of the samples may have no finite fit, although the whole has one.
+    may_lack_a_fit: ClassVar[bool] = False
+    #: Whether a scikit-learn classifier can be fitted to it.
+    takes_classifiers: ClassVar[bool] = False
+    #: The least value that a response can have, or None if a prediction interval makes no sense.
+    least: ClassVar[float | None] = -math.inf
+
+    def __init__(self, loss: ppdna.Loss) -> None:
+        self.loss = loss
+
+    @classmethod
+    def encoded(cls, place: str, data: Dataset, notify: Notify, shared: bool) -> Dataset:
+        """A study with its response as the loss needs it. It may be ``shared`` with other kinds."""
+        if data.y.dtype.kind == "U":
+            raise InputError(
+                f"{place}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
+            )
+        return data
+
+    @classmethod
+    def strata(cls, y: Array) -> Strata:
+        """What a stratified split keeps in balance."""
+        return Strata("quartiles", np.searchsorted(np.quantile(y, (0.25, 0.5, 0.75)), y))
+
+    @abstractmethod
+    def baseline(self, y: Array, weights: Array | None, offset: Array) -> float:
+        """The intercept of the model that has nothing else."""
+
+    def observed(self, y: Array, classes: list[str]) -> Array:
+        """Encoded responses as the user knows them."""
+        return y
+
+    def prediction_columns(self, predictor: Array, classes: list[str]) -> dict[str, Array]:
+        """The columns of a table of predictions."""
+        return {"prediction": self.loss.mean(predictor)}
+
+    # Words for findings and captions.
+
+    @property
+    def error_label(self) -> str:
+        """What its test error is called."""
+        return "RMSE-y" if self.ranked_by == "rmse_y" else self.loss.score_name
+
+    @property
+    def ranked_by(self) -> str:
+        """The measure that ranks its models, which is the loss's own."""
+        return "rmse_y" if self.loss.score_name == "RMSE" else "test_error"
+
+    @property
+    def baseline_words(self) -> str:
+        """What the baseline does."""
+        return "predicting the mean"
+
+    @abstractmethod
+    def predictor_words(self, classes: list[str]) -> str:
+        """What an effect adds to."""
+
+    # Estimators from elsewhere, which know nothing of a link or an offset.
+
+    @abstractmethod
+    def estimator_targets(self, y: Array, weights: Array | None, offset: Array) -> tuple[Array, Array | None]:
+        """A response and weights that stand in for an offset. Raises ``ValueError`` if there are none."""
+
+    @abstractmethod
+    def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
+        """An estimator's predictions on the scale of the loss, so that every model is scored alike."""
+
+    @abstractmethod
+    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
+        """scikit-learn's ridge regression for it. Its penalty is ``alpha / 2`` times the squares."""
+
+    @abstractmethod
+    def curvature(self, mean: float) -> float:
+        """The second derivative of that regression's loss at the empty model, by the response's mean."""

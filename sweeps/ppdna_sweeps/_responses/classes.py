@@ -1,0 +1,109 @@
+"""A response that is one of two classes."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._data.dataset import Dataset, plain_name
+from ppdna_sweeps._responses.base import Response, Strata
+from ppdna_sweeps._responses.calibration import platt
+from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor, one_each
+
+_LEAST_RATE = 1e-12  # keeps the baseline finite where every training sample has the same class
+
+
+class Classes(Response):
+    """They are encoded as 0 and 1, and the linear predictor is the log odds of 1."""
+
+    default_loss = "logistic"
+    default_split = "stratified"
+    simulated_as = ("binary",)
+    may_lack_a_fit = True
+    takes_classifiers = True
+    least = None
+
+    @classmethod
+    def encoded(cls, place: str, data: Dataset, notify: Notify, shared: bool) -> Dataset:
+        data = encode_classes(place, data, shared)
+        if classes := data.names.classes:
+            notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
+        return data
+
+    @classmethod
+    def strata(cls, y: Array) -> Strata:
+        return Strata("classes", y)
+
+    def baseline(self, y: Array, weights: Array | None, offset: Array) -> float:
+        from scipy.optimize import brentq
+
+        rate = min(max(float(np.average(y, weights=weights)), _LEAST_RATE), 1 - _LEAST_RATE)
+        low, high = logit(rate) - offset.max() - 1, logit(rate) - offset.min() + 1
+        return float(brentq(lambda b: np.average(expit(offset + b), weights=weights) - rate, low, high))
+
+    def observed(self, y: Array, classes: list[str]) -> Array:
+        return np.array(classes or ["0", "1"])[y.astype(int)]
+
+    def prediction_columns(self, predictor: Array, classes: list[str]) -> dict[str, Array]:
+        return {"prediction": self.observed(predictor > 0, classes), "probability": expit(predictor)}
+
+    @property
+    def baseline_words(self) -> str:
+        return "predicting the classes' shares"
+
+    def predictor_words(self, classes: list[str]) -> str:
+        return f"the log odds of '{(classes or ['0', '1'])[1]}'"
+
+    def estimator_targets(self, y: Array, weights: Array | None, offset: Array) -> tuple[Array, Array | None]:
+        raise ValueError("cannot take an offset with two classes; only the penalised models can")
+
+    def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
+        estimator, features, y = fitted.estimator, fitted.features, fitted.y
+        decision = getattr(estimator, "decision_function", None)
+        if not hasattr(estimator, "predict_proba"):
+            output = decision or estimator.predict
+            weights = np.ones(y.size) if fitted.weights is None else fitted.weights
+            return LinearPredictor(output, *platt(one_each(output(features), y.size), y, weights))
+        probabilities = estimator.predict_proba(features)[:, 1]
+        if decision and np.allclose(expit(np.ravel(decision(features))), probabilities, atol=1e-6):
+            return LinearPredictor(decision)
+        least = 0.5 / y.size  # a forest that is certain, and wrong once, would have an infinite deviance
+        return LinearPredictor(
+            lambda new: logit(np.clip(estimator.predict_proba(new)[:, 1], least, 1 - least))
+        )
+
+    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
+        from sklearn.linear_model import LogisticRegression
+
+        return LogisticRegression(C=1 / alpha, fit_intercept=intercept, solver="newton-cholesky", tol=1e-8)
+
+    def curvature(self, mean: float) -> float:
+        return mean * (1 - mean)
+
+
+def encode_classes(place: Path | str, data: Dataset, shared: bool) -> Dataset:
+    """The same study with a response of two labels as 0 and 1. It may be ``shared`` with other losses."""
+    texts = [f"{v:.15g}" if isinstance(v, float) else str(v) for v in data.y.tolist()]
+    found = {plain_name(texts[i]): texts[i] for i in np.argsort(data.y, kind="stable")}
+    if len(found) != 2:
+        raise InputError(
+            f"{place}: the logistic loss needs two classes, but the response has "
+            f"{len(found)}: {listing(found.values(), 5)}"
+        )
+    order = sorted(found) if data.y.dtype.kind == "U" else list(found)
+    classes = [] if order == ["0", "1"] else [found[key] for key in order]
+    if classes and shared and data.y.dtype.kind != "U":
+        raise InputError(
+            f"{place}: the logistic loss would turn the responses {' and '.join(classes)} into 0 and 1 for "
+            "the other models too. Code them as 0 and 1, or give each loss a sweep of its own"
+        )
+    if data.response_labels.keys() == set(order):
+        classes = [data.response_labels[code] for code in order]
+    names = dataclasses.replace(data.names, classes=classes)
+    return dataclasses.replace(
+        data, y=np.array([float(plain_name(t) == order[1]) for t in texts]), names=names
+    )
