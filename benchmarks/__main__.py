@@ -25,6 +25,7 @@ NAMES = (
     "refinement",
     "consistency",
     "calibration",
+    "claims",
     "variation",
     "sums",
     "shapes",

@@ -1,6 +1,7 @@
 """The adaptive search beside the full grid, and beside Optuna's default sampler at equal time."""
 
 import time
+from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -11,7 +12,9 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
+from ppdna._shared import search_to_first_dip
 from ppdna._tuning.walk import Walk
+from ppdna_sweeps._data.formats.catalogue import read_variables
 
 _SHAPES = ("square", "triangle", "circle", "heart")
 _LOW_RANK = [(1, 0.1), (1, 0.2), (1, 0.4), (2, 0.1), (2, 0.4), (4, 0.1), (4, 0.2), (4, 0.4)]
@@ -105,14 +108,14 @@ def _compare(name: str, tuning: ppdna.Tuning) -> float:
     return excess
 
 
-def _in_folds(data: problems.Data, loss: str) -> ppdna.Tuning:
+def _in_folds(data: problems.Data, loss: str, alphas: Any = None) -> ppdna.Tuning:
     splits = list(KFold(5, shuffle=True, random_state=0).split(data[2]))
 
     def part(rows: Any) -> list[Any]:
         return [None if array is None else array[rows] for array in data]
 
     def grid(rows: Any) -> ppdna.Grid:
-        return ppdna.Grid(*part(rows), "NL", loss=loss, fit_intercept=True)
+        return ppdna.Grid(*part(rows), "NL", alphas, loss=loss, fit_intercept=True)
 
     return ppdna.Tuning(
         lambda fold: (grid(splits[fold][0]), part(splits[fold][1])),
@@ -122,17 +125,43 @@ def _in_folds(data: problems.Data, loss: str) -> ppdna.Tuning:
     )
 
 
+def _looking_past_dips(seeds: int) -> None:
+    """What the search pays for it where there is nothing to find."""
+    ratios = []
+    for seed in range(seeds):
+        tuning = _Simulation.draw("square", "S2", seed).tuning()
+        turns = [
+            (timed(tuning.search)[0], timed(partial(search_to_first_dip, tuning, "min"))[0]) for _ in range(3)
+        ]
+        ratios.append(min(now for now, _ in turns) / min(before for _, before in turns))
+    print(f"\nLooking past the first dip takes {median(ratios):.2f} times as long, and the target is 1.10.")
+
+
+def _smooth_curves() -> dict[str, problems.Data]:
+    """Standardised curves whose signal may lie in a direction of tiny variance."""
+    fuel = read_variables(problems.SHARED / "fuel/fuelSubset.RData")
+    with np.load(problems.SHARED.parent / "cases/studies/search_local_minimum/d.npz") as made_up:
+        curves = {"A signal behind a dip": (made_up["X"], made_up["y"])}
+    for name in ("NIR", "UVVIS"):
+        curves[f"Fuel, {name}"] = fuel[f"fuelSubset.{name}"].values, fuel["fuelSubset.heatan"].values.ravel()
+    return {name: (X.reshape(len(X), -1, 1) / X.std(), None, y) for name, (X, y) in curves.items()}
+
+
 @threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
     problems.warm_up()
     ppdna.compile_kernels("NFL")
     _standard(1 if quick else 5)
+    _looking_past_dips(1 if quick else 5)
     columns = "Fits", "The grid's cells", "Error", "The grid's", "Excess", "Times as fast"
     if problems.SHARED.exists():
         header("NL, five folds", *columns)
         _compare("Bike", _in_folds(problems.bike(), "squared"))
         _compare("EEG", _in_folds(problems.eeg(), "logistic"))
         _compare("Oxford", _in_folds(problems.oxford(), "squared"))
+        header("NL, five folds, a grid down to α = 1e-8", *columns)
+        for name, data in _smooth_curves().items():
+            _compare(name, _in_folds(data, "squared", np.logspace(0, -8, 51)))
     header("NFL, three strengths", *columns)
     drawn = (_Simulation.draw(matrix, vector, 0) for matrix, vector in _SCENARIOS[: 1 if quick else None])
     excesses = np.array([_compare(problem.name, problem.tuning()) for problem in drawn])

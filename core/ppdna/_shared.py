@@ -3,17 +3,22 @@
 from ppdna._alphas import ORDER as ALPHA_NAMES
 from ppdna._alphas import Alphas
 from ppdna._numerics.standardise import Standardiser
-from ppdna._tuning.edge import falling_ends
+from ppdna._tuning.edge import better_below, falling_ends
 from ppdna._tuning.held_out import Examiner
 from ppdna._tuning.selection import negligible_fall
-from ppdna.losses._base import weighted_median
+from ppdna._tuning.tuning import search_to_first_dip
+from ppdna.losses._base import NoFiniteFit, RobustLoss, weighted_median
 
 __all__ = [
     "ALPHA_NAMES",
     "Alphas",
     "Examiner",
+    "NoFiniteFit",
+    "RobustLoss",
     "Standardiser",
+    "better_below",
     "falling_ends",
     "negligible_fall",
+    "search_to_first_dip",
     "weighted_median",
 ]

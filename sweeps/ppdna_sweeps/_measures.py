@@ -94,7 +94,16 @@ def _r2(outcome: Outcome) -> float:
 
 
 def _auc(outcome: Outcome) -> float:
-    return outcome.of_the_loss(outcome.predictions.predictor).get("auc", math.nan)
+    """Only samples of one outer fold are compared, since each fold's model has an intercept of its own."""
+    if not outcome.response.has_classes:
+        return math.nan
+    areas, pairs = [], []
+    for fold in outcome.predictions.by_fold():
+        weights = np.ones(fold.y.size) if fold.weights is None else fold.weights
+        if count := (weights @ fold.y) * (weights @ (1 - fold.y)):
+            areas.append(Outcome(outcome.response, fold).of_the_loss(fold.predictor)["auc"])
+            pairs.append(count)
+    return float(np.average(areas, weights=np.divide(pairs, sum(pairs)))) if areas else math.nan
 
 
 def _accuracy(outcome: Outcome) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.progress import notify
+from ppdna_sweeps._results.flat_table import in_model_order
 from ppdna_sweeps._results.predictor import Predictor, numbers
 
 
@@ -20,11 +21,17 @@ class _LoggedModel:
         """From a path, ``{"X": X, "Z": Z}``, or a table.
 
         A line of the table has the matrix row by row, then Z, and last the offset if the study had one.
+        A data frame that has any of the study's own names is matched by name.
         """
         if isinstance(model_input, str | os.PathLike):
             return self._predictor.predict_file(Path(model_input), notify)
         if isinstance(model_input, Mapping):
             return self._predictor.predict_memory(dict(model_input), notify)
+        if isinstance(model_input, pd.DataFrame):
+            ordered = in_model_order(model_input, self._predictor)
+            if ordered is None:
+                return self._predictor.predict_table(model_input, notify)
+            model_input = ordered
         flat, B = numbers("the input", model_input), self._predictor.model.B
         if flat.ndim == 3:
             return self._predictor.predict_arrays({"X": flat})

@@ -7,11 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ppdna._numerics.types import Array
+from ppdna._tuning.depth import (
+    DEPTH,
+    FLAT,
+    PLACES,
+    hidden_decades,
+    is_plateau,
+    past_uneven_columns,
+    plateau_line,
+    ridge_depth,
+)
 from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.scaled import MATRIX, VECTOR
-from ppdna._tuning.scores import DecidingSample, Scores
+from ppdna._tuning.scores import Choice, DecidingSample, Scores
 from ppdna._tuning.tuning import Tuning
-from ppdna._tuning.walk import DEPTH, FLAT, PLACES, hidden_decades, is_plateau, plateau_line
 
 _EXACT = 1e-5  # an error that is this share of the empty model's has no need to fall further
 _PER_DECADE = 19 / 3  # the default grid's density
@@ -41,23 +50,50 @@ def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
         return Beyond(0.0, room, None)
     strongest_first = scores.surface[np.ix_(*[np.argsort(-whole.alphas)] * scores.surface.ndim)]
     decades = float(any(end.is_last for end in falling_ends(strongest_first, tuning.negligible(best.error))))
-    points = [best.alphas]
-    for block, reach in hidden.items():
+    bottoms = {block: _bottom(whole, block) for block in hidden}
+    for block in bottoms:
         if not decades and _lies_flat(tuning, whole, scores, block):
-            reach = max(reach, DEPTH - 3)
-        if reach:
-            points += [cell for cell in plateau_line(best.alphas, block, reach) if min(cell) < edge]
-    if len(points) == 1:
+            bottoms[block] = max(bottoms[block], DEPTH)
+    across = _scores_below(tuning, best.alphas, edge, bottoms)
+    if across is None:
         return Beyond(decades, room, None)
+    least = float(np.nanmin(across.surface))
+    if least + tuning.negligible(least) < best.error:
+        first = int(np.argmax(across.surface <= least + tuning.negligible(least)))
+        decades = max(decades, math.log10(edge / across.alphas[first].min()) + 0.5)
+    return Beyond(decades, room, across.deciding_sample())
+
+
+def better_below(tuning: Tuning, whole: Grid, best: Choice) -> Choice | None:
+    """A clearly better cell than ``best``, where uneven or correlated columns hide one below the grid."""
+    bottoms = {block: _bottom(whole, block) for block in (MATRIX, VECTOR)}
+    across = _scores_below(tuning, best.alphas, float(whole.alphas.min()), bottoms)
+    if across is None or np.isnan(across.surface).all():
+        return None
+    found = across.choose()
+    return found if found.error + FLAT * tuning.negligible(found.error) < best.error else None
+
+
+def _bottom(whole: Grid, block: int) -> float:
+    """How many decades below 1 a block's best α may be hidden."""
+    problem = scaled_model(whole)
+    return max(past_uneven_columns(hidden_decades(problem, block)), min(ridge_depth(problem, block), DEPTH))
+
+
+def _scores_below(
+    tuning: Tuning, start: tuple[float, ...], edge: float, bottoms: dict[int, float]
+) -> Scores | None:
+    """Those of ``start`` and of the cells past the edge, with each block's penalty weaker in turn."""
+    points = [start]
+    for block, bottom in bottoms.items():
+        points += [cell for cell in plateau_line(start, block, bottom) if min(cell) < edge]
+    if len(points) == 1:
+        return None
     across = tuning.scores_at(points)
     for fold in range(tuning.folds):
         for number, _, score in tuning.cells_at(fold, points):
             across.add(fold, (number,), score)
-    least = float(np.nanmin(across.surface))
-    if least + tuning.negligible(least) < best.error:
-        first = int(np.argmax(across.surface <= least + tuning.negligible(least)))
-        decades = max(decades, math.log10(edge / min(points[first])) + 0.5)
-    return Beyond(decades, room, across.deciding_sample())
+    return across
 
 
 def _lies_flat(tuning: Tuning, whole: Grid, scores: Scores, block: int) -> bool:

@@ -1,8 +1,11 @@
 """How the errors of several folds become one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ppdna._numerics.types import Array
+from ppdna._tuning.held_out import Score
 from ppdna.losses._base import Loss, is_own
 
 
@@ -30,6 +33,11 @@ class Pooling:
         if errors.shape[-1] == 1:
             return errors[..., 0].copy()
         return self._errors(np.average(self.means(errors), axis=-1, weights=weights))
+
+    def of_scores(self, scores: Sequence[Score]) -> float:
+        """One cell's validation error, from its score in each fold."""
+        errors, weights = [score.error for score in scores], [score.weight for score in scores]
+        return float(self.error(np.array(errors), np.array(weights)))
 
     def error_plus_standard_error(self, errors: Array, weights: Array) -> float:
         """For one cell, the bound of the 1se rule."""

@@ -9,7 +9,9 @@ import numpy as np
 from ppdna._fitting.concave import MAX_STEPS, Descent
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid, scaled_model
-from ppdna._tuning.selection import score_cells
+from ppdna._tuning.held_out import Examiner, HeldOut, Score
+from ppdna._tuning.pooling import Pooling
+from ppdna._tuning.selection import Judge, in_batches
 from ppdna.solvers._base import Work
 
 #: A boost and a concavity.
@@ -86,29 +88,35 @@ def choose_refinement(
     """The best candidate's ``(boost, concavity, validation error)``; it may be the convex fit.
 
     Args:
-        folds: gives each fold's grid and its validation ``(X, Z, y)``, and is called twice. The folds'
-            errors are averaged. ``Tuning.refine`` also takes weights and offsets, and pools the folds.
+        folds: gives each fold's grid and its validation ``(X, Z, y)``, and is called twice. The error is
+            that of all those samples together. ``Tuning.refine`` also takes weights and offsets.
         alphas: the cell to refine.
     """
 
-    def mean_errors(fits: Callable[[Refinement], Any]) -> dict[Candidate, float]:
-        errors: dict[Candidate, list[float]] = {}
-        for grid, held in folds():
-            for key, _, error in score_cells(fits(Refinement(grid, alphas)), *held):
-                errors.setdefault(key, []).append(error)
-        return {key: float(np.mean(values)) for key, values in errors.items()}
+    def opened() -> Iterator[tuple[Grid, Judge]]:
+        for grid, held_out in folds():
+            yield grid, Examiner(HeldOut(*held_out), scaled_model(grid).fitter.design.given_loss)
 
-    return best_refinement(mean_errors)
+    return best_refinement(opened, alphas, None)
 
 
 def best_refinement(
-    errors: Callable[[Callable[[Refinement], Any]], dict[Candidate, float]],
+    folds: Callable[[], Iterable[tuple[Grid, Judge]]], alphas: Sequence[float], pooling: Pooling | None
 ) -> tuple[float, float, float]:
-    """``choose_refinement``, given ``errors(fits)``: the errors of the candidates that ``fits`` yields.
+    """``choose_refinement``, given what scores each fold's fits. By default the grids' loss pools them.
 
     The best of the screened candidates can drift on its way to a stationary point, so it is finished and
     scored again before it may displace the convex fit.
     """
+
+    def errors(fits: Callable[[Refinement], Iterable[tuple[Candidate, Solution]]]) -> dict[Candidate, float]:
+        found: dict[Candidate, list[Score]] = {}
+        for grid, judge in folds():
+            rule = pooling or Pooling(scaled_model(grid).fitter.design.given_loss)
+            for key, _, score in in_batches(fits(Refinement(grid, alphas)), judge):
+                found.setdefault(key, []).append(score)
+        return {key: rule.of_scores(scores) for key, scores in found.items()}
+
     screened = errors(Refinement.candidates)
     best, final = min(screened, key=screened.__getitem__), {_CONVEX: screened[_CONVEX]}
     if best != _CONVEX:

@@ -15,11 +15,20 @@ import numpy as np
 from ppdna._alphas import ORDER
 from ppdna._numerics.types import Array
 from ppdna._solution import Solution
+from ppdna._tuning.depth import (
+    DEPTH,
+    PLACES,
+    hidden_decades,
+    is_plateau,
+    past_uneven_columns,
+    plateau_line,
+    ridge_depth,
+)
 from ppdna._tuning.held_out import Score
 from ppdna._tuning.line import Line
 from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
 from ppdna._tuning.selection import Judge
-from ppdna._tuning.walk import DEPTH, PLACES, Walk, hidden_decades, is_plateau, plateau_line
+from ppdna._tuning.walk import Walk
 
 _MOST_ROUNDS = 8
 _ENTRY = 0.1  # decades by which an empty block's penalty is set below where the block begins to fill
@@ -52,7 +61,7 @@ class Search:
         folds: each fold's problem, and what scores its fits.
         pool: gives a point's error from its score in each fold.
         negligible: gives the least fall from an error that is worth more fits.
-
+        past_dips: whether to look for a deeper minimum where ridge regression finds one.
     Attributes:
         trials: everything that was tried so far.
     """
@@ -62,7 +71,9 @@ class Search:
         folds: Sequence[tuple[ScaledModel, Judge]],
         pool: Callable[[Sequence[Score]], float],
         negligible: Callable[[float], float],
+        past_dips: bool = True,
     ) -> None:
+        self._past_dips = past_dips
         self._walks = [Walk(problem) for problem, _ in folds]
         self._judges, self._pool, self._negligible = [judge for _, judge in folds], pool, negligible
         model, blocks = folds[0][0].model, self._walks[0].scaled.fitter.design.blocks
@@ -93,7 +104,10 @@ class Search:
         self._settle(lines)
         before = self._least
         for block, decades in self._hidden.items():
-            for cell in plateau_line((10**self._best).tolist(), block, decades) if decades else ():
+            bottom = past_uneven_columns(decades)
+            if self._past_dips:
+                bottom = max(bottom, min(ridge_depth(self._walks[0].scaled, block), DEPTH))
+            for cell in plateau_line((10**self._best).tolist(), block, bottom):
                 self.error_at(np.log10(cell))
             self._cross_plateau(block)
         if self._has_gained(before):

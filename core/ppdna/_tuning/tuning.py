@@ -14,13 +14,13 @@ from ppdna._solution import Solution
 from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
 from ppdna._tuning.pooling import pooling_of
-from ppdna._tuning.refinement import Candidate, Refinement, best_refinement
+from ppdna._tuning.refinement import best_refinement
 from ppdna._tuning.scaled import ScaledModel
 from ppdna._tuning.scores import Choice, Scores
 from ppdna._tuning.search import Search, Trial
 from ppdna._tuning.selection import Judge, in_batches, is_cautious, negligible_fall
 from ppdna._tuning.walk import Walk
-from ppdna.losses._base import Loss
+from ppdna.losses._base import Loss, NoFiniteFit
 
 _CLIMB = 3 / 19  # decades between the points that a search offers to the 1se rule, as on the default grid
 
@@ -76,10 +76,10 @@ class Tuning:
         try:
             yield
         except ValueError as error:
-            if type(error) is not ValueError or (self.folds == 1 and not self._names):
+            if type(error) not in (ValueError, NoFiniteFit) or (self.folds == 1 and not self._names):
                 raise
             name = self._names[fold] if self._names else f"fold {fold + 1} of {self.folds}"
-            raise ValueError(f"in the training samples of {name}, {error}") from error
+            raise type(error)(f"in the training samples of {name}, {error}") from error
 
     def _open(self, fold: int) -> OpenFold:
         with self._naming(fold):
@@ -122,9 +122,12 @@ class Tuning:
         Returns:
             A ``Trial`` for each point and fold. ``scores_of(trials).choose(rule)`` is the result.
         """
+        return self._search(rule, past_dips=True)
+
+    def _search(self, rule: str, past_dips: bool) -> list[Trial]:
         cautious = is_cautious(rule)
         folds = [(fold.problem, fold.judge) for fold in map(self._open, range(self.folds))]
-        search = Search(folds, self._over_folds, self.negligible)
+        search = Search(folds, self._pooling.of_scores, self.negligible, past_dips)
         search.run()
         steps, failures = 0, 0
         while cautious and failures < 3:  # one point can fail the rule by chance
@@ -155,21 +158,15 @@ class Tuning:
     def refine(self, choice: Choice) -> Choice:
         """The best concave refinement of a chosen cell, or the same choice if none is better."""
 
-        def errors(fits: Callable[[Refinement], Iterable[tuple[Candidate, Solution]]]) -> dict[Any, float]:
-            found: dict[Candidate, list[Score]] = {}
-            for fold in range(self.folds):
-                grid, _, judge = self._open(fold)
-                with self._naming(fold):
-                    for key, _, score in in_batches(fits(Refinement(grid, choice.alphas)), judge):
-                        found.setdefault(key, []).append(score)
-            return {key: self._over_folds(scores) for key, scores in found.items()}
+        def opened() -> Iterator[tuple[Grid, Judge]]:
+            return ((fold.grid, fold.judge) for fold in map(self._open, range(self.folds)))
 
-        boost, concavity, error = best_refinement(errors)
+        boost, concavity, error = best_refinement(opened, choice.alphas, self._pooling)
         if not concavity:
             return choice
         return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error)
 
-    def _over_folds(self, scores: Sequence[Score]) -> float:
-        """One cell's validation error, from its score in each fold."""
-        errors, weights = np.array([[score.error, score.weight] for score in scores]).T
-        return float(self._pooling.error(np.ascontiguousarray(errors), np.ascontiguousarray(weights)))
+
+def search_to_first_dip(tuning: Tuning, rule: str) -> list[Trial]:
+    """``Tuning.search`` as version 0.2 did it, for the folders that were begun then."""
+    return tuning._search(rule, past_dips=False)  # noqa: SLF001

@@ -5,24 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ppdna._alphas import OF_BLOCK, ORDER
 from ppdna._fitting.fitter import keeps_empty
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Point
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
+from ppdna._tuning.depth import PLACES
 from ppdna._tuning.scaled import ScaledModel
-from ppdna.penalties._weighted import WeightedPenalty
 from ppdna.solvers._base import Work
 
-#: For B and for γ, the positions in a cell ``(α1, α2, α2′, α1′)`` of its first and its second α.
-PLACES = tuple(tuple(map(ORDER.index, names)) for names in OF_BLOCK)
-#: How many decades below 1 an α may go, beside those that uneven columns hide.
-DEPTH = 9.0
-#: An error that is within this many negligible differences of the least lies flat.
-FLAT = 20
-_UNEVEN = 2.0  # decades between a block's longest and shortest columns, from which some can be hidden
 _IN_LINE = 0.95  # the cosine above which two moves have one direction
 
 
@@ -92,45 +84,3 @@ def _between(first: Point, second: Point, share: float) -> Point:
     share = max(share, -1.0)
     blocks = tuple(a + share * (b - a) for a, b in zip(first.blocks, second.blocks, strict=True))
     return first._replace(blocks=blocks, xi=first.xi + share * (second.xi - first.xi))
-
-
-def hidden_decades(scaled: ScaledModel, block: int) -> float:
-    """How much weaker a block's penalty must be to reach its shortest column than its longest; 0 if little.
-
-    The longest columns set the α scale. Between them and much shorter ones, the error lies flat.
-    """
-    fitter, penalty = scaled.fitter, scaled.penalties((1.0, 1.0))[block]
-    lengths = fitter.design.lengths[block].values
-    if isinstance(penalty, WeightedPenalty) and penalty.weights is not None:
-        kept = fitter.design.kept
-        lengths = lengths / (penalty.weights if kept is None else penalty.weights[kept])
-    lengths = lengths[lengths > 0]
-    if not lengths.size or (decades := math.log10(lengths.max() / lengths.min())) < _UNEVEN:
-        return 0.0
-    is_quadratic = not keeps_empty(penalty, 1e-30 * fitter.pull(block, fitter.empty.point))
-    return min(2 * decades if is_quadratic else decades, 24.0)
-
-
-def plateau_line(alphas: Sequence[float], block: int, decades: float) -> list[tuple[float, ...]]:
-    """Cells from ``alphas`` on, with one block's penalty ever weaker, until it hides no column."""
-    places = [place for place in PLACES[block] if place < len(alphas)]
-    depth = 3 + decades + math.log10(max(alphas[place] for place in places))
-    stride = max(0.5, depth / 16)
-    return [
-        tuple(alpha * 10**-drop if place in places else alpha for place, alpha in enumerate(alphas))
-        for drop in np.arange(stride, depth + stride / 2, stride).tolist()
-    ]
-
-
-def is_plateau(rise: float, negligible: float, objective: float, earlier: float) -> bool:
-    """Whether the validation error may yet fall again, after a step to a ten times weaker penalty.
-
-    Strongly correlated columns, such as a smooth spectrum's, hide directions as short columns do. The error
-    then lies flat while much of the response is still unexplained. Where a fit interpolates the samples,
-    its objective shrinks with the penalty, and nothing is left to find.
-
-    Args:
-        rise, negligible: how far the error is above the least, and a difference that does not matter.
-        objective, earlier: the fit's objective, and that before the step.
-    """
-    return rise < FLAT * negligible and objective > earlier / 2

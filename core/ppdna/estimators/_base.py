@@ -139,16 +139,15 @@ class Base(BaseEstimator):
             raise ValueError(f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}")
         s = validate_data(self, flat, dtype=float, reset=False) @ self.coef_.T + self.intercept_
         if offset is None:
+            if self._had_offset:
+                warnings.warn(
+                    "the model was fitted with an offset, but is scored with none or predicts with none. "
+                    "Give offset=..., or under metadata routing request it, as by "
+                    "set_score_request(offset=True)",
+                    stacklevel=3,
+                )
             return s
         return s + (inputs.per_sample("offset", offset, len(s)) if s.ndim == 1 else by_class(offset, s.shape))
-
-    def _check_scored_offset(self, offset: ArrayLike | None) -> None:
-        if self._had_offset and offset is None:
-            warnings.warn(
-                "the model was fitted with an offset, but is scored with none; give score(X, y, offset=...), "
-                "or under metadata routing call set_score_request(offset=True)",
-                stacklevel=3,
-            )
 
 
 def one_or_each(values: Sequence[Any]) -> Any:

@@ -102,7 +102,6 @@ class _Classifier(ClassifierMixin, Base):
         offset: ArrayLike | None = None,
     ) -> float:
         """The share of labels that are predicted rightly. The arguments are those of ``fit``."""
-        self._check_scored_offset(offset)
         return float(accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
 

@@ -41,7 +41,6 @@ class _Regressor(RegressorMixin, Base):
         offset: ArrayLike | None = None,
     ) -> float:
         """The R² of the predictions. The arguments are those of ``fit``."""
-        self._check_scored_offset(offset)
         return float(r2_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
 

@@ -90,6 +90,7 @@ class CrossValidated(Base):
         return np.logspace(0, -3, int(self.alphas))
 
     def _validations(self, problems: Sequence[FlatSamples], y: Any, groups: Any) -> list[CrossValidation]:
+        self._check_groups(groups)
         splits = {} if self.rule in PRICES else self._splits(problems[0], y, groups)
         if self.rule == "1se" and len(splits) < 2:
             raise ValueError("the 1se rule needs the errors of two or more folds")
@@ -101,6 +102,22 @@ class CrossValidated(Base):
             names = [name + which for name in splits]
             validations.append(CrossValidation(samples, list(splits.values()), names, self.rule))
         return validations
+
+    def _check_groups(self, groups: Any) -> None:
+        """Most estimators take weights as the third argument of ``fit``, so they may end up here."""
+        if groups is None:
+            return
+        labels = np.asarray(groups)
+        if self.rule in PRICES or not _takes_groups(check_cv(self.cv)):
+            problem = "is ignored, since cv does not keep groups together as GroupKFold does"
+        elif labels.dtype.kind == "f" and (labels % 1).any():
+            problem = "holds fractions, which are seldom labels of groups"
+        else:
+            return
+        warnings.warn(
+            f"groups, the third argument of fit, {problem}. If these are weights, give sample_weight=...",
+            stacklevel=4,
+        )
 
     def _splits(self, samples: FlatSamples, y: Any, groups: Any) -> dict[str, tuple[Indices, Indices]]:
         """Each fold's training and held-out rows, by its name. FlatSamples of weight zero are in neither."""
@@ -155,3 +172,10 @@ class CrossValidated(Base):
         self.alpha1_prime_ = one_or_each([model.alpha1_prime(cell) for cell in cells])
         self.boost_ = one_or_each([choice.boost for choice in choices])
         self.concavity_ = one_or_each([choice.concavity for choice in choices])
+
+
+def _takes_groups(splitter: Any) -> bool:
+    """scikit-learn's splitters say so. One of the user's own is taken to."""
+    if not type(splitter).__module__.startswith("sklearn."):
+        return True
+    return bool(splitter.get_metadata_routing().consumes("split", ["groups"]))

@@ -12,6 +12,10 @@ from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 
 
+class NoFiniteFit(ValueError):
+    """The loss falls for ever along some unpenalised direction."""
+
+
 class LossProx(NamedTuple):
     """A proximal point and the map's Jacobian there.
 
@@ -237,7 +241,7 @@ class LinkedLoss(SeparableLoss):
         bound, inner = (free * signs).T[signs != 0], free.T[signs == 0]
         best = linprog(-bound.sum(axis=0), -bound, np.zeros(len(bound)), inner, np.zeros(len(inner)), (-1, 1))
         if best.success and best.fun < -1e-4:
-            raise ValueError(
+            raise NoFiniteFit(
                 "the unpenalised features separate the classes, or the zero counts from the rest, "
                 "so no finite fit exists; give them a penalty above zero"
             )

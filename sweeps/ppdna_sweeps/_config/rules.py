@@ -16,6 +16,15 @@ class OldRule(enum.Enum):
     """Each value says what the rule does. A folder stores the name."""
 
     AVERAGED_FOLDS = "each fold has its own α scale"
+    FIRST_DIP = "the adaptive search stops at the first dip of the validation error"
+    QUARTILE_STRATA = "a stratified split goes by quartiles, even if the response has two values"
+    UNBALANCED_GROUPS = "a grouped split does not balance the classes"
+    INVENTED_GROUPS = "the groups of the test file are not read"
+    POOLED_AUC = "the AUC compares samples of different outer folds"
+    MEAN_BASELINE = "the baseline of a robust loss is the mean"
+    TRAINING_CALIBRATION = "scores become probabilities by a curve that is fitted to the training scores"
+    SHIFTED_EDGES = "edges between covariates shift where a fold lacks a category"
+    CATEGORIES_AS_NUMBERS = "a pandas categorical of numbers is fitted as a number"
 
 
 @dataclass(frozen=True)

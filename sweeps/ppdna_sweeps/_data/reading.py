@@ -14,7 +14,7 @@ from ppdna_sweeps._data.dataset import Dataset, Names, is_like
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS
-from ppdna_sweeps._data.formats.memory import read_mapping
+from ppdna_sweeps._data.formats.memory import categorical_names, read_mapping
 from ppdna_sweeps._data.gaps import fill_gaps, gap_counts, has_gaps
 from ppdna_sweeps._data.layouts.arrays import ArrayStudy
 from ppdna_sweeps._data.layouts.joined import TableStudy
@@ -83,14 +83,26 @@ def study_from_memory(
     plan: Validation | None = None,
     like: Names | None = None,
     response: bool = True,
+    typed_categories: bool = True,
 ) -> Dataset:
-    """As ``read_study``, for a program's own arrays, lists, data frames and series. None is changed."""
+    """As ``read_study``, for a program's own arrays, lists, data frames and series. None is changed.
+
+    With ``typed_categories``, a covariate of pandas' categorical type need not be listed as a category.
+    """
     file = ArrayFile(_IN_MEMORY, dict(read_mapping(arrays)))
     if spec.table_keys:
         raise InputError(f"{spec.table_keys[0]} is for tables in files, not for arrays in memory")
     if not like:  # a fitted model has settled whether there are weights and an offset
         spec = memory_spec(arrays, spec)
-    return _read(ArrayStudy(file, spec, like, notify), _IN_MEMORY, spec, notify, plan, response)
+    unlisted = list(like.levels) if like else categorical_names(arrays) if typed_categories else []
+    data = _read(ArrayStudy(file, spec, like, notify, unlisted), _IN_MEMORY, spec, notify, plan, response)
+    used = {variable for name in file.used for variable in (name, file.variables[name].parent)}
+    if response and (unused := [name for name in arrays if arrays[name] is not None and name not in used]):
+        data.warnings.append(
+            f"the sweep does not use {listing(f'data[{name!r}]' for name in unused)}. Weights go under "
+            "'weights' and an offset under 'offset', and any other array needs a key that names it"
+        )
+    return data
 
 
 def _read(

@@ -1,11 +1,12 @@
 """Computing tasks, in whichever process an executor gives them to."""
 
+import sys
 import traceback
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before threads can be limited
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ppdna_sweeps._methods.base import Shortcut, Task
 from ppdna_sweeps._methods.helpers.workspace import Workspace
@@ -38,6 +39,13 @@ class Worker:
 
     def __init__(self) -> None:
         self._last: Workspace | None = None
+        self._pools: tuple[int, Any] = 0, None
+
+    def _one_thread(self) -> Any:
+        """Finding the thread pools takes milliseconds, so it is done again only after an import."""
+        if self._pools[0] != len(sys.modules):
+            self._pools = len(sys.modules), ThreadpoolController()
+        return self._pools[1].limit(limits=1)
 
     def _workspace(self, source: Source, replication: int) -> Workspace:
         last = self._last
@@ -50,7 +58,7 @@ class Worker:
         task, needed = assignment
         shared, seconds = shortcut or Shared()
         workspace = self._workspace(source, task.key.replication)
-        with threadpool_limits(1):
+        with self._one_thread():
             workspace.clock.restart(seconds)
             return task.compute(workspace, needed, shared)
 
@@ -64,7 +72,7 @@ class Worker:
     def take_shortcut(self, shortcut: Shortcut, source: Source) -> Shared:
         """Do work that several tasks have in common."""
         workspace = self._workspace(source, shortcut.key.replication)
-        with threadpool_limits(1):
+        with self._one_thread():
             workspace.clock.restart()
             shared = shortcut.compute(workspace)
         return Shared(shared, workspace.clock.cost().seconds / shortcut.users)

@@ -1,10 +1,11 @@
 """The fits that are tried while a model is tuned."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import numpy as np
 import pyarrow as pa
 
 from ppdna_sweeps._common.types import Array
@@ -84,3 +85,8 @@ class Cells(NamedTuple):
     def column(self, name: str) -> Array:
         """One value for each cell."""
         return self.table[name].to_numpy()
+
+
+def nearest(stored: Array, axis: Sequence[float]) -> Array:
+    """The position of each stored α on a grid's axis. Another machine may have rounded it differently."""
+    return np.abs(np.log(stored)[:, None] - np.log(axis)).argmin(axis=1)

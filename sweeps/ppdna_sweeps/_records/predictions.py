@@ -45,6 +45,10 @@ class Predictions(NamedTuple):
         fields: list[Any] = [None if array is None else array[chosen] for array in self]
         return Predictions(*fields)
 
+    def by_fold(self) -> list["Predictions"]:
+        """Those of each outer fold, or of the one test set."""
+        return [self.of(self.folds == fold) for fold in np.unique(self.folds)]
+
     def arrays(self) -> dict[str, Array]:
         """Its arrays by their stored names."""
         return {_PREFIX + name: value for name, value in self._asdict().items() if value is not None}

@@ -38,7 +38,10 @@ class Signs(NamedTuple):
 
 
 class Chance(NamedTuple):
-    """A run's p-value for predicting better than chance, and in words how it was found."""
+    """A run's p-value for predicting better than chance, and in words how it was found.
+
+    ``by_fold`` has the p-value of each test set alone. Formats 1 and 2 lack it.
+    """
 
     scenario: str
     model: str
@@ -46,3 +49,4 @@ class Chance(NamedTuple):
     permutations: int
     p_value: float
     method: str
+    by_fold: Sequence[float] = ()

@@ -20,7 +20,15 @@ def remarks(results: Results) -> list[Remark]:
     found = list(results.manifest.remarks)
     if old_rules := results.manifest.identity.old_rules:
         found.append(old_rules_remark([OldRule[name] for name in old_rules]))
-    for find in (_unfinished, _unconverged, _empty, _about_choices, _on_grid_edges, _on_list_ends):
+    for find in (
+        _on_different_samples,
+        _unfinished,
+        _unconverged,
+        _empty,
+        _about_choices,
+        _on_grid_edges,
+        _on_list_ends,
+    ):
         found += [Remark(WARNING, text) for text in find(results)]
     return sorted(found, key=lambda remark: remark.kind != WARNING)
 
@@ -65,14 +73,32 @@ def _unconverged(results: Results) -> Iterator[str]:
 
 def _empty(results: Results) -> Iterator[str]:
     for runs in results.groups.values():
-        count = sum(run.fit.rank == 0 and run.fit.nonzeros == 0 for run in runs)
+        count = sum(map(_is_empty, runs))
         if count:
             which = f" in {count} of {len(runs)} runs" if len(runs) > 1 else ""
-            yield (
+            text = (
                 f"The tuned model of {results.title(runs[0])} is empty{which}: every coefficient is zero, so "
-                "it predicts the same for every sample. Tuning found nothing that beats the mean, and its "
-                "scores are only those of the baseline."
             )
+            text += "it predicts the same for every sample."
+            folds = [fold for run in runs if _is_empty(run) for fold in results.outer_lines(run)]
+            if others := sum(not _is_empty(fold) for fold in folds):
+                text += (
+                    " That is the last fit, to all the samples. Its scores come from the fits of "
+                    f"{len(folds)} outer folds, of which {others} are not empty."
+                )
+            yield text
+
+
+def _is_empty(run: Run) -> bool:
+    return run.fit.rank == 0 and run.fit.nonzeros == 0
+
+
+def _on_different_samples(results: Results) -> Iterator[str]:
+    """Earlier formats let a folder's split change when a model was added."""
+    if results.names and results.store.naming.is_old:
+        firsts = [results.with_arrays(run).predictions for run in results.runs if run.replication == 0]
+        if len({tuple(predictions.samples) for predictions in firsts if predictions}) > 1:
+            yield "The models were tested on different samples, so they cannot be compared. Use a new folder."
 
 
 def _about_choices(results: Results) -> Iterator[str]:

@@ -65,7 +65,14 @@ def results_table(results: Results) -> TextTable:
     summary = results.summary
     kind = STUDY if results.names else SIMULATION
     shown = [name for name, measure in results.measures.items() if kind in measure.shown_in]
-    shown.sort(key=lambda name: name == "seconds")
+    ranked = results.ranking.measure
+    labels = {name: measure.label for name, measure in results.measures.items()}
+    if ranked == "test_error":
+        labels[ranked] = results.ranking.label[0].upper() + results.ranking.label[1:]
+        labels["baseline_test_error"] = f"Baseline {results.ranking.label}"
+        shown = ["baseline_test_error" if name == "baseline_rmse_y" else name for name in shown]
+        shown.insert(0, ranked)
+    shown.sort(key=lambda name: (name != ranked, name != f"baseline_{ranked}", name == "seconds"))
     metrics = [name for name in shown if summary[f"{name}_mean"].notna().any()]
     if "auc" in metrics and "r2" in metrics:
         metrics.remove("r2")
@@ -91,14 +98,14 @@ def results_table(results: Results) -> TextTable:
                 text = figure(mean) + ("" if math.isnan(sd) else f" ({figure(sd, 2)})")
                 row.append(TableEntry(text, contested and mean == best, tuple(notes)))
             rows.append([*row, TableEntry(str(line["unconverged"]))])
-    header = ["Scenario", "Model", "Runs", *(results.measures[name].label for name in metrics), "Unconverged"]
+    header = ["Scenario", "Model", "Runs", *(labels[name] for name in metrics), "Unconverged"]
     first = int(results.names is not None)  # a study is the only scenario
     return TextTable(header[first:], [row[first:] for row in rows], 2 - first)
 
 
 def differences(results: Results) -> TextTable:
     """Each pair of models once, the worse one first."""
-    frame, rows, seen = results.differences("rmse_y"), [], set()
+    frame, rows, seen = results.differences(results.ranking.measure), [], set()
     for line in frame[frame["mean"] >= 0].to_dict("records"):
         if (pair := (line["scenario"], *sorted((line["model"], line["minus"])))) not in seen:
             seen.add(pair)
@@ -112,7 +119,7 @@ def differences(results: Results) -> TextTable:
                 ]
             )
     first = int(results.names is not None)
-    header = ["Scenario", "Models", "Pairs", "RMSE-y difference", "95% interval"]
+    header = ["Scenario", "Models", "Pairs", f"Difference in {results.ranking.label}", "95% interval"]
     return TextTable(header[first:], [row[first:] for row in rows], 2 - first)
 
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 import ppdna
+from ppdna._shared import RobustLoss
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._data.dataset import Dataset
@@ -19,6 +20,11 @@ class Strata(NamedTuple):
     name: str
     labels: Array
 
+    @classmethod
+    def quartiles(cls, y: Array) -> "Strata":
+        """Those of a response's quartiles."""
+        return cls("quartiles", np.searchsorted(np.quantile(y, (0.25, 0.5, 0.75)), y))
+
 
 class Response(ABC):
     """A kind of response, with the loss that one model fits it by. The defaults suit numbers and counts."""
@@ -30,10 +36,11 @@ class Response(ABC):
     simulated_as: ClassVar[tuple[str, ...]] = ()
     #: Whether a part of the samples may have no finite fit, although the whole has one.
     may_lack_a_fit: ClassVar[bool] = False
-    #: Whether a scikit-learn classifier can be fitted to it.
-    takes_classifiers: ClassVar[bool] = False
     #: The least value that a response can have, or None if a prediction interval makes no sense.
     least: ClassVar[float | None] = -math.inf
+
+    #: Whether it is classes, which a classifier can be fitted to and a grouped split keeps in balance.
+    has_classes: ClassVar[bool] = False
 
     def __init__(self, loss: ppdna.Loss) -> None:
         self.loss = loss
@@ -50,7 +57,12 @@ class Response(ABC):
     @classmethod
     def strata(cls, y: Array) -> Strata:
         """What a stratified split keeps in balance."""
-        return Strata("quartiles", np.searchsorted(np.quantile(y, (0.25, 0.5, 0.75)), y))
+        return Strata("classes", y) if np.unique(y).size == 2 else Strata.quartiles(y)
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether its loss is a straight line far out, so that its best constant is not the mean."""
+        return isinstance(self.loss, RobustLoss)
 
     @abstractmethod
     def baseline(self, y: Array, weights: Array | None, offset: Array) -> float:

@@ -12,7 +12,7 @@ from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._data.dataset import Dataset, plain_name
 from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._responses.calibration import platt
-from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor, one_each
+from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 
 _LEAST_RATE = 1e-12  # keeps the baseline finite where every training sample has the same class
 
@@ -24,8 +24,8 @@ class Classes(Response):
     default_split = "stratified"
     simulated_as = ("binary",)
     may_lack_a_fit = True
-    takes_classifiers = True
     least = None
+    has_classes = True
 
     @classmethod
     def encoded(cls, place: str, data: Dataset, notify: Notify, shared: bool) -> Dataset:
@@ -65,9 +65,9 @@ class Classes(Response):
         estimator, features, y = fitted.estimator, fitted.features, fitted.y
         decision = getattr(estimator, "decision_function", None)
         if not hasattr(estimator, "predict_proba"):
-            output = decision or estimator.predict
+            method = "decision_function" if decision else "predict"
             weights = np.ones(y.size) if fitted.weights is None else fitted.weights
-            return LinearPredictor(output, *platt(one_each(output(features), y.size), y, weights))
+            return LinearPredictor(getattr(estimator, method), *platt(fitted.held_out(method), y, weights))
         probabilities = estimator.predict_proba(features)[:, 1]
         if decision and np.allclose(expit(np.ravel(decision(features))), probabilities, atol=1e-6):
             return LinearPredictor(decision)

@@ -10,12 +10,16 @@ from ppdna_sweeps._common.types import Array
 
 
 class FittedEstimator(NamedTuple):
-    """An estimator, and the samples that it was fitted to."""
+    """An estimator, and the samples that it was fitted to.
+
+    ``held_out(method)`` gives each sample what that method returns in a fit that left the sample out.
+    """
 
     estimator: Any
     features: Array
     y: Array
     weights: Array | None
+    held_out: Callable[[str], Array]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+import ppdna
+from ppdna._shared import weighted_median
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
@@ -15,7 +17,23 @@ class Numbers(Response):
     default_loss = "squared"
 
     def baseline(self, y: Array, weights: Array | None, offset: Array) -> float:
-        return float(np.average(y, weights=weights)) - float(np.average(offset, weights=weights))
+        if not self.is_robust:
+            return float(np.average(y, weights=weights)) - float(np.average(offset, weights=weights))
+        from scipy.optimize import brentq
+
+        rest, weights = y - offset, np.ones(y.size) if weights is None else weights
+        median = weighted_median(rest, weights)
+        if not isinstance(self.loss, ppdna.Huber):
+            return median
+        # Half of the samples pull with all of δ from beyond these ends, so the best constant is between them.
+        ends = median - 2 * self.loss.delta, median + 2 * self.loss.delta
+        return float(brentq(lambda b: weights @ self.loss.gradient(np.full(y.size, b), rest), *ends))
+
+    @property
+    def baseline_words(self) -> str:
+        if isinstance(self.loss, ppdna.Huber):
+            return "predicting the best constant"
+        return "predicting the median" if self.is_robust else "predicting the mean"
 
     def predictor_words(self, classes: list[str]) -> str:
         return "the prediction"

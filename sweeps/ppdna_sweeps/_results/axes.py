@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.cells import nearest
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
 
@@ -42,6 +44,15 @@ def axes_of(results: Results, run: Run) -> list[Axis]:
         return [Axis("point", "point", list(range(results.surface([run]).size)))]
     axes = [Axis(name, label, results.alphas.tolist()) for name, label in zip(SYMBOLS, LABELS, strict=True)]
     return axes[: len(run.tuning.index)]
+
+
+def places_on_surface(results: Results, run: Run, cells: pd.DataFrame) -> Array:
+    """For one fold's cells in their stored order, where each is in the run's flattened surface."""
+    if "tune" in results.model_identity(run) or results.is_search(run):
+        return np.arange(len(cells))
+    axes = axes_of(results, run)
+    index = [nearest(cells[axis.name].to_numpy(float), axis.values) for axis in axes]
+    return np.asarray(np.ravel_multi_index(index, [len(axis.values) for axis in axes]))
 
 
 def axes_that_matter(surface: Array) -> list[int]:

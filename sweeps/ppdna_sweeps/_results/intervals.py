@@ -7,6 +7,7 @@ import numpy as np
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.base import Response
@@ -36,6 +37,11 @@ class Intervals:
             raise InputError(
                 f"{results.store.root} has no held-out residuals for this run, since an earlier version made "
                 "it. For intervals, run the sweep again with another --out"
+            )
+        if OldRule.INVENTED_GROUPS.name in results.manifest.identity.old_rules:
+            raise InputError(
+                f"{results.store.root} does not know the groups of its test samples, since an earlier "
+                "version made it. For intervals, run the sweep again with another --out"
             )
         count, least = np.unique(stored.predictions.units).size, math.ceil(level / (1 - level) - _ROUNDING)
         what = "groups" if count < stored.predictions.y.size else "samples"

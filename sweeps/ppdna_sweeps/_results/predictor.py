@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -104,6 +105,18 @@ class Predictor:
 
         data = read_study(path, self.spec, notify, like=self.names, response=False)
         return self._predict(data.X, data.Z, data.offset, data.samples)
+
+    def predict_table(self, frame: pd.DataFrame, notify: Notify) -> pd.DataFrame:
+        """Predictions for a data frame that is laid out as the study's file was."""
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "table.csv")
+            frame.to_csv(path, index=any(frame.index.names))
+            plain = self.spec.model_copy(update={"decimal": "point", "encoding": None, "sheet": None})
+            try:
+                return dataclasses.replace(self, spec=plain).predict_file(path, notify)
+            except InputError as error:
+                message = str(error).replace(str(path), "the table")
+        raise InputError(f"the table has some of the study's names, so it is matched by name, but {message}")
 
     def predict_memory(self, given: dict[str, Any], notify: Notify) -> pd.DataFrame:
         """Predictions for arrays or data frames like those that the study was given in memory."""

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,19 +14,38 @@ import pyarrow as pa
 
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._measures import MEASURES, Measure
 from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
+from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Chance, Signs
 from ppdna_sweeps._responses.base import Response
-from ppdna_sweeps._responses.registry import stored_response
+from ppdna_sweeps._responses.numbers import Numbers
+from ppdna_sweeps._responses.registry import response_of, stored_response
 from ppdna_sweeps._results.columns import run_columns
 from ppdna_sweeps._results.statistics import Difference, paired, summarise
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.store import Store
 
 _NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
+
+
+#: The test error by the sweep's own loss, in a sweep whose models have different ones.
+COMMON_ERROR = "common_error"
+
+
+class Ranking(NamedTuple):
+    """The response by whose loss models are compared, and the measure that has that error."""
+
+    response: Response
+    measure: str
+
+    @property
+    def label(self) -> str:
+        """What a sentence calls the measure."""
+        return self.response.error_label
 
 
 class Results:
@@ -41,11 +60,14 @@ class Results:
         self.alphas = np.geomspace(grid["max"], grid["min"], grid["points"])
         #: What each run is measured by.
         self.measures: dict[str, Measure] = {measure.name: measure for measure in MEASURES}
+        if self._needs_common_error:
+            label = stored_response(self.manifest.identity.settings).loss.score_name
+            self.measures[COMMON_ERROR] = Measure(COMMON_ERROR, label[0].upper() + label[1:])
 
     @cached_property
     def runs(self) -> list[Run]:
         """Each readable run, in an order that does not depend on how the sweep ran."""
-        runs = map(self.with_p_value, self.store.runs.read_lines(self._stored))
+        runs = map(self.completed, self.store.runs.read_lines(self._stored))
         return sorted(runs, key=lambda run: (run.scenario, _model_order(run.model), run.replication))
 
     @cached_property
@@ -54,10 +76,46 @@ class Results:
         found = sorted(self.store.permutations.read_all().values(), key=lambda chance: chance.permutations)
         return {Key(RUNS, chance.scenario, chance.model, chance.replication): chance for chance in found}
 
-    def with_p_value(self, run: Run) -> Run:
-        """A stored run, with its p-value if it has one by now."""
-        chance = self.chances.get(run.key)
-        return dataclasses.replace(run, p_value=chance.p_value) if chance else run
+    def completed(self, run: Run) -> Run:
+        """A stored run, with what is found later or stored apart from it."""
+        if chance := self.chances.get(run.key):
+            run = dataclasses.replace(run, p_value=chance.p_value)
+        if self._needs_common_error and (predictions := self.with_arrays(run).predictions):
+            run = self.with_common_error(run, predictions)
+        return run
+
+    @cached_property
+    def _responses(self) -> list[Response]:
+        """One for each different loss among the models."""
+        found = {(each["loss"], each.get("delta")): each for each in self.manifest.identity.models.values()}
+        return list(map(stored_response, found.values()))
+
+    @cached_property
+    def _needs_common_error(self) -> bool:
+        """Whether the sweep's own loss is a robust one that some models do not have."""
+        return len(self._responses) > 1 and stored_response(self.manifest.identity.settings).is_robust
+
+    def with_common_error(self, run: Run, predictions: Predictions) -> Run:
+        """The run with its error by the sweep's own loss, if that is not a measure that it has anyway."""
+        if not self._needs_common_error:
+            return run
+        loss, mean = stored_response(self.manifest.identity.settings).loss, self.response(run).loss.mean
+
+        def error(part: Predictions) -> dict[str, float]:
+            return {COMMON_ERROR: float(loss.weighted_score(mean(part.predictor), part.y, part.weights))}
+
+        folds = zip(run.by_fold, predictions.by_fold(), strict=False)
+        by_fold = tuple(dict(measures) | error(fold) for measures, fold in folds)
+        return dataclasses.replace(run, measures=dict(run.measures) | error(predictions), by_fold=by_fold)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        """The models' own loss, if they share one. Otherwise it is the sweep's, or else the squared error."""
+        if len(self._responses) == 1:
+            return Ranking(self._responses[0], self._responses[0].ranked_by)
+        if self._needs_common_error and all(COMMON_ERROR in run.measures for run in self.runs):
+            return Ranking(stored_response(self.manifest.identity.settings), COMMON_ERROR)
+        return Ranking(response_of(Numbers.default_loss), "rmse_y")
 
     def signs(self, run: Run) -> Signs | None:
         """All of a run's refits on halves, if it has any."""
@@ -75,9 +133,19 @@ class Results:
 
     def outer_runs(self, run: Run) -> list[FinishedRun]:
         """The run of each of its outer folds."""
-        keys = (run.key._replace(kind=OUTER, place=(fold,)) for fold in range(len(run.by_fold)))
         with _advice_on_damage():
-            return [self.store.read(key) for key in keys]
+            return [self.store.read(key) for key in _outer_keys(run)]
+
+    def outer_lines(self, run: Run) -> list[Run]:
+        """The same, without their arrays."""
+        with _advice_on_damage():
+            return [self.store.outer.read_line(self.store.name(key)) for key in _outer_keys(run)]
+
+    @property
+    def has_independent_test_samples(self) -> bool:
+        """Whether a study's test samples, or their groups, may be taken as independent."""
+        old_rules = self.manifest.identity.old_rules
+        return self.study["split"] != "time" and OldRule.INVENTED_GROUPS.name not in old_rules
 
     @property
     def study(self) -> dict[str, Any]:
@@ -135,7 +203,7 @@ class Results:
 
     def cells(self, prefix: str | tuple[str, ...]) -> pd.DataFrame:
         """The cells of the tasks whose names begin so."""
-        names = sorted(self.store.cells.names(prefix))
+        names = sorted(self.store.cells.names(prefix), key=_in_natural_order)
         if not names:
             raise InputError(f"{self.store.root} has no cells that match")
         with _advice_on_damage():
@@ -155,6 +223,13 @@ class Results:
     def response(self, run: Run) -> Response:
         """The kind of response that a run's model fitted, with its loss."""
         return stored_response(self.model_identity(run))
+
+    def baseline_words(self, run: Run) -> str:
+        """What a run's baseline does."""
+        response = self.response(run)
+        if response.is_robust and OldRule.MEAN_BASELINE.name in self.manifest.identity.old_rules:
+            response = response_of(Numbers.default_loss)
+        return response.baseline_words
 
     def criterion(self, run: Run) -> str:
         """What a run's validation error measures. Only runs with the same one can be ranked by it."""
@@ -210,12 +285,21 @@ class Results:
         return pd.DataFrame(rows, columns=["scenario", "model", "minus", *Difference._fields])
 
 
+def _outer_keys(run: Run) -> list[Key]:
+    return [run.key._replace(kind=OUTER, place=(fold,)) for fold in range(len(run.by_fold))]
+
+
 @contextlib.contextmanager
 def _advice_on_damage() -> Iterator[None]:
     try:
         yield
     except Damaged as error:
         raise InputError(f"{error}. Delete it, and run the sweep again") from None
+
+
+def _in_natural_order(name: str) -> tuple[str, list[int]]:
+    stem, *numbers = name.split(".")
+    return stem, [int(number) if number.isdecimal() else -1 for number in numbers]
 
 
 def _model_order(name: str) -> tuple[int, str]:

@@ -35,6 +35,11 @@ def moments(values: Sequence[float]) -> Moments:
     return Moments(known.size, mean, deviation, deviation / max(known.size, 1) ** 0.5)
 
 
+def mean_of(runs: Sequence[Run], measure: str) -> float:
+    """Over the runs that have it."""
+    return moments([run.value(measure) for run in runs]).mean
+
+
 def paired(
     first: Sequence[Run], second: Sequence[Run], metrics: tuple[str, str], overlap: float
 ) -> Difference:

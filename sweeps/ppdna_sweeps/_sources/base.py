@@ -30,6 +30,11 @@ class Samples(NamedTuple):
     offset: Array | None = None
     numbers: Array | None = None
 
+    def of(self, chosen: Array | slice) -> "Samples":
+        """Some of the samples."""
+        parts: list[Any] = [None if part is None else part[chosen] for part in self]
+        return Samples(*parts)
+
     @property
     def offsets(self) -> Array:
         """The offset, or zeros if there is none."""
@@ -47,6 +52,8 @@ class Training:
     true_B: Array | None = None
     true_gamma: Array | None = None
     penalty_factors: Array | None = None
+    #: Each sample's group, if the split keeps groups together.
+    units: Array | None = None
 
 
 class Source(ABC):
@@ -113,14 +120,11 @@ class Source(ABC):
         """The source whose test set is this outer fold."""
         raise NotImplementedError("a source with outer folds must give them")
 
-    def half(self, replication: int, number: int) -> Training:
+    def half(self, rng: np.random.Generator, replication: int) -> Training:
         """A random half of the samples that the reported model is fitted to."""
         training = self.training(replication, None)
-        rng = self.resampling_stream(replication, number)
         chosen = np.sort(rng.permutation(self.n)[: (self.n + 1) // 2])
-        return dataclasses.replace(
-            training, samples=Samples(*(part[chosen] for part in training.samples[:3]))
-        )
+        return dataclasses.replace(training, samples=training.samples.of(chosen))
 
     def resampling_stream(self, replication: int, number: int) -> np.random.Generator:
         """The random numbers that decide one half."""

@@ -10,15 +10,32 @@ from ppdna_sweeps._common.types import Array
 Pair = tuple[Array, Array]
 
 
+def _in_order_of_balance(by: Array, y: Array, rng: np.random.Generator) -> Array:
+    """The groups ``by``, numbered from 0, by their mean response. Those that tie are shuffled."""
+    means = np.bincount(by, y) / np.bincount(by)
+    return np.lexsort((rng.random(means.size), means))
+
+
+def dealt(by: Array, y: Array, count: int, rng: np.random.Generator) -> Array:
+    """Each sample's fold. Groups with like responses are dealt out in rounds, one to each fold."""
+    order = _in_order_of_balance(by, y, rng)
+    rounds = [rng.permutation(count) for _ in range(0, order.size, count)]
+    folds = np.empty(order.size, int)
+    folds[order] = np.concatenate(rounds)[: order.size]
+    return folds[by]
+
+
 class Splitter(NamedTuple):
     """``kind`` is random, stratified, grouped or time. ``by`` is each sample's stratum, group or time.
 
     Samples that share a group or a time are never parted. Time-ordered splits test on the latest
-    samples, and each fold validates on those that follow its training part.
+    samples, and each fold validates on those that follow its training part. A grouped split keeps the
+    classes ``balanced`` as far as it can, if they are given.
     """
 
     kind: str
     by: Array
+    balanced: Array | None = None
 
     def test(self, samples: Array, share: float, seed: int) -> Pair:
         """Training and test samples."""
@@ -29,6 +46,16 @@ class Splitter(NamedTuple):
             times = np.unique(by)
             late = by >= times[-math.ceil(round(share * times.size, 9))]
             return samples[~late], samples[late]
+        if self.balanced is not None:
+            rng, unit = np.random.default_rng(seed), np.unique(by, return_inverse=True)[1]
+            order = _in_order_of_balance(unit, self.balanced[samples], rng)
+            count = math.ceil(round(share * order.size, 9))
+            if count >= order.size:
+                raise ValueError(f"There are only {order.size} groups.")
+            tested = np.isin(
+                unit, order[((np.arange(count) + rng.random()) * order.size / count).astype(int)]
+            )
+            return samples[~tested], samples[tested]
         kinds = {
             "random": sk.ShuffleSplit,
             "stratified": sk.StratifiedShuffleSplit,
@@ -47,6 +74,11 @@ class Splitter(NamedTuple):
             pairs = sk.StratifiedKFold(count, shuffle=True, random_state=seed).split(by, by)
             return [(samples[train], samples[held]) for train, held in pairs]
         units, unit = np.unique(samples if self.kind == "random" else by, return_inverse=True)
+        if self.balanced is not None:
+            if units.size < count:
+                raise ValueError(f"There are only {units.size} groups.")
+            folds = dealt(unit, self.balanced[samples], count, np.random.default_rng(seed))
+            return [(samples[folds != fold], samples[folds == fold]) for fold in range(count)]
         splitter = (
             sk.TimeSeriesSplit(count)
             if self.kind == "time"

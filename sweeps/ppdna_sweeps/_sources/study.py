@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 import warnings
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
@@ -12,25 +13,34 @@ from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset
-from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.covariates import covariates_of
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
 
 MAIN, VALIDATION, TEST = range(3)  # the file that a sample came from
-_MOST_DRAWS = 100
 
 
 class Study(Source):
-    """A replication is one seeded split into training and test samples."""
+    """A replication is one seeded split into training and test samples.
+
+    ``roles`` has each sample's file, and ``groups`` its group if the split is by groups.
+    """
 
     name = "data"
 
     def __init__(
-        self, config: Config, spec: Data, data: Dataset, roles: Array, fitted_as: type[Response]
+        self,
+        config: Config,
+        spec: Data,
+        data: Dataset,
+        roles: Array,
+        groups: Array | None,
+        fitted_as: type[Response],
     ) -> None:
         file, self._data, self._roles = config.file, data, roles
         plan = self._plan = file.validation or Validation()
@@ -39,15 +49,14 @@ class Study(Source):
         self.shape, self.p = (data.X.shape[1], data.X.shape[2]), data.Z.shape[1]
         self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or 0
         self._outer_fold: int | None = None
+        #: The latest replication's splits, by the outer fold. The studies ``within`` this one share them.
+        self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}
         self.nbytes = 3 * 8 * (data.X.size + data.Z.size)
         self._covariates = covariates = covariates_of(config, spec, data)
         extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
-        kind = plan.split or fitted_as.default_split
-        by = np.arange(data.y.size) if data.by is None else data.by
-        if kind == "stratified" and data.by is None:
-            by = fitted_as.strata(data.y).labels
-        self._splitter = Splitter(kind, np.unique(by, return_inverse=True)[1])
+        self._groups = groups
+        self._splitter, strata = _splitter_of(plan, data, fitted_as, config.past.old_rules)
         test_share = None if plan.test_path or plan.outer else plan.test
         self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
         self.identity = {
@@ -58,7 +67,8 @@ class Study(Source):
             "unpenalised": np.flatnonzero(covariates.unpenalised).tolist(),
             "penalty_factors": None if covariates.factors is None else _digest(covariates.factors.tolist()),
             "standardise": spec.standardise,
-            "split": kind,
+            "split": self._splitter.kind,
+            "strata": strata,
             "folds": self.folds,
             "test": test_share,
             "outer": plan.outer,
@@ -86,7 +96,12 @@ class Study(Source):
         return (train, test), folds
 
     def _pair(self, replication: int, fold: int | None) -> Pair:
-        outer, folds = self.splits(replication)
+        key = replication, self._outer_fold
+        if key not in self._splits:
+            if any(other != replication for other, _ in self._splits):
+                self._splits.clear()
+            self._splits[key] = self.splits(replication)
+        outer, folds = self._splits[key]
         return outer if fold is None else folds[fold]
 
     def _raw(self, index: Array) -> Samples:
@@ -101,8 +116,10 @@ class Study(Source):
         how = Preparation(raw.X, raw.Z, dummies, self._standardise, self._centre, raw.weights)
         X, Z = how.apply(raw.X, raw.Z)
         factors = None if factors is None else factors[how.used]
-        samples = raw._replace(X=X, Z=Z)
-        return Training(samples, groups[how.used], unpenalised[how.used], how, penalty_factors=factors)
+        samples, units = raw._replace(X=X, Z=Z), None if self._groups is None else self._groups[index]
+        return Training(
+            samples, groups[how.used], unpenalised[how.used], how, penalty_factors=factors, units=units
+        )
 
     def training(self, replication: int, fold: int | None) -> Training:
         return self._prepared(self._pair(replication, fold)[0])
@@ -116,23 +133,15 @@ class Study(Source):
     def everything(self) -> Training:
         return self._prepared(np.arange(self._data.y.size))
 
-    def half(self, replication: int, number: int) -> Training:
-        rng, y = self.resampling_stream(replication, number), self._data.y
-        # The groups and times of a validation or test file are not read, so only the main file is halved.
-        samples = np.flatnonzero(self._roles == MAIN)
-        for _ in range(_MOST_DRAWS):
-            chosen = self._splitter.half(samples, rng)
-            if np.ptp(y[chosen]) > 0:
-                return self._prepared(chosen)
-        raise ValueError("the response is the same in all of a half of the samples, so they cannot be halved")
+    def half(self, rng: np.random.Generator, replication: int) -> Training:
+        # Only the main file is split, and so only that is halved.
+        return self._prepared(self._splitter.half(np.flatnonzero(self._roles == MAIN), rng))
 
     def sample_name(self, number: int) -> str:
         return self._data.samples[number]
 
     def units(self, numbers: Array) -> Array:
-        if self._splitter.kind != "grouped":
-            return numbers
-        return np.asarray(self._splitter.by[numbers])
+        return numbers if self._groups is None else self._groups[numbers]
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         y, checker = self._data.y, response.loss
@@ -165,6 +174,20 @@ class Study(Source):
         used = np.abs(weights) > 1e-6 * np.abs(weights).max()
         names = dict.fromkeys(np.array(self._data.names.owners)[used])
         return [f"the covariates {listing(names)} determine the response exactly. Should they be left out?"]
+
+
+def _splitter_of(
+    plan: Validation, data: Dataset, fitted_as: type[Response], old_rules: Collection[OldRule]
+) -> tuple[Splitter, str | None]:
+    """The splitter, and what it keeps in balance if that comes from the response."""
+    kind, strata, balanced = plan.split or fitted_as.default_split, None, None
+    by = np.arange(data.y.size) if data.by is None else data.by
+    if kind == "stratified" and data.by is None:
+        by_quartiles = OldRule.QUARTILE_STRATA in old_rules and not fitted_as.has_classes
+        strata, by = Strata.quartiles(data.y) if by_quartiles else fitted_as.strata(data.y)
+    if kind == "grouped" and fitted_as.has_classes and OldRule.UNBALANCED_GROUPS not in old_rules:
+        strata, balanced = fitted_as.strata(data.y)
+    return Splitter(kind, np.unique(by, return_inverse=True)[1], balanced), strata
 
 
 def _digest(value: object) -> str:

@@ -14,7 +14,7 @@ import pandas as pd
 from ppdna._shared import ALPHA_NAMES
 from ppdna_sweeps._records.cells import SCHEMA
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results.axes import axes_of
+from ppdna_sweeps._results.axes import axes_of, places_on_surface
 from ppdna_sweeps._results.columns import STRENGTHS
 from ppdna_sweeps._results.predictor import Predictor
 from ppdna_sweeps._results.results import Results
@@ -130,12 +130,14 @@ def _best_cells(
     frame = frame.reindex(columns=SCHEMA.names)  # cells of an earlier release lack some columns
     frame = frame[frame["outer_fold"].isna()].copy()
     frame["position"] = frame.groupby("fold").cumcount()  # every fold has the same cells, in the same order
-    averaged = dict.fromkeys((*STRENGTHS, "validation_error", "rank", "nonzeros"), "mean")
+    averaged = dict.fromkeys((*STRENGTHS, "rank", "nonzeros"), "mean")
     means = frame.groupby("position").agg(dict.fromkeys((*ALPHA_NAMES, "params"), "first") | averaged)
     means["seconds"] = frame.groupby("position")["seconds"].sum()
-    best = means.sort_values(
-        ["validation_error", *ALPHA_NAMES], ascending=[True] + [False] * len(ALPHA_NAMES)
-    ).head(count)
+    surface, places = results.surface([run]), places_on_surface(results, run, means)
+    means["validation_error"] = surface.ravel()[places]
+    means["is_other"] = places != np.ravel_multi_index(tuple(run.tuning.index), surface.shape)
+    order = ["is_other", "validation_error", *ALPHA_NAMES]
+    best = means.sort_values(order, ascending=[True, True] + [False] * len(ALPHA_NAMES)).head(count)
     for place, cell in enumerate(best.to_dict("records"), 1):
         params = {key: run.line[key] for key in ("scenario", "model", "replication")} | _settings(cell)
         metrics = [

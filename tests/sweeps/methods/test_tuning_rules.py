@@ -75,7 +75,7 @@ def test_a_released_folder_goes_on_under_its_own_rule(tmp_path, capsys):
     shutil.copytree(ROOT / "tests/format1", tmp_path / "old")
     for out, pooled in ((tmp_path / "old/study", False), (tmp_path / "new", True)):
         sweep = quick(tmp_path / "old/study.yaml", out, replications=2)
-        assert ("tuning rule that it began with" in capsys.readouterr().err) != pooled
+        assert ("each fold has its own α scale" in capsys.readouterr().err) != pooled
         cells = sweep.cells(replication=1)
         means = cells.groupby(["alpha1", "alpha2"])["validation_error"].mean()
         assert (sweep.runs["validation_error"][1] == pytest.approx(means.min(), rel=1e-12)) != pooled

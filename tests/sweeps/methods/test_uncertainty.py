@@ -11,7 +11,7 @@ from sklearn.metrics import r2_score
 
 import ppdna
 from ppdna_sweeps import InputError
-from ppdna_sweeps._methods.tasks.permutations import p_value
+from ppdna_sweeps._methods.helpers.chance import p_values
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._sources.splits import Splitter
 from shared import ROOT
@@ -113,7 +113,7 @@ def test_refits_are_the_lasso_on_each_half(tmp_path):
     sweep = quick(config, tmp_path)
     (source,) = make_plan(load_config(config, {}, print), print).sources.values()
     peer = Lasso(sweep.runs["lambda"][0] / 40, fit_intercept=False, tol=1e-12, max_iter=10**6)
-    halves = [source.half(0, number).samples for number in range(8)]
+    halves = [source.half(source.resampling_stream(0, number), 0).samples for number in range(8)]
     assert {half.y.size for half in halves} == {20} and len({half.y.sum() for half in halves}) == 8
     expected = np.mean([peer.fit(half.Z, half.y).coef_ != 0 for half in halves], axis=0)
     assert 0 < expected.mean() < 1 and sweep.stability()["frequency"].tolist() == expected.tolist()
@@ -135,10 +135,10 @@ def test_permuting_whole_groups_keeps_the_level(largest):
         units = np.repeat(np.arange(18), rng.integers(1, largest + 1, 18))
         y, predictor = (rng.normal(size=18)[units] + 0.1 * rng.normal(size=units.size) for _ in range(2))
         held_out = Predictions(units, y, predictor, 0 * y, units, 0 * units)
-        found.append(p_value(ppdna.get_loss("squared"), held_out, 39, rng)[0])
+        found.append(p_values(ppdna.get_loss("squared"), held_out, 39, rng)[0])
     assert np.mean(np.array(found) <= 0.05) <= 0.08 and np.mean(found) == pytest.approx(0.51, abs=0.06)
     related = held_out._replace(predictor=y + 0.3 * predictor)
-    assert p_value(ppdna.get_loss("squared"), related, 999, rng)[0] < 0.01
+    assert p_values(ppdna.get_loss("squared"), related, 999, rng)[0] < 0.01
 
 
 def test_a_split_conformal_interval_is_the_textbooks(tmp_path, capsys):

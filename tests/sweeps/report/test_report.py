@@ -110,11 +110,11 @@ def test_plots_show_the_stored_numbers(sweep):
 def test_models_are_ranked_on_the_replications_that_they_share(tmp_path):
     results = load(quick(TINY, tmp_path).folder)._results
     results.runs = [
-        replace(run, errors=replace(run.errors, rmse_y=error))
+        replace(run, measures=run.measures | {"rmse_y": error})
         for run, error in zip(results.runs[:-1], (1.0, 9.0, 2.0), strict=True)
     ]
     assert re.search(
-        r"NL predicts best, .* of 1\.00, .* NFL is next, 1\.0 higher.* every model has: 1\.",
+        r"NL has the least test RMSE-y, 1\.00, .* from NFL: its RMSE-y is 1\.0 lower.* every model has: 1\.",
         next(findings.conclusions(results)),
     )
     assert not any(cell.bold for row in tables.results_table(results).rows for cell in row)

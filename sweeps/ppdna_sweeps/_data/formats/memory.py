@@ -29,6 +29,15 @@ def read_mapping(arrays: Mapping[str, Any]) -> Found:
             yield name, _array(name, value)
 
 
+def categorical_names(arrays: Mapping[str, Any]) -> list[str]:
+    """The series, and the columns of data frames, that have pandas' categorical type."""
+    kinds = {name: getattr(value, "dtype", None) for name, value in arrays.items()}
+    for value in arrays.values():
+        if isinstance(value, pd.DataFrame):
+            kinds.update({str(title): kind for title, kind in value.dtypes.items()})
+    return [name for name, kind in kinds.items() if isinstance(kind, pd.CategoricalDtype)]
+
+
 def _frame(name: str, frame: Any) -> Found:
     titles = pd.Index([str(title) for title in frame.columns])
     if frame.columns.equals(pd.RangeIndex(len(titles))):  # pandas numbers the columns that have no names

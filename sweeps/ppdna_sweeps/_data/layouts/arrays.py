@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,9 +29,16 @@ from ppdna_sweeps._data.suspects import Suspects
 
 
 class ArrayStudy:
-    """Reads what ``spec`` names. With ``like``, the result has those names."""
+    """Reads what ``spec`` names. With ``like``, the result has those names.
 
-    def __init__(self, file: ArrayFile, spec: Data, like: Names | None, notify: Notify) -> None:
+    Covariates that are among ``categories`` are read as if ``spec`` listed them as such.
+    """
+
+    def __init__(
+        self, file: ArrayFile, spec: Data, like: Names | None, notify: Notify, categories: Sequence[str] = ()
+    ) -> None:
+        self._listed = spec.categorical
+        spec = spec.model_copy(update={"categorical": [*spec.categorical, *categories]})
         self._file, self._spec, self._like, self._notify = file, spec, like, notify
         self.suspects = Suspects()
         #: The samples' names, from each array that has them.
@@ -126,9 +134,9 @@ class ArrayStudy:
 
     def _encoded(self, Z: Array, texts: dict[str, Array], names: Names, samples: list[str]) -> Array:
         """Z with a column for each category. Unless the model is fitted, ``names`` learns the categories."""
-        require_covariates(self._spec.categorical, names.variables)
+        require_covariates(self._listed, names.variables)
         categorical = {plain_name(name) for name in self._spec.categorical}
-        if not categorical:
+        if not categorical & set(map(plain_name, names.variables)):
             return Z
         columns = []
         for name, values in zip(names.variables, Z.T, strict=True):

@@ -8,12 +8,15 @@ import numpy as np
 
 import ppdna
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import LinearModel, Run, Surface
 from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._responses.numbers import Numbers
+from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
 
@@ -43,12 +46,14 @@ class Fit(NamedTuple):
         predictor: gives the linear predictor of samples without their offset, on the scale of the loss.
         coefficients: for those prepared samples, if the model has any.
         linear: whether the coefficients give the predictor, so that a stored model can predict.
+        warnings: what the user should know of it.
     """
 
     predictor: Callable[[Samples], Array]
     facts: FitFacts
     coefficients: LinearModel | None = None
     linear: bool = True
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of_model(cls, model: LinearModel, facts: FitFacts) -> "Fit":
@@ -90,6 +95,10 @@ class Fitting(ABC):
     def fit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> Fit:
         """The chosen model on a split's training samples."""
 
+    def doubts(self, workspace: Workspace, whole: Split, chosen: Chosen) -> tuple[str, ...]:
+        """Warnings about a run's choice that take further fits to find."""
+        return ()
+
     def warm_up(self) -> None:
         """Import and compile what it needs. This is called before each task, and is never timed."""
         return
@@ -103,13 +112,14 @@ class Fitting(ABC):
     def predictions(self, fit: Fit, split: Split, source: Source, outer: int = 0) -> Predictions:
         """A fit's predictions for the samples that its split holds out."""
         held_out, training = split.held_out, split.training.samples
+        has_old_baseline = self.response.is_robust and OldRule.MEAN_BASELINE in source.old_rules
+        constant = response_of(Numbers.default_loss) if has_old_baseline else self.response
         numbers = np.arange(held_out.y.size) if held_out.numbers is None else held_out.numbers
         return Predictions(
             samples=np.array([source.sample_name(number) for number in numbers.tolist()]),
             y=held_out.y,
             predictor=fit.predictor(held_out) + held_out.offsets,
-            baseline=self.response.baseline(training.y, training.weights, training.offsets)
-            + held_out.offsets,
+            baseline=constant.baseline(training.y, training.weights, training.offsets) + held_out.offsets,
             units=source.units(numbers),
             folds=np.full(numbers.size, outer),
             weights=held_out.weights,

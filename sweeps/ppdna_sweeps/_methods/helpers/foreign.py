@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ import numpy as np
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source
+from ppdna_sweeps._sources.splits import dealt
+
+_CALIBRATION_FOLDS = 5
 
 
 def targets(response: Response, samples: Samples) -> tuple[Array, Array | None]:
@@ -29,8 +32,34 @@ def check_extras(name: str, estimator: Any, response: Response, source: Source) 
         except ValueError as error:
             raise ValueError(f"{name} {error}") from None
         needs = needs if weights is None else "data.offset"
-    if needs and "sample_weight" not in inspect.signature(estimator.fit).parameters:
+    if needs and not _weight_arguments(estimator):
         raise ValueError(f"{name} cannot be used with {needs}, since its fit takes no sample_weight")
+
+
+def _weight_arguments(estimator: Any) -> list[str]:
+    """The arguments of ``fit`` that take weights. In a pipeline, every step that takes them gets them."""
+    if steps := getattr(estimator, "steps", None):
+        last, final = steps[-1]
+        of_final = [f"{last}__{argument}" for argument in _weight_arguments(final)]
+        takers = [name for name, step in steps[:-1] if "sample_weight" in _parameters(step)]
+        return [f"{name}__sample_weight" for name in takers] + of_final if of_final else []
+    parameters = _parameters(estimator)
+    # scikit-learn's meta-estimators hand on further arguments, and raise if their parts cannot take them.
+    hands_on = type(estimator).__module__.startswith("sklearn.") and any(
+        parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
+    )
+    return ["sample_weight"] if hands_on or "sample_weight" in parameters else []
+
+
+def _parameters(estimator: Any) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(estimator.fit).parameters if hasattr(estimator, "fit") else {}
+
+
+def calibration_folds(y: Array, units: Array | None) -> list[Array]:
+    """Masks of the samples to leave out in turn. They balance the classes, and keep groups together."""
+    by = np.arange(y.size) if units is None else np.unique(units, return_inverse=True)[1]
+    folds = dealt(by, y, _CALIBRATION_FOLDS, np.random.default_rng(0))
+    return [folds == fold for fold in np.unique(folds)]
 
 
 def fit_quietly(estimator: Any, features: Array, y: Array, weights: Array | None, seed: int) -> bool:
@@ -39,7 +68,8 @@ def fit_quietly(estimator: Any, features: Array, y: Array, weights: Array | None
 
     with warnings.catch_warnings(record=True) as caught, _global_seed(seed):
         warnings.simplefilter("always", ConvergenceWarning)
-        estimator.fit(features, y, **({} if weights is None else {"sample_weight": weights}))
+        names = [] if weights is None else _weight_arguments(estimator)
+        estimator.fit(features, y, **dict.fromkeys(names, weights))
     others = [warning for warning in caught if not issubclass(warning.category, ConvergenceWarning)]
     for warning in others:
         warnings.warn(warning.message, stacklevel=1)

@@ -10,6 +10,7 @@ import numpy as np
 import ppdna
 from ppdna._shared import Alphas
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
 from ppdna_sweeps._records.fit import FitFacts
@@ -33,6 +34,7 @@ class PenalisedModel:
     alphas: tuple[float, ...]
     tol: float
     max_iter: int | None
+    old_rules: frozenset[OldRule]
 
     @classmethod
     def claims(cls, section: ModelSection) -> bool:
@@ -64,6 +66,7 @@ class PenalisedModel:
             tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()),
             file.tol,
             file.max_iter,
+            source.old_rules,
         )
 
     @property
@@ -99,6 +102,16 @@ class PenalisedModel:
         """A fit's coefficients, for the whole of these samples."""
         return LinearModel(fit.B, fit.gamma, fit.intercept)
 
+    def _for_covariates_of(self, training: Training) -> ppdna.Model:
+        """Edges join positions among all of a study's covariates, and a fold may lack some categories."""
+        model, edges = self.model, self.model.edges
+        is_on_covariates = isinstance(edges, np.ndarray) and not model.matrix.on_graph
+        if not is_on_covariates or training.preparation is None or OldRule.SHIFTED_EDGES in self.old_rules:
+            return model
+        used, pairs = training.preparation.used, np.asarray(edges)
+        positions = np.cumsum(used) - 1
+        return model.replace(edges=positions[pairs[used[pairs].all(axis=1)]])
+
     def grid(self, training: Training) -> ppdna.Grid:
         """This model on these samples."""
         samples = self.seen(training.samples)
@@ -106,7 +119,7 @@ class PenalisedModel:
             samples.X,
             samples.Z,
             samples.y,
-            self.model,
+            self._for_covariates_of(training),
             self.alphas,
             self.independent,
             training.groups,

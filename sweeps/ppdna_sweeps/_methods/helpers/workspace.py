@@ -131,7 +131,7 @@ class Workspace:
             training = self.source.everything()
         return Split(training) if training else None
 
-    def half(self, number: int) -> Split:
+    def half(self, rng: np.random.Generator) -> Split:
         """A random half of the samples that the reported model was fitted to."""
         with self.clock.preparing_data():
-            return Split(self.source.half(self.replication, number))
+            return Split(self.source.half(rng, self.replication))

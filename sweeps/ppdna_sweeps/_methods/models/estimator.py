@@ -2,23 +2,23 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.helpers.foreign import check_extras, fit_quietly, targets
+from ppdna_sweeps._methods.helpers.foreign import calibration_folds, check_extras, fit_quietly, targets
+from ppdna_sweeps._methods.helpers.linearity import intercept_of, slopes_of
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
 from ppdna_sweeps._methods.models.listed import ListedMethod, flattened, unflattened
 from ppdna_sweeps._records.fit import FitFacts
-from ppdna_sweeps._responses.links import FittedEstimator
-from ppdna_sweeps._sources.base import Source, Training
-
-_ROUNDING = 1e-5  # some estimators work in single precision
+from ppdna_sweeps._responses.links import FittedEstimator, one_each
+from ppdna_sweeps._sources.base import Samples, Source, Training
 
 
 class EstimatorMethod(ListedMethod):
@@ -31,7 +31,9 @@ class EstimatorMethod(ListedMethod):
         build: Callable[..., Any],
         section: ModelSection,
         objective: Objective,
+        old_rules: Collection[OldRule],
     ) -> None:
+        self._old_rules = old_rules
         self.code, self._params = (build,), section.params or {}
         if twice := self._params.keys() & (section.tune or {}).keys():
             raise ValueError(f"'{min(twice)}' is under both 'params' and 'tune'")
@@ -45,7 +47,14 @@ class EstimatorMethod(ListedMethod):
         section.allow_only("an estimator", "estimator", "params", "tune")
         build = config.code.load(section.estimator, "estimator")
         name = section.name or section.estimator.partition(":")[2]
-        return cls(name, section.estimator, build, section, objective_of(section.loss, config.file, source))
+        return cls(
+            name,
+            section.estimator,
+            build,
+            section,
+            objective_of(section.loss, config.file, source),
+            source.old_rules,
+        )
 
     def build(self, settings: dict[str, Any], features: Array, seed: int) -> Any:
         """An estimator that is ready to be fitted to these features."""
@@ -67,7 +76,7 @@ class EstimatorMethod(ListedMethod):
         for method in ("fit", "predict"):
             if not hasattr(estimator, method):
                 raise ValueError(f"the estimator {self.name} has no '{method}' method")
-        if _is_classifier(estimator) and not self.response.takes_classifiers:
+        if _is_classifier(estimator) and not self.response.has_classes:
             raise ValueError(f"{self.name} is a classifier, so it needs two classes and 'loss: logistic'")
         check_extras(self.name, estimator, self.response, source)
 
@@ -76,29 +85,67 @@ class EstimatorMethod(ListedMethod):
 
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
         for each in settings:
-            # Each fit gets its own copy, since an estimator may change the array that it is given.
-            features = flattened(training.samples)
-            estimator = self.build(each, features, seed)
-            converged = fit_quietly(estimator, features, *targets(self.response, training.samples), seed)
-            yield self._described(estimator, training, converged)
+            yield self._fit(training, each, seed)
 
-    def _described(self, estimator: Any, training: Training, converged: bool) -> Fit:
-        samples = training.samples
+    def _fitted(self, samples: Samples, settings: dict[str, Any], seed: int) -> tuple[Any, bool]:
+        """An estimator, and whether it converged."""
+        # Each fit gets its own copy, since an estimator may change the array that it is given.
         features = flattened(samples)
-        fitted = FittedEstimator(estimator, features, *targets(self.response, samples))
+        estimator = self.build(settings, features, seed)
+        return estimator, fit_quietly(estimator, features, *targets(self.response, samples), seed)
+
+    def _fit(self, training: Training, settings: dict[str, Any], seed: int) -> Fit:
+        samples = training.samples
+        (estimator, converged), features = self._fitted(samples, settings, seed), flattened(samples)
+
+        def held_out(method: str) -> Array:
+            scores = one_each(getattr(estimator, method)(features), len(features)).copy()
+            if OldRule.TRAINING_CALIBRATION not in self._old_rules:
+                for left_out in calibration_folds(samples.y, training.units):
+                    if np.ptp(samples.y[~left_out]) > 0:  # a class of one sample cannot be left out
+                        without = self._fitted(samples.of(~left_out), settings, seed)[0]
+                        scores[left_out] = one_each(
+                            getattr(without, method)(features[left_out]), left_out.sum()
+                        )
+            return scores
+
+        fitted = FittedEstimator(estimator, features, *targets(self.response, samples), held_out)
         of_features = self.response.linear_predictor(fitted)
         fit = Fit(lambda new: of_features(flattened(new)), FitFacts(converged=converged), linear=False)
-        coefficients = _coefficients(estimator, features.shape[1])
+        coefficients = _coefficients(estimator, samples)
         if coefficients is None:
             return fit
         # Having coefficients does not make it linear on the loss's scale: it may have a link of its own.
-        predictor = of_features(features)
-        products = features @ (coefficients * of_features.slope)
-        intercept = float(np.median(predictor - products))
-        rounding = _ROUNDING * (np.ptp(predictor) + abs(intercept) * _ROUNDING)
-        if np.abs(predictor - products - intercept).max() <= rounding:
+        intercept = intercept_of(of_features(features), features, coefficients * of_features.slope)
+        if intercept is not None:
             return Fit.of_model(unflattened(coefficients * of_features.slope, intercept, samples), fit.facts)
         return fit._replace(coefficients=unflattened(coefficients, math.nan, samples))
+
+    def completed(self, fit: Fit, training: Training) -> Fit:
+        """A model may be linear and have no ``coef_``, as a pipeline, or one in another order."""
+        if fit.linear:
+            return fit
+        samples, features = training.samples, flattened(training.samples)
+
+        def predict(lines: Array) -> Array:
+            X, Z = np.split(lines, [lines.shape[1] - samples.Z.shape[1]], axis=1)
+            return fit.predictor(Samples(X.reshape(len(X), *samples.X.shape[1:]), Z, np.zeros(len(X))))
+
+        try:
+            slopes = slopes_of(predict, features)
+        except ValueError:  # it takes only some values, such as whole numbers, so it is not linear
+            return fit
+        intercept = None if slopes is None else intercept_of(predict(features), features, slopes)
+        if slopes is None or intercept is None:
+            return fit
+        found = Fit.of_model(unflattened(slopes, intercept, samples), fit.facts)
+        if fit.coefficients is None:
+            return found
+        warning = (
+            "its coef_ disagrees with its predictions, so the coefficients were taken from those. coef_ "
+            "should have the matrix row by row, and then the covariates."
+        )
+        return found._replace(warnings=(warning,))
 
 
 def _is_classifier(estimator: Any) -> bool:
@@ -107,11 +154,12 @@ def _is_classifier(estimator: Any) -> bool:
     return isinstance(estimator, BaseEstimator) and bool(is_classifier(estimator))
 
 
-def _coefficients(estimator: Any, count: int) -> Array | None:
+def _coefficients(estimator: Any, samples: Samples) -> Array | None:
     """Its ``coef_``, if that has a number for each feature."""
     values = getattr(estimator, "coef_", None)
     if hasattr(values, "toarray"):
         values = values.toarray()  # type: ignore[union-attr]
-    if values is None or np.size(values) != count:
+    entries, p = math.prod(samples.X.shape[1:]), samples.Z.shape[1]
+    if values is None or np.size(values) != entries + p:
         return None
     return np.array(values, float).ravel()

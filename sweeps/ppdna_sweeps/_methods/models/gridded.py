@@ -5,15 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from ppdna._shared import ALPHA_NAMES
+import ppdna
+from ppdna._shared import ALPHA_NAMES, better_below
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Shortcut
 from ppdna_sweeps._methods.helpers.fitting import Chosen
 from ppdna_sweeps._methods.helpers.penalised import PenalisedModel
-from ppdna_sweeps._methods.helpers.workspace import Workspace
+from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._methods.models.convex import ConvexMethod, add_cells, penalised_model
-from ppdna_sweeps._records.cells import Cell, Cells
+from ppdna_sweeps._records.cells import Cell, Cells, nearest
 from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._sources.base import Source
 
@@ -45,12 +46,24 @@ class GridMethod(ConvexMethod):
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
         axes, tuning = ALPHA_NAMES[: 3 if self.model.independent else 2], self.tuning(workspace)
-        scores, logarithms = tuning.scores([self.model.alphas] * len(axes)), np.log(self.model.alphas)
+        scores = tuning.scores([self.model.alphas] * len(axes))
         for part in cells:
-            # The nearest value, since another machine may have rounded the stored α differently.
-            index = [np.abs(np.log(part.column(axis))[:, None] - logarithms).argmin(axis=1) for axis in axes]
+            index = [nearest(part.column(axis), self.model.alphas) for axis in axes]
             add_cells(scores, int(part.column("fold")[0]), index, part)
         return self.chosen(workspace, tuning, scores)
+
+    def doubts(self, workspace: Workspace, whole: Split, chosen: Chosen) -> tuple[str, ...]:
+        errors = np.nan_to_num(chosen.surface.errors, nan=np.inf)
+        index = tuple(int(place) for place in np.unravel_index(errors.argmin(), errors.shape))
+        best = ppdna.Choice(index, tuple(self.model.alphas[i] for i in index), float(errors[index]))
+        better = better_below(self.tuning(workspace), self._grid(whole), best)
+        if better is None:
+            return ()
+        return (
+            f"Weaker penalties than the grid's predict better: the validation error is {better.error:.3g} at "
+            f"α = {min(better.alphas):.1g}, against {best.error:.3g} on the grid. Use a new --out folder "
+            "with --set search=adaptive.",
+        )
 
 
 class _CommonFits(Shortcut):

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import ppdna
+from ppdna._shared import Examiner
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.arguments import alternatives
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit
@@ -75,13 +76,14 @@ class ListedMethod(TunedMethod):
         cells = list(itertools.islice(np.ndindex(self._shape), first, first + self.parts[part]))
         split = workspace.fold(fold)
         held_out, began = split.held_out, time.perf_counter()
+        examiner = Examiner(ppdna.HeldOut(*held_out), self.loss)
         for fit in self._fits(workspace, split.training, cells):
-            predictor = fit.predictor(held_out) + held_out.offsets
+            (score,) = examiner.scores_of_predictors((fit.predictor(held_out) + held_out.offsets)[None])
             yield Cell(
                 fold=fold,
                 fit=fit.facts,
-                validation_error=float(self.loss.weighted_score(predictor, held_out.y, held_out.weights)),
-                weight=float(held_out.y.size if held_out.weights is None else held_out.weights.sum()),
+                validation_error=score.error,
+                weight=score.weight,
                 seconds=time.perf_counter() - began,
             )
             began = time.perf_counter()
@@ -105,7 +107,11 @@ class ListedMethod(TunedMethod):
         return ppdna.Choice(tuple(run.tuning.index), tuple(run.tuning.alphas), run.tuning.validation_error)
 
     def fit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> Fit:
-        return next(self._fits(workspace, split.training, [choice.index]))
+        return self.completed(next(self._fits(workspace, split.training, [choice.index])), split.training)
+
+    def completed(self, fit: Fit, training: Training) -> Fit:
+        """The chosen fit, with whatever is too slow to find for every cell."""
+        return fit
 
 
 def flattened(samples: Samples) -> Array:

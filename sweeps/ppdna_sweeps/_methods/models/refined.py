@@ -54,6 +54,9 @@ class RefinedMethod(TunedMethod):
         chosen = self._convex.choose(workspace, cells)
         return chosen._replace(choice=self._convex.tuning(workspace).refine(chosen.choice))
 
+    def doubts(self, workspace: Workspace, whole: Split, chosen: Chosen) -> tuple[str, ...]:
+        return self._convex.doubts(workspace, whole, chosen)
+
     def choice_of(self, run: Run) -> ppdna.Choice:
         return self._convex.choice_of(run)
 

@@ -5,8 +5,11 @@ from typing import Self
 
 import numpy as np
 
+import ppdna
+from ppdna._shared import search_to_first_dip
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._methods.helpers.fitting import Chosen
@@ -39,8 +42,9 @@ class SearchMethod(ConvexMethod):
         return 1
 
     def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
-        rule = workspace.source.rule
-        for trial in self.tuning(workspace).search("min" if rule in CRITERIA else rule):
+        source = workspace.source
+        search = search_to_first_dip if OldRule.FIRST_DIP in source.old_rules else ppdna.Tuning.search
+        for trial in search(self.tuning(workspace), "min" if source.rule in CRITERIA else source.rule):
             yield self.cell(trial.fold, trial.alphas, trial.strengths, trial.fit, trial.score)
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ppdna
+from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._measures import Outcome
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.effects import effects_of
@@ -26,6 +27,7 @@ class _Tested(NamedTuple):
     facts: FitFacts
     outcome: Outcome
     linear: bool
+    warnings: tuple[str, ...]
 
 
 class _Refitted(NamedTuple):
@@ -55,9 +57,13 @@ class FinalTask(Task):
         workspace = self._method.ready(workspace)
         cells, outer_runs = needed[: self._scoring], needed[self._scoring :]
         chosen = self._method.choose(workspace, cells)
+        whole = workspace.test()
+        chosen = chosen._replace(remarks=chosen.remarks + self._method.doubts(workspace, whole, chosen))
         if outer_runs:
-            return self._after_outer_tests(workspace, cells, chosen, outer_runs)
-        tested = self._test(workspace, chosen.choice)
+            return self._after_outer_tests(workspace, whole, cells, chosen, outer_runs)
+        tested = self._test(workspace, whole, chosen.choice)
+        del whole
+        chosen = chosen._replace(remarks=chosen.remarks + tested.warnings)
         everything = workspace.everything() if tested.linear else None
         refitted = everything and self._refit(workspace, everything, chosen.choice)
         fits = [tested.facts, refitted.facts] if refitted else [tested.facts]
@@ -74,26 +80,30 @@ class FinalTask(Task):
         )
 
     def _after_outer_tests(
-        self, workspace: Workspace, cells: Sequence[Cells], chosen: Chosen, outer_runs: Sequence[FinishedRun]
+        self,
+        workspace: Workspace,
+        whole: Split,
+        cells: Sequence[Cells],
+        chosen: Chosen,
+        outer_runs: Sequence[FinishedRun],
     ) -> FinishedRun:
-        refitted = self._refit(workspace, workspace.test(), chosen.choice)
+        refitted = self._refit(workspace, whole, chosen.choice)
         predictions = Predictions.joined([outer.predictions for outer in outer_runs if outer.predictions])
-        measures, tests = (
-            Outcome(self._method.response, predictions).measures,
-            [outer.run for outer in outer_runs],
-        )
+        measured, tests = predictions, [outer.run for outer in outer_runs]
+        if OldRule.POOLED_AUC in workspace.source.old_rules:
+            measured = predictions._replace(folds=np.zeros_like(predictions.folds))
+        measures = Outcome(self._method.response, measured).measures
         run = self._run(cells, chosen, [refitted.facts], measures, workspace.clock.cost(), tests)
         return FinishedRun(
             run, chosen.surface, refitted=refitted.model, predictions=predictions, effects=refitted.effects
         )
 
-    def _test(self, workspace: Workspace, choice: ppdna.Choice, outer: int = 0) -> _Tested:
-        split = workspace.test()
+    def _test(self, workspace: Workspace, split: Split, choice: ppdna.Choice, outer: int = 0) -> _Tested:
         fit, training = self._method.fit(workspace, split, choice), split.training
         predictions = self._method.predictions(fit, split, workspace.source, outer)
         model = fit.in_data_units(training)
         outcome = Outcome(self._method.response, predictions, model, training.true_B, training.true_gamma)
-        return _Tested(fit.facts, outcome, fit.linear)
+        return _Tested(fit.facts, outcome, fit.linear, fit.warnings)
 
     def _refit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> _Refitted:
         fit, training = self._method.fit(workspace, split, choice), split.training
@@ -149,7 +159,7 @@ class OuterTask(FinalTask):
     def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> FinishedRun:
         workspace = self._method.ready(workspace, self._outer)
         chosen = self._method.choose(workspace, needed)
-        tested = self._test(workspace, chosen.choice, self._outer)
+        tested = self._test(workspace, workspace.test(), chosen.choice, self._outer)
         outcome = tested.outcome
         run = self._run(needed, chosen, [tested.facts], outcome.measures, workspace.clock.cost())
         return FinishedRun(run, chosen.surface, tested=outcome.model, predictions=outcome.predictions)

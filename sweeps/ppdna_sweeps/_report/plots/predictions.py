@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.style import BLUE, GREY, PLAIN_TEXT, new_figure
 from ppdna_sweeps._responses.classes import Classes
@@ -27,7 +28,7 @@ def predictions(results: Results, run: Run) -> Figure:
     if isinstance(response, Classes):
         figure = new_figure(2.6)
         left, right = figure.subplots(1, 2)
-        _roc(left, found.y, predicted, weights, run.value("auc"))
+        _roc(left, found.y, _ranks_within_folds(found), weights, run.value("auc"))
         _calibration(right, found.y, predicted, weights, (results.names.classes or ["0", "1"])[1])
         return figure
     figure = new_figure(3.9)
@@ -40,12 +41,23 @@ def predictions(results: Results, run: Run) -> Figure:
     return figure
 
 
+def _ranks_within_folds(found: Predictions) -> Array:
+    """Each fold's model has an intercept of its own, so only the order within a fold says anything."""
+    from scipy.stats import rankdata
+
+    ranks = np.empty(found.y.size)
+    for fold in np.unique(found.folds):
+        inside = found.folds == fold
+        ranks[inside] = (rankdata(found.predictor[inside]) - 0.5) / inside.sum()
+    return ranks
+
+
 def _unit_square(panel: Axes) -> None:
     panel.plot((0, 1), (0, 1), color=GREY, linewidth=0.8)
     panel.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
 
 
-def _roc(panel: Axes, y: Array, probabilities: Array, weights: Array, auc: float) -> None:
+def _roc(panel: Axes, y: Array, scores: Array, weights: Array, auc: float) -> None:
     from sklearn.metrics import roc_curve
 
     _unit_square(panel)
@@ -53,7 +65,7 @@ def _roc(panel: Axes, y: Array, probabilities: Array, weights: Array, auc: float
     if y.min() == y.max():
         panel.set_title("ROC: only one class", fontsize=9)
         return
-    false, true, _ = roc_curve(y, probabilities, sample_weight=weights)
+    false, true, _ = roc_curve(y, scores, sample_weight=weights)
     panel.plot(false, true, color=BLUE)
     panel.set_title(f"ROC: AUC {auc:.2f}, chance 0.50", fontsize=9)
 

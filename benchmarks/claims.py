@@ -1,0 +1,120 @@
+"""How often do a study's findings claim a signal, with and without one? Nothing is timed.
+
+Each study is run as a user would run it, and the claims are read from the sentences of its findings.
+"""
+
+import contextlib
+import io
+import re
+import tempfile
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+
+import ppdna
+import ppdna_sweeps
+from benchmarks.common import header, row
+from ppdna_sweeps._report import findings
+
+_SAMPLES, _SHAPE = 100, (4, 3)
+_SWEEP = {
+    "models": [
+        "NL",
+        "VML",
+        {"matrix": "smooth"},
+        {"model": "ridge", "tune": {"share": [10, 0.1, 0.01, 0.001]}},
+        "covariates",
+    ],
+    "grid": {"points": 3, "min": 0.04, "max": 0.8},
+    "validation": {"folds": 2, "outer": 5},
+    "uncertainty": {"permutations": 199},
+    "tracking": {"enabled": False},
+}
+_CLAIMS = {
+    "Better than chance": r"are better than chance",
+    "Better than the baseline": r"does better than predicting",
+    "The matrix adds": r"The matrix adds to the covariates\.",
+}
+
+
+class _Kind(NamedTuple):
+    """``respond(rng, signal)`` draws responses at a linear predictor that is 0 for pure noise."""
+
+    loss: str
+    respond: Callable[[np.random.Generator, Any], Any]
+    grouped: bool = False
+
+
+def _skewed(rng: np.random.Generator, signal: Any) -> Any:
+    return signal + rng.lognormal(size=signal.size)
+
+
+_KINDS = {
+    "numbers": _Kind("squared", lambda rng, signal: signal + rng.normal(size=signal.size)),
+    "skewed numbers, absolute loss": _Kind("absolute", _skewed),
+    "counts": _Kind("poisson", lambda rng, signal: rng.poisson(np.exp(1 + signal))),
+    "classes, 50 subjects": _Kind(
+        "logistic", lambda rng, signal: rng.random(signal.size) < expit(signal), True
+    ),
+}
+
+
+def _scale_for_half(kind: _Kind) -> float:
+    """The signal's standard deviation at which it explains half of the variance, or of the deviance."""
+    loss = ppdna.get_loss("squared" if kind.loss == "absolute" else kind.loss)
+
+    def explained(scale: float) -> float:
+        rng = np.random.default_rng(0)
+        signal = scale * rng.normal(size=400_000)
+        y = kind.respond(rng, signal).astype(float)
+        truth = signal + {"absolute": np.exp(0.5), "poisson": 1.0}.get(kind.loss, 0.0)
+        constant = np.full(y.size, y.mean() if loss.quadratic else loss.centre(y))
+        return float(1 - loss.sample_errors(truth, y).mean() / loss.sample_errors(constant, y).mean())
+
+    return float(brentq(lambda scale: explained(scale) - 0.5, 0.2, 5, xtol=1e-3))
+
+
+def _study(kind: _Kind, scale: float, rng: np.random.Generator) -> dict[str, Any]:
+    """A subject's two samples share half of their variance, and in pure noise mostly their class too."""
+    X, Z = rng.normal(size=(_SAMPLES, *_SHAPE)), rng.normal(size=(_SAMPLES, 2))
+    subject = np.arange(_SAMPLES) // 2
+    if kind.grouped:
+        X = (X + rng.normal(size=X.shape)[subject]) / np.sqrt(2)
+    signal = scale * X[:, :, 0].sum(axis=1) / 2
+    if kind.grouped and not scale:
+        signal = 3 * rng.normal(size=_SAMPLES)[subject]
+    return {"X": X, "Z": Z, "y": kind.respond(rng, signal)} | ({"subject": subject} if kind.grouped else {})
+
+
+def _findings(kind: _Kind, data: dict[str, Any], seed: int) -> str:
+    """The sentences that the terminal and the report show. The pictures are not drawn."""
+    overrides = {"validation.split": "grouped", "validation.by": "subject"} if kind.grouped else {}
+    quiet = mock.patch("ppdna_sweeps.Sweep.write_report"), contextlib.redirect_stderr(io.StringIO())
+    with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
+        config = _SWEEP | {"seed": seed, "loss": kind.loss}
+        sweep = ppdna_sweeps.run(config, folder, workers=0, data=data, overrides=overrides)
+        return " ".join(findings.conclusions(sweep._results))
+
+
+def shares(name: str, has_signal: bool, studies: int) -> list[str]:
+    """For one kind of response, the share of studies that make each claim."""
+    kind = _KINDS[name]
+    scale, counts = _scale_for_half(kind) if has_signal else 0.0, np.zeros(len(_CLAIMS))
+    for seed in range(studies):
+        text = _findings(kind, _study(kind, scale, np.random.default_rng([has_signal, seed])), seed)
+        counts += [bool(re.search(claim, text)) for claim in _CLAIMS.values()]
+    return [f"{count / studies:.1%}" for count in counts]
+
+
+@threadpool_limits.wrap(1)
+def main(quick: bool) -> None:
+    for has_signal, studies, target in ((True, 100, "at least 80%"), (False, 400, "at most 8%")):
+        studies = studies // 20 if quick else studies
+        header(f"{studies} studies {'with a signal' if has_signal else 'of pure noise'} ({target})", *_CLAIMS)
+        for name in _KINDS:
+            row(name, *shares(name, has_signal, studies))

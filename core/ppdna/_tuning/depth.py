@@ -1,0 +1,117 @@
+"""How weak a block's penalty must be before the fit can use all that the block's columns hold.
+
+The longest columns, and the directions in which the samples vary most, set the α scale. A signal in a much
+shorter column or direction is fitted only far below it, and on the way there the validation error lies
+flat or even rises.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ppdna._alphas import OF_BLOCK, ORDER
+from ppdna._fitting.fitter import keeps_empty
+from ppdna._numerics.types import Array
+from ppdna._tuning.scaled import ScaledModel
+from ppdna.penalties._weighted import WeightedPenalty
+
+#: For B and for γ, the positions in a cell ``(α1, α2, α2′, α1′)`` of its first and its second α.
+PLACES = tuple(tuple(map(ORDER.index, names)) for names in OF_BLOCK)
+#: How many decades below 1 an α may go, beside those that uneven columns hide.
+DEPTH = 9.0
+#: An error that is within this many negligible differences of the least lies flat.
+FLAT = 20
+_GRID_DEPTH = 3.0  # that of the default grid
+_UNEVEN = 2.0  # decades between a block's longest and shortest columns, from which some can be hidden
+_LARGEST_GRAM, _SAMPLES_FOR_EACH_COLUMN = 1200, 10
+_ROUNDING = 1e-12  # of the largest eigenvalue of a Gram matrix
+_WORTH_DESCENDING = 1.02  # the ratio of two mean squared errors
+
+
+def hidden_decades(scaled: ScaledModel, block: int) -> float:
+    """How much weaker a penalty must be to reach a block's shortest column than its longest; 0 if little."""
+    fitter, penalty = scaled.fitter, scaled.penalties((1.0, 1.0))[block]
+    lengths = fitter.design.lengths[block].values
+    if isinstance(penalty, WeightedPenalty) and penalty.weights is not None:
+        kept = fitter.design.kept
+        lengths = lengths / (penalty.weights if kept is None else penalty.weights[kept])
+    lengths = lengths[lengths > 0]
+    if not lengths.size or (decades := math.log10(lengths.max() / lengths.min())) < _UNEVEN:
+        return 0.0
+    is_quadratic = not keeps_empty(penalty, 1e-30 * fitter.pull(block, fitter.empty.point))
+    return min(2 * decades if is_quadratic else decades, 24.0)
+
+
+def ridge_depth(scaled: ScaledModel, block: int) -> float:
+    """How many decades below the largest eigenvalue ridge regression on this block puts its penalty.
+
+    Ridge's whole path follows from one decomposition, and generalised cross-validation scores it. A
+    direction's eigenvalue over the largest is about the least α that any penalty needs in order to fit it.
+    """
+    fitter = scaled.fitter
+    design, residual = fitter.design, fitter.empty.point.xi
+    rows, count = design.blocks[block].rows, design.targets.size
+    if not (rows.size and residual.any()):
+        return 0.0
+    most = _LARGEST_GRAM if len(rows) > _LARGEST_GRAM else _SAMPLES_FOR_EACH_COLUMN * _LARGEST_GRAM
+    if most < count == design.n:  # samples that were compressed cannot be thinned, and are few already
+        chosen = np.linspace(0, count - 1, most).astype(int)
+        rows, residual, count = rows[:, chosen], residual[chosen], most
+    eigenvalues, explained = _spectrum(rows, residual)
+    if not eigenvalues.size:
+        return 0.0
+    depths = np.arange(0, math.log10(eigenvalues[-1] / eigenvalues[0]) + 1.25, 0.25)
+    penalties = eigenvalues[-1] * 10 ** -depths[:, None]
+    left = penalties / (penalties + eigenvalues)  # the share of each direction that stays in the residual
+    squares = left**2 @ explained + max(residual @ residual - explained.sum(), 0.0)
+    freedom = count - design.projected_out - design.free.size - (1 - left).sum(axis=1)
+    errors = squares / np.maximum(freedom, 1.0) ** 2
+    errors[1:][freedom[1:] < 1] = np.inf  # an interpolating fit has no estimate of its error
+    return float(depths[np.argmax(errors <= _WORTH_DESCENDING * errors.min())])
+
+
+def _spectrum(rows: Array, residual: Array) -> tuple[Array, Array]:
+    """The positive eigenvalues of the columns' Gram matrix, and the squared residual along each."""
+    is_tall = len(rows) <= rows.shape[1]
+    long_first = rows.T if is_tall else rows
+    gram = np.zeros((long_first.shape[1],) * 2)
+    for first in range(0, len(long_first), 2048):  # in parts, so that no float64 copy is made of it all
+        part = long_first[first : first + 2048].astype(float)
+        gram += part.T @ part
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    kept = eigenvalues > _ROUNDING * eigenvalues[-1]
+    eigenvalues, vectors = eigenvalues[kept], vectors[:, kept]
+    if is_tall:
+        return eigenvalues, (np.einsum("ij,j->i", rows, residual) @ vectors) ** 2 / eigenvalues
+    return eigenvalues, (residual @ vectors) ** 2
+
+
+def past_uneven_columns(decades: float) -> float:
+    """The depth at which no column is hidden any more, given ``hidden_decades``; 0 if none is."""
+    return _GRID_DEPTH + decades if decades else 0.0
+
+
+def plateau_line(alphas: Sequence[float], block: int, bottom: float) -> list[tuple[float, ...]]:
+    """Cells from ``alphas`` on, with one block's penalty ever weaker, down to ``bottom`` decades below 1."""
+    places = [place for place in PLACES[block] if place < len(alphas)]
+    depth = bottom + math.log10(max(alphas[place] for place in places))
+    stride = max(0.5, depth / 16)
+    return [
+        tuple(alpha * 10**-drop if place in places else alpha for place, alpha in enumerate(alphas))
+        for drop in np.arange(stride, depth + stride / 2, stride).tolist()
+    ]
+
+
+def is_plateau(rise: float, negligible: float, objective: float, earlier: float) -> bool:
+    """Whether the validation error may yet fall again, after a step to a ten times weaker penalty.
+
+    Strongly correlated columns, such as a smooth spectrum's, hide directions as short columns do. The error
+    then lies flat while much of the response is still unexplained. Where a fit interpolates the samples,
+    its objective shrinks with the penalty, and nothing is left to find.
+
+    Args:
+        rise, negligible: how far the error is above the least, and a difference that does not matter.
+        objective, earlier: the fit's objective, and that before the step.
+    """
+    return rise < FLAT * negligible and objective > earlier / 2
