@@ -94,7 +94,7 @@ def _study(kind: _Kind, scale: float, rng: np.random.Generator) -> dict[str, Any
 def _findings(kind: _Kind, data: dict[str, Any], seed: int) -> str:
     """The sentences that the terminal and the report show. The pictures are not drawn."""
     overrides = {"validation.split": "grouped", "validation.by": "subject"} if kind.grouped else {}
-    quiet = mock.patch("ppdna_sweeps.Sweep.write_report"), contextlib.redirect_stderr(io.StringIO())
+    quiet = mock.patch("ppdna_sweeps._sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
     with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
         config = _SWEEP | {"seed": seed, "loss": kind.loss}
         sweep = ppdna_sweeps.run(config, folder, workers=0, data=data, overrides=overrides)

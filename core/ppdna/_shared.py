@@ -1,24 +1,30 @@
 """What ``ppdna_sweeps`` shares with the estimators. None of it is promised to users."""
 
+from ppdna._alphas import OF_BLOCK, Alphas
 from ppdna._alphas import ORDER as ALPHA_NAMES
-from ppdna._alphas import Alphas
 from ppdna._numerics.standardise import Standardiser
 from ppdna._tuning.edge import better_below, falling_ends
+from ppdna._tuning.grid import with_axes
 from ppdna._tuning.held_out import Examiner
 from ppdna._tuning.selection import negligible_fall
-from ppdna._tuning.tuning import search_to_first_dip
+from ppdna._tuning.tuning import TuningByOneLoss, search_to_first_dip
+from ppdna._tuning.walk import fits_along
 from ppdna.losses._base import NoFiniteFit, RobustLoss, weighted_median
 
 __all__ = [
     "ALPHA_NAMES",
+    "OF_BLOCK",
     "Alphas",
     "Examiner",
     "NoFiniteFit",
     "RobustLoss",
     "Standardiser",
+    "TuningByOneLoss",
     "better_below",
     "falling_ends",
+    "fits_along",
     "negligible_fall",
     "search_to_first_dip",
     "weighted_median",
+    "with_axes",
 ]

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ppdna_sweeps._common.errors import InputError, TasksFailed, listing, sugges
 from ppdna_sweeps._common.progress import notify, progress
 from ppdna_sweeps._common.remarks import WARNING, Recorder
 from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._config.load import Config, SweepSpec, load_config
+from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
 from ppdna_sweeps._config.rules import old_rules_remark
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.executor import Executor, InProcess, work_through
@@ -24,28 +24,33 @@ from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._revising import set_aside_for_redo, to_redo
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.growth import merged_manifest, past_of
 from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.revision import finish_revision
 from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._sweep import Sweep
+from ppdna_sweeps._sweep import Sweep, reported
 from ppdna_sweeps._tracking.follower import following
 
 
 def prepare(
     config: SweepSpec,
     out: str | os.PathLike[str] | None,
-    overrides: Mapping[str, Any] | None,
+    overrides: Overrides | None,
     data: Mapping[str, Any] | None = None,
     accept_changed_code: bool = False,
+    redo: str | Sequence[str] = (),
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
     say = Recorder(notify)
     settings = load_config(config, overrides or {}, say, arrays=data)
     store = Store(Path(out or Path("results", settings.stem)).expanduser())
+    finish_revision(store)
     plan = _plan_for(store, settings, say)
-    plan.accept_changed_code = accept_changed_code
+    plan.accept_changed_code, plan.redo = accept_changed_code, [redo] if isinstance(redo, str) else list(redo)
+    plan.try_out()
     if unchecked := plan.config.code.without_source(plan.code):
         say(
             f"the code of {listing(unchecked)} is in no source file, so a change to it cannot be noticed "
@@ -86,6 +91,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     data: Mapping[str, Any] | None = None,
     accept_changed_code: bool = False,
+    redo: str | Sequence[str] = (),
 ) -> Sweep:
     """Do what is left of a sweep, and return its results.
 
@@ -102,7 +108,8 @@ def run(
             further entry can be named by a key such as ``validation.by`` or ``data.weights``.
         accept_changed_code: go on although one of your own modules has changed since it gave the
             folder's results.
-
+        redo: a model, or several, to run again after its code or its settings have changed. Its results
+            are moved to ``set-aside`` in the folder.
     Returns:
         The finished sweep.
 
@@ -110,7 +117,7 @@ def run(
         InputError: the sweep file, the data or the folder cannot be used.
         TasksFailed: some tasks failed. All the others are done and stored.
     """
-    return execute(*prepare(config, out, overrides, data, accept_changed_code), workers, address)
+    return execute(*prepare(config, out, overrides, data, accept_changed_code, redo), workers, address)
 
 
 def execute(plan: Plan, store: Store, workers: int | None, address: str | None) -> Sweep:
@@ -119,10 +126,13 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
         raise InputError(f"workers must be {1 if address else 0} or more, but is {workers}")
     ray_session.warn_of_job_folder(store.root, notify)
     with store.held(), _interruptible():
-        manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code)
+        redone = to_redo(plan, store)
+        manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code, redone)
+        if redone and (place := set_aside_for_redo(store, redone, manifest)):
+            notify(f"the earlier results of {listing(redone)} are now in {place}")
         store.write_manifest(manifest)
         schedule, failed = Schedule(plan, store, notify), []
-        with following(store, plan.config.file.tracking, notify) as finishing:
+        with following(store, plan.config.file.tracking, notify) as mlflow:
             try:
                 if schedule.left:
                     with _executor(plan, workers, address) as executor, _interruptible():
@@ -131,9 +141,10 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
                 with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
                     write_tables(Results(store))
                 raise
-            finishing()
-            sweep = Sweep(store.root)
-            sweep.write_report()
+            if manifest.redoing and not failed:
+                store.write_manifest(dataclasses.replace(manifest, redoing=[]))
+            mlflow.stored()
+            sweep = reported(store, plan, mlflow.pictures)
     if failed:
         raise TasksFailed(
             f"{len(failed)} tasks failed, and the rest are done. The same command tries them again. "

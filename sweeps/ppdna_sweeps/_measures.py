@@ -134,6 +134,42 @@ def _distance(estimate: Array, truth: Array) -> float:
     return _root_mean_square(estimate - truth)
 
 
+def _true_positive_rate(estimate: Array, truth: Array) -> float:
+    return _share_selected(estimate, truth != 0)
+
+
+def _false_positive_rate(estimate: Array, truth: Array) -> float:
+    return _share_selected(estimate, truth == 0)
+
+
+def _share_selected(estimate: Array, among: Array) -> float:
+    return float(np.mean(estimate[among] != 0)) if among.any() and not np.isnan(estimate).any() else math.nan
+
+
+def _true_rank(outcome: Outcome) -> float:
+    return math.nan if outcome.true_B is None or not outcome.true_B.size else rank_of(outcome.true_B)
+
+
+def rank_of(B: Array) -> int:
+    """As ``ppdna.Solution`` counts it."""
+    return int(np.linalg.matrix_rank(B, rtol=1e-10)) if B.any() else 0
+
+
+#: These need only the coefficients and the truth, so they are also found for the runs of earlier formats.
+OF_SUPPORT = [
+    Measure("tpr", "TPR of γ", HIGHER, _on_vector(_true_positive_rate), shown_in=()),
+    Measure("fpr", "FPR of γ", LOWER, _on_vector(_false_positive_rate), shown_in=()),
+    Measure("tpr_b", "TPR of B", HIGHER, _on_matrix(_true_positive_rate), shown_in=()),
+    Measure("fpr_b", "FPR of B", LOWER, _on_matrix(_false_positive_rate), shown_in=()),
+    Measure("true_rank", "True rank", NEITHER, _true_rank, shown_in=()),
+]
+#: A scenario and model's replications have these together, and no single run has them.
+OF_GROUPS = [
+    Measure("bias_b", "Bias of B", shown_in=()),
+    Measure("spread_b", "Spread of B", shown_in=()),
+    Measure("bias_gamma", "Bias of γ", shown_in=()),
+    Measure("spread_gamma", "Spread of γ", shown_in=()),
+]
 #: New ones go last, since ``summary.csv`` has its columns in this order.
 MEASURES = [
     Measure("rmse_y", "RMSE-y", LOWER, _rmse),
@@ -148,4 +184,6 @@ MEASURES = [
     Measure("r2", "R²", HIGHER, _r2, shown_in=(STUDY,)),
     Measure("baseline_test_error", "Baseline test error", NEITHER, _baseline_test_error, shown_in=()),
     Measure("baseline_accuracy", "Baseline accuracy", NEITHER, _baseline_accuracy, shown_in=(STUDY,)),
+    *OF_SUPPORT,
+    Measure("rank", "Rank", NEITHER, shown_in=()),
 ]

@@ -1,7 +1,7 @@
 """A sweep folder, opened."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,8 +9,11 @@ import pandas as pd
 
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.progress import notify
+from ppdna_sweeps._config.section import as_list
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report import tables
+from ppdna_sweeps._replication import Replications
+from ppdna_sweeps._report import tables, text_tables
+from ppdna_sweeps._report.arranged import arranged_table
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.intervals import Intervals
@@ -22,6 +25,9 @@ from ppdna_sweeps._storage.store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    import ppdna
+    from ppdna_sweeps._engine.plan import Plan
 
 
 class Coefficients(NamedTuple):
@@ -49,13 +55,14 @@ class Sweep:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser()
         self._results = Results(Store(self.folder))
+        self._replications = Replications(self._results, None)
 
     def __repr__(self) -> str:
         return f"Sweep({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
         """A notebook shows the table of results."""
-        return tables.as_html(tables.results_table(self._results))
+        return text_tables.as_html(tables.results_table(self._results))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """So does IPython in a terminal."""
@@ -103,25 +110,83 @@ class Sweep:
         """Each model against each other on the same samples.
 
         Args:
-            metric: a column of ``runs``, such as "rmse_y", "error_b" or "auc".
+            metric: a column of ``runs``, such as "rmse_y", "error_b" or "auc"; or "bias_b" and the like.
 
         Returns:
             A line for each ``scenario``, ``model`` and the model that is subtracted (``minus``), with the
             number of ``pairs``, the ``mean`` difference, and its 95% interval from ``low`` to ``high``. For
-            splits of one study, the interval allows for their overlap.
+            splits of one study, the interval allows for their overlap. Where a simulation's interval
+            holds zero, ``replications_needed`` says how many would show a difference of that size. The
+            factors follow.
         """
         return self._results.differences(metric)
 
-    def table(self, format: str = "markdown") -> str:
-        """The table of means and standard deviations.
+    def table(
+        self,
+        format: str = "markdown",
+        *,
+        rows: str | Sequence[str] | None = None,
+        columns: str | Sequence[str] | None = None,
+        measures: str | Sequence[str] | None = None,
+        spread: str | None = None,
+    ) -> str:
+        """A table of means. With only a format, it has a line for each scenario and model.
 
         Args:
             format: "markdown", "latex" or "csv".
+            rows, columns: factors, or "model". By default the models are the columns. A factor that varies
+                and is not named goes in the rows, so that nothing is averaged over it.
+            measures: columns of ``runs``, or "bias_b" and the like. Each gets a block of rows. By default it
+                is the one that ranks the models.
+            spread: what the brackets hold: "sd", the default, for the standard deviation over the
+                replications, or "se" for the Monte Carlo standard error of the mean.
 
         Returns:
-            Its text.
+            Its text. An arranged LaTeX table is set in a size that fits the ``article`` class.
         """
-        return tables.export(self._results, format)
+        results = self._results
+        if rows is columns is measures is spread is None:
+            return text_tables.write(tables.results_table(results), format)
+        down = as_list(rows or [])
+        across = as_list(["model"] if columns is None and "model" not in down else columns or [])
+        table = arranged_table(
+            results, down, across, as_list(measures or results.ranking.measure), spread or "sd"
+        )
+        return text_tables.write(table, format)
+
+    def samples(self, scenario: str | None = None, replication: int = 0) -> dict[str, Any]:
+        """One replication's samples, drawn or read again.
+
+        Args:
+            scenario, replication: whose to give.
+
+        Returns:
+            ``"train"``, ``"validation"`` and ``"test"``, each with ``"X"``, ``"Z"`` and ``"y"``; and the true
+            ``"B"`` and ``"gamma"``. A study's are not yet standardised. What there is none of is None, as the
+            validation set is where there are folds.
+        """
+        scenario = self._results.one_of("scenario", scenario, list(self._results.factors.of))
+        return self._replications.samples(scenario, replication)
+
+    def refit(
+        self,
+        scenario: str | None = None,
+        model: str | None = None,
+        replication: int = 0,
+        alphas: Sequence[float] | None = None,
+    ) -> "ppdna.Solution":
+        """Fit a penalised model to a replication's training samples again.
+
+        Args:
+            scenario, model, replication: the run.
+            alphas: ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``, for the convex fit at that
+                cell. By default it is the tuned model.
+
+        Returns:
+            The ``Solution``. A study's has its coefficients in the data's units, and the objective and the
+            certificate of the standardised problem.
+        """
+        return self._replications.refit(self._run(scenario, model, replication), alphas)
 
     def _run(self, scenario: str | None, model: str | None, replication: int) -> Run:
         runs = {run.replication: run for run in self._results.group(scenario, model)}
@@ -257,6 +322,37 @@ class Sweep:
 
         return plots.coefficients(self._results, self._run(scenario, model, replication))
 
+    def plot_path(
+        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+    ) -> "Figure":
+        """B's singular values and γ as each penalty weakens, with the other as it was tuned.
+
+        Args:
+            scenario, model, replication: the run, of a penalised model. Its convex path is fitted again.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        from ppdna_sweeps._report.plots.path import path
+
+        return path(self._replications.for_refit(self._run(scenario, model, replication)))
+
+    def plot_measure(self, measure: str, x: str, by: str | None = None) -> "Figure":
+        """A measure against a factor: a line for each model, with its 95% Monte Carlo band.
+
+        Args:
+            measure: a column of ``runs``, or "bias_b" and the like.
+            x: the factor on the horizontal axis.
+            by: a factor with a panel for each of its values. Any other that varies is averaged over, and the
+                figure says so.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        from ppdna_sweeps._report.plots.measure import measure_plot
+
+        return measure_plot(self._results, measure, x, by)
+
     def plot_selection(self, scenario: str | None = None, model: str | None = None) -> "Figure":
         """The share of the replications that selected each covariate.
 
@@ -293,12 +389,28 @@ class Sweep:
         Returns:
             The path of ``report.html``.
         """
-        from ppdna_sweeps._report.page import render
-
         self._results = Results(self._results.store)
-        write_tables(self._results)
-        write_atomically(self.folder / "report.html", render(self._results).encode())
+        _write_views(self._results)
         return self.folder / "report.html"
+
+
+def reported(store: Store, plan: "Plan", pictures: Path | None) -> Sweep:
+    """The sweep that a plan has just run, with its report written. It keeps the plan's arrays and functions.
+
+    ``pictures`` is a folder in which to leave the report's pictures.
+    """
+    sweep = Sweep(store.root)
+    results = vars(sweep)["_results"]
+    _write_views(results, pictures)
+    vars(sweep)["_replications"] = Replications(results, plan)
+    return sweep
+
+
+def _write_views(results: Results, pictures: Path | None = None) -> None:
+    from ppdna_sweeps._report.page import render
+
+    write_tables(results)
+    write_atomically(results.store.root / "report.html", render(results, pictures).encode())
 
 
 def load(folder: str | os.PathLike[str]) -> Sweep:

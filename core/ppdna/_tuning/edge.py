@@ -1,7 +1,7 @@
 """Whether better cells lie beyond a grid's weakest penalties."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +54,7 @@ def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
     for block in bottoms:
         if not decades and _lies_flat(tuning, whole, scores, block):
             bottoms[block] = max(bottoms[block], DEPTH)
-    across = _scores_below(tuning, best.alphas, edge, bottoms)
+    across = _scores_below(tuning, best.alphas, (edge, edge), bottoms)
     if across is None:
         return Beyond(decades, room, None)
     least = float(np.nanmin(across.surface))
@@ -64,10 +64,13 @@ def look_beyond(tuning: Tuning, whole: Grid, scores: Scores) -> Beyond:
     return Beyond(decades, room, across.deciding_sample())
 
 
-def better_below(tuning: Tuning, whole: Grid, best: Choice) -> Choice | None:
-    """A clearly better cell than ``best``, where uneven or correlated columns hide one below the grid."""
+def better_below(tuning: Tuning, whole: Grid, best: Choice, edges: Sequence[float]) -> Choice | None:
+    """A clearly better cell than ``best``, where uneven or correlated columns hide one below the grid.
+
+    ``edges`` are the grid's least α1 and α2.
+    """
     bottoms = {block: _bottom(whole, block) for block in (MATRIX, VECTOR)}
-    across = _scores_below(tuning, best.alphas, float(whole.alphas.min()), bottoms)
+    across = _scores_below(tuning, best.alphas, edges, bottoms)
     if across is None or np.isnan(across.surface).all():
         return None
     found = across.choose()
@@ -81,12 +84,14 @@ def _bottom(whole: Grid, block: int) -> float:
 
 
 def _scores_below(
-    tuning: Tuning, start: tuple[float, ...], edge: float, bottoms: dict[int, float]
+    tuning: Tuning, start: tuple[float, ...], edges: Sequence[float], bottoms: dict[int, float]
 ) -> Scores | None:
     """Those of ``start`` and of the cells past the edge, with each block's penalty weaker in turn."""
     points = [start]
     for block, bottom in bottoms.items():
-        points += [cell for cell in plateau_line(start, block, bottom) if min(cell) < edge]
+        points += [
+            cell for cell in plateau_line(start, block, bottom) if cell[PLACES[block][0]] < edges[block]
+        ]
     if len(points) == 1:
         return None
     across = tuning.scores_at(points)

@@ -74,7 +74,8 @@ class Grid:
     ) -> None:
         self.model = Model.named(model)
         given = np.logspace(0, -3, 20) if alphas is None else alphas
-        self._sorted, self._order = inputs.descending(given)
+        #: For α1, α2 and α2′, the values in descending order, and where each is among those given.
+        self._axes = [inputs.descending(given)] * 3
         self.alphas = np.array(given, dtype=float)
         self.independent = bool(independent) and self.model.vector.strengths == 2
         factors = None
@@ -130,14 +131,15 @@ class Grid:
 
     def _matrix_path(self, fits: Fits | None = None) -> PurePath:
         if self._path is None:
-            penalties = [self._scaled.penalties((alpha, alpha))[MATRIX] for alpha in self._sorted]
-            self._path = PurePath(self._fitter, MATRIX, penalties, self._sorted, fits)
+            values = self._axes[0][0]
+            penalties = [self._scaled.penalties((alpha, alpha))[MATRIX] for alpha in values]
+            self._path = PurePath(self._fitter, MATRIX, penalties, values, fits)
         return self._path
 
     def _signature(self) -> tuple[list[Any], list[Any]]:
         """Settings to compare exactly, and numbers that any change of the data or groups moves."""
         fitter, design, rng = self._fitter, self._fitter.design, np.random.default_rng(0)
-        sizes = [design.n, [block.shape for block in design.blocks], self._sorted.tolist()]
+        sizes = [design.n, [block.shape for block in design.blocks], self._axes[0][0].tolist()]
         loss = design.given_loss
         settings = [loss.name, vars(loss), self.model.matrix.__name__, fitter.settings, sizes]
         weights, probes = rng.normal(size=design.n), [rng.normal(size=b.shape) for b in design.blocks]
@@ -166,24 +168,37 @@ class Grid:
             if settings == own[0] and np.allclose(numbers, own[1], rtol=1e-11, atol=0):
                 fits = common[1]
         matrix = self._matrix_path(fits)
-        values, order, seen = self._sorted, self._order.tolist(), dict[int, Solution]()
-        valid = range(1 - values.size, values.size) if self.independent else range(1)
+        (_, rows), (values, columns), (primes, layers) = self._axes
+        if not self.independent:
+            primes, layers = values, columns
+        valid, seen = (
+            range(1 - values.size, primes.size) if self.independent else range(1),
+            dict[int, Solution](),
+        )
         for d in valid if sheets is None else sheets:
             if d not in valid:
                 raise ValueError(f"sheets run from {valid[0]} to {valid[-1]}, and {d} is not one")
-            places = range(max(-d, 0), values.size - max(d, 0))
-            pairs = (self.strengths((0.0, values[j], values[j + d]))[VECTOR] for j in places)
+            places = range(max(-d, 0), min(values.size, primes.size - d))
+            pairs = (self.strengths((0.0, values[j], primes[j + d]))[VECTOR] for j in places)
             path = PurePath(
                 self._fitter, VECTOR, [self._scaled.penalty(VECTOR, s) for s in pairs], values[places]
             )
             for i, column, fit in sheet_cells(self._fitter, matrix, path, seen):
                 j = places[column]
-                yield (order[i], order[j], order[j + d])[: 2 + self.independent], fit
+                yield (int(rows[i]), int(columns[j]), int(layers[j + d]))[: 2 + self.independent], fit
 
 
 def scaled_model(grid: Grid) -> ScaledModel:
     """The problem that a grid fits. Public classes take a ``Grid``, and all behind them take this."""
     return grid._scaled  # noqa: SLF001
+
+
+def with_axes(grid: Grid, axes: Sequence[ArrayLike]) -> Grid:
+    """The grid with values of its own for α1, for α2, and for α2′ if that is independent."""
+    changed, ordered = copy.copy(grid), [inputs.descending(axis) for axis in axes]
+    vars(changed).update(_axes=[ordered[0], ordered[1], ordered[-1]], _path=None)
+    changed.alphas = np.unique(np.concatenate([values for values, _ in ordered]))[::-1]
+    return changed
 
 
 def _without_zeros(

@@ -89,7 +89,12 @@ class Tuning:
         problem = scaled_model(grid)
         design = problem.fitter.design
         training = design if self._pooling.folds_act_as_one else None
-        return OpenFold(grid, problem, Examiner(HeldOut(*held_out), design.given_loss, training))
+        return OpenFold(
+            grid, problem, Examiner(HeldOut(*held_out), self._scoring_loss(design.given_loss), training)
+        )
+
+    def _scoring_loss(self, fitted: Loss) -> Loss:
+        return fitted
 
     def grid(self, fold: int) -> Grid:
         """A fold's grid, on the scale that tuning uses. It gives a cell's ``strengths``, and ``common``."""
@@ -165,6 +170,13 @@ class Tuning:
         if not concavity:
             return choice
         return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error)
+
+
+class TuningByOneLoss(Tuning):
+    """Its ``loss`` scores the fits, whatever they minimise. So fits with different losses can be compared."""
+
+    def _scoring_loss(self, fitted: Loss) -> Loss:
+        return self._loss
 
 
 def search_to_first_dip(tuning: Tuning, rule: str) -> list[Trial]:

@@ -12,6 +12,7 @@ from ppdna._problem.design import Point
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
 from ppdna._tuning.depth import PLACES
+from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.scaled import ScaledModel
 from ppdna.solvers._base import Work
 
@@ -84,3 +85,8 @@ def _between(first: Point, second: Point, share: float) -> Point:
     share = max(share, -1.0)
     blocks = tuple(a + share * (b - a) for a, b in zip(first.blocks, second.blocks, strict=True))
     return first._replace(blocks=blocks, xi=first.xi + share * (second.xi - first.xi))
+
+
+def fits_along(grid: Grid, points: Sequence[Sequence[float]]) -> list[Solution]:
+    """The fit at each row of α values, each started from those before it."""
+    return list(map(Walk(scaled_model(grid)).fit, points))

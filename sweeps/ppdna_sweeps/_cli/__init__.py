@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ppdna
-from ppdna_sweeps._cli import mlflow, predicting, running, starting, streams, viewing
+from ppdna_sweeps._cli import mlflow, predicting, revising, running, starting, streams, viewing
 from ppdna_sweeps._common.errors import InputError, TasksFailed, redact
 
 app = typer.Typer(
@@ -22,6 +22,9 @@ for command in (
     mlflow.ui,
     mlflow.sync,
     predicting.predict,
+    viewing.export,
+    revising.drop,
+    revising.rename,
     running.replay,
     running.presets,
 ):

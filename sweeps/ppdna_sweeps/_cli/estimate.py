@@ -12,6 +12,7 @@ from ppdna_sweeps._engine.plan import Plan, task_memory
 from ppdna_sweeps._methods.helpers.penalised import REFINED
 from ppdna_sweeps._records.keys import CELLS, RESAMPLES
 from ppdna_sweeps._records.request import Amounts, Request
+from ppdna_sweeps._revising import to_redo
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._storage.growth import merged_manifest
 from ppdna_sweeps._storage.status import count_done
@@ -27,9 +28,10 @@ _CELL_BYTES, _TASK_BYTES, _RUN_BYTES = 40, 7000, 30_000
 
 def describe(plan: Plan, store: Store, workers: int | None) -> str:
     """The shapes, the work, what is done of it, and a rough estimate of the rest."""
-    manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code)
+    redone = to_redo(plan, store)
+    manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code, redone)
     request = manifest.request
-    totals, done = request.totals, count_done(store, manifest)
+    totals, done = request.totals, count_done(store, manifest, redone)
     sources = list(plan.sources.values())
     lines = [_shapes(source) for source in sources[:_MOST_SHOWN]]
     if len(sources) > _MOST_SHOWN:

@@ -26,14 +26,19 @@ def run(
     accept_changed_code: Annotated[
         bool, typer.Option("--accept-changed-code", help="Resume although your own module has changed.")
     ] = False,
+    redo: Annotated[
+        list[str] | None, typer.Option(metavar="MODEL", help="Set a model's results aside, and run it again.")
+    ] = None,
 ) -> None:
     """Run a sweep, or what is left of it."""
     from ppdna_sweeps import _driver
     from ppdna_sweeps._cli import estimate, terminal
     from ppdna_sweeps._config.document import parse_setting
 
-    overrides = dict(map(parse_setting, settings or ()))
-    plan, store = _driver.prepare(sweep, out, overrides, accept_changed_code=accept_changed_code)
+    overrides = list(map(parse_setting, settings or ()))
+    plan, store = _driver.prepare(
+        sweep, out, overrides, accept_changed_code=accept_changed_code, redo=redo or ()
+    )
     if dry_run:
         print(estimate.describe(plan, store, workers))
         return

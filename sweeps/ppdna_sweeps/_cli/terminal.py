@@ -12,20 +12,24 @@ from ppdna_sweeps._report import cautions, findings, tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.store import Store
 
+_MOST_LINES = 100
+
 
 def show_results(folder: Path) -> None:
     """The table of results, any warnings, and what to type next."""
     results = Results(Store(folder))
     table, shown = (
-        tables.results_table(results),
+        tables.results_table(results, by_factors=True),
         Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True),
     )
     for position, name in enumerate(table.header):
         shown.add_column(name, justify="left" if position < table.labels else "right")
-    for row in table.rows:
+    for row in table.rows[:_MOST_LINES]:
         shown.add_row(*(Text(cell.text, "bold" if cell.bold else "") for cell in row))
     Console(width=200).print(shown, crop=False)
-    if results.names:
+    if len(table.rows) > _MOST_LINES:
+        print(f"The report has {len(table.rows) - _MOST_LINES:,} more lines.")
+    if results.runs:
         print("\n".join(findings.conclusions(results)), end="\n\n")
     for remark in cautions.remarks(results):
         print(remark)

@@ -1,6 +1,7 @@
 """The commands that show a sweep folder."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -34,3 +35,17 @@ def report(folder: Folder) -> None:
 
     _sweep.load(folder).write_report()
     terminal.show_results(folder)
+
+
+def export(
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .mat or .npz file.")],
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if there are several.")] = None,
+    replication: Annotated[int, typer.Option(min=0, help="Counted from 0.")] = 0,
+) -> None:
+    """Write one replication's samples, for another program to read."""
+    from ppdna_sweeps import _sweep
+    from ppdna_sweeps._replication import write_samples
+
+    names = write_samples(_sweep.load(folder).samples(scenario, replication), out)
+    print(f"Wrote {', '.join(names)} to {out}")

@@ -6,8 +6,10 @@ import importlib.machinery
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+
+from ppdna_sweeps._common.definitions import statements_behind
 
 _OWN_PACKAGES = ("ppdna", "ppdna_sweeps")
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
@@ -66,14 +68,14 @@ def user_files(module: str) -> dict[str, Path]:
         path = source_file(name)
         if path is not None and not is_library(name):
             found[name] = path
-            waiting.extend(_imported_by(name, path))
+            waiting.extend(_imported_by(name, path, _parsed(path)))
     return found
 
 
-def _imported_by(module: str, path: Path) -> Iterator[str]:
+def _imported_by(module: str, path: Path, tree: ast.Module | None) -> Iterator[str]:
     """Every name that may be a module which this one imports, within its functions too."""
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-    for node in ast.walk(_parsed(path) or ast.Module([], [])):
+    for node in ast.walk(tree or ast.Module([], [])):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -87,8 +89,27 @@ def _imported_by(module: str, path: Path) -> Iterator[str]:
 def code_digest(path: Path) -> str:
     """A hash of a file's code. Comments, spacing and line ends do not count."""
     tree = _parsed(path)
-    code = ast.unparse(tree).encode() if tree else path.read_bytes()
+    return _digest(ast.unparse(tree).encode() if tree else path.read_bytes())
+
+
+def _digest(code: bytes) -> str:
     return hashlib.sha256(code).hexdigest()[:16]
+
+
+def digests_of_use(names: Mapping[str, Collection[str]]) -> dict[str, str]:
+    """For some names in each of some modules, a hash of the code behind them, by its module.
+
+    A module that this code imports counts as a whole.
+    """
+    found, imported = {}, set()
+    for module, own in names.items():
+        if (path := source_file(module)) and (tree := _parsed(path)):
+            used = ast.Module(statements_behind(tree, own), [])
+            found[module] = _digest(ast.unparse(used).encode())
+            imported |= {*_imported_by(module, path, used), module.rpartition(".")[0]} - {""}
+    return found | {
+        name: code_digest(path) for module in imported for name, path in user_files(module).items()
+    }
 
 
 def _parsed(path: Path) -> ast.Module | None:

@@ -4,12 +4,13 @@ import contextlib
 import importlib
 import importlib.util
 import sys
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._common.source_files import code_digest, is_library, source_file, user_files
+from ppdna_sweeps._common.source_files import code_digest, digests_of_use, is_library, source_file, user_files
 
 
 class _Importer:
@@ -91,19 +92,29 @@ class UserCode:
 
     def modules(self, items: Iterable[Any]) -> set[str]:
         """The user's modules that these classes and functions were defined in, or were loaded from."""
-        names = set()
+        return set(self._names(items))
+
+    def _names(self, items: Iterable[Any]) -> dict[str, set[str]]:
+        """What the items are called in each of those modules."""
+        names: dict[str, set[str]] = {}
         for item in items:
-            names.add(getattr(item, "__module__", None) or type(item).__module__)
-            names |= {key.partition(":")[0] for key, loaded in self._loaded.items() if loaded is item}
-        return {name for name in names if not is_library(name)}
+            module = getattr(item, "__module__", None) or type(item).__module__
+            own = getattr(item, "__qualname__", type(item).__qualname__).partition(".")[0]
+            references = [key for key, loaded in self._loaded.items() if loaded is item]
+            for reference in (f"{module}:{own}", *references):
+                module, _, name = reference.partition(":")
+                names.setdefault(module, set()).add(name)
+        return {module: own for module, own in names.items() if not is_library(module)}
 
     def files(self, items: Iterable[Any]) -> dict[str, Path]:
         """The files of those modules, and of the user's other modules that they import."""
         return {name: path for module in self.modules(items) for name, path in user_files(module).items()}
 
-    def digests(self, items: Iterable[Any]) -> dict[str, str]:
-        """A hash of the code in each of those files, by its module's name."""
-        return {name: code_digest(path) for name, path in sorted(self.files(items).items())}
+    def digests(self, items: Sequence[Any]) -> dict[str, str]:
+        """For each of those files, by its module's name: a hash of its code, and one of the part in use."""
+        in_use = digests_of_use(self._names(items))
+        files = sorted(self.files(items).items())
+        return {name: f"{code_digest(path)} {in_use.get(name, 'unused')}" for name, path in files}
 
     def without_source(self, items: Iterable[Any]) -> list[str]:
         """The names of those items whose code is in no file, as in a notebook."""
@@ -112,3 +123,13 @@ class UserCode:
             for item in items
             if any(source_file(module) is None for module in self.modules([item]))
         ]
+
+
+def failure_in(error: BaseException, how_it_was_called: str) -> str:
+    """Where the user's code raised an exception, and what that says."""
+    own = str(Path(__file__).parents[1])
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(own)
+    ]
+    place = f"at {frames[0].filename}, line {frames[0].lineno}" if frames else how_it_was_called
+    return f"{place}: {type(error).__name__}: {error}"

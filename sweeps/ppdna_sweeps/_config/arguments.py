@@ -15,6 +15,8 @@ _WORDS = {"true": True, "false": False, "none": None, ".inf": float("inf"), "-.i
 def holds_arguments(place: Sequence[str | int]) -> bool:
     """Whether the key at this place in a sweep file is ``params`` or ``tune``, or lies within one."""
     keys = [step for step in place if isinstance(step, str) and not step.isdecimal()]
+    if keys[:2] == ["simulate", "scenarios"]:
+        del keys[1]
     return keys[:2] in (["models", "params"], ["models", "tune"], ["simulate", "params"])
 
 

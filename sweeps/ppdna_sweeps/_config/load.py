@@ -2,10 +2,10 @@
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
@@ -17,7 +17,10 @@ from ppdna_sweeps._config.rules import Past
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.section import Section
 
+Checked = TypeVar("Checked", bound=Section)
 SweepSpec = str | os.PathLike[str] | Mapping[str, Any]
+#: Values for dotted keys. As pairs they may name a key twice, and the last wins.
+Overrides = Mapping[str, Any] | Sequence[tuple[str, Any]]
 _TYPED_PATHS = ("data.path", "validation.path", "validation.test_path")
 
 
@@ -51,7 +54,7 @@ def presets() -> dict[str, Path]:
 
 def load_config(
     sweep: SweepSpec,
-    overrides: Mapping[str, Any],
+    overrides: Overrides,
     notify: Notify,
     directory: Path | None = None,
     arrays: Mapping[str, Any] | None = None,
@@ -69,7 +72,7 @@ def load_config(
         else:
             raise InputError(f"{sweep} is neither a file nor a preset. {suggestion(str(sweep), presets())}")
         document, stem = read_document(path, notify), path.stem
-    for key, value in overrides.items():
+    for key, value in overrides.items() if isinstance(overrides, Mapping) else overrides:
         value = _plain(value, code)
         if key in _TYPED_PATHS and isinstance(value, str):
             value = str(Path(value).expanduser().absolute())
@@ -77,10 +80,16 @@ def load_config(
         document.set(key, value)
     if arrays is not None:
         _make_room_for_arrays(document, arrays)
+    file = validated(SweepFile, document.values, document)
+    return Config(file, code.directory, stem, document, code, arrays)
+
+
+def validated(kind: type[Checked], values: Any, document: Document, place: Place = ()) -> Checked:
+    """The section that these values make. They stand at ``place`` in the document."""
     try:
-        return Config(SweepFile.model_validate(document.values), code.directory, stem, document, code, arrays)
+        return kind.model_validate(values)
     except ValidationError as error:
-        lines = dict.fromkeys(_explain(document, found) for found in error.errors()[:8])
+        lines = dict.fromkeys(_explain(document, place, found) for found in error.errors()[:8])
         raise InputError("\n".join(lines)) from None
 
 
@@ -131,8 +140,8 @@ def _plain(value: Any, code: UserCode) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _explain(document: Document, found: Any) -> str:
-    place, message = found["loc"], found["msg"].removeprefix("Value error, ")
+def _explain(document: Document, within: Place, found: Any) -> str:
+    place, message = (*within, *found["loc"]), found["msg"].removeprefix("Value error, ")
     if found["type"] == "key":
         place = (*place, found["ctx"]["key"])
     elif found["type"] == "missing":

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeInt, model_validator
 
 from ppdna_sweeps._config.arguments import Arguments, alternatives
+from ppdna_sweeps._config.axes import GridSection, OwnGrid
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 from ppdna_sweeps._config.simulate import Simulate
@@ -14,22 +15,8 @@ from ppdna_sweeps._config.validation import CRITERIA, Validation
 
 Solver = Choice[Literal["ppdna", "admm", "nesterov"]]
 Edges = Choice[Literal["rows", "columns"]] | list[tuple[NonNegativeInt, NonNegativeInt]]
+Tolerance = Annotated[float, Field(ge=1e-13, lt=1)]
 Search = Choice[Literal["grid", "adaptive"]]
-
-
-class GridSection(Section):
-    """The α values on every axis: ``points`` of them, evenly spaced in the logarithm."""
-
-    points: Annotated[int, Field(ge=1, le=200)] = 20
-    min: Annotated[float, Field(ge=1e-12)] = 1e-3
-    max: Annotated[float, Field(gt=0, le=1e12)] = 1.0
-    independent: bool = False
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min > self.max or (self.min == self.max and self.points > 1):
-            raise problem("min", f"must be below max, {self.max:g}")
-        return self
 
 
 class LossSection(Section):
@@ -41,7 +28,7 @@ class LossSection(Section):
 
 
 class ModelSection(Section):
-    """A model by its name, two penalties, or an estimator; and what differs from the top level."""
+    """A model by its name, two penalties, an estimator or a function; and what differs from the top level."""
 
     shorthand = "model"
     model: str | None = None
@@ -56,7 +43,11 @@ class ModelSection(Section):
     solver: Solver | None = None
     independent: bool | None = None
     search: Search | None = None
+    grid: OwnGrid | None = None
+    tol: Tolerance | None = None
     estimator: str | None = None
+    function: str | None = None
+    files: Some[str] | None = None
     params: Arguments | None = None
     tune: Arguments | None = None
 
@@ -76,6 +67,12 @@ class ModelSection(Section):
             if key not in ("name", "loss", *keys):
                 raise ValueError(f"'{key}' does not apply to {kind}")
 
+    def tuned_arguments(self) -> dict[str, Any]:
+        """``tune``, for the user's own code. Raises ``ValueError`` if ``params`` sets one of them too."""
+        if twice := (self.params or {}).keys() & (self.tune or {}).keys():
+            raise ValueError(f"'{min(twice)}' is under both 'params' and 'tune'")
+        return self.tune or {}
+
     def own_tuning(self, names: tuple[str, ...], descending: bool) -> dict[str, list[Any]] | None:
         """A baseline's ``tune``, which lists positive values for one of these names, in order."""
         if not self.tune:
@@ -94,6 +91,7 @@ class Tracking(Section):
     enabled: bool = True
     uri: str | None = None
     experiment: str | None = None
+    level: Choice[Literal["summary", "replication"]] = "replication"
     cells: Annotated[int, Field(ge=0, le=1000)] = 0
 
 
@@ -108,12 +106,13 @@ class SweepFile(Section):
     validation: Validation | None = None
     uncertainty: Uncertainty | None = None
     models: Some[ModelSection] = Field(default=["NL"], validate_default=True)
+    metrics: Some[str] | None = None
     grid: GridSection = Field(default_factory=GridSection)
     search: Search = "grid"
     loss: LossSection | None = None
     solver: Solver = "ppdna"
     intercept: bool | None = None
-    tol: Annotated[float, Field(ge=1e-13, lt=1)] = 1e-6
+    tol: Tolerance = 1e-6
     max_iter: Annotated[int, Field(ge=1)] | None = None
     tracking: Tracking = Field(default_factory=Tracking)
 

@@ -8,7 +8,7 @@ from ppdna_sweeps._config.arguments import Arguments
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 
 Count = Annotated[int, Field(ge=1)]
-_GENERATOR_KEYS = {"generator", "params", "samples"}
+_GENERATOR_KEYS = {"generator", "params", "samples", "draws", "scenarios"}
 
 
 class MatrixTruth(Section):
@@ -52,7 +52,7 @@ class SampleSizes(Section):
 
 
 class Simulate(Section):
-    """Scenarios: every combination of the listed values."""
+    """Scenarios: every combination of the listed values, for each entry of ``scenarios``."""
 
     matrix: Some[MatrixTruth] = Field(default=["square"], validate_default=True)
     vector: Some[VectorTruth] = Field(default=["S1"], validate_default=True)
@@ -65,6 +65,8 @@ class Simulate(Section):
     signal: Annotated[float, Field(gt=0, le=1e100)] | None = None
     generator: str | None = None
     params: Arguments | None = None
+    draws: Choice[Literal["by_name", "shared"]] = "by_name"
+    scenarios: Some[dict[str, Any]] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

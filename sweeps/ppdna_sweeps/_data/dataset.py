@@ -82,6 +82,8 @@ class Dataset:
     suspected_codes: list[float] = field(default_factory=list)
     #: How many samples were dropped, for lack of a response or of a line in some table.
     left_out: int = 0
+    #: How many values of the matrices and covariates were absent, and are filled in.
+    filled_in: int = 0
     #: The words that a Stata or SPSS file gives to the values of the response.
     response_labels: dict[str, str] = field(default_factory=dict)
 

@@ -125,19 +125,20 @@ def _read(
             notify(warning)
     if plan.split == "time":
         labels.show_text_order(f"the values of '{plan.by}'" if plan.by else "the samples", data.order, notify)
-    data.X = _with_gaps_counted("matrix", data.X, spec, notify)
-    data.Z = _with_gaps_counted("covariate", data.Z, spec, notify)
+    data.X = _with_gaps_counted("matrix", data.X, data, spec, notify)
+    data.Z = _with_gaps_counted("covariate", data.Z, data, spec, notify)
     fill_gaps(data.X, data.Z, data.positions, spec.missing)
     if response and spec.response and spec.response.transform:
         data.y = _transformed(place, data, spec.response.transform)
     return data
 
 
-def _with_gaps_counted(what: str, values: Array, spec: Data, notify: Notify) -> Array:
+def _with_gaps_counted(what: str, values: Array, data: Dataset, spec: Data, notify: Notify) -> Array:
     """Tell the user of any gaps, and return values in which they can be filled."""
     if not has_gaps(values):
         return values
     counts = gap_counts(values)
+    data.filled_in += int(counts.sum())
     notify(
         f"{counts.sum():,} of {values.size:,} {what} values are absent or empty, in "
         f"{np.count_nonzero(counts):,} samples (missing: {spec.missing})"

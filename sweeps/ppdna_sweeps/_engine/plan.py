@@ -1,9 +1,10 @@
 """A sweep as runs and tasks."""
 
+import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from ppdna_sweeps._common.errors import redact
@@ -11,9 +12,10 @@ from ppdna_sweeps._common.remarks import Remark
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.uncertainty import Uncertainty
-from ppdna_sweeps._methods.base import Method, Task
+from ppdna_sweeps._methods.base import Afterwards, Method, Task
 from ppdna_sweeps._methods.helpers.objective import shared_settings
 from ppdna_sweeps._methods.registry import resolve_methods
+from ppdna_sweeps._methods.tasks.metrics import Metric, resolve_metrics
 from ppdna_sweeps._records.request import Request, TaskOutline
 from ppdna_sweeps._responses.registry import kinds_in
 from ppdna_sweeps._sources.base import Source
@@ -30,23 +32,40 @@ class Plan:
 
     config: Config
     sources: dict[str, Source]
-    methods: list[Method]
+    #: The method of each section of ``models``.
+    sections: list[Method]
+    metrics: list[Metric]
+    #: The models to run again, whatever the folder holds of them.
+    redo: list[str] = field(default_factory=list)
     #: Whether a folder may take its results although the user's code has changed.
     accept_changed_code: bool = False
     #: All that was said while the plan was made.
     remarks: list[Remark] = field(default_factory=list)
+
+    @cached_property
+    def methods(self) -> list[Method]:
+        """One for each distinct model."""
+        return list({method.name: method for method in self.sections}.values())
+
+    def try_out(self) -> None:
+        """Call the user's own methods once for each size of sample, so that a fault shows before any work."""
+        by_size = {(source.shape, source.p): source for source in reversed(self.sources.values())}
+        for position, method in enumerate(self.sections):
+            try:
+                for source in by_size.values():
+                    method.try_out(source)
+            except ValueError as error:
+                raise self.config.error(("models", position), str(error)) from None
 
     def batches(self) -> Iterator[list[Task]]:
         """The tasks of each scenario and replication. No task waits for one of another batch.
 
         Replication follows replication, so that an unfinished sweep is balanced.
         """
-        uncertainty = self.config.file.uncertainty or Uncertainty()
+        after = Afterwards(self.config.file.uncertainty or Uncertainty(), self.metrics)
         for replication in range(self.config.file.replications):
             for source in self.sources.values():
-                tasks = (
-                    task for method in self.methods for task in method.tasks(source, replication, uncertainty)
-                )
+                tasks = (task for method in self.methods for task in method.tasks(source, replication, after))
                 yield list({task.key: task for task in tasks}.values())
 
     @cached_property
@@ -60,15 +79,22 @@ class Plan:
     def code(self) -> list[Any]:
         """The classes and functions that its tasks run, which may be the user's own."""
         owners: list[Source | Method] = [*self.sources.values(), *self.methods]
-        return list(dict.fromkeys(item for owner in owners for item in owner.code))
+        items = [item for owner in owners for item in owner.code]
+        return list(dict.fromkeys([*items, *(metric.function for metric in self.metrics)]))
 
     def _digests(self, owners: dict[str, Sequence[Any]]) -> dict[str, dict[str, str]]:
-        by_item = {id(item): self.config.code.digests([item]) for item in self.code}
-        found = {
-            name: {module: digest for item in items for module, digest in by_item[id(item)].items()}
-            for name, items in owners.items()
+        digests_of = cache(self.config.code.digests)
+        return {
+            name: dict(digests) for name, items in owners.items() if (digests := digests_of(tuple(items)))
         }
-        return {name: digests for name, digests in found.items() if digests}
+
+    def _model_digests(self) -> dict[str, dict[str, str]]:
+        found = self._digests({method.grid_name: method.code for method in self.methods})
+        for method in self.methods:
+            for name, content in method.files.items():
+                digest = hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
+                found.setdefault(method.grid_name, {})[name] = digest
+        return found
 
     def manifest(self) -> Manifest:
         """The manifest of a new folder."""
@@ -81,7 +107,7 @@ class Plan:
             {name: source.identity for name, source in self.sources.items()},
             {method.grid_name: method.identity for method in self.methods},
             self._digests({name: source.code for name, source in self.sources.items()}),
-            self._digests({method.grid_name: method.code for method in self.methods}),
+            self._model_digests(),
             sorted(rule.name for rule in self.config.past.old_rules),
             {method.name: method.grid_name for method in self.methods},
         )
@@ -92,8 +118,11 @@ class Plan:
             identity=identity,
             request=self.request,
             names=first.names,
+            about=dict(first.about),
             factors={name: dict(source.factors) for name, source in self.sources.items()},
             remarks=self.remarks,
+            section_names=[method.name for method in self.sections],
+            metrics={metric.name: metric.code for metric in self.metrics},
         )
 
 
@@ -111,7 +140,7 @@ def make_plan(config: Config, notify: Notify) -> Plan:
     sources = resolve_sources(config, kinds_in(config.file), notify)
     listed = list(sources.values())
     shared_settings(config, listed[0])  # so that a wrong top-level loss is not blamed on a model
-    plan = Plan(config, sources, resolve_methods(config, listed))
+    plan = Plan(config, sources, resolve_methods(config, listed), resolve_metrics(config, listed))
     totals = plan.request.totals
     if totals.cells > MAX_CELLS or totals.tasks > MAX_TASKS:
         raise config.error(

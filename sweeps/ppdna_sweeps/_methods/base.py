@@ -1,8 +1,8 @@
 """What the engine knows of a method: its tasks, and what each waits for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
@@ -41,6 +41,13 @@ class Task(ABC):
         """A record of its key's kind, from those that it needs and its shortcut's result, or None."""
 
 
+class Afterwards(NamedTuple):
+    """What is asked of a finished run. It changes no run, so it can be added to a finished folder."""
+
+    uncertainty: Uncertainty
+    metrics: Sequence[Any]
+
+
 class Method(ABC):
     """One way of tuning and fitting a model. It knows nothing of Ray, files or MLflow."""
 
@@ -52,6 +59,9 @@ class Method(ABC):
     identity: dict[str, Any]
     #: The classes and functions that it runs, which may be the user's own.
     code: Sequence[Any] = ()
+
+    #: The user's further files that it needs, by their names.
+    files: Mapping[str, bytes] = {}
 
     @classmethod
     @abstractmethod
@@ -65,6 +75,10 @@ class Method(ABC):
     def check(self, source: Source, replications: int) -> None:
         """Raise ``ValueError`` if it cannot be used on these samples."""
 
+    def try_out(self, source: Source) -> None:
+        """Raise ``ValueError`` if one trial shows that the user's code is wrong."""
+        return
+
     @abstractmethod
-    def tasks(self, source: Source, replication: int, uncertainty: Uncertainty) -> list[Task]:
+    def tasks(self, source: Source, replication: int, after: Afterwards) -> list[Task]:
         """All that one run needs. A task comes after those that it waits for."""

@@ -6,28 +6,38 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Method
 from ppdna_sweeps._methods.models.estimator import EstimatorMethod
+from ppdna_sweeps._methods.models.function import FunctionMethod
 from ppdna_sweeps._methods.models.pls import PLSMethod
 from ppdna_sweeps._methods.models.refined import CONVEX_METHODS, RefinedMethod
 from ppdna_sweeps._methods.models.ridge import RidgeMethod
+from ppdna_sweeps._methods.models.varied import VariedMethod
 from ppdna_sweeps._sources.base import Source
 
 #: A section is offered to each in turn. The last takes any.
-METHODS: list[type[Method]] = [EstimatorMethod, RidgeMethod, PLSMethod, RefinedMethod, *CONVEX_METHODS]
+METHODS: list[type[Method]] = [
+    FunctionMethod,
+    EstimatorMethod,
+    RidgeMethod,
+    PLSMethod,
+    VariedMethod,
+    RefinedMethod,
+    *CONVEX_METHODS,
+]
 
 
 def resolve_methods(config: Config, sources: Sequence[Source]) -> list[Method]:
-    """A checked method for each distinct model."""
-    methods: dict[str, Method] = {}
+    """A checked method for each section. Two sections may give the same one."""
+    methods: list[Method] = []
     for position, section in enumerate(config.file.models):
         try:
             method = _resolve(section, config, sources[0])
             for source in sources:
                 method.check(source, config.file.replications)
-            _require_a_name_of_its_own(method, list(methods.values()))
+            _require_a_name_of_its_own(method, methods)
         except ValueError as error:
             raise config.error(("models", position), str(error)) from None
-        methods[method.name] = method
-    return list(methods.values())
+        methods.append(method)
+    return methods
 
 
 def _resolve(section: ModelSection, config: Config, source: Source) -> Method:

@@ -42,6 +42,7 @@ SCHEMA = pa.schema(
         "weight": pa.float64(),
         "worst_sample": pa.int64(),
         "error_without_worst": pa.float64(),
+        "failure": pa.string(),
     }
 )
 
@@ -62,6 +63,8 @@ class Cell:
     iterations: int = 0
     #: Whether it is another cell's fit, which needed no solve.
     reused: bool = False
+    #: Why it has no fit, if the user's code raised at its settings.
+    failure: str | None = None
 
 
 class Cells(NamedTuple):

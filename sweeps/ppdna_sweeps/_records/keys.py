@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 #: The kinds of result. Each is also the name of the folder that holds it.
 CELLS, RUNS = "cells", "runs"
-OUTER, RESAMPLES, PERMUTATIONS = "outer", "resamples", "permutations"
+OUTER, RESAMPLES, PERMUTATIONS, METRICS = "outer", "resamples", "permutations", "metrics"
 #: The length of the hash in a file's name. Two of a million names then clash once in 10¹² folders.
 HASH_DIGITS = 20
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -77,11 +77,17 @@ class Run:
         value = self.line.get(name)
         return math.nan if value is None else value
 
+    @staticmethod
+    @cache
+    def stored_names() -> frozenset[str]:
+        """The names in a stored line that are not those of measures."""
+        parts = (part.column_names() for part in (TuningFacts, FitFacts, Totals))
+        return frozenset(("scenario", "model", "replication", "by_fold", "p_value")).union(*parts)
+
     @classmethod
     def from_line(cls, line: Mapping[str, Any]) -> Self:
         """The inverse of ``line``."""
-        others = {"scenario", "model", "replication", "by_fold", "p_value"}
-        others.update(*(part.column_names() for part in (TuningFacts, FitFacts, Totals)))
+        others = cls.stored_names()
         return cls(
             line["scenario"],
             line["model"],
@@ -92,6 +98,16 @@ class Run:
             Totals.from_columns(line),
             tuple(line.get("by_fold", ())),
         )
+
+
+class MetricValues(NamedTuple):
+    """What one of the user's metrics gives for a run. ``code`` stands for the metric as it then was."""
+
+    scenario: str
+    model: str
+    replication: int
+    code: int
+    values: dict[str, float]
 
 
 class LinearModel(NamedTuple):
@@ -147,6 +163,7 @@ class Surface(NamedTuple):
 
 #: How the stored names of the model that was refitted on all of a study's samples begin.
 REFIT = "refit_"
+_EXTRA = "extra_"
 
 
 class FinishedRun(NamedTuple):
@@ -158,6 +175,7 @@ class FinishedRun(NamedTuple):
         true_B, true_gamma: a simulation's truth.
         predictions: those for the test samples. Earlier formats lack them for some runs.
         effects: those of a study's refitted model.
+        extras: what the user's function returned for a metric to use.
     """
 
     run: Run
@@ -168,6 +186,7 @@ class FinishedRun(NamedTuple):
     true_gamma: Array | None = None
     predictions: Predictions | None = None
     effects: Effects | None = None
+    extras: Mapping[str, Array] = {}
 
     @property
     def model(self) -> LinearModel | None:
@@ -183,7 +202,7 @@ class FinishedRun(NamedTuple):
                 arrays.update(part.arrays())
         if self.refitted:
             arrays.update(self.refitted.arrays(REFIT))
-        return arrays
+        return arrays | {_EXTRA + name: value for name, value in self.extras.items()}
 
     @classmethod
     def from_arrays(cls, run: Run, arrays: Mapping[str, Any]) -> Self:
@@ -197,4 +216,5 @@ class FinishedRun(NamedTuple):
             arrays.get("true_gamma"),
             Predictions.from_arrays(arrays),
             Effects.from_arrays(arrays),
+            {name.removeprefix(_EXTRA): arrays[name] for name in arrays if name.startswith(_EXTRA)},
         )

@@ -1,5 +1,6 @@
 """What should make the reader of a sweep's results careful."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 
@@ -10,25 +11,24 @@ from ppdna_sweeps._config.rules import OldRule, old_rules_remark
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.axes import SYMBOLS, axes_of
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.status import count_unconverged
 
 _MOST_REMARKS = 3
 
 
-def remarks(results: Results) -> list[Remark]:
-    """The list that the terminal, the report and MLflow all show: the warnings, and then the notes."""
+def remarks(results: Results, is_running: bool = False) -> list[Remark]:
+    """The list that the terminal, the report and MLflow all show: the warnings, and then the notes.
+
+    While a sweep is running, it is left out that runs are missing, and so is all that takes long to find.
+    """
     found = list(results.manifest.remarks)
     if old_rules := results.manifest.identity.old_rules:
         found.append(old_rules_remark([OldRule[name] for name in old_rules]))
-    for find in (
-        _on_different_samples,
-        _unfinished,
-        _unconverged,
-        _empty,
-        _about_choices,
-        _on_grid_edges,
-        _on_list_ends,
-    ):
+    finders = [_failed, _on_metrics, _unconverged, _about_choices]
+    if not is_running:
+        finders = [_on_different_samples, _unfinished, *finders, _empty, _on_grid_edges, _on_list_ends]
+    for find in finders:
         found += [Remark(WARNING, text) for text in find(results)]
     return sorted(found, key=lambda remark: remark.kind != WARNING)
 
@@ -41,19 +41,28 @@ def earlier(results: Results) -> list[str]:
 
 
 def _asked(results: Results, run: Run) -> bool:
-    request = results.manifest.request
-    is_named = run.scenario in request.scenarios and run.model in request.models
-    return is_named and run.replication < request.replications
+    return (
+        results.is_asked(run.scenario, run.model) and run.replication < results.manifest.request.replications
+    )
 
 
 def _unfinished(results: Results) -> Iterator[str]:
     done, asked = sum(_asked(results, run) for run in results.runs), results.manifest.request.totals.runs
     if done < asked:
         yield f"{asked - done} of {asked} runs are missing. Run the same command again to finish them."
-    if failures := results.store.failures.read_all():
-        names = {results.store.name(key) for key, _ in results.manifest.request.keys()}  # noqa: SIM118 - it is no dictionary
-        if current := [name for name in failures if name in names]:
-            yield f"{len(current)} tasks failed, such as {current[0]}: {failures[current[0]].message}"
+
+
+def current_failures(results: Results) -> dict[str, Failure]:
+    """Those of the tasks that the latest sweep file asks for."""
+    failures = results.store.failures.read_all()
+    asked = {results.store.name(key) for key, _ in results.manifest.request.keys()} if failures else set()  # noqa: SIM118
+    return {name: failure for name, failure in failures.items() if name in asked}
+
+
+def _failed(results: Results) -> Iterator[str]:
+    if failures := current_failures(results):
+        name, failure = next(iter(failures.items()))
+        yield f"{len(failures)} tasks failed, such as {name}: {failure.message}"
 
 
 def _unconverged(results: Results) -> Iterator[str]:
@@ -93,6 +102,14 @@ def _is_empty(run: Run) -> bool:
     return run.fit.rank == 0 and run.fit.nonzeros == 0
 
 
+def _on_metrics(results: Results) -> Iterator[str]:
+    if results.clashing_metrics:
+        yield (
+            f"Several metrics give a value called {listing(results.clashing_metrics)}, so it is left out. "
+            "Rename one."
+        )
+
+
 def _on_different_samples(results: Results) -> Iterator[str]:
     """Earlier formats let a folder's split change when a model was added."""
     if results.names and results.store.naming.is_old:
@@ -123,27 +140,38 @@ def _falling_ends(results: Results, run: Run) -> Iterator[tuple[int, bool]]:
 
 def _on_grid_edges(results: Results) -> Iterator[str]:
     hits: dict[bool, Counter[tuple[str, str, str]]] = {True: Counter(), False: Counter()}
+    settings: dict[bool, dict[str, None]] = {True: {}, False: {}}
     for run in results.runs:
         identity = results.model_identity(run)
-        if "tune" not in identity and not results.is_search(run) and _asked(results, run):
-            for axis, is_lower in _falling_ends(results, run):
-                # From α = 1 up a block is empty, so there is nothing beyond that edge.
-                if is_lower or results.alphas[0] < 1:
-                    hits[is_lower][run.scenario, run.model, list(SYMBOLS.values())[axis]] += 1
-    advice = {
-        True: ("lower", f"grid.min={results.alphas[-1] / 10:g}"),
-        False: ("upper", f"grid.max={min(results.alphas[0] * 10, 1):g}"),
-    }
-    for is_lower, (edge, setting) in advice.items():
+        if "tune" in identity or results.is_search(run) or not _asked(results, run):
+            continue
+        for position, is_lower in _falling_ends(results, run):
+            axis = axes_of(results, run)[position]
+            # From α = 1 up a block is empty, so there is nothing beyond that edge.
+            if axis.name in SYMBOLS and (is_lower or axis.values[0] < 1):
+                hits[is_lower][run.scenario, run.model, SYMBOLS[axis.name]] += 1
+                wider = (
+                    f"grid.min={axis.values[-1] / 10:g}"
+                    if is_lower
+                    else f"grid.max={min(axis.values[0] * 10, 1):g}"
+                )
+                own = f"widen the grid of {run.model} and add --redo {shlex.quote(run.model)}"
+                common = f"use a new --out folder with --set {wider}, or with --set search=adaptive"
+                settings[is_lower][own if "grid" in identity else common] = None
+    for is_lower, edge in ((True, "lower"), (False, "upper")):
+        counts: dict[tuple[str, str], list[int]] = {}
+        for (_, model, symbol), count in hits[is_lower].items():
+            counts.setdefault((model, symbol), []).append(count)
         places = []
-        for (scenario, model, symbol), count in hits[is_lower].items():
-            runs = results.groups[scenario, model]
-            places.append(f"{symbol} of {results.title(runs[0])} in {count} of {len(runs)} runs")
-        if places:
-            yield (
-                f"The best α is on the grid's {edge} edge: {listing(places, 4)}. To look further, use a new "
-                f"--out folder with --set {setting}, or with --set search=adaptive."
+        for (model, symbol), each in counts.items():
+            places.append(
+                f"{symbol} of {model} in {sum(each):,} of "
+                f"{sum(run.model == model for run in results.runs):,} runs"
             )
+            places[-1] += f" ({len(each):,} of the scenarios)" if len(results.by_scenario) > 1 else ""
+        if places:
+            advice = "; ".join(settings[is_lower])
+            yield f"The best α is on the grid's {edge} edge: {listing(places, 8)}. To look further, {advice}."
 
 
 def _on_list_ends(results: Results) -> Iterator[str]:
@@ -156,6 +184,6 @@ def _on_list_ends(results: Results) -> Iterator[str]:
                 (axis,) = axes_of(results, runs[0])
                 yield (
                     f"{results.title(runs[0])} did best at its last {axis.name}, {axis.ticks[-1]}, in "
-                    f"{count} of {len(runs)} runs. To look further, give it a longer 'tune' list and use a "
-                    "new folder."
+                    f"{count} of {len(runs)} runs. To look further, give it a longer 'tune' list and add "
+                    f"--redo {shlex.quote(runs[0].model)}."
                 )

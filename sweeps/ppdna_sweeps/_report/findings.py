@@ -5,16 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ppdna_sweeps._config.axes import AXES
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report import study_findings
-from ppdna_sweeps._report.tables import figure
+from ppdna_sweeps._report import design_findings, study_findings
+from ppdna_sweeps._report.text_tables import figure, in_round_words
 from ppdna_sweeps._report.wording import compared, on_shared_replications, sentence
+from ppdna_sweeps._results.axes import axes_of
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import mean_of, paired
+from ppdna_sweeps._results.statistics import mean_of, paired, replications_needed
 
 
 def conclusions(results: Results) -> Iterator[str]:
-    """What a study found; or for each scenario, which model predicts best and how sure that is."""
+    """What a design or a study shows; or for one scenario, which model is best and how sure that is."""
+    if len(results.by_scenario) > 1:
+        yield from design_findings.conclusions(results)
+        return
     for scenario in results.by_scenario:
         groups = results.comparable(scenario)
         caveat = on_shared_replications(results, scenario)
@@ -38,12 +43,16 @@ def _ranking(results: Results, groups: dict[str, list[Run]]) -> str:
     gain = paired(groups[others[0]], groups[best], (measure, measure), results.overlap) if others else None
     if gain is None or not gain.pairs:
         return f"{text}."
-    return f"{text}. {compared(best, others[0], label, gain, 'one replication gives')}"
+    text += f". {compared(best, others[0], label, gain, 'one replication gives')}"
+    if math.isnan(needed := replications_needed(gain)):
+        return text
+    return f"{text} If that difference is real, {in_round_words(needed)} replications would show it."
 
 
 def independence_gain(results: Results, runs: list[Run]) -> str | None:
     """What a third axis gained over the same grid's cells with λ′ tied to λ."""
-    if len(runs[0].tuning.index) < 3 or "tune" in results.model_identity(runs[0]):
+    axes = axes_of(results, runs[0])
+    if [axis.name for axis in axes] != list(AXES) or axes[1].values != axes[2].values:
         return None
     surfaces = (results.surface([run]) for run in runs)
     least = [(np.nanmin(surface), np.nanmin(np.einsum("ijj->ij", surface))) for surface in surfaces]

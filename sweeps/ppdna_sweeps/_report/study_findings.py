@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._methods.helpers.chance import combined
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.tables import figure
+from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._report.wording import compared
 from ppdna_sweeps._results.claims import Gain, Picked
 from ppdna_sweeps._results.results import Results

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ppdna_sweeps._common.csv import to_csv
-from ppdna_sweeps._report import tables
+from ppdna_sweeps._report import tables, text_tables
 from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.files import write_atomically
@@ -14,9 +14,10 @@ def write_tables(results: Results) -> None:
     root = results.store.root
     (root / "tables").mkdir(exist_ok=True)
     texts = {"runs.csv": to_csv(results.table), "summary.csv": to_csv(results.summary)}
-    for format, suffix in tables.SUFFIXES.items():
-        texts[f"tables/results{suffix}"] = tables.export(results, format)
-        texts[f"tables/differences{suffix}"] = tables.write(tables.differences(results), format)
+    main, differences = tables.results_table(results), tables.differences(results)
+    for format, suffix in text_tables.SUFFIXES.items():
+        texts[f"tables/results{suffix}"] = text_tables.write(main, format)
+        texts[f"tables/differences{suffix}"] = text_tables.write(differences, format)
     if results.names:
         texts |= _of_a_study(results)
     for name, text in texts.items():

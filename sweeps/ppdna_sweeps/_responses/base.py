@@ -103,6 +103,10 @@ class Response(ABC):
     def estimator_targets(self, y: Array, weights: Array | None, offset: Array) -> tuple[Array, Array | None]:
         """A response and weights that stand in for an offset. Raises ``ValueError`` if there are none."""
 
+    def link(self, means: Array, count: int) -> Array:
+        """The linear predictor of means that a fit to ``count`` samples predicts. Raises ``ValueError``."""
+        return means
+
     @abstractmethod
     def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
         """An estimator's predictions on the scale of the loss, so that every model is scored alike."""

@@ -61,6 +61,12 @@ class Classes(Response):
     def estimator_targets(self, y: Array, weights: Array | None, offset: Array) -> tuple[Array, Array | None]:
         raise ValueError("cannot take an offset with two classes; only the penalised models can")
 
+    def link(self, means: Array, count: int) -> Array:
+        if means.min() < 0 or means.max() > 1:
+            raise ValueError("are not probabilities between 0 and 1")
+        least = 0.5 / count  # a forest that is certain, and wrong once, would have an infinite deviance
+        return np.asarray(logit(np.clip(means, least, 1 - least)))
+
     def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
         estimator, features, y = fitted.estimator, fitted.features, fitted.y
         decision = getattr(estimator, "decision_function", None)
@@ -71,10 +77,7 @@ class Classes(Response):
         probabilities = estimator.predict_proba(features)[:, 1]
         if decision and np.allclose(expit(np.ravel(decision(features))), probabilities, atol=1e-6):
             return LinearPredictor(decision)
-        least = 0.5 / y.size  # a forest that is certain, and wrong once, would have an infinite deviance
-        return LinearPredictor(
-            lambda new: logit(np.clip(estimator.predict_proba(new)[:, 1], least, 1 - least))
-        )
+        return LinearPredictor(lambda new: self.link(estimator.predict_proba(new)[:, 1].clip(0, 1), y.size))
 
     def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
         from sklearn.linear_model import LogisticRegression

@@ -32,6 +32,10 @@ class Counts(Response):
         exposure = np.exp(offset)  # a count's likelihood is that of its rate, weighted by its exposure
         return y / exposure, exposure if weights is None else exposure * weights
 
+    def link(self, means: Array, count: int) -> Array:
+        # A predicted mean of zero would make one count's deviance infinite.
+        return np.log(np.where(means > 0, means, 0.5 / count))
+
     def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
         estimator, weights = fitted.estimator, fitted.weights
         # A predicted mean of zero would make one count's deviance infinite.

@@ -1,11 +1,13 @@
 """What a run was tuned over."""
 
+import json
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._config.axes import AXES, axis_values
 from ppdna_sweeps._records.cells import nearest
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
@@ -42,8 +44,12 @@ def axes_of(results: Results, run: Run) -> list[Axis]:
         return [Axis(name, name, values) for name, values in identity["tune"]]
     if results.is_search(run):
         return [Axis("point", "point", list(range(results.surface([run]).size)))]
-    axes = [Axis(name, label, results.alphas.tolist()) for name, label in zip(SYMBOLS, LABELS, strict=True)]
-    return axes[: len(run.tuning.index)]
+    common, count = results.manifest.identity.settings["grid"], 3 if identity["independent"] else 2
+    axes = [
+        Axis(name, label, list(axis_values(common, identity.get("grid"), name)))
+        for name, label in zip(AXES[:count], LABELS, strict=False)
+    ]
+    return axes + [Axis(name, name, values) for name, values in identity.get("variants", ())]
 
 
 def places_on_surface(results: Results, run: Run, cells: pd.DataFrame) -> Array:
@@ -51,7 +57,11 @@ def places_on_surface(results: Results, run: Run, cells: pd.DataFrame) -> Array:
     if "tune" in results.model_identity(run) or results.is_search(run):
         return np.arange(len(cells))
     axes = axes_of(results, run)
-    index = [nearest(cells[axis.name].to_numpy(float), axis.values) for axis in axes]
+    listed = pd.DataFrame([json.loads(text) if isinstance(text, str) else {} for text in cells["params"]])
+    index = [
+        nearest((cells if axis.name in AXES else listed)[axis.name].to_numpy(float), axis.values)
+        for axis in axes
+    ]
     return np.asarray(np.ravel_multi_index(index, [len(axis.values) for axis in axes]))
 
 

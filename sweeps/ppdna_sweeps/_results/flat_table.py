@@ -1,28 +1,75 @@
 """New samples as one table, with a column for each of a model's features."""
 
 import re
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._data.dataset import plain_name
-from ppdna_sweeps._results.predictor import Predictor
+from ppdna_sweeps._results.predictor import Predictor, numbers
 
 
-def feature_names(predictor: Predictor) -> list[str]:
-    """The matrix row by row, then the covariates, and last the offset if the study had one."""
+def _entry_names(predictor: Predictor) -> list[str]:
+    """Those of the matrix, row by row."""
     names, spec = predictor.names, predictor.spec
     pattern = next((part.pattern for part in spec.matrix or () if part.pattern), "{column}_{row}")
-    entries = [
+    return [
         pattern.replace("{row}", row).replace("{column}", column)
         for row in names.rows
         for column in names.columns
     ]
-    return [*entries, *names.covariates, *([spec.offset] if spec.offset else [])]
 
 
-def in_model_order(frame: pd.DataFrame, predictor: Predictor) -> pd.DataFrame | None:
+def _offset_names(predictor: Predictor) -> list[str]:
+    return [predictor.spec.offset] if predictor.spec.offset else []
+
+
+def example(predictor: Predictor) -> pd.DataFrame:
+    """A made-up sample with the study's means and commonest categories, under the study's names."""
+    names, model = predictor.names, predictor.model
+    assert model.fill_X is not None and model.fill_Z is not None
+    line: dict[str, Any] = dict(zip(_entry_names(predictor), model.fill_X.ravel(), strict=True))
+    owners = np.array(names.owners)
+    for name in names.variables:
+        means = model.fill_Z[owners == name]
+        line[name] = names.levels[name][means.argmax()] if name in names.levels else means[0]
+    return pd.DataFrame([line | dict.fromkeys(_offset_names(predictor), 0.0)])
+
+
+def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
+    """From a table whose lines have the matrix row by row, the covariates, and any offset.
+
+    A data frame that has any of the study's own names is matched by name.
+    """
+    B, entries, offset = predictor.model.B, _entry_names(predictor), _offset_names(predictor)
+    if isinstance(table, pd.DataFrame):
+        if predictor.names.levels and set(table.columns) >= {*entries, *predictor.names.variables, *offset}:
+            given = {"Z": table[predictor.names.variables].reset_index(drop=True)}
+            if B.size:
+                given["X"] = numbers("the matrix", table[entries]).reshape(len(table), *B.shape)
+            return predictor.predict_with_categories(given, table[offset[0]] if offset else None, notify)
+        ordered = _in_model_order(table, predictor)
+        if ordered is None:
+            return predictor.predict_table(table, notify)
+        table = ordered
+    flat = numbers("the input", table)
+    if flat.ndim == 3:
+        return predictor.predict_arrays({"X": flat})
+    features = B.size + predictor.model.gamma.size
+    if flat.shape[1:] != (width := features + len(offset),):
+        raise InputError(f"each sample needs {width} values, but the input has shape {flat.shape}")
+    X, Z = flat[:, : B.size].reshape(len(flat), *B.shape), flat[:, B.size : features]
+    return predictor.predict_arrays({"X": X, "Z": Z, "offset": flat[:, -1] if offset else None})
+
+
+def _in_model_order(frame: pd.DataFrame, predictor: Predictor) -> pd.DataFrame | None:
     """The frame's features in that order; None if it has the study's names, but not one for each feature."""
-    wanted = [plain_name(name) for name in feature_names(predictor)]
+    wanted = list(
+        map(plain_name, (*_entry_names(predictor), *predictor.names.covariates, *_offset_names(predictor)))
+    )
     given = {plain_name(str(title)): title for title in frame.columns}
     if len(set(wanted)) == len(wanted) and given.keys() >= set(wanted):
         return frame[[given[name] for name in wanted]]

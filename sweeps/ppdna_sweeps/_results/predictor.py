@@ -126,11 +126,22 @@ class Predictor:
         has_own_names = self.spec.path is None and not given.keys() & {"X", "Z"}
         if not (has_categories or has_own_names):
             return self.predict_arrays(given)
-        spec = self.spec
-        if spec.path:
-            spec = Data(missing=spec.missing, missing_values=spec.missing_values, sample_axis="first")
-        data = study_from_memory(given, spec, notify, like=self.names, response=False)
+        if self.spec.path:
+            return self.predict_with_categories(
+                given, given.get("offset", given.get(self.spec.offset or "")), notify
+            )
+        data = study_from_memory(given, self.spec, notify, like=self.names, response=False)
         return self._predict(data.X, data.Z, self._offset(given, len(data.samples)), data.samples)
+
+    def predict_with_categories(self, given: dict[str, Any], offset: Any, notify: Notify) -> pd.DataFrame:
+        """Predictions for ``X`` and a data frame ``Z`` whose categories are not yet encoded."""
+        from ppdna_sweeps._data.reading import study_from_memory
+
+        spec = Data(missing=self.spec.missing, missing_values=self.spec.missing_values, sample_axis="first")
+        data = study_from_memory(given, spec, notify, like=self.names, response=False)
+        return self._predict(
+            data.X, data.Z, self._offset({"offset": offset}, len(data.samples)), data.samples
+        )
 
     def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
         """Predictions for ``X``, ``Z`` and any ``offset``, with the samples first and categories encoded."""

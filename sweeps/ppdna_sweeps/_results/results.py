@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,21 +13,31 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ppdna_sweeps._columns import run_columns
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import CRITERIA
-from ppdna_sweeps._measures import MEASURES, Measure
+from ppdna_sweeps._measures import MEASURES, NEITHER, OF_GROUPS, OF_SUPPORT, Measure, Outcome
 from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
-from ppdna_sweeps._records.run import FinishedRun, Run
+from ppdna_sweeps._records.run import FinishedRun, MetricValues, Run
 from ppdna_sweeps._records.uncertainty import Chance, Signs
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._responses.registry import response_of, stored_response
-from ppdna_sweeps._results.columns import run_columns
-from ppdna_sweeps._results.statistics import Difference, paired, summarise
+from ppdna_sweeps._results.bias import bias_and_spread
+from ppdna_sweeps._results.design import Factors
+from ppdna_sweeps._results.statistics import (
+    GROUP_MEASURES,
+    Difference,
+    paired,
+    replications_needed,
+    summarise,
+)
 from ppdna_sweeps._storage.files import Damaged
+from ppdna_sweeps._storage.revision import finish_revision
+from ppdna_sweeps._storage.shelves import Truth
 from ppdna_sweeps._storage.store import Store
 
 _NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
@@ -49,25 +60,61 @@ class Ranking(NamedTuple):
 
 
 class Results:
-    """A folder as it was when this was made."""
+    """A folder as it was when this was made. Lines that an ``earlier`` look has read are not read again."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, earlier: "Results | None" = None) -> None:
+        self._lines: dict[str, Run] = vars(earlier)["_lines"] if earlier else {}
+        finish_revision(store)
         self._stored = store.runs.names()  # first, since the manifest describes a run before it is stored
         self.store, self.manifest = store, store.read_manifest()
         #: What a study's coefficients are called; None for a simulation.
         self.names = self.manifest.names
-        grid = self.manifest.identity.settings["grid"]
-        self.alphas = np.geomspace(grid["max"], grid["min"], grid["points"])
-        #: What each run is measured by.
-        self.measures: dict[str, Measure] = {measure.name: measure for measure in MEASURES}
+        self.factors = Factors(self.manifest)
+        self._measured: dict[tuple[str, str], list[Run]] = {}
+
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        """What the runs are measured by."""
+        measures = list(MEASURES)
         if self._needs_common_error:
             label = stored_response(self.manifest.identity.settings).loss.score_name
-            self.measures[COMMON_ERROR] = Measure(COMMON_ERROR, label[0].upper() + label[1:])
+            measures.append(Measure(COMMON_ERROR, label[0].upper() + label[1:]))
+        own = {name for values in self._metrics.values() for name in values}
+        measures += [Measure(name, name, NEITHER) for name in sorted(own)]
+        return {measure.name: measure for measure in (*measures, *OF_GROUPS)}
+
+    def require_measure(self, name: str) -> Measure:
+        """The measure that a user has named."""
+        if name not in self.measures:
+            raise InputError(f"there is no metric '{name}'. {suggestion(str(name), self.measures)}")
+        return self.measures[name]
+
+    @cached_property
+    def _current_metrics(self) -> list[MetricValues]:
+        """The values of the user's metrics as those are now. What they gave before an edit is ignored."""
+        codes = set(self.manifest.metrics.values())
+        return [each for each in self.store.metrics.read_all().values() if each.code in codes]
+
+    @cached_property
+    def clashing_metrics(self) -> list[str]:
+        """The names that several of them give."""
+        givers = {(name, each.code) for each in self._current_metrics for name in each.values}
+        return sorted(name for name, count in Counter(name for name, _ in givers).items() if count > 1)
+
+    @cached_property
+    def _metrics(self) -> dict[Key, dict[str, float]]:
+        found: dict[Key, dict[str, float]] = {}
+        for scenario, model, replication, _, values in self._current_metrics:
+            kept = {name: value for name, value in values.items() if name not in self.clashing_metrics}
+            found.setdefault(Key(RUNS, scenario, model, replication), {}).update(kept)
+        return found
 
     @cached_property
     def runs(self) -> list[Run]:
         """Each readable run, in an order that does not depend on how the sweep ran."""
-        runs = map(self.completed, self.store.runs.read_lines(self._stored))
+        for run in self.store.runs.read_lines(self._stored - self._lines.keys()):
+            self._lines[self.store.name(run.key)] = run
+        runs = (self.completed(run) for name, run in self._lines.items() if name in self._stored)
         return sorted(runs, key=lambda run: (run.scenario, _model_order(run.model), run.replication))
 
     @cached_property
@@ -80,9 +127,49 @@ class Results:
         """A stored run, with what is found later or stored apart from it."""
         if chance := self.chances.get(run.key):
             run = dataclasses.replace(run, p_value=chance.p_value)
+        if own := self._metrics.get(run.key):
+            run = dataclasses.replace(run, measures=dict(run.measures) | own)
+        if not self.names and OF_SUPPORT[0].name not in run.measures:
+            run = self._with_support(run)
         if self._needs_common_error and (predictions := self.with_arrays(run).predictions):
             run = self.with_common_error(run, predictions)
         return run
+
+    def _with_support(self, run: Run) -> Run:
+        """A run of an earlier format, with the measures that its stored coefficients give."""
+        stored, none = self.with_arrays(run), Predictions(*[np.zeros(0)] * 6)
+        outcome = Outcome(self.response(run), none, stored.tested, stored.true_B, stored.true_gamma)
+        found = {each.name: float(each.compute(outcome)) for each in OF_SUPPORT if each.compute}
+        return dataclasses.replace(run, measures=dict(run.measures) | found)
+
+    def measured(self, scenario: str, model: str) -> list[Run]:
+        """A scenario and model's runs, with their stand-ins for the measures that they have only together."""
+        if (scenario, model) not in self._measured:
+            runs = self.groups[scenario, model]
+            for block, ending in (("B", "b"), ("gamma", "gamma")):
+                if split := bias_and_spread(self._errors_of(runs, block)):
+                    names = f"bias_{ending}", f"spread_{ending}"
+                    runs = [
+                        dataclasses.replace(
+                            run, measures=dict(run.measures) | dict(zip(names, values, strict=True))
+                        )
+                        for run, values in zip(runs, np.transpose(split).tolist(), strict=True)
+                    ]
+            self._measured[scenario, model] = runs
+        return self._measured[scenario, model]
+
+    def _errors_of(self, runs: list[Run], block: str) -> list[Array]:
+        """Each run's estimate minus the truth; none unless they all have the same truth."""
+        errors: list[Array] = []
+        truth: Truth | None = None
+        for run in () if self.names else runs:
+            with _advice_on_damage():
+                found = self.store.runs.read_estimate(self.store.name(run.key), block, truth)
+            if found is None:
+                return []
+            estimate, truth = found
+            errors.append(estimate - truth.values)
+        return errors
 
     @cached_property
     def _responses(self) -> list[Response]:
@@ -185,10 +272,11 @@ class Results:
         """One scenario and model's runs. A name may be left out if there is only one."""
         if not self.runs:
             raise InputError(f"{self.store.root} has no finished run yet")
-        models = self.by_scenario[self._one_of("scenario", scenario, list(self.by_scenario))]
-        return models[self._one_of("model", model, list(models))]
+        models = self.by_scenario[self.one_of("scenario", scenario, list(self.by_scenario))]
+        return models[self.one_of("model", model, list(models))]
 
-    def _one_of(self, what: str, name: str | None, names: list[str]) -> str:
+    def one_of(self, what: str, name: str | None, names: list[str]) -> str:
+        """The name that a user has given, or the only one if they gave none."""
         if not name and len(names) == 1:
             return names[0]
         if name and name in names:
@@ -249,15 +337,49 @@ class Results:
     @cached_property
     def table(self) -> pd.DataFrame:
         """The content of ``runs.csv``."""
-        return pd.DataFrame([run.line for run in self.runs], columns=run_columns(self.measures))
+        of_runs = [name for name in self.measures if name not in GROUP_MEASURES]
+        lines = [run.line | self.factors.of[run.scenario] for run in self.runs]
+        return pd.DataFrame(lines, columns=run_columns([*of_runs, *self.factors.names]))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """The content of ``summary.csv``."""
         return pd.DataFrame(
-            [{"scenario": s, "model": m} | self.summarise(runs) for (s, m), runs in self.groups.items()],
-            columns=["scenario", "model", *self.summarise([])],
+            list(self.summary_lines.values()),
+            columns=["scenario", "model", *self.summarise([]), "missing", *self.factors.names],
         )
+
+    @cached_property
+    def summary_lines(self) -> dict[tuple[str, str], dict[str, Any]]:
+        """Its lines, by scenario and model."""
+        return {
+            (scenario, model): {
+                "scenario": scenario,
+                "model": model,
+                "missing": self.missing(scenario, model),
+            }
+            | self.summarise(self.measured(scenario, model))
+            | self.factors.of[scenario]
+            for scenario, model in self.groups
+        }
+
+    @cached_property
+    def models(self) -> list[str]:
+        """All that have runs or were asked for, in the order of every table."""
+        return sorted({*self.manifest.request.models, *(run.model for run in self.runs)}, key=_model_order)
+
+    @cached_property
+    def _asked(self) -> tuple[set[str], set[str]]:
+        return set(self.manifest.request.scenarios), set(self.manifest.request.models)
+
+    def is_asked(self, scenario: str, model: str) -> bool:
+        """Whether the latest sweep file asks for the pair."""
+        return scenario in self._asked[0] and model in self._asked[1]
+
+    def missing(self, scenario: str, model: str) -> int:
+        """How many of the runs that it asks for have failed, or are not finished."""
+        wanted = self.manifest.request.replications if self.is_asked(scenario, model) else 0
+        return wanted - sum(run.replication < wanted for run in self.groups.get((scenario, model), ()))
 
     def summarise(self, runs: Sequence[Run]) -> dict[str, float]:
         """Each measure's mean over these runs, with its spread."""
@@ -274,15 +396,33 @@ class Results:
 
     def differences(self, metric: str) -> pd.DataFrame:
         """Paired differences between models."""
-        if metric not in self.measures:
-            raise InputError(f"there is no metric '{metric}'. {suggestion(metric, self.measures)}")
+        self.require_measure(metric)
         rows = []
         for scenario, groups in self.by_scenario.items():
             for first, second in itertools.permutations(groups, 2):
-                difference = paired(groups[first], groups[second], (metric, metric), self.overlap)
+                difference = self.difference(scenario, first, second, metric)
                 if difference.pairs:
-                    rows.append((scenario, first, second, *difference))
-        return pd.DataFrame(rows, columns=["scenario", "model", "minus", *Difference._fields])
+                    needed = math.nan if self.names else replications_needed(difference)
+                    rows.append(
+                        (scenario, first, second, *difference, needed, *self.factors.of[scenario].values())
+                    )
+        columns = [
+            "scenario",
+            "model",
+            "minus",
+            *Difference._fields,
+            "replications_needed",
+            *self.factors.names,
+        ]
+        return pd.DataFrame(rows, columns=columns)
+
+    def difference(self, scenario: str, first: str, second: str, measure: str) -> Difference:
+        """The first model's measure minus the second's."""
+        one, other = (
+            self.measured(scenario, model) if measure in GROUP_MEASURES else self.groups[scenario, model]
+            for model in (first, second)
+        )
+        return paired(one, other, (measure, measure), self.overlap)
 
 
 def _outer_keys(run: Run) -> list[Key]:

@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna_sweeps._measures import OF_GROUPS
 from ppdna_sweeps._records.run import Run
+
+GROUP_MEASURES = [measure.name for measure in OF_GROUPS]
 
 
 class Moments(NamedTuple):
@@ -65,6 +68,19 @@ def paired(
     return Difference(splits.known, mean, mean - half, mean + half)
 
 
+def replications_needed(difference: Difference) -> float:
+    """How many would show an unclear difference four times in five, if it is as large as it looks."""
+    from scipy.special import ndtri, stdtrit
+
+    pairs, mean, low, high = difference
+    if not (low <= 0 <= high and mean):
+        return math.nan
+    deviation = (high - mean) / stdtrit(pairs - 1, 0.975) * math.sqrt(pairs)
+    # Guenther's last term allows for the deviation's being estimated.
+    needed = ((ndtri(0.975) + ndtri(0.8)) * deviation / mean) ** 2 + ndtri(0.975) ** 2 / 2
+    return float(max(math.ceil(needed), pairs + 1))
+
+
 def _by_split(run: Run, metric: str) -> list[float]:
     """A metric in each outer fold, if it is one that a fold has, and otherwise the run's own."""
     return [fold[metric] for fold in run.by_fold if metric in fold] or [run.value(metric)]
@@ -79,6 +95,6 @@ def summarise(runs: Sequence[Run], measures: Iterable[str]) -> dict[str, float]:
     for metric in measures:
         found = moments([run.value(metric) for run in runs])
         row[f"{metric}_mean"] = found.mean
-        row[f"{metric}_sd"] = found.deviation
+        row[f"{metric}_sd"] = math.nan if metric in GROUP_MEASURES else found.deviation
         row[f"{metric}_se"] = found.standard_error
     return row

@@ -1,5 +1,6 @@
 """What a sweep knows of a source of samples."""
 
+import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -34,6 +35,11 @@ class Samples(NamedTuple):
         """Some of the samples."""
         parts: list[Any] = [None if part is None else part[chosen] for part in self]
         return Samples(*parts)
+
+    def by_name(self) -> dict[str, Array]:
+        """Copies of the arrays that it has, under the names that ``run(data=...)`` takes."""
+        parts = self._asdict().items()
+        return {name: part.copy() for name, part in parts if part is not None and name != "numbers"}
 
     @property
     def offsets(self) -> Array:
@@ -88,6 +94,8 @@ class Source(ABC):
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
     names: Names | None = None
+    #: For a study's report: its ``response``, and how many ``samples`` were used, ``left_out`` and so on.
+    about: Mapping[str, Any] = MappingProxyType({})
     #: The functions that it runs, which may be the user's own.
     code: Sequence[Any] = ()
 
@@ -107,6 +115,17 @@ class Source(ABC):
     @abstractmethod
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         """Raise ``ValueError`` if its samples cannot be fitted as this kind of response."""
+
+    def samples(self, replication: int) -> dict[str, Any]:
+        """Copies of one replication's samples as they are before any preparation, and the truth."""
+        training = self.training(replication, None)
+        parts = {
+            "train": training.samples,
+            "validation": self.held_out(replication, 0, training),
+            "test": self.held_out(replication, None, training),
+        }
+        truth = copy.deepcopy({"B": training.true_B, "gamma": training.true_gamma})
+        return {name: part.by_name() for name, part in parts.items()} | truth
 
     def needs_intercept(self, response: Response) -> bool:
         """Whether a model of this response has an intercept by default."""

@@ -2,15 +2,16 @@
 
 import itertools
 import math
-import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ppdna_sweeps._common.errors import suggestion
 from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._common.user_code import failure_in
 from ppdna_sweeps._config.arguments import alternatives
+from ppdna_sweeps._config.designs import DesignEntry, design_entries
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
@@ -41,7 +42,8 @@ class Generated(Source):
         settings = scenario.settings
         self.name, self.factors, self.seed, self.code = scenario.name, scenario.factors, seed, (generator,)
         self._sizes = settings["train"], settings["validation"], settings["test"]
-        self._arguments = settings["params"]
+        self._arguments, self._stream_name = settings["params"], scenario.stream
+        self._warnings: list[str] = []
         first = self._call(0)
         X, Z, self._first_response = first.samples[:3]
         self.shape, self.p, self.n = (X.shape[1], X.shape[2]), Z.shape[1], settings["train"]
@@ -52,7 +54,9 @@ class Generated(Source):
 
     def _call(self, replication: int) -> _Draw:
         n, generator = sum(self._sizes), self.code[0]
-        returned = generator(random_stream(self.seed, self.name, replication, 0), n, **self._arguments)
+        returned = generator(
+            random_stream(self.seed, self._stream_name, replication, 0), n, **self._arguments
+        )
         return _checked(returned, n)
 
     def _draw(self, replication: int) -> _Draw:
@@ -68,9 +72,31 @@ class Generated(Source):
             self._last = replication, draw
         return self._last[1]
 
-    def is_repeatable(self) -> bool:
-        """Whether the same random numbers give the same samples again."""
-        return np.array_equal(self._call(0).samples.y, self._first_response)
+    def require_its_own_randomness(self) -> None:
+        """Raise ``ValueError`` unless the samples follow from ``rng``, and differ between replications."""
+        responses, states = [], []
+        for replication in (0, 1):
+            np.random.random()  # so that the global state is new, unless the generator seeds it
+            responses.append(self._call(replication).samples.y)
+            states.append(np.random.get_state()[1].tobytes() + str(np.random.get_state()[2]).encode())  # type: ignore[index]
+        if not np.array_equal(responses[0], self._first_response):
+            raise _WrongRandomness(
+                "two calls with the same 'rng' gave different samples, so the models would not see the same "
+                "data"
+            )
+        if np.array_equal(responses[0], responses[1]):
+            raise _WrongRandomness(
+                "two calls with different 'rng' gave the same samples, so all the replications would be "
+                "identical"
+            )
+        if states[0] == states[1]:
+            self._warnings.append(
+                "the generator seeds np.random, so whatever it draws from there is the same in every "
+                "replication"
+            )
+
+    def warnings(self) -> list[str]:
+        return self._warnings
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         response.loss.check(self._first_response, False)
@@ -97,6 +123,13 @@ class _WrongReturn(ValueError):
 
     def __init__(self, problem: str) -> None:
         super().__init__(f"the generator returned {problem}")
+
+
+class _WrongRandomness(ValueError):
+    """The generator does not take its random numbers from ``rng``."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem}. Draw every random number from 'rng', and none from np.random")
 
 
 def _checked(returned: Any, n: int) -> _Draw:
@@ -145,9 +178,31 @@ def _numbers(returned: Mapping[str, Any], key: str, shape: tuple[int | str, ...]
 
 def generated(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
     """A source for each combination of the listed arguments and numbers of training samples."""
-    section = config.file.simulate
-    if section is None or section.generator is None:
-        return []
+    found = [
+        each
+        for entry in design_entries(config)
+        if entry.section.generator
+        for each in _combinations(entry, config)
+    ]
+    scenarios = named([combination for combination, _ in found], config) if found else []
+    sources: list[Source] = []
+    tried = set()
+    for scenario, (_, generator) in zip(scenarios, found, strict=True):
+        try:
+            sources.append(source := Generated(scenario, config.file.seed, generator))
+            if generator not in tried:
+                source.require_its_own_randomness()
+        except (Exception, SystemExit) as error:  # the user's code may raise anything
+            raise config.error(
+                ("simulate", "generator"), f"in {scenario.name}, {_explained(error)}"
+            ) from None
+        tried.add(generator)
+    return sources
+
+
+def _combinations(entry: DesignEntry, config: Config) -> Iterator[tuple[Combination, Callable[..., Any]]]:
+    section = entry.section
+    assert section.generator is not None
     try:
         generator = config.code.load(section.generator, "generator")
         listed = alternatives(section.params or {})
@@ -158,35 +213,18 @@ def generated(config: Config, kinds: Sequence[type[Response]], notify: Notify) -
         raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
     axes = {PARAMETER + key: values for key, values in listed.items()} | {"train": sizes.train}
     several = frozenset(key for key, values in axes.items() if len(values) > 1)
-    combinations = []
     for train, *values in itertools.product(sizes.train, *listed.values()):
         arguments = dict(zip(listed, values, strict=True))
         counts = {"train": train, "validation": sizes.validation, "test": sizes.test}
         written = {PARAMETER + key: value for key, value in arguments.items()} | counts
         settings = {"generator": section.generator, "params": arguments} | counts
-        combinations.append(Combination(section.generator.partition(":")[2], written, several, settings))
-    sources: list[Source] = []
-    for scenario in named(combinations):
-        try:
-            source = Generated(scenario, config.file.seed, generator)
-            repeatable = bool(sources) or source.is_repeatable()
-        except Exception as error:  # the user's code may raise anything
-            raise config.error(
-                ("simulate", "generator"), f"in {scenario.name}, {_explained(error)}"
-            ) from None
-        if not repeatable:
-            raise config.error(
-                ("simulate", "generator"),
-                "two calls with the same 'rng' gave different samples, so the models would not see the same "
-                "data. Draw every random number from 'rng', and none from np.random",
-            )
-        sources.append(source)
-    return sources
+        yield (
+            Combination(section.generator.partition(":")[2], written, several, settings, entry.own),
+            generator,
+        )
 
 
-def _explained(error: Exception) -> str:
-    if isinstance(error, _WrongReturn):
+def _explained(error: BaseException) -> str:
+    if isinstance(error, _WrongReturn | _WrongRandomness):
         return str(error)
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
-    place = f"at {frames[0].filename}, line {frames[0].lineno}" if frames else "as f(rng, n, **params)"
-    return f"calling the generator failed {place}: {type(error).__name__}: {error}"
+    return f"calling the generator failed {failure_in(error, 'as f(rng, n, **params)')}"

@@ -95,7 +95,12 @@ def _without_weightless(data: Dataset, notify: Notify) -> Dataset:
     notify(f"{data.y.size - kept.size:,} samples have the weight 0, and are left out")
     parts = [part for part in (*_PER_SAMPLE, "by") if getattr(data, part) is not None]
     arrays: dict[str, Any] = {part: getattr(data, part)[kept] for part in parts}
-    return dataclasses.replace(data, **arrays, samples=[data.samples[i] for i in kept])
+    return dataclasses.replace(
+        data,
+        **arrays,
+        samples=[data.samples[i] for i in kept],
+        left_out=data.left_out + data.y.size - kept.size,
+    )
 
 
 def _check_apart(config: Config, spec: Data, data: Dataset, more: Dataset, name: str) -> None:
@@ -133,4 +138,12 @@ def _joined(data: Dataset, more: Dataset) -> Dataset:
     }
     by = None if data.by is None else np.resize(data.by, arrays["y"].size)  # only the main file is split
     samples, warnings = data.samples + more.samples, data.warnings + more.warnings
-    return dataclasses.replace(data, **arrays, by=by, samples=samples, warnings=warnings)
+    return dataclasses.replace(
+        data,
+        **arrays,
+        by=by,
+        samples=samples,
+        warnings=warnings,
+        left_out=data.left_out + more.left_out,
+        filled_in=data.filled_in + more.filled_in,
+    )

@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ppdna_sweeps._config.load import Config
+
 MAX_SCENARIOS = 10_000
 #: How a generator's own arguments begin, among settings and factors.
 PARAMETER = "params."
@@ -11,6 +13,7 @@ PARAMETER = "params."
 _FACTORS = {"rank": "matrix_rank"} | {
     key: key for key in ("matrix", "density", "vector", "p", "train", "noise", "correlation")
 }
+_DEFAULTS = {"p": 1000, "train": 300, "noise": 1, "correlation": 0}
 _ORDER = ("matrix", "matrix_rank", "density", "vector", "p", "train", "noise", "correlation")
 
 
@@ -22,6 +25,7 @@ class Combination(NamedTuple):
         written: the other values that tell scenarios apart, as the file gives them, in the order of a name.
         listed: the keys of ``written`` that have a list of several values.
         settings: everything that decides its samples.
+        own: the keys that its entry of ``scenarios`` sets.
         labels: what to call the factors whose settings are hashes.
     """
 
@@ -29,16 +33,23 @@ class Combination(NamedTuple):
     written: dict[str, Any]
     listed: frozenset[str]
     settings: dict[str, Any]
+    own: frozenset[str]
     labels: Mapping[str, str] = {}
 
 
 class Scenario(NamedTuple):
-    """A combination that has been named. ``unnamed`` has the written values that no name shows."""
+    """A combination that has been named.
+
+    Attributes:
+        unnamed: the written values that no name shows.
+        stream: what its random numbers depend on, beside the seed and the replication.
+    """
 
     name: str
     settings: dict[str, Any]
     factors: dict[str, Any]
     unnamed: dict[str, Any]
+    stream: str
 
 
 def factors_of(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,20 +61,60 @@ def factors_of(settings: Mapping[str, Any]) -> dict[str, Any]:
     return factors | {PARAMETER + key: value for key, value in sorted(settings.get("params", {}).items())}
 
 
-def named(combinations: Sequence[Combination]) -> list[Scenario]:
-    """A name shows the values that are not the same in all the scenarios."""
-    varied = {key for each in combinations for key in each.listed}
+def named(combinations: Sequence[Combination], config: Config) -> list[Scenario]:
+    """A scenario that the folder has keeps its name there, and any other gets one from its values."""
+    assert config.file.simulate is not None
+    if len(combinations) > MAX_SCENARIOS:
+        raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
+    is_shared, varied = config.file.simulate.draws == "shared", _varied(combinations)
+    known: dict[str, list[str]] = {}
+    for name, settings in config.past.scenarios.items():
+        known.setdefault(_fingerprint(settings), []).append(name)
     scenarios = []
     for each in combinations:
-        shown = [_part(key, value) for key, value in each.written.items() if key in varied]
-        unnamed = {key: value for key, value in each.written.items() if key not in varied}
+        shown = _unusual(each) if is_shared else [key for key in each.written if key in varied]
+        name = "-".join((each.stem, *(_part(key, each.written[key]) for key in shown)))
+        names_before = known.get(_fingerprint(each.settings), [name])
+        name = name if name in names_before else names_before[0]
+        hidden = each.written.keys() - varied - set(shown) - set(_DEFAULTS if is_shared else ())
+        unnamed = {key: value for key, value in each.written.items() if key in hidden}
         factors = factors_of(each.settings) | dict(each.labels)
-        scenarios.append(Scenario("-".join((each.stem, *shown)), each.settings, factors, unnamed))
+        scenarios.append(Scenario(name, each.settings, factors, unnamed, "" if is_shared else name))
     return scenarios
+
+
+def _varied(combinations: Sequence[Combination]) -> set[str]:
+    """The keys whose values are not the same in all the scenarios."""
+    keys = {key for each in combinations for key in each.written}
+    differ = {
+        key
+        for key in keys
+        if any(each.written.get(key) != combinations[0].written.get(key) for each in combinations)
+    }
+    return differ.union(*(each.listed for each in combinations))
+
+
+def _unusual(each: Combination) -> list[str]:
+    """What a name shows under shared draws. It does not depend on which other scenarios there are."""
+    arguments = sorted(key for key in each.written if key.startswith(PARAMETER))
+    return arguments + [
+        key
+        for key, value in each.written.items()
+        if (value != _DEFAULTS[key] if key in _DEFAULTS else key in each.own and key not in arguments)
+    ]
+
+
+def _fingerprint(settings: Mapping[str, Any]) -> str:
+    """The same text for the same samples, in whatever order the keys are and whether 1 is written 1.0."""
+    found = ("rule", "shape", "p") if "generator" in settings else ("rule",)  # these are added after naming
+    written = {key: value for key, value in settings.items() if key not in found}
+    return json.dumps(json.loads(json.dumps(written), parse_int=float), sort_keys=True)
 
 
 def _part(key: str, value: Any) -> str:
     """One value in a name."""
+    if key == "shape":
+        return "x".join(map(str, value))
     key = key.removeprefix(PARAMETER)
     if isinstance(value, float):
         return f"{key}{value:.12g}"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._config.designs import DesignEntry, design_entries
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.simulate import MatrixTruth, Simulate, VectorTruth
 from ppdna_sweeps._data.dataset import check_size
@@ -47,7 +48,7 @@ class Simulation(Source):
         self.shared = {f"simulate.{key}": settings[key] for key in scenario.unnamed}
         self.name, self.seed, self._matrix, self._vector = name, seed, matrix, vector
         self.identity = self._settings = settings
-        self.factors = scenario.factors
+        self.factors, self._stream_name = scenario.factors, scenario.stream
         self.shape, self.p, self.n = tuple(settings["shape"]), settings["p"], settings["train"]
         total = self.n + settings["validation"] + settings["test"]
         check_size(f"the samples of {name}", total, math.prod(self.shape) + self.p)
@@ -63,16 +64,18 @@ class Simulation(Source):
         # The truth has none. But a binary or count response has a mean that only its own link explains.
         return bool(self.kind.simulated_as) and not isinstance(response, self.kind)
 
-    def _stream(self, replication: int, part: int) -> np.random.Generator:
-        return random_stream(self.seed, self.name, replication, part)
+    def _streams(self, replication: int, part: int, count: int) -> list[np.random.Generator]:
+        """Shared draws have one for each array, so that one's size does not shift the numbers of the next."""
+        rng = random_stream(self.seed, self._stream_name, replication, part)
+        return [rng] * count if self._stream_name else rng.spawn(count)
 
     def _truth(self, replication: int) -> tuple[Array, Array]:
-        rng, settings = self._stream(replication, 0), self._settings
+        (for_matrix, for_vector), settings = self._streams(replication, 0, 2), self._settings
         B, gamma = self._matrix.values, self._vector.values
         if B is None:
-            B = truths.low_rank(rng, self.shape, settings["rank"], settings["density"])
+            B = truths.low_rank(for_matrix, self.shape, settings["rank"], settings["density"])
         if gamma is None:
-            gamma = truths.scheme(rng, self._vector.name, self.p)
+            gamma = truths.scheme(for_vector, self._vector.name, self.p)
         if settings["signal"] and (B.any() or gamma.any()):
             mix = self._correlated
             variance = np.vdot(B, mix(mix(B).T).T) + gamma @ mix(gamma)
@@ -87,8 +90,9 @@ class Simulation(Source):
             up[-1 - i] += self._settings["correlation"] * up[-i]
         return down + up - values
 
-    def _draw(self, rng: np.random.Generator, n: int, truth: tuple[Array, Array]) -> Samples:
-        X, Z = rng.standard_normal((n, *self.shape)), rng.standard_normal((n, self.p))
+    def _draw(self, replication: int, part: int, n: int, truth: tuple[Array, Array]) -> Samples:
+        for_matrices, for_covariates, rng = self._streams(replication, part, 3)
+        X, Z = for_matrices.standard_normal((n, *self.shape)), for_covariates.standard_normal((n, self.p))
         if r := self._settings["correlation"]:
             for lines in (X.transpose(1, 0, 2), X.transpose(2, 0, 1), Z.T):
                 for i in range(1, len(lines)):
@@ -106,7 +110,7 @@ class Simulation(Source):
         truth = self._truth(replication)
         groups = truths.adjacent_groups(self.p, truths.GROUPS.get(self._vector.name, min(10, self.p)))
         return Training(
-            self._draw(self._stream(replication, 1), self.n, truth),
+            self._draw(replication, 1, self.n, truth),
             groups,
             true_B=truth[0],
             true_gamma=truth[1],
@@ -114,14 +118,33 @@ class Simulation(Source):
 
     def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
         part, key = (3, "test") if fold is None else (2, "validation")
-        return self._draw(self._stream(replication, part), self._settings[key], self._truth(replication))
+        return self._draw(replication, part, self._settings[key], self._truth(replication))
 
 
 def simulations(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
     """A source for each combination of the listed values."""
-    section = config.file.simulate
-    if section is None or section.generator:
-        return []
+    found = [
+        each
+        for entry in design_entries(config)
+        if not entry.section.generator
+        for each in _combinations(entry, config, notify)
+    ]
+    scenarios = named([combination for combination, _, _ in found], config) if found else []
+    sources: list[Source] = [
+        Simulation(scenario, config.file.seed, matrix, vector)
+        for scenario, (_, matrix, vector) in zip(scenarios, found, strict=True)
+    ]
+    if len({source.kind for source in sources}) > 1:
+        raise config.error(
+            ("simulate", "scenarios"), "numbers, counts and classes each need a sweep of their own"
+        )
+    return sources
+
+
+def _combinations(
+    entry: DesignEntry, config: Config, notify: Notify
+) -> Iterator[tuple[Combination, _Truth, _Truth]]:
+    section = entry.section
     axes: dict[str, list[Any]] = {
         "p": section.p or [0],
         "train": section.samples.train,
@@ -134,18 +157,17 @@ def simulations(config: Config, kinds: Sequence[type[Response]], notify: Notify)
     matrices = [found for item in section.matrix for found in _matrices(item, section, config, notify)]
     vectors = [_vector(item, config, notify) for item in section.vector]
     listed = frozenset(key for key, values in axes.items() if len(values) > 1)
-    combinations, truths_of_each = [], []
     for matrix, vector, *values in itertools.product(matrices, vectors, *axes.values()):
         settings = dict(zip(axes, values, strict=True))
         shape = (section.shape or (50, 50)) if matrix.values is None else matrix.values.shape
         p = settings["p"] = settings["p"] or (1000 if vector.values is None else vector.values.size)
         if vector.values is not None and p != vector.values.size:
             raise config.error(
-                ("simulate", "p"), f"is {p}, but the vector {vector.name} has {vector.values.size} values"
+                (*entry.place, "p"), f"is {p}, but the vector {vector.name} has {vector.values.size} values"
             )
         if vector.values is None and p < truths.GROUPS[vector.name]:
             raise config.error(
-                ("simulate", "p"), f"{vector.name} needs at least {truths.GROUPS[vector.name]}"
+                (*entry.place, "p"), f"{vector.name} needs at least {truths.GROUPS[vector.name]}"
             )
         settings |= {
             "shape": list(shape),
@@ -159,10 +181,8 @@ def simulations(config: Config, kinds: Sequence[type[Response]], notify: Notify)
         written = {key: value for key, value in settings.items() if key not in implied}
         settings = matrix.identity | vector.identity | settings
         labels = matrix.labels | vector.labels
-        combinations.append(Combination(f"{matrix.name}-{vector.name}", written, listed, settings, labels))
-        truths_of_each.append((matrix, vector))
-    pairs = zip(named(combinations), truths_of_each, strict=True)
-    return [Simulation(scenario, config.file.seed, *both) for scenario, both in pairs]
+        stem = f"{matrix.name}-{vector.name}"
+        yield Combination(stem, written, listed, settings, entry.own, labels), matrix, vector
 
 
 def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Notify) -> Iterator[_Truth]:

@@ -5,7 +5,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Collection
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -59,6 +59,13 @@ class Study(Source):
         self._splitter, strata = _splitter_of(plan, data, fitted_as, config.past.old_rules)
         test_share = None if plan.test_path or plan.outer else plan.test
         self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
+        self.about = {
+            "response": (spec.response and (spec.response.heading or spec.response.path)) or "y",
+            "samples": data.y.size,
+            "left_out": data.left_out,
+            "values": data.X.size + data.Z.size,
+            "filled_in": data.filled_in,
+        }
         self.identity = {
             "content": data.digest(),
             "names": _digest(data.names.hashed),
@@ -129,6 +136,12 @@ class Study(Source):
         assert training.preparation is not None
         X, Z = training.preparation.apply(raw.X, raw.Z)
         return raw._replace(X=X, Z=Z)
+
+    def samples(self, replication: int) -> dict[str, Any]:
+        train, test = self._pair(replication, None)
+        parts = {"train": train, "validation": np.flatnonzero(self._roles == VALIDATION), "test": test}
+        found = {name: self._raw(index).by_name() if index.size else None for name, index in parts.items()}
+        return found | {"B": None, "gamma": None}
 
     def everything(self) -> Training:
         return self._prepared(np.arange(self._data.y.size))

@@ -4,10 +4,13 @@ import contextlib
 import dataclasses
 import json
 import os
+import shlex
+from collections.abc import Collection
 from pathlib import Path
 
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._config.rules import OldRule, Past
+from ppdna_sweeps._storage.identity import Change
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.naming import Naming
 from ppdna_sweeps._storage.origin import library_versions, this_maker
@@ -24,8 +27,13 @@ def past_of(store: Store) -> Past:
     return Past(frozenset(OldRule[name] for name in identity.old_rules), identity.scenarios)
 
 
-def merged_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = False) -> Manifest:
-    """The manifest that the folder will have. A change to finished numbers is refused."""
+def merged_manifest(
+    store: Store, wanted: Manifest, accept_changed_code: bool = False, redone: Collection[str] = ()
+) -> Manifest:
+    """The manifest that the folder will have. A change to finished numbers is refused.
+
+    The results of the ``redone`` models are about to be set aside, so those models may change.
+    """
     merged = Manifest.from_stored(json.loads(wanted.to_json()))  # so that a tuple equals its stored list
     directory, maker = Path(wanted.directory).resolve(), this_maker(Path(wanted.directory))
     with contextlib.suppress(ValueError):  # on Windows, no relative path leads to another drive
@@ -41,13 +49,24 @@ def merged_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = 
     merged = dataclasses.replace(merged, id=old.id, versions=versions, makers=makers)
     if not store.has_results():
         return merged
-    _require_same_settings(store, old, merged)
+    stems = store.stems()
+    finished = [pair for stem, pair in store.naming.owners.items() if stem in stems and pair[1] not in redone]
+    scenarios = {scenario for scenario, _ in finished}
+    models = {old.identity.tuned_as.get(model, model) for _, model in finished}
+    settled = old.identity.without(
+        old.identity.scenarios.keys() - scenarios,
+        [name for name in old.identity.model_names if old.identity.tuned_as.get(name, name) not in models],
+    )
+    _require_same_settings(store, list(settled.changes_to(merged.identity)))
     if not accept_changed_code:
-        _require_same_code(store, old, merged)
+        _require_same_code(store, list(settled.edits_to(merged.identity)))
+    identity = settled.grown_by(merged.identity)
     merged = dataclasses.replace(
         merged,
-        identity=old.identity.grown_by(merged.identity),
-        factors=old.factors | merged.factors,
+        identity=identity,
+        factors={name: (old.factors | merged.factors)[name] for name in identity.scenarios},
+        metrics=old.metrics | merged.metrics,
+        redoing=sorted({*old.redoing, *redone}),
         begun_in_format=old.begun_in_format,
     )
     if clash := Naming(merged).clash():
@@ -59,22 +78,36 @@ def merged_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = 
     return merged
 
 
-def _require_same_settings(store: Store, old: Manifest, new: Manifest) -> None:
-    if changes := list(old.identity.changes_to(new.identity)):
-        shown = "".join(f"\n  {line}" for line in changes[:_MOST_CHANGES_SHOWN])
+def _require_same_settings(store: Store, changes: list[Change]) -> None:
+    if changes:
+        shown = "".join(f"\n  {change.line}" for change in changes[:_MOST_CHANGES_SHOWN])
         raise InputError(
             f"{store.root} holds results of different settings:{shown}\n"
-            "Nothing was changed. Restore the settings, or choose another folder with --out"
+            f"Nothing was changed. Restore the settings, or {_remedy(store, changes)}"
         )
 
 
-def _require_same_code(store: Store, old: Manifest, new: Manifest) -> None:
-    modules = old.identity.changed_modules(
-        new.identity, lambda scenario, model: store.has_results(store.naming.prefix(scenario, model))
-    )
-    if modules:
+def _require_same_code(store: Store, edits: list[Change]) -> None:
+    if edits:
         raise InputError(
-            f"the code of {listing(modules)} has changed since it gave the results in {store.root}. "
-            "Nothing was changed. Choose another folder with --out; or, if the edit changes no number, "
-            "add --accept-changed-code (in Python, accept_changed_code=True)"
+            f"the code of {listing(dict.fromkeys(edit.line for edit in edits))} has changed since it gave "
+            f"the results in {store.root}. Nothing was changed. If the edit changes no number, add "
+            f"--accept-changed-code (in Python, accept_changed_code=True). Otherwise {_remedy(store, edits)}"
         )
+
+
+def _remedy(store: Store, changes: list[Change]) -> str:
+    """The commands that would let the sweep go on with these changes."""
+    elsewhere = "choose another folder with --out"
+    scenarios = list(dict.fromkeys(change.scenario for change in changes if change.scenario))
+    models = list(dict.fromkeys(change.model for change in changes if change.model))
+    is_sweep_wide = any(not (change.scenario or change.model) for change in changes)
+    if is_sweep_wide or set(scenarios) == store.read_manifest().identity.scenarios.keys():
+        return elsewhere
+    steps = []
+    if scenarios:
+        options = " ".join(f"--scenario {shlex.quote(name)}" for name in scenarios)
+        steps.append(f"set the old results aside with: ppdna drop {shlex.quote(str(store.root))} {options}")
+    if models:
+        steps.append("run again with: " + " ".join(f"--redo {shlex.quote(name)}" for name in models))
+    return f"{elsewhere}, or " + "\nThen ".join(steps)

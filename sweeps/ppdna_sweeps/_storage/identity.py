@@ -1,11 +1,10 @@
 """Everything that decides a sweep's numbers, and whether a folder may take further results."""
 
 import hashlib
-import itertools
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 Settings = dict[str, Any]
 
@@ -13,6 +12,14 @@ Settings = dict[str, Any]
 _RELEASED_DEFAULTS: Settings = {"search": "grid", "rule": "min", "ratio": 1.0}
 #: A setting under this name has one value in all the latest request's scenarios, so no name shows it.
 _UNNAMED = "simulate."
+
+
+class Change(NamedTuple):
+    """A difference between two identities, and the scenario or the model that it concerns, if only one."""
+
+    line: str
+    scenario: str | None = None
+    model: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,49 +43,55 @@ class Identity:
         """Every name that cells or runs are stored under."""
         return list(dict.fromkeys((*self.tuned_as, *self.models)))
 
-    def digest(self, scenario: str, model: str) -> str:
-        """A hash of the settings that decide one scenario and model's numbers. Growing does not change it."""
-        parts = (
-            _sweep_wide(self.settings),
-            self.scenarios[scenario],
-            self.models[self.tuned_as.get(model, model)],
-        )
+    def digest(self, scenario: str, model: str | None = None) -> str:
+        """A hash of the settings behind a scenario's samples, or a model's numbers. Growing keeps it."""
+        of_model = self.models[self.tuned_as.get(model, model)] if model else {}
+        parts = _sweep_wide(self.settings), self.scenarios[scenario], of_model
         text = json.dumps([*map(_essentials, parts), sorted(self.old_rules)], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def changes_to(self, new: "Identity") -> Iterator[str]:
-        """A line for each setting that ``new`` would change."""
+    def changes_to(self, new: "Identity") -> Iterator[Change]:
+        """Each setting that ``new`` would change."""
         for name in sorted(self.models.keys() & new.models.keys()):
-            yield from _differences(self.models[name], new.models[name], f"models.{name}.")
+            for line in _differences(self.models[name], new.models[name], f"models.{name}."):
+                yield Change(line, model=name)
         for name in sorted(self.scenarios.keys() & new.scenarios.keys()):
-            yield from _differences(self.scenarios[name], new.scenarios[name], f"scenarios.{name}.")
-        yield from _differences(_sweep_wide(self.settings), _sweep_wide(new.settings), "")
+            for line in _differences(self.scenarios[name], new.scenarios[name], f"scenarios.{name}."):
+                yield Change(line, scenario=name)
+        yield from map(Change, _differences(_sweep_wide(self.settings), _sweep_wide(new.settings), ""))
+        stored = [_flat(scenario) for scenario in self.scenarios.values()]
         for key in sorted(new.settings.keys() - _sweep_wide(new.settings).keys()):
             # A further scenario must not differ from all the others in a way that no name shows.
-            stored = [_flat(scenario) for scenario in self.scenarios.values()]
             values = [each[name] for each in stored if (name := key.removeprefix(_UNNAMED)) in each]
-            if values and new.settings[key] not in values:
-                yield _change(key, values[0], new.settings[key])
+            if values and new.settings[key] not in values and new.scenarios.keys() - self.scenarios.keys():
+                yield Change(_change(key, values[0], new.settings[key]))
 
-    def changed_modules(self, new: "Identity", has_results: Callable[[str, str], bool]) -> list[str]:
-        """The user's modules that gave some of the stored results, and whose code is now different.
+    def edits_to(self, new: "Identity") -> Iterator[Change]:
+        """Each of the user's files whose code in use is now different. Its line is the file's name.
 
-        A module that only one side has is not compared: an earlier release did not record any, and one
-        that is newly imported changes the module that imports it.
+        A module that only one side has is not compared: format 1 did not record any, and one that is newly
+        imported changes the module that imports it.
         """
-        changed: set[str] = set()
-        for scenario, model in itertools.product(self.scenarios, self.models):
-            before = self.scenario_code.get(scenario, {}), self.model_code.get(model, {})
-            after = new.scenario_code.get(scenario, {}), new.model_code.get(model, {})
-            modules = {
-                name
-                for old, now in zip(before, after, strict=True)
-                for name in old.keys() & now.keys()
-                if old[name] != now[name]
-            }
-            if modules - changed and has_results(scenario, model):
-                changed |= modules
-        return sorted(changed)
+        for name, code in new.scenario_code.items():
+            for module in _edited(self.scenario_code.get(name, {}), code):
+                yield Change(module, scenario=name)
+        for name, code in new.model_code.items():
+            for module in _edited(self.model_code.get(name, {}), code):
+                yield Change(module, model=name)
+
+    def without(self, scenarios: Collection[str] = (), models: Collection[str] = ()) -> "Identity":
+        """Without some scenarios, and some of the names that runs have."""
+        tuned_as = {name: grid for name, grid in self.tuned_as.items() if name not in models}
+        gone = {self.tuned_as.get(name, name) for name in models} - set(tuned_as.values())
+        return Identity(
+            self.settings,
+            {name: each for name, each in self.scenarios.items() if name not in scenarios},
+            {name: each for name, each in self.models.items() if name not in gone},
+            {name: each for name, each in self.scenario_code.items() if name not in scenarios},
+            {name: each for name, each in self.model_code.items() if name not in gone},
+            self.old_rules,
+            tuned_as,
+        )
 
     def grown_by(self, new: "Identity") -> "Identity":
         """This identity with the scenarios, models and code of one that changes no setting."""
@@ -91,6 +104,15 @@ class Identity:
             self.old_rules,
             new.tuned_as | self.tuned_as,
         )
+
+
+def _edited(before: dict[str, str], now: dict[str, str]) -> list[str]:
+    """A digest is a hash of the whole file, and since format 3 one of the part in use. Either may match."""
+    return [
+        name
+        for name in sorted(before.keys() & now.keys())
+        if set(before[name].split()).isdisjoint(now[name].split())
+    ]
 
 
 def _sweep_wide(settings: Settings) -> Settings:

@@ -29,10 +29,18 @@ class Manifest:
     request: Request
     #: What a study's coefficients are called; None for a simulation.
     names: Names | None
+    #: What a study's report says of its samples. Formats 1 and 2 lack it.
+    about: dict[str, Any] = field(default_factory=dict)
     #: Each scenario's factors.
     factors: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: All that was said while the sweep file and the data were read.
     remarks: list[Remark] = field(default_factory=list)
+    #: The name of the model that each section of the sweep file gives.
+    section_names: list[str] = field(default_factory=list)
+    #: For each of the user's metrics, a number that stands for its code as it is now.
+    metrics: dict[str, int] = field(default_factory=dict)
+    #: The models that are being run again, until that is finished.
+    redoing: list[str] = field(default_factory=list)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     begun_in_format: int = FORMAT
     #: Each set of library versions that the sweep has been run with.
@@ -62,8 +70,12 @@ class Manifest:
             identity=Identity(**stored["identity"]),
             request=Request(request["replications"], request["scenarios"], tasks),
             names=Names(**stored["layout"]) if stored["layout"] else None,
+            about=stored["about"],
             factors=stored["factors"],
             remarks=[Remark(**remark) for remark in stored["remarks"]],
+            section_names=stored["section_names"],
+            metrics=stored["metrics"],
+            redoing=stored["redoing"],
             id=stored["id"],
             begun_in_format=stored["begun_in_format"],
             versions=stored["versions"],

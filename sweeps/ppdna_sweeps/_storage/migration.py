@@ -27,6 +27,10 @@ def migrated(stored: dict[str, Any], root: Path) -> dict[str, Any]:
             "factors": {name: factors_of(each) for name, each in stored["identity"]["scenarios"].items()},
             "remarks": [{"kind": WARNING, "text": text} for text in stored.get("remarks", [])],
             "makers": [],
+            "about": {},
+            "section_names": [model for kind, model, *_ in stored["request"]["tasks"] if kind == RUNS],
+            "metrics": {},
+            "redoing": [],
         }
     return stored
 

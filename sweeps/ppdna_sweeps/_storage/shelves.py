@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import Cost
-from ppdna_sweeps._records.run import FinishedRun, Run
+from ppdna_sweeps._records.run import FinishedRun, MetricValues, Run
 from ppdna_sweeps._records.uncertainty import Chance, Signs
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.origin import Origin
@@ -170,6 +170,13 @@ class SignShelf(ArrayShelf[Signs]):
             return Signs(first, refits, stored["B"], stored["gamma"], unconverged)
 
 
+class Truth(NamedTuple):
+    """True coefficients, and their checksum in a run's file, by which another run's can be told unread."""
+
+    values: Array
+    checksum: int
+
+
 class RunShelf(ArrayShelf[FinishedRun]):
     """A run's arrays, with its line of results as JSON among them."""
 
@@ -198,6 +205,15 @@ class RunShelf(ArrayShelf[FinishedRun]):
         with self._vetted(name) as archive:
             return archive["surface"]
 
+    def read_estimate(self, name: str, block: str, truth: Truth | None) -> tuple[Array, Truth] | None:
+        """A run's "B" or "gamma", and its truth. None if it lacks either, or has another than ``truth``."""
+        with self._opened(name) as archive:
+            if not {block, f"true_{block}"} <= set(archive.files):
+                return None
+            checksum = archive.zip.getinfo(f"true_{block}.npy").CRC
+            truth = truth or Truth(archive[f"true_{block}"], checksum)
+            return (archive[block], truth) if checksum == truth.checksum else None
+
     def looks_whole(self, name: str) -> bool:
         return bool(self.read_lines([name]))
 
@@ -211,7 +227,7 @@ class Failure(NamedTuple):
     directory: str
 
 
-Fields = TypeVar("Fields", Failure, Chance)
+Fields = TypeVar("Fields", Failure, Chance, MetricValues)
 
 
 class JsonShelf(Shelf[Fields]):

@@ -1,5 +1,6 @@
 """How far a sweep has come."""
 
+from collections.abc import Collection
 from typing import Any
 
 from ppdna_sweeps._records.keys import RUNS
@@ -7,17 +8,18 @@ from ppdna_sweeps._records.request import Amounts
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.naming import Naming
+from ppdna_sweeps._storage.revision import finish_revision
 from ppdna_sweeps._storage.store import Store
 
 
-def count_done(store: Store, manifest: Manifest) -> Amounts:
-    """How much of the work that a manifest asks for is stored."""
+def count_done(store: Store, manifest: Manifest, redone: Collection[str] = ()) -> Amounts:
+    """How much of the work that a manifest asks for is stored, and not about to be done again."""
     request, naming = manifest.request, Naming(manifest)
     stored = {kind: shelf.names() for kind, shelf in store.shelves.items()}
     runs = cells = tasks = 0
     for key, task in request.keys():  # noqa: SIM118 - it is no dictionary
         name = naming.name(key)
-        if name in stored[key.kind] and store.shelves[key.kind].looks_whole(name):
+        if key.model not in redone and name in stored[key.kind] and store.shelves[key.kind].looks_whole(name):
             tasks += 1
             cells += task.cells
             if key.kind == RUNS:
@@ -34,6 +36,7 @@ def count_unconverged(runs: list[Run]) -> int:
 
 def read_status(store: Store) -> dict[str, Any]:
     """The state of a folder, which a driver may be writing to."""
+    finish_revision(store)
     manifest = store.read_manifest()
     totals, done = manifest.request.totals, count_done(store, manifest)
     failed = {name: failure.message for name, failure in store.failures.read_all().items()}

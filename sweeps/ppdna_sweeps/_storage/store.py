@@ -8,7 +8,8 @@ from typing import Any
 import filelock
 
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._records.keys import CELLS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
+from ppdna_sweeps._records.keys import CELLS, METRICS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
+from ppdna_sweeps._records.run import MetricValues
 from ppdna_sweeps._records.uncertainty import Chance
 from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.lock import file_lock, removal_advice
@@ -23,6 +24,7 @@ _OWN_NAMES = (
     OUTER,
     RESAMPLES,
     PERMUTATIONS,
+    METRICS,
     "failures",
     "runs.csv",
     "summary.csv",
@@ -42,7 +44,8 @@ class Store:
         self.cells, self.runs = CellShelf(root / CELLS, vet), RunShelf(root / RUNS, vet)
         self.outer, self.resamples = RunShelf(root / OUTER, vet), SignShelf(root / RESAMPLES, vet)
         self.permutations = JsonShelf(root / PERMUTATIONS, vet, Chance)
-        results = self.cells, self.runs, self.outer, self.resamples, self.permutations
+        self.metrics = JsonShelf(root / METRICS, vet, MetricValues)
+        results = self.cells, self.runs, self.outer, self.resamples, self.permutations, self.metrics
         self.shelves: dict[str, Shelf[Any]] = {shelf.folder.name: shelf for shelf in results}
         #: The tasks that have failed, and not since succeeded. They are no results, and are not vetted.
         self.failures = JsonShelf(root / "failures", lambda path, origin: None, Failure)
@@ -98,9 +101,13 @@ class Store:
             f"{path} {problem}. Move it out of the folder, with any files that were copied in beside it"
         )
 
-    def has_results(self, prefix: str | tuple[str, ...] = "") -> bool:
-        """Whether any result is stored whose name begins so."""
-        return any(shelf.names(prefix) for shelf in self.shelves.values())
+    def stems(self) -> set[str]:
+        """Those of all the stored results."""
+        return {name.partition(".")[0] for shelf in self.shelves.values() for name in shelf.names()}
+
+    def has_results(self) -> bool:
+        """Whether any result is stored."""
+        return any(shelf.names() for shelf in self.shelves.values())
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:

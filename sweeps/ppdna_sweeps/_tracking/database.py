@@ -1,6 +1,7 @@
 """MLflow's SQL databases: naming, creating and moving them."""
 
 import contextlib
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.lock import file_lock
 
 _DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
@@ -81,12 +83,31 @@ def _create(mlflow: Any, path: Path) -> None:
     lock = file_lock(path.with_name(f".{path.name}.lock"), timeout=10)  # several sweeps may share it
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         new, staged = Path(scratch, "new.db"), path.with_name(f".{path.name}.tmp")
-        mlflow.MlflowClient(sqlite_uri(new)).search_experiments(max_results=1)
+        _make_empty(mlflow, new)
         with lock:
             if _is_unmade(path):
                 shutil.copyfile(new, staged)
                 path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
                 staged.replace(path)
+
+
+def _make_empty(mlflow: Any, path: Path) -> None:
+    """An empty database depends on MLflow's version alone, so one is kept in the user's cache."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "ppdna")
+    ready_made = cache / f"mlflow-{mlflow.__version__}.db"
+    with contextlib.suppress(OSError, sqlite3.Error):
+        shutil.copyfile(ready_made, path)
+        with _opened(path) as database:
+            if (
+                database.execute("PRAGMA quick_check").fetchall() == [("ok",)]
+                and database.execute("SELECT 1 FROM experiments").fetchone()
+            ):
+                return
+    path.unlink(missing_ok=True)
+    mlflow.MlflowClient(sqlite_uri(path)).search_experiments(max_results=1)
+    with contextlib.suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+        write_atomically(ready_made, path.read_bytes())
 
 
 def move_artifacts(path: Path, experiment: str, old: str, new: str) -> None:
@@ -98,5 +119,10 @@ def move_artifacts(path: Path, experiment: str, old: str, new: str) -> None:
         database.execute(
             "UPDATE runs SET artifact_uri = :new || substr(artifact_uri, length(:old) + 1) "
             "WHERE experiment_id = :experiment AND substr(artifact_uri, 1, length(:old)) = :old",
+            {"old": old, "new": new, "experiment": int(experiment)},
+        )
+        database.execute(
+            "UPDATE logged_models SET artifact_location = :new || substr(artifact_location, length(:old) + "
+            "1) WHERE experiment_id = :experiment AND substr(artifact_location, 1, length(:old)) = :old",
             {"old": old, "new": new, "experiment": int(experiment)},
         )

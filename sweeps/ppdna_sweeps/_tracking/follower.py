@@ -1,19 +1,22 @@
 """A process that keeps MLflow up to date while a sweep runs, so that the sweep never waits for it.
 
-The driver writes ``finish`` or ``stop`` to its input. If the input just closes, the driver has
-died, and the follower ends at once. The follower prints ``working`` or ``failed`` and a reason at each
-attempt, and ``done`` once MLflow has everything.
+The driver writes to its input ``stored`` after the last result and ``reported`` after the report, or
+``stop``. If the input just closes, the driver has died, and the follower ends at once. The follower prints
+``working`` or ``failed`` and a reason at each attempt, and ``done`` once MLflow has everything.
 """
 
 import contextlib
 import math
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ppdna_sweeps._common.errors import redact
 from ppdna_sweeps._common.types import Notify
@@ -28,15 +31,23 @@ _SILENCE = 15.0  # seconds that a finished sweep waits for MLflow before it says
 _URI = "PPDNA_FOLLOWED_URI"
 
 
+class Following(NamedTuple):
+    """``stored()`` says that the last result is stored. The report may leave its ``pictures`` for MLflow."""
+
+    stored: Callable[[], None] = lambda: None
+    pictures: Path | None = None
+
+
 @contextlib.contextmanager
-def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Callable[[], None]]:
-    """Follow the folder. Call the result once the last run is stored; leaving then waits for MLflow."""
+def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Following]:
+    """Follow the folder. Leaving says that the report is written, and waits for MLflow."""
     if not tracking.enabled:
-        yield lambda: None
+        yield Following()
         return
+    pictures = tempfile.TemporaryDirectory(prefix="ppdna-pictures-", ignore_cleanup_errors=True)
     uri = chosen_uri(store, tracking.uri)
     process = subprocess.Popen(
-        [sys.executable, "-P", "-X", "utf8", "-m", __name__, str(store.root)],
+        [sys.executable, "-P", "-X", "utf8", "-m", __name__, str(store.root), pictures.name],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -64,7 +75,8 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
     listener = threading.Thread(target=listen, daemon=True)
     listener.start()
     try:
-        yield lambda: tell("finish")
+        yield Following(lambda: tell("stored"), Path(pictures.name))
+        tell("reported")
         speak_at = time.monotonic() + _SILENCE
         while listener.is_alive():
             if time.monotonic() > speak_at:
@@ -79,7 +91,7 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
         listener.join(_GRACE)
         raise
     finally:
-        with process:
+        with process, pictures:
             process.kill()
             listener.join()
         # Where a lock is a file, that of a killed follower can be cleared from this host only.
@@ -89,7 +101,7 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Call
         notify(f"MLflow is behind. To bring it up to date: ppdna sync {store.root}")
 
 
-def _follow(store: Store, uri: str) -> None:
+def _follow(store: Store, uri: str, pictures: Path) -> None:
     orders: list[str] = []
     told = threading.Event()
 
@@ -97,24 +109,33 @@ def _follow(store: Store, uri: str) -> None:
         for line in sys.stdin:
             orders.append(line.strip())
             told.set()
+        shutil.rmtree(pictures, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=listen, daemon=True).start()
     mirror = None
     with contextlib.ExitStack() as held:
         locked = False
+
+        def go_on() -> bool:
+            return "stop" not in orders
+
         while True:
-            last, pause = told.is_set(), _POLL
+            told.clear()
+            given = set(orders)
+            last, pause = bool(given & {"reported", "stop"}), _POLL
             try:
                 if not locked:
                     held.enter_context(exclusive(store, timeout=_RETRY))
                     locked = True
                 mirror = mirror or Mirror(store, uri)
                 print("working", flush=True)
-                final = "finish" in orders
-                mirror.update(final, lambda: "stop" not in orders)
-                if final:
-                    last = True
+                mirror.update("stored" in given, go_on)
+                if "reported" in given:
+                    mirror.finish(pictures, go_on)
+                if last:
+                    mirror.show_progress(None)
+                if "reported" in given and go_on():
                     print("done", flush=True)
             except Exception as error:  # whatever went wrong, the next attempt starts afresh
                 mirror, pause = None, _RETRY
@@ -126,4 +147,4 @@ def _follow(store: Store, uri: str) -> None:
 
 
 if __name__ == "__main__":
-    _follow(Store(Path(sys.argv[1])), os.environ[_URI])
+    _follow(Store(Path(sys.argv[1])), os.environ[_URI], Path(sys.argv[2]))

@@ -1,33 +1,38 @@
-"""Bringing a tracking store up to date with a folder. It can be cut off and repeated at any point."""
+"""Bringing a tracking store up to date with a folder, the most useful first."""
 
 import contextlib
+import dataclasses
 import hashlib
-import itertools
 import json
 import os
+import re
+import shutil
 import tempfile
+import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import filelock
+import yaml
 
 from ppdna_sweeps._common.errors import InputError, redact
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report import cautions
+from ppdna_sweeps._report import cautions, findings
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.lock import file_lock, removal_advice
-from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._tracking import database, tracked_runs
-from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, scrub
+from ppdna_sweeps._tracking import logged_models, tracked_runs, view
+from ppdna_sweeps._tracking.client import scrub
+from ppdna_sweeps._tracking.experiment import Experiment
+from ppdna_sweeps._tracking.provenance import dataset, provenance
+from ppdna_sweeps._tracking.tracked_runs import TrackedRun
 
-#: The experiment's saved view of its runs, which shows the four metrics.
-VIEW = "ppdna"
-_COLUMNS = [f"metrics.`{name}`" for name in ("rmse_y", "error_b", "error_gamma", "seconds")]
-_PAGE = 250
-_LONGEST_NOTE = 5000
-_SWEEP, _KEY, _STAMP, _FOLDER = "ppdna.sweep", "ppdna.key", "ppdna.stamp", "ppdna.folder"
+_SWEEP_RUN, _DESCRIPTION, _PARENT = "sweep", "mlflow.note.content", "mlflow.parentRunId"
+#: Seconds after which a pass over the replications makes way for the progress and the summaries.
+_LONGEST_PASS = 10.0
+#: A summary's pictures take a second. A design with more summaries than this gets sketches instead.
+_MOST_PICTURED = 12
 
 
 class Busy(InputError):
@@ -54,188 +59,216 @@ def exclusive(store: Store, timeout: float = 1) -> Iterator[None]:
         lock.release()
 
 
-class _Logged(NamedTuple):
-    """An MLflow run. ``start`` is in milliseconds since 1970."""
-
-    id: str
-    start: int
-    artifact_uri: str
-    stamp: str | None
-
-    @classmethod
-    def of(cls, run: Any) -> "_Logged":
-        return cls(run.info.run_id, run.info.start_time, run.info.artifact_uri, run.data.tags.get(_STAMP))
-
-    @property
-    def folder(self) -> Path | None:
-        """Where its artifacts belong, if that is on this machine's disk."""
-        from mlflow.utils.file_utils import local_file_uri_to_path
-
-        if self.artifact_uri.startswith("file:") or os.path.isabs(self.artifact_uri):
-            return Path(local_file_uri_to_path(self.artifact_uri))
-        return None
-
-
 class Mirror:
-    """One sweep's runs in one store. Each has a key, and gets a stamp once it is complete.
-
-    ``home`` is where the sweep's own database and artifacts are, if that is not the sweep folder.
-    """
+    """A folder's view in one store. ``home`` is as for ``Experiment``."""
 
     def __init__(self, store: Store, uri: str, home: Path | None = None) -> None:
-        self._results, self._client = Results(store), connect(uri)
-        manifest, home = self._results.manifest, (home or store.root).resolve()
-        self._cells = manifest.sweep["tracking"]["cells"]
-        is_own = database.sqlite_path(uri) == home / DATABASE
-        if is_own:
-            self._follow_move(home)
-        name, found = find_experiment(self._client, manifest)
-        location = (home / ARTIFACTS).as_uri() if is_own else None
-        self.experiment = found or self._client.create_experiment(
-            name, location, {"mlflow.experimentKind": "custom_model_development"}
-        )
-        self.sweep = manifest.id if is_own else self._claim(store.root.resolve(), manifest.id)
-        view = {"selectedColumns": [*_COLUMNS, "params.`alpha1`", "params.`alpha2`"]}
-        self._client.set_experiment_tag(self.experiment, f"mlflow.sharedViewState.{VIEW}", json.dumps(view))
-        self._runs: dict[str, Run] = {}
-        self._known: dict[str, _Logged] = {}
-        token = None
-        while True:
-            page = self._client.search_runs(
-                [self.experiment], f"tags.`{_SWEEP}` = '{self.sweep}'", max_results=_PAGE, page_token=token
-            )
-            for run in page:
-                self._known[run.data.tags.get(_KEY)] = _Logged.of(run)
-            if not (token := page.token):
-                break
-
-    def _follow_move(self, home: Path) -> None:
-        """MLflow keeps absolute paths, which in a copied or moved folder lead to the original."""
-        here = (home / ARTIFACTS).as_uri()
-        for experiment in self._client.search_experiments():
-            there = experiment.artifact_location
-            if there != here and there.startswith("file:") and there.endswith(f"/{ARTIFACTS}"):
-                database.move_artifacts(home / DATABASE, experiment.experiment_id, there, here)
-
-    def _claim(self, folder: Path, sweep: str) -> str:
-        """What this folder's runs are tagged with, in a store that its copies may use too.
-
-        A folder that was moved keeps its runs. A copy gets its own, if the original is still there.
-        """
-        tags = self._client.get_experiment(self.experiment).tags
-        as_a_copy = f"{sweep}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}"
-        owner = Path(tags.get(f"{_FOLDER}.{sweep}", folder))
-        if f"{_FOLDER}.{as_a_copy}" in tags or (owner.resolve() != folder and _holds(owner, sweep)):
-            sweep = as_a_copy
-        self._client.set_experiment_tag(self.experiment, f"{_FOLDER}.{sweep}", str(folder))
-        return sweep
+        self._results = Results(store)
+        self.experiment = Experiment(store, self._results.manifest, uri, home)
+        self._tracking = self._results.manifest.sweep["tracking"]
 
     def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
-        """Log what is new, and return how many runs that was. Plots wait until ``final``."""
-        store, results, count = self._results.store, self._results, 0
-        for run in store.runs.read_lines(store.runs.names() - self._runs.keys()):
-            self._runs[store.name(run.key)] = run
-        if final:  # p-values are stored after their runs
-            results = self._results = Results(store)
-        groups: dict[str, list[Run]] = {}
-        for run in sorted(self._runs.values(), key=lambda run: run.replication):
-            groups.setdefault(store.naming.stem(run.scenario, run.model), []).append(run)
-        for key, runs in sorted(groups.items()):
-            stamp = f"{len(runs)} {max(run.totals.finished for run in runs)}"
-            signs = results.signs(runs[0]) if final else None
-            with_plots = f"{stamp} plots {signs.refits}" if signs else f"{stamp} plots"
-            is_whole = self._has(key, with_plots, with_files=final)
-            if go_on() and not is_whole and (final or not self._has(key, stamp)):
-                self._write(
-                    key, with_plots if final else stamp, tracked_runs.parent(results, runs, final), None
-                )
-            for run in runs:
-                name, stamp = store.name(run.key), f"{run.totals.finished} {self._cells}"
-                if chance := results.chances.get(run.key):
-                    stamp += f" {chance.permutations}"
-                with_files = final and tracked_runs.has_model(results, run)
-                if go_on() and not self._has(name, stamp, with_files):
-                    count += not self._has(name, stamp)
-                    self._write(name, stamp, tracked_runs.child(results, run, self._cells), key)
-        if final:
-            remarks = "\n\n".join(map(str, cautions.remarks(results)))
-            self._client.set_experiment_tag(self.experiment, "mlflow.note.content", remarks[:_LONGEST_NOTE])
+        """Log what is new, and return how many replications that was. Artifacts wait until ``final``."""
+        results = self._results = Results(self._results.store, self._results)
+        self._remove_what_is_gone()
+        self.show_progress("RUNNING" if not final or results.store.is_held() else None)
+        for pair in results.groups:
+            if go_on():
+                self._summary(results.measured(*pair) if final else results.groups[pair], final)
+        count, began = 0, time.monotonic()
+        for run in results.runs if self._tracking.get("level") != "summary" else ():
+            if go_on() and (final or time.monotonic() - began < _LONGEST_PASS):
+                count += self._replication(run, final)
         return count
 
-    def _has(self, key: str, stamp: str, with_files: bool = False) -> bool:
-        logged = self._known.get(key)
-        if logged is None or logged.stamp != stamp:
-            return False
-        if with_files and logged.folder:
-            return any(logged.folder.glob("*"))
-        return True
+    def finish(self, pictures: Path | None = None, go_on: Callable[[], bool] = lambda: True) -> None:
+        """Log the report, the summaries' pictures and the models. ``pictures`` has those that are drawn."""
+        results, root = self._results, self._results.store.root
+        report = root / "report.html"
+        stamp = f"{report.stat().st_mtime_ns if report.exists() else ''} {_digest(results.manifest.sweep)}"
+        if not self.experiment.has_files(_SWEEP_RUN, stamp):
+            self.experiment.write_files(_SWEEP_RUN, stamp, self._sweep_files)
+        for pair, runs in results.groups.items():
+            key, signs = results.store.naming.stem(*pair), results.signs(runs[0])
+            stamp = f"{_extent(runs)} {signs.refits if signs else ''}"
+            if go_on() and not self.experiment.has_files(key, stamp):
+                if logged_models.has_model(results, runs[0]):
+                    self._served_model(key, runs[0])
+                self.experiment.write_files(
+                    key, stamp, partial(_pictures, results, runs, pictures and pictures / key)
+                )
 
-    def _write(self, key: str, stamp: str, entry: tracked_runs.TrackedRun, parent: str | None) -> None:
-        from mlflow.entities import Metric, Param
-        from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
-
-        client, end = self._client, int(1000 * entry.finished)
-        duration = max(round(1000 * entry.seconds), 1)
-        if key not in self._known:
-            tags = entry.tags | {_SWEEP: self.sweep, _KEY: key, "mlflow.source.name": "ppdna"}
-            tags |= {"mlflow.parentRunId": self._known[parent].id} if parent else {}
-            self._known[key] = _Logged.of(
-                client.create_run(self.experiment, end - duration, tags, entry.name)
-            )
-        logged = self._known[key]
-        run_id = logged.id
-        if logged.stamp == stamp:  # only its files are missing; without the stamp, a cut here is noticed
-            client.delete_tag(run_id, _STAMP)
-        # A repeated metric is merged only if its timestamp is the same, and a parameter if its text is.
-        client.log_batch(
-            run_id,
-            [Metric(name, float(value), end, step) for name, value, step in entry.metrics],
-            [
-                Param(name, f"{value:.6g}" if isinstance(value, float) else str(value))
-                for name, value in entry.params.items()
-            ],
+    def show_progress(self, status: str | None) -> None:
+        """The sweep's own run, and the experiment's view and description. By default the sweep has ended."""
+        results, manifest, store = self._results, self._results.manifest, self._results.store
+        totals, failures = manifest.request.totals, cautions.current_failures(results)
+        missing = sum(
+            results.missing(each, model)
+            for each in manifest.request.scenarios
+            for model in manifest.request.models
         )
-        # A run's start cannot be changed, so a summary that grows gets its duration from its end.
-        client.set_terminated(run_id, "FINISHED", logged.start + duration)
-        if entry.files:
-            with tempfile.TemporaryDirectory() as scratch:
-                entry.files(Path(scratch))
-                if logged.folder:  # the client would keep using the place that it first saw for this run
-                    LocalArtifactRepository(logged.artifact_uri).log_artifacts(scratch)
-                else:
-                    client.log_artifacts(run_id, scratch)
-        for name, cell in entry.cells:
-            self._write(f"{key}.{name}", stamp, cell, key)
-        client.set_tag(run_id, _STAMP, stamp)
-        self._known[key] = logged._replace(stamp=stamp)
+        tasks = sum(len(shelf.names()) for shelf in store.shelves.values())
+        is_running = status == "RUNNING"
+        status = status or ("FAILED" if failures else "KILLED" if missing else "FINISHED")
+        progress = f"{totals.runs - missing:,} of {totals.runs:,} runs are done"
+        lines = [f"{progress}, and {len(failures):,} tasks have failed." if failures else f"{progress}."]
+        lines += [] if is_running else list(findings.conclusions(results))
+        lines += map(str, cautions.remarks(results, is_running))
+        description = "\n\n".join(re.sub(r"([\\`*_\[\]<>])", r"\\\1", line) for line in lines)
+        stamp = _digest([status, tasks, description, manifest.sweep])
+        if self.experiment.has(_SWEEP_RUN, stamp):
+            return
+        tags = {"level": "sweep", _DESCRIPTION: description, "progress": progress} | provenance(results)
+        counts = {
+            "runs_done": totals.runs - missing,
+            "runs_asked": totals.runs,
+            "tasks_stored": tasks,
+            "tasks_failed": len(failures),
+        }
+        logged = self.experiment.known.get(_SWEEP_RUN)
+        seconds = time.time() - logged.start / 1000 if logged else 0.0
+        run = TrackedRun(f"sweep {manifest.name}", {}, [], tags, time.time(), seconds, dict(counts))
+        self.experiment.write(_SWEEP_RUN, stamp, run, source=dataset(results, None), status=status)
+        saved = view.saved_view(results, self.experiment.known[_SWEEP_RUN].id)
+        self.experiment.client.set_experiment_tag(self.experiment.id, view.VIEW_TAG, saved)
+
+    def _basis(self, scenario: str, model: str) -> list[str]:
+        manifest = self._results.manifest
+        settings = manifest.identity.digest(scenario, model)[:16]
+        return [settings, *map(str, sorted(manifest.metrics.values()))]
+
+    def _remove_what_is_gone(self) -> None:
+        """A run goes if its result was dropped, renamed or made again, or if a metric was edited."""
+        results, known = self._results, self.experiment.known
+        naming = results.store.naming
+        bases = {naming.stem(*pair): self._basis(*pair) for pair in results.groups}
+        bases |= {
+            naming.name(run.key): [*bases[naming.stem(*run.key[1:3])], str(run.totals.finished)]
+            for run in results.runs
+        }
+        gone = set()
+        for key, logged in known.items():
+            owner = re.sub(r"\.cell\d+$", "", key)
+            # Version 0.2 logged no basis, but began a replication's stamp with the time that it finished.
+            words = (
+                logged.basis.split()
+                if logged.basis is not None
+                else (logged.stamp or "").split()[: "." in key]
+            )
+            if key != _SWEEP_RUN and (owner not in bases or not set(words) <= set(bases[owner])):
+                gone |= {key, key.partition(".")[0]} if owner in bases else {key}
+        for key in sorted(gone & known.keys(), key=len):
+            self.experiment.remove(key)
+
+    def _summary(self, runs: list[Run], final: bool) -> None:
+        results, first = self._results, runs[0]
+        key, basis = (
+            results.store.naming.stem(first.scenario, first.model),
+            self._basis(first.scenario, first.model),
+        )
+        values = sum(len(run.measures) for run in runs)
+        stamp = (
+            f"{_extent(runs)} {values} {results.missing(first.scenario, first.model)} "
+            f"{len(results.factors.names)}"
+        )
+        if self.experiment.has(key, f"{stamp} final") or (not final and self.experiment.has(key, stamp)):
+            return
+        run = tracked_runs.parent(results, runs)
+        logged = self.experiment.create(key, run, basis, dataset(results, first.scenario))
+        if logged.stamp is None and self._tracking.get("level") != "summary":
+            run.tags[_DESCRIPTION] = (
+                f"[All of its replications]({view.replications_link(self.experiment.id, logged.id)})"
+            )
+        self.experiment.write(key, f"{stamp} final" if final else stamp, run, basis)
+
+    def _replication(self, run: Run, final: bool) -> bool:
+        """Returns whether it had to be logged."""
+        results, experiment, cells = self._results, self.experiment, self._tracking["cells"]
+        key, chance = results.store.name(run.key), results.chances.get(run.key)
+        parent = experiment.known[results.store.naming.stem(run.scenario, run.model)].id
+        stamp = (
+            f"{run.totals.finished} {cells} {chance.permutations if chance else 0} {len(run.measures)} "
+            f"{len(results.factors.names)} {parent}"
+        )
+        is_due = not experiment.has(key, stamp)
+        if is_due:
+            tracked, basis = (
+                tracked_runs.child(results, run, cells),
+                [*self._basis(run.scenario, run.model), str(run.totals.finished)],
+            )
+            tracked.tags[_PARENT] = parent
+            logged = experiment.create(key, tracked, basis, dataset(results, None))
+            for name, cell in tracked.cells:
+                experiment.write(
+                    f"{key}.{name}",
+                    stamp,
+                    dataclasses.replace(cell, tags=cell.tags | {_PARENT: logged.id}),
+                    basis,
+                )
+            experiment.write(key, stamp, tracked, basis)
+        if (
+            final
+            and results.names
+            and not experiment.has_files(key, "model")
+            and logged_models.has_model(results, run)
+        ):
+            experiment.write_files(key, "model", partial(logged_models.save_plain, results, run))
+        return is_due
+
+    def _served_model(self, key: str, run: Run) -> None:
+        from mlflow.entities import LoggedModelOutput
+
+        client, params = self.experiment.client, tracked_runs.child(self._results, run, 0).params
+        model = self.experiment.new_model(key, re.sub(r"[^\w+-]", "_", run.model), params)
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch, "model")
+            instructions = logged_models.save_for_serving(self._results, run, folder, model.model_uri)
+            client.log_model_artifacts(model.model_id, str(folder))
+        client.set_logged_model_tags(model.model_id, {_DESCRIPTION: instructions})
+        client.log_outputs(self.experiment.known[key].id, [LoggedModelOutput(model.model_id, 0)])
+        client.finalize_logged_model(model.model_id, "READY")
+
+    def _sweep_files(self, folder: Path) -> None:
+        sweep, report = self._results.manifest.sweep, self._results.store.root / "report.html"
+        (folder / "sweep.yaml").write_text(
+            yaml.safe_dump(sweep, sort_keys=False, allow_unicode=True), "utf-8"
+        )
+        if report.exists():
+            shutil.copyfile(report, folder / report.name)
 
 
-def _holds(folder: Path, sweep: str) -> bool:
-    try:
-        return Store(folder).read_manifest().id == sweep
-    except InputError:
-        return False
+def _extent(runs: list[Run]) -> str:
+    return f"{len(runs)} {max(run.totals.finished for run in runs)}"
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+
+
+def _pictures(results: Results, runs: list[Run], drawn: Path | None, folder: Path) -> None:
+    if drawn and drawn.is_dir():
+        shutil.copytree(drawn, folder, dirs_exist_ok=True)
+        return
+    from ppdna_sweeps._report import page, plots
+
+    if len(results.groups) > _MOST_PICTURED and len(results.by_scenario) > 1:
+        (folder / "pictures.html").write_text(page.render_sketches(results, runs), "utf-8")
+        return
+    for name, picture in plots.pictures(results, runs).items():
+        picture.figure.savefig(folder / f"{name}.png")
 
 
 def sync(store: Store, uri: str, home: Path | None = None) -> int:
     """Update the store once, and return how many runs were new. Raises ``Busy``."""
     try:
         with exclusive(store):
-            return Mirror(store, uri, home).update(final=True)
+            mirror = Mirror(store, uri, home)
+            count = mirror.update(final=True)
+            mirror.finish()
+            return count
     except Busy:
         raise
     except Exception as error:  # MLflow passes on the errors of many libraries
         raise InputError(
             f"MLflow at {redact(uri)} cannot be updated: {scrub(str(error), uri):.300}"
         ) from None
-
-
-def find_experiment(client: Any, manifest: Manifest) -> tuple[str, str | None]:
-    """The name of the sweep's experiment, and its id if it exists. A deleted one keeps its name."""
-    name = manifest.sweep["tracking"].get("experiment") or manifest.name
-    for number in itertools.count(1):
-        candidate = name if number == 1 else f"{name} ({number})"
-        found = client.get_experiment_by_name(candidate)
-        if found is None or found.lifecycle_stage == "active":
-            break
-    return candidate, found and found.experiment_id

@@ -1,30 +1,36 @@
-"""What MLflow is told about a sweep's runs."""
+"""What MLflow is told about a scenario and model, about each of its runs, and about their best cells."""
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ppdna._shared import ALPHA_NAMES
+from ppdna._shared import ALPHA_NAMES, OF_BLOCK
+from ppdna_sweeps._columns import STRENGTHS
 from ppdna_sweeps._records.cells import SCHEMA
 from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._report.glossary import blocks
 from ppdna_sweeps._results.axes import axes_of, places_on_surface
-from ppdna_sweeps._results.columns import STRENGTHS
-from ppdna_sweeps._results.predictor import Predictor
+from ppdna_sweeps._results.design import as_text
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._tracking.provenance import provenance
+
+#: What is logged of each block, and so is left out for samples that lack the block.
+_OF_BLOCK = ((*OF_BLOCK[0], "rho", "rho_prime", "rank"), (*OF_BLOCK[1], "lambda", "lambda_prime", "nonzeros"))
 
 
 @dataclass
 class TrackedRun:
-    """One MLflow run. A metric is ``(name, value, step)``. ``files`` fills a folder of artifacts.
+    """One MLflow run.
 
-    ``seconds`` is the time that workers spent on it, which MLflow shows as its duration.
+    Attributes:
+        metrics: each is ``(name, value, step)``.
+        seconds: the time that workers spent on it, which MLflow shows as its duration.
+        later: metrics whose values may be replaced by later ones.
     """
 
     name: str
@@ -33,99 +39,115 @@ class TrackedRun:
     tags: dict[str, Any]
     finished: float
     seconds: float = 0.0
-    files: Callable[[Path], None] | None = None
+    later: dict[str, float] = field(default_factory=dict)
     cells: list[tuple[str, "TrackedRun"]] = field(default_factory=list)
 
 
-def _known(values: dict[str, Any], names: Any) -> dict[str, Any]:
-    return {name: values[name] for name in names if not pd.isna(values.get(name))}
-
-
-def _settings(line: dict[str, Any]) -> dict[str, Any]:
-    """What tuning set in a run or a cell."""
-    foreign = json.loads(line["params"]) if isinstance(line.get("params"), str) else {}
-    named = {f"tuned.{_allowed(name)}": value for name, value in foreign.items()}
-    return _known(line, (*ALPHA_NAMES, *STRENGTHS, "concavity")) | named
-
-
-def _allowed(name: str) -> str:
+def allowed(name: str) -> str:
     """A name with only the characters that MLflow takes."""
     return re.sub(r"[^\w-]", "_", name)
+
+
+def _lacking(results: Results) -> set[str]:
+    return {name for names, has in zip(_OF_BLOCK, blocks(results), strict=True) if not has for name in names}
+
+
+def _known(results: Results, values: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    lacking = _lacking(results)
+    return {
+        allowed(name): values[name] for name in names if name not in lacking and not pd.isna(values.get(name))
+    }
+
+
+def _settings(results: Results, line: dict[str, Any]) -> dict[str, Any]:
+    """What tuning set in a run or a cell."""
+    listed = json.loads(line["params"]) if isinstance(line.get("params"), str) else {}
+    named = {f"tuned.{allowed(name)}": value for name, value in listed.items()}
+    return _known(results, line, (*ALPHA_NAMES, *STRENGTHS, "concavity")) | named
+
+
+def _with_factors(results: Results, run: Run, params: dict[str, Any]) -> dict[str, Any]:
+    factors = {
+        allowed(name): as_text(value)
+        for name, value in results.factors.of[run.scenario].items()
+        if value is not None
+    }
+    named = {f"param_{name}" if name in params else name: value for name, value in factors.items()}
+    return {"scenario": run.scenario, "model": run.model} | params | named
 
 
 def _labels(run: Run, level: str) -> dict[str, Any]:
     return {"scenario": run.scenario, "model": run.model, "level": level}
 
 
-def parent(results: Results, runs: list[Run], with_plots: bool) -> TrackedRun:
-    """A scenario and model. The step is the number of replications, so the latest value is whole."""
-    first, summary = runs[0], results.summarise(runs)
-    values = _known(
-        summary | {metric: summary[f"{metric}_mean"] for metric in results.measures},
-        [*results.measures, *summary],
-    )
-    renamed = {"matrix": "matrix_penalty", "vector": "vector_penalty"}
-    identity = results.model_identity(first)
-    params = {renamed.get(key, key): value for key, value in identity.items() if value is not None}
-    params |= {
-        "scenario": first.scenario,
-        "model": first.model,
-        "seed": results.manifest.identity.settings["seed"],
+def parent(results: Results, runs: list[Run]) -> TrackedRun:
+    """A scenario and model."""
+    first, summary, lacking = runs[0], results.summarise(runs), _lacking(results)
+    values = {
+        name.removesuffix("_mean"): value
+        for name, value in summary.items()
+        if name.rpartition("_")[0] not in lacking
     }
+    renamed = {"matrix": "matrix_penalty", "vector": "vector_penalty"}
+    params = {
+        renamed.get(key, key): value
+        for key, value in results.model_identity(first).items()
+        if value is not None
+    }
+    params["seed"] = results.manifest.identity.settings["seed"]
     return TrackedRun(
         results.title(first),
-        params,
-        [(name, value, len(runs)) for name, value in values.items() if not name.endswith("_mean")],
-        _labels(first, "summary"),
+        _with_factors(results, first, params),
+        [],
+        _labels(first, "summary") | provenance(results, first),
         max(run.totals.finished for run in runs),
         sum(run.totals.seconds for run in runs),
-        files=partial(_plots, results, runs) if with_plots else None,
+        later=_known(
+            results, values | {"missing": results.missing(first.scenario, first.model)}, [*values, "missing"]
+        ),
     )
-
-
-def _plots(results: Results, runs: list[Run], folder: Path) -> None:
-    from ppdna_sweeps._report import plots
-
-    for name, picture in plots.pictures(results, runs).items():
-        picture.figure.savefig(folder / f"{name}.png")
 
 
 def child(results: Results, run: Run, cells: int) -> TrackedRun:
     """One replication. α is a parameter, and also a metric so that it can be compared as a number."""
-    chosen = _settings(run.line)
-    values = _known(run.line, (*results.measures, "unconverged", "rank", "nonzeros", *ALPHA_NAMES))
-    metrics, surface = [(name, value, 0) for name, value in values.items()], results.surface([run])
-    if chance := results.chances.get(run.key):
-        metrics.append(("p_value", chance.p_value, chance.permutations))
-    for axis, name in enumerate(axis.name for axis in axes_of(results, run)):
-        curve = surface[tuple(slice(None) if a == axis else i for a, i in enumerate(run.tuning.index))]
-        metrics += [
-            (f"validation_by_{_allowed(name)}", error, step)
-            for step, error in enumerate(curve)
-            if np.isfinite(error)
-        ]
-    params = {key: run.line[key] for key in ("scenario", "model", "replication")} | chosen
-    entry = TrackedRun(
+    values = _known(results, run.line, (*results.measures, "unconverged", "nonzeros", *ALPHA_NAMES))
+    tracked = TrackedRun(
         f"{results.title(run)} #{run.replication}",
-        params,
-        metrics,
-        _labels(run, "replication"),
+        _with_factors(results, run, {"replication": run.replication} | _settings(results, run.line)),
+        [*((name, value, 0) for name, value in values.items()), *_curves(results, run)],
+        _labels(run, "replication") | provenance(results, run),
         run.totals.finished,
         run.totals.seconds,
-        partial(_model, results, run) if has_model(results, run) else None,
+        later=_known(results, run.line, ["p_value"]),
     )
-    entry.cells = list(_best_cells(results, run, entry, cells)) if cells else []
-    return entry
+    tracked.cells = list(_best_cells(results, run, tracked, cells)) if cells else []
+    return tracked
 
 
-def has_model(results: Results, run: Run) -> bool:
-    """Whether the run's artifacts hold a model that can predict."""
-    return bool(results.names) and results.can_predict(run)
+def _curves(results: Results, run: Run) -> Iterator[tuple[str, float, int]]:
+    """The validation error along each axis through the chosen cell, the axis's values, and that cell.
+
+    A step must be a whole number, so a chart takes the values from a metric of their own.
+    """
+    surface, lacking = results.surface([run]), _lacking(results)
+    for number, axis in enumerate(axes_of(results, run)):
+        if axis.name in lacking:
+            continue
+        name, chosen = allowed(axis.name), run.tuning.index[number]
+        curve = surface[
+            tuple(slice(None) if other == number else i for other, i in enumerate(run.tuning.index))
+        ]
+        for step in np.flatnonzero(np.isfinite(curve)).tolist():
+            yield f"validation_by_{name}", curve[step], step
+            if not results.is_search(run) and isinstance(axis.values[step], int | float):
+                yield f"values_of_{name}", axis.values[step], step
+        yield f"validation_chosen_{name}", curve[chosen], chosen
 
 
 def _best_cells(
-    results: Results, run: Run, entry: TrackedRun, count: int
+    results: Results, run: Run, of_run: TrackedRun, count: int
 ) -> Iterator[tuple[str, TrackedRun]]:
+    """The chosen cell, and then the others by their validation errors."""
     frame = results.cells(results.store.naming.prefix(run.scenario, run.tuning.grid, run.replication))
     frame = frame.reindex(columns=SCHEMA.names)  # cells of an earlier release lack some columns
     frame = frame[frame["outer_fold"].isna()].copy()
@@ -139,27 +161,10 @@ def _best_cells(
     order = ["is_other", "validation_error", *ALPHA_NAMES]
     best = means.sort_values(order, ascending=[True, True] + [False] * len(ALPHA_NAMES)).head(count)
     for place, cell in enumerate(best.to_dict("records"), 1):
-        params = {key: run.line[key] for key in ("scenario", "model", "replication")} | _settings(cell)
-        metrics = [
-            (name, value, 0)
-            for name, value in _known(cell, ("validation_error", "rank", "nonzeros", *ALPHA_NAMES)).items()
-        ]
-        name, labels = f"{entry.name} cell {place}", _labels(run, "cell")
-        yield f"cell{place}", TrackedRun(name, params, metrics, labels, run.totals.finished, cell["seconds"])
-
-
-def _model(results: Results, run: Run, folder: Path) -> None:
-    import mlflow.pyfunc
-
-    import ppdna
-
-    data = folder / "model.npz"
-    data.write_bytes(Predictor.of(results, run).dumps())
-    mlflow.pyfunc.save_model(
-        str(folder / "model"),
-        loader_module="ppdna_sweeps._pyfunc",
-        data_path=str(data),
-        pip_requirements=[],
-        metadata={"needs": f"ppdna {ppdna.__version__} or later"},
-    )
-    data.unlink()
+        params = _with_factors(results, run, {"replication": run.replication} | _settings(results, cell))
+        values = _known(results, cell, ("validation_error", "rank", "nonzeros", *ALPHA_NAMES))
+        metrics, name = [(name, value, 0) for name, value in values.items()], f"{of_run.name} cell {place}"
+        yield (
+            f"cell{place}",
+            TrackedRun(name, params, metrics, _labels(run, "cell"), run.totals.finished, cell["seconds"]),
+        )

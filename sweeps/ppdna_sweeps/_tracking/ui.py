@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from importlib import metadata
 from pathlib import Path
 
 import psutil
@@ -16,9 +17,12 @@ import psutil
 from ppdna_sweeps._common import offline
 from ppdna_sweeps._common.errors import InputError, redact
 from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tracking import start_page
 from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, default_uri, scrub, stored_uri
 from ppdna_sweeps._tracking.database import sqlite_uri
-from ppdna_sweeps._tracking.sync import VIEW, Busy, find_experiment, sync
+from ppdna_sweeps._tracking.experiment import find_experiment
+from ppdna_sweeps._tracking.sync import Busy, sync
+from ppdna_sweeps._tracking.view import table_link
 
 _USUAL_PORT = 5000
 
@@ -28,6 +32,11 @@ def _free_port(wanted: int | None) -> int:
         with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)) as probe:
             return int(probe.getsockname()[1])
     raise InputError(f"port {wanted} is in use; choose another with --port")
+
+
+def _has_start_page() -> bool:
+    """MLflow finds it through an entry point, which only an installed ppdna has."""
+    return "ppdna" in metadata.entry_points(group="mlflow.app").names
 
 
 def _listening(port: int) -> bool:
@@ -42,11 +51,12 @@ def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> No
     port = None if uri.startswith(("http://", "https://")) else _free_port(port)
     with _writable(store, uri) as (uri, home):
         _catch_up(store, uri, home)
-        experiment = find_experiment(connect(uri), manifest)[1] or 0
-        page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={VIEW}"
+        experiment = find_experiment(connect(uri), manifest)[1] or "0"
+        page = table_link(experiment)
         if port is None:
             announce(redact(uri).replace("***@", "").partition("?")[0].rstrip("/") + page)
         else:
+            page = f"{start_page.PATH}/{experiment}" if _has_start_page() else page
             _run_server(uri, home, port, lambda: announce(f"http://127.0.0.1:{port}{page}"))
 
 
@@ -90,6 +100,7 @@ def _run_server(uri: str, home: Path, port: int, when_ready: Callable[[], None])
         "--no-serve-artifacts",
         f"--default-artifact-root={(home / ARTIFACTS).as_uri()}",
     ]
+    command += ["--app-name=ppdna"] if _has_start_page() else []
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log:
         # It stays in this process's group, so that a signal to the whole job reaches it too.
         server = psutil.Popen(

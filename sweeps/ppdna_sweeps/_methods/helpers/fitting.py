@@ -1,7 +1,7 @@
 """What the tasks after scoring need of a method: its choice among cells, and its fit there."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.predictions import Predictions
-from ppdna_sweeps._records.run import LinearModel, Run, Surface
+from ppdna_sweeps._records.run import FinishedRun, LinearModel, Run, Surface
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._responses.registry import response_of
@@ -47,6 +47,7 @@ class Fit(NamedTuple):
         coefficients: for those prepared samples, if the model has any.
         linear: whether the coefficients give the predictor, so that a stored model can predict.
         warnings: what the user should know of it.
+        extras: what the user's function returned for a metric to use.
     """
 
     predictor: Callable[[Samples], Array]
@@ -54,6 +55,7 @@ class Fit(NamedTuple):
     coefficients: LinearModel | None = None
     linear: bool = True
     warnings: tuple[str, ...] = ()
+    extras: Mapping[str, Array] = {}
 
     @classmethod
     def of_model(cls, model: LinearModel, facts: FitFacts) -> "Fit":
@@ -66,6 +68,14 @@ class Fit(NamedTuple):
         if model is None or preparation is None:
             return model
         return LinearModel(*preparation.restore(model.B, model.gamma, model.intercept), *preparation.fills)
+
+
+class Refit(NamedTuple):
+    """A run's grid on its training samples, those samples, and what tuning chose."""
+
+    grid: ppdna.Grid
+    training: Training
+    choice: ppdna.Choice
 
 
 class Fitting(ABC):
@@ -108,6 +118,20 @@ class Fitting(ABC):
         with workspace.clock.stopped():
             self.warm_up()
         return workspace.within(outer)
+
+    def stored_predictions(self, workspace: Workspace, finished: FinishedRun) -> Predictions:
+        """A run's own. Format 1 stored none, and format 2 none of a simulation, so those are made again."""
+        if finished.predictions:
+            return finished.predictions
+        workspace = self.ready(workspace)
+        split = workspace.test()
+        return self.predictions(
+            self.fit(workspace, split, self.choice_of(finished.run)), split, workspace.source
+        )
+
+    def for_refit(self, workspace: Workspace, run: Run) -> Refit:
+        """What a run's penalised fits can be made again from. Raises ``ValueError`` if it has none."""
+        raise ValueError(f"{self.name} is not a penalised model, so it has no α values to fit at")
 
     def predictions(self, fit: Fit, split: Split, source: Source, outer: int = 0) -> Predictions:
         """A fit's predictions for the samples that its split holds out."""

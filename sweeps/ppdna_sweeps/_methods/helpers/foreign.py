@@ -25,6 +25,11 @@ def targets(response: Response, samples: Samples) -> tuple[Array, Array | None]:
 
 def check_extras(name: str, estimator: Any, response: Response, source: Source) -> None:
     """Raise ``ValueError`` if ``targets`` cannot pass on the samples' weights and offset."""
+    require_weights(name, bool(_weight_arguments(estimator)), response, source)
+
+
+def require_weights(name: str, takes_weights: bool, response: Response, source: Source) -> None:
+    """The same, for any model that says whether it takes weights."""
     needs = "data.weights" if "weights" in source.extras else None
     if "offset" in source.extras:
         try:
@@ -32,7 +37,7 @@ def check_extras(name: str, estimator: Any, response: Response, source: Source) 
         except ValueError as error:
             raise ValueError(f"{name} {error}") from None
         needs = needs if weights is None else "data.offset"
-    if needs and not _weight_arguments(estimator):
+    if needs and not takes_weights:
         raise ValueError(f"{name} cannot be used with {needs}, since its fit takes no sample_weight")
 
 
@@ -66,7 +71,7 @@ def fit_quietly(estimator: Any, features: Array, y: Array, weights: Array | None
     """Fit it, and return whether it converged. A sweep counts such fits instead of warning of each."""
     from sklearn.exceptions import ConvergenceWarning
 
-    with warnings.catch_warnings(record=True) as caught, _global_seed(seed):
+    with warnings.catch_warnings(record=True) as caught, global_seed(seed):
         warnings.simplefilter("always", ConvergenceWarning)
         names = [] if weights is None else _weight_arguments(estimator)
         estimator.fit(features, y, **dict.fromkeys(names, weights))
@@ -77,7 +82,7 @@ def fit_quietly(estimator: Any, features: Array, y: Array, weights: Array | None
 
 
 @contextlib.contextmanager
-def _global_seed(seed: int) -> Iterator[None]:
+def global_seed(seed: int) -> Iterator[None]:
     """An estimator with no ``random_state`` may draw from NumPy's global generator."""
     state = np.random.get_state()
     np.random.seed(seed)

@@ -54,4 +54,5 @@ def shared_settings(config: Config, source: Source) -> dict[str, Any]:
         "solver": file.solver,
         **objective.identity,
         **source.shared,
+        **({"draws": "shared"} if file.simulate and file.simulate.draws == "shared" else {}),
     }

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 import ppdna
-from ppdna._shared import Alphas
+from ppdna._shared import Alphas, with_axes
+from ppdna_sweeps._config.axes import AXES, axis_values
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
@@ -31,10 +32,15 @@ class PenalisedModel:
     objective: Objective
     solver: str
     independent: bool
-    alphas: tuple[float, ...]
+    #: The values of α1, of α2, and of α2′ if that is independent.
+    axes: tuple[tuple[float, ...], ...]
     tol: float
     max_iter: int | None
     old_rules: frozenset[OldRule]
+    #: Its own ``grid`` and ``tol``, if it has them.
+    own: dict[str, Any]
+    #: The loss that is minimised, where tuning has given it another δ than the one that scores the fits.
+    minimised: ppdna.Loss | None = None
 
     @classmethod
     def claims(cls, section: ModelSection) -> bool:
@@ -43,8 +49,8 @@ class PenalisedModel:
 
     @classmethod
     def _name_and_model(cls, section: ModelSection, config: Config) -> tuple[str, ppdna.Model]:
-        if section.params or section.tune:
-            raise ValueError("'params' and 'tune' are for an 'estimator'; penalties are tuned by 'grid'")
+        if section.params or section.files:
+            raise ValueError("'params' and 'files' are for an 'estimator' or a 'function'")
         return _named_model(section) if section.model else _paired_model(section, config)
 
     @classmethod
@@ -57,16 +63,24 @@ class PenalisedModel:
         if solver == "nesterov" and not objective.loss.smooth:
             raise ValueError(f"nesterov needs a smooth loss; for {objective.loss.name} use ppdna or admm")
         independent = file.grid.independent if section.independent is None else section.independent
+        own = section.model_dump(include={"grid", "tol"}, exclude_none=True)
+        if "alpha2_prime" in own.get("grid", {}):
+            if model.vector.strengths == 1 or section.independent is False:
+                raise ValueError("'alpha2_prime' is for a penalty on γ whose second strength is independent")
+            independent = True
+        independent = independent and model.vector.strengths == 2
+        common = file.grid.model_dump()
         return cls(
             (section.name or _with_own_settings(name, section)).removesuffix(REFINED),
             model,
             objective,
             solver,
-            independent and model.vector.strengths == 2,
-            tuple(np.geomspace(file.grid.max, file.grid.min, file.grid.points).tolist()),
-            file.tol,
+            independent,
+            tuple(axis_values(common, own.get("grid"), axis) for axis in AXES[: 3 if independent else 2]),
+            section.tol or file.tol,
             file.max_iter,
             source.old_rules,
+            own,
         )
 
     @property
@@ -77,6 +91,7 @@ class PenalisedModel:
             **self.objective.identity,
             "solver": self.solver,
             "independent": self.independent,
+            **self.own,
         }
 
     @property
@@ -115,15 +130,15 @@ class PenalisedModel:
     def grid(self, training: Training) -> ppdna.Grid:
         """This model on these samples."""
         samples = self.seen(training.samples)
-        return ppdna.Grid(
+        grid = ppdna.Grid(
             samples.X,
             samples.Z,
             samples.y,
             self._for_covariates_of(training),
-            self.alphas,
+            None,
             self.independent,
             training.groups,
-            loss=self.objective.loss,
+            loss=self.minimised or self.objective.loss,
             fit_intercept=self.objective.intercept,
             tol=self.tol,
             solver=self.solver,
@@ -133,6 +148,11 @@ class PenalisedModel:
             offset=samples.offset,
             penalty_factors=training.penalty_factors,
         )
+        return with_axes(grid, self.axes)
+
+    def alphas_at(self, index: Sequence[int]) -> tuple[float, ...]:
+        """The α values at a position on its grid."""
+        return tuple(axis[position] for axis, position in zip(self.axes, index, strict=True))
 
 
 def fit_facts(

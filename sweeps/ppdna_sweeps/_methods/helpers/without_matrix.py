@@ -21,7 +21,7 @@ class CovariatesModel(PenalisedModel):
 
     @classmethod
     def _name_and_model(cls, section: ModelSection, config: Config) -> tuple[str, ppdna.Model]:
-        section.allow_only("covariates", "model", "solver", "search")
+        section.allow_only("covariates", "model", "solver", "search", "grid", "tol", "tune")
         return "covariates", ppdna.Model("lasso", "lasso")
 
     @property

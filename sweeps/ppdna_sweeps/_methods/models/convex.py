@@ -3,14 +3,14 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import ppdna
-from ppdna._shared import Alphas
+from ppdna._shared import Alphas, TuningByOneLoss
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._config.validation import CRITERIA
-from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit
+from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit, Refit
 from ppdna_sweeps._methods.helpers.penalised import PenalisedModel, Strengths, fit_facts
 from ppdna_sweeps._methods.helpers.without_matrix import CovariatesModel
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
@@ -36,6 +36,12 @@ class ConvexMethod(TunedMethod):
         self.name = self.grid_name = model.name
         self.identity, self.code = model.identity, model.families
         self.response, self.intercept = model.objective
+        #: What a worker keeps its grid under. The variants of one model share a name, and not a grid.
+        self._kept_as = f"{model.name} {model.minimised} {model.model.ratio}"
+
+    def with_model(self, **changes: Any) -> Self:
+        """The same way of tuning, for a model with some other fields."""
+        return type(self)(dataclasses.replace(self.model, **changes))
 
     def check(self, source: Source, replications: int) -> None:
         super().check(source, replications)
@@ -49,11 +55,11 @@ class ConvexMethod(TunedMethod):
         return 1 if source.rule in CRITERIA else source.folds
 
     def _grid(self, split: Split) -> ppdna.Grid:
-        return split.keep(self.grid_name, lambda: self.model.grid(split.training))
+        return split.keep(self._kept_as, lambda: self.model.grid(split.training))
 
     def _scale(self, workspace: Workspace, whole: Split | None = None) -> ppdna.AlphaScale:
         """The α scale of all the training samples. Passing their split saves preparing them again."""
-        return workspace.remember(self.grid_name, lambda: self._grid(whole or workspace.test()).alpha_scale)
+        return workspace.remember(self._kept_as, lambda: self._grid(whole or workspace.test()).alpha_scale)
 
     def tuning(self, workspace: Workspace) -> ppdna.Tuning:
         """The shared tuning routine, on this replication's folds."""
@@ -68,7 +74,7 @@ class ConvexMethod(TunedMethod):
             return self._grid(split), self.model.seen(split.held_out)
 
         scale = functools.partial(self._scale, workspace) if source.folds > 1 else None
-        return ppdna.Tuning(fold, source.folds, self.loss, whole=scale, pooled=source.pooled)
+        return TuningByOneLoss(fold, source.folds, self.loss, whole=scale, pooled=source.pooled)
 
     def cell(
         self,
@@ -101,7 +107,7 @@ class ConvexMethod(TunedMethod):
 
     def choice_of(self, run: Run) -> ppdna.Choice:
         # Version 0.1 recorded only the position on the grid.
-        alphas = tuple(run.tuning.alphas or [self.model.alphas[i] for i in run.tuning.index])
+        alphas = tuple(run.tuning.alphas or self.model.alphas_at(run.tuning.index))
         choice = ppdna.Choice(tuple(run.tuning.index), alphas, run.tuning.validation_error)
         if not run.fit.concavity > 0:
             return choice
@@ -109,10 +115,18 @@ class ConvexMethod(TunedMethod):
             choice, boost=run.fit.alpha1 / Alphas.of(alphas).alpha1, concavity=run.fit.concavity
         )
 
-    def fit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> Fit:
+    def _on_the_tunings_scale(self, workspace: Workspace, split: Split) -> ppdna.Grid:
         grid = self._grid(split)
         if workspace.source.pooled:
             grid = grid.on_scale(self._scale(workspace, split if split.is_whole else None))
+        return grid
+
+    def for_refit(self, workspace: Workspace, run: Run) -> Refit:
+        split = workspace.test()
+        return Refit(self._on_the_tunings_scale(workspace, split), split.training, self.choice_of(run))
+
+    def fit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> Fit:
+        grid = self._on_the_tunings_scale(workspace, split)
         fit, alphas = choice.fit(grid), [choice.boost * alpha for alpha in choice.alphas]
         return Fit(
             lambda samples: fit.linear_predictor(self.model.seen(samples).X, samples.Z),

@@ -1,6 +1,7 @@
 """Any scikit-learn estimator as a model."""
 
 import copy
+import inspect
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, Self
@@ -35,10 +36,8 @@ class EstimatorMethod(ListedMethod):
     ) -> None:
         self._old_rules = old_rules
         self.code, self._params = (build,), section.params or {}
-        if twice := self._params.keys() & (section.tune or {}).keys():
-            raise ValueError(f"'{min(twice)}' is under both 'params' and 'tune'")
         identity = {"estimator": reference, "params": self._params}
-        super().__init__(name, objective, section.tune or {}, identity)
+        super().__init__(name, objective, section.tuned_arguments(), identity)
 
     @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
@@ -59,6 +58,8 @@ class EstimatorMethod(ListedMethod):
     def build(self, settings: dict[str, Any], features: Array, seed: int) -> Any:
         """An estimator that is ready to be fitted to these features."""
         arguments = self._params | settings
+        if arguments.get("random_state") is None and _has_no_seed(self.code[0]):
+            arguments["random_state"] = seed
         estimator = self.code[0](**copy.deepcopy(arguments))
         if hasattr(estimator, "get_params"):
             values = estimator.get_params()
@@ -141,11 +142,22 @@ class EstimatorMethod(ListedMethod):
         found = Fit.of_model(unflattened(slopes, intercept, samples), fit.facts)
         if fit.coefficients is None:
             return found
+        stated = np.append(fit.coefficients.B, fit.coefficients.gamma)
+        if np.nanmax(np.abs(stated - slopes)) <= 1e-4 * np.abs(slopes).max():
+            return found
         warning = (
             "its coef_ disagrees with its predictions, so the coefficients were taken from those. coef_ "
             "should have the matrix row by row, and then the covariates."
         )
         return found._replace(warnings=(warning,))
+
+
+def _has_no_seed(build: Callable[..., Any]) -> bool:
+    try:
+        parameter = inspect.signature(build).parameters.get("random_state")
+    except ValueError:  # a compiled class may not tell its arguments
+        return False
+    return parameter is not None and parameter.default is None
 
 
 def _is_classifier(estimator: Any) -> bool:
@@ -155,11 +167,11 @@ def _is_classifier(estimator: Any) -> bool:
 
 
 def _coefficients(estimator: Any, samples: Samples) -> Array | None:
-    """Its ``coef_``, if that has a number for each feature."""
+    """Its ``coef_``, if that has a number for each feature. If it holds only B, then γ is NaN."""
     values = getattr(estimator, "coef_", None)
     if hasattr(values, "toarray"):
         values = values.toarray()  # type: ignore[union-attr]
     entries, p = math.prod(samples.X.shape[1:]), samples.Z.shape[1]
-    if values is None or np.size(values) != entries + p:
+    if values is None or not np.size(values) or np.size(values) not in (entries, entries + p):
         return None
-    return np.array(values, float).ravel()
+    return np.append(np.array(values, float), np.full(entries + p - np.size(values), np.nan))

@@ -26,37 +26,41 @@ class GridMethod(ConvexMethod):
 
     def __init__(self, model: PenalisedModel) -> None:
         super().__init__(model)
-        size = len(model.alphas)
-        self._sheets = _sheets_of_each_part(size, model.independent)
-        self.parts = [sum(size * (size - abs(sheet)) for sheet in sheets) for sheets in self._sheets]
+        rows, *others = map(len, model.axes)
+        self._sheets = _sheets_of_each_part(rows, *others)
+        self.parts = [
+            rows * sum(_length(sheet, others[0], others[-1]) for sheet in sheets) for sheets in self._sheets
+        ]
 
     @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
         return cls(penalised_model(section, config, source))
 
-    def shortcut(self, key: Key, fold: int, outer: int | None) -> Shortcut | None:
+    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
         return _CommonFits(self, key, fold, outer) if len(self.parts) > 1 else None
 
     def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
         tuning = self.tuning(workspace)
         grid = tuning.grid(fold)
         for index, fit, score in tuning.cells(fold, self._sheets[part], shortcut):
-            alphas = [self.model.alphas[i] for i in index]
+            alphas = self.model.alphas_at(index)
             yield self.cell(fold, alphas, grid.strengths(alphas), fit, score)
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
-        axes, tuning = ALPHA_NAMES[: 3 if self.model.independent else 2], self.tuning(workspace)
-        scores = tuning.scores([self.model.alphas] * len(axes))
+        axes, tuning = self.model.axes, self.tuning(workspace)
+        scores = tuning.scores(axes)
         for part in cells:
-            index = [nearest(part.column(axis), self.model.alphas) for axis in axes]
+            index = [nearest(part.column(name), axis) for name, axis in zip(ALPHA_NAMES, axes, strict=False)]
             add_cells(scores, int(part.column("fold")[0]), index, part)
         return self.chosen(workspace, tuning, scores)
 
     def doubts(self, workspace: Workspace, whole: Split, chosen: Chosen) -> tuple[str, ...]:
         errors = np.nan_to_num(chosen.surface.errors, nan=np.inf)
         index = tuple(int(place) for place in np.unravel_index(errors.argmin(), errors.shape))
-        best = ppdna.Choice(index, tuple(self.model.alphas[i] for i in index), float(errors[index]))
-        better = better_below(self.tuning(workspace), self._grid(whole), best)
+        best = ppdna.Choice(index, self.model.alphas_at(index), float(errors[index]))
+        better = better_below(
+            self.tuning(workspace), self._grid(whole), best, [axis[-1] for axis in self.model.axes]
+        )
         if better is None:
             return ()
         return (
@@ -77,14 +81,20 @@ class _CommonFits(Shortcut):
         return self._method.tuning(self._method.ready(workspace, self._outer)).grid(self._fold).common()
 
 
-def _sheets_of_each_part(size: int, independent: bool) -> list[tuple[int, ...]]:
-    """How a grid with ``size`` points on an axis is shared out among tasks. It depends on the grid alone.
+def _length(sheet: int, columns: int, layers: int) -> int:
+    """How many pairs of α2 and α2′ a sheet has."""
+    return min(columns, layers - sheet) - max(-sheet, 0)
 
-    A sheet keeps whole rays and all of their reuse. The longest has a task of its own, and each other is
+
+def _sheets_of_each_part(rows: int, columns: int, layers: int | None = None) -> list[tuple[int, ...]]:
+    """How a grid with so many values of α1, α2 and α2′ is shared out among tasks. It depends on those alone.
+
+    A sheet keeps whole rays and all of their reuse. A longest one has a task of its own, and each other is
     paired with one that makes up its length, so that all tasks have the same number of cells.
     """
-    if not independent:
+    if layers is None:
         return [(0,)]
-    if size**3 <= _LARGEST_WHOLE_GRID:
-        return [tuple(range(1 - size, size))]
-    return [(0,), *((sheet, sheet - size) for sheet in range(1, size))]
+    sheets, period = range(1 - columns, layers), max(columns, layers)
+    if rows * columns * layers <= _LARGEST_WHOLE_GRID:
+        return [tuple(sheets)]
+    return [tuple(sheet for sheet in (first, first - period) if sheet in sheets) for first in range(period)]

@@ -3,6 +3,8 @@
 import dataclasses
 import itertools
 import json
+import math
+import shlex
 import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -12,6 +14,7 @@ import numpy as np
 
 import ppdna
 from ppdna._shared import Examiner
+from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.arguments import alternatives
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit
@@ -19,10 +22,12 @@ from ppdna_sweeps._methods.helpers.objective import Objective
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._methods.models.tuned import TunedMethod
 from ppdna_sweeps._records.cells import Cell, Cells
+from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._sources.base import Samples, Training
 
 _MOST_COMBINATIONS = 100_000
+_LONGEST_FAILURE = 300
 
 
 class ListedMethod(TunedMethod):
@@ -62,6 +67,10 @@ class ListedMethod(TunedMethod):
         """The settings at one position in each list."""
         return {name: values[i] for (name, values), i in zip(self._tune.items(), index, strict=False)}
 
+    def combinations(self) -> Iterator[tuple[int, ...]]:
+        """Every position, in the order of the cells."""
+        return iter(np.ndindex(self._shape))
+
     def _fits(
         self, workspace: Workspace, training: Training, cells: Sequence[Sequence[int]]
     ) -> Iterator[Fit]:
@@ -73,18 +82,35 @@ class ListedMethod(TunedMethod):
 
     def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
         first = part * self.combinations_in_a_task
-        cells = list(itertools.islice(np.ndindex(self._shape), first, first + self.parts[part]))
-        split = workspace.fold(fold)
+        indices = list(itertools.islice(self.combinations(), first, first + self.parts[part]))
+        split, cells, errors = workspace.fold(fold), list[Cell](), []
+        while len(cells) < len(indices):
+            try:
+                for cell in self._scored(workspace, split, fold, indices[len(cells) :]):
+                    cells.append(cell)
+            except MemoryError:
+                raise
+            except Exception as error:  # the user's code may raise anything
+                errors.append(error)
+                facts = FitFacts(params=json.dumps(self.settings(indices[len(cells)])))
+                failure = f"{type(error).__name__}: {error}"[:_LONGEST_FAILURE]
+                cells.append(
+                    Cell(fold=fold, fit=facts, validation_error=math.nan, weight=0.0, failure=failure)
+                )
+        if len(errors) == sum(self.parts):  # the fault is then not one of the settings
+            raise errors[0]
+        return iter(cells)
+
+    def _scored(
+        self, workspace: Workspace, split: Split, fold: int, indices: Sequence[Sequence[int]]
+    ) -> Iterator[Cell]:
         held_out, began = split.held_out, time.perf_counter()
         examiner = Examiner(ppdna.HeldOut(*held_out), self.loss)
-        for fit in self._fits(workspace, split.training, cells):
+        for fit in self._fits(workspace, split.training, indices):
             (score,) = examiner.scores_of_predictors((fit.predictor(held_out) + held_out.offsets)[None])
+            seconds = time.perf_counter() - began
             yield Cell(
-                fold=fold,
-                fit=fit.facts,
-                validation_error=score.error,
-                weight=score.weight,
-                seconds=time.perf_counter() - began,
+                fold=fold, fit=fit.facts, validation_error=score.error, weight=score.weight, seconds=seconds
             )
             began = time.perf_counter()
 
@@ -100,8 +126,22 @@ class ListedMethod(TunedMethod):
         index = np.indices(self._shape).reshape(len(self._shape), -1)
         for fold in range(source.folds):
             scores.add(fold, index, ppdna.Score(errors[fold], weights[fold]))
+        failures = _failures(cells)
+        if np.isnan(errors).any(axis=0).all():
+            raise ValueError(
+                f"every setting failed in some fold, such as {next(iter(failures), 'all')}: "
+                f"{next(iter(failures.values()), '')}. Once that is mended, add --redo "
+                f"{shlex.quote(self.name)}"
+            )
         # It has no degrees of freedom, so under aic or bic it is still tuned on held-out samples.
-        return Chosen.among(scores, source, "1se" if self.ordered and source.rule == "1se" else "min")
+        chosen = Chosen.among(scores, source, "1se" if self.ordered and source.rule == "1se" else "min")
+        if not failures:
+            return chosen
+        remark = (
+            f"The settings {listing(failures, 4)} failed, and the others competed. The first gave "
+            f"{next(iter(failures.values()))}"
+        )
+        return chosen._replace(remarks=(*chosen.remarks, remark))
 
     def choice_of(self, run: Run) -> ppdna.Choice:
         return ppdna.Choice(tuple(run.tuning.index), tuple(run.tuning.alphas), run.tuning.validation_error)
@@ -112,6 +152,17 @@ class ListedMethod(TunedMethod):
     def completed(self, fit: Fit, training: Training) -> Fit:
         """The chosen fit, with whatever is too slow to find for every cell."""
         return fit
+
+
+def _failures(cells: Sequence[Cells]) -> dict[str, str]:
+    """Why each setting failed that did. Earlier formats have no such cells."""
+    tables = [part.table for part in cells if "failure" in part.table.column_names]
+    pairs = [
+        pair
+        for each in tables
+        for pair in zip(*(each[name].to_pylist() for name in ("params", "failure")), strict=True)
+    ]
+    return {params: failure for params, failure in pairs if failure}
 
 
 def flattened(samples: Samples) -> Array:

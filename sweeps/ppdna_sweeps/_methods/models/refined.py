@@ -7,8 +7,8 @@ from typing import Self
 import ppdna
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.base import Task
-from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit
+from ppdna_sweeps._methods.base import Shortcut
+from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit, Refit
 from ppdna_sweeps._methods.helpers.penalised import REFINED, asks_for_refinement
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._methods.models.convex import ConvexMethod
@@ -16,11 +16,18 @@ from ppdna_sweeps._methods.models.gridded import GridMethod
 from ppdna_sweeps._methods.models.searched import SearchMethod
 from ppdna_sweeps._methods.models.tuned import TunedMethod
 from ppdna_sweeps._records.cells import Cell, Cells
+from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._sources.base import Source
 
 #: A section is offered to each in turn. The last takes any.
 CONVEX_METHODS: list[type[ConvexMethod]] = [SearchMethod, GridMethod]
+
+
+def convex_method(section: ModelSection, config: Config, source: Source) -> ConvexMethod:
+    """The grid or the search that a section asks for."""
+    offers = (kind.from_section(section, config, source) for kind in CONVEX_METHODS)
+    return next(convex for convex in offers if convex is not None)
 
 
 class RefinedMethod(TunedMethod):
@@ -30,13 +37,13 @@ class RefinedMethod(TunedMethod):
         self._convex = convex
         self.name, self.grid_name = convex.name + REFINED, convex.grid_name
         self.identity, self.code, self.response = convex.identity, convex.code, convex.response
+        self.parts = convex.parts
 
     @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
         if not asks_for_refinement(section):
             return None
-        offers = (kind.from_section(section, config, source) for kind in CONVEX_METHODS)
-        return cls(next(convex for convex in offers if convex is not None))
+        return cls(convex_method(section, config, source))
 
     def check(self, source: Source, replications: int) -> None:
         self._convex.check(source, replications)
@@ -44,8 +51,14 @@ class RefinedMethod(TunedMethod):
     def warm_up(self) -> None:
         self._convex.warm_up()
 
-    def scoring(self, source: Source, replication: int, outer: int | None) -> list[Task]:
-        return self._convex.scoring(source, replication, outer)
+    def scored_folds(self, source: Source) -> int:
+        return self._convex.scored_folds(source)
+
+    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
+        return self._convex.shortcut(key, fold, outer, part)
+
+    def for_refit(self, workspace: Workspace, run: Run) -> Refit:
+        return self._convex.for_refit(workspace, run)
 
     def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterable[Cell]:
         return self._convex.score(workspace, fold, part, shortcut)

@@ -32,10 +32,13 @@ class SearchMethod(ConvexMethod):
 
     @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
-        if (section.search or config.file.search) != "adaptive":
+        # A model that lists its own α values means a grid, whatever the other models have.
+        if (section.search or ("grid" if section.grid else config.file.search)) != "adaptive":
             return None
         if section.independent is not None:
             raise ValueError("'independent' is for a grid; the adaptive search frees every strength")
+        if section.grid:
+            raise ValueError("a model with its own 'grid' needs 'search: grid'; the adaptive search has none")
         return cls(penalised_model(section, config, source))
 
     def scored_folds(self, source: Source) -> int:

@@ -1,8 +1,8 @@
 """The usual course of a run: score cells on each fold, choose one, fit it, and test it."""
 
-from ppdna_sweeps._config.uncertainty import Uncertainty
-from ppdna_sweeps._methods.base import Method, Task
+from ppdna_sweeps._methods.base import Afterwards, Method, Task
 from ppdna_sweeps._methods.tasks.final import FinalTask, OuterTask
+from ppdna_sweeps._methods.tasks.metrics import MetricTask
 from ppdna_sweeps._methods.tasks.permutations import PermutationTask
 from ppdna_sweeps._methods.tasks.resamples import resample_tasks
 from ppdna_sweeps._methods.tasks.scoring import ScoreTask, Scoring
@@ -29,7 +29,7 @@ class TunedMethod(Method, Scoring):
             for part in range(len(self.parts))
         ]
 
-    def tasks(self, source: Source, replication: int, uncertainty: Uncertainty) -> list[Task]:
+    def tasks(self, source: Source, replication: int, after: Afterwards) -> list[Task]:
         tasks: list[Task] = []
         tests: list[Task] = []
         for outer in range(source.outer):
@@ -39,6 +39,8 @@ class TunedMethod(Method, Scoring):
         scoring = self.scoring(source, replication, None)
         final = FinalTask(self, source.name, replication, scoring, tests)
         tasks += [*scoring, final]
+        uncertainty = after.uncertainty
+        tasks += [MetricTask(self, final.key, metric) for metric in after.metrics]
         if uncertainty.permutations:
             tasks.append(PermutationTask(self, final.key, uncertainty.permutations))
         if self.selects:

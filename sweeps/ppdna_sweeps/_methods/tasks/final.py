@@ -1,5 +1,6 @@
 """The tasks that end a tuning: the choice among its cells, the fit there, and its test."""
 
+import dataclasses
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ppdna
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.rules import OldRule
-from ppdna_sweeps._measures import Outcome
+from ppdna_sweeps._measures import Outcome, rank_of
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.effects import effects_of
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fitting
@@ -28,12 +30,14 @@ class _Tested(NamedTuple):
     outcome: Outcome
     linear: bool
     warnings: tuple[str, ...]
+    extras: Mapping[str, Array]
 
 
 class _Refitted(NamedTuple):
     """A fit to all of a study's samples. Only a linear model has the last two."""
 
     facts: FitFacts
+    extras: Mapping[str, Array]
     model: LinearModel | None = None
     effects: Effects | None = None
 
@@ -77,6 +81,7 @@ class FinalTask(Task):
             true_gamma=outcome.true_gamma,
             predictions=outcome.predictions,
             effects=refitted.effects if refitted else None,
+            extras=tested.extras,
         )
 
     def _after_outer_tests(
@@ -95,7 +100,12 @@ class FinalTask(Task):
         measures = Outcome(self._method.response, measured).measures
         run = self._run(cells, chosen, [refitted.facts], measures, workspace.clock.cost(), tests)
         return FinishedRun(
-            run, chosen.surface, refitted=refitted.model, predictions=predictions, effects=refitted.effects
+            run,
+            chosen.surface,
+            refitted=refitted.model,
+            predictions=predictions,
+            effects=refitted.effects,
+            extras=refitted.extras,
         )
 
     def _test(self, workspace: Workspace, split: Split, choice: ppdna.Choice, outer: int = 0) -> _Tested:
@@ -103,14 +113,17 @@ class FinalTask(Task):
         predictions = self._method.predictions(fit, split, workspace.source, outer)
         model = fit.in_data_units(training)
         outcome = Outcome(self._method.response, predictions, model, training.true_B, training.true_gamma)
-        return _Tested(fit.facts, outcome, fit.linear, fit.warnings)
+        facts = fit.facts
+        if facts.rank is None and model and training.true_B is not None:  # to stand beside the true rank
+            facts = dataclasses.replace(facts, rank=rank_of(model.B))
+        return _Tested(facts, outcome, fit.linear, fit.warnings, fit.extras)
 
     def _refit(self, workspace: Workspace, split: Split, choice: ppdna.Choice) -> _Refitted:
         fit, training = self._method.fit(workspace, split, choice), split.training
         if not (fit.linear and fit.coefficients and training.preparation):
-            return _Refitted(fit.facts)
+            return _Refitted(fit.facts, fit.extras)
         effects = effects_of(fit.coefficients, training.samples, training.preparation.used)
-        return _Refitted(fit.facts, fit.in_data_units(training), effects)
+        return _Refitted(fit.facts, fit.extras, fit.in_data_units(training), effects)
 
     def _run(
         self,

@@ -22,12 +22,7 @@ class PermutationTask(Task):
 
     def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Chance:
         (finished,), method, key = needed, self._method, self.key
-        predictions = finished.predictions
-        if predictions is None:  # format 1 stored none, and format 2 none of a simulation
-            workspace = method.ready(workspace)
-            split = workspace.test()
-            fit = method.fit(workspace, split, method.choice_of(finished.run))
-            predictions = method.predictions(fit, split, workspace.source)
+        predictions = method.stored_predictions(workspace, finished)
         rng = np.random.default_rng(workspace.seed)
         by_fold = p_values(method.loss, predictions, self._permutations, rng)
         how = in_words(predictions, self._permutations)

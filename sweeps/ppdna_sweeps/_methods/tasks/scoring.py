@@ -21,8 +21,8 @@ class Scoring(Fitting):
     def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterable[Cell]:
         """One part of one fold's cells."""
 
-    def shortcut(self, key: Key, fold: int, outer: int | None) -> Shortcut | None:
-        """What the parts of a fold have in common."""
+    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
+        """What this part of a fold has in common with others."""
         return None
 
 
@@ -36,7 +36,7 @@ class ScoreTask(Task):
         nested = () if outer is None else (outer,)
         self.key = Key(CELLS, scenario, method.grid_name, replication, (fold, part, *nested))
         self.cells = method.parts[part]
-        self.shortcut = method.shortcut(self.key._replace(place=(fold, *nested)), fold, outer)
+        self.shortcut = method.shortcut(self.key._replace(place=(fold, *nested)), fold, outer, part)
 
     def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Cells:
         workspace = self._method.ready(workspace, self._outer)

@@ -1,5 +1,6 @@
 """Figures: one file for each subject."""
 
+import math
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -33,22 +34,31 @@ def pictures(results: Results, runs: list[Run]) -> dict[str, Picture]:
         found["coefficients"] = Picture(coefficients(results, first), caption)
     if stored.effects and stored.effects.shares.size and min(stored.effects.B.shape) > 1:
         caption = (
-            "B is a sum of components. Each is a pattern over the rows (when) times effects for the columns "
-            "(which variables). A share is the component's part in the variance of the predictions."
+            "B is a sum of components. Each is a pattern over the rows times an effect for each column. Its "
+            "share is the covariance of its part of the predictions with the whole, over the whole's "
+            "variance."
         )
+        if not 0 <= stored.effects.shares.min() <= stored.effects.shares.max() <= 1:
+            caption += " A share is above 100% or below 0 where parts of the model offset each other."
         found["components"] = Picture(components(results, first), caption)
     if stored.predictions and results.names:
         caption = "These samples took no part in tuning or fitting the model that predicts them."
         found["predictions"] = Picture(predictions(results, first), caption)
     if results.signs(first):
-        caption = (
-            "Variability over refits on random halves of the samples, at the tuned penalties. Dark entries "
-            "of B keep their sign. These are not confidence intervals."
-        )
+        caption = "Variability over refits on random halves of the samples, at the tuned penalties."
+        if stored.model and stored.model.B.size:
+            steady = "Near ±1" if stored.model.B.shape[1] == 1 else "Where it is dark"
+            caption += f" {steady}, B keeps its sign."
+        caption += " These are not confidence intervals."
         found["stability"] = Picture(stability(results, first), caption)
     if stored.surface.errors.size > 1:
-        caption = "The validation error over what was tuned. Lower is better, and in a map it is yellow."
-        found["validation"] = Picture(validation(results, runs), caption)
+        drawn = validation(results, runs)
+        has_colours = any(panel.get_label() == "<colorbar>" or panel.images for panel in drawn.axes)
+        caption = f"The {results.criterion(first)} over what was tuned. Lower is better"
+        caption += ", and is yellow." if has_colours else "."
+        if not math.isnan(first.fit.concavity):
+            caption += " These are the convex fits, from whose best the refinement starts."
+        found["validation"] = Picture(drawn, caption)
     if len(runs) > 1 and stored.model and stored.model.gamma.size and first.fit.nonzeros is not None:
         found["selection"] = Picture(selection(results, runs), "How often each covariate was selected.")
     return found

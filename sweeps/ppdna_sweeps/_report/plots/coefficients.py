@@ -11,6 +11,8 @@ from ppdna_sweeps._report.plots import style
 from ppdna_sweeps._results.frames import model_of, signs_of
 from ppdna_sweeps._results.results import Results
 
+#: The rows or columns that a panel has at least a pixel for, and the most that a picture's sides differ by.
+_MOST_DRAWN, _LONGEST_PICTURE = 200, 5
 _EFFECT = "effect of one standard deviation"
 
 
@@ -48,12 +50,44 @@ def stability(results: Results, run: Run) -> Figure:
 def selection(results: Results, runs: list[Run]) -> Figure:
     """The share of runs in which each covariate has a coefficient."""
     stored = [results.with_arrays(run) for run in runs]
-    shares = np.mean([(each.tested or model_of(each)).gamma != 0 for each in stored], axis=0)
+    selected = np.array([(each.tested or model_of(each)).gamma != 0 for each in stored])
+    shares, truths = (
+        selected.mean(axis=0),
+        [each.true_gamma for each in stored if each.true_gamma is not None],
+    )
     if not shares.size:
         return style.new_figure(1.0)
+    if truths and np.ptp(np.not_equal(truths, 0).astype(int), axis=0).any():
+        return _true_and_false(selected, np.not_equal(truths, 0))
     figure, _, part = _two_parts(np.zeros(0), shares, results.names)
     assert part is not None
     _draw_shares(part, shares, results.names, f"share of {len(runs)} runs that select it")
+    if truths:
+        where, panel = np.flatnonzero(truths[0]), figure.axes[0]
+        panel.plot(
+            where + 1,
+            shares[where],
+            "o",
+            color=style.ORANGE,
+            markersize=3,
+            clip_on=False,
+            label="truly not zero",
+        )
+        figure.legend(frameon=False, loc="outside lower right", fontsize=8)
+    return figure
+
+
+def _true_and_false(selected: Array, true: Array) -> Figure:
+    """Where each replication draws its own support, a position means nothing."""
+    figure = style.new_figure(1.9)
+    panel = figure.subplots()
+    for place, (among, colour) in enumerate(((true, style.ORANGE), (~true, style.BLUE))):
+        shares = (selected & among).sum(axis=1) / np.maximum(among.sum(axis=1), 1)
+        panel.barh(place, shares.mean(), color=colour, alpha=0.5)
+        panel.plot(shares, np.full(shares.size, place), "|", color="black", clip_on=False)
+    panel.set_yticks((0, 1), ("truly not zero", "truly zero"))
+    panel.set(xlim=(0, 1), ylim=(1.6, -0.6), xlabel="share of these covariates that is selected")
+    panel.set_title(f"the mean, and each of {len(selected)} runs", fontsize=10)
     return figure
 
 
@@ -72,7 +106,8 @@ def components(results: Results, run: Run) -> Figure:
         style.profile(
             right, effects.column_profiles[number], names.columns, "over the columns", ordered=False
         )
-        part.suptitle(f"component {number + 1}: {effects.shares[number]:.0%} of the prediction", fontsize=10)
+        share = f"{effects.shares[number]:.0%} of the predictions' variance"
+        part.suptitle(f"component {number + 1}: {share}", fontsize=10)
     return figure
 
 
@@ -98,14 +133,27 @@ def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | N
             panel.set_title(title, fontsize=10)
         return
     for panel, (title, values) in zip(panels, matrices.items(), strict=True):
+        rows, columns = values.shape
         image = panel.imshow(
-            values, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
+            style.peaks(values, _MOST_DRAWN, _MOST_DRAWN // len(matrices)),
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+            aspect="equal" if _is_a_picture(values, names) else "auto",
+            interpolation="nearest",
+            extent=(-0.5, columns - 0.5, rows - 0.5, -0.5),
         )
         panel.set_title(title if values.any() else f"{title} (all zero)", fontsize=10)
         if names:
             style.name_ticks(panel.xaxis, names.columns, 16, **style.SLANTED)
             style.name_ticks(panel.yaxis, names.rows, 12)
     part.colorbar(image, ax=panels)
+
+
+def _is_a_picture(values: Array, names: Names | None) -> bool:
+    """Whether both axes are plain positions, as an image's are, so that it must keep its proportions."""
+    labels = [*names.rows, *names.columns] if names else []
+    return all(map(str.isdecimal, labels)) and max(values.shape) <= _LONGEST_PICTURE * min(values.shape)
 
 
 def _draw_with_truth(part: SubFigure, gamma: Array, truth: Array | None) -> None:

@@ -27,9 +27,15 @@ def curve(panel: Axes, places: Array, errors: Array, standard_errors: Array | No
 
 
 def mark_chosen(panel: Axes, across: Array, down: Array, runs: int) -> None:
-    """Circle what each run chose."""
+    """Circle what each run chose. A place that several chose is larger, and says how many did."""
     label = "chosen" if runs == 1 else f"chosen in {runs} runs"
-    panel.scatter(across, down, 34, "white", edgecolors="black", clip_on=False, zorder=3, label=label)
+    places, counts = np.unique(np.column_stack((across, down)), axis=0, return_counts=True)
+    sizes = np.where(counts > 1, 70 + 130 * counts / runs, 34)
+    panel.scatter(
+        places[:, 0], places[:, 1], sizes, "white", edgecolors="black", clip_on=False, zorder=3, label=label
+    )
+    for place, count in zip(places[counts > 1], counts[counts > 1], strict=True):
+        panel.annotate(str(count), place, ha="center", va="center", fontsize=6, zorder=4)
 
 
 def add_legend(figure: Figure) -> None:

@@ -12,15 +12,19 @@ from ppdna_sweeps._common.types import Array
 
 _WIDTH, _DPI = 4.6, 130
 BLUE, ORANGE, GREY = "#0072b2", "#e69f00", "#666666"
+#: A colour and a marker for each model in turn, so that lines can be told apart in grey too.
+SERIES = list(
+    zip((BLUE, ORANGE, "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#000000"), "os^Dv<>", strict=True)
+)
 _MOST_NAMED, _LARGEST_NAMED, _MOST_BARS = 40, 20, 12
 #: A $ in a user's name is not mathematics.
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False}
 SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 
 
-def new_figure(height: float) -> Figure:
-    """An empty figure, with its height in inches."""
-    return Figure((_WIDTH, height), _DPI, layout="constrained")
+def new_figure(height: float, width: float = _WIDTH) -> Figure:
+    """An empty figure, with its size in inches."""
+    return Figure((width, height), _DPI, layout="constrained")
 
 
 def name_ticks(axis: Any, names: Sequence[str], most: int, **style: Any) -> None:
@@ -78,3 +82,16 @@ def profile(panel: Axes, values: Array, names: list[str], title: str, ordered: b
         panel.xaxis.set_major_locator(MaxNLocator(2))
     panel.tick_params(labelsize=7)
     panel.set_title(title, fontsize=8)
+
+
+def peaks(values: Array, rows: int, columns: int) -> Array:
+    """A matrix of at most this size, in which each block of entries is shown by its largest in size.
+
+    A picture with fewer pixels than entries would otherwise skip some, or blur them away.
+    """
+    for axis, most in enumerate((rows, columns)):
+        if values.shape[axis] > most:
+            starts = np.linspace(0, values.shape[axis], most, endpoint=False).astype(int)
+            high, low = np.maximum.reduceat(values, starts, axis), np.minimum.reduceat(values, starts, axis)
+            values = np.where(high >= -low, high, low)
+    return values

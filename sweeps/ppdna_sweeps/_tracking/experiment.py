@@ -1,0 +1,230 @@
+"""One sweep's runs in an MLflow experiment. Writing them can be cut off and repeated at any point."""
+
+import hashlib
+import itertools
+import os
+import tempfile
+import time
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tracking import database
+from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect
+from ppdna_sweeps._tracking.tracked_runs import TrackedRun
+
+_PAGE = 250
+_ABOVE_OLD_STEPS = 1_000_000
+_LONGEST_VALUE = 5000
+_SWEEP, _KEY, _FOLDER = "ppdna.sweep", "ppdna.key", "ppdna.folder"
+_STAMP, _BASIS, _FILES = "ppdna.stamp", "ppdna.basis", "ppdna.files"
+
+
+class Logged(NamedTuple):
+    """An MLflow run.
+
+    Attributes:
+        start: in milliseconds since 1970.
+        stamp: what it is up to date with; None while it is being written.
+        basis: words for what it rests on. A parameter cannot be changed nor a metric removed, so a run is
+            replaced once one of these no longer holds. Runs that version 0.2 logged have none.
+        files: what its artifacts are up to date with.
+    """
+
+    id: str
+    start: int
+    artifact_uri: str
+    stamp: str | None
+    basis: str | None
+    files: str | None = None
+
+    @classmethod
+    def of(cls, run: Any) -> "Logged":
+        """From MLflow's own record."""
+        info, tags = run.info, run.data.tags
+        stamp = None if info.status == "RUNNING" else tags.get(_STAMP)
+        return cls(info.run_id, info.start_time, info.artifact_uri, stamp, tags.get(_BASIS), tags.get(_FILES))
+
+
+def local_folder(artifact_uri: str) -> Path | None:
+    """Where artifacts belong, if that is on this machine's disk."""
+    from mlflow.utils.file_utils import local_file_uri_to_path
+
+    if artifact_uri.startswith("file:") or os.path.isabs(artifact_uri):
+        return Path(local_file_uri_to_path(artifact_uri))
+    return None
+
+
+class Experiment:
+    """Each run has a key, and a stamp once it is complete.
+
+    ``home`` is where the sweep's own database and artifacts are, if that is not the sweep folder.
+    """
+
+    def __init__(self, store: Store, manifest: Manifest, uri: str, home: Path | None = None) -> None:
+        self.client, home = connect(uri), (home or store.root).resolve()
+        is_own = database.sqlite_path(uri) == home / DATABASE
+        if is_own:
+            self._follow_move(home)
+        name, found = find_experiment(self.client, manifest)
+        location = (home / ARTIFACTS).as_uri() if is_own else None
+        self.id = found or self.client.create_experiment(
+            name, location, {"mlflow.experimentKind": "custom_model_development"}
+        )
+        self.sweep = manifest.id if is_own else self._claim(store.root.resolve(), manifest.id)
+        self.known: dict[str, Logged] = {}
+        token = None
+        while True:
+            page = self.client.search_runs(
+                [self.id], f"tags.`{_SWEEP}` = '{self.sweep}'", max_results=_PAGE, page_token=token
+            )
+            self.known |= {run.data.tags.get(_KEY): Logged.of(run) for run in page}
+            if not (token := page.token):
+                break
+
+    def _follow_move(self, home: Path) -> None:
+        """MLflow keeps absolute paths, which in a copied or moved folder lead to the original."""
+        here = (home / ARTIFACTS).as_uri()
+        for experiment in self.client.search_experiments():
+            there = experiment.artifact_location
+            if there != here and there.startswith("file:") and there.endswith(f"/{ARTIFACTS}"):
+                database.move_artifacts(home / DATABASE, experiment.experiment_id, there, here)
+
+    def _claim(self, folder: Path, sweep: str) -> str:
+        """What this folder's runs are tagged with, in a store that its copies may use too.
+
+        A folder that was moved keeps its runs. A copy gets its own, if the original is still there.
+        """
+        tags = self.client.get_experiment(self.id).tags
+        as_a_copy = f"{sweep}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}"
+        owner = Path(tags.get(f"{_FOLDER}.{sweep}", folder))
+        if f"{_FOLDER}.{as_a_copy}" in tags or (owner.resolve() != folder and _holds(owner, sweep)):
+            sweep = as_a_copy
+        self.client.set_experiment_tag(self.id, f"{_FOLDER}.{sweep}", str(folder))
+        return sweep
+
+    def has(self, key: str, stamp: str) -> bool:
+        """Whether that run is complete, and up to date."""
+        return key in self.known and self.known[key].stamp == stamp
+
+    def remove(self, key: str) -> None:
+        """Mark a run, and any model that it gave, as deleted. MLflow can still show and restore the run."""
+        for model in self.models_of(key):
+            self.client.delete_logged_model(model.model_id)
+        self.client.delete_run(self.known.pop(key).id)
+
+    def models_of(self, key: str) -> list[Any]:
+        """The logged models that a run gave."""
+        if self.known[key].files is None:
+            return []
+        return list(self.client.search_logged_models([self.id], f"tags.`{_KEY}` = '{self.known[key].id}'"))
+
+    def new_model(self, key: str, name: str, params: dict[str, Any]) -> Any:
+        """A logged model of a run, in place of any that it had."""
+        self.client.set_tag(self.known[key].id, _FILES, "")  # so that a model that is cut off is looked for
+        self.known[key] = self.known[key]._replace(files="")
+        for model in self.models_of(key):
+            self.client.delete_logged_model(model.model_id)
+        run, texts = self.known[key].id, {name: _text(value) for name, value in params.items()}
+        return self.client.create_logged_model(self.id, name, run, {_KEY: run}, texts)
+
+    def create(self, key: str, run: TrackedRun, basis: Collection[str] = (), source: Any = None) -> Logged:
+        """The run of this key, which is made if need be. ``source`` is its dataset."""
+        if key not in self.known:
+            tags = run.tags | {
+                _SWEEP: self.sweep,
+                _KEY: key,
+                _BASIS: " ".join(basis),
+                "mlflow.source.name": "ppdna",
+            }
+            start = int(1000 * run.finished) - _duration(run)
+            made = self.client.create_run(
+                self.id, start, {name: _text(value) for name, value in tags.items()}, run.name
+            )
+            self.known[key] = Logged.of(made)
+            run.tags = {}
+        if source is not None:
+            self.client.log_inputs(self.known[key].id, [source])
+        return self.known[key]
+
+    def write(
+        self,
+        key: str,
+        stamp: str,
+        run: TrackedRun,
+        basis: Collection[str] = (),
+        source: Any = None,
+        status: str = "FINISHED",
+    ) -> None:
+        """Log a run, or bring it up to date."""
+        from mlflow.entities import Metric, Param, RunTag
+
+        logged, end, words = self.create(key, run, basis, source), int(1000 * run.finished), " ".join(basis)
+        tags = run.tags | {_STAMP: stamp}
+        # The latest value is that of the highest step, and version 0.2 counted a summary's steps up.
+        step = 0 if logged.basis is not None else _ABOVE_OLD_STEPS
+        if logged.basis not in (None, words):
+            tags[_BASIS] = words
+        # A repeated metric is merged only if its timestamp is the same, and a parameter if its text is.
+        metrics = [Metric(name, float(value), end, at) for name, value, at in run.metrics]
+        metrics += [
+            Metric(name, float(value), int(1000 * time.time()), step) for name, value in run.later.items()
+        ]
+        params = [Param(name, _text(value)) for name, value in run.params.items()]
+        self.client.log_batch(
+            logged.id, metrics, params, [RunTag(name, _text(value)) for name, value in tags.items()]
+        )
+        if status == "RUNNING":
+            self.client.update_run(logged.id, status)
+        else:  # A run's start cannot be changed, so a summary that grows gets its duration from its end.
+            self.client.set_terminated(logged.id, status, logged.start + _duration(run))
+        self.known[key] = logged._replace(stamp=stamp, basis=None if logged.basis is None else words)
+
+    def has_files(self, key: str, stamp: str) -> bool:
+        """Whether a run's artifacts are up to date, and have not been deleted."""
+        logged = self.known[key]
+        folder = local_folder(logged.artifact_uri)
+        return logged.files == stamp and (folder is None or any(folder.glob("*")))
+
+    def write_files(self, key: str, stamp: str, fill: Callable[[Path], None]) -> None:
+        """Log as a run's artifacts what ``fill`` puts in a folder."""
+        from mlflow.store.artifact.local_artifact_repo import LocalArtifactRepository
+
+        logged = self.known[key]
+        with tempfile.TemporaryDirectory() as scratch:
+            fill(Path(scratch))
+            if local_folder(logged.artifact_uri):  # the client would keep using the place that it first saw
+                LocalArtifactRepository(logged.artifact_uri).log_artifacts(scratch)
+            else:
+                self.client.log_artifacts(logged.id, scratch)
+        self.client.set_tag(logged.id, _FILES, stamp)
+        self.known[key] = self.known[key]._replace(files=stamp)
+
+
+def _duration(run: TrackedRun) -> int:
+    return max(round(1000 * run.seconds), 1)
+
+
+def _text(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)[:_LONGEST_VALUE]
+
+
+def _holds(folder: Path, sweep: str) -> bool:
+    try:
+        return Store(folder).read_manifest().id == sweep
+    except InputError:
+        return False
+
+
+def find_experiment(client: Any, manifest: Manifest) -> tuple[str, str | None]:
+    """The name of the sweep's experiment, and its id if it exists. A deleted one keeps its name."""
+    name = manifest.sweep["tracking"].get("experiment") or manifest.name
+    for number in itertools.count(1):
+        candidate = name if number == 1 else f"{name} ({number})"
+        found = client.get_experiment_by_name(candidate)
+        if found is None or found.lifecycle_stage == "active":
+            break
+    return candidate, found and found.experiment_id

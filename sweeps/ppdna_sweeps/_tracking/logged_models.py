@@ -1,0 +1,78 @@
+"""A study's fitted model in MLflow's format, once for Python and once for serving.
+
+The first takes a path, a dictionary or a table. A signature would forbid two of those, so only the second
+has one.
+"""
+
+import tempfile
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import ppdna
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._results import flat_table
+from ppdna_sweeps._results.predictor import Predictor
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._tracking import wheel
+
+_INSTRUCTIONS = """{model}, refitted to all the samples.
+It takes a table with the columns of its signature, in the data's own units.
+
+    mlflow models serve --model-uri {uri} --env-manager uv --port 5001
+    curl 127.0.0.1:5001/invocations -H 'Content-Type: application/json' -d @serving_input_example.json
+
+That builds an environment from the model's own files, which include ppdna. Where ppdna is installed already,
+`mlflow.pyfunc.load_model("{uri}").predict(table)` is enough. Set MLFLOW_TRACKING_URI to this store first.
+"""
+
+
+def has_model(results: Results, run: Run) -> bool:
+    """Whether the run has a model that can predict."""
+    return bool(results.names) and results.can_predict(run)
+
+
+def _save(predictor: Predictor, folder: Path, **options: Any) -> None:
+    import mlflow.pyfunc
+
+    with tempfile.TemporaryDirectory() as scratch:
+        data = Path(scratch, "model.npz")
+        data.write_bytes(predictor.dumps())
+        mlflow.pyfunc.save_model(
+            str(folder), loader_module="ppdna_sweeps._pyfunc", data_path=str(data), **options
+        )
+
+
+def save_plain(results: Results, run: Run, folder: Path) -> None:
+    """Write the artifact ``model`` of a replication's run."""
+    needs = {"needs": f"ppdna {ppdna.__version__} or later"}
+    _save(Predictor.of(results, run), folder / "model", pip_requirements=[], metadata=needs)
+
+
+def save_for_serving(results: Results, run: Run, folder: Path, uri: str) -> str:
+    """Write a model with a signature, an example and all that it needs. Returns its instructions."""
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec, Schema
+
+    predictor = Predictor.of(results, run)
+    example = flat_table.example(predictor)
+    inputs, outputs = (
+        Schema(
+            [ColSpec("double" if kind.kind == "f" else "string", name) for name, kind in frame.dtypes.items()]
+        )
+        for frame in (example, flat_table.predict(example, predictor, lambda notice: None))
+    )
+    pinned = [f"{name}=={metadata.version(name)}" for name in ("mlflow", "numpy", "pandas", "scipy")]
+    requirements = [f"wheels/{wheel.NAME}", *pinned]
+    _save(
+        predictor,
+        folder,
+        signature=ModelSignature(inputs, outputs),
+        input_example=example,
+        pip_requirements=requirements,
+    )
+    (folder / "wheels").mkdir()
+    (folder / "wheels" / wheel.NAME).write_bytes(wheel.wheel())
+    instructions = _INSTRUCTIONS.format(model=run.model, uri=uri)
+    (folder / "README.md").write_text(instructions, "utf-8")
+    return instructions

@@ -1,0 +1,92 @@
+"""What made a run: the program, the machine, the data, the split and the grid."""
+
+import json
+from typing import Any
+
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._results.axes import axes_of
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.origin import Maker
+
+
+def provenance(results: Results, run: Run | None = None) -> dict[str, str]:
+    """Tags for one run, or for the whole sweep. Earlier formats did not record who made a run."""
+    manifest = results.manifest
+    maker = manifest.makers[-1] if manifest.makers else Maker()
+    if run:
+        maker = Maker(*results.store.runs.origin(results.store.name(run.key))[1:])
+    tags = {
+        "version": maker.version or manifest.versions[0]["ppdna"],
+        "host": maker.host,
+        "commit": maker.commit,
+        "mlflow.source.git.commit": maker.commit.removesuffix("-dirty"),
+        "data": _data(results),
+        "response": _response(results, run),
+        "split": _split(results, run),
+        "grid": _grid(results, run),
+    }
+    return {name: value for name, value in tags.items() if value}
+
+
+def _data(results: Results) -> str:
+    sweep = results.manifest.sweep
+    if results.names:
+        return str(sweep["data"].get("path", "arrays in memory"))
+    return str(sweep["simulate"].get("generator", "simulated"))
+
+
+def _response(results: Results, run: Run | None) -> str:
+    if results.names:
+        return str(results.manifest.about.get("response", ""))
+    return str(results.manifest.identity.scenarios[run.scenario].get("response", "")) if run else ""
+
+
+def _split(results: Results, run: Run | None) -> str:
+    if study := results.study:
+        tests = f"{study['outer']} outer folds" if study.get("outer") else "a test file"
+        tests = f"a test share of {study['test']:g}" if study["test"] else tests
+        folds = f"{study['folds']} folds" if study["folds"] > 1 else "a validation file"
+        return f"{study['split']}: {folds}, {tests}"
+    if run is None:
+        return ""
+    return "{train} training, {validation} validation and {test} test samples".format_map(
+        results.manifest.identity.scenarios[run.scenario]
+    )
+
+
+def _grid(results: Results, run: Run | None) -> str:
+    if run is None:
+        grid = results.manifest.identity.settings["grid"]
+        is_adaptive = results.manifest.sweep.get("search") == "adaptive"
+        return (
+            "adaptive search" if is_adaptive else "{points} values from {max:g} to {min:g}".format_map(grid)
+        )
+    if results.is_search(run):
+        return "adaptive search"
+    axes = axes_of(results, run)
+    return "; ".join(
+        f"{axis.name}: {len(axis.values)} from {axis.ticks[0]} to {axis.ticks[-1]}" for axis in axes
+    )
+
+
+def dataset(results: Results, scenario: str | None) -> Any:
+    """A study's data, or a scenario's samples, as the input of a run; None for all of a simulation."""
+    from mlflow.entities import Dataset, DatasetInput, InputTag
+
+    name, source = _data(results), {"uri": _data(results)}
+    if results.names:
+        digest, profile = results.study["content"], results.manifest.about
+    elif scenario:
+        name, profile = scenario, results.manifest.identity.scenarios[scenario]
+        digest = results.manifest.identity.digest(scenario)
+    else:
+        return None
+    kind = "local" if "path" in results.manifest.sweep.get("data", {}) else "code"
+    described = Dataset(
+        name[-400:],
+        digest[:16],
+        kind,
+        json.dumps(source if kind == "local" else {"tags": source}),
+        profile=json.dumps(profile),
+    )
+    return DatasetInput(described, [InputTag("mlflow.data.context", "training")])
