@@ -4,7 +4,7 @@ BIN := .venv/bin
 install = $(BIN)/uv pip install -q --python $(BIN)/python -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install -q -c constraints.txt -e $(1)
 
-.PHONY: demo test docs tutorials bench bench-quick
+.PHONY: demo test test-ray test-serving docs tutorials pictures bench bench-quick
 
 demo: .venv/.base
 	$(BIN)/ppdna run demo
@@ -16,12 +16,28 @@ test: .venv/.test docs
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadgroup
 
+# These two build further environments.
+test-ray: .venv/.test
+	for version in "==2.52.0" ">=2.52"; do \
+		rm -rf build/ray && $(PYTHON) -m venv build/ray && build/ray/bin/pip install -q uv \
+		&& build/ray/bin/uv pip install -q --python build/ray/bin/python -e ".[test]" "ray[default]$$version" \
+		&& build/ray/bin/pytest tests/services/test_cluster.py tests/services/test_search_on_ray.py \
+			tests/services/test_local_sweep.py tests/services/test_autoscaler.py -k "not browser and not older" \
+		|| exit 1; \
+	done
+
+test-serving: .venv/.test
+	$(BIN)/pytest tests/services/serving.py
+
 # A broken link is a warning, and any warning fails the build.
 docs: .venv/.docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
 
 tutorials: .venv/.base
 	$(BIN)/python docs/tutorials/follow.py
+
+pictures: .venv/.test
+	$(BIN)/python docs/pictures.py
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks

@@ -21,8 +21,10 @@ def assert_mirrors(folder, where=None):
     """One finished MLflow run for each line of runs.csv, under one parent with their means."""
     lines = pd.read_csv(folder / "runs.csv", engine="pyarrow")  # which reads floats exactly
     runs = all_runs(where or folder)
-    named = {run.info.run_name: run for run in runs if run.data.tags["level"] != "cell"}
-    assert {run.info.status for run in runs} == {"FINISHED"}
+    named = {run.info.run_name: run for run in runs if run.data.tags["level"] in ("summary", "replication")}
+    (whole,) = (run for run in runs if run.data.tags["level"] == "sweep")
+    assert whole.data.metrics["runs_done"] <= len(lines)
+    assert {run.info.status for run in named.values()} == {"FINISHED"}
     assert len({run.info.run_name for run in runs}) == len(runs)
     assert len(named) == len(lines) + len(lines.groupby(["scenario", "model"]))
     for (scenario, model), group in lines.groupby(["scenario", "model"]):

@@ -114,7 +114,7 @@ def assert_same(first, second):
     for path in (first / "runs").iterdir():
         with np.load(path) as one, np.load(second / "runs" / path.name) as other:
             assert one.files == other.files
-            for name in set(one.files) - {"facts.json"}:
+            for name in set(one.files) - {"facts.json", "origin.json"}:
                 np.testing.assert_array_equal(one[name], other[name])
 
 

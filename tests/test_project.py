@@ -135,5 +135,5 @@ def test_the_manual_has_every_key_and_no_other():
         for first in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
         for key in re.findall("`(.*?)`", first)
     }
-    assert set(keys()) <= documented
+    assert {re.sub(r"(\.alpha\w+)\..*", r"\1", key) for key in keys()} <= documented
     assert all(any(f"{key}.".startswith(f"{name}.") for key in keys()) for name in documented)

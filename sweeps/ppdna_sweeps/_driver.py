@@ -16,20 +16,23 @@ from ppdna_sweeps._common.remarks import WARNING, Recorder
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
 from ppdna_sweeps._config.rules import old_rules_remark
+from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._engine import ray_session
-from ppdna_sweeps._engine.executor import Executor, InProcess, work_through
-from ppdna_sweeps._engine.on_ray import OnRay
+from ppdna_sweeps._engine.bundle import Step
+from ppdna_sweeps._engine.choosing import Where, executor_for
+from ppdna_sweeps._engine.executor import Executor, work_through
 from ppdna_sweeps._engine.plan import Plan, make_plan
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
+from ppdna_sweeps._engine.watch import watching
+from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._methods.helpers.sitting import Sitting
+from ppdna_sweeps._records.request import Shard
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._revising import set_aside_for_redo, to_redo
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.growth import merged_manifest, past_of
-from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.revision import finish_revision
-from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._sweep import Sweep, reported
 from ppdna_sweeps._tracking.follower import following
@@ -42,15 +45,19 @@ def prepare(
     data: Mapping[str, Any] | None = None,
     accept_changed_code: bool = False,
     redo: str | Sequence[str] = (),
+    shard: Shard | None = None,
+    try_out: Callable[[Plan], None] = Plan.try_out,
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
     say = Recorder(notify)
     settings = load_config(config, overrides or {}, say, arrays=data)
-    store = Store(Path(out or Path("results", settings.stem)).expanduser())
+    name = f"{settings.stem}-shard-{shard.number}" if shard else settings.stem
+    store = Store(Path(out or Path("results", name)).expanduser())
     finish_revision(store)
     plan = _plan_for(store, settings, say)
     plan.accept_changed_code, plan.redo = accept_changed_code, [redo] if isinstance(redo, str) else list(redo)
-    plan.try_out()
+    plan.shard = shard
+    try_out(plan)
     if unchecked := plan.config.code.without_source(plan.code):
         say(
             f"the code of {listing(unchecked)} is in no source file, so a change to it cannot be noticed "
@@ -99,7 +106,8 @@ def run(
         config: a sweep file, a preset's name, or a dictionary with a sweep file's keys. In a
             dictionary, a penalty, an estimator or a generator may be the class or function itself.
         out: the sweep folder; by default ``results/`` and the file's name.
-        workers: how many tasks run at once; by default one for each CPU that may be used. 0 runs them in this
+        workers: how many tasks run at once; by default one for each CPU that may be used, unless the sweep is
+        done before Ray would have started. 0 runs them in this
             process, without Ray.
         address: a Ray cluster to use instead of starting one. A Ray job uses its own by default.
         overrides: values for dotted keys, as ``--set`` gives them.
@@ -117,13 +125,12 @@ def run(
         InputError: the sweep file, the data or the folder cannot be used.
         TasksFailed: some tasks failed. All the others are done and stored.
     """
-    return execute(*prepare(config, out, overrides, data, accept_changed_code, redo), workers, address)
+    return execute(*prepare(config, out, overrides, data, accept_changed_code, redo), Where(workers, address))
 
 
-def execute(plan: Plan, store: Store, workers: int | None, address: str | None) -> Sweep:
-    """``run``, for a plan that is made."""
-    if workers is not None and (workers < 0 or (address and not workers)):
-        raise InputError(f"workers must be {1 if address else 0} or more, but is {workers}")
+def execute(plan: Plan, store: Store, where: Where) -> Sweep:
+    """``run``, for a plan that is made. A shard gets only its tables, and is not tracked."""
+    where.check()
     ray_session.warn_of_job_folder(store.root, notify)
     with store.held(), _interruptible():
         redone = to_redo(plan, store)
@@ -131,12 +138,14 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
         if redone and (place := set_aside_for_redo(store, redone, manifest)):
             notify(f"the earlier results of {listing(redone)} are now in {place}")
         store.write_manifest(manifest)
-        schedule, failed = Schedule(plan, store, notify), []
-        with following(store, plan.config.file.tracking, notify) as mlflow:
+        schedule = Schedule(plan, store, manifest, notify)
+        failed, tracking = schedule.failed, plan.config.file.tracking
+        with following(store, Tracking(enabled=False) if plan.shard else tracking, notify) as mlflow:
             try:
-                if schedule.left:
-                    with _executor(plan, workers, address) as executor, _interruptible():
-                        failed = _drive(executor, schedule, store, manifest)
+                with contextlib.closing(schedule):
+                    if schedule.left:
+                        with executor_for(plan, store, where, notify) as executor:
+                            _drive(executor, schedule, store, plan.tasks_to_do)
             except BaseException:
                 with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
                     write_tables(Results(store))
@@ -148,14 +157,14 @@ def execute(plan: Plan, store: Store, workers: int | None, address: str | None) 
     if failed:
         raise TasksFailed(
             f"{len(failed)} tasks failed, and the rest are done. The same command tries them again. "
-            f"To debug one: ppdna replay {store.root} {failed[0]} --pdb"
+            f"To debug one: ppdna replay {store.root} {next(iter(failed))} --pdb"
         )
     return sweep
 
 
 @contextlib.contextmanager
 def _interruptible() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C. Starting Ray replaces the handler, so it is set again after."""
+    """Treat SIGTERM as Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -166,28 +175,23 @@ def _interruptible() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-@contextlib.contextmanager
-def _executor(plan: Plan, workers: int | None, address: str | None) -> Iterator[Executor]:
-    if workers == 0:
-        yield InProcess(plan.sources)
-        return
-    address = address or ray_session.default_address(notify)
-    shared = bool(address) or ray_session.is_running()
-    with ray_session.connected(address, workers) as ray:
-        yield OnRay(ray, plan, workers if shared else None, notify)
+def _drive(executor: Executor, schedule: Schedule, store: Store, total: int) -> None:
+    """Do the tasks, showing their progress."""
 
+    def seconds_left() -> float | None:
+        durations = schedule.durations
+        return None if durations.unknown else durations.known_work / min(executor.workers, schedule.left or 1)
 
-def _drive(executor: Executor, schedule: Schedule, store: Store, manifest: Manifest) -> list[str]:
-    """Do the tasks, showing their progress. Returns the names of those that failed."""
-    failed = []
-    with progress(manifest.request.totals.tasks, schedule.left) as show:
-        for key, result in work_through(schedule, executor):
-            if isinstance(result, Fault):
-                failed.append(store.name(key))
-                print(f"error: task {failed[-1]} failed: {result.message}", file=sys.stderr, flush=True)
-                store.write_failure(key, Failure(*result, manifest.sweep, manifest.directory))
+    with (
+        progress(total, schedule.left, "tasks", seconds_left) as show,
+        watching(schedule, executor, store.root, notify),
+    ):
+        for failed in work_through(schedule, executor):
+            for name in failed:
+                print(
+                    f"error: task {name} failed: {schedule.failed[name].message}", file=sys.stderr, flush=True
+                )
             show(schedule.left)
-    return failed
 
 
 def replayer(folder: Path, name: str | None) -> Callable[[], object]:
@@ -203,9 +207,12 @@ def replayer(folder: Path, name: str | None) -> Callable[[], object]:
     failure = failures[name]
     config = load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve())
     plan = _plan_for(store, config, notify)
-    task = next(task for batch in plan.batches() for task in batch if store.name(task.key) == name)
+    key = next(key for key, _ in plan.request.keys() if store.name(key) == name)  # noqa: SIM118
+    tasks = plan.course.tasks(plan.sources[key.scenario], key.replication)
+    position = [task.key for task in tasks].index(key)
     try:
-        assignment = Assignment(task, [store.read(key) for key in task.needs])
+        needed = [store.read(need) for need in tasks[position].needs]
     except Damaged as error:
         raise InputError(f"{error}, or missing. Run the sweep again first") from None
-    return lambda: Worker().run(assignment, plan.sources[task.key.scenario])
+    worker = Worker(plan.course, store, plan.sources.__getitem__, is_apart=False)
+    return lambda: worker.compute(Step(key.scenario, key.replication, position), needed, Sitting())

@@ -83,7 +83,7 @@ class Sweep:
 
         Returns:
             What ``ppdna status --json`` prints: its ``state``, the ``runs``, ``cells`` and ``tasks`` that are
-            done, and those that ``failed``.
+            done, those that ``failed``, and the ``slowest`` that are under way.
         """
         return read_status(self._results.store)
 
@@ -394,16 +394,24 @@ class Sweep:
         return self.folder / "report.html"
 
 
-def reported(store: Store, plan: "Plan", pictures: Path | None) -> Sweep:
+def reported(store: Store, plan: "Plan | None", pictures: Path | None) -> Sweep:
     """The sweep that a plan has just run, with its report written. It keeps the plan's arrays and functions.
 
     ``pictures`` is a folder in which to leave the report's pictures.
     """
     sweep = Sweep(store.root)
-    results = vars(sweep)["_results"]
-    _write_views(results, pictures)
+    results = results_of(sweep)
+    if plan and plan.shard:
+        write_tables(results)
+    else:
+        _write_views(results, pictures)
     vars(sweep)["_replications"] = Replications(results, plan)
     return sweep
+
+
+def results_of(sweep: Sweep) -> Results:
+    """All that it has read of its folder, so that a command need not read that again."""
+    return vars(sweep)["_results"]
 
 
 def _write_views(results: Results, pictures: Path | None = None) -> None:

@@ -45,7 +45,7 @@ def test_killed_resumed_and_extended(tmp_path):
     assert kept.items() < stamps(out).items()
     assert_same(out, quick(file, tmp_path / "clean", replications=15, models=["NL", "NFL"]).folder)
     assert_mirrors(out)
-    assert len(all_runs(out)) == 32
+    assert len(all_runs(out)) == 33
 
 
 def test_sigterm_leaves_no_process(tmp_path):

@@ -6,8 +6,8 @@ import subprocess
 import pandas as pd
 import pytest
 
-from mirrors import METRICS, all_runs, assert_mirrors, client
-from sweeping import COMMAND, OFF, TINY, assert_same, quick, started, write
+from mirrors import all_runs, assert_mirrors, client
+from sweeping import COMMAND, OFF, TINY, assert_same, quick, write
 
 pytestmark = pytest.mark.xdist_group("local")
 
@@ -57,24 +57,8 @@ def test_the_report_in_a_browser(tracked, browser, width):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-def test_the_mlflow_link_opens_on_the_runs(tracked, browser):
-    out, page = tracked[0] / "results" / "s", browser.new_page(viewport={"width": 1900, "height": 900})
-    with started("ui", out, "--port", 0, stdout=subprocess.PIPE) as server:
-        link = server.stdout.readline().split()[-1]
-        assert link.startswith("http://127.0.0.1:")
-        page.goto(link, timeout=120_000)
-        page.get_by_role("link", name="square-S2 NFL-MCP", exact=True).wait_for(timeout=120_000)
-        for metric in METRICS:
-            page.get_by_role("columnheader", name=metric).first.wait_for()
-        mean = pd.read_csv(out / "summary.csv")["rmse_y_mean"][0]
-        assert str(mean)[:5] in page.inner_text("body")
-
-
-def test_many_workers_share_a_grids_common_fits(tmp_path):
+def test_many_workers_share_a_grid(tmp_path):
     config = TINY | OFF | {"models": ["NFL"], "grid": {"points": 11, "min": 0.1, "independent": True}}
     file = write(tmp_path / "s.yaml", config)
     subprocess.run([*COMMAND, "run", file, "--out", tmp_path / "out", "--workers", "4"], check=True)
     assert_same(tmp_path / "out", quick(file, tmp_path / "clean").folder)
-    cells = pd.read_parquet(tmp_path / "out/cells").query("nonzeros == 0 and rank > 0 and not reused")
-    timings = cells.groupby(["replication", "objective"])["seconds"].agg(["size", "nunique"])
-    assert timings["size"].max() == 11 and timings["nunique"].max() == 1

@@ -11,7 +11,7 @@ import pytest
 from closed import closed_network, need
 from ppdna_sweeps import load
 from shared import ROOT, blocks
-from sweeping import GENERATOR, stamps, until, write
+from sweeping import GENERATOR, OFF, assert_same, cli, quick, stamps, until, write
 
 # Slurm does not bind the job to its CPUs here, so ppdna has only Slurm's variables to go by.
 SETTINGS = """
@@ -42,8 +42,20 @@ def stalling(rng, n):
     if ray.is_initialized():
         with open("cpus", "a") as file:
             print(ray.cluster_resources()["CPU"], file=file)
+    if os.path.isdir("out/runs"):
         while os.path.exists("stall") and len(os.listdir("out/runs")) >= 2:
             time.sleep(0.5)
+    return draw(rng, n, 0)
+"""
+
+
+STALLING_SHARD = f"""{GENERATOR}
+import glob, os, time
+
+def stalling(rng, n):
+    is_second = os.environ.get("SLURM_ARRAY_TASK_ID") == "2"
+    while is_second and os.path.exists("stall") and len(glob.glob("parts/2/runs/*")) >= 2:
+        time.sleep(0.5)
     return draw(rng, n, 0)
 """
 
@@ -97,7 +109,7 @@ def test_a_job_that_runs_out_of_time_is_submitted_again(tmp_path):
         daemons = network.processes()
 
         def submit():
-            command = ["sbatch", "--parsable", "--cpus-per-task=1", "job.sh"]
+            command = ["sbatch", "--parsable", "--cpus-per-task=2", "job.sh"]
             return network.run(*command, cwd=tmp_path, env={"TMPDIR": temporary}).strip()
 
         def final_state(job):
@@ -108,7 +120,7 @@ def test_a_job_that_runs_out_of_time_is_submitted_again(tmp_path):
             return until(state), Path(tmp_path, f"slurm-{job}.out").read_text()
 
         job = submit()
-        until(lambda: len(list(tmp_path.glob("out/runs/[!.]*"))) >= 2)
+        until(lambda: len(list(tmp_path.glob("out/runs/[!.]*"))) >= 2 and (tmp_path / "cpus").exists())
         network.run("scontrol", "update", f"JobId={job}", "EndTime=now+2")  # no limit is under a minute
         state, said = final_state(job)
         assert state == "TIMEOUT" and "Finished work is kept" in said and "Traceback" not in said, said
@@ -122,4 +134,34 @@ def test_a_job_that_runs_out_of_time_is_submitted_again(tmp_path):
         network.assert_only(daemons)
     assert kept.items() < stamps(tmp_path / "out").items()
     assert len(load(tmp_path / "out").runs) == 6
-    assert set((tmp_path / "cpus").read_text().split()) == {"1.0"}
+    assert set((tmp_path / "cpus").read_text().split()) == {"2.0"}
+
+
+def test_a_job_array_with_a_killed_job_merges_to_the_numbers_of_one_run(tmp_path):
+    (recipe,) = (text for text in blocks(ROOT / "docs/clusters.md", "sh") if "#SBATCH --array" in text)
+    (tmp_path / "mine.py").write_text(STALLING_SHARD)
+    simulate = {"generator": "mine:stalling", "samples": {"train": 30, "validation": 30, "test": 30}}
+    config = OFF | {"simulate": simulate, "replications": 9, "models": ["NL", "NFL"], "grid": {"points": 2}}
+    file, out, parts = write(tmp_path / "study.yaml", config), tmp_path / "all", tmp_path / "parts"
+    (tmp_path / "stall").touch()
+    (tmp_path / "job.sh").write_text(recipe.replace("/100", "/3"))
+
+    with slurm() as network:
+
+        def wait_for_all_but(count):
+            until(lambda: len(network.run("sh", "-c", "sleep 1; squeue -h -r -o %i").split()) == count)
+
+        job = network.run("sbatch", "--parsable", "--array=1-3", "job.sh", cwd=tmp_path).strip()
+        until(lambda: len(list(parts.glob("2/runs/[!.]*"))) >= 2)
+        wait_for_all_but(1)
+        network.run("scancel", "--signal=KILL", f"{job}_2")
+        wait_for_all_but(0)
+        kept, early = stamps(parts / "2"), cli("merge", out, *parts.iterdir())
+        assert early.code == 0 and "missing or unfinished: 2." in early.out
+        (tmp_path / "stall").unlink()
+        network.run("sbatch", "--array=2", "job.sh", cwd=tmp_path)
+        wait_for_all_but(0)
+
+    assert kept.items() < stamps(parts / "2").items()
+    assert "missing" not in cli("merge", out, *parts.iterdir()).out
+    assert_same(out, quick(file, tmp_path / "clean").folder)

@@ -62,7 +62,7 @@ def test_a_server_that_stops_and_starts(tmp_path, capsys):
     with ThreadPoolExecutor(1) as pool, mock.patch.object(Schedule, "finish", finish_after_the_stop):
         with server(tmp_path, port):
             sweep = pool.submit(quick, config, out, tracking__enabled=True)
-            until(lambda: time.sleep(1) or len(all_runs(plain)) == 2)
+            until(lambda: time.sleep(1) or len(all_runs(plain)) == 3)
         stopped.set()
         sweep.result()
     said = capsys.readouterr().err
@@ -75,6 +75,13 @@ def test_a_server_that_stops_and_starts(tmp_path, capsys):
         assert cli("sync", out, "--uri", uri).code == 0
         assert "0 runs were added" in cli("sync", out, "--uri", uri).out
         assert_mirrors(out, plain)
+        (whole,) = (run for run in all_runs(plain) if run.data.tags["level"] == "sweep")
+        assert whole.info.artifact_uri.startswith("mlflow-artifacts:")  # the server keeps them, by proxy
+    (report,) = (tmp_path / "mlartifacts").rglob("report.html")
+    assert (
+        report.read_bytes() == (out / "report.html").read_bytes() and (report.parent / "sweep.yaml").exists()
+    )
+    assert list((tmp_path / "mlartifacts").rglob("validation.png"))
 
 
 def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypatch):
@@ -82,20 +89,19 @@ def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypa
     store = Store(tmp_path)
     first = store.runs.read(*store.runs.names())
     for replication in range(1, 8):
-        errors = replace(first.run.errors, rmse_y=float(replication))
-        run = replace(first.run, replication=replication, errors=errors)
+        run = replace(first.run.with_measures({"rmse_y": float(replication)}), replication=replication)
         store.write(run.key, first._replace(run=run))
     write_tables(load(tmp_path)._results)
-    monkeypatch.setattr("ppdna_sweeps._tracking.sync._PAGE", 2)
+    monkeypatch.setattr("ppdna_sweeps._tracking.experiment._PAGE", 2)
     mirror = Mirror(store, default_uri(store))
-    real, calls = mirror._client.log_batch, iter(range(5))
-    mirror._client.log_batch = lambda *arguments: (real(*arguments), next(calls))
+    real, calls = mirror.experiment.client.log_batch, iter(range(6))
+    mirror.experiment.client.log_batch = lambda *arguments: (real(*arguments), next(calls))
     with pytest.raises(StopIteration):
         mirror.update(final=False)
     assert "RUNNING" in {run.info.status for run in all_runs(tmp_path)}
     assert "4 runs were added" in cli("sync", tmp_path).out
     assert_mirrors(tmp_path)
-    client(tmp_path).delete_experiment(mirror.experiment)
+    client(tmp_path).delete_experiment(mirror.experiment.id)
     assert "8 runs were added" in cli("sync", tmp_path).out
     assert_mirrors(tmp_path)
 

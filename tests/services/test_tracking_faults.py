@@ -106,7 +106,9 @@ def test_a_half_made_shared_store_then_a_move_and_a_copy(copy, tmp_path):
     assert plot.read_bytes() == picture and len(plots(uri)) == 2
 
 
-def test_a_store_appears_whole_or_not_at_all(copy, tmp_path):
+def test_a_store_appears_whole_or_not_at_all(copy, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
     def cut_off(engine):
         with engine.begin() as connection:
             connection.exec_driver_sql("CREATE TABLE experiments (experiment_id INTEGER)")

@@ -1,12 +1,12 @@
 """Fits of one data set at any penalties: what ``solve`` and grids share."""
 
 import math
-import time
 from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
+from ppdna._numerics.compiling import working_time
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate, is_converged
@@ -105,7 +105,7 @@ class Fitter:
         """
         if self._fitted:
             return self.empty
-        began, problem = time.perf_counter(), Problem(self.design, penalties, self.scale)
+        began, problem = working_time(), Problem(self.design, penalties, self.scale)
         self._require_minimum(problem, self.design.free.size)
         if start is self.empty.point and not problem.splits:
             # A dual vector outside the feasible set would make the first Jacobians nearly dense.
@@ -115,7 +115,7 @@ class Fitter:
         problem.needs_gap = loose is None
         solver = partial(solve_split, self._solver) if problem.splits else self._solver
         found = solver(problem, start, loose or self.tol, self._max_iter, work)
-        work.seconds += time.perf_counter() - began
+        work.seconds += working_time() - began
         return found
 
     def pull(self, number: int, point: Point) -> Array:

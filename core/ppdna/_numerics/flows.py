@@ -10,8 +10,8 @@ start, and that of a nearby problem leaves little to send.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.types import Array, Indices
 
 _ROUNDING = 4e-15  # relative to the largest number in play; smaller differences of height count as none
@@ -35,7 +35,7 @@ class _Network(NamedTuple):
     noise: float
 
 
-@njit(cache=True)
+@kernel()
 def denoise(
     v: Array, weight: float, threshold: float, starts: Array, heads: Array, twins: Array, loads: Array
 ) -> tuple[Array, Indices, int]:
@@ -65,7 +65,7 @@ def denoise(
     return x, regions, count
 
 
-@njit(cache=True)
+@kernel()
 def _network(v: Array, weight: float, starts: Array, heads: Array, twins: Array, loads: Array) -> _Network:
     size = v.size
     room, height, largest = np.empty(loads.size), np.empty(size), 0.0
@@ -93,7 +93,7 @@ def _network(v: Array, weight: float, starts: Array, heads: Array, twins: Array,
     )
 
 
-@njit(cache=True)
+@kernel()
 def _turn_over(net: _Network) -> None:
     """Change the sign of every height and flow."""
     room, twins, cut, height = net.room, net.twins, net.cut, net.height
@@ -105,7 +105,7 @@ def _turn_over(net: _Network) -> None:
         height[entry] = -height[entry]
 
 
-@njit(cache=True)
+@kernel()
 def _flatten(
     net: _Network,
     entries: Array,
@@ -149,7 +149,7 @@ def _flatten(
     return count
 
 
-@njit(cache=True)
+@kernel()
 def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[int, int]]:
     """Reorder ``entries`` part by part, each in breadth-first order, and give where the parts lie.
 
@@ -180,7 +180,7 @@ def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[
     return parts
 
 
-@njit(cache=True)
+@kernel()
 def _even_out(net: _Network, entries: Array, slack: float) -> None:
     """Level each region of the starting flow along a spanning tree, as far as the tree's edges allow.
 
@@ -202,7 +202,7 @@ def _even_out(net: _Network, entries: Array, slack: float) -> None:
             height[heads[up]] += amount
 
 
-@njit(cache=True)
+@kernel()
 def _split(net: _Network, entries: Array, level: float) -> int:
     """Put first the entries whose solution is above ``level``, cut them off, and count them."""
     starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
@@ -230,7 +230,7 @@ def _split(net: _Network, entries: Array, level: float) -> int:
     return above
 
 
-@njit(cache=True)
+@kernel()
 def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     """Find each entry's distance from those below the level, and list the ones reached in the queue.
 
@@ -266,7 +266,7 @@ def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     return found, waiting
 
 
-@njit(cache=True)
+@kernel()
 def _push(net: _Network, entries: Array, level: float) -> None:
     """Push and relabel (Goldberg and Tarjan, 1988), until the distances are worth measuring again.
 

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numba import njit
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.types import Array, Indices
 
 
@@ -100,7 +100,7 @@ class GroupJacobian(Jacobian):
         return out
 
 
-@njit(cache=True)
+@kernel()
 def _runs(values: Array, order: Indices, signs: Array) -> tuple[Indices, Array, Indices, int]:
     kept = np.flatnonzero(values)
     run = np.empty(kept.size, np.intp)
@@ -114,7 +114,7 @@ def _runs(values: Array, order: Indices, signs: Array) -> tuple[Indices, Array, 
     return order[kept], signs[kept] / np.sqrt(lengths[run]), run, count
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _sum_runs(rows: Array, index: Indices, weights: Array, run: Indices, count: int) -> Array:
     out = np.zeros((count, rows.shape[1]), rows.dtype)
     factors = weights.astype(rows.dtype)
@@ -125,7 +125,7 @@ def _sum_runs(rows: Array, index: Indices, weights: Array, run: Indices, count: 
     return out
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _reflect(rows: Array, mirror: Array, bounds: Indices) -> Array:
     factors = mirror.astype(rows.dtype)
     total = np.empty(rows.shape[1], rows.dtype)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import scipy.linalg
-from numba import njit
 from scipy.linalg import lapack
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 
@@ -42,7 +42,7 @@ def singular_values(matrix: Array) -> Array:
     return np.concatenate((found, np.zeros(side - found.size)))
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _thin_factor(rest: Array, most: int) -> Array | None:
     """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which uses ``rest`` up.
 

@@ -7,8 +7,8 @@ They do without full ``fastmath``, under which a NaN would send an index out of 
 """
 
 import numpy as np
-from numba import njit
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.threads import threads_for
 from ppdna._numerics.types import Array
 
@@ -39,7 +39,7 @@ def both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Ar
     return _both_products(rows, vector.copy(), weights.copy())
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _dot_rows(rows: Array, vector: Array) -> Array:
     out, quarter = np.zeros(len(rows), rows.dtype), len(rows) // 4
     for a in range(quarter):
@@ -57,7 +57,7 @@ def _dot_rows(rows: Array, vector: Array) -> Array:
     return out
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _sum_rows(rows: Array, weights: Array) -> Array:
     out, batch = np.zeros(rows.shape[1]), np.zeros(rows.shape[1], rows.dtype)
     used = np.flatnonzero(weights)
@@ -77,7 +77,7 @@ def _sum_rows(rows: Array, weights: Array) -> Array:
     return out + batch
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Array]:
     dots, total, quarter = np.zeros(len(rows)), np.zeros(vector.size), len(rows) // 4
     for a in range(quarter):

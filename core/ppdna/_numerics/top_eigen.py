@@ -7,9 +7,9 @@ For a few pairs that is about three times as quick as finding all, and twice as 
 import math
 
 import numpy as np
-from numba import njit
 from scipy.linalg import lapack
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.linalg import eigh
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
@@ -67,7 +67,7 @@ def _tridiagonal(symmetric: Array) -> tuple[Array, Array, Array, Array]:
     return reflectors.T, diagonal, beside, factors
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
     """Leaves each reflector, but for its leading 1, in its row of ``matrix``."""
     order, size = len(matrix), max(matrix.max(), -matrix.min(), 1e-300)
@@ -94,7 +94,7 @@ def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
     return np.diag(matrix) * size, beside * size, factors
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"}, inline="always")
+@kernel(fastmath={"reassoc", "contract"}, inline="always")
 def _dot(first: Array, second: Array) -> float:
     total = 0.0
     for i in range(first.size):
@@ -102,7 +102,7 @@ def _dot(first: Array, second: Array) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) -> Array | None:
     """Those of a tridiagonal matrix, by bisecting for all of them together.
 
@@ -125,7 +125,7 @@ def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) 
     return np.sort(low) * size
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _count_above(diagonal: Array, squares: Array, levels: Array) -> Array:
     """How many eigenvalues exceed each level: the positive pivots of the matrix minus it (Sylvester)."""
     pivots = diagonal[0] - levels

@@ -11,9 +11,10 @@ from ppdna._registry import get_loss, look_up
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.held_out import Score
+from ppdna._tuning.questions import OpenFold
 from ppdna._tuning.scores import Choice, Scores
 from ppdna._tuning.selection import negligible_fall
-from ppdna._tuning.tuning import OpenFold, Tuning
+from ppdna._tuning.tuning import Tuning
 from ppdna.losses._base import Loss
 
 #: The price of a degree of freedom, by the number of samples.

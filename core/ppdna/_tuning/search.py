@@ -15,20 +15,18 @@ import numpy as np
 from ppdna._alphas import ORDER
 from ppdna._numerics.types import Array
 from ppdna._solution import Solution
+from ppdna._tuning import questions
 from ppdna._tuning.depth import (
     DEPTH,
     PLACES,
-    hidden_decades,
     is_plateau,
     past_uneven_columns,
     plateau_line,
-    ridge_depth,
 )
 from ppdna._tuning.held_out import Score
 from ppdna._tuning.line import Line
-from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
-from ppdna._tuning.selection import Judge
-from ppdna._tuning.walk import Walk
+from ppdna._tuning.scaled import MATRIX, VECTOR, Strengths
+from ppdna._tuning.walk import Visit, neighbours
 
 _MOST_ROUNDS = 8
 _ENTRY = 0.1  # decades by which an empty block's penalty is set below where the block begins to fill
@@ -58,7 +56,7 @@ class Search:
     """The search on some folds.
 
     Args:
-        folds: each fold's problem, and what scores its fits.
+        folds, ask: their number, and how to ask them the ``questions``.
         pool: gives a point's error from its score in each fold.
         negligible: gives the least fall from an error that is worth more fits.
         past_dips: whether to look for a deeper minimum where ridge regression finds one.
@@ -68,19 +66,19 @@ class Search:
 
     def __init__(
         self,
-        folds: Sequence[tuple[ScaledModel, Judge]],
+        folds: int,
+        ask: questions.Ask,
         pool: Callable[[Sequence[Score]], float],
         negligible: Callable[[float], float],
         past_dips: bool = True,
     ) -> None:
-        self._past_dips = past_dips
-        self._walks = [Walk(problem) for problem, _ in folds]
-        self._judges, self._pool, self._negligible = [judge for _, judge in folds], pool, negligible
-        model, blocks = folds[0][0].model, self._walks[0].scaled.fitter.design.blocks
-        counts = model.matrix.strengths, model.vector.strengths
+        self._ask, self._pool, self._negligible, self._past_dips = ask, pool, negligible, past_dips
+        self._visits: list[list[Visit]] = [[] for _ in range(folds)]
+        outlines = ask([questions.outline] * folds)
+        counts, blocks = outlines[0]
         #: For each block that has columns, the positions of its α values in a cell.
-        self._places = {b: list(PLACES[b][: counts[b]]) for b in (VECTOR, MATRIX) if blocks[b].size}
-        self._hidden = {b: max(hidden_decades(w.scaled, b) for w in self._walks) for b in self._places}
+        self._places = {b: list(PLACES[b][: counts[b]]) for b in blocks}
+        self._hidden = {b: max(each.hidden.get(b, 0.0) for each in outlines) for b in blocks}
         self._size = 4 if counts[MATRIX] > 1 else 3 if counts[VECTOR] > 1 else 2
         self._tied = counts[VECTOR] == 1 and self._size == 4  # α2′ only holds a place
         self.trials: list[Trial] = []
@@ -106,7 +104,7 @@ class Search:
         for block, decades in self._hidden.items():
             bottom = past_uneven_columns(decades)
             if self._past_dips:
-                bottom = max(bottom, min(ridge_depth(self._walks[0].scaled, block), DEPTH))
+                bottom = max(bottom, min(*self._ask([partial(questions.depth_of_ridge, block)]), DEPTH))
             for cell in plateau_line((10**self._best).tolist(), block, bottom):
                 self.error_at(np.log10(cell))
             self._cross_plateau(block)
@@ -132,12 +130,11 @@ class Search:
         alphas = tuple(float(f"{10**value:.4g}") for value in decades)
         if alphas not in self._numbers:
             number, scores = len(self._errors), []
-            for fold, (walk, judge) in enumerate(zip(self._walks, self._judges, strict=True)):
-                fit = walk.fit(alphas)
-                scores += judge.scores([fit])
-                self.trials.append(
-                    Trial(number, fold, alphas, walk.scaled.strengths(alphas), fit, scores[-1])
-                )
+            asked = [partial(questions.fitted, alphas, neighbours(each, alphas)) for each in self._visits]
+            for fold, (visit, strengths, fit, score) in enumerate(self._ask(asked)):
+                self._visits[fold].append(visit)
+                scores.append(score)
+                self.trials.append(Trial(number, fold, alphas, strengths, fit, score))
             error = self._pool(scores)
             error = math.inf if math.isnan(error) else error
             self._numbers[alphas] = number
@@ -185,12 +182,19 @@ class Search:
         """The best point, with an empty block's penalty as weak as gives the same fits."""
         centre = self._best.copy()
         for block, places in self._places.items():
-            if all(walk.is_empty(self._number, block) for walk in self._walks):
+            points = [visits[self._number].point for visits in self._visits]
+            if not any(point and point.blocks[block].any() for point in points):
                 centre[places] -= max(self._slack(centre, self._number, block), 0.0)
         return centre
 
     def _slack(self, decades: Array, number: int, block: int) -> float:
-        return min(walk.slack(number, (10**decades).tolist(), block) for walk in self._walks)
+        return min(self._ask_of_fits(questions.slack, decades, number, block))
+
+    def _ask_of_fits(
+        self, question: Callable[..., float], decades: Array, number: int, block: int
+    ) -> list[float]:
+        alphas = (10**decades).tolist()
+        return self._ask([partial(question, alphas, block, visits[number]) for visits in self._visits])
 
     def _scaled(self, blocks: Sequence[int], centre: Array, number: int, step: float) -> Array:
         """``centre``, with these blocks' penalties stronger by ``step`` decades."""
@@ -206,7 +210,7 @@ class Search:
         """
         moved, places = centre.copy(), self._places[block]
         moved[places[1]] += step
-        shares = [walk.second_share(number, (10**centre).tolist(), block) for walk in self._walks]
+        shares = self._ask_of_fits(questions.second_share, centre, number, block)
         if np.isnan(shares).all():
             moved[places] -= self._slack(moved, number, block) + _ENTRY
         else:

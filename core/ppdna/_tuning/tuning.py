@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,8 @@ from ppdna._solution import Solution
 from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
 from ppdna._tuning.pooling import pooling_of
+from ppdna._tuning.questions import Ask, OpenFold
 from ppdna._tuning.refinement import best_refinement
-from ppdna._tuning.scaled import ScaledModel
 from ppdna._tuning.scores import Choice, Scores
 from ppdna._tuning.search import Search, Trial
 from ppdna._tuning.selection import Judge, in_batches, is_cautious, negligible_fall
@@ -23,14 +23,6 @@ from ppdna._tuning.walk import Walk
 from ppdna.losses._base import Loss, NoFiniteFit
 
 _CLIMB = 3 / 19  # decades between the points that a search offers to the 1se rule, as on the default grid
-
-
-class OpenFold(NamedTuple):
-    """A fold's grid on the scale that tuning uses, the problem that it fits, and what scores its fits."""
-
-    grid: Grid
-    problem: ScaledModel
-    judge: Judge
 
 
 class Tuning:
@@ -127,12 +119,16 @@ class Tuning:
         Returns:
             A ``Trial`` for each point and fold. ``scores_of(trials).choose(rule)`` is the result.
         """
-        return self._search(rule, past_dips=True)
+        folds = list(map(self._open, range(self.folds)))
 
-    def _search(self, rule: str, past_dips: bool) -> list[Trial]:
+        def ask(questions: Sequence[Callable[[OpenFold], Any]]) -> list[Any]:
+            return [question(fold) for question, fold in zip(questions, folds, strict=False)]
+
+        return self._search(rule, ask, past_dips=True)
+
+    def _search(self, rule: str, ask: Ask, past_dips: bool) -> list[Trial]:
         cautious = is_cautious(rule)
-        folds = [(fold.problem, fold.judge) for fold in map(self._open, range(self.folds))]
-        search = Search(folds, self._pooling.of_scores, self.negligible, past_dips)
+        search = Search(self.folds, ask, self._pooling.of_scores, self.negligible, past_dips)
         search.run()
         steps, failures = 0, 0
         while cautious and failures < 3:  # one point can fail the rule by chance
@@ -179,6 +175,11 @@ class TuningByOneLoss(Tuning):
         return self._loss
 
 
-def search_to_first_dip(tuning: Tuning, rule: str) -> list[Trial]:
-    """``Tuning.search`` as version 0.2 did it, for the folders that were begun then."""
-    return tuning._search(rule, past_dips=False)  # noqa: SLF001
+def open_fold(tuning: Tuning, fold: int) -> OpenFold:
+    """A fold that is ready for a search's questions."""
+    return tuning._open(fold)  # noqa: SLF001
+
+
+def search_by_asking(tuning: Tuning, rule: str, ask: Ask, past_dips: bool) -> list[Trial]:
+    """``Tuning.search``, with the folds wherever ``ask`` keeps them. Version 0.2 did not look ``past_dips``."""
+    return tuning._search(rule, ask, past_dips)  # noqa: SLF001

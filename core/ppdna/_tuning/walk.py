@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._fitting.fitter import keeps_empty
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Point
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
-from ppdna._tuning.depth import PLACES
 from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.scaled import ScaledModel
 from ppdna.solvers._base import Work
@@ -19,65 +18,49 @@ from ppdna.solvers._base import Work
 _IN_LINE = 0.95  # the cosine above which two moves have one direction
 
 
-class Walk:
-    """One model's fits to one set of samples."""
+class Visit(NamedTuple):
+    """A cell that was fitted: the logarithms of its α values, and its solution. None is the empty model."""
 
-    def __init__(self, scaled: ScaledModel) -> None:
-        self.scaled, self._fitter = scaled, scaled.fitter
-        self._places: list[Array] = []  # the logarithms of the α values that were fitted
-        self._points: list[Point] = []
+    place: Array
+    point: Point | None
 
-    def fit(self, alphas: Sequence[float]) -> Solution:
-        """The fit at these α values, which must be above zero."""
-        fitter, penalties, work = self._fitter, self.scaled.penalties(alphas), Work()
-        place = np.log(alphas)
-        found = fitter.fit_or_empty(penalties, self._start(place), work)
-        self._places.append(place)
-        self._points.append(found.point)
-        return fitter.solution(found, work, penalties)
 
-    def _start(self, place: Array) -> Point:
-        if not self._places:
-            return self._fitter.empty.point
-        moves = place - np.array(self._places)
-        # Solutions change far less when all penalties shrink by one factor than when their balance shifts.
-        distances = np.linalg.norm(moves - 0.7 * moves.mean(axis=1, keepdims=True), axis=1)
-        nearest, *others = np.argsort(distances, kind="stable").tolist()
-        move, last = moves[nearest], self._points[nearest]
-        if last is self._fitter.empty.point or not move.any():
-            return last
-        path = [Solved(1.0, last)]
-        for other in others:
-            back = self._places[other] - self._places[nearest]
-            if abs(back @ move) > _IN_LINE * norm(back) * norm(move):
-                if np.ptp(move) > 1e-9:
-                    return _between(last, self._points[other], (back @ move) / (back @ back))
-                path.insert(0, Solved(math.exp(back.mean()), self._points[other]))
-                break
-        return extrapolate(path, math.exp(move.mean()))
+def neighbours(visits: Sequence[Visit], alphas: Sequence[float]) -> list[Visit]:
+    """What a fit starts from: the nearest visit, and then the next nearest that is in line with the two."""
+    if not visits:
+        return []
+    moves = np.log(alphas) - np.array([visit.place for visit in visits])
+    # Solutions change far less when all penalties shrink by one factor than when their balance shifts.
+    distances = np.linalg.norm(moves - 0.7 * moves.mean(axis=1, keepdims=True), axis=1)
+    first, *others = np.argsort(distances, kind="stable").tolist()
+    nearest, move = visits[first], moves[first]
+    for other in others if nearest.point is not None else ():
+        back = visits[other].place - nearest.place
+        if abs(back @ move) > _IN_LINE * norm(back) * norm(move):
+            return [nearest, visits[other]]
+    return [nearest]
 
-    def second_share(self, step: int, alphas: Sequence[float], block: int) -> float:
-        """The share of a block's second strength in its penalty, at fit number ``step``; NaN if empty."""
-        doubled = list(alphas)
-        doubled[PLACES[block][1]] *= 2
-        x = self._points[step].blocks[block].reshape(self._fitter.design.blocks[block].shape)
-        penalty, larger = (self.scaled.penalties(cell)[block] for cell in (alphas, doubled))
-        value = penalty.value(x) if penalty else 0.0
-        return min(max(larger.value(x) / value - 1, 0.0), 1.0) if larger and value else math.nan
 
-    def is_empty(self, step: int, block: int) -> bool:
-        """Whether a block is zero in fit number ``step``."""
-        return not self._points[step].blocks[block].any()
+def fit_near(scaled: ScaledModel, alphas: Sequence[float], near: Sequence[Visit]) -> tuple[Solution, Visit]:
+    """The fit at these α values, which must be above zero, given their ``neighbours``."""
+    fitter, penalties, work, place = scaled.fitter, scaled.penalties(alphas), Work(), np.log(alphas)
+    found = fitter.fit_or_empty(penalties, _start(place, near, fitter.empty.point), work)
+    point = None if found is fitter.empty else found.point
+    return fitter.solution(found, work, penalties), Visit(place, point)
 
-    def slack(self, step: int, alphas: Sequence[float], block: int) -> float:
-        """By how many decades a block's α values can fall, with the block still empty in fit ``step``."""
-        pull = self._fitter.pull(block, self._points[step])
-        penalty = self.scaled.penalties(alphas)[block]
-        low, high = -2.0, 14.0
-        while high - low > 0.02:
-            middle = (low + high) / 2
-            low, high = (middle, high) if keeps_empty(penalty, 10**middle * pull) else (low, middle)
-        return low
+
+def _start(place: Array, near: Sequence[Visit], empty: Point) -> Point:
+    if not near or (last := near[0].point) is None:
+        return empty
+    move, path = place - near[0].place, [Solved(1.0, last)]
+    if not move.any():
+        return last
+    for other in near[1:]:
+        back = other.place - near[0].place
+        if np.ptp(move) > 1e-9:
+            return _between(last, other.point or empty, (back @ move) / (back @ back))
+        path.insert(0, Solved(math.exp(back.mean()), other.point or empty))
+    return extrapolate(path, math.exp(move.mean()))
 
 
 def _between(first: Point, second: Point, share: float) -> Point:
@@ -85,6 +68,19 @@ def _between(first: Point, second: Point, share: float) -> Point:
     share = max(share, -1.0)
     blocks = tuple(a + share * (b - a) for a, b in zip(first.blocks, second.blocks, strict=True))
     return first._replace(blocks=blocks, xi=first.xi + share * (second.xi - first.xi))
+
+
+class Walk:
+    """One model's fits to one set of samples."""
+
+    def __init__(self, scaled: ScaledModel) -> None:
+        self._scaled, self._visits = scaled, list[Visit]()
+
+    def fit(self, alphas: Sequence[float]) -> Solution:
+        """The fit at these α values, which must be above zero."""
+        fit, visit = fit_near(self._scaled, alphas, neighbours(self._visits, alphas))
+        self._visits.append(visit)
+        return fit
 
 
 def fits_along(grid: Grid, points: Sequence[Sequence[float]]) -> list[Solution]:

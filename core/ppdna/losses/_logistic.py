@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.special import expit, xlogy
 
 from ppdna._numerics import inputs
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.types import Array
 from ppdna.losses._base import LinkedLoss, LossProx, weighted_median
 
@@ -70,7 +70,7 @@ def _area_under_curve(s: Array, y: Array, weights: Array) -> float:
     return float(ones @ (np.cumsum(zeros) - 0.5 * zeros) / pairs)
 
 
-@njit(cache=True)
+@kernel()
 def _prox_softplus(v: Array, step: float) -> tuple[Array, Array]:
     """Solve ``s + step * expit(s) = v``.
 

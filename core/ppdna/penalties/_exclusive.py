@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.jacobian import GroupJacobian, Jacobian
 from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, strength
@@ -71,7 +71,7 @@ class ExclusiveLasso(GroupedPenalty):
         return (4.5 * curvature,)
 
 
-@njit(cache=True)
+@kernel()
 def _levels(
     sizes: Array, weights: Array, order: Indices, group: Indices, count: int, pressure: float
 ) -> Array:

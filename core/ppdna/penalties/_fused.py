@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.jacobian import Jacobian, TiedJacobian
 from ppdna._numerics.types import Array, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
@@ -60,7 +60,7 @@ class FusedLasso(TyingPenalty):
         return value + self.lam2 * float(excess.sum()), gradient - self.lam2 * pull
 
 
-@njit(cache=True)
+@kernel()
 def denoise_chain(v: Array, weight: float) -> Array:
     """Total-variation denoising in O(p), by dynamic programming (Johnson, 2013).
 

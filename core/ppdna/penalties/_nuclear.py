@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ppdna._numerics import linalg
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian
 from ppdna._numerics.top_eigen import eigh_above, largest_eigenvalue
 from ppdna._numerics.types import Array, Indices, Shape
@@ -152,7 +152,7 @@ def _rotate(basis: Array, stack: Array) -> Array:
     return (stack[:, :, 0] @ basis.T)[:, :, None] if stack.shape[2] == 1 else basis @ stack
 
 
-@njit(cache=True)
+@kernel()
 def _pair_eigenvalues(values: Array, threshold: float, rank: int) -> Array:
     out = np.ones(rank * (2 * values.size - rank))
     k = 0
@@ -167,7 +167,7 @@ def _pair_eigenvalues(values: Array, threshold: float, rank: int) -> Array:
     return out
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _pair(upper: Array, lower: Array, out: Array) -> None:
     rank, m, n = upper.shape
     half = np.full(1, _HALF_ROOT, out.dtype)[0]
@@ -184,7 +184,7 @@ def _pair(upper: Array, lower: Array, out: Array) -> None:
             k += 2
 
 
-@njit(cache=True)
+@kernel()
 def _unpair(coordinates: Array, rank: int, m: int) -> tuple[Array, Array]:
     upper, lower = np.zeros((rank, m)), np.zeros((rank, m))
     k = 0

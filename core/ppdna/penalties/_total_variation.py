@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.flows import denoise
 from ppdna._numerics.jacobian import Jacobian, TiedJacobian
 from ppdna._numerics.types import Array, Indices, Shape
@@ -116,7 +116,7 @@ def _along_lines(v: Array, axis: int, weight: float, threshold: float) -> tuple[
     return (x.T.ravel(), regions.T.ravel()) if axis == 0 else (x.ravel(), regions.ravel())
 
 
-@njit(cache=True)
+@kernel()
 def _denoise_lines(lines: Array, weight: float) -> Array:
     out = np.empty_like(lines)
     for k in range(len(lines)):

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.linalg import blas
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.products import dot_rows, sum_rows
 from ppdna._numerics.threads import threads_for
 from ppdna._numerics.types import Array, Indices
@@ -105,7 +105,7 @@ def add_square(lower: Array, chunk: Array, weight: float, transposed: bool) -> N
         syrk(weight, chunk.T, 1.0, lower, trans=transposed, lower=1, overwrite_c=1)
 
 
-@njit(cache=True)
+@kernel()
 def _differences(old: Array, new: Array) -> tuple[Indices, Indices]:
     """The positions of the rows that only ``old`` has, and of those that only ``new`` has."""
     prints = np.array([_fingerprint(old[k]) for k in range(len(old))])
@@ -119,7 +119,7 @@ def _differences(old: Array, new: Array) -> tuple[Indices, Indices]:
     return np.flatnonzero(gone), np.flatnonzero(added)
 
 
-@njit(cache=True)
+@kernel()
 def _fingerprint(row: Array) -> float:
     """A number that equal rows share, and others seldom do."""
     total = 0.0
@@ -128,7 +128,7 @@ def _fingerprint(row: Array) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel()
 def _equal(first: Array, second: Array) -> bool:
     differing = 0
     for i in range(first.size):

@@ -23,6 +23,7 @@ for command in (
     mlflow.sync,
     predicting.predict,
     viewing.export,
+    revising.merge,
     revising.drop,
     revising.rename,
     running.replay,

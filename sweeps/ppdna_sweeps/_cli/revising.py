@@ -1,12 +1,31 @@
 """The commands that change what a sweep folder holds."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
 from ppdna_sweeps._common.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from ppdna_sweeps._results.results import Results
+
+
+def merge(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A new folder, or a sweep folder to add to.")],
+    parts: Annotated[list[Path], typer.Argument(metavar="PART...", help="The folders to join.")],
+) -> None:
+    """Join the folders of shards, or of several people."""
+    from ppdna_sweeps import _merging
+    from ppdna_sweeps._cli import terminal
+    from ppdna_sweeps._common.progress import notify
+    from ppdna_sweeps._storage.store import Store
+
+    store = Store(out)
+    count = _merging.merge(store, parts, notify)
+    terminal.show_results(renew_views(out))
+    print(f"Merged {count:,} new results into {out}.", *_merging.what_is_missing(store), sep="\n")
 
 
 def drop(
@@ -45,14 +64,15 @@ def rename(
     print(f"Give it 'name: {new}' in your sweep file too, or the next run will make {old} again.")
 
 
-def renew_views(folder: Path) -> None:
+def renew_views(folder: Path) -> "Results":
     """Write the report again, and bring MLflow up to date if the sweep is tracked."""
     from ppdna_sweeps._common.progress import notify
     from ppdna_sweeps._storage.store import Store
-    from ppdna_sweeps._sweep import load
+    from ppdna_sweeps._sweep import load, results_of
     from ppdna_sweeps._tracking import client, sync
 
-    load(folder).write_report()
+    sweep = load(folder)
+    sweep.write_report()
     store = Store(folder)
     manifest = store.read_manifest()
     if manifest.sweep["tracking"]["enabled"] or (folder / client.DATABASE).exists():
@@ -60,3 +80,4 @@ def renew_views(folder: Path) -> None:
             sync.sync(store, client.stored_uri(store, manifest))
         except InputError as error:
             notify(f"{error}. To bring it up to date: ppdna sync {folder}")
+    return results_of(sweep)

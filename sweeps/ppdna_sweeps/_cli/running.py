@@ -1,13 +1,22 @@
 """The commands that do a sweep's work."""
 
+import contextlib
+import re
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._common.errors import TasksFailed
+from ppdna_sweeps._common.errors import InputError, TasksFailed, listing
+from ppdna_sweeps._records.request import Shard
+
+if TYPE_CHECKING:
+    from ppdna_sweeps._engine.plan import Plan
+
+_SILENT_TRIAL = 30.0  # seconds
 
 
 def run(
@@ -29,28 +38,65 @@ def run(
     redo: Annotated[
         list[str] | None, typer.Option(metavar="MODEL", help="Set a model's results aside, and run it again.")
     ] = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="End a task after so long, and record it as failed."),
+    ] = None,
+    shard: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Do only share K of N, for ppdna merge to join.")
+    ] = None,
 ) -> None:
     """Run a sweep, or what is left of it."""
     from ppdna_sweeps import _driver
     from ppdna_sweeps._cli import estimate, terminal
     from ppdna_sweeps._config.document import parse_setting
+    from ppdna_sweeps._engine.choosing import Where
+    from ppdna_sweeps._results.results import Results
+    from ppdna_sweeps._sweep import results_of
 
-    overrides = list(map(parse_setting, settings or ()))
+    if timeout is not None and not 0 < timeout < 1e8:
+        raise InputError(f"--timeout must be a number of seconds above zero, but is {timeout:g}")
+    overrides, share = list(map(parse_setting, settings or ())), _parsed_shard(shard) if shard else None
     plan, store = _driver.prepare(
-        sweep, out, overrides, accept_changed_code=accept_changed_code, redo=redo or ()
+        sweep, out, overrides, None, accept_changed_code, redo or (), share, partial(_try_out_apart, timeout)
     )
+    plan.timeout = timeout
     if dry_run:
         print(estimate.describe(plan, store, workers))
         return
     try:
-        _driver.execute(plan, store, workers, address)
+        done = _driver.execute(plan, store, Where(workers, address, shields=True))
     except TasksFailed:
-        terminal.show_results(store.root)
+        terminal.show_results(Results(store))
         raise
     except KeyboardInterrupt:
         print("\nInterrupted. Finished work is kept; the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
-    terminal.show_results(store.root)
+    terminal.show_results(results_of(done))
+
+
+def _parsed_shard(text: str) -> Shard:
+    numbers = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not (numbers and 1 <= int(numbers[1]) <= int(numbers[2])):
+        raise InputError(f"--shard {text}: write K/N with K from 1 to N, as in --shard 3/100")
+    return Shard(int(numbers[1]), int(numbers[2]))
+
+
+def _try_out_apart(timeout: float | None, plan: "Plan") -> None:
+    """A trial that crashes or hangs is left to the tasks, which are then named and recorded."""
+    from ppdna_sweeps._common.forking import CAN_FORK, Child, Died
+    from ppdna_sweeps._common.progress import notify
+
+    functions = [section.name or section.function for section in plan.config.file.models if section.function]
+    if not (CAN_FORK and functions):
+        plan.try_out()
+        return
+    with Child(lambda _: plan.try_out()) as child, contextlib.suppress(Died):
+        child.send(None)
+        if not child.has_answered(min(timeout or _SILENT_TRIAL, _SILENT_TRIAL)):
+            notify(f"still under way: a first trial of {listing(functions)}")
+        if child.has_answered(timeout and max(timeout - _SILENT_TRIAL, 0.0)):
+            child.receive()
 
 
 def replay(

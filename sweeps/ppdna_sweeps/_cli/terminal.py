@@ -1,7 +1,6 @@
 """Results as the terminal shows them."""
 
 import shlex
-from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -10,14 +9,19 @@ from rich.text import Text
 
 from ppdna_sweeps._report import cautions, findings, tables
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.store import Store
 
 _MOST_LINES = 100
 
 
-def show_results(folder: Path) -> None:
+def show_results(results: Results) -> None:
     """The table of results, any warnings, and what to type next."""
-    results = Results(Store(folder))
+    folder, place = results.store.root, shlex.quote(str(results.store.root))
+    if shard := results.manifest.shard:
+        print(
+            f"Shard {shard.number} of {shard.shards} is in {folder}. To join them: ppdna merge OUT {place} "
+            "..."
+        )
+        return
     table, shown = (
         tables.results_table(results, by_factors=True),
         Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True),
@@ -33,7 +37,6 @@ def show_results(folder: Path) -> None:
         print("\n".join(findings.conclusions(results)), end="\n\n")
     for remark in cautions.remarks(results):
         print(remark)
-    place = shlex.quote(str(folder))
     print(f"Report:  {folder / 'report.html'}\nMLflow:  ppdna ui {place}")
     if results.names:
         print(f"Predict: ppdna predict {place} NEW_DATA --out predictions.csv")

@@ -24,6 +24,7 @@ def status(
     lines += [
         f"unconverged: {found['unconverged']}",
         *(f"failed: {key}: {why}" for key, why in found["failed"].items()),
+        *(f"slow: {line}" for line in found["slowest"]),
     ]
     print(json.dumps(found, indent=1) if as_json else "\n".join(lines))
 
@@ -33,8 +34,9 @@ def report(folder: Folder) -> None:
     from ppdna_sweeps import _sweep
     from ppdna_sweeps._cli import terminal
 
-    _sweep.load(folder).write_report()
-    terminal.show_results(folder)
+    sweep = _sweep.load(folder)
+    sweep.write_report()
+    terminal.show_results(_sweep.results_of(sweep))
 
 
 def export(

@@ -1,4 +1,4 @@
-"""How many CPUs this process may use, which on a shared machine is fewer than it has."""
+"""The CPUs and the memory that this process may use, which on a shared machine is less than it has."""
 
 import os
 
@@ -13,3 +13,10 @@ def usable_cpus() -> int:
     if granted.isdecimal():
         count = min(count, int(granted))
     return max(count, 1)
+
+
+def granted_memory() -> int | None:
+    """The bytes that Slurm has granted this job. Ray would see all of the node's."""
+    whole, each = (os.environ.get(f"SLURM_MEM_PER_{unit}", "") for unit in ("NODE", "CPU"))
+    megabytes = int(whole) if whole.isdecimal() else int(each) * usable_cpus() if each.isdecimal() else 0
+    return megabytes * 2**20 or None

@@ -21,6 +21,7 @@ def local_ray(home: Path) -> dict[str, str]:
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     return RAY | {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # else Ray finds its address by a public DNS server
+        "RAY_AUTH_MODE": "token",  # which early versions do not ask for by default
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "HOME": str(home),
         "USERPROFILE": str(home),  # the home folder on Windows

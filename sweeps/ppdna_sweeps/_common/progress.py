@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ppdna_sweeps._common.errors import redact
 
@@ -28,10 +28,25 @@ def duration(seconds: float) -> str:
 
 
 @contextlib.contextmanager
-def progress(total: int, left: int, unit: str = "tasks") -> Iterator[Callable[[int], None]]:
-    """A function to call with the number of tasks left, or of whatever ``unit`` names."""
+def progress(
+    total: int, left: int, unit: str = "tasks", seconds_left: Callable[[], float | None] | None = None
+) -> Iterator[Callable[[int], None]]:
+    """A function to call with the number of tasks left, or of whatever ``unit`` names.
+
+    ``seconds_left`` gives the time to go, where that is known. By default all the items take equally long.
+    """
+    began = shown = time.monotonic()
+
+    def to_go(now: int) -> str:
+        seconds = seconds_left() if seconds_left else (time.monotonic() - began) * now / max(left - now, 1)
+        return f", about {duration(seconds)} left" if 0 < now < left and seconds and seconds >= 1 else ""
+
+    def in_words(now: int) -> str:
+        words = f"{total - now} of {total} {unit} done in {duration(time.monotonic() - began)}"
+        return words + (f" ({total - left} were done before)" if left < total else "") + to_go(now)
+
     if _in_notebook():
-        yield _notebook_bar(total, left, unit)
+        yield _notebook_bar(total, left, in_words)
         return
     if sys.stderr.isatty():
         columns = (
@@ -39,34 +54,21 @@ def progress(total: int, left: int, unit: str = "tasks") -> Iterator[Callable[[i
             MofNCompleteColumn(),
             unit,
             TimeElapsedColumn(),
-            "so far,",
-            TimeRemainingColumn(),
-            "left",
+            TextColumn("so far{task.description}"),
         )
-        with Progress(
-            *columns, console=Console(stderr=True), speed_estimate_period=600, refresh_per_second=2
-        ) as bar:
+        with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
             line = bar.add_task("", total=total, completed=total - left)
-            yield lambda now: bar.update(line, completed=total - now)
+            yield lambda now: bar.update(line, completed=total - now, description=to_go(now))
         return
-    began = shown = time.monotonic()
+    last = left
 
     def plain(now: int) -> None:
-        nonlocal shown
-        if now < left and (not now or time.monotonic() - shown >= _PLAIN_EVERY):
-            shown = time.monotonic()
-            print(_in_words(total, left, now, shown - began, unit), file=sys.stderr, flush=True)
+        nonlocal shown, last
+        if now < last and (not now or time.monotonic() - shown >= _PLAIN_EVERY):
+            shown, last = time.monotonic(), now
+            print(in_words(now), file=sys.stderr, flush=True)
 
     yield plain
-
-
-def _in_words(total: int, left_at_first: int, left: int, seconds: float, unit: str) -> str:
-    words = f"{total - left} of {total} {unit} done in {duration(seconds)}"
-    if left_at_first < total:
-        words += f" ({total - left_at_first} were done before)"
-    if 0 < left < left_at_first:
-        words += f", about {duration(seconds * left / (left_at_first - left))} left"
-    return words
 
 
 def _in_notebook() -> bool:
@@ -74,22 +76,21 @@ def _in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-def _notebook_bar(total: int, left: int, unit: str) -> Callable[[int], None]:
+def _notebook_bar(total: int, left: int, in_words: Callable[[int], str]) -> Callable[[int], None]:
     """One output of the cell, which is redrawn. It needs no widgets."""
     display = sys.modules["IPython"].display.display
-    began = shown = time.monotonic()
+    shown, last = time.monotonic(), left
 
     def picture(now: int) -> dict[str, str]:
-        words = _in_words(total, left, now, shown - began, unit)
-        bar = f'<progress value="{total - now}" max="{total}"></progress>'
+        words, bar = in_words(now), f'<progress value="{total - now}" max="{total}"></progress>'
         return {"text/plain": words, "text/html": f"{bar} {words}"}
 
     output = display(picture(left), raw=True, display_id=True)
 
     def redraw(now: int) -> None:
-        nonlocal shown
-        if not now or time.monotonic() - shown >= _REDRAW_EVERY:
-            shown = time.monotonic()
+        nonlocal shown, last
+        if now < last and (not now or time.monotonic() - shown >= _REDRAW_EVERY):
+            shown, last = time.monotonic(), now
             output.update(picture(now), raw=True)
 
     return redraw

@@ -2,7 +2,10 @@
 
 import enum
 import json
+import time
 from typing import Any
+
+_RECENT = 120.0  # seconds
 
 
 class Autoscaling(enum.Enum):
@@ -16,10 +19,19 @@ class Autoscaling(enum.Enum):
     FAILING = enum.auto()
     #: The autoscaler has seen the task, and starts nothing for it.
     DECLINED = enum.auto()
+    #: This version of Ray lacks what is used to ask.
+    UNKNOWN = enum.auto()
 
 
 def scaling_for(ray: Any, memory: int) -> Autoscaling:
     """What is being done for waiting tasks that need ``memory`` bytes each."""
+    try:
+        return _ask(ray, memory)
+    except (ImportError, AttributeError, KeyError, TypeError):
+        return Autoscaling.UNKNOWN
+
+
+def _ask(ray: Any, memory: int) -> Autoscaling:
     if ray.util.client.ray.is_connected():  # through ray://, the autoscaler is out of reach
         return Autoscaling.MANUAL
     from ray.autoscaler.v2.utils import is_autoscaler_v2
@@ -38,11 +50,12 @@ def _ask_version_2(head: Any, memory: int) -> Autoscaling:
     state = reply.autoscaling_state
     if not any(node.ray_node_type_name for node in reply.cluster_resource_state.node_states):
         return Autoscaling.MANUAL
-    if state.failed_instance_requests:
-        return Autoscaling.FAILING
+    refused = [request.resources_bundle.get("memory", 0) for request in state.infeasible_resource_requests]
     if state.pending_instances or state.pending_instance_requests:
         return Autoscaling.UNDER_WAY
-    refused = [request.resources_bundle.get("memory", 0) for request in state.infeasible_resource_requests]
+    # It lists a failed launch for a day, which then says nothing about these tasks.
+    if any(time.time() - launch.failed_ts < _RECENT for launch in state.failed_instance_requests):
+        return Autoscaling.FAILING
     return Autoscaling.DECLINED if memory in refused else Autoscaling.UNDER_WAY
 
 

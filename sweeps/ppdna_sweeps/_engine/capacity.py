@@ -26,21 +26,17 @@ class Capacity:
         #: The resources of each node that has a CPU, and the most memory that any has been seen to have.
         self._nodes: list[dict[str, float]] = []
         self._largest = 0.0
+        #: How many CPUs the cluster had at the last look, and the least memory that a node had for each.
+        self.cpus, self._least_for_a_cpu = 0, 0.0
         self._looked = -math.inf
         #: Ray's reference to an empty task, whose only purpose is to fetch a node.
         self._scout: Any = None
         self._declined_since: float | None = None
         self._said: set[str] = set()
 
-    @property
-    def cpus(self) -> int:
-        """How many the cluster had at the last look."""
-        return int(sum(node["CPU"] for node in self._nodes))
-
     def request(self, memory: int) -> dict[str, int]:
         """Ray's options for a task that needs ``memory`` bytes."""
-        is_ample = all(node.get("memory", 0) >= memory * node["CPU"] for node in self._nodes)
-        return {} if self._nodes and is_ample else {"memory": memory}
+        return {} if memory <= self._least_for_a_cpu else {"memory": memory}
 
     def look(self, memory: int) -> None:
         """Count the nodes, if that is due. Raises ``InputError`` if a task of ``memory`` bytes cannot run."""
@@ -50,6 +46,10 @@ class Capacity:
         alive = [node["Resources"] for node in self._ray.nodes() if node["Alive"]]
         self._nodes = [resources for resources in alive if resources.get("CPU", 0) >= 1]
         sizes = [node.get("memory", 0) for node in self._nodes]
+        self.cpus = int(sum(node["CPU"] for node in self._nodes))
+        self._least_for_a_cpu = min(
+            (node.get("memory", 0) / node["CPU"] for node in self._nodes), default=0.0
+        )
         self._largest = max([self._largest, *sizes])
         if any(memory <= size for size in sizes):
             self._scout = self._declined_since = None
@@ -59,6 +59,8 @@ class Capacity:
 
     def _await_node(self, memory: int) -> None:
         scaling = scaling_for(self._ray, memory)
+        if scaling is Autoscaling.UNKNOWN:
+            self._say("this Ray does not tell whether a node will come, so the sweep waits; see `ray status`")
         if scaling is Autoscaling.MANUAL and self._nodes:
             raise InputError(f"{self._shortage(memory)}. Use a larger machine or fewer samples")
         if scaling is not Autoscaling.DECLINED:

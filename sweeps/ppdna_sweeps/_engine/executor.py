@@ -1,62 +1,44 @@
-"""What the driver needs of an executor, the one that needs no Ray, and the loop that feeds either."""
+"""What the driver needs of an executor, and the loop that feeds one."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
+from ppdna_sweeps._engine.bundle import Bundle, Lost, Report
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
-from ppdna_sweeps._records.keys import Key
-from ppdna_sweeps._sources.base import Source
+
+#: The seconds for which ``collect`` waits.
+PATIENCE = 0.25
 
 
-class Finished(NamedTuple):
-    """A task's key, and its record or its ``Fault``."""
+class Landed(NamedTuple):
+    """A bundle, and what became of it."""
 
-    key: Key
-    result: Any
+    bundle: Bundle
+    report: Report | Lost
 
 
 class Executor(Protocol):
-    """Takes tasks while it has room, and hands back results in any order."""
+    """Takes bundles while it has room, and hands them back in any order."""
 
-    def has_room(self) -> bool: ...
+    @property
+    def workers(self) -> int:
+        """How many bundles it works on at once."""
 
-    def submit(self, assignment: Assignment) -> None: ...
+    def fill(self, schedule: Schedule) -> None:
+        """Take as many as it has room for."""
 
-    def collect(self) -> list[Finished] | None:
+    def collect(self) -> list[Landed] | None:
         """What has finished after a short wait; None if nothing is running."""
 
-
-class InProcess:
-    """One task at a time, in the driver."""
-
-    def __init__(self, sources: Mapping[str, Source]) -> None:
-        self._sources, self._worker = sources, Worker()
-        self._assignment: Assignment | None = None
-
-    def has_room(self) -> bool:
-        return self._assignment is None
-
-    def submit(self, assignment: Assignment) -> None:
-        self._assignment = assignment
-
-    def collect(self) -> list[Finished] | None:
-        assignment, self._assignment = self._assignment, None
-        if assignment is None:
-            return None
-        key = assignment.task.key
-        return [Finished(key, self._worker.attempt(assignment, self._sources[key.scenario]))]
+    def under_way(self) -> list[tuple[Bundle, float]]:
+        """Those that have begun, and when by ``time.monotonic``. Another thread asks this."""
 
 
-def work_through(schedule: Schedule, executor: Executor) -> Iterator[Finished]:
-    """Do every task that can be done. Each is yielded once it is stored, or has failed."""
+def work_through(schedule: Schedule, executor: Executor) -> Iterator[list[str]]:
+    """Do every task that can be done. Whenever results have been stored, the new failures are yielded."""
     while True:
-        while executor.has_room() and (assignment := schedule.next()):
-            executor.submit(assignment)
-        batch = executor.collect()
-        if batch is None:
+        executor.fill(schedule)
+        landed = executor.collect()
+        if landed is None:
             return
-        for finished in batch:
-            if not isinstance(finished.result, Fault):
-                schedule.finish(*finished)
-            yield finished
+        yield [name for bundle, report in landed for name in schedule.receive(bundle, report)]

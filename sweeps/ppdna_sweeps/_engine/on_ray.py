@@ -1,163 +1,146 @@
 """Running tasks on Ray."""
 
 import contextlib
+import itertools
 import pickle
-import socket
+import queue
+import time
 import uuid
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections import OrderedDict
+from typing import Any
 
 import ppdna
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._engine import shipping
+from ppdna_sweeps._engine.bundle import Bundle, Fault, Lost, Pause, Report, Step
 from ppdna_sweeps._engine.capacity import Capacity
-from ppdna_sweeps._engine.executor import Finished
+from ppdna_sweeps._engine.executor import PATIENCE, Landed
 from ppdna_sweeps._engine.plan import Plan, task_memory
-from ppdna_sweeps._engine.worker import Assignment, Fault, Worker
-from ppdna_sweeps._methods.base import Shortcut
-from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._engine.ray_worker import entry_points
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._storage.store import Store
 
 ATTEMPTS = 4
-_MANY_CPUS = 4  # with fewer, each worker does a shortcut's work sooner than it would wait for it
-
-
-def _entry() -> Callable[..., Any]:
-    """The remote function. It is sent by value, so that it runs whatever a node has installed."""
-
-    def ppdna_task(version: str, sweep: str, work: bytes, stored: list[Any], shortcut: bytes | None) -> Any:
-        try:
-            from ppdna import __version__ as installed
-        except ImportError:
-            installed = "no version"
-        if installed != version:
-            return f"the node {socket.gethostname()} has {installed} of ppdna, and this driver has {version}"
-        from ppdna_sweeps._engine.on_ray import serve
-
-        return serve(sweep, work, stored, shortcut)
-
-    return ppdna_task
-
-
-class _Serving(NamedTuple):
-    """What a Ray worker keeps between the tasks of one sweep."""
-
-    worker: Worker
-    modules: shipping.Unpacked
-
-
-_serving: dict[str, _Serving] = {}
-
-
-def serve(sweep: str, pickled: bytes, stored: list[Any], shortcut: bytes | None) -> Any:
-    """Do some work in a Ray worker, which outlives it and may next serve another sweep.
-
-    ``stored`` holds Ray's references to the user's modules and to the source.
-    """
-    import ray
-
-    parcels, source = stored
-    if sweep not in _serving:
-        if _serving:
-            _serving.popitem()[1].modules.close()
-        _serving[sweep] = _Serving(Worker(), shipping.Unpacked(ray.get(parcels)))
-    worker, work = _serving[sweep].worker, pickle.loads(pickled)
-    if isinstance(work, Shortcut):
-        return ray.cloudpickle.dumps(worker.take_shortcut(work, ray.get(source)))
-    return worker.attempt(work, ray.get(source), pickle.loads(shortcut) if shortcut else None)
+#: The share of the CPUs that helpers may hold. The rest is for the tasks that lead them.
+_MOST_HELPING = 0.9
+#: How many bundles are taken back at a time, before the workers that are free get more.
+_MOST_LANDED = 32
 
 
 class OnRay:
-    """Keeps a bounded number of tasks in flight, and retries those whose worker was lost.
+    """Keeps a bounded number of bundles in flight. Ray tells of each one's end, so that none is polled.
 
     Tasks are never cancelled: ``ray.cancel`` can abort the driver if the task is just finishing.
     Disconnecting ends them, and on the caller's own Ray the few in flight run out unread.
     """
 
-    def __init__(self, ray: Any, plan: Plan, limit: int | None, notify: Notify) -> None:
-        self._ray, self._limit, self._notify = ray, limit, notify
+    def __init__(self, ray: Any, plan: Plan, store: Store, limit: int | None, notify: Notify) -> None:
+        self._ray, self._limit = ray, limit
         self._sweep = uuid.uuid4().hex
         self._memory = {name: task_memory(source) for name, source in plan.sources.items()}
+        self._most_memory = max(self._memory.values())
         self._capacity = Capacity(ray, notify)
-        self._capacity.look(max(self._memory.values()))
-        modules = plan.config.code.modules(plan.code)
-        self._parcels = ray.put(shipping.pack(plan.code, modules, ray.cloudpickle))
+        self._capacity.look(self._most_memory)
+        parcels = shipping.pack(plan.code, plan.config.code.modules(plan.code), ray.cloudpickle)
         for item in plan.code:
             _require_picklable(item, ray.cloudpickle)
-        self._sources = {name: ray.put(source) for name, source in plan.sources.items()}
+        self._stored: dict[str | None, Any] = {name: ray.put(source) for name, source in plan.sources.items()}
+        self._stored[None] = ray.put((parcels, ray.cloudpickle.dumps((plan.course, store))))
         # Ray's own retries are off: after an out-of-memory kill they never end.
-        self._remote = ray.remote(num_cpus=1, max_retries=0)(_entry())
-        #: By Ray's reference: each task in flight with its number of attempts, and the tasks that wait for
-        #: each shortcut.
-        self._flying: dict[Any, tuple[Assignment, int]] = {}
-        self._held: dict[Any, list[Assignment]] = {}
-        #: The key and the reference of the last shortcut that was started.
-        self._latest: tuple[Key | None, Any] = None, None
-
-    def has_room(self) -> bool:
-        # More tasks than CPUs keep workers busy, and tell an autoscaler to add nodes.
-        count = len(self._flying) + sum(map(len, self._held.values()))
-        return count < (self._limit or max(2 * self._capacity.cpus, 4))
-
-    def submit(self, assignment: Assignment) -> None:
-        shortcut = assignment.task.shortcut
-        if shortcut is None or self._capacity.cpus < _MANY_CPUS:
-            self._launch(assignment, None, attempt=1)
-            return
-        if shortcut.key != self._latest[0]:
-            self._latest = shortcut.key, self._start(shortcut, shortcut.key.scenario, None)
-        self._held.setdefault(self._latest[1], []).append(assignment)
-
-    def _release(self, reference: Any) -> None:
-        """Start the tasks that waited for a shortcut. If that failed, each does without."""
-        shortcut = None
-        with contextlib.suppress(self._ray.exceptions.RayError):
-            shortcut = self._ray.get(reference, timeout=5)
-        for assignment in self._held.pop(reference):
-            self._launch(assignment, shortcut if isinstance(shortcut, bytes) else None, attempt=1)
-
-    def _launch(self, assignment: Assignment, shortcut: bytes | None, attempt: int) -> None:
-        self._flying[self._start(assignment, assignment.task.key.scenario, shortcut)] = assignment, attempt
-
-    def _start(self, work: Assignment | Shortcut, scenario: str, shortcut: bytes | None) -> Any:
-        remote = self._remote.options(**self._capacity.request(self._memory[scenario]))
-        # Within a list, Ray leaves these unread until the version has been checked.
-        stored = [self._parcels, self._sources[scenario]]
-        return remote.remote(
-            ppdna.__version__, self._sweep, self._ray.cloudpickle.dumps(work), stored, shortcut
+        function, actor = entry_points()
+        self._remote, self._helper = (
+            ray.remote(num_cpus=1, max_retries=0)(function),
+            ray.remote(num_cpus=1)(actor),
         )
+        self._numbers = itertools.count()
+        #: By their numbers, the bundles in flight with Ray's references. Ray begins them in about this order.
+        self._queued: OrderedDict[int, tuple[Bundle, Any]] = OrderedDict()
+        self._running: dict[int, tuple[Bundle, Any, float]] = {}
+        self._ended: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        #: The actors that help each search. They last from one of its sittings to the next.
+        self._teams: dict[Step, list[Any]] = {}
+        self._helping = 0
 
-    def collect(self) -> list[Finished] | None:
-        if not (self._flying or self._held):
+    @property
+    def workers(self) -> int:
+        return max(min(self._limit or self._capacity.cpus, self._capacity.cpus), 1)
+
+    @property
+    def _in_flight(self) -> int:
+        """Helpers count too. A search that has paused has left its own place free, so it always goes on."""
+        return len(self._queued) + len(self._running) + self._helping
+
+    def fill(self, schedule: Schedule) -> None:
+        for step in [step for step in self._teams if schedule.has_failed(step)]:
+            self._dismiss(step)
+        # More bundles than CPUs keep workers busy, and tell an autoscaler to add nodes.
+        room = self._limit or max(2 * self._capacity.cpus, 4)
+        while self._in_flight < room and (bundle := schedule.next(self.workers)):
+            self._submit(bundle)
+        while self._queued and len(self._running) < self._capacity.cpus:
+            number, (bundle, reference) = self._queued.popitem(last=False)
+            self._running[number] = bundle, reference, time.monotonic()
+
+    def _submit(self, bundle: Bundle) -> None:
+        scenarios = {step.scenario for step in bundle.steps}
+        options = self._capacity.request(max(self._memory[name] for name in scenarios))
+        team = self._teams.get(bundle.steps[0], [])
+        while len(team) < bundle.helpers and self._helping < int(_MOST_HELPING * self.workers):
+            team.append(self._helper.options(**options).remote())
+            self._teams[bundle.steps[0]] = team
+            self._helping += 1
+        remote = self._remote.options(**options) if options else self._remote
+        # Within a dictionary, Ray leaves these unread until the version has been checked.
+        stored = {name: self._stored[name] for name in (None, *scenarios)}
+        reference = remote.remote(
+            ppdna.__version__, "run_bundle", self._sweep, stored, pickle.dumps(bundle), team
+        )
+        number, ended = next(self._numbers), self._ended
+        self._queued[number] = bundle, reference
+        reference.future().add_done_callback(lambda future: ended.put((number, future)))
+
+    def collect(self) -> list[Landed] | None:
+        if not (self._queued or self._running):
             return None
-        held = [assignment for waiting in self._held.values() for assignment in waiting]
-        unfinished = held + [assignment for assignment, _ in self._flying.values()]
-        self._capacity.look(max(self._memory[each.task.key.scenario] for each in unfinished))
-        done = []
-        for reference in self._ray.wait([*self._held, *self._flying], timeout=0.5)[0]:
-            if reference in self._held:
-                self._release(reference)
-            elif finished := self._land(reference):
-                done.append(finished)
-        return done
+        self._capacity.look(self._most_memory)
+        landed = []
+        with contextlib.suppress(queue.Empty):
+            landed.append(self._land(*self._ended.get(timeout=PATIENCE)))
+            while len(landed) < _MOST_LANDED:
+                landed.append(self._land(*self._ended.get_nowait()))
+        return landed
 
-    def _land(self, reference: Any) -> Finished | None:
-        """What became of a task; None if its worker was lost and it is being tried again."""
-        assignment, attempt = self._flying.pop(reference)
-        key = assignment.task.key
+    def _land(self, number: int, future: Any) -> Landed:
+        if number in self._queued:
+            self._running[number] = *self._queued.pop(number), time.monotonic()
+        bundle, _, began = self._running.pop(number)
+        first = bundle.steps[0]
+        report: Report | Lost
         try:
-            result = self._ray.get(reference)
+            report = future.result()
         except self._ray.exceptions.RayTaskError as error:
-            result = Fault(f"{type(error.cause).__name__}: {error.cause}", str(error))
+            report = {first: Fault(f"{type(error.cause).__name__}: {error.cause}", str(error))}
         except self._ray.exceptions.RayError as error:
-            if attempt < ATTEMPTS:
-                self._notify(f"the worker of {key.title} was lost; trying again")
-                self._launch(assignment, None, attempt + 1)
-                return None
-            result = Fault(f"its worker was lost {attempt} times ({type(error).__name__})", str(error))
-        if isinstance(result, str):
-            raise InputError(f"{result}. Install the same version on every node")
-        return Finished(key, result)
+            report = Lost(type(error).__name__, ATTEMPTS, time.monotonic() - began)
+        if isinstance(report, str):
+            raise InputError(f"{report}. Install the same version on every node")
+        if not (isinstance(report, dict) and isinstance(report.get(first), Pause)):
+            self._dismiss(first)
+        return Landed(bundle, report)
+
+    def _dismiss(self, step: Step) -> None:
+        for actor in self._teams.pop(step, ()):
+            self._ray.kill(actor)
+            self._helping -= 1
+
+    def under_way(self) -> list[tuple[Bundle, float]]:
+        return [(bundle, began) for bundle, _, began in list(self._running.values())]
+
+    def close(self) -> None:
+        """End the helpers, which would otherwise hold CPUs of the caller's own Ray."""
+        for step in list(self._teams):
+            self._dismiss(step)
 
 
 def _require_picklable(item: Any, pickler: Any) -> None:

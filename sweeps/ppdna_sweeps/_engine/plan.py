@@ -2,21 +2,23 @@
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from ppdna_sweeps._common.errors import redact
 from ppdna_sweeps._common.remarks import Remark
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.uncertainty import Uncertainty
+from ppdna_sweeps._engine.shares import Graph, Share
 from ppdna_sweeps._methods.base import Afterwards, Method, Task
 from ppdna_sweeps._methods.helpers.objective import shared_settings
+from ppdna_sweeps._methods.helpers.workspace import SMALL_FOLDS
 from ppdna_sweeps._methods.registry import resolve_methods
 from ppdna_sweeps._methods.tasks.metrics import Metric, resolve_metrics
-from ppdna_sweeps._records.request import Request, TaskOutline
+from ppdna_sweeps._records.request import Request, Shard, TaskOutline
 from ppdna_sweeps._responses.registry import kinds_in
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.registry import resolve_sources
@@ -24,6 +26,20 @@ from ppdna_sweeps._storage.identity import Identity
 from ppdna_sweeps._storage.manifest import Manifest
 
 MAX_CELLS, MAX_TASKS = 10**10, 10**7
+
+
+class Course(NamedTuple):
+    """What is done with each scenario and replication. Workers are sent this, and make the tasks themselves."""
+
+    methods: Sequence[Method]
+    afterwards: Afterwards
+
+    def tasks(self, source: Source, replication: int) -> list[Task]:
+        """One batch. No task waits for one of another."""
+        tasks = (
+            task for method in self.methods for task in method.tasks(source, replication, self.afterwards)
+        )
+        return list({task.key: task for task in tasks}.values())
 
 
 @dataclass
@@ -39,6 +55,9 @@ class Plan:
     redo: list[str] = field(default_factory=list)
     #: Whether a folder may take its results although the user's code has changed.
     accept_changed_code: bool = False
+    #: The share of the tasks to do, and the seconds after which one is ended.
+    shard: Shard | None = None
+    timeout: float | None = None
     #: All that was said while the plan was made.
     remarks: list[Remark] = field(default_factory=list)
 
@@ -57,21 +76,34 @@ class Plan:
             except ValueError as error:
                 raise self.config.error(("models", position), str(error)) from None
 
-    def batches(self) -> Iterator[list[Task]]:
-        """The tasks of each scenario and replication. No task waits for one of another batch.
+    @cached_property
+    def course(self) -> Course:
+        """What gives the tasks."""
+        return Course(self.methods, Afterwards(self.config.file.uncertainty or Uncertainty(), self.metrics))
 
-        Replication follows replication, so that an unfinished sweep is balanced.
-        """
-        after = Afterwards(self.config.file.uncertainty or Uncertainty(), self.metrics)
-        for replication in range(self.config.file.replications):
-            for source in self.sources.values():
-                tasks = (task for method in self.methods for task in method.tasks(source, replication, after))
-                yield list({task.key: task for task in tasks}.values())
+    @cached_property
+    def _first_batch(self) -> list[Task]:
+        return self.course.tasks(next(iter(self.sources.values())), 0)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """Which task of a batch waits for which."""
+        return Graph(self._first_batch)
+
+    @cached_property
+    def share(self) -> Share:
+        """The tasks that are this run's to do."""
+        return Share(self.request, self.graph, self.shard)
+
+    @cached_property
+    def tasks_to_do(self) -> int:
+        """How many those are."""
+        return sum(self.share.counts(scenario).total() for scenario in self.sources)
 
     @cached_property
     def request(self) -> Request:
         """The work, as the folder records it."""
-        first = next(self.batches())
+        first = self._first_batch
         outlines = [TaskOutline(task.key.kind, task.key.model, task.key.place, task.cells) for task in first]
         return Request(self.config.file.replications, list(self.sources), outlines)
 
@@ -122,6 +154,7 @@ class Plan:
             factors={name: dict(source.factors) for name, source in self.sources.items()},
             remarks=self.remarks,
             section_names=[method.name for method in self.sections],
+            shard=self.shard and self.shard._replace(tasks=self.tasks_to_do),
             metrics={metric.name: metric.code for metric in self.metrics},
         )
 
@@ -132,7 +165,8 @@ def task_memory(source: Source) -> int:
     interpreter = 250e6
     solvers_copies = 12 * source.n * features + 1200 * features
     linear_system = 16 * min(source.n, features, 4000) ** 2
-    return int(interpreter + source.nbytes + solvers_copies + linear_system)
+    further_folds = 2 * min(source.nbytes * (source.folds - 1), SMALL_FOLDS)
+    return int(interpreter + source.nbytes + solvers_copies + linear_system + further_folds)
 
 
 def make_plan(config: Config, notify: Notify) -> Plan:

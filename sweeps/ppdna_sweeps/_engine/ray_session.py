@@ -1,17 +1,21 @@
 """Starting a local Ray, or connecting to a cluster."""
 
 import contextlib
+import importlib.util
 import logging
 import os
+import signal
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import types
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from ppdna_sweeps._common import offline
-from ppdna_sweeps._common.cpus import usable_cpus
+from ppdna_sweeps._common.cpus import granted_memory, usable_cpus
 from ppdna_sweeps._common.errors import InputError, redact
 from ppdna_sweeps._common.types import Notify
 
@@ -21,9 +25,14 @@ _LONGEST_FOLDER = 35
 _SHORT_PLACES = ("/tmp", "/var/tmp", "/dev/shm")
 
 
+def is_installed() -> bool:
+    """Some systems and versions of Python have no Ray."""
+    return importlib.util.find_spec("ray") is not None
+
+
 def is_running() -> bool:
     """Whether this process is connected to a Ray already."""
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+    return sys.modules.get("ray") is not None and bool(sys.modules["ray"].is_initialized())
 
 
 def _in_job() -> bool:
@@ -49,20 +58,20 @@ def warn_of_job_folder(folder: Path, notify: Notify) -> None:
 
 
 @contextlib.contextmanager
-def connected(address: str | None, workers: int | None) -> Iterator[Any]:
+def connected(address: str | None, workers: int | None, notify: Notify) -> Iterator[Any]:
     """The ``ray`` module, connected. A Ray that the caller has started is used, and left running."""
     if is_running():
         yield sys.modules["ray"]
         return
     with offline.environment(offline.RAY):
         import ray
-        from ray._private import ray_constants
-        from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+    ray_constants, forget_token = _internals(notify, is_local=not address)
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     clustered = ray_constants.ENABLE_RAY_CLUSTER
     with _short_folder() as home:
         try:
-            AuthenticationTokenLoader.instance().reset_cache()  # of an earlier Ray in this process
+            forget_token()  # of an earlier Ray in this process
             if address:
                 _require_listener(address)
                 with offline.environment(offline.RAY):
@@ -77,6 +86,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
                         "start Ray",
                         address="local",
                         num_cpus=workers or usable_cpus(),
+                        _memory=granted_memory(),
                         include_dashboard=False,
                         _node_ip_address="127.0.0.1",
                         **options,
@@ -84,8 +94,24 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
             yield ray
         finally:
             ray.shutdown()
-            AuthenticationTokenLoader.instance().reset_cache()
+            forget_token()
             ray_constants.ENABLE_RAY_CLUSTER = clustered
+
+
+def _internals(notify: Notify, is_local: bool) -> tuple[Any, Callable[[], None]]:
+    """Ray's constants, and what makes it read its token again. Both only matter if Ray was used before."""
+    constants: Any = sys.modules.get("ray._private.ray_constants")
+    loader = getattr(sys.modules.get("ray._raylet"), "AuthenticationTokenLoader", None)
+    reset = (
+        getattr(loader.instance(), "reset_cache", None) if hasattr(loader, "instance") and loader else None
+    )
+    if not hasattr(constants, "ENABLE_RAY_CLUSTER"):
+        constants = types.SimpleNamespace(ENABLE_RAY_CLUSTER=False)
+        if is_local:
+            notify("this Ray lacks the setting that keeps it on loopback, so it may listen on the network")
+    if reset is None:
+        notify("this Ray cannot be made to read a new token, so a second sweep may need a new process")
+    return constants, reset or (lambda: None)
 
 
 def _is_short(folder: str) -> bool:
@@ -117,7 +143,10 @@ def _require_listener(address: str) -> None:
 
 
 def _init(ray: Any, what: str, **options: Any) -> None:
+    handler = signal.getsignal(signal.SIGTERM)
     try:
         ray.init(**options)
     except Exception as error:  # Ray raises many kinds
         raise InputError(f"cannot {what}: {redact(str(error))}") from None
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)  # Ray has put in its own

@@ -12,19 +12,6 @@ from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._sources.base import Source
 
 
-class Shortcut(ABC):
-    """Work that several tasks would each do. Its result saves time, changes no number, and is not stored."""
-
-    #: Tasks whose shortcuts have the same key share one result.
-    key: Key
-    #: How many tasks do.
-    users: int
-
-    @abstractmethod
-    def compute(self, workspace: Workspace) -> object:
-        """Its result, which must pickle."""
-
-
 class Task(ABC):
     """A pure function of its description, and of the results that it waits for."""
 
@@ -34,11 +21,12 @@ class Task(ABC):
     needs: Sequence[Key] = ()
     #: The number of cells that it fits.
     cells: int = 0
-    shortcut: Shortcut | None = None
+    #: How many further workers it can keep busy.
+    helpers: int = 0
 
     @abstractmethod
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Any:
-        """A record of its key's kind, from those that it needs and its shortcut's result, or None."""
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> Any:
+        """A record of its key's kind, from those that it needs. A long task may raise ``Paused``."""
 
 
 class Afterwards(NamedTuple):

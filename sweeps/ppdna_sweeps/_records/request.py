@@ -50,3 +50,11 @@ class Request:
             for scenario in self.scenarios:
                 for task in self.tasks:
                     yield Key(task.kind, scenario, task.model, replication, task.place), task
+
+
+class Shard(NamedTuple):
+    """Share ``number``, counted from 1, of so many ``shards``. It has so many ``tasks``."""
+
+    number: int
+    shards: int
+    tasks: int = 0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
@@ -27,6 +27,9 @@ class TuningFacts(Columns):
     validation_error: float
     #: Warnings about the choice.
     remarks: Sequence[str] = ()
+    #: Each axis at whose end the cell lies with the error still falling, and whether that end is the last.
+    #: Formats 1 and 2 lack it.
+    falling_ends: Sequence[tuple[int, bool]] | None = None
     solved: int
     grid_seconds: float
     grid_unconverged: int = 0
@@ -71,6 +74,12 @@ class Run:
         line = {"scenario": self.scenario, "model": self.model, "replication": self.replication}
         line |= self.tuning.columns() | self.fit.columns() | dict(self.measures) | self.totals.columns()
         return line | {"by_fold": list(self.by_fold), "p_value": self.p_value}
+
+    def with_measures(self, further: Mapping[str, float]) -> "Run":
+        """The same run with more measures."""
+        run = replace(self, measures={**self.measures, **further})
+        vars(run)["line"] = {**self.line, **further}
+        return run
 
     def value(self, name: str) -> float:
         """One of its numbers; NaN if it lacks that one."""

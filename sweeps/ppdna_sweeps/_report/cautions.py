@@ -2,14 +2,14 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from ppdna._shared import falling_ends, negligible_fall
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.remarks import WARNING, Remark
 from ppdna_sweeps._config.rules import OldRule, old_rules_remark
+from ppdna_sweeps._methods.helpers.ends import ends_chosen
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results.axes import SYMBOLS, axes_of
+from ppdna_sweeps._results.axes import SYMBOLS, Axis, axes_of
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.status import count_unconverged
@@ -129,24 +129,26 @@ def _about_choices(results: Results) -> Iterator[str]:
         yield f"There are {len(remarks) - _MOST_REMARKS} more such warnings, for {listing(names, 5)}."
 
 
-def _falling_ends(results: Results, run: Run) -> Iterator[tuple[int, bool]]:
-    """The axes at whose end a run's cell lies with the error still falling, and whether that is the last."""
-    surface, index = results.surface([run]), run.tuning.index
-    is_criterion = not results.criterion(run).startswith("validation")
-    for axis, is_last in falling_ends(surface, negligible_fall(surface[tuple(index)], is_criterion)):
-        if index[axis] == (surface.shape[axis] - 1 if is_last else 0):
-            yield axis, is_last
+def _falling_ends(results: Results, run: Run) -> Sequence[tuple[int, bool]]:
+    if run.tuning.falling_ends is not None:
+        return run.tuning.falling_ends
+    return ends_chosen(
+        results.surface([run]), run.tuning.index, not results.criterion(run).startswith("validation")
+    )
 
 
 def _on_grid_edges(results: Results) -> Iterator[str]:
     hits: dict[bool, Counter[tuple[str, str, str]]] = {True: Counter(), False: Counter()}
     settings: dict[bool, dict[str, None]] = {True: {}, False: {}}
+    axes: dict[str, list[Axis]] = {}
     for run in results.runs:
         identity = results.model_identity(run)
         if "tune" in identity or results.is_search(run) or not _asked(results, run):
             continue
         for position, is_lower in _falling_ends(results, run):
-            axis = axes_of(results, run)[position]
+            if run.model not in axes:
+                axes[run.model] = axes_of(results, run)
+            axis = axes[run.model][position]
             # From α = 1 up a block is empty, so there is nothing beyond that edge.
             if axis.name in SYMBOLS and (is_lower or axis.values[0] < 1):
                 hits[is_lower][run.scenario, run.model, SYMBOLS[axis.name]] += 1

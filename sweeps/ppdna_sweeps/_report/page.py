@@ -16,7 +16,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ppdna._shared import ALPHA_NAMES
+from ppdna_sweeps._common.cpus import usable_cpus
 from ppdna_sweeps._common.errors import listing
+from ppdna_sweeps._common.forking import in_parallel
 from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import cautions, findings, glossary, plots, tables, text_tables, what_matters
@@ -28,7 +30,7 @@ from ppdna_sweeps._results.claims import Picked
 from ppdna_sweeps._results.results import Results
 
 _FOLDER = Path(__file__).parent
-_MOST_LINES_EXPORTED = 200
+_MOST_LINES_EXPORTED, _MOST_DRAWING = 200, 16
 
 
 def _inline(picture: Figure, copy: Path | None = None) -> str:
@@ -104,35 +106,46 @@ def _what_was_chosen(results: Results, runs: list[Run]) -> str:
 
 def _models(results: Results, copies: Path | None) -> list[dict[str, Any]]:
     """A section for each model of a study, or of a single scenario."""
-    sections = []
-    for (scenario, model), runs in results.groups.items():
-        folder = copies and copies / results.store.naming.stem(scenario, model)
-        pictures = [
-            (caption, _inline(drawn, folder and folder / f"{name}.png"))
-            for name, (drawn, caption) in plots.pictures(results, runs).items()
-        ]
-        sections.append({"title": model, "text": _what_was_chosen(results, runs), "pictures": pictures})
-    return sections
+    drawings = {pair: plots.drawings(results, runs) for pair, runs in results.groups.items()}
+
+    def drawn(which: tuple[tuple[str, str], str]) -> tuple[str, str]:
+        pair, name = which
+        picture, caption = drawings[pair][name]()
+        return caption, _inline(picture, copies and copies / results.store.naming.stem(*pair) / f"{name}.png")
+
+    wanted = [(pair, name) for pair, names in drawings.items() for name in names]
+    pictures = dict(zip(wanted, in_parallel(drawn, wanted, _drawing_cpus()), strict=True))
+    return [
+        {
+            "title": pair[1],
+            "text": _what_was_chosen(results, runs),
+            "pictures": [pictures[pair, name] for name in drawings[pair]],
+        }
+        for pair, runs in results.groups.items()
+    ]
+
+
+def _drawing_cpus() -> int:
+    return min(usable_cpus(), _MOST_DRAWING)
 
 
 def _design(results: Results) -> dict[str, Any]:
     """Each main measure against each factor, and every scenario's sketches."""
     shown = [name for name in tables.main_measures(results) if not name.startswith("baseline")]
     scenarios = [name for name in results.factors.scenarios if name in results.by_scenario]
+    if not any(all((each, model) in results.groups for each in scenarios) for model in results.models):
+        shown = []
+
+    def overview(name: str) -> tuple[str, str]:
+        return tables.label_of(results, name), _inline(against_each_factor(results, name))
+
+    def section(name: str) -> dict[str, Any]:
+        drawn = sketches(results, results.by_scenario[name])
+        return {"name": name, "title": results.factors.describe(name), "sketches": drawn}
+
     return {
-        "overview": [
-            (tables.label_of(results, name), _inline(against_each_factor(results, name)))
-            for name in (shown if results.factors.varying else ())
-            if any(all((each, model) in results.groups for each in scenarios) for model in results.models)
-        ],
-        "scenarios": [
-            {
-                "name": name,
-                "title": results.factors.describe(name),
-                "sketches": sketches(results, results.by_scenario[name]),
-            }
-            for name in scenarios
-        ],
+        "overview": in_parallel(overview, shown if results.factors.varying else [], _drawing_cpus()),
+        "scenarios": in_parallel(section, scenarios, _drawing_cpus()),
     }
 
 

@@ -37,7 +37,6 @@ from ppdna_sweeps._results.statistics import (
 )
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.revision import finish_revision
-from ppdna_sweeps._storage.shelves import Truth
 from ppdna_sweeps._storage.store import Store
 
 _NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
@@ -128,7 +127,7 @@ class Results:
         if chance := self.chances.get(run.key):
             run = dataclasses.replace(run, p_value=chance.p_value)
         if own := self._metrics.get(run.key):
-            run = dataclasses.replace(run, measures=dict(run.measures) | own)
+            run = run.with_measures(own)
         if not self.names and OF_SUPPORT[0].name not in run.measures:
             run = self._with_support(run)
         if self._needs_common_error and (predictions := self.with_arrays(run).predictions):
@@ -140,36 +139,29 @@ class Results:
         stored, none = self.with_arrays(run), Predictions(*[np.zeros(0)] * 6)
         outcome = Outcome(self.response(run), none, stored.tested, stored.true_B, stored.true_gamma)
         found = {each.name: float(each.compute(outcome)) for each in OF_SUPPORT if each.compute}
-        return dataclasses.replace(run, measures=dict(run.measures) | found)
+        return run.with_measures(found)
 
     def measured(self, scenario: str, model: str) -> list[Run]:
         """A scenario and model's runs, with their stand-ins for the measures that they have only together."""
         if (scenario, model) not in self._measured:
             runs = self.groups[scenario, model]
-            for block, ending in (("B", "b"), ("gamma", "gamma")):
-                if split := bias_and_spread(self._errors_of(runs, block)):
-                    names = f"bias_{ending}", f"spread_{ending}"
-                    runs = [
-                        dataclasses.replace(
-                            run, measures=dict(run.measures) | dict(zip(names, values, strict=True))
-                        )
-                        for run, values in zip(runs, np.transpose(split).tolist(), strict=True)
-                    ]
+            with _advice_on_damage():
+                errors = self.store.runs.read_errors(
+                    [] if self.names else [self.store.name(run.key) for run in runs]
+                )
+            found: dict[str, list[float]] = {}
+            for block, each in errors.items():
+                if split := bias_and_spread(each):
+                    found[f"bias_{block.lower()}"], found[f"spread_{block.lower()}"] = np.array(
+                        split
+                    ).tolist()
+            if found:
+                runs = [
+                    run.with_measures({name: values[i] for name, values in found.items()})
+                    for i, run in enumerate(runs)
+                ]
             self._measured[scenario, model] = runs
         return self._measured[scenario, model]
-
-    def _errors_of(self, runs: list[Run], block: str) -> list[Array]:
-        """Each run's estimate minus the truth; none unless they all have the same truth."""
-        errors: list[Array] = []
-        truth: Truth | None = None
-        for run in () if self.names else runs:
-            with _advice_on_damage():
-                found = self.store.runs.read_estimate(self.store.name(run.key), block, truth)
-            if found is None:
-                return []
-            estimate, truth = found
-            errors.append(estimate - truth.values)
-        return errors
 
     @cached_property
     def _responses(self) -> list[Response]:

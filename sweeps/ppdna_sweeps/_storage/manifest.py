@@ -10,7 +10,7 @@ from typing import Any, Self
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.remarks import Remark
 from ppdna_sweeps._data.dataset import Names
-from ppdna_sweeps._records.request import Request, TaskOutline
+from ppdna_sweeps._records.request import Request, Shard, TaskOutline
 from ppdna_sweeps._storage.identity import Identity
 from ppdna_sweeps._storage.migration import FORMAT, migrated
 from ppdna_sweeps._storage.origin import Maker
@@ -41,6 +41,10 @@ class Manifest:
     metrics: dict[str, int] = field(default_factory=dict)
     #: The models that are being run again, until that is finished.
     redoing: list[str] = field(default_factory=list)
+    #: The share of the request that the latest run did, if it did not do it all.
+    shard: Shard | None = None
+    #: The finished shards that were merged into the folder. Number 0 only tells how many there are.
+    merged: list[Shard] = field(default_factory=list)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     begun_in_format: int = FORMAT
     #: Each set of library versions that the sweep has been run with.
@@ -76,6 +80,8 @@ class Manifest:
             section_names=stored["section_names"],
             metrics=stored["metrics"],
             redoing=stored["redoing"],
+            shard=Shard(*stored["shard"]) if stored["shard"] else None,
+            merged=[Shard(*each) for each in stored["merged"]],
             id=stored["id"],
             begun_in_format=stored["begun_in_format"],
             versions=stored["versions"],

@@ -31,6 +31,8 @@ def migrated(stored: dict[str, Any], root: Path) -> dict[str, Any]:
             "section_names": [model for kind, model, *_ in stored["request"]["tasks"] if kind == RUNS],
             "metrics": {},
             "redoing": [],
+            "shard": None,
+            "merged": [],
         }
     return stored
 

@@ -4,14 +4,11 @@ import contextlib
 import io
 import json
 import os
-import zipfile
-import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -20,10 +17,13 @@ from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import Cost
 from ppdna_sweeps._records.run import FinishedRun, MetricValues, Run
 from ppdna_sweeps._records.uncertainty import Chance, Signs
+from ppdna_sweeps._storage.archive import DAMAGE, Archive, archived
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.origin import Origin
 
 Record = TypeVar("Record")
+Part = TypeVar("Part")
+Vet = Callable[["Shelf[Any]", str, Origin], None]
 _FACTS, _ORIGIN = "facts.json", "origin.json"
 
 
@@ -32,12 +32,13 @@ class Shelf(ABC, Generic[Record]):
 
     Args:
         folder: where the files are.
-        vet: is shown the path and the origin of each file that is read, and raises if it does not belong.
+        vet: is shown the shelf, the name and the origin of each file that is read, and raises if it does not
+        belong.
     """
 
     suffix: ClassVar[str]
 
-    def __init__(self, folder: Path, vet: Callable[[Path, Origin], None]) -> None:
+    def __init__(self, folder: Path, vet: Vet) -> None:
         self.folder, self._vet = folder, vet
 
     def path(self, name: str) -> Path:
@@ -60,18 +61,59 @@ class Shelf(ABC, Generic[Record]):
     def looks_whole(self, name: str) -> bool:
         """A quick check that finds a truncated file, and refuses a foreign one."""
         try:
-            self._vet(self.path(name), self.origin(name))
+            self._vet(self, name, self.origin(name))
         except Damaged:
             return False
         return True
 
-    @abstractmethod
+    def place(self, name: str) -> str:
+        """``path`` as text, which is far quicker to make."""
+        return f"{self.folder}{os.sep}{name}{self.suffix}"
+
+    def content(self, name: str) -> bytes:
+        """What a record's file holds. Raises ``Damaged``."""
+        try:
+            with open(self.place(name), "rb", buffering=0) as file:
+                return file.read()
+        except OSError:
+            raise Damaged(self.path(name)) from None
+
     def origin(self, name: str) -> Origin:
         """What a file says of who made it. Raises ``Damaged``."""
+        with self._reading(name):
+            return self._origin(self._opened(self.content(name)))
 
-    @abstractmethod
     def read(self, name: str) -> Record:
         """A stored record. Raises ``Damaged``."""
+        return self._part(name, self._record)
+
+    def decode(self, name: str, content: bytes) -> Record:
+        """The record in a file's content. Raises ``Damaged``."""
+        with self._reading(name):
+            return self._record(self._opened(content))
+
+    def _part(self, name: str, take: Callable[[Any], Part]) -> Part:
+        with self._reading(name):
+            opened = self._opened(self.content(name))
+            origin, part = self._origin(opened), take(opened)
+        self._vet(self, name, origin)
+        return part
+
+    @contextlib.contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (*DAMAGE, pa.ArrowException, AttributeError):
+            raise Damaged(self.path(name)) from None
+
+    @abstractmethod
+    def _opened(self, content: bytes) -> Any: ...
+
+    @abstractmethod
+    def _origin(self, opened: Any) -> Origin: ...
+
+    @abstractmethod
+    def _record(self, opened: Any) -> Record: ...
 
     @abstractmethod
     def encode(self, record: Record, origin: Origin) -> bytes:
@@ -100,24 +142,15 @@ class CellShelf(Shelf[Cells]):
         )
         return buffer.getvalue()
 
-    @contextlib.contextmanager
-    def _opened(self, name: str) -> Iterator[tuple[Any, dict[bytes, bytes]]]:
-        try:
-            with pq.ParquetFile(self.path(name), page_checksum_verification=True) as file:
-                yield file, file.metadata.metadata
-        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise Damaged(self.path(name)) from None
+    def _opened(self, content: bytes) -> Any:
+        return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
 
-    def origin(self, name: str) -> Origin:
-        with self._opened(name) as (_, metadata):
-            return _origin_in(metadata.get(_ORIGIN.encode()))
+    def _origin(self, opened: Any) -> Origin:
+        return _origin_in(opened.metadata.metadata.get(_ORIGIN.encode()))
 
-    def read(self, name: str) -> Cells:
-        with self._opened(name) as (file, metadata):
-            cells = Cells(file.read(use_threads=False), Cost(**json.loads(metadata[_FACTS.encode()])))
-            origin = _origin_in(metadata.get(_ORIGIN.encode()))
-        self._vet(self.path(name), origin)
-        return cells
+    def _record(self, opened: Any) -> Cells:
+        cost = Cost(**json.loads(opened.metadata.metadata[_FACTS.encode()]))
+        return Cells(opened.read(use_threads=False), cost)
 
 
 class ArrayShelf(Shelf[Record]):
@@ -125,72 +158,36 @@ class ArrayShelf(Shelf[Record]):
 
     suffix = ".npz"
 
-    @contextlib.contextmanager
-    def _opened(self, name: str) -> Iterator[Any]:
-        try:
-            with self.path(name).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-                yield archive
-        except (zipfile.BadZipFile, zlib.error, OSError, ValueError, KeyError, TypeError, EOFError):
-            raise Damaged(self.path(name)) from None
+    def _opened(self, content: bytes) -> Archive:
+        return Archive(content)
 
-    @contextlib.contextmanager
-    def _vetted(self, name: str) -> Iterator[Any]:
-        with self._opened(name) as archive:
-            origin = self._origin_of(archive)
-            yield archive
-        self._vet(self.path(name), origin)
-
-    @staticmethod
-    def _origin_of(archive: Any) -> Origin:
-        return _origin_in(archive.zip.read(_ORIGIN) if _ORIGIN in archive.files else None)
-
-    def origin(self, name: str) -> Origin:
-        with self._opened(name) as archive:
-            return self._origin_of(archive)
-
-    @staticmethod
-    def _archive(arrays: dict[str, Any], texts: dict[str, Any]) -> bytes:
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, **arrays)
-        with zipfile.ZipFile(buffer, "a") as archive:
-            for name, value in texts.items():
-                archive.writestr(name, json.dumps(value))
-        return buffer.getvalue()
+    def _origin(self, opened: Archive) -> Origin:
+        return _origin_in(opened.text(_ORIGIN))
 
 
 class SignShelf(ArrayShelf[Signs]):
     """The counts of each task of refits."""
 
     def encode(self, record: Signs, origin: Origin) -> bytes:
-        return self._archive(record._asdict(), {_ORIGIN: origin._asdict()})
+        return archived(record._asdict(), {_ORIGIN: origin._asdict()})
 
-    def read(self, name: str) -> Signs:
-        with self._vetted(name) as stored:
-            first, refits, unconverged = (int(stored[key]) for key in ("first", "refits", "unconverged"))
-            return Signs(first, refits, stored["B"], stored["gamma"], unconverged)
-
-
-class Truth(NamedTuple):
-    """True coefficients, and their checksum in a run's file, by which another run's can be told unread."""
-
-    values: Array
-    checksum: int
+    def _record(self, opened: Archive) -> Signs:
+        first, refits, unconverged = (int(opened[key]) for key in ("first", "refits", "unconverged"))
+        return Signs(first, refits, opened["B"], opened["gamma"], unconverged)
 
 
 class RunShelf(ArrayShelf[FinishedRun]):
     """A run's arrays, with its line of results as JSON among them."""
 
     def encode(self, record: FinishedRun, origin: Origin) -> bytes:
-        return self._archive(record.arrays(), {_FACTS: record.run.line, _ORIGIN: origin._asdict()})
+        return archived(record.arrays(), {_FACTS: record.run.line, _ORIGIN: origin._asdict()})
 
-    def read(self, name: str) -> FinishedRun:
-        with self._vetted(name) as archive:
-            return FinishedRun.from_arrays(Run.from_line(json.loads(archive.zip.read(_FACTS))), archive)
+    def _record(self, opened: Archive) -> FinishedRun:
+        return FinishedRun.from_arrays(_line_in(opened), opened)
 
     def read_line(self, name: str) -> Run:
         """A run without its arrays."""
-        with self._vetted(name) as archive:
-            return Run.from_line(json.loads(archive.zip.read(_FACTS)))
+        return self._part(name, _line_in)
 
     def read_lines(self, names: Iterable[str]) -> list[Run]:
         """The runs that can be read. A damaged one counts as missing, and the next ``run`` names it."""
@@ -202,20 +199,34 @@ class RunShelf(ArrayShelf[FinishedRun]):
 
     def read_surface(self, name: str) -> Array:
         """A run's validation errors alone."""
-        with self._vetted(name) as archive:
-            return archive["surface"]
+        return self._part(name, lambda archive: archive["surface"])
 
-    def read_estimate(self, name: str, block: str, truth: Truth | None) -> tuple[Array, Truth] | None:
-        """A run's "B" or "gamma", and its truth. None if it lacks either, or has another than ``truth``."""
-        with self._opened(name) as archive:
-            if not {block, f"true_{block}"} <= set(archive.files):
-                return None
-            checksum = archive.zip.getinfo(f"true_{block}.npy").CRC
-            truth = truth or Truth(archive[f"true_{block}"], checksum)
-            return (archive[block], truth) if checksum == truth.checksum else None
+    def read_errors(self, names: Sequence[str]) -> dict[str, list[Array]]:
+        """For "B" and "gamma", each run's estimate minus the truth, if all the runs have the same truth."""
+        errors: dict[str, list[Array]] = {"B": [], "gamma": []}
+        truths: dict[str, tuple[int, Array]] = {}
+        for name in names:
+            with self._reading(name):
+                archive = Archive(self.content(name))
+                for block in list(errors):
+                    true = f"true_{block}"
+                    is_known = block in archive and true in archive
+                    if is_known and block not in truths:
+                        truths[block] = archive.checksum(true), archive[true]
+                    if is_known and archive.checksum(true) == truths[block][0]:
+                        errors[block].append(archive[block] - truths[block][1])
+                    else:
+                        del errors[block]
+            if not errors:
+                break
+        return errors
 
     def looks_whole(self, name: str) -> bool:
         return bool(self.read_lines([name]))
+
+
+def _line_in(archive: Archive) -> Run:
+    return Run.from_line(json.loads(archive.text(_FACTS) or b""))
 
 
 class Failure(NamedTuple):
@@ -235,28 +246,21 @@ class JsonShelf(Shelf[Fields]):
 
     suffix = ".json"
 
-    def __init__(self, folder: Path, vet: Callable[[Path, Origin], None], kind: type[Fields]) -> None:
+    def __init__(self, folder: Path, vet: Vet, kind: type[Fields]) -> None:
         super().__init__(folder, vet)
         self._kind: type[Fields] = kind
 
     def encode(self, record: Fields, origin: Origin) -> bytes:
         return json.dumps(record._asdict() | {"origin": origin._asdict()}, indent=1).encode()
 
-    def _decode(self, name: str) -> tuple[Fields, Origin]:
-        try:
-            stored = json.loads(self.path(name).read_bytes())
-            fields = {field: stored[field] for field in self._kind._fields if field in stored}
-            return self._kind(**fields), Origin(**stored.get("origin", {}))
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise Damaged(self.path(name)) from None
+    def _opened(self, content: bytes) -> Any:
+        return json.loads(content)
 
-    def origin(self, name: str) -> Origin:
-        return self._decode(name)[1]
+    def _origin(self, opened: Any) -> Origin:
+        return Origin(**opened.get("origin", {}))
 
-    def read(self, name: str) -> Fields:
-        record, origin = self._decode(name)
-        self._vet(self.path(name), origin)
-        return record
+    def _record(self, opened: Any) -> Fields:
+        return self._kind(**{field: opened[field] for field in self._kind._fields if field in opened})
 
     def read_all(self) -> dict[str, Fields]:
         """Every record that can be read, by its task's name."""

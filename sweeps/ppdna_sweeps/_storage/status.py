@@ -10,6 +10,7 @@ from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.naming import Naming
 from ppdna_sweeps._storage.revision import finish_revision
 from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._storage.unfinished import read_slowest
 
 
 def count_done(store: Store, manifest: Manifest, redone: Collection[str] = ()) -> Amounts:
@@ -42,10 +43,11 @@ def read_status(store: Store) -> dict[str, Any]:
     failed = {name: failure.message for name, failure in store.failures.read_all().items()}
     if store.is_held():
         state = "running"
-    elif done == totals:
+    elif done == totals or (manifest.shard and done.tasks >= manifest.shard.tasks):
         state = "finished"
     else:
         state = "failed" if failed else "stopped"
     counts = {name: {"done": getattr(done, name), "total": getattr(totals, name)} for name in Amounts._fields}
     unconverged = count_unconverged(store.runs.read_lines(store.runs.names()))
-    return {"name": manifest.name, "state": state, **counts, "unconverged": unconverged, "failed": failed}
+    found = {"name": manifest.name, "state": state, **counts, "unconverged": unconverged, "failed": failed}
+    return found | {"slowest": read_slowest(store.root) if state == "running" else []}

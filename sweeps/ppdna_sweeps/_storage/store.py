@@ -48,7 +48,7 @@ class Store:
         results = self.cells, self.runs, self.outer, self.resamples, self.permutations, self.metrics
         self.shelves: dict[str, Shelf[Any]] = {shelf.folder.name: shelf for shelf in results}
         #: The tasks that have failed, and not since succeeded. They are no results, and are not vetted.
-        self.failures = JsonShelf(root / "failures", lambda path, origin: None, Failure)
+        self.failures = JsonShelf(root / "failures", lambda shelf, name, origin: None, Failure)
         self._naming: Naming | None = None
         self._maker = Maker()
 
@@ -80,17 +80,20 @@ class Store:
 
     def write(self, key: Key, record: Any) -> None:
         """Store a task's result."""
-        shelf, name = self.shelves[key.kind], self.name(key)
-        origin = Origin(self.naming.digest(name) or "", *self._maker)
-        write_atomically(shelf.path(name), shelf.encode(record, origin))
+        write_atomically(self.shelves[key.kind].path(self.name(key)), self.encode(key, record))
+
+    def encode(self, key: Key, record: Any) -> bytes:
+        """The content of that result's file. A worker does this, with a copy of the store that it was sent."""
+        origin = Origin(self.naming.digest(self.name(key)) or "", *self._maker)
+        return self.shelves[key.kind].encode(record, origin)
 
     def write_failure(self, key: Key, failure: Failure) -> None:
         """Store why a task has no result."""
         content = self.failures.encode(failure, Origin("", *self._maker))
         write_atomically(self.failures.path(self.name(key)), content)
 
-    def _require_own(self, path: Path, origin: Origin) -> None:
-        expected = self.naming.digest(path.stem)
+    def _require_own(self, shelf: Shelf[Any], name: str, origin: Origin) -> None:
+        expected = self.naming.digest(name)
         if expected is None:
             problem = "belongs to no scenario and model of this sweep"
         elif origin.digest != expected and (origin.digest or not self.naming.is_old):
@@ -98,7 +101,8 @@ class Store:
         else:
             return
         raise InputError(
-            f"{path} {problem}. Move it out of the folder, with any files that were copied in beside it"
+            f"{shelf.path(name)} {problem}. Move it out of the folder, with any files that were copied in "
+            "beside it"
         )
 
     def stems(self) -> set[str]:

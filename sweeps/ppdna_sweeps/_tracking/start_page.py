@@ -22,6 +22,8 @@ fetch(`/ajax-api/2.0/mlflow/experiments/get?experiment_id=${{experiment}}`)
       localStorage.setItem(`ppdna-${{experiment}}`, view);
     }}
     localStorage.setItem("mlflow.workflowType_v1", '"machine_learning"');
+    // On a first visit MLflow opens a chat panel over a third of the table.
+    localStorage.setItem("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", "true");
     return link.replace(/&viewStateShareKey=.*/, "");
   }})
   .catch(() => link)

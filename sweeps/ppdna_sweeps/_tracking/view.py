@@ -13,7 +13,7 @@ VIEW = "ppdna"
 VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 _MOST_FACTORS = 6
 #: The pixels that a window 1,280 wide leaves for the columns beside a run's name, and their least width.
-_ROOM, _NARROWEST, _WIDEST, _NAME = 950, 72, 150, 130
+_ROOM, _NARROWEST, _WIDEST, _NAME, _CREATED = 930, 72, 150, 130, 40
 
 
 def saved_view(results: Results, sweep_run: str) -> str:
@@ -27,8 +27,8 @@ def saved_view(results: Results, sweep_run: str) -> str:
     columns = [f"params.`{name}`" for name in ("model", *factors)] + [
         f"metrics.`{name}`" for name in measures
     ]
-    width = min(max((_ROOM - _NAME) // len(columns), _NARROWEST), _WIDEST)
-    name, created = "attributes.`Run Name`", "attributes.`Created`"
+    width = min(max((_ROOM - _NAME - _CREATED) // len(columns), _NARROWEST), _WIDEST)
+    name, created = "attributes.`Run Name`", "runDateAndNestInfo"
     return json.dumps(
         {
             "searchFilter": "tags.level = 'summary'",
@@ -36,7 +36,7 @@ def saved_view(results: Results, sweep_run: str) -> str:
             "orderByAsc": True,
             "selectedColumns": columns,
             "columnOrder": [name, *columns, created],
-            "columnWidths": dict.fromkeys(columns, width) | {name: _NAME},
+            "columnWidths": dict.fromkeys(columns, width) | {name: _NAME, created: _CREATED},
             "runsPinned": [sweep_run],
             "runsHiddenMode": "SHOW_ALL",
         }

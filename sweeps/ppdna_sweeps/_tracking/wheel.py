@@ -9,7 +9,6 @@ from importlib import metadata
 from pathlib import Path
 
 import ppdna
-import ppdna_sweeps
 
 NAME = f"ppdna-{ppdna.__version__}-py3-none-any.whl"
 
@@ -18,8 +17,7 @@ NAME = f"ppdna-{ppdna.__version__}-py3-none-any.whl"
 def wheel() -> bytes:
     """The content of the file."""
     files = {}
-    for package in (ppdna, ppdna_sweeps):
-        folder = Path(package.__file__ or "").parent
+    for folder in (Path(ppdna.__file__).parent, Path(__file__).parents[1]):
         for path in sorted(folder.rglob("*")):
             if path.is_file() and "__pycache__" not in path.parts:
                 files[path.relative_to(folder.parent).as_posix()] = path.read_bytes()

@@ -105,8 +105,14 @@ def test_a_corrupt_checkpoint_is_never_chosen_from(clean, done, capsys):
 
 
 def test_a_full_disk_loses_nothing(clean, tmp_path):
-    full = OSError(errno.ENOSPC, "No space left on device")
-    with mock.patch("os.fsync", side_effect=[None] * 4 + [full] * 99):
+    replace, room = os.replace, iter(range(4))
+
+    def replace_until_full(*paths):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        replace(*paths)
+
+    with mock.patch("os.replace", side_effect=replace_until_full):
         result = cli("run", write(tmp_path / "s.yaml", TINY | OFF), "--out", tmp_path / "out", "--workers", 0)
     assert result.code == 1 and "free some space" in result.err and "Traceback" not in result.err
     before = stamps(tmp_path / "out")

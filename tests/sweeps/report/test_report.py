@@ -47,7 +47,7 @@ def test_numbers_agree_with_runs_csv(sweep):
             assert metric == "seconds" or ("<b>" in cell) == (
                 runs.groupby("model")[metric].mean().idxmin() == row[1]
             )
-    ((_, pair, _, mean, interval),) = page_rows(page, "differences")
+    ((_, pair, _, mean, interval, _),) = page_rows(page, "differences")
     worse, better = (runs[runs["model"] == name]["rmse_y"].to_numpy() for name in pair.split(" − "))
     assert numbers(mean) == pytest.approx([np.mean(worse - better)], rel=0.005)
     assert numbers(interval) == pytest.approx(

@@ -26,6 +26,7 @@ class Chosen(NamedTuple):
     choice: ppdna.Choice
     surface: Surface
     remarks: tuple[str, ...] = ()
+    is_by_criterion: bool = False
 
     @classmethod
     def among(cls, scores: ppdna.Scores, source: Source, rule: str) -> "Chosen":
@@ -110,7 +111,7 @@ class Fitting(ABC):
         return ()
 
     def warm_up(self) -> None:
-        """Import and compile what it needs. This is called before each task, and is never timed."""
+        """Import what it needs. This is called before each task, and is never timed."""
         return
 
     def ready(self, workspace: Workspace, outer: int | None = None) -> Workspace:

@@ -1,17 +1,21 @@
 """A task's samples, and the clock that tells their preparation from the fitting."""
 
 import contextlib
-import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ppdna._shared import working_time
+from ppdna_sweeps._methods.helpers.sitting import Sitting
 from ppdna_sweeps._records.fit import Cost
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
 T = TypeVar("T")
+
+#: The bytes of samples up to which a worker keeps every fold that it has seen, and not only the last.
+SMALL_FOLDS = 2**27
 
 
 class Clock:
@@ -20,27 +24,32 @@ class Clock:
     def __init__(self) -> None:
         self.restart()
 
-    def restart(self, spent: float = 0.0) -> None:
-        """Begin a task, for which ``spent`` seconds of work were done elsewhere."""
-        self._began, self._data_seconds = time.perf_counter() - spent, 0.0
+    def restart(self) -> None:
+        """Begin a task."""
+        self._began, self._data_seconds = working_time(), 0.0
+
+    def add(self, cost: Cost) -> None:
+        """Count work that was done for the task elsewhere, or before a pause."""
+        self._began -= cost.seconds + cost.data_seconds
+        self._data_seconds += cost.data_seconds
 
     @contextlib.contextmanager
     def preparing_data(self) -> Iterator[None]:
         """Count the time inside as the data's."""
-        began = time.perf_counter()
+        began = working_time()
         yield
-        self._data_seconds += time.perf_counter() - began
+        self._data_seconds += working_time() - began
 
     @contextlib.contextmanager
     def stopped(self) -> Iterator[None]:
         """Do not count the time inside at all."""
-        began = time.perf_counter()
+        began = working_time()
         yield
-        self._began += time.perf_counter() - began
+        self._began += working_time() - began
 
     def cost(self) -> Cost:
         """The task's time so far."""
-        return Cost(time.perf_counter() - self._began - self._data_seconds, self._data_seconds)
+        return Cost(working_time() - self._began - self._data_seconds, self._data_seconds)
 
 
 class Split:
@@ -71,12 +80,19 @@ class Split:
 
 
 class Workspace:
-    """One scenario and replication. Neighbouring tasks share samples, so the last fold is kept."""
+    """One scenario and replication. Neighbouring tasks share samples, so the last fold is kept.
+
+    Attributes:
+        outer: the outer fold that is its test set, if one is.
+        sitting: what the task under way was given by the engine.
+    """
 
     def __init__(self, source: Source, replication: int, clock: Clock | None = None) -> None:
         self.source, self.replication, self.clock = source, replication, clock or Clock()
-        self._last: tuple[int, Split] | None = None
-        self._inner: tuple[int, Workspace] | None = None
+        self.outer: int | None = None
+        self.sitting = Sitting()
+        self._folds: dict[int | None, Split] = {}
+        self._inner: Workspace | None = None
         self._remembered: dict[str, Any] = {}
 
     @property
@@ -90,10 +106,12 @@ class Workspace:
         if outer is None:
             self._inner = None
             return self
-        if self._inner is None or self._inner[0] != outer:
-            self._last = None
-            self._inner = outer, Workspace(self.source.within(outer), self.replication, self.clock)
-        return self._inner[1]
+        if self._inner is None or self._inner.outer != outer:
+            self._folds.clear()
+            self._inner = Workspace(self.source.within(outer), self.replication, self.clock)
+            self._inner.outer = outer
+        self._inner.sitting = self.sitting
+        return self._inner
 
     def remember(self, name: str, compute: Callable[[], T]) -> T:
         """A small value that is the same for every task of this replication."""
@@ -112,17 +130,18 @@ class Workspace:
 
         return Split(training, held_out, is_whole=fold is None)
 
-    def fold(self, number: int) -> Split:
-        """The samples of one fold."""
-        if self._last is None or self._last[0] != number:
-            self._last = None  # so that two are never in memory at once
-            self._last = number, self._split(number)
-        return self._last[1]
+    def fold(self, number: int | None) -> Split:
+        """The samples of one fold; or for None all the training samples, where tuning has no folds."""
+        if number not in self._folds:
+            if self.source.nbytes * self.source.folds > SMALL_FOLDS:
+                self._folds.clear()  # so that two are never in memory at once
+            self._folds[number] = self._split(number)
+        return self._folds[number]
 
     def test(self) -> Split:
         """All the training samples, and the test set."""
         if self.source.folds > 1:
-            self._last = None  # the next task is unlikely to want the same one of several folds
+            self._folds.clear()  # the next task is unlikely to want them
         return self._split(None)
 
     def everything(self) -> Split | None:

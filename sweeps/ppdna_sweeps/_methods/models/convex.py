@@ -48,9 +48,6 @@ class ConvexMethod(TunedMethod):
         self.model.check(source)
         self.tuning(Workspace(source, 0))  # it refuses a rule that does not suit the model
 
-    def warm_up(self) -> None:
-        ppdna.compile_kernels(self.model.model, self.loss, self.model.solver)
-
     def scored_folds(self, source: Source) -> int:
         return 1 if source.rule in CRITERIA else source.folds
 
@@ -65,9 +62,8 @@ class ConvexMethod(TunedMethod):
         """The shared tuning routine, on this replication's folds."""
         source = workspace.source
         if source.rule in CRITERIA:
-            whole = functools.cache(workspace.test)
             concave = self.model.model.concave
-            return ppdna.Criterion(lambda: self._grid(whole()), source.rule, self.loss, concave)
+            return ppdna.Criterion(lambda: self._grid(workspace.fold(None)), source.rule, self.loss, concave)
 
         def fold(number: int) -> tuple[ppdna.Grid, Samples]:
             split = workspace.fold(number)
@@ -103,7 +99,9 @@ class ConvexMethod(TunedMethod):
         if not isinstance(tuning, ppdna.Criterion):
             return Chosen.among(scores, source, source.rule)
         warning = tuning.warning(scores)
-        return Chosen.among(scores, source, "min")._replace(remarks=(warning,) if warning else ())
+        return Chosen.among(scores, source, "min")._replace(
+            remarks=(warning,) if warning else (), is_by_criterion=True
+        )
 
     def choice_of(self, run: Run) -> ppdna.Choice:
         # Version 0.1 recorded only the position on the grid.

@@ -69,7 +69,9 @@ class FunctionMethod(ListedMethod):
                 if not error.may_depend_on_settings:
                     raise ValueError(f"in {source.name}, {self.name} {error}") from None
                 first_failure = first_failure or str(error)
-            except (Exception, SystemExit) as error:  # the user's code may raise anything
+            except SystemExit:
+                return  # its tasks will fail, and be named
+            except Exception as error:  # the user's code may raise anything
                 first_failure = first_failure or f"failed {failure_in(error, 'as f(X, Z, y, rng, **params)')}"
             else:
                 return

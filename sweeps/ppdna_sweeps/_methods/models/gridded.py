@@ -9,13 +9,11 @@ import ppdna
 from ppdna._shared import ALPHA_NAMES, better_below
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.base import Shortcut
 from ppdna_sweeps._methods.helpers.fitting import Chosen
 from ppdna_sweeps._methods.helpers.penalised import PenalisedModel
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._methods.models.convex import ConvexMethod, add_cells, penalised_model
 from ppdna_sweeps._records.cells import Cell, Cells, nearest
-from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._sources.base import Source
 
 _LARGEST_WHOLE_GRID = 1000  # cells; a larger grid with three axes is split into tasks
@@ -36,13 +34,10 @@ class GridMethod(ConvexMethod):
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
         return cls(penalised_model(section, config, source))
 
-    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
-        return _CommonFits(self, key, fold, outer) if len(self.parts) > 1 else None
-
-    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+    def score(self, workspace: Workspace, fold: int, part: int) -> Iterator[Cell]:
         tuning = self.tuning(workspace)
         grid = tuning.grid(fold)
-        for index, fit, score in tuning.cells(fold, self._sheets[part], shortcut):
+        for index, fit, score in tuning.cells(fold, self._sheets[part]):
             alphas = self.model.alphas_at(index)
             yield self.cell(fold, alphas, grid.strengths(alphas), fit, score)
 
@@ -68,17 +63,6 @@ class GridMethod(ConvexMethod):
             f"α = {min(better.alphas):.1g}, against {best.error:.3g} on the grid. Use a new --out folder "
             "with --set search=adaptive.",
         )
-
-
-class _CommonFits(Shortcut):
-    """The fits with γ = 0, which every sheet of a fold's grid needs."""
-
-    def __init__(self, method: GridMethod, key: Key, fold: int, outer: int | None) -> None:
-        self._method, self._fold, self._outer = method, fold, outer
-        self.key, self.users = key, len(method.parts)
-
-    def compute(self, workspace: Workspace) -> object:
-        return self._method.tuning(self._method.ready(workspace, self._outer)).grid(self._fold).common()
 
 
 def _length(sheet: int, columns: int, layers: int) -> int:

@@ -5,7 +5,6 @@ import itertools
 import json
 import math
 import shlex
-import time
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
@@ -13,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import ppdna
-from ppdna._shared import Examiner
+from ppdna._shared import Examiner, working_time
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.arguments import alternatives
@@ -80,7 +79,7 @@ class ListedMethod(TunedMethod):
                 fit = fit._replace(facts=dataclasses.replace(fit.facts, params=json.dumps(tried)))
             yield fit
 
-    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+    def score(self, workspace: Workspace, fold: int, part: int) -> Iterator[Cell]:
         first = part * self.combinations_in_a_task
         indices = list(itertools.islice(self.combinations(), first, first + self.parts[part]))
         split, cells, errors = workspace.fold(fold), list[Cell](), []
@@ -104,15 +103,15 @@ class ListedMethod(TunedMethod):
     def _scored(
         self, workspace: Workspace, split: Split, fold: int, indices: Sequence[Sequence[int]]
     ) -> Iterator[Cell]:
-        held_out, began = split.held_out, time.perf_counter()
+        held_out, began = split.held_out, working_time()
         examiner = Examiner(ppdna.HeldOut(*held_out), self.loss)
         for fit in self._fits(workspace, split.training, indices):
             (score,) = examiner.scores_of_predictors((fit.predictor(held_out) + held_out.offsets)[None])
-            seconds = time.perf_counter() - began
+            seconds = working_time() - began
             yield Cell(
                 fold=fold, fit=fit.facts, validation_error=score.error, weight=score.weight, seconds=seconds
             )
-            began = time.perf_counter()
+            began = working_time()
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
         source = workspace.source

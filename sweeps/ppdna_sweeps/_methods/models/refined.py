@@ -7,7 +7,6 @@ from typing import Self
 import ppdna
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.base import Shortcut
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit, Refit
 from ppdna_sweeps._methods.helpers.penalised import REFINED, asks_for_refinement
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
@@ -16,7 +15,6 @@ from ppdna_sweeps._methods.models.gridded import GridMethod
 from ppdna_sweeps._methods.models.searched import SearchMethod
 from ppdna_sweeps._methods.models.tuned import TunedMethod
 from ppdna_sweeps._records.cells import Cell, Cells
-from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._sources.base import Source
 
@@ -48,20 +46,17 @@ class RefinedMethod(TunedMethod):
     def check(self, source: Source, replications: int) -> None:
         self._convex.check(source, replications)
 
-    def warm_up(self) -> None:
-        self._convex.warm_up()
-
     def scored_folds(self, source: Source) -> int:
         return self._convex.scored_folds(source)
 
-    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
-        return self._convex.shortcut(key, fold, outer, part)
+    def helpers(self, source: Source) -> int:
+        return self._convex.helpers(source)
 
     def for_refit(self, workspace: Workspace, run: Run) -> Refit:
         return self._convex.for_refit(workspace, run)
 
-    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterable[Cell]:
-        return self._convex.score(workspace, fold, part, shortcut)
+    def score(self, workspace: Workspace, fold: int, part: int) -> Iterable[Cell]:
+        return self._convex.score(workspace, fold, part)
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
         chosen = self._convex.choose(workspace, cells)

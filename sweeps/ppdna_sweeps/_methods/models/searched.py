@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-import ppdna
-from ppdna._shared import search_to_first_dip
+from ppdna._shared import search_by_asking
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._methods.helpers.fitting import Chosen
+from ppdna_sweeps._methods.helpers.inquiry import Inquiry
 from ppdna_sweeps._methods.helpers.penalised import PenalisedModel
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._methods.models.convex import ConvexMethod, add_cells, penalised_model
@@ -21,7 +21,7 @@ from ppdna_sweeps._sources.base import Source
 
 
 class SearchMethod(ConvexMethod):
-    """Each point depends on every fold's errors so far, so one task does the whole search."""
+    """Each point depends on every fold's errors so far, so one task leads the whole search."""
 
     #: How many cells it will try is not known beforehand.
     parts = (0,)
@@ -44,10 +44,14 @@ class SearchMethod(ConvexMethod):
     def scored_folds(self, source: Source) -> int:
         return 1
 
-    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+    def helpers(self, source: Source) -> int:
+        return super().scored_folds(source) - 1
+
+    def score(self, workspace: Workspace, fold: int, part: int) -> Iterator[Cell]:
         source = workspace.source
-        search = search_to_first_dip if OldRule.FIRST_DIP in source.old_rules else ppdna.Tuning.search
-        for trial in search(self.tuning(workspace), "min" if source.rule in CRITERIA else source.rule):
+        rule, ask = "min" if source.rule in CRITERIA else source.rule, Inquiry(workspace, self.tuning).ask
+        past_dips = OldRule.FIRST_DIP not in source.old_rules
+        for trial in search_by_asking(self.tuning(workspace), rule, ask, past_dips):
             yield self.cell(trial.fold, trial.alphas, trial.strengths, trial.fit, trial.score)
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:

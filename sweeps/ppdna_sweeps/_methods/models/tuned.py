@@ -24,7 +24,7 @@ class TunedMethod(Method, Scoring):
     def scoring(self, source: Source, replication: int, outer: int | None) -> list[Task]:
         """The tasks that give the cells of one tuning."""
         return [
-            ScoreTask(self, source.name, replication, fold, part, outer)
+            ScoreTask(self, source, replication, fold, part, outer)
             for fold in range(self.scored_folds(source))
             for part in range(len(self.parts))
         ]

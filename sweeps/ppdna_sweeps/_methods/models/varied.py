@@ -15,7 +15,6 @@ from ppdna_sweeps._common.errors import suggestion
 from ppdna_sweeps._config.arguments import alternatives
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.base import Shortcut
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit, Refit
 from ppdna_sweeps._methods.helpers.penalised import asks_for_refinement
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
@@ -24,7 +23,6 @@ from ppdna_sweeps._methods.models.refined import RefinedMethod, convex_method
 from ppdna_sweeps._methods.models.searched import SearchMethod
 from ppdna_sweeps._methods.models.tuned import TunedMethod
 from ppdna_sweeps._records.cells import Cell, Cells
-from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._records.run import Run, Surface
 from ppdna_sweeps._sources.base import Source
 
@@ -83,22 +81,16 @@ class VariedMethod(TunedMethod):
     def check(self, source: Source, replications: int) -> None:
         self._variants[0].check(source, replications)
 
-    def warm_up(self) -> None:
-        self._variants[0].warm_up()
-
     def scored_folds(self, source: Source) -> int:
         return self._variants[0].scored_folds(source)
 
-    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
-        number, own_part = divmod(part, self._parts_of_each)
-        return self._variants[number].shortcut(
-            key._replace(place=(*key.place, number)), fold, outer, own_part
-        )
+    def helpers(self, source: Source) -> int:
+        return self._variants[0].helpers(source)
 
-    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterator[Cell]:
+    def score(self, workspace: Workspace, fold: int, part: int) -> Iterator[Cell]:
         number, own_part = divmod(part, self._parts_of_each)
         params = json.dumps(self._settings[number])
-        for cell in self._variants[number].score(workspace, fold, own_part, shortcut):
+        for cell in self._variants[number].score(workspace, fold, own_part):
             yield dataclasses.replace(cell, fit=dataclasses.replace(cell.fit, params=params))
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
@@ -116,7 +108,7 @@ class VariedMethod(TunedMethod):
         else:
             index = (choice.index[0] + sum(each.errors.size for each in surfaces[:number]),)
         varied = _VariedChoice(**vars(dataclasses.replace(choice, index=index)), variant=number)
-        return Chosen(varied, self._joined(surfaces), found[number].remarks)
+        return found[number]._replace(choice=varied, surface=self._joined(surfaces))
 
     def _joined(self, surfaces: list[Surface]) -> Surface:
         """A grid gets an axis for each listed setting, and the points of searches follow each other."""

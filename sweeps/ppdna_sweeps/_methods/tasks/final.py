@@ -13,6 +13,7 @@ from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._measures import Outcome, rank_of
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.effects import effects_of
+from ppdna_sweeps._methods.helpers.ends import ends_chosen
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fitting
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cells
@@ -57,7 +58,7 @@ class FinalTask(Task):
         self.key = Key(RUNS, scenario, method.name, replication)
         self.needs = [task.key for task in (*scoring, *outer_tests)]
 
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> FinishedRun:
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> FinishedRun:
         workspace = self._method.ready(workspace)
         cells, outer_runs = needed[: self._scoring], needed[self._scoring :]
         chosen = self._method.choose(workspace, cells)
@@ -144,6 +145,7 @@ class FinalTask(Task):
             alphas=list(chosen.choice.alphas),
             validation_error=chosen.choice.error,
             remarks=list(chosen.remarks),
+            falling_ends=ends_chosen(chosen.surface.errors, chosen.choice.index, chosen.is_by_criterion),
             solved=solved + sum(test.tuning.solved for test in tests),
             grid_seconds=seconds + sum(test.tuning.grid_seconds for test in tests),
             grid_unconverged=unconverged + sum(test.tuning.grid_unconverged for test in tests),
@@ -169,7 +171,7 @@ class OuterTask(FinalTask):
         super().__init__(method, scenario, replication, scoring)
         self.key, self._outer = self.key._replace(kind=OUTER, place=(outer,)), outer
 
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> FinishedRun:
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> FinishedRun:
         workspace = self._method.ready(workspace, self._outer)
         chosen = self._method.choose(workspace, needed)
         tested = self._test(workspace, workspace.test(), chosen.choice, self._outer)

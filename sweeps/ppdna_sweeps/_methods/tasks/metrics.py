@@ -105,7 +105,7 @@ class MetricTask(Task):
         self._method, self._metric = method, metric
         self.key, self.needs = run._replace(kind=METRICS, place=(metric.code,)), [run]
 
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> MetricValues:
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> MetricValues:
         (finished,), key = needed, self.key
         predictions, model = (
             self._method.stored_predictions(workspace, finished),

@@ -20,7 +20,7 @@ class PermutationTask(Task):
         self._method, self._permutations = method, permutations
         self.key, self.needs = run._replace(kind=PERMUTATIONS, place=(permutations,)), [run]
 
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Chance:
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> Chance:
         (finished,), method, key = needed, self._method, self.key
         predictions = method.stored_predictions(workspace, finished)
         rng = np.random.default_rng(workspace.seed)

@@ -32,7 +32,7 @@ class _ResampleTask(Task):
         self._method, self._numbers = method, range(first, stop)
         self.key, self.needs = run._replace(kind=RESAMPLES, place=(first, stop)), [run]
 
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Signs:
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> Signs:
         (finished,) = needed
         source, first = workspace.source, self._numbers[0]
         B, gamma = np.zeros((2, *source.shape), int), np.zeros((2, source.p), int)

@@ -4,11 +4,12 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ppdna_sweeps._methods.base import Shortcut, Task
+from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.fitting import Fitting
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._records.cells import Cell, Cells
 from ppdna_sweeps._records.keys import CELLS, Key
+from ppdna_sweeps._sources.base import Source
 
 
 class Scoring(Fitting):
@@ -18,27 +19,27 @@ class Scoring(Fitting):
     parts: Sequence[int]
 
     @abstractmethod
-    def score(self, workspace: Workspace, fold: int, part: int, shortcut: object) -> Iterable[Cell]:
+    def score(self, workspace: Workspace, fold: int, part: int) -> Iterable[Cell]:
         """One part of one fold's cells."""
 
-    def shortcut(self, key: Key, fold: int, outer: int | None, part: int) -> Shortcut | None:
-        """What this part of a fold has in common with others."""
-        return None
+    def helpers(self, source: Source) -> int:
+        """How many further workers one of those tasks can keep busy."""
+        return 0
 
 
 class ScoreTask(Task):
     """One part of one fold's cells. With an ``outer`` fold, the tuning is of the samples outside it."""
 
     def __init__(
-        self, method: Scoring, scenario: str, replication: int, fold: int, part: int, outer: int | None
+        self, method: Scoring, source: Source, replication: int, fold: int, part: int, outer: int | None
     ) -> None:
         self._method, self._fold, self._part, self._outer = method, fold, part, outer
         nested = () if outer is None else (outer,)
-        self.key = Key(CELLS, scenario, method.grid_name, replication, (fold, part, *nested))
+        self.key = Key(CELLS, source.name, method.grid_name, replication, (fold, part, *nested))
         self.cells = method.parts[part]
-        self.shortcut = method.shortcut(self.key._replace(place=(fold, *nested)), fold, outer, part)
+        self.helpers = method.helpers(source)
 
-    def compute(self, workspace: Workspace, needed: Sequence[Any], shortcut: object) -> Cells:
+    def compute(self, workspace: Workspace, needed: Sequence[Any]) -> Cells:
         workspace = self._method.ready(workspace, self._outer)
-        cells = list(self._method.score(workspace, self._fold, self._part, shortcut))
+        cells = list(self._method.score(workspace, self._fold, self._part))
         return Cells.of(self.key, cells, workspace.clock.cost(), self._outer)

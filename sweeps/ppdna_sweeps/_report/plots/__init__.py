@@ -1,7 +1,8 @@
 """Figures: one file for each subject."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -21,7 +22,17 @@ class Picture(NamedTuple):
 
 def pictures(results: Results, runs: list[Run]) -> dict[str, Picture]:
     """Every figure that says something about these runs, by its name."""
-    first, found = runs[0], {}
+    return {name: draw() for name, draw in drawings(results, runs).items()}
+
+
+def drawings(results: Results, runs: list[Run]) -> dict[str, Callable[[], Picture]]:
+    """What draws each of those."""
+    first = runs[0]
+    found: dict[str, Callable[[], Picture]] = {}
+
+    def later(draw: Callable[[Results, Any], Figure], what: Any, caption: str) -> Callable[[], Picture]:
+        return lambda: Picture(draw(results, what), caption)
+
     stored = results.with_arrays(first)
     if stored.model:
         caption = "The tuned coefficients."
@@ -31,7 +42,7 @@ def pictures(results: Results, runs: list[Run]) -> dict[str, Picture]:
                 f"What one standard deviation more of each entry or covariate adds to {scale}. "
                 "tables/coefficients.csv has these, and the data's own units."
             )
-        found["coefficients"] = Picture(coefficients(results, first), caption)
+        found["coefficients"] = later(coefficients, first, caption)
     if stored.effects and stored.effects.shares.size and min(stored.effects.B.shape) > 1:
         caption = (
             "B is a sum of components. Each is a pattern over the rows times an effect for each column. Its "
@@ -40,25 +51,29 @@ def pictures(results: Results, runs: list[Run]) -> dict[str, Picture]:
         )
         if not 0 <= stored.effects.shares.min() <= stored.effects.shares.max() <= 1:
             caption += " A share is above 100% or below 0 where parts of the model offset each other."
-        found["components"] = Picture(components(results, first), caption)
+        found["components"] = later(components, first, caption)
     if stored.predictions and results.names:
         caption = "These samples took no part in tuning or fitting the model that predicts them."
-        found["predictions"] = Picture(predictions(results, first), caption)
+        found["predictions"] = later(predictions, first, caption)
     if results.signs(first):
         caption = "Variability over refits on random halves of the samples, at the tuned penalties."
         if stored.model and stored.model.B.size:
             steady = "Near ±1" if stored.model.B.shape[1] == 1 else "Where it is dark"
             caption += f" {steady}, B keeps its sign."
         caption += " These are not confidence intervals."
-        found["stability"] = Picture(stability(results, first), caption)
+        found["stability"] = later(stability, first, caption)
     if stored.surface.errors.size > 1:
-        drawn = validation(results, runs)
-        has_colours = any(panel.get_label() == "<colorbar>" or panel.images for panel in drawn.axes)
-        caption = f"The {results.criterion(first)} over what was tuned. Lower is better"
-        caption += ", and is yellow." if has_colours else "."
-        if not math.isnan(first.fit.concavity):
-            caption += " These are the convex fits, from whose best the refinement starts."
-        found["validation"] = Picture(drawn, caption)
+        found["validation"] = lambda: _validation_picture(results, runs)
     if len(runs) > 1 and stored.model and stored.model.gamma.size and first.fit.nonzeros is not None:
-        found["selection"] = Picture(selection(results, runs), "How often each covariate was selected.")
+        found["selection"] = later(selection, runs, "How often each covariate was selected.")
     return found
+
+
+def _validation_picture(results: Results, runs: list[Run]) -> Picture:
+    drawn = validation(results, runs)
+    has_colours = any(panel.get_label() == "<colorbar>" or panel.images for panel in drawn.axes)
+    caption = f"The {results.criterion(runs[0])} over what was tuned. Lower is better"
+    caption += ", and is yellow." if has_colours else "."
+    if not math.isnan(runs[0].fit.concavity):
+        caption += " These are the convex fits, from whose best the refinement starts."
+    return Picture(drawn, caption)

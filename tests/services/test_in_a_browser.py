@@ -1,0 +1,97 @@
+"""MLflow's table and the report of a design, in a real browser."""
+
+import subprocess
+from urllib.parse import quote
+
+import pytest
+from playwright.sync_api import expect
+
+from mirrors import METRICS, all_runs, client
+from ppdna_sweeps import load
+from sweeping import TINY, cli, quick, started
+
+pytestmark = pytest.mark.xdist_group("local")
+PATIENCE = 120_000
+
+
+@pytest.fixture(scope="module")
+def design(tmp_path_factory):
+    factors = {
+        "simulate__noise": [1, 3],
+        "simulate__samples__train": [20, 100],
+        "simulate__vector": ["S1", "S2"],
+    }
+    sweep = quick(TINY, tmp_path_factory.mktemp("design"), grid={"points": 3}, replications=3, **factors)
+    sweep.write_report()
+    assert cli("sync", sweep.folder).code == 0
+    return load(sweep.folder)
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_contents_filters_sorting_and_pictures(design, browser, width):
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    page.goto((design.folder / "report.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.get_by_role("navigation").get_by_role("link", name="Results").click()
+    results, summary = page.locator("#results"), design.summary
+    expect(results.get_by_role("heading")).to_be_in_viewport()
+    rows = results.locator("tbody tr:visible")
+    expect(rows).to_have_count(16)
+    results.get_by_label("train").select_option("100")
+    expect(rows).to_have_count(8)
+    results.get_by_role("button", name="RMSE-y").click()
+    shown = [float(row.locator("td").nth(5).get_attribute("data-value")) for row in rows.all()]
+    assert shown == pytest.approx(sorted(summary.query("train == 100")["rmse_y_mean"]), rel=1e-5)
+    results.get_by_label("train").select_option(label="all")
+    rows.last.scroll_into_view_if_needed()
+    expect(results.locator("thead th").first).to_be_in_viewport()
+    rows.last.get_by_role("link").click()
+    expect(page.locator("#scenarios details[open] svg").first).to_be_in_viewport()
+
+
+def test_the_report_reads_without_javascript(design, browser):
+    page = browser.new_page(java_script_enabled=False)
+    page.goto((design.folder / "report.html").as_uri())
+    assert "scenarios" in page.inner_text("#findings") and page.locator("#overview img").count() == 4
+    assert page.locator("#results tbody tr:visible").count() == 16
+
+
+def test_mlflows_table(design, browser):
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.set_default_timeout(PATIENCE)
+
+    def assert_the_columns_are_in_view():
+        for name in ("model", "vector", "train", "noise", *METRICS):
+            heading = page.get_by_role("columnheader").filter(has=page.get_by_text(name, exact=True))
+            expect(heading.first).to_be_in_viewport(ratio=0.95, timeout=PATIENCE)
+
+    with started("ui", design.folder, "--port", 0, stdout=subprocess.PIPE) as server:
+        page.goto(server.stdout.readline().split()[-1])
+        assert_the_columns_are_in_view()
+        assert page.url.startswith("http://127.0.0.1:")
+        page.reload()
+        assert_the_columns_are_in_view()
+        table = page.url
+        page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
+        expect(page.get_by_text("100 training, 60 validation").first).to_be_visible(timeout=PATIENCE)
+        page.go_back()
+        assert_the_columns_are_in_view()
+        page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
+        page.get_by_role("link", name="All of its replications").click()
+        expect(page.get_by_text("3 matching runs")).to_be_visible(timeout=PATIENCE)
+        wanted = quote("tags.level = 'summary' and params.train = '20'")
+        page.goto(f"{table.partition('?')[0]}?searchFilter={wanted}")
+        page.reload()
+        expect(page.get_by_text("8 matching runs")).to_be_visible(timeout=PATIENCE)
+        page.goto(f"{table.partition('?')[0]}?compareRunsMode=CHART")
+        page.reload()
+        expect(page.get_by_role("heading", name="RMSE-y").first).to_be_in_viewport(timeout=PATIENCE)
+
+
+def test_what_made_a_run_and_the_sweeps_own_run(design):
+    runs = {run.data.tags["level"]: run for run in all_runs(design.folder)}
+    assert {"version", "host", "data", "response", "split", "grid"} <= runs["replication"].data.tags.keys()
+    assert runs["summary"].inputs.dataset_inputs[0].dataset.name == runs["summary"].data.params["scenario"]
+    assert runs["sweep"].data.tags["progress"] == "48 of 48 runs are done"
+    files = {file.path for file in client(design.folder).list_artifacts(runs["sweep"].info.run_id)}
+    assert files == {"report.html", "sweep.yaml"}
