@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 _EXPORTS = {
     "run": "_driver",
+    "read": "_driver",
     "load": "_sweep",
     "Sweep": "_sweep",
     "InputError": "_common.errors",
@@ -15,6 +16,7 @@ __all__ = list(_EXPORTS)
 if TYPE_CHECKING:
     from ppdna_sweeps._common.errors import InputError as InputError
     from ppdna_sweeps._common.errors import TasksFailed as TasksFailed
+    from ppdna_sweeps._driver import read as read
     from ppdna_sweeps._driver import run as run
     from ppdna_sweeps._sweep import Sweep as Sweep
     from ppdna_sweeps._sweep import load as load

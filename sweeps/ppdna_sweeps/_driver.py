@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ppdna_sweeps._common.errors import InputError, TasksFailed, listing, suggestion
 from ppdna_sweeps._common.progress import notify, progress
 from ppdna_sweeps._common.remarks import WARNING, Recorder
@@ -17,6 +19,7 @@ from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
 from ppdna_sweeps._config.rules import old_rules_remark
 from ppdna_sweeps._config.schema import Tracking
+from ppdna_sweeps._data.formats.memory import as_mapping
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.bundle import Step
 from ppdna_sweeps._engine.choosing import Where, executor_for
@@ -30,6 +33,7 @@ from ppdna_sweeps._records.request import Shard
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._revising import set_aside_for_redo, to_redo
+from ppdna_sweeps._sources.observed import main_samples
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.growth import merged_manifest, past_of
 from ppdna_sweeps._storage.revision import finish_revision
@@ -50,7 +54,7 @@ def prepare(
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
     say = Recorder(notify)
-    settings = load_config(config, overrides or {}, say, arrays=data)
+    settings = load_config(config, overrides or {}, say, arrays=as_mapping(data))
     name = f"{settings.stem}-shard-{shard.number}" if shard else settings.stem
     store = Store(Path(out or Path("results", name)).expanduser())
     finish_revision(store)
@@ -85,7 +89,12 @@ def _with_implied_keys(config: Config) -> Config:
     from ppdna_sweeps._data.reading import memory_spec
 
     # The folder must record that there is an offset, so that predictions ask for one.
-    file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
+    file, plan = (
+        config.file.model_copy(update={"data": memory_spec(data, config.file.data)}),
+        config.file.validation,
+    )
+    if plan and plan.split == "time" and not plan.by and "levels" in data and "time" in data:
+        file = file.model_copy(update={"validation": plan.model_copy(update={"by": "time"})})
     return dataclasses.replace(config, file=file)
 
 
@@ -113,7 +122,8 @@ def run(
         overrides: values for dotted keys, as ``--set`` gives them.
         data: a study's samples, in place of ``data.path``: ``"X"`` of shape ``(n, m, q)``, ``"Z"`` of
             shape ``(n, p)`` or a data frame, and ``"y"`` of shape ``(n,)``. X or Z may be left out. Any
-            further entry can be named by a key such as ``validation.by`` or ``data.weights``.
+            further entry can be named by a key such as ``validation.by`` or ``data.weights``. It may also be
+            what ``read`` gives, or an xarray, whose coordinates then name the rows and columns.
         accept_changed_code: go on although one of your own modules has changed since it gave the
             folder's results.
         redo: a model, or several, to run again after its code or its settings have changed. Its results
@@ -126,6 +136,42 @@ def run(
         TasksFailed: some tasks failed. All the others are done and stored.
     """
     return execute(*prepare(config, out, overrides, data, accept_changed_code, redo), Where(workers, address))
+
+
+def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Read a study's samples as a sweep would, to change them or to use them elsewhere.
+
+    Args:
+        config, overrides: as for ``run``. It needs a ``data`` section.
+
+    Returns:
+        What ``run(data=...)`` takes: ``"X"``, ``"Z"`` and ``"y"``; the names of their ``"samples"``,
+        ``"rows"``, ``"columns"`` and ``"covariates"``; and the ``"levels"`` of the categories that Z has a
+        column for. A study may also have ``"weights"``, an ``"offset"``, the column of ``validation.by``, or
+        the ``"time"`` of windows. Nothing is standardised, and gaps that take the training samples' mean are
+        NaN.
+    """
+    settings = load_config(config, overrides or {}, notify)
+    if settings.file.data is None:
+        raise InputError("read needs a 'data' section. For a simulation's samples, use Sweep.samples")
+    data, plan = main_samples(settings, notify)[1], settings.file.validation
+    names = data.names
+    found: dict[str, Any] = {
+        "X": np.array(data.X, copy=None),
+        "Z": data.Z,
+        "y": data.y,
+        "samples": data.samples,
+    }
+    found |= {
+        "rows": names.rows,
+        "columns": names.columns,
+        "covariates": names.covariates,
+        "levels": names.levels,
+    }
+    found |= {key: values for key in ("weights", "offset") if (values := getattr(data, key)) is not None}
+    if plan and data.by is not None:
+        found[plan.by or "time"] = np.array(data.order)[data.by.astype(int)] if data.order else data.by
+    return found
 
 
 def execute(plan: Plan, store: Store, where: Where) -> Sweep:

@@ -1,5 +1,6 @@
 """The measures of a run. One that is added to ``MEASURES`` reaches the tables, the report and MLflow."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,6 +32,8 @@ class Outcome:
     def rmse(self, predictor: Array) -> float:
         """The root mean square error of the means at these linear predictors."""
         tested = self.predictions
+        if not self.response.has_one_mean:
+            return math.nan
         return _root_mean_square(self.response.loss.mean(predictor) - tested.y, tested.weights)
 
     def error(self, predictor: Array) -> float:
@@ -100,7 +103,8 @@ def _auc(outcome: Outcome) -> float:
     areas, pairs = [], []
     for fold in outcome.predictions.by_fold():
         weights = np.ones(fold.y.size) if fold.weights is None else fold.weights
-        if count := (weights @ fold.y) * (weights @ (1 - fold.y)):
+        totals = [weights @ (fold.y == label) for label in np.unique(fold.y)]
+        if count := sum(one * other for one, other in itertools.combinations(totals, 2)):
             areas.append(Outcome(outcome.response, fold).of_the_loss(fold.predictor)["auc"])
             pairs.append(count)
     return float(np.average(areas, weights=np.divide(pairs, sum(pairs)))) if areas else math.nan

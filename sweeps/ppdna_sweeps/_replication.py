@@ -16,6 +16,7 @@ from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._engine.plan import Plan, make_plan
 from ppdna_sweeps._methods.helpers.fitting import Fitting, Refit
 from ppdna_sweeps._methods.helpers.workspace import Workspace
+from ppdna_sweeps._methods.models.each_class import EachClassMethod
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._sources.base import Source
@@ -75,23 +76,25 @@ class Replications:
             raise InputError(f"replications are numbered from 0, and {replication!r} is not one")
         return self._source(scenario).samples(int(replication))
 
-    def for_refit(self, run: Run) -> Refit:
-        """A run's grid, and its choice."""
+    def for_refit(self, run: Run, label: int | None) -> Refit:
+        """A run's grid, and its choice. With several classes it is the run of the one at this position."""
         source = self._source(run.scenario, run.tuning.grid)
         method = next((method for method in self._plan.methods if method.name == run.model), None)
+        if isinstance(method, EachClassMethod):
+            method = method.binary
         if not isinstance(method, Fitting):
             raise InputError(
                 f"the latest sweep file of {self._results.store.root} lacks {run.model}. Run one that has "
                 "it; nothing is fitted again"
             )
         try:
-            return method.for_refit(Workspace(source, run.replication), run)
+            return method.for_refit(Workspace(source, run.replication).for_class(label), run)
         except ValueError as error:
             raise InputError(str(error)) from None
 
-    def refit(self, run: Run, alphas: Sequence[float] | None) -> ppdna.Solution:
+    def refit(self, run: Run, label: int | None, alphas: Sequence[float] | None) -> ppdna.Solution:
         """As ``Sweep.refit`` gives it."""
-        grid, training, choice = self.for_refit(run)
+        grid, training, choice = self.for_refit(run, label)
         try:
             fit = choice.fit(grid) if alphas is None else grid.fit(tuple(alphas))
         except (TypeError, ValueError) as error:

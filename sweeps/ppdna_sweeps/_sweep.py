@@ -10,6 +10,7 @@ import pandas as pd
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.progress import notify
 from ppdna_sweeps._config.section import as_list
+from ppdna_sweeps._data.formats.memory import as_mapping
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._replication import Replications
 from ppdna_sweeps._report import tables, text_tables
@@ -174,6 +175,8 @@ class Sweep:
         model: str | None = None,
         replication: int = 0,
         alphas: Sequence[float] | None = None,
+        *,
+        label: object = None,
     ) -> "ppdna.Solution":
         """Fit a penalised model to a replication's training samples again.
 
@@ -181,55 +184,70 @@ class Sweep:
             scenario, model, replication: the run.
             alphas: ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``, for the convex fit at that
                 cell. By default it is the tuned model.
+            label: the class, if there are more than two.
 
         Returns:
             The ``Solution``. A study's has its coefficients in the data's units, and the objective and the
             certificate of the standardised problem.
         """
-        return self._replications.refit(self._run(scenario, model, replication), alphas)
-
-    def _run(self, scenario: str | None, model: str | None, replication: int) -> Run:
-        runs = {run.replication: run for run in self._results.group(scenario, model)}
-        if replication not in runs:
-            raise InputError(f"replication {replication} is not finished; these are: {listing(runs)}")
-        return runs[replication]
+        results = self._results.of_class(label)
+        return self._replications.refit(_run(results, scenario, model, replication), results.label, alphas)
 
     def coefficients(
-        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+        self,
+        scenario: str | None = None,
+        model: str | None = None,
+        replication: int = 0,
+        *,
+        label: object = None,
     ) -> Coefficients:
         """A run's tuned model. With your own data, it is the one refitted on all the samples.
 
         Args:
             scenario, model, replication: the run.
+            label: the class, if there are more than two.
 
         Returns:
             ``B`` as an m × q data frame, ``gamma`` as a series of length p, and the ``intercept``, in the
             data's own units and with its names.
         """
-        stored = self._results.with_arrays(self._run(scenario, model, replication))
-        found, names = frames.model_of(stored), self._results.names
+        results = self._results.of_class(label)
+        stored = results.with_arrays(_run(results, scenario, model, replication))
+        found, names = frames.model_of(stored), results.names
         if names is None:
             return Coefficients(pd.DataFrame(found.B), pd.Series(found.gamma), found.intercept)
         B = pd.DataFrame(found.B, names.rows, names.columns)
         return Coefficients(B, pd.Series(found.gamma, names.covariates), found.intercept)
 
     def effects(
-        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+        self,
+        scenario: str | None = None,
+        model: str | None = None,
+        replication: int = 0,
+        *,
+        label: object = None,
     ) -> pd.DataFrame:
         """A run's coefficients as one table, as in ``tables/coefficients.csv``.
 
         Args:
             scenario, model, replication: the run.
+            label: the class, if there are more than two.
 
         Returns:
             A line for the intercept, each entry of B and each covariate, named by ``part``, ``row`` and
             ``column``. The ``coefficient`` is in the data's units. A study also has ``effect_of_one_sd``, and
             refits on halves add ``share_positive`` and ``share_negative``.
         """
-        return frames.effects(self._results, self._run(scenario, model, replication))
+        results = self._results.of_class(label)
+        return frames.effects(results, _run(results, scenario, model, replication))
 
     def stability(
-        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+        self,
+        scenario: str | None = None,
+        model: str | None = None,
+        replication: int = 0,
+        *,
+        label: object = None,
     ) -> pd.DataFrame:
         """How often refits on random halves of the samples select each covariate.
 
@@ -237,17 +255,18 @@ class Sweep:
 
         Args:
             scenario, model, replication: the run. The model may be left out if only one has such refits.
+            label: the class, if there are more than two.
 
         Returns:
             A line for each ``covariate``, with its ``frequency`` from 0 to 1.
         """
-        results = self._results
+        results = self._results.of_class(label)
         refitted = {
             run.model for run in results.runs if run.replication == replication and results.signs(run)
         }
         if model is None and len(refitted) == 1:
             (model,) = refitted
-        return frames.stability(results, self._run(scenario, model, replication))
+        return frames.stability(results, _run(results, scenario, model, replication))
 
     def held_out_predictions(self, model: str | None = None, replication: int = 0) -> pd.DataFrame:
         """A study's predictions for the samples that were tested.
@@ -259,7 +278,7 @@ class Sweep:
             A line for each such ``sample``, with what was ``observed`` and the ``prediction``. Two classes
             add the ``probability``, and outer folds add the ``outer_fold``.
         """
-        return frames.predictions(self._results, self._run(None, model, replication))
+        return frames.predictions(self._results, _run(self._results, None, model, replication))
 
     def predict(
         self,
@@ -279,14 +298,17 @@ class Sweep:
             interval: the level of a prediction interval for a numeric response, such as 0.9.
 
         Returns:
-            A line for each ``sample``, with its ``prediction``. Two classes add the ``probability``, and an
-            interval adds ``lower`` and ``upper``.
+            A line for each ``sample``, with its ``prediction``. Two classes add the ``probability``, more add
+            a ``probability_CLASS`` for each, and an interval adds ``lower`` and ``upper``.
         """
         if not self._results.names:
             raise InputError(f"{self.folder} is a simulation; only a sweep of your own data can predict")
+        data = as_mapping(data)
         if not isinstance(data, str | os.PathLike | Mapping):
             raise InputError(f'predict takes a path or {{"X": X, "Z": Z}}, not a {type(data).__name__}')
-        run = self._run(None, model or best_to_predict(self._results, replication, notify), replication)
+        run = _run(
+            self._results, None, model or best_to_predict(self._results, replication, notify), replication
+        )
         predictor = Predictor.of(self._results, run)
         if interval is not None:
             predictor.intervals = Intervals.of(self._results, run, interval, notify)
@@ -294,48 +316,66 @@ class Sweep:
             return predictor.predict_memory(dict(data), notify)
         return predictor.predict_file(Path(data).expanduser(), notify)
 
-    def plot_validation(self, scenario: str | None = None, model: str | None = None) -> "Figure":
+    def plot_validation(
+        self, scenario: str | None = None, model: str | None = None, *, label: object = None
+    ) -> "Figure":
         """The validation error over what was tuned: a curve for one setting, and maps for more.
 
         Args:
             scenario, model: whose runs to average over.
+            label: the class, if there are more than two.
 
         Returns:
             A Matplotlib figure.
         """
         from ppdna_sweeps._report import plots
 
-        return plots.validation(self._results, self._results.group(scenario, model))
+        results = self._results.of_class(label)
+        return plots.validation(results, results.group(scenario, model))
 
     def plot_coefficients(
-        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+        self,
+        scenario: str | None = None,
+        model: str | None = None,
+        replication: int = 0,
+        *,
+        label: object = None,
     ) -> "Figure":
         """B and γ: a study's as effects of one standard deviation, and a simulation's beside the truth.
 
         Args:
             scenario, model, replication: the run.
+            label: the class, if there are more than two.
 
         Returns:
             A Matplotlib figure.
         """
         from ppdna_sweeps._report import plots
 
-        return plots.coefficients(self._results, self._run(scenario, model, replication))
+        results = self._results.of_class(label)
+        return plots.coefficients(results, _run(results, scenario, model, replication))
 
     def plot_path(
-        self, scenario: str | None = None, model: str | None = None, replication: int = 0
+        self,
+        scenario: str | None = None,
+        model: str | None = None,
+        replication: int = 0,
+        *,
+        label: object = None,
     ) -> "Figure":
         """B's singular values and γ as each penalty weakens, with the other as it was tuned.
 
         Args:
             scenario, model, replication: the run, of a penalised model. Its convex path is fitted again.
+            label: the class, if there are more than two.
 
         Returns:
             A Matplotlib figure.
         """
         from ppdna_sweeps._report.plots.path import path
 
-        return path(self._replications.for_refit(self._run(scenario, model, replication)))
+        results = self._results.of_class(label)
+        return path(self._replications.for_refit(_run(results, scenario, model, replication), results.label))
 
     def plot_measure(self, measure: str, x: str, by: str | None = None) -> "Figure":
         """A measure against a factor: a line for each model, with its 95% Monte Carlo band.
@@ -392,6 +432,13 @@ class Sweep:
         self._results = Results(self._results.store)
         _write_views(self._results)
         return self.folder / "report.html"
+
+
+def _run(results: Results, scenario: str | None, model: str | None, replication: int) -> Run:
+    runs = {run.replication: run for run in results.group(scenario, model)}
+    if replication not in runs:
+        raise InputError(f"replication {replication} is not finished; these are: {listing(runs)}")
+    return runs[replication]
 
 
 def reported(store: Store, plan: "Plan | None", pictures: Path | None) -> Sweep:

@@ -11,7 +11,7 @@ from ppdna_sweeps import load
 from sweeping import TINY, cli, quick, started
 
 pytestmark = pytest.mark.xdist_group("local")
-PATIENCE = 120_000
+PATIENCE = 40_000
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def test_contents_filters_sorting_and_pictures(design, browser, width):
     shown = [float(row.locator("td").nth(5).get_attribute("data-value")) for row in rows.all()]
     assert shown == pytest.approx(sorted(summary.query("train == 100")["rmse_y_mean"]), rel=1e-5)
     results.get_by_label("train").select_option(label="all")
-    rows.last.scroll_into_view_if_needed()
+    rows.last.locator("td").first.scroll_into_view_if_needed()
     expect(results.locator("thead th").first).to_be_in_viewport()
     rows.last.get_by_role("link").click()
     expect(page.locator("#scenarios details[open] svg").first).to_be_in_viewport()
@@ -73,16 +73,21 @@ def test_mlflows_table(design, browser):
         assert_the_columns_are_in_view()
         table = page.url
         page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
-        expect(page.get_by_text("100 training, 60 validation").first).to_be_visible(timeout=PATIENCE)
+        expect(page.get_by_role("status", name="split")).to_contain_text("100 training", timeout=PATIENCE)
         page.go_back()
         assert_the_columns_are_in_view()
         page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
         page.get_by_role("link", name="All of its replications").click()
-        expect(page.get_by_text("3 matching runs")).to_be_visible(timeout=PATIENCE)
+        expect(page.get_by_role("gridcell").get_by_role("link", name=" NL #")).to_have_count(
+            3, timeout=PATIENCE
+        )
         wanted = quote("tags.level = 'summary' and params.train = '20'")
         page.goto(f"{table.partition('?')[0]}?searchFilter={wanted}")
         page.reload()
-        expect(page.get_by_text("8 matching runs")).to_be_visible(timeout=PATIENCE)
+        expect(page.get_by_role("gridcell").get_by_role("link", name="-train20-")).to_have_count(
+            8, timeout=PATIENCE
+        )
+        expect(page.get_by_role("link", name="-train100-")).to_have_count(0)
         page.goto(f"{table.partition('?')[0]}?compareRunsMode=CHART")
         page.reload()
         expect(page.get_by_role("heading", name="RMSE-y").first).to_be_in_viewport(timeout=PATIENCE)

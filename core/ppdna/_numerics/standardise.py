@@ -4,6 +4,9 @@ import numpy as np
 
 from ppdna._numerics.types import Array
 
+#: The axes of a matrix over which one scale is shared.
+_POOLED_OVER = {"columns": (0,), "rows": (1,), "whole": (0, 1)}
+
 
 def _total(weights: Array, *factors: Array) -> Array:
     """The weighted sum over samples of a product of arrays, in float64 and with no copy of them."""
@@ -33,8 +36,10 @@ class _Moments:
             level = centred.min(axis=0) == centred.max(axis=0)
             varies = (variance > (1e-13 * self.centre) ** 2) & ~(level & (self.centre != 0))
             variance = variance * varies
-            if values.ndim == 3 and how == "columns":
-                variance = np.broadcast_to(variance.mean(axis=0), variance.shape)
+            if values.ndim == 3 and how in _POOLED_OVER:
+                variance = np.broadcast_to(
+                    variance.mean(axis=_POOLED_OVER[how], keepdims=True), variance.shape
+                )
             self.scale = np.where(varies, np.sqrt(variance), np.inf)
 
     def apply(self, values: Array) -> Array:
@@ -51,7 +56,8 @@ class Standardiser:
     Args:
         X, Z: shapes ``(n, m, q)`` and ``(n, p)``.
         how: "entries" gives every feature unit variance. "columns" does so for covariates, and divides each
-            column of the matrix by one number, which keeps B's rank. "none" only fills gaps.
+            column of the matrix by one number, which keeps B's rank. "rows" does that for each row, and
+            "whole" has one number for the matrix. "none" only fills gaps.
         centre: whether means are taken off, which only a model with an intercept allows.
         weights: shape ``(n,)``. A sample with the weight 2 counts as two.
 

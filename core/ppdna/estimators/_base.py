@@ -22,7 +22,14 @@ from ppdna.estimators._flat_samples import FlatSamples
 from ppdna.estimators._recipe import Recipe
 from ppdna.losses._base import Loss
 
-_STANDARDISE = {False: "none", True: "columns", "none": "none", "columns": "columns", "entries": "entries"}
+_STANDARDISE = {
+    False: "none",
+    True: "columns",
+    "none": "none",
+    "columns": "columns",
+    "rows": "rows",
+    "entries": "entries",
+}
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -75,7 +82,8 @@ class Base(BaseEstimator):
             )
         if not isinstance(self.standardise, bool | np.bool_ | str) or self.standardise not in _STANDARDISE:
             raise ValueError(
-                f"standardise must be True, False, 'columns' or 'entries', but is {self.standardise!r}"
+                "standardise must be True, False, 'columns', 'rows' or 'entries', but is "
+                f"{self.standardise!r}"
             )
         options = {
             name: getattr(self, name) for name in ("groups", "fit_intercept", "tol", "solver", "max_iter")

@@ -143,7 +143,7 @@ class PPDNAClassifier(_Classifier, Single):
         penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
             column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
         standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
-            variance for the fit. "entries" scales each entry. Coefficients come back in the data's units.
+            variance for the fit. "rows" and "entries" scale those. Coefficients are in the data's units.
         tol, solver, max_iter: as for ``solve``.
 
     Attributes:
@@ -192,7 +192,7 @@ class PPDNAClassifierCV(_Classifier, CrossValidated):
         penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
             column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
         standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
-            variance for the fit. "entries" scales each entry. Coefficients come back in the data's units.
+            variance for the fit. "rows" and "entries" scale those. Coefficients are in the data's units.
         tol, solver, max_iter: as for ``solve``.
 
     Attributes:

@@ -69,7 +69,7 @@ class PPDNARegressor(_Regressor, Single):
         penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
             column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
         standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
-            variance for the fit. "entries" scales each entry. Coefficients come back in the data's units.
+            variance for the fit. "rows" and "entries" scale those. Coefficients are in the data's units.
         tol, solver, max_iter: as for ``solve``.
 
     Attributes:
@@ -115,7 +115,7 @@ class PPDNARegressorCV(_Regressor, CrossValidated):
         penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
             column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
         standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
-            variance for the fit. "entries" scales each entry. Coefficients come back in the data's units.
+            variance for the fit. "rows" and "entries" scale those. Coefficients are in the data's units.
         tol, solver, max_iter: as for ``solve``.
 
     Attributes:

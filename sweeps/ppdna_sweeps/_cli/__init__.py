@@ -59,6 +59,14 @@ def main() -> None:
     streams.protect_output()
     try:
         app(prog_name="ppdna")
+    except MemoryError as error:
+        from ppdna_sweeps._common.cpus import usable_memory
+
+        print(
+            f"error: this process may use {usable_memory() / 1e9:.1f} GB, which is too little. {error}",
+            file=sys.stderr,
+        )
+        sys.exit(1)
     except (InputError, TasksFailed, OSError) as error:
         full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
         advice = ". Finished work is kept: free some space and run the same command again" if full else ""

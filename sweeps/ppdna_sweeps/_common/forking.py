@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import faulthandler
 import os
 import signal
 import sys
@@ -93,11 +94,9 @@ def _flush() -> None:
 
 def _serve(pipe: Any, answer: Callable[[Any], Any]) -> None:
     ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
-    for number in (
-        signal.SIGINT,
-        signal.SIGTERM,
-        signal.SIGHUP,
-    ):  # the parent decides what follows from these
+    faulthandler.disable()  # the parent tells of a crash
+    # The parent decides what follows from these.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: None)
     while True:
         request = pipe.recv()

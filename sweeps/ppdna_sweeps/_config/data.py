@@ -16,7 +16,7 @@ from pydantic import (
 from ppdna_sweeps._config.section import Choice, Many, Section, Some, as_list, problem
 
 Aggregate = Choice[Literal["sum", "mean", "max", "last"]]
-_TABLE_KEYS = ("path", "sheet", "rows", "pattern", "aggregate", "period", "files", "sheets")
+_TABLE_KEYS = ("path", "sheet", "rows", "pattern", "aggregate", "period", "files", "sheets", "time")
 
 
 class _Stored(Section):
@@ -36,21 +36,37 @@ class Part(_Stored):
     """Some columns of a table, or some variables of an array file."""
 
     shorthand = "columns"
+    stored_if_set: ClassVar[tuple[str, ...]] = ("splines", "transform")
     path: Some[str] | None = None
     sheet: str | None = None
     rows: str | None = None
     columns: Some[str] | None = None
     exclude: Many[str] = []
+    #: For some columns, the number of basis functions that each becomes.
+    splines: dict[str, Annotated[int, Field(ge=2, le=50)]] = {}
+    transform: Choice[Literal["log", "log1p", "clr"]] | None = None
 
 
 class MatrixPart(Part):
     """Where the matrices are. The keys that are set choose the layout.
 
     ``files`` or ``sheets``: one for each sample. ``across``: a line for each entry. ``rows`` alone: a
-    line for each matrix row. None of these: a line for each sample.
+    line for each matrix row. ``lags``: windows of a series. None of these: a line for each sample.
     """
 
-    stored_if_set = ("across", "values", "bins", "files", "sheets", "labels", "size")
+    stored_if_set = (
+        *Part.stored_if_set,
+        "across",
+        "values",
+        "bins",
+        "files",
+        "sheets",
+        "labels",
+        "size",
+        "time",
+        "lags",
+        "symmetric",
+    )
     pattern: str | None = None
     across: str | None = None
     values: str | None = None
@@ -60,6 +76,11 @@ class MatrixPart(Part):
     sheets: str | None = None
     labels: Choice[Literal["none", "rows", "columns", "both"]] | None = None
     size: Some[Annotated[int, Field(ge=1)]] | None = None
+    time: str | None = None
+    #: The first lag and the last.
+    lags: Some[Annotated[int, Field(ge=0, le=100_000)]] | None = None
+    #: By default it is found from the matrices.
+    symmetric: bool | None = None
 
     @property
     def is_per_sample(self) -> bool:
@@ -80,11 +101,35 @@ class MatrixPart(Part):
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
-        if self.is_per_sample:
+        if self.symmetric and self.splines:
+            raise problem("splines", "would make a symmetric matrix wider than it is tall")
+        if self.time or self.lags:
+            self._check_windows()
+        elif self.is_per_sample:
             self._check_per_sample()
         else:
             self._check_lines()
         return self
+
+    def _check_windows(self) -> None:
+        if not (self.time and self.lags):
+            raise problem("lags", "windows need both 'time' and 'lags', as in {time: date, lags: [0, 21]}")
+        if len(self.lags) != 2 or self.lags[0] > self.lags[1]:
+            raise problem("lags", "must be the first lag and the last, as in [0, 21]")
+        for key in (
+            "rows",
+            "across",
+            "values",
+            "bins",
+            "pattern",
+            "files",
+            "sheets",
+            "labels",
+            "size",
+            "symmetric",
+        ):
+            if getattr(self, key):
+                raise problem(key, "cannot go with 'lags', which needs a line for each time")
 
     def _check_per_sample(self) -> None:
         for key in ("rows", "across", "bins", "pattern"):
@@ -123,7 +168,7 @@ class Response(_Stored):
     """
 
     shorthand = "column"
-    stored_if_set = ("variable",)
+    stored_if_set = ("variable", "classes")
     path: str | None = None
     sheet: str | None = None
     rows: str | None = None
@@ -132,6 +177,7 @@ class Response(_Stored):
     period: tuple[str, str] | None = None
     transform: Choice[Literal["log", "log1p"]] | None = None
     variable: str | None = None
+    classes: Annotated[Some[str], Field(min_length=2)] | None = None
 
     @property
     def heading(self) -> str | None:
@@ -165,7 +211,7 @@ class Data(_Stored):
     period: tuple[str, str] | None = None
     missing: Choice[Literal["error", "zero", "mean", "interpolate"]] = "error"
     unmatched: Choice[Literal["error", "drop", "keep"]] = "error"
-    standardise: Choice[Literal["columns", "entries", "none"]] = "columns"
+    standardise: Choice[Literal["columns", "rows", "entries", "none"]] = "columns"
     dates: Choice[Literal["day_first", "month_first"]] | None = None
     decimal: Choice[Literal["point", "comma"]] | None = None
     encoding: str | None = None
@@ -179,6 +225,16 @@ class Data(_Stored):
     def per_sample(self) -> MatrixPart | None:
         """The part of ``matrix`` that names a file or a worksheet for each sample, if there is one."""
         return next((part for part in self.matrix or () if part.is_per_sample), None)
+
+    @property
+    def windows(self) -> MatrixPart | None:
+        """The part of ``matrix`` that asks for windows of a series, if there is one."""
+        return next((part for part in self.matrix or () if part.lags), None)
+
+    @property
+    def symmetric(self) -> bool | None:
+        """Whether the matrices are said to be symmetric, or said not to be."""
+        return next((part.symmetric for part in self.matrix or () if part.symmetric is not None), None)
 
     @property
     def table_keys(self) -> list[str]:
@@ -216,6 +272,12 @@ class Data(_Stored):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.windows and len(self.matrix or ()) > 1:
+            raise problem("matrix", "windows of a series must be its only part")
+        if self.windows and any(
+            part.aggregate for part in (*(self.vector or ()), self.response or Response())
+        ):
+            raise problem("matrix", "with 'lags' each time is a sample, so nothing can be aggregated")
         if self.per_sample and len(self.matrix or ()) > 1:
             raise problem("matrix", "a file or sheet for each sample must be its only part")
         return self

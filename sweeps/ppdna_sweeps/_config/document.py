@@ -83,7 +83,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def _key(text: str, parent: Place) -> str:
-    if holds_arguments(parent):
+    if holds_arguments(parent) or parent[-1:] == ("splines",):
         return text.strip()
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
@@ -114,7 +114,11 @@ class _Builder:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark
             where = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-            raise InputError(f"{self._name}{where}: not valid YAML: {error.problem}") from None
+            tabbed = next((number for number, line in enumerate(lines, 1) if re.match(r" *\t", line)), None)
+            advice = (
+                f". Line {tabbed} is indented with a tab; use spaces, as on the other lines" if tabbed else ""
+            )
+            raise InputError(f"{self._name}{where}: not valid YAML: {error.problem}{advice}") from None
         except yaml.YAMLError as error:
             raise InputError(f"{self._name}: not valid YAML: {str(error).splitlines()[0]}") from None
         return node and self._build(node, place)

@@ -34,6 +34,8 @@ class Past:
     old_rules: frozenset[OldRule] = frozenset()
     #: The settings of each of its scenarios, by the scenario's name.
     scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: Whether its study is read with the corrections that followed version 0.2.
+    corrected: bool = True
 
 
 def old_rules_remark(rules: Collection[OldRule]) -> Remark:

@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from ppdna_sweeps._config.arguments import Arguments, alternatives
 from ppdna_sweeps._config.axes import GridSection, OwnGrid
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._config.section import Choice, Section, Some, problem
+from ppdna_sweeps._config.section import Choice, Section, Some, as_list, problem
 from ppdna_sweeps._config.simulate import Simulate
 from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._config.validation import CRITERIA, Validation
@@ -115,6 +115,21 @@ class SweepFile(Section):
     tol: Tolerance = 1e-6
     max_iter: Annotated[int, Field(ge=1)] | None = None
     tracking: Tracking = Field(default_factory=Tracking)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_implied_keys(cls, values: Any) -> Any:
+        """Windows are split by time, and a response that lists its classes has the logistic loss."""
+        data = values.get("data") if isinstance(values, dict) else None
+        if not isinstance(data, dict):
+            return values
+        plan, response = values.get("validation") or {}, data.get("response")
+        has_lags = any(isinstance(part, dict) and part.get("lags") for part in as_list(data.get("matrix")))
+        if isinstance(plan, dict) and not plan.get("split") and (has_lags or plan.get("origins")):
+            values = values | {"validation": plan | {"split": "time"}}
+        if isinstance(response, dict) and response.get("classes") and not values.get("loss"):
+            values = values | {"loss": "logistic"}
+        return values
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -19,6 +19,8 @@ class Validation(Section):
     test: Annotated[float, Field(gt=0, lt=1)] = 0.2
     rule: Choice[Literal["min", "1se", "aic", "bic"]] = "min"
     outer: Annotated[int, Field(ge=2, le=1000)] | None = None
+    origins: Annotated[int, Field(ge=2, le=1000)] | None = None
+    gap: Annotated[int, Field(ge=0)] | None = None
     path: str | None = None
     test_path: str | None = None
 
@@ -31,13 +33,21 @@ class Validation(Section):
     def _consistent(self) -> Self:
         if self.split == "grouped" and not self.by:
             raise problem("split", "a grouped split needs 'by': the column or array of groups")
+        for key in ("origins", "gap"):
+            if getattr(self, key) and self.split != "time":
+                raise problem(key, "needs 'split: time'")
+        if self.origins and (self.path or self.test_path):
+            raise problem(
+                "origins", "makes its own test sets, so it cannot go with a validation or test file"
+            )
         if self.by and self.split in (None, "random"):
             raise problem("by", "say what it is for: split: grouped, stratified or time")
         if self.path and self.rule == "1se":
             raise problem("rule", "1se needs folds, and a validation file is only one")
         if self.outer and self.split == "time":
             raise problem(
-                "outer", "cannot go with a split by time: it would predict the past from the future"
+                "outer",
+                "cannot go with a split by time: it would predict the past from the future. Use 'origins'",
             )
         if self.outer and (self.path or self.test_path):
             raise problem("outer", "tests every sample once, so it cannot go with a validation or test file")

@@ -4,12 +4,13 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ppdna_sweeps._common.cpus import usable_memory
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
 
@@ -29,12 +30,54 @@ class Names:
     #: The covariates as they are in the file, before categories become columns.
     variables: list[str] = field(default_factory=list)
     levels: dict[str, list[str]] = field(default_factory=dict)
-    #: The two labels of a response that is not 0 and 1.
+    #: The labels of the classes, unless they are just 0 and 1.
     classes: list[str] = field(default_factory=list)
     #: In a file of arrays, the axis that held the samples: of "matrix", of "vector", or of their parts.
     axes: dict[str, int] = field(default_factory=dict)
     #: With a file of cells for each sample, which labels the files had: none, rows, columns or both.
     file_labels: str | None = None
+    #: Whether it was read with the corrections that followed version 0.2.
+    corrected: bool = False
+    #: For windows of a series, the time from one lag to the next: a number and its unit.
+    step: tuple[float, str] | None = None
+    symmetric: bool = False
+    #: The entries that no sample has, by their positions row by row. They are held at zero in B.
+    absent: list[int] = field(default_factory=list)
+    #: Each is "matrix" or "vector", a transform, and the positions of the columns of X or Z that it is for.
+    transforms: list[tuple[str, str, list[int]]] = field(default_factory=list)
+    #: For "matrix" and "vector", how many basis functions each column of X or Z becomes, if any has splines.
+    splines: dict[str, list[int]] = field(default_factory=dict)
+
+    @property
+    def is_absent(self) -> Array:
+        """``absent`` as a mask in the shape of the matrices."""
+        return np.isin(np.arange(len(self.rows) * len(self.columns)), self.absent).reshape(
+            len(self.rows), len(self.columns)
+        )
+
+    def widths(self, block: str) -> Array:
+        """How many columns of coefficients each column of X or of Z has."""
+        return np.array(
+            self.splines.get(block) or [1] * len(self.columns if block == "matrix" else self.owners), int
+        )
+
+    def of_coefficients(self) -> "Names":
+        """The same, with a name for each basis function of a column that has splines."""
+        if not self.splines:
+            return self
+
+        def expanded(names: list[str], widths: Sequence[int]) -> list[str]:
+            pairs = zip(names, widths, strict=True)
+            return [f"{name}[{k + 1}]" if width > 1 else name for name, width in pairs for k in range(width)]
+
+        of_variable = dict(zip(self.owners, self.widths("vector").tolist(), strict=True))
+        return replace(
+            self,
+            columns=expanded(self.columns, self.widths("matrix").tolist()),
+            variables=expanded(self.variables, [of_variable[name] for name in self.variables]),
+            absent=np.flatnonzero(np.repeat(self.is_absent, self.widths("matrix"), axis=1)).tolist(),
+            splines={},
+        )
 
     @property
     def hashed(self) -> dict[str, Any]:
@@ -58,7 +101,10 @@ class Names:
 
 @dataclass
 class Dataset:
-    """``X`` is ``(n, m, q)`` and ``Z`` is ``(n, p)``, with NaN for what is missing. They may be read-only."""
+    """``X`` is ``(n, m, q)`` and ``Z`` is ``(n, p)``, with NaN for what is missing. They may be read-only.
+
+    X may also be ``Windows``, which are copied out only when they are indexed.
+    """
 
     X: Array
     Z: Array
@@ -87,6 +133,17 @@ class Dataset:
     #: The words that a Stata or SPSS file gives to the values of the response.
     response_labels: dict[str, str] = field(default_factory=dict)
 
+    def of(self, kept: Array) -> "Dataset":
+        """Only the samples at these positions. The others count as left out."""
+        arrays: dict[str, Any] = {
+            part: values[kept]
+            for part in ("Z", "y", "weights", "offset", "by")
+            if (values := getattr(self, part)) is not None
+        }
+        X = self.X.of(kept) if hasattr(self.X, "of") else self.X[kept]
+        samples, left_out = [self.samples[i] for i in kept], self.left_out + len(self.samples) - kept.size
+        return replace(self, X=X, **arrays, samples=samples, left_out=left_out)
+
     def digest(self) -> str:
         """A hash of the content."""
         hasher = hashlib.sha256(repr((self.X.shape, self.Z.shape)).encode())
@@ -100,11 +157,16 @@ class Dataset:
         return hasher.hexdigest()
 
 
+def in_chunks(array: Array) -> Iterator[Array]:
+    """Some samples at a time, so that nothing as large as the whole array need be made."""
+    step = max(2**20 * len(array) // max(array.size, 1), 1)
+    return (array[first : first + step] for first in range(0, len(array), step))
+
+
 def _hashed_chunks(array: Array) -> Iterator[bytes]:
     """The values as bytes that are the same on every machine, with one zero and one NaN."""
-    flat = array.reshape(-1)
-    for first in range(0, flat.size, 2**20):
-        chunk = flat[first : first + 2**20].astype("<f8") + 0.0  # adding 0.0 turns -0.0 into 0.0
+    for part in in_chunks(array):
+        chunk = part.astype("<f8") + 0.0  # adding 0.0 turns -0.0 into 0.0
         yield np.where(np.isnan(chunk), np.inf, chunk).tobytes()
 
 
@@ -141,6 +203,15 @@ def check_size(what: str, *sizes: int) -> None:
     if np.prod(sizes, dtype=float) > MAX_ENTRIES:
         shape = " × ".join(f"{size:,}" for size in sizes)
         raise InputError(f"{what} would be {shape}, over the limit of {MAX_ENTRIES:,} entries")
+
+
+def check_memory(what: str, nbytes: int) -> None:
+    """Refuse an array that cannot be held, before the system kills the process for it."""
+    if nbytes > (limit := usable_memory()):
+        raise InputError(
+            f"{what} needs {nbytes / 1e9:.1f} GB, and this process may use {limit / 1e9:.1f} GB of memory. "
+            "Use a larger machine, fewer samples or smaller matrices"
+        )
 
 
 @lru_cache(2**14)

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._data.dataset import Names, in_chunks
 from ppdna_sweeps._data.spelling.dates import NO_DAY, parse_date
 from ppdna_sweeps._data.spelling.labels import ordinal
 
@@ -20,24 +20,55 @@ def has_gaps(values: Array) -> bool:
 
 def gap_counts(values: Array) -> Array:
     """How many values each sample lacks."""
-    step = max(2**20 // max(values[:1].size, 1), 1)  # samples at a time
-    chunks = (values[first : first + step] for first in range(0, len(values), step))
-    return np.concatenate([np.isnan(chunk).reshape(len(chunk), -1).sum(axis=1) for chunk in chunks])
+    return np.concatenate(
+        [np.isnan(chunk).reshape(len(chunk), -1).sum(axis=1) for chunk in in_chunks(values)]
+    )
 
 
-def fill_gaps(X: Array, Z: Array, positions: Array, rule: str) -> None:
-    """Apply ``rule`` in place. What stays missing later takes the training samples' mean."""
+def in_no_sample(X: Array) -> Array:
+    """Which entries of the matrices no sample has."""
+    absent = np.ones(X.shape[1:], bool)
+    for chunk in in_chunks(X):
+        absent &= np.isnan(chunk).all(axis=0)
+        if not absent.any():
+            break
+    return absent
+
+
+def true_gaps(X: Array, like: Names | None, kept: Array | None = None) -> Array:
+    """The missing entries of the samples that are ``kept``, other than those that no sample of a study has."""
+    gaps = np.isnan(X)
+    if kept is not None:
+        gaps[~kept] = False
+    if like is None:
+        absent = in_no_sample(X if kept is None or kept.all() else X[kept])
+        # One new sample says nothing of all, and matrices with nothing in them are a mistake.
+        return gaps if len(X) < 2 or absent.all() else gaps & ~absent
+    if X.shape[1:] != like.is_absent.shape:
+        return gaps
+    return gaps & ~like.is_absent & (gaps.transpose(0, 2, 1) if like.symmetric else True)
+
+
+def fill_gaps(X: Array, Z: Array, positions: Array, rule: str, absent: Array) -> None:
+    """Apply ``rule`` in place. What stays missing later takes the training samples' mean.
+
+    The entries that are ``absent`` from the study are missing before and after, whatever new samples hold.
+    """
+    if absent.any():
+        X[:, absent] = np.nan
     if rule == "zero":
         for values in filter(has_gaps, (X, Z)):
             values[np.isnan(values)] = 0.0
     if rule == "interpolate" and has_gaps(X):
         order = np.argsort(positions, kind="stable")  # a spectrum may run from high to low
-        for sample in np.flatnonzero(gap_counts(X)):
-            absent = np.isnan(X[sample])
-            for column in np.flatnonzero(absent.any(axis=0) & ~absent.all(axis=0)):
-                values, gaps = X[sample, :, column], absent[:, column]
+        for sample in np.flatnonzero(gap_counts(X) > absent.sum()):
+            lacking = np.isnan(X[sample])
+            for column in np.flatnonzero((lacking & ~absent).any(axis=0) & ~lacking.all(axis=0)):
+                values, gaps = X[sample, :, column], lacking[:, column]
                 known = order[~gaps[order]]
                 values[gaps] = np.interp(positions[gaps], positions[known], values[known])
+    if absent.any():
+        X[:, absent] = np.nan
 
 
 def positions(names: Names) -> Array:

@@ -1,25 +1,30 @@
 """Reading a study in any format."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, Names, is_like
+from ppdna_sweeps._data import corrections
+from ppdna_sweeps._data.dataset import Dataset, Names, is_like, plain_name
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS
-from ppdna_sweeps._data.formats.memory import categorical_names, read_mapping
-from ppdna_sweeps._data.gaps import fill_gaps, gap_counts, has_gaps
+from ppdna_sweeps._data.formats.memory import categorical_names, name_keys, read_mapping
+from ppdna_sweeps._data.gaps import fill_gaps, gap_counts, has_gaps, in_no_sample
 from ppdna_sweeps._data.layouts.arrays import ArrayStudy
 from ppdna_sweeps._data.layouts.joined import TableStudy
 from ppdna_sweeps._data.layouts.per_sample import with_sample_files
+from ppdna_sweeps._data.layouts.windows import Windows, WindowStudy
 from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.symmetry import whole_matrices, with_symmetry
+from ppdna_sweeps._data.transforms import transformed, with_options
 
 #: What messages call the arrays that a program passes.
 _IN_MEMORY = "data"
@@ -45,13 +50,30 @@ def read_study(
     plan: Validation | None = None,
     like: Names | None = None,
     response: bool = True,
+    corrected: bool = True,
 ) -> Dataset:
-    """The samples at ``path``. With ``like``, they are arranged to match those names."""
+    """The samples at ``path``. With ``like``, they are arranged to match those names, and read as they were."""
+    with corrections.reading(like.corrected if like else corrected) as withheld:
+        return _told(_from_path(path, spec, notify, plan, like, response), withheld, notify, response)
+
+
+def _told(data: Dataset, withheld: list[str], notify: Notify, response: bool) -> Dataset:
+    data.warnings += withheld
+    for warning in () if response else data.warnings:  # a prediction has no report to show them in
+        notify(warning)
+    return data
+
+
+def _from_path(
+    path: Path, spec: Data, notify: Notify, plan: Validation | None, like: Names | None, response: bool
+) -> Dataset:
     file = ArrayFile.read(path) if holds_arrays(path, spec) else None
+    if spec.windows:
+        return _read(WindowStudy(path, spec, like, notify), str(path), spec, notify, plan, like, response)
     if file is None or _is_wide_table(file, spec):
         spec = with_sample_files(path, spec, notify)
-        return _read(TableStudy(path, spec, like, notify), str(path), spec, notify, plan, response)
-    data = _read(ArrayStudy(file, spec, like, notify), str(path), spec, notify, plan, response)
+        return _read(TableStudy(path, spec, like, notify), str(path), spec, notify, plan, like, response)
+    data = _read(ArrayStudy(file, spec, like, notify), str(path), spec, notify, plan, like, response)
     if like and path.suffix.lower() == ".npy" and path.stem not in file.used:
         raise InputError(
             f"{path} would not be read, since the arrays are named {listing(sorted(file.used))}. "
@@ -71,9 +93,20 @@ def _is_wide_table(file: ArrayFile, spec: Data) -> bool:
 
 def memory_spec(arrays: Mapping[str, Any], spec: Data) -> Data:
     """``spec`` with what arrays in memory imply: samples first, and any "weights" and "offset" in use."""
+    if "levels" in name_keys(arrays):  # they come from ``read``, which has done all that concerns a file
+        spec = _without_layout(spec)
     given = [key for key in ("weights", "offset") if arrays.get(key) is not None]
     implied = {key: getattr(spec, key) or key for key in given}
     return spec.model_copy(update={**implied, "sample_axis": spec.sample_axis or "first"})
+
+
+def _without_layout(spec: Data) -> Data:
+    kept = spec.model_dump(include={"missing", "standardise", "unpenalised", "groups", "penalty_factors"})
+    for block, parts in (("matrix", spec.matrix), ("vector", spec.vector)):
+        splines = {name: count for part in parts or () for name, count in part.splines.items()}
+        if splines or (block == "matrix" and spec.symmetric is not None):
+            kept[block] = {"splines": splines} | ({"symmetric": spec.symmetric} if block == "matrix" else {})
+    return Data.model_validate(kept | {"missing_values": []})
 
 
 def study_from_memory(
@@ -84,19 +117,23 @@ def study_from_memory(
     like: Names | None = None,
     response: bool = True,
     typed_categories: bool = True,
+    corrected: bool = True,
 ) -> Dataset:
     """As ``read_study``, for a program's own arrays, lists, data frames and series. None is changed.
 
     With ``typed_categories``, a covariate of pandas' categorical type need not be listed as a category.
     """
     file = ArrayFile(_IN_MEMORY, dict(read_mapping(arrays)))
-    if spec.table_keys:
-        raise InputError(f"{spec.table_keys[0]} is for tables in files, not for arrays in memory")
     if not like:  # a fitted model has settled whether there are weights and an offset
         spec = memory_spec(arrays, spec)
+    if spec.table_keys:
+        raise InputError(f"{spec.table_keys[0]} is for tables in files, not for arrays in memory")
     unlisted = list(like.levels) if like else categorical_names(arrays) if typed_categories else []
-    data = _read(ArrayStudy(file, spec, like, notify, unlisted), _IN_MEMORY, spec, notify, plan, response)
+    with corrections.reading(like.corrected if like else corrected) as withheld:
+        study = ArrayStudy(file, spec, like, notify, unlisted, arrays.get("levels"))
+        data = _told(_read(study, _IN_MEMORY, spec, notify, plan, like, response), withheld, notify, response)
     used = {variable for name in file.used for variable in (name, file.variables[name].parent)}
+    used |= name_keys(arrays)
     if response and (unused := [name for name in arrays if arrays[name] is not None and name not in used]):
         data.warnings.append(
             f"the sweep does not use {listing(f'data[{name!r}]' for name in unused)}. Weights go under "
@@ -106,11 +143,12 @@ def study_from_memory(
 
 
 def _read(
-    study: ArrayStudy | TableStudy,
+    study: ArrayStudy | TableStudy | WindowStudy,
     place: str,
     spec: Data,
     notify: Notify,
     plan: Validation | None,
+    like: Names | None,
     response: bool,
 ) -> Dataset:
     """What follows any layout: checks, notices, the rule for missing values and the transform."""
@@ -120,30 +158,100 @@ def _read(
     if spec.missing_values != []:
         data.warnings += study.suspects.warnings()
         data.suspected_codes = study.suspects.codes
-    if not response:  # a prediction has no report to show them in
-        for warning in data.warnings:
-            notify(warning)
     if plan.split == "time":
         labels.show_text_order(f"the values of '{plan.by}'" if plan.by else "the samples", data.order, notify)
-    data.X = _with_gaps_counted("matrix", data.X, data, spec, notify)
-    data.Z = _with_gaps_counted("covariate", data.Z, data, spec, notify)
-    fill_gaps(data.X, data.Z, data.positions, spec.missing)
+    if response and spec.response and spec.response.classes:
+        data = _of_some_classes(place, data, spec.response.classes, notify)
+    if like is None:
+        data = _with_its_structure(place, data, spec, notify)
+    data = completed(place, data, spec.missing, notify, is_new=like is not None)
     if response and spec.response and spec.response.transform:
         data.y = _transformed(place, data, spec.response.transform)
     return data
 
 
-def _with_gaps_counted(what: str, values: Array, data: Dataset, spec: Data, notify: Notify) -> Array:
-    """Tell the user of any gaps, and return values in which they can be filled."""
-    if not has_gaps(values):
-        return values
-    counts = gap_counts(values)
-    data.filled_in += int(counts.sum())
-    notify(
-        f"{counts.sum():,} of {values.size:,} {what} values are absent or empty, in "
-        f"{np.count_nonzero(counts):,} samples (missing: {spec.missing})"
+def _of_some_classes(place: str, data: Dataset, wanted: list[str], notify: Notify) -> Dataset:
+    texts = [f"{value:.15g}" if isinstance(value, float) else str(value) for value in data.y.tolist()]
+    spelled = np.array([plain_name(data.response_labels.get(text, text)) for text in texts])
+    known = [spelled == plain_name(name) for name in wanted]
+    known = [each | (np.array(texts) == name) for each, name in zip(known, wanted, strict=True)]
+    for name, members in zip(wanted, known, strict=True):
+        if not members.any():
+            raise InputError(
+                f"{place}: no sample has the class '{name}'. {suggestion(name, sorted(set(texts)))}"
+            )
+    kept = np.flatnonzero(np.any(known, axis=0))
+    if kept.size < len(texts):
+        notify(f"{len(texts) - kept.size:,} samples of other classes are left out")
+    return data.of(kept)
+
+
+def _with_its_structure(place: str, data: Dataset, spec: Data, notify: Notify) -> Dataset:
+    """The study, with names that say what new samples must be read to match."""
+    if not any(part.splines for part in spec.matrix or ()):
+        data = with_symmetry(place, data, spec.symmetric, notify)
+    names = dataclasses.replace(with_options(data.names, spec), corrected=corrections.are_on())
+    if isinstance(data.X, np.ndarray) and len(data.X) > 1 and has_gaps(data.X):
+        absent = np.flatnonzero(in_no_sample(data.X)).tolist()
+        if absent and corrections.corrects("entries that no sample has are filled in"):
+            names.absent = absent
+    if names.absent:
+        row, column = divmod(names.absent[0], len(names.columns))
+        why = "are the response itself" if names.step else "have no value in any sample"
+        notify(
+            f"{len(names.absent):,} entries of the matrix {why}, and are held at zero in B; the first is in "
+            "row "
+            f"{names.rows[row]} of column {names.columns[column]}"
+        )
+    return dataclasses.replace(data, names=names)
+
+
+def completed(place: str, data: Dataset, missing: str, notify: Notify, is_new: bool) -> Dataset:
+    """The samples with the symmetry and the transforms that their names record, and with the rule for gaps."""
+    names, X, absent = data.names, data.X, data.names.is_absent
+
+    def entry(index: tuple[int, ...]) -> str:
+        if len(index) == 2:
+            return f"{place}: a value of '{names.columns[index[1]]}'"
+        return f"{place}: row {names.rows[index[1]]}, column {names.columns[index[2]]} of sample {data.samples[index[0]]}"
+
+    if isinstance(X, Windows):
+        X = dataclasses.replace(X, series=transformed("matrix", X.series, names, entry))
+    else:
+        X = whole_matrices(place, X, names.rows, data.samples) if is_new and names.symmetric else X
+        X = transformed("matrix", X, names, entry)
+    Z = transformed(
+        "vector",
+        data.Z,
+        names,
+        lambda at: f"{place}: '{names.covariates[at[1]]}' of sample {data.samples[at[0]]}",
     )
-    return values if values.flags.writeable else values.copy()
+    data = dataclasses.replace(data, X=X, Z=Z)
+    data.Z = _with_gaps_counted("covariate", Z, 0, data, missing, notify)
+    data.X = _with_gaps_counted("matrix", X, int(absent.sum()), data, missing, notify)
+    if isinstance(X, Windows):
+        data.X = dataclasses.replace(X, missing=missing)
+        fill_gaps(np.zeros((0, 0, 0)), data.Z, data.positions, missing, np.zeros((0, 0), bool))
+    else:
+        fill_gaps(data.X, data.Z, data.positions, missing, absent)
+    return data
+
+
+def _with_gaps_counted(
+    what: str, values: Array, absent: int, data: Dataset, missing: str, notify: Notify
+) -> Array:
+    """Tell the user of any gaps beside so many ``absent`` entries, and return values that can be filled."""
+    is_array = isinstance(values, np.ndarray)
+    if is_array and not (absent or has_gaps(values)):
+        return values
+    counts = np.maximum(gap_counts(values) - absent, 0)
+    if counts.any():
+        data.filled_in += int(counts.sum())
+        notify(
+            f"{counts.sum():,} of {values.size:,} {what} values are absent or empty, in "
+            f"{np.count_nonzero(counts):,} samples (missing: {missing})"
+        )
+    return values.copy() if is_array and not values.flags.writeable else values
 
 
 def _check_weights_and_offset(place: str, data: Dataset, spec: Data) -> None:

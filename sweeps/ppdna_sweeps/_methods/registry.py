@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Method
+from ppdna_sweeps._methods.models.each_class import EachClassMethod
 from ppdna_sweeps._methods.models.estimator import EstimatorMethod
 from ppdna_sweeps._methods.models.function import FunctionMethod
 from ppdna_sweeps._methods.models.pls import PLSMethod
@@ -42,7 +43,8 @@ def resolve_methods(config: Config, sources: Sequence[Source]) -> list[Method]:
 
 def _resolve(section: ModelSection, config: Config, source: Source) -> Method:
     offers = (kind.from_section(section, config, source) for kind in METHODS)
-    return next(method for method in offers if method is not None)
+    method = next(method for method in offers if method is not None)
+    return EachClassMethod(method, source.classes) if source.classes > 2 else method
 
 
 def _require_a_name_of_its_own(method: Method, others: Sequence[Method]) -> None:

@@ -43,6 +43,7 @@ SCHEMA = pa.schema(
         "worst_sample": pa.int64(),
         "error_without_worst": pa.float64(),
         "failure": pa.string(),
+        "label": pa.string(),
     }
 )
 
@@ -84,6 +85,11 @@ class Cells(NamedTuple):
         labels["outer_fold"] = outer
         rows = [labels | vars(cell) | cell.fit.columns() for cell in cells]
         return cls(pa.Table.from_pylist(rows, SCHEMA), cost)
+
+    def labelled(self, label: str) -> "Cells":
+        """The same cells, as those of one class against the rest."""
+        column = pa.array([label] * len(self.table), pa.string())
+        return self._replace(table=self.table.set_column(SCHEMA.names.index("label"), "label", column))
 
     def column(self, name: str) -> Array:
         """One value for each cell."""

@@ -9,6 +9,8 @@ from typing import NamedTuple
 #: The kinds of result. Each is also the name of the folder that holds it.
 CELLS, RUNS = "cells", "runs"
 OUTER, RESAMPLES, PERMUTATIONS, METRICS = "outer", "resamples", "permutations", "metrics"
+#: With more than two classes, each one's own runs against the rest.
+CLASSES = "classes"
 #: The length of the hash in a file's name. Two of a million names then clash once in 10¹² folders.
 HASH_DIGITS = 20
 
@@ -21,6 +23,12 @@ class Key(NamedTuple):
     model: str
     replication: int
     place: tuple[int, ...] = ()
+
+    def of_class(self, label: int) -> "Key":
+        """The same result for one of several classes."""
+        return self._replace(
+            kind=CLASSES if self.kind in (RUNS, OUTER) else self.kind, place=(*self.place, label)
+        )
 
     @property
     def title(self) -> str:

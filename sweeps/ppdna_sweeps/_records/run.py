@@ -13,6 +13,7 @@ from ppdna_sweeps._records.effects import Effects
 from ppdna_sweeps._records.fit import Columns, FitFacts
 from ppdna_sweeps._records.keys import RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.splines import expanded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,21 +121,26 @@ class MetricValues(NamedTuple):
 
 
 class LinearModel(NamedTuple):
-    """Coefficients in the data's own units. A study's come with the values that stand in for gaps."""
+    """Coefficients in the data's own units. A study's come with the values that stand in for gaps, and the
+    knots of any splines.
+    """
 
     B: Array
     gamma: Array
     intercept: float
     fill_X: Array | None = None
     fill_Z: Array | None = None
+    knots_X: Array | None = None
+    knots_Z: Array | None = None
 
     def predictor(self, X: Array, Z: Array) -> Array:
         """The linear predictor of samples that have no gaps, without their offset."""
         return np.asarray(X.reshape(len(X), self.B.size) @ self.B.ravel() + Z @ self.gamma + self.intercept)
 
     def filled(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        """A study's samples, with the values that this model was fitted with in their gaps."""
+        """A study's samples with this model's splines, and with its values in their gaps."""
         assert self.fill_X is not None and self.fill_Z is not None
+        X, Z = expanded(X, self.knots_X), expanded(Z, self.knots_Z)
         return np.where(np.isnan(X), self.fill_X, X), np.where(np.isnan(Z), self.fill_Z, Z)
 
     def arrays(self, prefix: str = "") -> dict[str, Array]:
@@ -146,7 +152,7 @@ class LinearModel(NamedTuple):
     def from_arrays(cls, arrays: Mapping[str, Any], prefix: str = "") -> Self:
         """The inverse of ``arrays``."""
         B, gamma, intercept = (arrays[prefix + name] for name in ("B", "gamma", "intercept"))
-        return cls(B, gamma, float(intercept), arrays.get(prefix + "fill_X"), arrays.get(prefix + "fill_Z"))
+        return cls(B, gamma, float(intercept), *(arrays.get(prefix + name) for name in cls._fields[3:]))
 
 
 class Surface(NamedTuple):

@@ -106,8 +106,9 @@ def _one_pair(results: Results, first: str, second: str, differences: dict[str, 
     if unclear:
         if sentences:
             text = (
-                f"The other {_scenarios(len(unclear))} show{'s' if len(unclear) == 1 else ''} no clear "
-                "difference"
+                "The other scenario shows no clear difference"
+                if len(unclear) == 1
+                else f"The other {_scenarios(len(unclear))} show no clear difference"
             )
         else:
             text = f"No clear difference between {first} and {second} in any of {_scenarios(len(unclear))}"
@@ -147,5 +148,5 @@ def _share(won: list[bool], noun: str) -> str:
     if len(won) == 1:
         return f"the one{noun.removesuffix('s')}" if won[0] else "none"
     if all(won):
-        return f"all {len(won):,}{noun}"
+        return f"both{noun}" if len(won) == 2 else f"all {len(won):,}{noun}"
     return f"{sum(won):,} of {len(won):,}{noun}" if any(won) else f"none of {len(won):,}"

@@ -40,7 +40,7 @@ def _ranking(results: Results, groups: dict[str, list[Run]]) -> str:
     baseline = mean_of(groups[best], f"baseline_{measure}")
     if not math.isnan(baseline):
         text += f", against {figure(baseline)} for {results.baseline_words(groups[best][0])}"
-    gain = paired(groups[others[0]], groups[best], (measure, measure), results.overlap) if others else None
+    gain = paired(groups[others[0]], groups[best], (measure, measure), results.dependence) if others else None
     if gain is None or not gain.pairs:
         return f"{text}."
     text += f". {compared(best, others[0], label, gain, 'one replication gives')}"

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+import itertools
 import json
 import math
 import warnings
@@ -70,6 +71,10 @@ def _times(results: Results) -> TextTable:
 
 def _what_was_chosen(results: Results, runs: list[Run]) -> str:
     """Sentences on the first run's tuned settings and on the size of its model."""
+    if results.several_classes:
+        return (
+            "Each class has its own tuned fit against the rest. The probabilities are scaled to a sum of 1."
+        )
     run, (has_matrix, has_covariates) = runs[0], glossary.blocks(results)
     has_matrix = has_matrix and results.model_identity(run).get("baseline") != "covariates"
     used = tuple(name for name, has in (("alpha1", has_matrix), ("alpha2", has_covariates)) if has)
@@ -153,7 +158,14 @@ def _what_matters(results: Results) -> list[str]:
     if not (results.names and results.runs):
         return []
     model = Picked(results, results.comparable("data")).counts.most_common(1)[0][0]
-    return list(what_matters.largest_effects(results, results.group(None, model)[0]))
+    if not results.several_classes:
+        return list(what_matters.largest_effects(results, results.group(None, model)[0]))
+    classes = {name: results.of_class(name) for name in results.several_classes[: plots.MOST_CLASSES]}
+    return [
+        f"For '{name}': {text}"
+        for name, own in classes.items()
+        for text in itertools.islice(what_matters.largest_effects(own, own.group(None, model)[0]), 1)
+    ]
 
 
 def _about(results: Results) -> str:
@@ -203,6 +215,7 @@ def render(results: Results, copies: Path | None = None) -> str:
             manifest=results.manifest,
             about=_about(results),
             outer=results.study.get("outer"),
+            origins=results.study.get("origins"),
             own_data=results.names is not None,
             conclusions=list(findings.conclusions(results)),
             what_matters=_what_matters(results),

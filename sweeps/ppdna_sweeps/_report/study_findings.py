@@ -27,7 +27,7 @@ def conclusions(results: Results, groups: dict[str, list[Run]]) -> Iterator[str]
         if model == picked.name or (len(picked.counts) > 1 and model in picked.candidates):
             continue
         is_null = picked.has_matrix and results.model_identity(runs[0]).get("baseline") == "covariates"
-        difference = paired(runs, picked.runs, (measure, measure), results.overlap)
+        difference = paired(runs, picked.runs, (measure, measure), results.dependence)
         if is_null and (gain := picked.over(runs)):
             yield _over_samples(results, picked, model, gain)
             difference = gain.difference
@@ -40,6 +40,8 @@ def conclusions(results: Results, groups: dict[str, list[Run]]) -> Iterator[str]
     if text := _against_chance(picked):
         yield text
     has_one_test_set = len(picked.picks) == 1 and len(picked.picks[0]) == 1
+    if has_one_test_set and results.study["split"] == "time" and results.study["test"]:
+        yield "For intervals on the differences, set 'validation.origins: 6' and use a new folder."
     if len(groups) > 1 and has_one_test_set and results.study["split"] != "time" and results.study["test"]:
         yield (
             "For intervals on all differences between models, set 'validation.outer: 5' and use a new folder."
@@ -75,7 +77,7 @@ def _its_error(results: Results, picked: Picked, gain: Gain | None) -> str:
     if not math.isnan(accuracy):
         text += f". It classifies {accuracy:.0%} of the test samples correctly"
         if not math.isnan(guessing):
-            text += f", against {guessing:.0%} for always guessing the commoner class"
+            text += f", against {guessing:.0%} for always guessing the commonest class"
     elif measure == "rmse_y" and not math.isnan(r2):
         text += f" (R² = {r2:.2f})"
     return f"{text}."
@@ -86,6 +88,8 @@ def _over_samples(results: Results, picked: Picked, other: str, gain: Gain) -> s
     too_little = "samples that follow each other in time give"
     if results.study["split"] != "time":
         too_little = f"test samples without known {units} give"
+    if results.study.get("origins"):
+        units = "stretches of time"
     over = f" over {gain.difference.pairs:,} held-out {units}:"
     return compared(picked.name, other, results.ranking.label, gain.difference, too_little, over)
 

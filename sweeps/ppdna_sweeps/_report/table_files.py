@@ -31,6 +31,10 @@ def _of_a_study(results: Results) -> dict[str, str]:
         stored = results.with_arrays(first)
         if stored.model:
             coefficients[model] = frames.effects(results, first)
+        elif results.several_classes and results.can_predict(first):
+            classes = {label: results.of_class(label) for label in results.several_classes}
+            each = {label: frames.effects(own, first) for label, own in classes.items()}
+            coefficients[model] = pd.concat(each, names=["label"]).reset_index("label")
         if stored.predictions:
             predictions[model] = frames.predictions(results, first)
     return {

@@ -36,6 +36,8 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 
 #: The text width of LaTeX's article class, the space beside a column, and a digit's width at each size.
 _TEXT_WIDTH, _PADDING = 345.0, 3
+#: A table with more lines is cut into one for each measure, so that a page can end between them.
+_LINES_ON_A_PAGE = 40
 _DIGIT_WIDTHS = {"": 5.0, r"\small": 4.63, r"\footnotesize": 4.25, r"\scriptsize": 3.99}
 
 
@@ -119,6 +121,9 @@ def _latex(table: TextTable) -> str:
         size = next(
             (size for size, digit in _DIGIT_WIDTHS.items() if width(digit) <= _TEXT_WIDTH), r"\scriptsize"
         )
+    if table.is_for_a_page and len(blocks) > 1 and sum(map(len, blocks.values())) > _LINES_ON_A_PAGE:
+        panels = ([row for row in table.rows if row[0].text == title] for title in blocks)
+        return "\n\\medskip\\noindent\n".join(_latex(table._replace(rows=rows)) for rows in panels)
     lines = [rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(header) - labels)}}}", r"\hline"]
     lines.append(" & ".join(map(_in_latex, header)) + r" \\")
     for title, block in blocks.items():

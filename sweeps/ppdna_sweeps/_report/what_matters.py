@@ -1,5 +1,6 @@
 """What a study's report says of its samples, and of the rows, columns and covariates that matter most."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ _MOST_NAMED = 3
 
 def about_the_samples(results: Results) -> str:
     """The response, the predictors, and how many samples were used, left out and filled in."""
-    names, about, spec = results.names, results.manifest.about, results.manifest.sweep["data"]
+    names, about, spec = results.manifest.names, results.manifest.about, results.manifest.sweep["data"]
     assert names is not None
     response = spec.get("response") or {}
     name = about.get("response") or response.get("column") or "y"
@@ -25,8 +26,14 @@ def about_the_samples(results: Results) -> str:
     if response.get("transform"):
         name = f"{response['transform']}({name})"
     if names.classes:
-        name += f" ({' or '.join(names.classes)})"
-    parts = [f"a matrix of {len(names.rows):,} × {len(names.columns):,}"] if names.rows else []
+        name += f" ({listing(names.classes) if names.classes[2:] else ' or '.join(names.classes)})"
+    parts = (
+        [f"a {'symmetric ' * names.symmetric}matrix of {len(names.rows):,} × {len(names.columns):,}"]
+        if names.rows
+        else []
+    )
+    if names.step:
+        parts = [f"lags {names.rows[0]} to {names.rows[-1]} of {listing(names.columns, 6)}"]
     if count := len(names.variables):
         parts.append(f"{count:,} covariate{'s' if count > 1 else ''}")
     text = (
@@ -49,10 +56,16 @@ def largest_effects(results: Results, run: Run) -> Iterator[str]:
     signs, source = _refits(results, run)
     squares = effects.B**2
     if squares.any():
-        for axis, labels, noun in ((0, names.columns, "columns"), (1, names.rows, "rows")):
+        axes = [(0, names.columns, "columns"), (1, names.rows, "lags" if names.step else "rows")]
+        for axis, labels, noun in [(0, names.rows, "nodes")] if names.symmetric else axes:
             if len(labels) > 1:
                 shares = squares.sum(axis=axis) / squares.sum()
-                top = listing(f"{labels[i]} ({shares[i]:.0%})" for i in _largest(shares))
+                # The basis functions of one column count together.
+                owners, places = np.unique(
+                    [re.sub(r"\[\d+\]$", "", name) for name in labels], return_inverse=True
+                )
+                shares = np.bincount(places, shares)
+                top = listing(f"{owners[i]} ({shares[i]:.0%})" for i in _largest(shares))
                 yield f"The {noun} with the largest shares of {run.model}'s squared effects are {top}."
         row, column = np.unravel_index(squares.argmax(), squares.shape)
         place = f"row {names.rows[row]}" + (

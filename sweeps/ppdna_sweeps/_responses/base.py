@@ -42,6 +42,9 @@ class Response(ABC):
     #: Whether it is classes, which a classifier can be fitted to and a grouped split keeps in balance.
     has_classes: ClassVar[bool] = False
 
+    #: Whether a prediction is one number, and so has a root mean square error.
+    has_one_mean: ClassVar[bool] = True
+
     def __init__(self, loss: ppdna.Loss) -> None:
         self.loss = loss
 
@@ -50,7 +53,7 @@ class Response(ABC):
         """A study with its response as the loss needs it. It may be ``shared`` with other kinds."""
         if data.y.dtype.kind == "U":
             raise InputError(
-                f"{place}: the response is text, such as '{data.y[0]}'. For two classes, set 'loss: logistic'"
+                f"{place}: the response is text, such as '{data.y[0]}'. For classes, set 'loss: logistic'"
             )
         return data
 

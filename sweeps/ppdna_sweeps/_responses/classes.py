@@ -1,4 +1,4 @@
-"""A response that is one of two classes."""
+"""A response that is one of some classes. More than two are fitted one at a time, against the rest."""
 
 import dataclasses
 from pathlib import Path
@@ -14,6 +14,7 @@ from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._responses.calibration import platt
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 
+_MOST_CLASSES = 200
 _LEAST_RATE = 1e-12  # keeps the baseline finite where every training sample has the same class
 
 
@@ -30,7 +31,9 @@ class Classes(Response):
     @classmethod
     def encoded(cls, place: str, data: Dataset, notify: Notify, shared: bool) -> Dataset:
         data = encode_classes(place, data, shared)
-        if classes := data.names.classes:
+        if len(classes := data.names.classes) > 2:
+            notify(f"each of the {len(classes)} classes is fitted against the rest: {listing(classes)}")
+        elif classes:
             notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
         return data
 
@@ -89,12 +92,14 @@ class Classes(Response):
 
 
 def encode_classes(place: Path | str, data: Dataset, shared: bool) -> Dataset:
-    """The same study with a response of two labels as 0 and 1. It may be ``shared`` with other losses."""
+    """The same study with a response of labels as 0, 1 and so on. It may be ``shared`` with other losses."""
     texts = [f"{v:.15g}" if isinstance(v, float) else str(v) for v in data.y.tolist()]
     found = {plain_name(texts[i]): texts[i] for i in np.argsort(data.y, kind="stable")}
-    if len(found) != 2:
+    is_measured = data.y.dtype.kind == "f" and len(found) > 2 and bool((data.y % 1).any())
+    if len(found) < 2 or is_measured or len(found) > max(min(_MOST_CLASSES, len(texts) // 3), 2):
         raise InputError(
-            f"{place}: the logistic loss needs two classes, but the response has "
+            f"{place}: the logistic loss needs two classes, or more with several samples each, but the "
+            "response has "
             f"{len(found)}: {listing(found.values(), 5)}"
         )
     order = sorted(found) if data.y.dtype.kind == "U" else list(found)
@@ -108,5 +113,5 @@ def encode_classes(place: Path | str, data: Dataset, shared: bool) -> Dataset:
         classes = [data.response_labels[code] for code in order]
     names = dataclasses.replace(data.names, classes=classes)
     return dataclasses.replace(
-        data, y=np.array([float(plain_name(t) == order[1]) for t in texts]), names=names
+        data, y=np.array([float(order.index(plain_name(t))) for t in texts]), names=names
     )

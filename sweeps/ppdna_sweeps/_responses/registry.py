@@ -9,6 +9,7 @@ from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.classes import Classes
 from ppdna_sweeps._responses.counts import Counts
 from ppdna_sweeps._responses.numbers import Numbers
+from ppdna_sweeps._responses.several_classes import SeveralClasses
 
 #: Where a sweep's models differ, the first kind that any has decides how the response is read and split.
 KINDS: tuple[type[Response], ...] = (Classes, Counts, Numbers)
@@ -41,4 +42,6 @@ def response_of(name: str, delta: float | None = None) -> Response:
 
 def stored_response(identity: Mapping[str, Any]) -> Response:
     """The response of a model, or of a whole sweep, from the settings that a folder has of it."""
+    if identity.get("classes"):
+        return SeveralClasses()
     return response_of(identity["loss"], identity.get("delta"))

@@ -21,7 +21,7 @@ from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._records.uncertainty import Chance
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import Difference
+from ppdna_sweeps._results.statistics import Difference, half_width
 
 _MIXED = "the picked model"
 
@@ -160,6 +160,15 @@ class Picked:
             standard_error = math.sqrt(sums @ sums * count / (count - 1)) / weights.sum()
             # The last factor takes a mean of squares to the scale of its root.
             half = stdtrit(count - 1, 0.975) * standard_error * gain / (means[1] - means[0])
+        if self._results.dependence.is_serial:
+            count = int(tested.folds.max()) + 1
+            scores = [
+                loss.score_of_mean(
+                    np.bincount(tested.folds, weights * each) / np.bincount(tested.folds, weights)
+                )
+                for each in errors
+            ]
+            half = half_width((scores[1] - scores[0]).tolist(), self._results.dependence)
         return Gain(error, other_error, Difference(count, gain, gain - half, gain + half))
 
     def _on_common_scale(self, run: Run, predictor: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._data.dataset import plain_name
+from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._data.dataset import Names, plain_name
 from ppdna_sweeps._results.predictor import Predictor, numbers
 
 
@@ -27,14 +27,29 @@ def _offset_names(predictor: Predictor) -> list[str]:
     return [predictor.spec.offset] if predictor.spec.offset else []
 
 
+def _typical(names: Names, block: str, means: Array, knots: Array | None) -> Array:
+    """The means of X or Z as they are before any splines and transforms."""
+    widths = names.widths(block)
+    values = means[..., np.cumsum(widths) - 1]
+    if knots is not None:
+        values = np.where(widths > 1, knots[np.arange(widths.size), (widths + 1) // 2], values)
+    for _, how, columns in (each for each in names.transforms if each[0] == block):
+        values[..., columns] = (np.expm1 if how == "log1p" else np.exp)(values[..., columns])
+    return values
+
+
 def example(predictor: Predictor) -> pd.DataFrame:
     """A made-up sample with the study's means and commonest categories, under the study's names."""
     names, model = predictor.names, predictor.model
     assert model.fill_X is not None and model.fill_Z is not None
-    line: dict[str, Any] = dict(zip(_entry_names(predictor), model.fill_X.ravel(), strict=True))
+    X, Z = (
+        _typical(names, "matrix", model.fill_X, model.knots_X),
+        _typical(names, "vector", model.fill_Z, model.knots_Z),
+    )
+    line: dict[str, Any] = dict(zip(_entry_names(predictor), X.ravel(), strict=True))
     owners = np.array(names.owners)
     for name in names.variables:
-        means = model.fill_Z[owners == name]
+        means = Z[owners == name]
         line[name] = names.levels[name][means.argmax()] if name in names.levels else means[0]
     return pd.DataFrame([line | dict.fromkeys(_offset_names(predictor), 0.0)])
 
@@ -44,7 +59,7 @@ def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
 
     A data frame that has any of the study's own names is matched by name.
     """
-    B, entries, offset = predictor.model.B, _entry_names(predictor), _offset_names(predictor)
+    B, entries, offset = np.zeros(predictor.shapes["X"]), _entry_names(predictor), _offset_names(predictor)
     if isinstance(table, pd.DataFrame):
         if predictor.names.levels and set(table.columns) >= {*entries, *predictor.names.variables, *offset}:
             given = {"Z": table[predictor.names.variables].reset_index(drop=True)}
@@ -58,7 +73,7 @@ def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
     flat = numbers("the input", table)
     if flat.ndim == 3:
         return predictor.predict_arrays({"X": flat})
-    features = B.size + predictor.model.gamma.size
+    features = B.size + len(predictor.names.owners)
     if flat.shape[1:] != (width := features + len(offset),):
         raise InputError(f"each sample needs {width} values, but the input has shape {flat.shape}")
     X, Z = flat[:, : B.size].reshape(len(flat), *B.shape), flat[:, B.size : features]

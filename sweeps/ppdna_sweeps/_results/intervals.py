@@ -32,7 +32,7 @@ class Intervals:
             raise InputError(f"the interval's level must be between 0 and 1, such as 0.9, but is {level:g}")
         response, stored = results.response(run), results.with_arrays(run)
         if response.least is None:
-            raise InputError("an interval needs a numeric response; for two classes, use the probability")
+            raise InputError("an interval needs a numeric response; for classes, use the probability")
         if stored.predictions is None:
             raise InputError(
                 f"{results.store.root} has no held-out residuals for this run, since an earlier version made "

@@ -4,6 +4,7 @@ import dataclasses
 import io
 import json
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,11 @@ import pandas as pd
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import Names, plain_name
-from ppdna_sweeps._data.gaps import fill_gaps, positions
+from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
+from ppdna_sweeps._data.gaps import positions, true_gaps
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.registry import response_of
+from ppdna_sweeps._responses.several_classes import SeveralClasses
 from ppdna_sweeps._results.intervals import Intervals
 from ppdna_sweeps._results.results import Results
 
@@ -59,22 +61,37 @@ class Predictor:
     spec: Data
     #: If given, predictions come with their lower and upper ends. They are not part of a stored model.
     intervals: Intervals | None = None
+    #: With more than two classes, ``model`` is the first one's against the rest, and these are the others'.
+    others: Sequence[LinearModel] = ()
 
     @classmethod
     def of(cls, results: Results, run: Run) -> "Predictor":
         """The model of one run."""
-        model = results.with_arrays(run).refitted
-        if results.names is None:
+        parts = [results.of_class(label) for label in results.several_classes] or [results]
+        model, *others = (part.with_arrays(run).refitted for part in parts)
+        if results.manifest.names is None:
             raise InputError(
                 f"{results.store.root} is a simulation; only a sweep of your own data can predict"
             )
-        if model is None:
+        if model is None or None in others:
             raise InputError(
                 f"{run.model} cannot predict from the folder: it is not a linear model, and a folder stores "
                 f"only coefficients, never pickles. Fit it yourself with its tuned settings: {run.fit.params}"
             )
         spec = Data.model_validate(results.manifest.sweep["data"])
-        return cls(model, results.model_identity(run)["loss"], results.names, spec)
+        return cls(
+            model,
+            results.model_identity(run)["loss"],
+            results.manifest.names,
+            spec,
+            None,
+            list(filter(None, others)),
+        )
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Those of one sample's X and Z, before any splines."""
+        return {"X": (len(self.names.rows), len(self.names.columns)), "Z": (len(self.names.owners),)}
 
     def dumps(self) -> bytes:
         """The model as an ``.npz`` file."""
@@ -84,7 +101,10 @@ class Predictor:
             "layout": dataclasses.asdict(self.names),
             "spec": self.spec.model_dump(mode="json"),
         }
-        np.savez(buffer, about=json.dumps(about), **self.model.arrays())  # type: ignore[arg-type]
+        arrays = self.model.arrays()
+        for number, model in enumerate(self.others, 1):
+            arrays |= model.arrays(f"class{number}_")
+        np.savez(buffer, about=json.dumps(about), **arrays)  # type: ignore[arg-type]
         return buffer.getvalue()
 
     @classmethod
@@ -92,11 +112,15 @@ class Predictor:
         """The inverse of ``dumps``."""
         with np.load(path) as file:
             about = json.loads(str(file["about"]))
+            classes = about["layout"]["classes"]
             return cls(
                 LinearModel.from_arrays(file),
                 about["loss"],
                 Names(**about["layout"]),
                 Data.model_validate(about["spec"]),
+                others=[
+                    LinearModel.from_arrays(file, f"class{k}_") for k in range(1, len(classes)) if classes[2:]
+                ],
             )
 
     def predict_file(self, path: Path, notify: Notify) -> pd.DataFrame:
@@ -124,7 +148,11 @@ class Predictor:
 
         has_categories = any(name in getattr(given.get("Z"), "columns", ()) for name in self.names.levels)
         has_own_names = self.spec.path is None and not given.keys() & {"X", "Z"}
-        if not (has_categories or has_own_names):
+        if self.spec.path and isinstance(given.get("levels"), dict):  # ``read`` has done the transforms
+            names = dataclasses.replace(self.names, transforms=[])
+            return dataclasses.replace(self, names=names).predict_arrays(given)
+        is_labelled = hasattr(given.get("X"), "coords")
+        if not (has_categories or has_own_names or is_labelled):
             return self.predict_arrays(given)
         if self.spec.path:
             return self.predict_with_categories(
@@ -145,18 +173,23 @@ class Predictor:
 
     def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
         """Predictions for ``X``, ``Z`` and any ``offset``, with the samples first and categories encoded."""
+        from ppdna_sweeps._data.reading import completed
+
         given = given | {"Z": self._by_name(given.get("Z"))}
         arrays = {name: numbers(name, given[name]) for name in "XZ" if given.get(name) is not None}
         n = max((len(array) for array in arrays.values() if array.ndim), default=0)
-        for name, shape in (("X", self.model.B.shape), ("Z", self.model.gamma.shape)):
+        for name, shape in self.shapes.items():
             array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))
             if array.shape != (n, *shape):
                 raise InputError(f"{name} must have shape {(n, *shape)}, but has {array.shape}")
             array[np.isin(array, _numeric(self.spec.missing_values or []))] = np.nan
-            if np.isinf(array).any() or (self.spec.missing == "error" and np.isnan(array).any()):
+            gaps = true_gaps(array, self.names) if name == "X" else np.isnan(array)
+            if np.isinf(array).any() or (self.spec.missing == "error" and gaps.any()):
                 raise InputError(f"{name} has values that are missing or infinite")
-        fill_gaps(arrays["X"], arrays["Z"], positions(self.names), self.spec.missing)
-        return self._predict(arrays["X"], arrays["Z"], self._offset(given, n), [str(i + 1) for i in range(n)])
+        samples = [str(i + 1) for i in range(n)]
+        data = Dataset(arrays["X"], arrays["Z"], np.zeros(0), samples, self.names, positions(self.names))
+        data = completed("the new samples", data, self.spec.missing, lambda notice: None, is_new=True)
+        return self._predict(data.X, data.Z, self._offset(given, n), samples)
 
     def _offset(self, given: dict[str, Any], n: int) -> Array | None:
         values = given.get("offset", given.get(self.spec.offset or "offset"))
@@ -185,8 +218,12 @@ class Predictor:
 
     def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:
         offset = np.zeros(len(X)) if offset is None else offset
-        s = self.model.predictor(*self.model.filled(X, Z)) + offset
-        columns = response_of(self.loss).prediction_columns(s, self.names.classes)
+        X = np.asarray(X)
+        s, *others = (model.predictor(*model.filled(X, Z)) + offset for model in (self.model, *self.others))
+        response = SeveralClasses() if others else response_of(self.loss)
+        columns = response.prediction_columns(
+            np.column_stack((s, *others)) if others else s, self.names.classes
+        )
         frame, mean = pd.DataFrame({"sample": samples} | columns), columns["prediction"]
         undo = _INVERSES.get(self.spec.response.transform) if self.spec.response else None
         if undo and mean.dtype.kind == "f":

@@ -30,6 +30,7 @@ from ppdna_sweeps._results.bias import bias_and_spread
 from ppdna_sweeps._results.design import Factors
 from ppdna_sweeps._results.statistics import (
     GROUP_MEASURES,
+    Dependence,
     Difference,
     paired,
     replications_needed,
@@ -37,6 +38,7 @@ from ppdna_sweeps._results.statistics import (
 )
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.revision import finish_revision
+from ppdna_sweeps._storage.shelves import RunShelf
 from ppdna_sweeps._storage.store import Store
 
 _NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
@@ -67,7 +69,9 @@ class Results:
         self._stored = store.runs.names()  # first, since the manifest describes a run before it is stored
         self.store, self.manifest = store, store.read_manifest()
         #: What a study's coefficients are called; None for a simulation.
-        self.names = self.manifest.names
+        self.names = self.manifest.names and self.manifest.names.of_coefficients()
+        #: The class whose own runs against the rest these are, if they are not the folder's runs.
+        self.label: int | None = None
         self.factors = Factors(self.manifest)
         self._measured: dict[tuple[str, str], list[Run]] = {}
 
@@ -81,6 +85,45 @@ class Results:
         own = {name for values in self._metrics.values() for name in values}
         measures += [Measure(name, name, NEITHER) for name in sorted(own)]
         return {measure.name: measure for measure in (*measures, *OF_GROUPS)}
+
+    @property
+    def several_classes(self) -> list[str]:
+        """The classes, if there are more than two. The runs then have no coefficients, and ``of_class`` has."""
+        return self.names.classes if self.names and len(self.names.classes) > 2 else []
+
+    def of_class(self, label: object) -> "Results":
+        """One class's own runs against the rest. Without several classes, None gives these results."""
+        classes = self.several_classes
+        if not classes:
+            if label is not None:
+                raise InputError(
+                    f"a label is for a study of more than two classes, which {self.store.root} is not"
+                )
+            return self
+        if label is None or str(label) not in classes:
+            raise InputError(
+                f"each class has its own fit, so name one with label=. {suggestion(str(label), classes)}"
+            )
+        assert self.names is not None
+        own = Results(self.store)
+        own.label, own.names = (
+            classes.index(str(label)),
+            dataclasses.replace(self.names, classes=["the rest", str(label)]),
+        )
+        with _advice_on_damage():
+            vars(own)["runs"] = [own._read_line(run.key) for run in self.runs]
+        return own
+
+    def _stored_as(self, key: Key) -> Key:
+        return key if self.label is None else key.of_class(self.label)
+
+    def _shelf(self, key: Key) -> tuple[RunShelf, str]:
+        shelf = self.store.shelves[self._stored_as(key).kind]
+        assert isinstance(shelf, RunShelf)
+        return shelf, self.store.name(self._stored_as(key))
+
+    def _read_line(self, key: Key) -> Run:
+        return RunShelf.read_line(*self._shelf(key))
 
     def require_measure(self, name: str) -> Measure:
         """The measure that a user has named."""
@@ -198,7 +241,8 @@ class Results:
 
     def signs(self, run: Run) -> Signs | None:
         """All of a run's refits on halves, if it has any."""
-        names = self._resamples.get(self.store.name(run.key), [])
+        names = [] if self.several_classes else self._resamples.get(self.store.name(run.key), [])
+        names = [name for name in names if self.label is None or name.endswith(f".{self.label}")]
         with _advice_on_damage():
             return Signs.total([self.store.resamples.read(name) for name in names])
 
@@ -213,12 +257,12 @@ class Results:
     def outer_runs(self, run: Run) -> list[FinishedRun]:
         """The run of each of its outer folds."""
         with _advice_on_damage():
-            return [self.store.read(key) for key in _outer_keys(run)]
+            return [self.store.read(self._stored_as(key)) for key in _outer_keys(run)]
 
     def outer_lines(self, run: Run) -> list[Run]:
         """The same, without their arrays."""
         with _advice_on_damage():
-            return [self.store.outer.read_line(self.store.name(key)) for key in _outer_keys(run)]
+            return [self._read_line(key) for key in _outer_keys(run)]
 
     @property
     def has_independent_test_samples(self) -> bool:
@@ -232,15 +276,14 @@ class Results:
         return next(iter(self.manifest.identity.scenarios.values())) if self.names else {}
 
     @property
-    def overlap(self) -> float:
-        """The size of a test set over that of a training set, if the runs are splits of one data set.
-
-        It is 0 for a simulation, and NaN if every run has the same test set.
-        """
+    def dependence(self) -> Dependence:
+        """How its test sets are related."""
         if not self.names:
-            return 0.0
+            return Dependence(0.0)
         share = 1 / self.study["outer"] if self.study.get("outer") else self.study["test"]
-        return share / (1 - share) if share else math.nan
+        if origins := self.study.get("origins"):
+            return Dependence(share / origins / (1 - share), is_serial=True)
+        return Dependence(share / (1 - share) if share else math.nan)
 
     def title(self, run: Run) -> str:
         """What to call a run's scenario and model. A study is the only scenario."""
@@ -279,7 +322,7 @@ class Results:
     def with_arrays(self, run: Run) -> FinishedRun:
         """A run, with its coefficients and its other arrays."""
         with _advice_on_damage():
-            return self.store.read(run.key)
+            return self.store.read(self._stored_as(run.key))
 
     def cells(self, prefix: str | tuple[str, ...]) -> pd.DataFrame:
         """The cells of the tasks whose names begin so."""
@@ -293,7 +336,7 @@ class Results:
     def surface(self, runs: Sequence[Run]) -> Array:
         """Each cell's validation error, averaged over these runs."""
         with _advice_on_damage():
-            total = sum(self.store.runs.read_surface(self.store.name(run.key)) for run in runs)
+            total = sum(RunShelf.read_surface(*self._shelf(run.key)) for run in runs)
         return np.asarray(total) / len(runs)
 
     def model_identity(self, run: Run) -> dict[str, Any]:
@@ -302,7 +345,8 @@ class Results:
 
     def response(self, run: Run) -> Response:
         """The kind of response that a run's model fitted, with its loss."""
-        return stored_response(self.model_identity(run))
+        identity = self.model_identity(run)
+        return stored_response(identity if self.label is None else identity | {"classes": None})
 
     def baseline_words(self, run: Run) -> str:
         """What a run's baseline does."""
@@ -324,7 +368,9 @@ class Results:
 
     def can_predict(self, run: Run) -> bool:
         """Whether its stored coefficients give its predictions."""
-        return self.with_arrays(run).refitted is not None
+        key = run.key.of_class(0) if self.several_classes else self._stored_as(run.key)
+        with _advice_on_damage():
+            return self.store.read(key).refitted is not None
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -414,7 +460,7 @@ class Results:
             self.measured(scenario, model) if measure in GROUP_MEASURES else self.groups[scenario, model]
             for model in (first, second)
         )
-        return paired(one, other, (measure, measure), self.overlap)
+        return paired(one, other, (measure, measure), self.dependence)
 
 
 def _outer_keys(run: Run) -> list[Key]:

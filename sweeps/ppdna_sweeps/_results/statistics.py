@@ -9,6 +9,7 @@ import numpy as np
 from ppdna_sweeps._measures import OF_GROUPS
 from ppdna_sweeps._records.run import Run
 
+_MOST_STRETCHES = 6
 GROUP_MEASURES = [measure.name for measure in OF_GROUPS]
 
 
@@ -30,6 +31,51 @@ class Difference(NamedTuple):
     high: float
 
 
+class Dependence(NamedTuple):
+    """How the test sets of some runs are related.
+
+    Attributes:
+        overlap: the size of a test set over that of a training set. It is 0 for independent samples, and NaN
+            if every run has the same test set.
+        is_serial: whether they follow each other in time.
+    """
+
+    overlap: float
+    is_serial: bool = False
+
+
+def half_width(differences: Sequence[float], dependence: Dependence) -> float:
+    """That of the 95% interval for the mean of the test sets' differences.
+
+    Splits of one data set share most of their samples, so their differences are correlated. Nadeau and Bengio
+    allow for that by adding the overlap to the 1 / pairs in the variance of the mean. Stretches of time are
+    joined into a few long ones, whose means are nearly independent however the errors follow each other
+    (Ibragimov and Müller, 2010). What correlation is left between neighbours widens the interval.
+    """
+    from scipy.special import stdtrit
+
+    values, overlap, widening = (
+        np.array([each for each in differences if not math.isnan(each)]),
+        dependence.overlap,
+        1.0,
+    )
+    if dependence.is_serial and values.size > 1:
+        count = min(values.size, _MOST_STRETCHES)
+        overlap, values = (
+            overlap * values.size / count,
+            np.array([part.mean() for part in np.array_split(values, count)]),
+        )
+        centred = values - values.mean()
+        correlation = min(max(centred[1:] @ centred[:-1] / (centred @ centred or 1.0) + 1 / count, 0.0), 0.8)
+        widening = (1 + correlation) / (1 - correlation)
+    found = moments(values.tolist())
+    return float(
+        stdtrit(found.known - 1, 0.975)
+        * found.deviation
+        * math.sqrt(widening * (1 / max(found.known, 1) + overlap))
+    )
+
+
 def moments(values: Sequence[float]) -> Moments:
     """NaN stands for a value that is not known."""
     known = np.array([value for value in values if not math.isnan(value)])
@@ -44,28 +90,19 @@ def mean_of(runs: Sequence[Run], measure: str) -> float:
 
 
 def paired(
-    first: Sequence[Run], second: Sequence[Run], metrics: tuple[str, str], overlap: float
+    first: Sequence[Run], second: Sequence[Run], metrics: tuple[str, str], dependence: Dependence
 ) -> Difference:
-    """The first runs' first metric minus the second runs' second, test set by test set.
-
-    Splits of one data set share most of their samples, so their differences are correlated. Nadeau and
-    Bengio allow for that by adding ``overlap``, the size of a test set over that of a training set, to the
-    1 / pairs in the variance of the mean. It is 0 for independent samples, and NaN gives no interval.
-    """
-    from scipy.special import stdtrit
-
+    """The first runs' first metric minus the second runs' second, test set by test set."""
     others = {run.replication: run for run in second}
     pairs = [(run, others[run.replication]) for run in first if run.replication in others]
     mean = moments([one.value(metrics[0]) - other.value(metrics[1]) for one, other in pairs]).mean
-    splits = moments(
-        [
-            mine - theirs
-            for one, other in pairs
-            for mine, theirs in zip(_by_split(one, metrics[0]), _by_split(other, metrics[1]), strict=True)
-        ]
-    )
-    half = stdtrit(splits.known - 1, 0.975) * splits.deviation * math.sqrt(1 / max(splits.known, 1) + overlap)
-    return Difference(splits.known, mean, mean - half, mean + half)
+    splits = [
+        mine - theirs
+        for one, other in pairs
+        for mine, theirs in zip(_by_split(one, metrics[0]), _by_split(other, metrics[1]), strict=True)
+    ]
+    half = half_width(splits, dependence)
+    return Difference(moments(splits).known, mean, mean - half, mean + half)
 
 
 def replications_needed(difference: Difference) -> float:

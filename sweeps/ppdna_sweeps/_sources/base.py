@@ -94,6 +94,8 @@ class Source(ABC):
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
     names: Names | None = None
+    #: How many classes its response has, if those have names.
+    classes: int = 0
     #: For a study's report: its ``response``, and how many ``samples`` were used, ``left_out`` and so on.
     about: Mapping[str, Any] = MappingProxyType({})
     #: The functions that it runs, which may be the user's own.
@@ -138,6 +140,10 @@ class Source(ABC):
     def within(self, outer: int) -> "Source":
         """The source whose test set is this outer fold."""
         raise NotImplementedError("a source with outer folds must give them")
+
+    def for_class(self, label: int) -> "Source":
+        """The same samples and splits, with one of several classes against the rest as the response."""
+        raise NotImplementedError("a source with several classes must give them")
 
     def half(self, rng: np.random.Generator, replication: int) -> Training:
         """A random half of the samples that the reported model is fitted to."""

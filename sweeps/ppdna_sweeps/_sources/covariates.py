@@ -12,7 +12,7 @@ from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
 
 
 class Covariates(NamedTuple):
-    """An entry for each column of Z. ``dummies`` marks those that encode categories."""
+    """An entry for each coefficient in γ. ``dummies`` marks those that encode categories."""
 
     dummies: Array
     groups: Array
@@ -30,9 +30,11 @@ def covariates_of(config: Config, spec: Data, data: Dataset) -> Covariates:
     for name, factor in (spec.penalty_factors or {}).items():
         factors[_columns_called(config, "penalty_factors", name, names)] = factor
     dummies = np.array([name in names.levels for name in names.owners], bool)
-    return Covariates(
-        dummies, _groups(config, spec, data), unpenalised, factors if any(factors != 1) else None
+    dummies, groups, unpenalised, factors = (
+        np.repeat(each, names.widths("vector"))
+        for each in (dummies, _groups(config, spec, data), unpenalised, factors)
     )
+    return Covariates(dummies, groups, unpenalised, factors if any(factors != 1) else None)
 
 
 def _columns_called(config: Config, key: str, name: str, names: Names) -> Array:

@@ -30,13 +30,7 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
     plan = file.validation or Validation()
     if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
         raise config.error(("replications",), "must be 1, since these splits are the same every time")
-    if config.arrays is not None:
-        typed = OldRule.CATEGORIES_AS_NUMBERS not in config.past.old_rules
-        place, data = "data", study_from_memory(config.arrays, spec, notify, plan, typed_categories=typed)
-    elif spec.path:
-        place, data = str(config.path(spec.path)), read_study(config.path(spec.path), spec, notify, plan)
-    else:
-        raise config.error(("data",), "needs 'path', unless the samples are passed as run(..., data=...)")
+    place, data = main_samples(config, notify)
     data = _without_weightless(data, notify)
     roles = np.full(data.y.size, MAIN)
     groups = _group_labels(data) if plan.split == "grouped" else None
@@ -49,7 +43,24 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
                 numbers = np.append(numbers, numbers.max() + 1 + _groups_in(config, more, name, role, groups))
             roles, data = np.append(roles, np.full(more.y.size, role)), _joined(data, more)
     data = kinds[0].encoded(place, data, notify, shared=len(kinds) > 1)
+    if len(data.names.classes) > 2 and (len(kinds) > 1 or data.offset is not None):
+        raise config.error(
+            ("data",), "with more than two classes, every model needs the logistic loss, and no offset"
+        )
     return [Study(config, spec, data, roles, numbers, kinds[0])]
+
+
+def main_samples(config: Config, notify: Notify) -> tuple[str, Dataset]:
+    """What messages call them, and the samples of ``data.path`` or those that were given in memory."""
+    spec, plan, past = config.file.data, config.file.validation or Validation(), config.past
+    assert spec is not None
+    if config.arrays is not None:
+        typed = OldRule.CATEGORIES_AS_NUMBERS not in past.old_rules
+        return "data", study_from_memory(config.arrays, spec, notify, plan, None, True, typed, past.corrected)
+    if not spec.path:
+        raise config.error(("data",), "needs 'path', unless the samples are passed as run(..., data=...)")
+    path = config.path(spec.path)
+    return str(path), read_study(path, spec, notify, plan, corrected=past.corrected)
 
 
 def _further_file(
@@ -93,14 +104,7 @@ def _without_weightless(data: Dataset, notify: Notify) -> Dataset:
         return data
     kept = np.flatnonzero(data.weights)
     notify(f"{data.y.size - kept.size:,} samples have the weight 0, and are left out")
-    parts = [part for part in (*_PER_SAMPLE, "by") if getattr(data, part) is not None]
-    arrays: dict[str, Any] = {part: getattr(data, part)[kept] for part in parts}
-    return dataclasses.replace(
-        data,
-        **arrays,
-        samples=[data.samples[i] for i in kept],
-        left_out=data.left_out + data.y.size - kept.size,
-    )
+    return data.of(kept)
 
 
 def _check_apart(config: Config, spec: Data, data: Dataset, more: Dataset, name: str) -> None:

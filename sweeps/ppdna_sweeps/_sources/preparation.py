@@ -4,28 +4,43 @@ import numpy as np
 
 from ppdna._shared import Standardiser
 from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._records.splines import expanded, knots_of
 
 
 class Preparation(Standardiser):
-    """It also leaves out the categories that the training samples lack.
+    """It also places the knots of splines, and leaves out the categories that the training samples lack.
 
-    ``dummies`` marks the columns of Z that encode categories.
+    ``dummies`` marks the covariates that encode categories.
 
     Attributes:
-        used: the columns of Z that are fitted.
+        used: the covariates that are fitted.
+        knots: those of X and of Z.
     """
 
     def __init__(
-        self, X: Array, Z: Array, dummies: Array, standardise: str, centre: bool, weights: Array | None = None
+        self,
+        X: Array,
+        Z: Array,
+        names: Names,
+        dummies: Array,
+        standardise: str,
+        centre: bool,
+        weights: Array | None,
     ) -> None:
-        super().__init__(X, Z, standardise, centre, weights)
+        self.knots = knots_of(X, names.widths("matrix")), knots_of(Z, names.widths("vector"))
+        self._is_symmetric = names.symmetric
+        if names.symmetric and standardise in ("columns", "rows"):  # which would scale the triangles apart
+            standardise = "whole"
+        super().__init__(expanded(X, self.knots[0]), expanded(Z, self.knots[1]), standardise, centre, weights)
+        self._matrix.scale[names.of_coefficients().is_absent] = np.inf
         self.used = ~dummies | (self.fills[1] > 0)
 
     def apply(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        X, Z = super().apply(X, Z)
+        X, Z = super().apply(expanded(X, self.knots[0]), expanded(Z, self.knots[1]))
         return X, Z[:, self.used]
 
     def restore(self, B: Array, gamma: Array, intercept: float) -> tuple[Array, Array, float]:
         whole = np.zeros(self.used.size)
         whole[self.used] = gamma
-        return super().restore(B, whole, intercept)
+        return super().restore((B + B.T) / 2 if self._is_symmetric else B, whole, intercept)

@@ -36,6 +36,28 @@ class Splitter(NamedTuple):
     kind: str
     by: Array
     balanced: Array | None = None
+    #: For a split by time: how many steps of ``by`` are left out before each held-out stretch.
+    gap: int = 0
+
+    def _before(self, samples: Array, later: Array) -> Pair:
+        earlier = samples[self.by[samples] < self.by[later].min() - self.gap]
+        if not earlier.size:
+            raise ValueError(
+                f"No sample is more than the gap of {self.gap} before one of the held-out stretches."
+            )
+        return earlier, later
+
+    def origin(self, samples: Array, share: float, count: int, number: int) -> Pair:
+        """One of ``count`` stretches that make up the latest ``share`` of the times, and the samples before
+        it.
+        """
+        times = np.unique(self.by[samples])
+        latest = times[-math.ceil(round(share * times.size, 9)) :]
+        if latest.size < count:
+            raise ValueError(f"Only {latest.size} times are tested, which is too few for {count} origins.")
+        return self._before(
+            samples, samples[np.isin(self.by[samples], np.array_split(latest, count)[number])]
+        )
 
     def test(self, samples: Array, share: float, seed: int) -> Pair:
         """Training and test samples."""
@@ -43,9 +65,7 @@ class Splitter(NamedTuple):
 
         by = self.by[samples]
         if self.kind == "time":
-            times = np.unique(by)
-            late = by >= times[-math.ceil(round(share * times.size, 9))]
-            return samples[~late], samples[late]
+            return self.origin(samples, share, 1, 0)
         if self.balanced is not None:
             rng, unit = np.random.default_rng(seed), np.unique(by, return_inverse=True)[1]
             order = _in_order_of_balance(unit, self.balanced[samples], rng)
@@ -84,10 +104,11 @@ class Splitter(NamedTuple):
             if self.kind == "time"
             else sk.KFold(count, shuffle=True, random_state=seed)
         )
-        return [
+        pairs = [
             (samples[np.isin(unit, train)], samples[np.isin(unit, held)])
             for train, held in splitter.split(units)
         ]
+        return [self._before(samples, held) for _, held in pairs] if self.gap else pairs
 
     def half(self, samples: Array, rng: np.random.Generator) -> Array:
         """About half of the samples: half of each stratum, half of the groups, or half of the periods."""

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import json
+import math
 import warnings
 from collections.abc import Collection
 from typing import Any, Self
@@ -16,6 +17,7 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._data.subjects import fixes_the_response
 from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.covariates import covariates_of
@@ -46,12 +48,15 @@ class Study(Source):
         plan = self._plan = file.validation or Validation()
         self._standardise, self._centre = spec.standardise, file.intercept is not False
         self.seed, self.names = file.seed, data.names
-        self.shape, self.p = (data.X.shape[1], data.X.shape[2]), data.Z.shape[1]
-        self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or 0
+        self.shape = data.X.shape[1], int(data.names.widths("matrix").sum())
+        self.p = int(data.names.widths("vector").sum())
+        self.classes = len(data.names.classes)
+        self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or plan.origins or 0
         self._outer_fold: int | None = None
+        self._label: int | None = None
         #: The latest replication's splits, by the outer fold. The studies ``within`` this one share them.
         self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}
-        self.nbytes = 3 * 8 * (data.X.size + data.Z.size)
+        self.nbytes = 3 * 8 * data.y.size * (math.prod(self.shape) + self.p)
         self._covariates = covariates = covariates_of(config, spec, data)
         extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
@@ -79,10 +84,22 @@ class Study(Source):
             "folds": self.folds,
             "test": test_share,
             "outer": plan.outer,
+            "origins": plan.origins,
+            "gap": plan.gap or None,
+            "splines": data.names.splines or None,
+            "symmetric": data.names.symmetric or None,
         }
 
     def within(self, outer: int) -> "Study":
         return copy.copy(self).tested_on(outer)
+
+    def for_class(self, label: int) -> "Study":
+        study = copy.copy(self)
+        vars(study)["_label"] = label
+        return study
+
+    def _response(self) -> Array:
+        return self._data.y if self._label is None else (self._data.y == self._label).astype(float)
 
     def tested_on(self, outer: int) -> Self:
         """Make this outer fold the test set."""
@@ -95,7 +112,9 @@ class Study(Source):
         train, given, test = (np.flatnonzero(self._roles == role) for role in (MAIN, VALIDATION, TEST))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rare strata, which ``check`` deals with
-            if self._outer_fold is not None:
+            if self._outer_fold is not None and self._plan.origins:
+                train, test = self._splitter.origin(train, self._plan.test, self.outer, self._outer_fold)
+            elif self._outer_fold is not None:
                 train, test = self._splitter.folds(train, self.outer, seeds[0])[self._outer_fold]
             elif not (test.size or self.outer):
                 train, test = self._splitter.test(train, self._plan.test, seeds[0])
@@ -116,11 +135,13 @@ class Study(Source):
         weights, offset = (
             None if values is None else values[index] for values in (data.weights, data.offset)
         )
-        return Samples(data.X[index], data.Z[index], data.y[index], weights, offset, index)
+        return Samples(data.X[index], data.Z[index], self._response()[index], weights, offset, index)
 
     def _prepared(self, index: Array) -> Training:
         raw, (dummies, groups, unpenalised, factors) = self._raw(index), self._covariates
-        how = Preparation(raw.X, raw.Z, dummies, self._standardise, self._centre, raw.weights)
+        how = Preparation(
+            raw.X, raw.Z, self._data.names, dummies, self._standardise, self._centre, raw.weights
+        )
         X, Z = how.apply(raw.X, raw.Z)
         factors = None if factors is None else factors[how.used]
         samples, units = raw._replace(X=X, Z=Z), None if self._groups is None else self._groups[index]
@@ -157,7 +178,14 @@ class Study(Source):
         return numbers if self._groups is None else self._groups[numbers]
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
-        y, checker = self._data.y, response.loss
+        if self.classes > 2 and self._label is None:
+            for label, name in enumerate(self._data.names.classes):
+                try:
+                    self.for_class(label).check(response, intercept, replications)
+                except ValueError as error:
+                    raise ValueError(f"for the class '{name}' against the rest, {error}") from None
+            return
+        y, checker = self._response(), response.loss
         checker.check(y, intercept)
         if y.min() == y.max():
             raise ValueError(f"the response is {y[0]:g} in every sample, so there is nothing to tune")
@@ -174,7 +202,24 @@ class Study(Source):
                 ) from None
 
     def warnings(self) -> list[str]:
-        return [*self._data.warnings, *self._leaks()]
+        return [*self._data.warnings, *self._leaks(), *self._subjects()]
+
+    def _subjects(self) -> list[str]:
+        """A covariate that tells subjects apart lets a model learn their responses by heart."""
+        data, owners = self._data, np.array(self._data.names.owners)
+        names = (
+            data.names.variables if self._splitter.kind in ("random", "stratified") and self.p < 2000 else []
+        )
+        return [
+            f"the response is the same wherever '{name}' is, so that may name subjects, and the errors may "
+            "be far "
+            "too small. If so, take it out of the covariates, and set validation: "
+            f"{{split: grouped, by: {name}}}"
+            for name in names
+            if fixes_the_response(
+                np.nan_to_num(data.Z[:, owners == name]) @ np.arange(1, np.sum(owners == name) + 1), data.y
+            )
+        ]
 
     def _leaks(self) -> list[str]:
         Z, y = np.nan_to_num(self._data.Z[:20_000]), self._data.y[:20_000]
@@ -200,7 +245,10 @@ def _splitter_of(
         strata, by = Strata.quartiles(data.y) if by_quartiles else fitted_as.strata(data.y)
     if kind == "grouped" and fitted_as.has_classes and OldRule.UNBALANCED_GROUPS not in old_rules:
         strata, balanced = fitted_as.strata(data.y)
-    return Splitter(kind, np.unique(by, return_inverse=True)[1], balanced), strata
+    counts_steps = kind == "time" and data.names.step is not None
+    return Splitter(
+        kind, by if counts_steps else np.unique(by, return_inverse=True)[1], balanced, plan.gap or 0
+    ), strata
 
 
 def _digest(value: object) -> str:

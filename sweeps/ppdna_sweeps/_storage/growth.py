@@ -23,8 +23,9 @@ def past_of(store: Store) -> Past:
     """What the folder's results have settled."""
     if not (store.manifest_path.exists() and store.has_results()):
         return Past()
-    identity = store.read_manifest().identity
-    return Past(frozenset(OldRule[name] for name in identity.old_rules), identity.scenarios)
+    manifest = store.read_manifest()
+    rules = frozenset(OldRule[name] for name in manifest.identity.old_rules)
+    return Past(rules, manifest.identity.scenarios, manifest.names.corrected if manifest.names else True)
 
 
 def merged_manifest(

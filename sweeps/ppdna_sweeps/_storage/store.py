@@ -8,7 +8,7 @@ from typing import Any
 import filelock
 
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._records.keys import CELLS, METRICS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
+from ppdna_sweeps._records.keys import CELLS, CLASSES, METRICS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.run import MetricValues
 from ppdna_sweeps._records.uncertainty import Chance
 from ppdna_sweeps._storage.files import write_atomically
@@ -22,6 +22,7 @@ _OWN_NAMES = (
     CELLS,
     RUNS,
     OUTER,
+    CLASSES,
     RESAMPLES,
     PERMUTATIONS,
     METRICS,
@@ -45,7 +46,16 @@ class Store:
         self.outer, self.resamples = RunShelf(root / OUTER, vet), SignShelf(root / RESAMPLES, vet)
         self.permutations = JsonShelf(root / PERMUTATIONS, vet, Chance)
         self.metrics = JsonShelf(root / METRICS, vet, MetricValues)
-        results = self.cells, self.runs, self.outer, self.resamples, self.permutations, self.metrics
+        self.classes = RunShelf(root / CLASSES, vet)
+        results = (
+            self.cells,
+            self.runs,
+            self.outer,
+            self.classes,
+            self.resamples,
+            self.permutations,
+            self.metrics,
+        )
         self.shelves: dict[str, Shelf[Any]] = {shelf.folder.name: shelf for shelf in results}
         #: The tasks that have failed, and not since succeeded. They are no results, and are not vetted.
         self.failures = JsonShelf(root / "failures", lambda shelf, name, origin: None, Failure)

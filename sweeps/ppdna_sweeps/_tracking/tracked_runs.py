@@ -120,7 +120,9 @@ def child(results: Results, run: Run, cells: int) -> TrackedRun:
         run.totals.seconds,
         later=_known(results, run.line, ["p_value"]),
     )
-    tracked.cells = list(_best_cells(results, run, tracked, cells)) if cells else []
+    tracked.cells = (
+        list(_best_cells(results, run, tracked, cells)) if cells and not results.several_classes else []
+    )
     return tracked
 
 
@@ -130,7 +132,7 @@ def _curves(results: Results, run: Run) -> Iterator[tuple[str, float, int]]:
     A step must be a whole number, so a chart takes the values from a metric of their own.
     """
     surface, lacking = results.surface([run]), _lacking(results)
-    for number, axis in enumerate(axes_of(results, run)):
+    for number, axis in enumerate(() if results.several_classes else axes_of(results, run)):
         if axis.name in lacking:
             continue
         name, chosen = allowed(axis.name), run.tuning.index[number]

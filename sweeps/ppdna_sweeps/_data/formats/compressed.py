@@ -18,8 +18,9 @@ MAX_TEXT_BYTES = 2**31
 
 def _open_only_member(path: Path) -> IO[bytes]:
     with zipfile.ZipFile(path) as archive:
-        # macOS adds a folder of its own to every archive.
+        # macOS adds a folder and hidden files of its own to every archive.
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
+        names = [name for name in names if not Path(name).name.startswith(".")] or names
         if len(names) != 1:
             raise InputError(f"{path} must hold one table, but holds: {listing(names)}. Unpack it first")
         return archive.open(names[0])

@@ -34,17 +34,18 @@ def read_frame(path: Path, variables: dict[str, Variable], name: str | None, wan
     length = max(lengths, key=lambda size: (lengths[size], size))
 
     header: list[str] = []
-    columns, curves = [], {}
+    columns, curves, levels = [], {}, {}
     for title, member in members.items():
         values = member.values if member.moments is None else member.moments
         if member.is_vector and values.size == length:
+            levels[len(header)] = member.levels
             header.append(title)
             columns.append(_column(values.ravel()))
         elif values.ndim == 2 and len(values) == length:
             curves[title] = range(len(header), len(header) + values.shape[1])
             header += curve_headings(title, member.names_along(1), values.shape[1])
             columns += [_column(column) for column in values.T]
-    return Raw(header, columns, lambda row: row + 1, curves=curves)
+    return Raw(header, columns, lambda row: row + 1, curves=curves, levels=levels)
 
 
 def curve_headings(title: str, names: list[str] | None, count: int) -> list[str]:

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import check_size
+from ppdna_sweeps._data.corrections import are_on, corrects
+from ppdna_sweeps._data.dataset import check_memory, check_size
 from ppdna_sweeps._data.formats.variable import Found, Variable, data_frame, inside, unreadable
+
+_MOST_LINKS = 8
 
 
 def read_hdf5(path: Path) -> Found:
@@ -20,12 +23,24 @@ def read_hdf5(path: Path) -> Found:
 
 
 def members(group: Any) -> Iterator[tuple[str, Any]]:
-    """What a group holds itself, rather than links to."""
+    """What a group holds, or links to within the file."""
+    for name in group:
+        if not name.startswith("#") and (item := _followed(group, name, _MOST_LINKS)) is not None:
+            yield name, item
+
+
+def _followed(group: Any, path: str, links: int) -> Any:
+    """What is at a path; None if a step of it leads nowhere, or to another file."""
     import h5py
 
-    for name in group:
-        if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
-            yield name, group[name]
+    item = group.file if path.startswith("/") else group
+    for step in (step for step in path.split("/") if step not in ("", ".")):
+        link = item.get(step, getlink=True) if isinstance(item, h5py.Group) else None
+        if isinstance(link, h5py.SoftLink) and links and are_on():
+            item = _followed(item, link.path, links - 1)
+        else:
+            item = item[step] if isinstance(link, h5py.HardLink) else None
+    return item
 
 
 def stored_values(dataset: Any) -> Array | None:
@@ -33,6 +48,7 @@ def stored_values(dataset: Any) -> Array | None:
     if dataset.external or dataset.is_virtual:
         return None
     check_size(f"{dataset.file.filename}: {dataset.name}", *dataset.shape, *dataset.dtype.shape)
+    check_memory(f"{dataset.file.filename}: {dataset.name}", dataset.nbytes)
     return np.asarray(dataset[()])
 
 
@@ -57,7 +73,26 @@ def _dataset(name: str, dataset: Any) -> Found:
         else:
             yield from inside(name, iter(fields.items()))
     else:
-        yield name, _variable(values)
+        yield name, _variable(_unpacked(values, dataset.attrs))
+
+
+def _unpacked(values: Array, attributes: Any) -> Array:
+    """Numbers as the CF conventions of netCDF define them."""
+    codes = [np.ravel(attributes[key]) for key in ("_FillValue", "missing_value") if key in attributes]
+    is_missing = np.isin(values, np.concatenate(codes)) if codes and values.dtype.kind in "iuf" else np.False_
+    is_packed = "scale_factor" in attributes or "add_offset" in attributes
+    if not (is_packed or is_missing.any()) or not corrects(
+        "an array's scale_factor and _FillValue are ignored"
+    ):
+        return values
+    if np.ravel(attributes.get("_Unsigned", ""))[0] in ("true", b"true") and values.dtype.kind == "i":
+        values = values.astype(f"u{values.itemsize}")
+    if is_packed:
+        scale, shift = (
+            float(np.ravel(attributes.get(*pair))[0]) for pair in (("scale_factor", 1), ("add_offset", 0))
+        )
+        values = values.astype(float) * scale + shift
+    return np.where(is_missing, np.nan, values)
 
 
 def _variable(values: Array) -> Variable:

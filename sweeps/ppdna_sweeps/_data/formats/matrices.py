@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data, MatrixPart
+from ppdna_sweeps._data.corrections import corrects
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, BINARY_TABLE_FORMATS, damage_named, read_raw
 from ppdna_sweeps._data.formats.delimited import read_cells, text_encoding
@@ -41,15 +42,20 @@ class MatrixReader:
         self._holders, self._part, self._spec, self._notify = holders, part, spec, notify
         self.edges = edges
         self._books: dict[Path, Workbook] = {}
-        self._has_told_encoding = False
+        self._has_told_encoding, self._told = False, set[str]()
 
     def read(self, holder: Holder) -> Matrix:
         """One sample's matrix."""
         suffix = holder.path.suffix.lower()
         if suffix in IMAGE_FORMATS:
             with damage_named(holder.path):
-                levels, depth = read_image(holder.path, self._part.size, len(self._holders))
-            return Matrix(MissingCodes(self._spec.missing_values).blanked(levels.astype(float)), depth=depth)
+                picture = read_image(
+                    holder.path, self._part.size, len(self._holders), MissingCodes(self._spec.missing_values)
+                )
+            for notice in set(picture.notices) - self._told:
+                self._told.add(notice)
+                self._notify(notice)
+            return Matrix(picture.levels, depth="more than 8 bits" if picture.is_deep else "8 bits")
         if self._part.size:
             raise InputError(f"{holder} is not an image, so data.matrix.size cannot scale it")
         if suffix in ARRAY_FORMATS:
@@ -74,8 +80,12 @@ class MatrixReader:
                 cells = self._worksheet(holder)
         elif suffix in BINARY_TABLE_FORMATS:
             raw = read_raw(path, None, (), None, self._notify)
-            lines = zip(*(column.to_pylist() for column in raw.columns), strict=True)
-            rows = [raw.header, *(["" if cell is None else str(cell) for cell in line] for line in lines)]
+            header, columns = raw.header, raw.columns
+            if len(raw.index_columns) == 1 and corrects("a data frame's index is a column of the matrix"):
+                order = sorted(range(len(header)), key=lambda i: i not in raw.index_columns)
+                header, columns = ["", *(header[i] for i in order[1:])], [columns[i] for i in order]
+            lines = zip(*(column.to_pylist() for column in columns), strict=True)
+            rows = [header, *(["" if cell is None else str(cell) for cell in line] for line in lines)]
             cells = Lines(rows, list(range(len(rows))))
         else:
             encoding = text_encoding(path, self._spec.encoding, self._tell_encoding)

@@ -13,6 +13,7 @@ import pyarrow as pa
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._data.corrections import corrects
 from ppdna_sweeps._data.formats.column_values import SPACES, BadCell, NumberReader
 from ppdna_sweeps._data.formats.raw import Lines
 from ppdna_sweeps._data.spelling import labels
@@ -47,6 +48,13 @@ class MatrixText:
         widest = max(_count_filled(cells.rows[i]) for i in filled[-3:])
         first = next((i for i in filled if not self._is_title(cells.rows[i], widest)), filled[0])
         rows = cells.rows[first : filled[-1] + 1]
+        top = self._top_of_triangle(cells.rows, filled)
+        if top is not None and (top >= first or corrects("the first rows of a lower triangle are dropped")):
+            first = min(first, top)
+            width = max(_count_filled(cells.rows[filled[-1]]), len(cells.rows[filled[-1]]))
+            width += self.is_word(cells.rows[top][0]) and _count_filled(cells.rows[top]) == 1  # no diagonal
+            rows = [row + [""] * (width - len(row)) * (i >= top) for i, row in enumerate(cells.rows)]
+            rows = rows[first : filled[-1] + 1]
         self._lines = cells.lines[first : filled[-1] + 1]
 
         left, right = 0, max(map(len, rows))
@@ -61,6 +69,20 @@ class MatrixText:
         self._is_header_short = body == {len(self.rows[0]) + 1}
         if self._is_header_short:
             self.rows[0] = ["", *self.rows[0]]
+
+    def _top_of_triangle(self, rows: list[list[str]], filled: list[int]) -> int | None:
+        """The first of the last lines, if each of those has one cell more than the line before."""
+        lines = [filled[-1]]
+        for i in reversed(filled[:-1]):
+            if _count_filled(rows[i]) != _count_filled(rows[lines[0]]) - 1:
+                break
+            lines.insert(0, i)
+        if len(lines) < 3 or _count_filled(rows[lines[0]]) > 2:
+            return None
+        # A word alone is a title if the lines below it end in a diagonal, and otherwise a row with no values.
+        ends = {_value([cell for cell in rows[i] if cell.strip(SPACES)][-1]) for i in lines[1:]}
+        is_title = _count_filled(rows[lines[0]]) == 1 and self.is_word(rows[lines[0]][0]) and len(ends) == 1
+        return lines[is_title]
 
     def _is_title(self, row: list[str], widest: int) -> bool:
         texts = [cell for cell in row if cell.strip(SPACES)]

@@ -1,6 +1,7 @@
 """A program's own arrays and pandas objects as variables. They are never changed."""
 
 import numbers
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,57 @@ from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.variable import Found, Variable, data_frame, unreadable
 
+#: The entries that may hold the names along each axis of an array.
+_AXES = {"X": ("samples", "rows", "columns"), "Z": ("samples", "covariates"), "y": ("samples",)}
+
+
+def as_mapping(data: Any) -> Any:
+    """An xarray's variables and further coordinates by their names. Any that hold samples have those first."""
+    if hasattr(data, "coords"):
+        coordinates = {
+            str(name): each for name, each in data.coords.items() if name not in data.dims and each.ndim
+        }
+        data = (
+            {str(name): data[name] for name in data.data_vars} if hasattr(data, "data_vars") else {"X": data}
+        ) | coordinates
+    labelled = (
+        [each for each in data.values() if hasattr(each, "coords")] if isinstance(data, Mapping) else []
+    )
+    vectors = Counter(each.dims[0] for each in labelled if each.ndim == 1)
+    if not vectors:
+        return data
+    axis = data["y"].dims[0] if hasattr(data.get("y"), "coords") else vectors.most_common(1)[0][0]
+    return {
+        name: each.transpose(axis, ...) if axis in getattr(each, "dims", ()) else each
+        for name, each in data.items()
+    }
+
+
+def name_keys(arrays: Mapping[str, Any]) -> set[str]:
+    """The entries that hold names, as ``read`` gives them. Under these keys, numbers are arrays of their own."""
+    keys = {key for axes in _AXES.values() for key in axes if isinstance(arrays.get(key), list)}
+    keys = {key for key in keys if all(isinstance(name, str) for name in arrays[key])}
+    return keys | ({"levels"} if isinstance(arrays.get("levels"), dict) else set())
+
+
+def _with_names(name: str, variable: Variable, given: dict[str, list[str]]) -> Variable:
+    if variable.values.ndim != len(_AXES[name]):
+        return variable
+    for key, size in zip(_AXES[name], variable.values.shape, strict=True):
+        if len(given.get(key, range(size))) != size:
+            raise InputError(
+                f"data['{key}'] has {len(given[key])} names, but data['{name}'] has shape "
+                f"{variable.values.shape}"
+            )
+    return variable._replace(names=tuple(given.get(key) for key in _AXES[name]))
+
+
+def _from_xarray(name: str, array: Any) -> Variable:
+    names = [
+        array.indexes[axis].astype(str).tolist() if axis in array.indexes else None for axis in array.dims
+    ]
+    return _array(name, array.to_numpy())._replace(names=tuple(names))
+
 
 def read_mapping(arrays: Mapping[str, Any]) -> Found:
     """Each value that is not None."""
@@ -20,8 +72,15 @@ def read_mapping(arrays: Mapping[str, Any]) -> Found:
             "data must map names to arrays, as in {'X': X, 'Z': Z, 'y': y}, "
             f"but is a {type(arrays).__name__} that does not"
         )
+    given = {key: [str(name) for name in arrays[key]] for key in name_keys(arrays) - {"levels"}}
     for name, value in arrays.items():
-        if isinstance(value, pd.DataFrame):
+        if name in given or (name == "levels" and isinstance(value, dict)):
+            continue
+        if given and name in _AXES and value is not None and not isinstance(value, pd.DataFrame | pd.Series):
+            yield name, _with_names(name, _array(name, value), given)
+        elif hasattr(value, "coords"):
+            yield name, _from_xarray(name, value)
+        elif isinstance(value, pd.DataFrame):
             yield from _frame(name, value)
         elif isinstance(value, pd.Series):
             yield name, Variable(series_values(value), (_row_names(value),))

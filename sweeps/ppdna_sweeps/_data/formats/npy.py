@@ -1,5 +1,6 @@
 """NumPy's .npy and .npz files. Nothing is unpickled."""
 
+import math
 import zipfile
 from collections.abc import Callable
 from functools import partial
@@ -8,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._data.dataset import check_size
+from ppdna_sweeps._data.dataset import check_memory, check_size
 from ppdna_sweeps._data.formats.variable import Found, Variable, unreadable
 
 
 def read_npy(path: Path) -> Found:
     """The .npy files in a folder. One such file stands for all that are beside it."""
     for file in sorted((path if path.is_dir() else path.parent).glob("*.npy")):
-        yield from read_one_npy(file)
+        if not file.name.startswith("."):  # such as the ._ copies of macOS
+            yield from read_one_npy(file)
 
 
 def read_one_npy(path: Path) -> Found:
@@ -39,5 +41,6 @@ def _npy_stream(name: str, opener: Callable[[], Any]) -> Variable:
     if dtype.hasobject:
         return unreadable("holds pickled Python objects, which are never loaded; save numbers or text")
     check_size(name, *shape)
+    check_memory(name, math.prod(shape) * dtype.itemsize)
     with opener() as file:
         return Variable(np.lib.format.read_array(file, allow_pickle=False))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ppdna_sweeps._data.corrections import corrects
 from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.raw import Raw
 
@@ -19,12 +20,29 @@ def read_parquet(path: Path, worksheet: str | None, wanted: Sequence[str]) -> Ra
     check_size(str(path), about.num_rows, about.num_columns)
     table = pyarrow.parquet.read_table(path)
     # pandas stores an index that counts as a note, and one that is left by a filter as a column.
-    for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+    indexes = (table.schema.pandas_metadata or {}).get("index_columns", ())
+    for index in indexes:
         if isinstance(index, dict):
             counts = np.arange(index["start"], index["stop"], index["step"])
             if index["name"] not in (None, *table.column_names) and counts.size == len(table):
                 table = table.add_column(0, str(index["name"]), [counts])
         elif re.fullmatch(r"__index_level_\d+__", index) and pa.types.is_integer(table[index].type):
             table = table.drop_columns(index)
-    columns = [c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns]
-    return Raw(table.column_names, columns, lambda row: row + 1)
+    levels = {
+        i: list(map(str, column.unify_dictionaries().chunk(0).dictionary.to_pylist()))
+        for i, column in enumerate(table.columns)
+        if pa.types.is_dictionary(column.type) and column.type.ordered and column.num_chunks
+    }
+    named = [index["name"] if isinstance(index, dict) else index for index in indexes]
+    index_columns = [i for i, name in enumerate(table.column_names) if name in named]
+    columns = list(map(_plain, table.columns))
+    return Raw(table.column_names, columns, lambda row: row + 1, levels=levels, index_columns=index_columns)
+
+
+def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A category as its value, and a duration in seconds."""
+    kind = column.type
+    if pa.types.is_duration(kind) and corrects("a duration is a number in the unit that it was stored in"):
+        seconds = column.to_numpy() / np.timedelta64(1, "s")
+        return pa.chunked_array([pa.array(seconds, from_pandas=True)])
+    return column.cast(kind.value_type) if pa.types.is_dictionary(kind) else column

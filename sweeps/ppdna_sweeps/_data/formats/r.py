@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppdna_sweeps._data.corrections import corrects
 from ppdna_sweeps._data.dataset import MAX_BYTES
 from ppdna_sweeps._data.formats.compressed import check_compressed_data
 from ppdna_sweeps._data.formats.memory import series_values
@@ -35,7 +36,8 @@ def read_r(path: Path) -> Found:
         "data.frame": _frame,
         "ts": lambda values, _: values,
         "Date": lambda days, _: _dated(days, seconds_each=86400),
-        "POSIXct": lambda seconds, _: _dated(seconds, seconds_each=1),
+        "POSIXct": _local_times,
+        "integer64": _long_integers,
     }
     contents = rdata.conversion.convert(parsed, constructor_dict=constructors)
     yield from _members(contents if isinstance(contents, Mapping) else {path.stem: contents})
@@ -77,6 +79,28 @@ def _dated(counts: Any, seconds_each: int) -> Variable:
     return variable._replace(moments=seconds.astype("datetime64[s]"))
 
 
+def _local_times(counts: Any, attributes: Any) -> Variable:
+    """The moments as the clocks of their time zone showed them."""
+    variable, zone = _dated(counts, seconds_each=1), str(np.ravel(attributes.get("tzone", [""]))[0])
+    if zone in ("", "UTC", "GMT") or not corrects("R's times are taken in UTC, whatever their zone"):
+        return variable
+    try:
+        local = pd.DatetimeIndex(variable.moments, tz="UTC").tz_convert(zone).tz_localize(None)
+    except (KeyError, ValueError):
+        return unreadable(f"has the unknown time zone '{zone}'; save it in UTC")
+    return variable._replace(moments=local.to_numpy("datetime64[s]"))
+
+
+def _long_integers(doubles: Any, _: Any) -> Variable:
+    """The package bit64 keeps an integer in the bits of a double."""
+    variable = _array(np.asarray(doubles))
+    if not corrects("R's integer64 is read as a double"):
+        return variable
+    values = np.ascontiguousarray(variable.values, float).view(np.int64)
+    is_missing = values == np.iinfo(np.int64).min
+    return Variable(np.where(is_missing, np.nan, values) if is_missing.any() else values)
+
+
 def _members(contents: Mapping[Any, Any]) -> Found:
     for key, value in contents.items():
         name = str(key)
@@ -102,5 +126,8 @@ def _array(value: Any) -> Variable:
         return Variable(np.ma.filled(value.astype(float), np.nan))
     is_text_with_gaps = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
     if isinstance(value, pd.Categorical) or is_text_with_gaps:
-        return Variable(series_values(pd.Series(value)))
+        levels = (
+            tuple(map(str, value.categories)) if isinstance(value, pd.Categorical) and value.ordered else ()
+        )
+        return Variable(series_values(pd.Series(value)), levels=levels)
     return Variable(np.asarray(value))

@@ -20,6 +20,10 @@ class Raw(NamedTuple):
     value_labels: Mapping[int, dict[Any, str]] = MappingProxyType({})
     #: The columns that came from each matrix in a data frame, by the matrix's name.
     curves: Mapping[str, range] = MappingProxyType({})
+    #: The levels of each column that is an ordered factor.
+    levels: Mapping[int, Sequence[str]] = MappingProxyType({})
+    #: The columns that were a data frame's index.
+    index_columns: Sequence[int] = ()
 
 
 class Lines(NamedTuple):

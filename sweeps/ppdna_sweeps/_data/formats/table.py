@@ -186,6 +186,10 @@ class Table:
         words = [given.get(code) or given.get(labels.as_number(code)) or code for code in codes]
         return words if len(set(map(plain_name, words))) == len(codes) else codes
 
+    def levels(self, column: int) -> Sequence[str]:
+        """Those of an ordered factor, in their order; none for any other column."""
+        return self._raw.levels.get(column, ())
+
     def decimal(self, texts: Sequence[str]) -> str | None:
         """The decimal mark: as set, as these texts or the table prove, or None if unknown."""
         return self._numbers.decimal(texts)

@@ -22,6 +22,8 @@ class Variable(NamedTuple):
     parent: str = ""
     #: The dates that its numbers stand for, if the file says so.
     moments: Array | None = None
+    #: The levels of an ordered factor.
+    levels: tuple[str, ...] = ()
 
     @property
     def is_numeric(self) -> bool:

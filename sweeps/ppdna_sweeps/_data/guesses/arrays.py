@@ -9,7 +9,8 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.guesses import names
-from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
+from ppdna_sweeps._data.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, response_line, word, words
+from ppdna_sweeps._data.subjects import fixes_the_response, shares_its_measurements
 
 _SET_APART = re.compile("test|valid|new")
 _NOT_A_COVARIATE = re.compile(r"test|valid|train|^new|^(y|groups|weights?|offset|folds?|split)$")
@@ -46,9 +47,15 @@ class ArrayGuess:
         vectors = [name for name, values in self._vectors.items() if values.size == n and name != response]
         identifiers = [name for name in vectors if names.names_an_identifier(self._own(name))]
         matrix = self._matrix(fitting, n)
+        identifiers += [
+            name
+            for name in vectors
+            if name not in identifiers and self._is_a_subject(name, response, fitting)
+        ]
+        follow_ups = [name for name in vectors if names.is_follow_up(self._own(name), self._own(response))]
         vector = self._vector(
             [name for name in fitting if name not in matrix and self._blocks[name].ndim == 2],
-            [name for name in vectors if name not in identifiers],
+            [name for name in vectors if name not in (*identifiers, *follow_ups)],
             n,
         )
 
@@ -67,12 +74,29 @@ class ArrayGuess:
             self._own(name) for name in vector if self._file.variables[name].values.dtype.kind in "US"
         ]:
             lines.append(f"categorical: {words(texts)}")
+        if follow_ups:
+            lines.append(f"{LEFT_OUT_AS_FOLLOW_UP} {words(list(map(self._short, follow_ups)))}")
         chosen = (response, key, group, *matrix, *vector)
         if others := [self._short(name) for name in (*self._blocks, *self._vectors) if name not in chosen]:
             lines.append(f"# not used, so check the guesses above: {words(others)}")
         if any(self._blocks[name].shape.count(n) > 1 for name in fitting if name in chosen):
             lines.append("# sample_axis: first  # or last: the shapes do not say which")
-        return Guess(path, lines, self._short(group) if group else None)
+        return Guess(path, lines, self._short(group) if group else None, response=self._own(response))
+
+    def _is_a_subject(self, name: str, response: str, blocks: list[str]) -> bool:
+        labels = self._vectors[name]
+        if not _are_labels(labels):
+            return False
+        if response in self._vectors and fixes_the_response(labels, self._vectors[response]):
+            return True
+        arrays = (
+            np.moveaxis(each, each.shape.index(labels.size), 0)
+            for each in map(self._blocks.__getitem__, blocks)
+        )
+        return any(
+            shares_its_measurements(labels, each[..., :20].reshape(labels.size, -1).astype(float))
+            for each in arrays
+        )
 
     def _own(self, name: str) -> str:
         """A name without the struct, list or data frame that it is in."""
@@ -90,10 +114,10 @@ class ArrayGuess:
         if (
             found in self._vectors
             and _is_text(self._vectors[found])
-            and np.unique(self._vectors[found]).size > 3
+            and np.unique(self._vectors[found]).size > max(self._vectors[found].size // 3, 3)
         ):
             raise InputError(
-                f"{self._file.place}: a response must be numbers or two classes, but '{name}' is text"
+                f"{self._file.place}: a response must be numbers or classes, but '{name}' is text"
             )
         if found not in self._vectors and (found not in self._blocks or self._blocks[found].ndim > 2):
             raise self._file.error(f"'{name}' is neither a vector nor a matrix of responses")

@@ -2,8 +2,10 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+LEFT_OUT_AS_FOLLOW_UP = "# left out, since the time of follow-up gives an event away:"
 
 
 @dataclass
@@ -18,6 +20,9 @@ class Guess:
     group: str | None = None
     #: Whether the response seems to have two values. Reading the study settles that, if it can be read.
     has_two_classes: bool = False
+    #: What the response is called, and what the user should know of the guess.
+    response: str = ""
+    notices: list[str] = field(default_factory=list)
 
 
 def word(text: str) -> str:

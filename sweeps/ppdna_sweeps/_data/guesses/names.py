@@ -3,6 +3,31 @@
 import re
 
 _RESPONSES = {"y", "response", "outcome", "target", "label"}
+_CLASSES = {
+    "class",
+    "label",
+    "digit",
+    "category",
+    "type",
+    "species",
+    "speaker",
+    "cluster",
+    "diagnosis",
+    "activity",
+}
+_EVENTS = {
+    "status",
+    "event",
+    "death",
+    "dead",
+    "died",
+    "censor",
+    "censored",
+    "cens",
+    "relapse",
+    "fustat",
+    "delta",
+}
 _UNITS = {"subject", "subj", "patient", "participant", "person", "individual", "animal", "mouse", "sample"}
 _IDENTIFIERS = {
     "id",
@@ -80,3 +105,27 @@ def names_an_identifier(name: str) -> bool:
 def names_a_cluster(name: str) -> bool:
     """Such as ``site_id``: something that holds several of the study's units."""
     return not _CLUSTERS.isdisjoint(_words(name))
+
+
+def names_a_class(name: str) -> bool:
+    """Such as ``class``, ``digit`` or ``species_code``."""
+    return not _CLASSES.isdisjoint(_words(name))
+
+
+def names_a_season(name: str) -> bool:
+    """Such as ``doy``: a place in the year, whose effect is a smooth curve."""
+    return "_".join(_words(name)) in ("doy", "yday", "day_of_year", "dayofyear", "woy", "week_of_year")
+
+
+def names_a_weekday(name: str) -> bool:
+    """Such as ``dow``."""
+    return "_".join(_words(name)) in ("dow", "weekday", "wday", "day_of_week", "dayofweek")
+
+
+def is_follow_up(name: str, response: str) -> bool:
+    """Whether a column seems to be the time until the response's event, or until its censoring."""
+    is_event = not _EVENTS.isdisjoint(_words(response))
+    is_duration = re.search(
+        r"fu_?time|follow|surv|^(os|pfs|dfs|rfs)_?(time|months|days)|_to_|^(time|days|months)$", name.lower()
+    )
+    return bool(is_event and is_duration)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ppdna_sweeps._data.guesses import names
 from ppdna_sweeps._data.guesses.column_traits import Column, joint_codes, tell_lines_apart
+from ppdna_sweeps._data.subjects import fixes_the_response, shares_its_measurements
 
 #: Keys are looked for among this many columns from the left.
 _SEARCHED = 60
@@ -46,14 +47,21 @@ def find_panel(columns: list[Column], response: Column | None) -> Panel | None:
     return None
 
 
-def find_group(columns: list[Column], others: list[Column]) -> Column | None:
+def find_group(columns: list[Column], response: Column, measured: list[Column]) -> Column | None:
     """With a line for each sample, the one of ``columns`` that shows which samples belong together."""
     if named := _repeated_identifier(columns, clusters=False) or _repeated_identifier(columns, clusters=True):
         return named
     units = _possible_units(columns[:_SEARCHED])
-    return next(
-        (one for one in units if one.count >= _MANY_UNITS and _has_own_values(one, [*others, *columns])), None
-    )
+    for one in units:
+        values = [other.numbers for other in measured[:500] if other is not one and other.numbers is not None]
+        labels = np.array(one.texts)[one.codes] if one.numbers is None else one.numbers
+        if (
+            (one.count >= _MANY_UNITS and _has_own_values(one, [response, *columns]))
+            or fixes_the_response(labels, response.codes)
+            or (values and shares_its_measurements(labels, np.column_stack(values)))
+        ):
+            return one
+    return None
 
 
 def _repeated_identifier(columns: list[Column], clusters: bool) -> Column | None:
@@ -144,7 +152,11 @@ def bins_for(panel: Panel) -> list[str] | None:
     visits = np.unique(np.stack([joint_codes(panel.sample), times.codes]), axis=1)
     counts = np.bincount(visits[0])
     if times.count <= 2 * counts.max():
-        return None
+        # Sequences that all begin together, and have no gaps, may be longer in new samples.
+        lasts = np.zeros(counts.size)
+        if times.is_whole and times.numbers is not None and np.unique(counts).size > 2:
+            np.maximum.at(lasts, joint_codes(panel.sample), times.numbers - times.numbers.min() + 1)
+        return ["order"] if np.array_equal(lasts, counts) else None
     if times.numbers is None or counts.max() <= 1.5 * np.median(counts):
         return ["order"]
     number = int(np.clip(np.median(counts), 2, _MOST_BINS))

@@ -18,6 +18,7 @@ from ppdna_sweeps._data.guesses.lines import Guess, response_line, word
 from ppdna_sweeps._data.guesses.panel import find_group
 from ppdna_sweeps._data.guesses.table import covariate_lines, likeliest_response, named_response
 from ppdna_sweeps._data.layouts.sample_keys import Named, count_matches, named_file, named_sheet
+from ppdna_sweeps._data.spelling.codes import MissingCodes
 
 #: How many files are looked at, and how many tables or worksheets are tried as the participants.
 _MOST_FILES, _MOST_TABLES = 200_000, 12
@@ -157,11 +158,11 @@ def _with_participants(
     columns = [one for one in columns_of(table) if one.index != key.index]
     named = named_response(table, columns, name)
     response = named or likeliest_response(table, columns)
-    group = find_group([one for one in columns if one is not response], [response])
+    group = find_group([one for one in columns if one is not response], response, [])
     columns = [one for one in columns if one not in (response, group)]
-    lines = [f"sample: {word(key.name)}", *matrix, *covariate_lines(columns, table.size, source)]
+    lines = [f"sample: {word(key.name)}", *matrix, *covariate_lines(columns, table.size, response, source)]
     lines.append(response_line(f"{{{source}, column: {word(response.name)}}}", bool(named)))
-    return Guess(path, lines, group.name if group else None, len(response.given) == 2)
+    return Guess(path, lines, group.name if group else None, len(response.given) == 2, response.name)
 
 
 def _size_lines(named: Sequence[Named]) -> list[str]:
@@ -172,7 +173,7 @@ def _size_lines(named: Sequence[Named]) -> list[str]:
     shapes = []
     for path in paths:
         with damage_named(path):
-            shapes.append(read_image(path, None, 1)[0].shape)
+            shapes.append(read_image(path, None, 1, MissingCodes(None)).levels.shape)
     height, width = shapes[0]
     is_large = max(height, width) > _LONGEST_SIDE
     scale = _LONGEST_SIDE / 2 / max(height, width) if is_large else 1

@@ -10,18 +10,19 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, plain_name
+from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.guesses.kinds import guess_study
-from ppdna_sweeps._data.guesses.lines import Guess, word, words
+from ppdna_sweeps._data.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, word, words
+from ppdna_sweeps._data.guesses.names import names_a_class
 from ppdna_sweeps._data.reading import read_study
+from ppdna_sweeps._data.spelling.labels import is_ordinal
 
 _HEAD = """\
 # Written from a look at the data. Check the guesses, then see what they give:
 #   ppdna run THIS_FILE --dry-run
 """
-_MODELS = """\
-models: [NL, ridge]  # NL looks for low rank, and ridge is a baseline. For images, add TVL
+_SEARCH = """\
 search: adaptive     # or grid, which fits every cell of a 20 × 20 grid of penalties
 """
 #: What ``ppdna init`` writes when it is given no data.
@@ -34,8 +35,9 @@ simulate:            # lists multiply out into scenarios
   p: 200
   samples: {{train: 150, validation: 1000, test: 300}}
   noise: 1.0
-{_MODELS}"""
-_FOLDS = 5
+models: [NL, TVL, ridge]  # NL looks for low rank and TVL for flat regions; ridge is a baseline
+{_SEARCH}"""
+_FOLDS, _MOST_CODES = 5, 30
 _SMALL_STUDY = 200  # below this many independent samples, a fifth of them is too few to compare models
 
 
@@ -45,22 +47,63 @@ def starter(path: Path, out: Path, response: str | None, notify: Notify) -> str:
     if not response:
         notify("the response is a guess. To name it, run ppdna init with --response NAME")
     data = _tried(guess, notify)
-    for warning in data.warnings if data else ():
-        notify(warning)
+    for notice in (*guess.notices, *(data.warnings if data else ())):
+        notify(notice)
+    for line in guess.lines:
+        if line.startswith(LEFT_OUT_AS_FOLLOW_UP):
+            notify(f"{line.removeprefix('# ')}. A fit of the event alone also ignores censoring")
     if guess.group:
         notify(f"'{guess.group}' repeats, so the samples that share it are kept together in each split")
 
     relative = os.path.relpath(guess.path.resolve(), out.resolve().parent)
     lines = [f"name: {word(bare_name(path.resolve()))}", "data:"]
     lines += _indented([f"path: {word(relative)}", *guess.lines, *_missing_lines(data)])
-    if _has_two_classes(data) if data else guess.has_two_classes:
-        lines.append("loss: logistic       # the response has two values")
-    lines += ["validation:", *_indented(_validation_lines(guess, data))]
-    return _HEAD + "".join(f"{line}\n" for line in lines) + _MODELS
+    loss = _loss_lines(guess, data, notify)
+    has_classes = any(line.startswith("loss: logistic") for line in loss)
+    lines += [
+        *loss,
+        "validation:",
+        *_indented(_validation_lines(guess, data, has_classes)),
+        _models_line(data),
+    ]
+    return _HEAD + "".join(f"{line}\n" for line in lines) + _SEARCH
 
 
-def _has_two_classes(data: Dataset) -> bool:
-    return len({plain_name(str(value)) for value in np.unique(data.y)}) == 2
+def _loss_lines(guess: Guess, data: Dataset | None, notify: Notify) -> list[str]:
+    """Codes of classes are told from counts and scores by their name, or by classes of equal sizes."""
+    count = (
+        len({plain_name(str(value)) for value in np.unique(data.y)}) if data else 2 * guess.has_two_classes
+    )
+    if count == 2:
+        return ["loss: logistic       # the response has two values"]
+    if data is None:
+        return []
+    if data.y.dtype.kind == "U":
+        return [f"loss: logistic       # the response has {count} classes"]
+    if (data.y % 1).any() or data.y.min() < 0:
+        return []
+    sizes = np.unique(data.y, return_counts=True)[1]
+    if 2 < count <= min(_MOST_CODES, data.y.size // 5) and np.ptp(data.y) == count - 1:
+        if names_a_class(guess.response) or (np.ptp(sizes) == 0 and not guess.response.startswith("y")):
+            notify(
+                f"the response seems to be the codes of {count} classes. If it is a number, remove the loss"
+            )
+            return [f"loss: logistic       # the response seems to be the codes of {count} classes"]
+        notify(f"the response has only {count} values. If they are codes of classes, set 'loss: logistic'")
+        return ["# loss: logistic     # if the response's values are codes of classes"]
+    return ["loss: poisson        # the response is a count"] if data.names.step else []
+
+
+def _models_line(data: Dataset | None) -> str:
+    """Total variation needs neighbours, which only an ordered axis has."""
+    names = data.names if data and not data.names.symmetric else Names()
+    rows, columns = (len(each) > 3 and all(map(is_ordinal, each)) for each in (names.rows, names.columns))
+    if not (rows or columns):
+        return "models: [NL, ridge]  # NL looks for low rank, and ridge is a baseline"
+    model = "TVL" if rows and columns else f"{{model: TVL, edges: {'rows' if rows else 'columns'}}}"
+    return (
+        f"models: [NL, {model}, ridge]  # NL looks for low rank and TVL for flat regions; ridge is a baseline"
+    )
 
 
 def _indented(lines: list[str]) -> list[str]:
@@ -87,31 +130,37 @@ def _missing_lines(data: Dataset | None) -> list[str]:
     if codes:
         listed = words([f"{code:.10g}" for code in codes]).replace('"', "")
         lines.append(f"# missing_values: {listed}  # remove the first # if this means missing")
-    has_gaps = data and (np.isnan(data.X).any() or np.isnan(data.Z).any())
+    has_gaps = data and data.filled_in
     lines.append(
         f"missing: {'interpolate' if codes or has_gaps else 'error'}  # error, zero, mean or interpolate"
     )
-    if data and data.left_out:
+    if data and data.left_out and not data.names.step:
         lines.append(f"unmatched: drop  # samples with no response, or not in every file: {data.left_out}")
     elif codes:
         lines.append("unmatched: drop  # leave out any samples with no response")
     return lines
 
 
-def _suits_outer_folds(data: Dataset) -> bool:
+def _suits_outer_folds(data: Dataset, has_classes: bool) -> bool:
     """Whether the study is small, but has enough samples or groups of each kind for folds within folds."""
     units = np.arange(data.y.size) if data.by is None else data.by
-    kinds = [data.y == value for value in np.unique(data.y)] if _has_two_classes(data) else [slice(None)]
+    kinds = [data.y == value for value in np.unique(data.y)] if has_classes else [slice(None)]
     fewest = min(np.unique(units[kind]).size for kind in kinds)
     return np.unique(units).size < _SMALL_STUDY and fewest >= 2 * _FOLDS
 
 
-def _validation_lines(guess: Guess, data: Dataset | None) -> list[str]:
+def _validation_lines(guess: Guess, data: Dataset | None, has_classes: bool) -> list[str]:
+    if any(line.startswith("  lags:") for line in guess.lines):
+        return [
+            "split: time",
+            "test: 0.2          # the latest share of the times, which is held out to estimate the error",
+            "# origins: 6       # test it in so many stretches, each by a new fit, which gives intervals",
+        ]
     folds = _FOLDS
     if guess.group and data and data.by is not None:
         folds = int(np.clip(0.8 * np.unique(data.by).size, 2, _FOLDS))
     lines = [f"folds: {folds}"]
-    if data and _suits_outer_folds(data):
+    if data and _suits_outer_folds(data, has_classes):
         lines.append(
             f"outer: {_FOLDS}           # a small study, so test every sample. Remove it to split by time"
         )

@@ -7,8 +7,9 @@ from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses import names
 from ppdna_sweeps._data.guesses.column_traits import Column, columns_of, joint_codes
-from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
+from ppdna_sweeps._data.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, response_line, word, words
 from ppdna_sweeps._data.guesses.panel import Panel, bins_for, find_group, find_panel
+from ppdna_sweeps._data.guesses.series import guess_series
 from ppdna_sweeps._data.spelling import labels
 
 
@@ -16,21 +17,35 @@ def guess_table(table: Table, response: str | None) -> Guess:
     """A long table, or one with a line for each sample. ``response`` is the name that the user gave."""
     columns = columns_of(table)
     named = named_response(table, columns, response)
+    is_wide = bool(_families(columns) or _run_on_families(columns) or _pairs(columns))
+    is_wide = is_wide or sum(labels.is_ordinal(one.name) for one in columns) > 2
+    target = named or next((one for one in reversed(columns) if not one.is_words and not one.is_time), None)
+    if target and not is_wide and (guess := guess_series(table, columns, target, bool(named))):
+        return guess
     panel = find_panel(columns, named)
-    return _guess_long(table, columns, panel, named) if panel else _guess_flat(table, columns, named)
+    # A line that holds a matrix and a response of its own is a sample, whatever else repeats.
+    if panel and not (_run_on_families(columns) and named and named.varies_within(joint_codes(panel.sample))):
+        guess = _guess_long(table, columns, panel, named)
+    else:
+        guess = _guess_flat(
+            table, columns, named, max(panel.keys, key=lambda one: one.count) if panel else None
+        )
+    return guess
 
 
 def named_response(table: Table, columns: list[Column], name: str | None) -> Column | None:
-    """The column that the user named, which must hold numbers or two classes."""
+    """The column that the user named, which must hold numbers or classes."""
     if name is None:
         return None
     index = table.index(name)
     column = next((one for one in columns if one.index == index), None)
     if column is None:
         raise InputError(f"{table.path}: the column '{name}' is empty")
-    if column.is_words and len({text.casefold() for text in column.given}) > 2:
+    if column.is_words and len({text.casefold() for text in column.given}) > max(
+        min(table.size // 3, 200), 2
+    ):
         raise InputError(
-            f"{table.path}: a response must be numbers or two classes, but '{name}' holds "
+            f"{table.path}: a response must be numbers or classes, but '{name}' holds "
             f"{listing(column.given, 5)}"
         )
     return column
@@ -78,12 +93,12 @@ def _guess_long(table: Table, columns: list[Column], panel: Panel, named: Column
         choice = (
             "order  # or edges, as in [0, 90, 365]" if bins == ["order"] else f"{words(bins)}  # or: order"
         )
-        lines.append(f"  bins: {choice}. The times are irregular")
+        lines.append(f"  bins: {choice}. The samples' times differ")
     if not used:
         del lines[1:]
 
     constant = [one for one in others if one is not response and one not in varying]
-    lines += covariate_lines(constant, count)
+    lines += covariate_lines(constant, count, response)
     unused = [one for one in (*counters, *varying) if one not in used]
     if texts := [one.name for one in unused if one.numbers is None]:
         lines.append(f"# left out, since not every value is a number: {words(texts)}")
@@ -97,7 +112,9 @@ def _guess_long(table: Table, columns: list[Column], panel: Panel, named: Column
         lines.append(
             response_line(value, bool(named), "it varies within a sample: take its mean, sum, max or last")
         )
-    return Guess(table.path, lines, keys[0] if len(keys) > 1 else None, len(response.given) == 2)
+    return Guess(
+        table.path, lines, keys[0] if len(keys) > 1 else None, len(response.given) == 2, response.name
+    )
 
 
 def _entry_values(panel: Panel, varying: list[Column]) -> Column:
@@ -111,7 +128,8 @@ def _is_a_clock(column: Column) -> bool:
     return column.name.lower() in ("time", "day", "days", "week", "month", "year", "date", "visit")
 
 
-def _guess_flat(table: Table, columns: list[Column], named: Column | None) -> Guess:
+def _guess_flat(table: Table, columns: list[Column], named: Column | None, unit: Column | None) -> Guess:
+    """``unit`` is a column that is known to repeat, and that stays a covariate if it is a time."""
     keys = [one for one in columns if one is not named and one.names_each(table.size)]
     keys.sort(key=lambda one: not one.is_identifier)
     rest = [one for one in columns if one not in keys[:1]]
@@ -121,20 +139,34 @@ def _guess_flat(table: Table, columns: list[Column], named: Column | None) -> Gu
 
     families = _families(rest)
     numbered = [one for one in rest if labels.is_ordinal(one.name)]
-    if families:
+    if pairs := _pairs(rest):
+        lines.append(
+            f"matrix: {{pattern: '{{row}}{pairs[0]}{{column}}', symmetric: true}}  # a column for each pair "
+            "of nodes"
+        )
+        rest = [one for one in rest if one not in pairs[1]]
+    elif not families and (run_on := _run_on_families(rest)):
+        stems = list(dict.fromkeys(run_on.values()))
+        lines += ["matrix:", "  pattern: '{column}{row}'", f"  columns: {words(stems)}"]
+        lines.append(
+            f"  # splines: {{{', '.join(f'{word(stem)}: 3' for stem in stems)}}}  # for effects that are "
+            "curved"
+        )
+        rest = [one for one in rest if one not in run_on]
+    elif families:
         stems = list(dict.fromkeys(families.values()))
         lines.append(f"matrix: {{pattern: '{{column}}_{{row}}', columns: {words(stems)}}}")
         rest = [one for one in rest if one not in families]
     elif len(numbered) > 2 and not labels.is_ordinal(response.name):
         lines.append(f"matrix: {{}}  # a curve, from the columns {numbered[0].name} to {numbered[-1].name}")
         rest = [one for one in rest if not labels.is_ordinal(one.name)]
-    group = find_group(rest, [response])
-    lines += covariate_lines([one for one in rest if one is not group], table.size)
+    group = unit or find_group(rest, response, [one for one in columns if one not in (*keys, response)])
+    lines += covariate_lines([one for one in rest if one is not group or one.is_time], table.size, response)
     lines.append(response_line(word(response.name), bool(named)))
-    return Guess(table.path, lines, group.name if group else None, len(response.given) == 2)
+    return Guess(table.path, lines, group.name if group else None, len(response.given) == 2, response.name)
 
 
-def covariate_lines(columns: list[Column], samples: int, source: str = "") -> list[str]:
+def covariate_lines(columns: list[Column], samples: int, response: Column, source: str = "") -> list[str]:
     """The lines for the columns that have one value in each sample. ``source`` is the key of their table."""
     keys = [
         one
@@ -143,11 +175,16 @@ def covariate_lines(columns: list[Column], samples: int, source: str = "") -> li
         or (samples > 4 and one.names_each(samples))
         or (one.is_words and one.count > max(samples / 2, 10))
     ]
-    kept = [one for one in columns if one not in keys]
+    follow_ups = [
+        one for one in columns if len(response.given) <= 3 and names.is_follow_up(one.name, response.name)
+    ]
+    kept = [one for one in columns if one not in (*keys, *follow_ups)]
     categorical = [one.name for one in kept if one.is_words or one.has_value_labels]
     vector = words([one.name for one in kept])
     lines = [f"vector: {{{source}, columns: {vector}}}" if source and kept else f"vector: {vector}"]
     lines.append(f"categorical: {words(categorical)}  # add any numbers that are codes")
+    if follow_ups:
+        lines.append(f"{LEFT_OUT_AS_FOLLOW_UP} {words([one.name for one in follow_ups])}")
     if keys:
         lines.append(f"# left out, since they seem to be identifiers: {words([one.name for one in keys])}")
     return lines
@@ -158,3 +195,29 @@ def _families(columns: list[Column]) -> dict[Column, str]:
     stems = {one: match[1] for one in columns if (match := re.fullmatch(r"(.+)_\d[\d./-]*", one.name))}
     sizes = Counter(stems.values())
     return {one: stem for one, stem in stems.items() if sizes[stem] > 1}
+
+
+def _run_on_families(columns: list[Column]) -> dict[Column, str]:
+    """The same for ``rain6`` and ``temp6``. Alone, ``x1`` to ``x9`` are covariates, so it takes several
+    stems.
+    """
+    matches = {one: match for one in columns if (match := re.fullmatch(r"([^\W\d_]+)(\d+)", one.name))}
+    sizes = Counter(match[1] for match in matches.values())
+    found = {one: match for one, match in matches.items() if sizes[match[1]] > 2 and one.numbers is not None}
+    shared = [count for count in Counter(match[2] for match in found.values()).values() if count > 1]
+    return {one: match[1] for one, match in found.items()} if sum(shared) > 0.7 * len(found) else {}
+
+
+def _pairs(columns: list[Column]) -> tuple[str, list[Column]] | None:
+    """The mark between two nodes' names, and the columns that have it, if they are all the pairs of some
+    nodes.
+    """
+    for mark in ".-_:~|":
+        pairs = {one: one.name.split(mark) for one in columns if one.name.count(mark) == 1}
+        counts = Counter(node for pair in pairs.values() for node in pair)
+        edges = {one: pair for one, pair in pairs.items() if min(counts[node] for node in pair) > 2}
+        nodes = len({node for pair in edges.values() for node in pair})
+        distinct = {frozenset(pair) for pair in edges.values()}
+        if nodes > 3 and len(edges) == len(distinct) >= 0.9 * nodes * (nodes - 1) / 2:
+            return mark, list(edges)
+    return None

@@ -134,6 +134,8 @@ class ArrayBlocks:
             return {}
         if parts is None:
             return {usual: []} if self._like or self._file.find(usual) else {}
+        if len(parts) == 1 and not parts[0].columns and self._file.find(usual):  # it only sets options
+            return {usual: parts[0].exclude}
         names = [name for part in parts for name in part.columns or ()]
         if not all(part.columns for part in parts) or len(set(names)) < len(names):
             raise self._file.error(f"data.{key} must name one array, or several different ones")

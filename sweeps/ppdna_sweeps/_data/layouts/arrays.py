@@ -1,8 +1,10 @@
 """A study from a file of arrays."""
 
+import dataclasses
 import itertools
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +33,20 @@ from ppdna_sweeps._data.suspects import Suspects
 class ArrayStudy:
     """Reads what ``spec`` names. With ``like``, the result has those names.
 
-    Covariates that are among ``categories`` are read as if ``spec`` listed them as such.
+    Covariates that are among ``categories`` are read as if ``spec`` listed them as such. ``levels`` has the
+    categories that Z holds as columns already, if ``read`` gave it.
     """
 
     def __init__(
-        self, file: ArrayFile, spec: Data, like: Names | None, notify: Notify, categories: Sequence[str] = ()
+        self,
+        file: ArrayFile,
+        spec: Data,
+        like: Names | None,
+        notify: Notify,
+        categories: Sequence[str] = (),
+        levels: Any = None,
     ) -> None:
-        self._listed = spec.categorical
+        self._listed, self._levels = spec.categorical, levels if isinstance(levels, dict) else {}
         spec = spec.model_copy(update={"categorical": [*spec.categorical, *categories]})
         self._file, self._spec, self._like, self._notify = file, spec, like, notify
         self.suspects = Suspects()
@@ -76,7 +85,9 @@ class ArrayStudy:
         names = like or Names(axis_names(X, 1), axis_names(X, 2), axis_names(Z, 1, "z"), axes=axis.axes)
         if like:
             X = aligned(file.place, aligned(file.place, X, 1, like.rows), 2, like.columns)
-            Z = aligned(file.place, Z, 1, like.variables, "z")
+            Z = aligned(file.place, Z, 1, like.covariates if self._levels else like.variables, "z")
+        elif self._levels:
+            names = _with_levels(names, self._levels)
         texts = {name: values[used] for name, values in blocks.texts.items()}
         if by is not None:
             by = by[used]
@@ -179,6 +190,16 @@ class ArrayStudy:
             raise InputError(f"{self._file.place}: {error}") from None
         names, ranks = labels.ranked(labels.kept_apart(texts.tolist(), spelled))
         return names, ranks[codes]
+
+
+def _with_levels(names: Names, levels: dict[str, list[str]]) -> Names:
+    """The names with each category's columns as one variable, unless some of those have been taken out."""
+    owners = {f"{name}={level}": name for name, own in levels.items() for level in own}
+    variables = list(dict.fromkeys(owners.get(name, name) for name in names.variables))
+    joined = dataclasses.replace(
+        names, variables=variables, levels={k: v for k, v in levels.items() if k in variables}
+    )
+    return joined if joined.covariates == names.variables else names
 
 
 def _as_texts(values: Array) -> list[str]:

@@ -37,7 +37,12 @@ def read_entries(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None
 
 
 def _channels(keyed: KeyedTable, column: int) -> Coded:
-    channels = ordered(keyed.table.keys(column))
+    written = keyed.table.keys(column)
+    # Letter case does not tell names apart, so each takes its commonest spelling.
+    counts, spellings = np.bincount(written.codes, minlength=len(written.labels)), dict[str, str]()
+    for i in np.argsort(-counts, kind="stable"):
+        spellings.setdefault(plain_name(written.labels[i]), written.labels[i])
+    channels = ordered(Coded([spellings[plain_name(label)] for label in written.labels], written.codes))
     return Coded(keyed.table.in_words(column, channels.labels), channels.codes)
 
 
@@ -46,7 +51,7 @@ def _wanted(keyed: KeyedTable, part: MatrixPart, present: list[str]) -> list[str
     if not keyed.like:
         return chosen_names(place, present, part.columns, part.exclude)
     names = list(filter(among(keyed.like.columns), present))
-    if len(keyed.spec.matrix or ()) > 1 or keyed.spec.missing == "error" or not names:
+    if len(keyed.spec.matrix or ()) > 1 or keyed.spec.missing == "error" or keyed.like.symmetric or not names:
         return names
     # New samples may lack every line of a measurement, as any one sample of the study could.
     absent = [name for name in keyed.like.columns if plain_name(name) not in map(plain_name, names)]

@@ -12,12 +12,13 @@ from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset, Names, check_size, plain_name
-from ppdna_sweeps._data.gaps import SET_MISSING, positions
+from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps, positions, true_gaps
 from ppdna_sweeps._data.layouts.categories import indicators
 from ppdna_sweeps._data.layouts.entries import read_entries
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, ordered
 from ppdna_sweeps._data.layouts.long import read_long
 from ppdna_sweeps._data.layouts.opened import OpenTables
+from ppdna_sweeps._data.layouts.pairs import read_pairs
 from ppdna_sweeps._data.layouts.per_sample import SampleFiles
 from ppdna_sweeps._data.layouts.scalars import Scalar, Scalars, value_labels
 from ppdna_sweeps._data.layouts.series import Series
@@ -71,7 +72,7 @@ class TableStudy:
         order, by = self._by(plan.by, samples) if plan.by else (samples, None)
         return Dataset(
             X=X,
-            Z=self._vector(_arranged(covariates, names.variables, "data.vector"), samples, names),
+            Z=self._vector(arranged(covariates, names.variables, "data.vector"), samples, names),
             y=_labelled(target, samples) if target else np.zeros(0),
             samples=_as_written(samples, [*keyed, own_files.keyed] if own_files else keyed),
             names=names,
@@ -110,9 +111,17 @@ class TableStudy:
         names = self._like
         if not names:
             rows = sorted({row for one in series for row in one.rows}, key=labels.sort_key)
-            labels.show_text_order("the matrix rows", rows, self._notify)
+            declared = series[0].keyed.row_order if series else []
+            if set(rows) <= set(declared):
+                rows.sort(key=declared.index)
+            elif not self._spec.symmetric:
+                labels.show_text_order("the matrix rows", rows, self._notify)
             names = Names(rows, [one.name for one in series])
-        return self._matrix(_arranged(series, names.columns, "data.matrix"), samples, names.rows), names
+        if names.symmetric and series:  # a list of each edge once lacks the column of one node
+            present, empty = {plain_name(one.name) for one in series}, np.full_like(series[0].values, np.nan)
+            absent = [name for name in names.columns if plain_name(name) not in present]
+            series = series + [dataclasses.replace(series[0], name=name, values=empty) for name in absent]
+        return self._matrix(arranged(series, names.columns, "data.matrix"), samples, names.rows), names
 
     def _join(self, target: Scalar | None) -> list[str]:
         rule = self._spec.unmatched
@@ -150,19 +159,25 @@ class TableStudy:
         X = np.empty((len(samples), len(rows), len(series)))
         if extra := sorted({r for s in series for r in s.rows} - set(rows), key=labels.sort_key):
             raise InputError(
-                f"{self._path} has matrix rows that the model was not fitted to: {listing(extra, 5)}"
+                f"{self._path} has matrix rows that the model was not fitted to: {listing(extra, 5)}. Leave "
+                "those lines out. For sequences of unequal lengths, a study with 'bins: order' under "
+                "data.matrix cuts off longer ones itself"
             )
         for j, one in enumerate(series):
             values = _take(_take(one.values, one.keyed.samples.labels, samples).T, one.rows, rows).T
             X[:, :, j], one.values = values, np.zeros(0)
-            if self._spec.missing == "error" and np.isnan(values).any():
-                i, row = np.unravel_index(np.isnan(values).argmax(), values.shape)
-                raise InputError(
-                    f"{one.keyed.where(samples[i], rows[row])}, column '{one.name}': "
-                    f"sample {samples[i]} has no value "
-                    f"at {rows[row]}; {np.isnan(values).sum()} are absent or "
-                    f"empty in this column. {SET_MISSING}"
-                )
+        if self._spec.missing == "error" and has_gaps(X):
+            gaps = true_gaps(X, self._like)
+            if not (self._like or self._spec.symmetric):  # a column with no value at all is a mistake
+                gaps |= np.isnan(X).all(axis=(0, 1))
+            for one, own in zip(series, np.moveaxis(gaps, 2, 0), strict=True):
+                if own.any():
+                    i, row = np.unravel_index(own.argmax(), own.shape)
+                    raise InputError(
+                        f"{one.keyed.where(samples[i], rows[row])}, column '{one.name}': "
+                        f"sample {samples[i]} has no value at {rows[row]}; {own.sum()} are absent or "
+                        f"empty in this column. {SET_MISSING}"
+                    )
         return X
 
     def _vector(self, covariates: list[Scalar], samples: list[str], names: Names) -> Array:
@@ -199,6 +214,8 @@ class TableStudy:
 def _layout_of(part: MatrixPart) -> Callable[[KeyedTable, MatrixPart, list[int | None]], Iterator[Series]]:
     if part.across:
         return read_entries
+    if part.symmetric and part.pattern and not part.columns:
+        return read_pairs
     return read_long if part.rows else read_wide
 
 
@@ -236,7 +253,8 @@ def _labelled(target: Scalar, samples: list[str]) -> Array:
 Named = TypeVar("Named", Series, Scalar)
 
 
-def _arranged(found: list[Named], names: list[str], key: str) -> list[Named]:
+def arranged(found: list[Named], names: list[str], key: str) -> list[Named]:
+    """The columns that were found, in the order of these names. ``key`` is what asked for them."""
     by_name = {plain_name(one.name): one for one in found}
     if len(by_name) < len(found):
         twice = next(one.name for one in found if by_name[plain_name(one.name)] is not one)

@@ -8,6 +8,7 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._data.corrections import corrects
 from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, check_size, plain_name
 from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.formats.table import Table
@@ -49,6 +50,8 @@ class KeyedTable:
         #: The columns that have been read as part of the matrix.
         self.in_series: set[int] = set()
         self._as_written: set[int] = set()
+        #: The order of the matrix rows, if that is declared and is not the order of their labels.
+        self.row_order: list[str] = []
 
     @cached_property
     def samples(self) -> Coded:
@@ -104,7 +107,20 @@ class KeyedTable:
         if column not in self._times:
             self._times[column] = ordered(self.table.keys(column))
             self._refuse_strays(column, self._times[column])
+            self._follow_levels(column)
         return self._times[column]
+
+    def _follow_levels(self, column: int) -> None:
+        """An ordered factor has its own order."""
+        found, codes = self._times[column]
+        declared = [level for level in self.table.levels(column) if level in found]
+        if (
+            len(declared) == len(found)
+            and declared != found
+            and corrects("an ordered factor is sorted by its spelling")
+        ):
+            self._times[column] = Coded(declared, np.array([declared.index(label) for label in found])[codes])
+            self.row_order = declared
 
     def rows(self, column: int) -> Coded:
         """Each line's matrix row. No two lines may have the same sample and row."""

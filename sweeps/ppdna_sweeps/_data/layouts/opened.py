@@ -8,8 +8,10 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data, Response
 from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._data.formats.catalogue import read_raw
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
+from ppdna_sweeps._data.layouts.sessions import with_a_line_for_each_file
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.suspects import Suspects
 
@@ -36,7 +38,11 @@ class OpenTables:
         names = [text for text in (*(self._spec.sample or ()), *wanted) if text]
         for path in paths:
             if (path, worksheet) not in self.tables:
-                table = Table.read(path, worksheet, names, self._spec, self._notify)
+                raw = read_raw(path, worksheet, names, self._spec.encoding, self._notify)
+                folder = self._path if self._path.is_dir() else self._path.parent
+                table = Table(
+                    path, with_a_line_for_each_file(raw, folder, self._spec), self._spec, self._notify
+                )
                 self.tables[path, worksheet] = KeyedTable(
                     table, self._spec, self._like, self.suspects, self._notify
                 )

@@ -18,7 +18,7 @@ from ppdna_sweeps._data.formats.matrix_text import Matrix
 from ppdna_sweeps._data.formats.raw import Raw, names_found
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.formats.variable import Variable
-from ppdna_sweeps._data.gaps import SET_MISSING, gap_counts, has_gaps
+from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
 from ppdna_sweeps._data.layouts.opened import OpenTables
 from ppdna_sweeps._data.layouts.sample_axis import aligned, axis_names
@@ -158,16 +158,18 @@ class SampleFiles:
         reader = MatrixReader(present, self._part, self._spec, edges, self._notify)
         stacked = stack(holders, reader)
         X, rows, columns = self._chosen(stacked, str(present[0]))
-        if self._spec.missing == "error" and has_gaps(X):
-            counts = gap_counts(X)
+        if self._spec.missing == "error" and has_gaps(X) and (gaps := true_gaps(X, self._like)).any():
+            counts = gaps.sum(axis=(1, 2))
             i = int((counts > 0).argmax())
-            row, column = np.argwhere(np.isnan(X[i]))[0]
+            row, column = np.argwhere(gaps[i])[0]
             raise InputError(
                 f"{holders[i] or f'sample {samples[i]} has no file'}: there is no value at row {rows[row]}, "
                 f"column {columns[column]}; {counts.sum():,} are missing in all. {SET_MISSING}"
             )
-        if not stacked.depth:  # a saturated pixel is no code
+        if not stacked.depth:
             self._tables.suspects.look_at_columns([f"matrix column {name}" for name in columns], X)
+        elif np.fmin.reduce(X, axis=None) < 0:  # a saturated pixel is no code, but a negative one may be
+            self._tables.suspects.look("the images", X[:: max(X.size >> 24, 1)])
         return X, Names(rows, columns, file_labels=reader.edges)
 
     def _chosen(self, stacked: Matrix, place: str) -> tuple[Array, list[str], list[str]]:

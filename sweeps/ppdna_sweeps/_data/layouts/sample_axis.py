@@ -7,10 +7,11 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
+from ppdna_sweeps._data import corrections
 from ppdna_sweeps._data.dataset import Names, plain_name
 from ppdna_sweeps._data.formats.array_file import ArrayFile, position
 from ppdna_sweeps._data.formats.variable import Variable
-from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps
+from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._data.spelling.codes import MissingCodes
 
 _AXES = {"first": 0, "middle": 1, "last": -1}
@@ -62,9 +63,10 @@ class SampleAxis:
         if axis is None:
             axis = self._find(name, values.shape, block, expected)
         self.n, self.axes[block.entry] = values.shape[axis], axis
-        # Matrices take most of a study's memory. They stay float32 if nothing will be written into them.
+        # Matrices take most of a study's memory. They stay float32 if no value will be computed in them.
         single = block.ndim == 3 and values.dtype == np.float32
-        single = single and not (self._spec.missing_values or has_gaps(values))
+        is_filled_in = self._spec.missing == "interpolate" or not corrections.are_on()
+        single = single and not (self._spec.missing_values or (is_filled_in and has_gaps(values)))
         moved = np.ascontiguousarray(np.moveaxis(values, axis, 0), np.float32 if single else float)
         moved = MissingCodes(self._spec.missing_values).blanked(moved)
         self._refuse_gaps(name, moved, axis)
@@ -93,7 +95,7 @@ class SampleAxis:
     def _refuse_gaps(self, name: str, moved: Array, axis: int) -> None:
         if self._spec.missing != "error" or not has_gaps(moved):
             return
-        gaps = np.isnan(moved)
+        gaps = true_gaps(moved, self._like, self._kept) if moved.ndim == 3 else np.isnan(moved)
         if self._kept is not None:
             gaps[~self._kept] = False
         if gaps.any():

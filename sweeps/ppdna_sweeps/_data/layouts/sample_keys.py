@@ -81,9 +81,9 @@ def _matched(name: str, pattern: str) -> Iterator[Key]:
 
 def count_matches(named: Sequence[Named], known: set[Key]) -> int:
     """How many of the ``known`` keys the best reading of all the names gives."""
-    wanted = set(map(_loosely, known))
+    wanted = set(map(loosely, known))
     readings = zip(*(one.keys for one in named), strict=True)
-    return max(len(wanted & set(map(_loosely, keys))) for keys in readings)
+    return max(len(wanted & set(map(loosely, keys))) for keys in readings)
 
 
 def choose_keys(named: Sequence[Named], known: set[Key], width: int | None) -> list[Key]:
@@ -91,7 +91,7 @@ def choose_keys(named: Sequence[Named], known: set[Key], width: int | None) -> l
 
     ``width`` is the number of columns in a key, if that matters.
     """
-    wanted = {_loosely(key) for key in known}
+    wanted = {loosely(key) for key in known}
     readings = [list(keys) for keys in zip(*(one.keys for one in named), strict=True)]
     readings = [keys for keys in readings if width in (None, len(keys[0])) and all(map(all, keys))]
     if not readings:
@@ -101,7 +101,7 @@ def choose_keys(named: Sequence[Named], known: set[Key], width: int | None) -> l
         )
 
     def quality(keys: list[Key]) -> tuple[int, bool]:
-        return len(wanted & set(map(_loosely, keys))), len(set(keys)) == len(keys)
+        return len(wanted & set(map(loosely, keys))), len(set(keys)) == len(keys)
 
     best = max(readings, key=quality)
     key, count = Counter(best).most_common(1)[0]
@@ -109,12 +109,12 @@ def choose_keys(named: Sequence[Named], known: set[Key], width: int | None) -> l
         first, second, *_ = (one.holder for one, own in zip(named, best, strict=True) if own == key)
         raise InputError(
             f"{first} and {second} both stand for the sample {', '.join(key)}. Narrow the pattern, "
-            "or give data.sample a column for each *"
+            "or give data.sample a name for each *, as in [participant_id, session_id]"
         )
     return best
 
 
-def _loosely(key: Key) -> tuple[object, ...]:
+def loosely(key: Key) -> tuple[object, ...]:
     """A key in which 01 and 1 are the same."""
     values = map(labels.ordinal, key)
     return tuple(

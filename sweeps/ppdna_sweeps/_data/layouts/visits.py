@@ -52,6 +52,10 @@ def _in_order(keyed: KeyedTable, times: Coded) -> Coded:
 
 def _in_bins(keyed: KeyedTable, name: str, times: Coded, bins: list[str]) -> Coded:
     """A bin holds its lower edge, and is named after it. The last holds its upper edge too."""
+    is_open = [text.lower().strip("+-.") in ("inf", "infinity") for text in bins]
+    if any(is_open[1:-1]) or all(is_open):
+        raise InputError("data.matrix.bins: only the first or the last edge can be inf, beside some others")
+    bins = [text for text, is_infinite in zip(bins, is_open, strict=True) if not is_infinite]
     try:
         spelled = labels.canonical(bins, "point", keyed.spec.dates)
     except labels.Ambiguous as error:
@@ -62,8 +66,12 @@ def _in_bins(keyed: KeyedTable, name: str, times: Coded, bins: list[str]) -> Cod
             f"{keyed.table.path}: data.matrix.bins and the column '{name}' must both be numbers, or both "
             f"dates, but one starts with '{bins[0]}' and the other with '{times.labels[0]}'"
         )
-    if isinstance(edges[-1], datetime):
+    if isinstance(edges[-1], datetime) and not is_open[-1]:
         edges[-1] = last_moment(bins[-1], edges[-1])
+    lowest, highest = (datetime.min, datetime.max) if isinstance(edges[0], datetime) else (-np.inf, np.inf)
+    edges = [lowest] * is_open[0] + edges + [highest] * is_open[-1]
+    spelled = [f"before {spelled[0]}"] * is_open[0] + spelled + ["inf"] * is_open[-1]
+    keyed.row_order = keyed.row_order or (spelled if is_open[0] else [])
     ends, values = np.array(edges), np.array(moments)
     if (ends[1:] <= ends[:-1]).any():
         raise InputError("data.matrix.bins: the edges must increase")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -68,7 +68,11 @@ class Fit(NamedTuple):
         model, preparation = self.coefficients, training.preparation
         if model is None or preparation is None:
             return model
-        return LinearModel(*preparation.restore(model.B, model.gamma, model.intercept), *preparation.fills)
+        return LinearModel(
+            *preparation.restore(model.B, model.gamma, model.intercept),
+            *preparation.fills,
+            *preparation.knots,
+        )
 
 
 class Refit(NamedTuple):
@@ -77,6 +81,17 @@ class Refit(NamedTuple):
     grid: ppdna.Grid
     training: Training
     choice: ppdna.Choice
+
+
+class Tested(Protocol):
+    """What the tasks that need only a run's predictions need of its method."""
+
+    @property
+    def loss(self) -> ppdna.Loss:
+        """What scores them."""
+
+    def stored_predictions(self, workspace: Workspace, finished: FinishedRun) -> Predictions:
+        """A run's predictions for its test samples."""
 
 
 class Fitting(ABC):

@@ -65,7 +65,7 @@ class Inquiry:
         workspace, helpers = self._workspace, self._workspace.sitting.helpers
         errands = [partial(_answer, self._tuning_of, fold, each) for fold, each in enumerate(questions)]
         shares = [slice(first, None, len(helpers) + 1) for first in range(1, len(helpers) + 1)]
-        elsewhere = [partial(_within, workspace.outer, errand) for errand in errands]
+        elsewhere = [partial(_within, workspace.label, workspace.outer, errand) for errand in errands]
         answers: list[Any] = [None] * len(errands)
         folds, waits = range(len(errands)), []
         for helper, share in zip(helpers, shares, strict=True):
@@ -81,8 +81,10 @@ class Inquiry:
         return answers
 
 
-def _within(outer: int | None, errand: Callable[[Workspace], Any], workspace: Workspace) -> Any:
-    return errand(workspace.within(outer))
+def _within(
+    label: int | None, outer: int | None, errand: Callable[[Workspace], Any], workspace: Workspace
+) -> Any:
+    return errand(workspace.for_class(label).within(outer))
 
 
 def _answer(tuning_of: TuningOf, fold: int, question: Question, workspace: Workspace) -> Any:

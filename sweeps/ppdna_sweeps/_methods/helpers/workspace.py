@@ -83,13 +83,16 @@ class Workspace:
     """One scenario and replication. Neighbouring tasks share samples, so the last fold is kept.
 
     Attributes:
-        outer: the outer fold that is its test set, if one is.
+        outer, label: the outer fold that is its test set, and the class that it fits against the rest, if
+        any.
         sitting: what the task under way was given by the engine.
     """
 
     def __init__(self, source: Source, replication: int, clock: Clock | None = None) -> None:
         self.source, self.replication, self.clock = source, replication, clock or Clock()
         self.outer: int | None = None
+        self.label: int | None = None
+        self._of_class: Workspace | None = None
         self.sitting = Sitting()
         self._folds: dict[int | None, Split] = {}
         self._inner: Workspace | None = None
@@ -109,9 +112,19 @@ class Workspace:
         if self._inner is None or self._inner.outer != outer:
             self._folds.clear()
             self._inner = Workspace(self.source.within(outer), self.replication, self.clock)
-            self._inner.outer = outer
+            self._inner.outer, self._inner.label = outer, self.label
         self._inner.sitting = self.sitting
         return self._inner
+
+    def for_class(self, label: int | None) -> "Workspace":
+        """The workspace of one class against the rest, or this one itself for None."""
+        if label is None:
+            return self
+        if self._of_class is None or self._of_class.label != label:
+            self._of_class = Workspace(self.source.for_class(label), self.replication, self.clock)
+            self._of_class.label = label
+        self._of_class.sitting = self.sitting
+        return self._of_class
 
     def remember(self, name: str, compute: Callable[[], T]) -> T:
         """A small value that is the same for every task of this replication."""

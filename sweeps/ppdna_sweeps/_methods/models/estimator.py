@@ -78,7 +78,7 @@ class EstimatorMethod(ListedMethod):
             if not hasattr(estimator, method):
                 raise ValueError(f"the estimator {self.name} has no '{method}' method")
         if _is_classifier(estimator) and not self.response.has_classes:
-            raise ValueError(f"{self.name} is a classifier, so it needs two classes and 'loss: logistic'")
+            raise ValueError(f"{self.name} is a classifier, so it needs classes and 'loss: logistic'")
         check_extras(self.name, estimator, self.response, source)
 
     def warm_up(self) -> None:

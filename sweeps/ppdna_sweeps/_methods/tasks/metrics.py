@@ -16,7 +16,7 @@ from ppdna_sweeps._columns import factor_columns, is_taken
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._methods.base import Task
-from ppdna_sweeps._methods.helpers.fitting import Fitting
+from ppdna_sweeps._methods.helpers.fitting import Tested
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._records.keys import METRICS, Key
 from ppdna_sweeps._records.run import MetricValues
@@ -101,7 +101,7 @@ def _code_of(name: str, function: Any, config: Config) -> int:
 class MetricTask(Task):
     """One metric of one run. If it raises, the run is stored already."""
 
-    def __init__(self, method: Fitting, run: Key, metric: Metric) -> None:
+    def __init__(self, method: Tested, run: Key, metric: Metric) -> None:
         self._method, self._metric = method, metric
         self.key, self.needs = run._replace(kind=METRICS, place=(metric.code,)), [run]
 

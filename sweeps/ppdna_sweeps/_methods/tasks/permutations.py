@@ -7,7 +7,7 @@ import numpy as np
 
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.chance import combined, in_words, p_values
-from ppdna_sweeps._methods.helpers.fitting import Fitting
+from ppdna_sweeps._methods.helpers.fitting import Tested
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._records.keys import PERMUTATIONS, Key
 from ppdna_sweeps._records.uncertainty import Chance
@@ -16,7 +16,7 @@ from ppdna_sweeps._records.uncertainty import Chance
 class PermutationTask(Task):
     """Nothing is refitted: the test set took no part in tuning, so its predictions can stay fixed."""
 
-    def __init__(self, method: Fitting, run: Key, permutations: int) -> None:
+    def __init__(self, method: Tested, run: Key, permutations: int) -> None:
         self._method, self._permutations = method, permutations
         self.key, self.needs = run._replace(kind=PERMUTATIONS, place=(permutations,)), [run]
 

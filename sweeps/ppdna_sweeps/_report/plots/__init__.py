@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.coefficients import coefficients, components, selection, stability
-from ppdna_sweeps._report.plots.predictions import predictions
+from ppdna_sweeps._report.plots.curves import curves
+from ppdna_sweeps._report.plots.predictions import confusion, predictions
 from ppdna_sweeps._report.plots.validation import validation
 from ppdna_sweeps._results.results import Results
+
+#: The report draws the coefficients of so many.
+MOST_CLASSES = 12
 
 
 class Picture(NamedTuple):
@@ -34,6 +39,19 @@ def drawings(results: Results, runs: list[Run]) -> dict[str, Callable[[], Pictur
         return lambda: Picture(draw(results, what), caption)
 
     stored = results.with_arrays(first)
+    if results.several_classes:
+        caption = "The held-out samples of each class, by the class that was predicted."
+        found["confusion"] = later(confusion, first, caption)
+        for number, label in enumerate(results.several_classes[:MOST_CLASSES], 1):
+            own = results.of_class(label)
+            for name, draw in drawings(own, own.group(None, first.model)).items():
+                if name in ("coefficients", "stability") or name.startswith("curves"):
+                    found[f"{name}-{number}"] = partial(_of_class, label, draw)
+        return found
+    if stored.refitted and results.manifest.names and results.manifest.names.splines:
+        scale = results.response(first).predictor_words(results.names.classes if results.names else [])
+        caption = f"What each value adds to {scale}, beside the value at the dotted line."
+        found["curves"] = later(curves, first, caption)
     if stored.model:
         caption = "The tuned coefficients."
         if stored.effects:
@@ -42,8 +60,15 @@ def drawings(results: Results, runs: list[Run]) -> dict[str, Callable[[], Pictur
                 f"What one standard deviation more of each entry or covariate adds to {scale}. "
                 "tables/coefficients.csv has these, and the data's own units."
             )
+        if results.names and results.names.absent:
+            caption += " Grey entries are in no sample."
         found["coefficients"] = later(coefficients, first, caption)
-    if stored.effects and stored.effects.shares.size and min(stored.effects.B.shape) > 1:
+    if (
+        stored.effects
+        and stored.effects.shares.size
+        and min(stored.effects.B.shape) > 1
+        and "curves" not in found
+    ):
         caption = (
             "B is a sum of components. Each is a pattern over the rows times an effect for each column. Its "
             "share is the covariance of its part of the predictions with the whole, over the whole's "
@@ -67,6 +92,11 @@ def drawings(results: Results, runs: list[Run]) -> dict[str, Callable[[], Pictur
     if len(runs) > 1 and stored.model and stored.model.gamma.size and first.fit.nonzeros is not None:
         found["selection"] = later(selection, runs, "How often each covariate was selected.")
     return found
+
+
+def _of_class(label: str, draw: Callable[[], Picture]) -> Picture:
+    figure, caption = draw()
+    return Picture(figure, f"Class '{label}' against the rest. {caption}")
 
 
 def _validation_picture(results: Results, runs: list[Run]) -> Picture:

@@ -134,8 +134,11 @@ def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | N
         return
     for panel, (title, values) in zip(panels, matrices.items(), strict=True):
         rows, columns = values.shape
+        size = _MOST_DRAWN, _MOST_DRAWN // len(matrices)
+        is_blank = style.peaks(1.0 * ~names.is_absent, *size) == 0 if names else False
+        panel.set_facecolor("#bbbbbb")  # which shows where no sample has an entry
         image = panel.imshow(
-            style.peaks(values, _MOST_DRAWN, _MOST_DRAWN // len(matrices)),
+            np.where(is_blank, np.nan, style.peaks(values, *size)),
             cmap="RdBu_r",
             vmin=-limit,
             vmax=limit,
@@ -145,7 +148,7 @@ def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | N
         )
         panel.set_title(title if values.any() else f"{title} (all zero)", fontsize=10)
         if names:
-            style.name_ticks(panel.xaxis, names.columns, 16, **style.SLANTED)
+            style.name_ticks(panel.xaxis, names.columns, 14 if names.symmetric else 16, **style.SLANTED)
             style.name_ticks(panel.yaxis, names.rows, 12)
     part.colorbar(image, ax=panels)
 
@@ -153,6 +156,8 @@ def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | N
 def _is_a_picture(values: Array, names: Names | None) -> bool:
     """Whether both axes are plain positions, as an image's are, so that it must keep its proportions."""
     labels = [*names.rows, *names.columns] if names else []
+    if names and names.symmetric:
+        return True
     return all(map(str.isdecimal, labels)) and max(values.shape) <= _LONGEST_PICTURE * min(values.shape)
 
 

@@ -8,11 +8,11 @@ from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.plots.style import BLUE, GREY, PLAIN_TEXT, new_figure
+from ppdna_sweeps._report.plots.style import BLUE, GREY, PLAIN_TEXT, SLANTED, name_ticks, new_figure
 from ppdna_sweeps._responses.classes import Classes
 from ppdna_sweeps._results.results import Results
 
-_MOST_BINS, _LEAST_IN_A_BIN = 10, 10
+_MOST_BINS, _LEAST_IN_A_BIN, _MOST_WRITTEN = 10, 10, 20
 
 
 def predictions(results: Results, run: Run) -> Figure:
@@ -85,3 +85,24 @@ def _calibration(panel: Axes, y: Array, probabilities: Array, weights: Array, po
     panel.set_xlabel("predicted probability")
     panel.set_ylabel(f"share of '{positive[:16]}'", **PLAIN_TEXT)
     panel.set_title("calibration", fontsize=9)
+
+
+def confusion(results: Results, run: Run) -> Figure:
+    """For several classes, how many samples of each were taken for each."""
+    found, classes = results.with_arrays(run).predictions, results.several_classes
+    assert found is not None
+    counts = np.zeros((len(classes),) * 2, int)
+    np.add.at(counts, (found.y.astype(int), found.predictor.argmax(axis=1)), 1)
+    figure, shares = new_figure(4.3), counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    panel = figure.subplots()
+    panel.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for row, column in np.argwhere(counts) if len(classes) <= _MOST_WRITTEN else ():
+        colour = "white" if shares[row, column] > 0.5 else "black"
+        panel.text(
+            column, row, f"{counts[row, column]:,}", ha="center", va="center", fontsize=7, color=colour
+        )
+    name_ticks(panel.xaxis, classes, _MOST_WRITTEN, **SLANTED)
+    name_ticks(panel.yaxis, classes, _MOST_WRITTEN)
+    panel.set(xlabel="predicted", ylabel="observed")
+    panel.set_title(f"{found.y.size:,} held-out samples, {run.value('accuracy'):.0%} right", fontsize=10)
+    return figure
