@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
+from scipy.signal import lfilter
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
@@ -111,6 +113,31 @@ def shares(name: str, has_signal: bool, studies: int) -> list[str]:
     return [f"{count / studies:.1%}" for count in counts]
 
 
+def fit_one_series(X: Any, Z: Any, y: Any, rng: Any, column: int) -> dict[str, Any]:
+    """Least squares on the lags of one series."""
+    B, found = np.zeros(X.shape[1:]), np.linalg.lstsq(np.c_[X[:, :, column], np.ones(y.size)], y)[0]
+    B[:, column] = found[:-1]
+    return {"B": B, "intercept": found[-1]}
+
+
+def _called_different(origins: int, studies: int) -> str:
+    """Two models that each see one of two like causes. All the series, and the noise, are AR(1) at 0.9."""
+    function = {"function": "benchmarks.claims:fit_one_series"}
+    models = [function | {"name": f"series{column}", "params": {"column": column}} for column in (0, 1)]
+    matrix, count = {"time": "time", "lags": [0, 2], "columns": ["a", "b"]}, 0
+    for seed in range(studies):
+        a, b, noise = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=(3, 1100)))[:, 100:]
+        quiet = mock.patch("ppdna_sweeps._sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
+        with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
+            path = f"{folder}/series.csv"
+            pd.DataFrame({"time": range(1000), "a": a, "b": b, "y": a + b + noise}).to_csv(path, index=False)
+            config = {"data": {"path": path, "matrix": matrix, "response": "y"}, "models": models}
+            config |= {"validation": {"folds": 2, "origins": origins}, "tracking": {"enabled": False}}
+            found = ppdna_sweeps.run(config, f"{folder}/out", workers=0).differences().iloc[0]
+            count += found["low"] > 0 or found["high"] < 0
+    return f"{count / studies:.1%}"
+
+
 @threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
     for has_signal, studies, target in ((True, 100, "at least 80%"), (False, 400, "at most 8%")):
@@ -118,3 +145,8 @@ def main(quick: bool) -> None:
         header(f"{studies} studies {'with a signal' if has_signal else 'of pure noise'} ({target})", *_CLAIMS)
         for name in _KINDS:
             row(name, *shares(name, has_signal, studies))
+
+    studies = 10 if quick else 200
+    header(f"{studies} series with autocorrelated noise (at most 10%)", "Equal models are called different")
+    for origins in (6, 20):
+        row(f"{origins} origins", _called_different(origins, studies))

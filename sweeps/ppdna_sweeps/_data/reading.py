@@ -213,7 +213,8 @@ def completed(place: str, data: Dataset, missing: str, notify: Notify, is_new: b
     def entry(index: tuple[int, ...]) -> str:
         if len(index) == 2:
             return f"{place}: a value of '{names.columns[index[1]]}'"
-        return f"{place}: row {names.rows[index[1]]}, column {names.columns[index[2]]} of sample {data.samples[index[0]]}"
+        sample, row, column = data.samples[index[0]], names.rows[index[1]], names.columns[index[2]]
+        return f"{place}: row {row}, column {column} of sample {sample}"
 
     if isinstance(X, Windows):
         X = dataclasses.replace(X, series=transformed("matrix", X.series, names, entry))

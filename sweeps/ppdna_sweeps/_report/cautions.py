@@ -93,7 +93,7 @@ def _empty(results: Results) -> Iterator[str]:
             if others := sum(not _is_empty(fold) for fold in folds):
                 text += (
                     " That is the last fit, to all the samples. Its scores come from the fits of "
-                    f"{len(folds)} outer folds, of which {others} are not empty."
+                    f"{len(folds)} outer folds, and {others} of those had effects."
                 )
             yield text
 

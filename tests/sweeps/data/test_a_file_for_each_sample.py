@@ -157,7 +157,7 @@ def test_files_that_differ_are_named(tmp_path, odd, message):
 def test_an_empty_diagonal_is_no_corner_of_labels(tmp_path):
     square = np.where(np.eye(3), np.nan, X[:, :3])
     saved(tmp_path, write=lambda p, m: pd.DataFrame(m).to_csv(p, header=False, index=False), matrices=square)
-    assert np.array_equal(study(tmp_path, missing="zero").X, np.nan_to_num(square))
+    assert np.array_equal(study(tmp_path).X, square, equal_nan=True)
 
 
 def test_a_column_of_decimal_commas_is_not_taken_for_two(tmp_path):
@@ -188,7 +188,8 @@ def test_an_infinite_diagonal_is_no_header(tmp_path):
     saved(tmp_path, matrices=np.where(np.eye(4, 3), np.inf, X))
     with pytest.raises(InputError, match=r"s01\.csv, line 1, column 1: 'inf' is not a finite number"):
         study(tmp_path)
-    assert np.array_equal(study(tmp_path, missing_values="Inf", missing="zero").X, X * (1 - np.eye(4, 3)))
+    expected = np.where(np.eye(4, 3), np.nan, X)
+    assert np.array_equal(study(tmp_path, missing_values="Inf").X, expected, equal_nan=True)
 
 
 def test_an_extension_in_capitals_fits_and_hidden_files_do_not(tmp_path):
@@ -266,7 +267,7 @@ def test_huge_images_are_refused_before_they_are_decoded(tmp_path, monkeypatch, 
     Image.new("1", (side, side)).save(tmp_path / "huge.png")
     monkeypatch.setattr("PIL.ImageFile.ImageFile.load", lambda _: pytest.fail("it was decoded"))
     with pytest.raises(InputError, match=message):
-        images.read_image(tmp_path / "huge.png", None, count=100)
+        images.read_image(tmp_path / "huge.png", None, count=100, codes=())
 
 
 def test_a_damaged_file_is_named(tmp_path):

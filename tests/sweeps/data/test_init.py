@@ -67,7 +67,7 @@ def test_no_identifier_is_a_covariate_and_no_text_is_the_response(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("scroe", "Did you mean 'score'"), ("id", "numbers or two classes")]
+    ("name", "message"), [("scroe", "Did you mean 'score'"), ("id", "numbers or classes")]
 )
 def test_a_response_that_cannot_be_one_is_refused(tmp_path, name, message):
     PEOPLE.to_csv(tmp_path / "t.csv", index=False)

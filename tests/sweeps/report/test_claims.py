@@ -185,7 +185,7 @@ def test_an_empty_last_fit_is_told_from_the_outer_folds_fits(tmp_path):
         tested = sweep.held_out_predictions()
         varying = (tested.groupby("outer_fold")["prediction"].nunique() > 1).sum()
         if varying and not sweep.runs[["rank", "nonzeros"]].any(axis=None):
-            assert f"4 outer folds, of which {varying} are not empty" in " ".join(warned(sweep._results))
+            assert f"4 outer folds, and {varying} of those had effects" in " ".join(warned(sweep._results))
             return
     pytest.fail("no study had an empty last fit beside others")
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import ppdna
+from ppdna._shared import Standardiser
 from ppdna_sweeps import InputError
 from ppdna_sweeps._driver import prepare
-from ppdna_sweeps._sources.preparation import Preparation
 from shared import ROOT, shared
 from sweeping import FEW, cli, quick, study
 
@@ -213,7 +213,7 @@ def test_covid_in_either_spelling(tmp_path):
         .dropna()
     )
     assert old.digest() == new.digest() and dict(zip(new.samples, new.y, strict=True)) == cases.to_dict()
-    assert np.isfinite(new.X).all() and np.isfinite(new.Z).all()
+    assert np.isfinite(new.X[:, ~new.names.is_absent]).all() and np.isfinite(new.Z).all()
 
 
 def test_a_response_that_is_given_away_is_pointed_out(tmp_path):
@@ -232,5 +232,5 @@ def test_replications_of_a_split_that_never_changes_are_refused(tmp_path):
 
 
 def test_a_long_constant_column_is_not_scaled_up():
-    how = Preparation(np.zeros((10_000, 0, 0)), np.full((10_000, 2), 0.1), np.zeros(2, bool), "columns", True)
+    how = Standardiser(np.zeros((10_000, 0, 0)), np.full((10_000, 2), 0.1), "columns", True, None)
     assert not how.apply(np.zeros((1, 0, 0)), np.ones((1, 2)))[1].any()

@@ -84,6 +84,7 @@ def _with_windows(
         f"  columns: {words(vector)}",
         *([f"  splines: {{{splines}}}"] if seasons else []),
         f"categorical: {words(categorical)}",
+        f"unpenalised: {words(vector)}  # so that the lags are adjusted for these in full",
         response_line(word(response.name), is_named),
     ]
     if parts:

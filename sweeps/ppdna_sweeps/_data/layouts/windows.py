@@ -239,7 +239,7 @@ class WindowStudy:
                 raise main.keyed.table.error(int(own[error.position]), main.time_column, message) from None
             firsts[own], lasts[own], start = start, rows[own[-1]], rows[own[-1]] + 1
         check_size(f"{main.keyed.table.path}: the series with its gaps", start, 10)
-        absent = f", and {start - rows.size:,} times are absent" if start > rows.size else ""
+        absent = f"; absent times: {start - rows.size:,}" if start > rows.size else ""
         if (
             self._like
             and rows.size > 2
