@@ -2,20 +2,17 @@
 
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 from statistics import median
 
 from threadpoolctl import threadpool_limits
 
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
-from ppdna_sweeps._engine.schedule import Schedule
+from benchmarks.recordings import scheduled
 from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._records.keys import CELLS
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.growth import merged_manifest
-from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror
 
@@ -23,20 +20,19 @@ from ppdna_sweeps._tracking.sync import Mirror
 @threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
     problems.warm_up()
-    runs, worker = 1 if quick else 5, Worker()
+    runs = 1 if quick else 5
     plan = problems.plan(replications=runs, models=["NFL", "NFL-MCP"])
     spent = dict.fromkeys(("convex", "solving", "refined"), 0.0)
-    with tempfile.TemporaryDirectory() as folder, (store := Store(Path(folder))).held():
-        store.write_manifest(merged_manifest(store, plan.manifest()))
-        mirror, schedule, units = Mirror(store, default_uri(store)), Schedule(plan, store, print), []
-        while assignment := schedule.next():
-            key, began = assignment.task.key, time.perf_counter()
-            result = worker.run(assignment, plan.sources[key.scenario])
-            schedule.finish(key, result)
+    with scheduled(plan) as (schedule, store):
+        mirror, units = Mirror(store, default_uri(store)), []
+        worker = Worker(plan.course, store, plan.sources.__getitem__, is_apart=False)
+        while bundle := schedule.next(1, alone=True):
+            key, began = schedule.key(bundle.steps[0]), time.perf_counter()
+            schedule.receive(bundle, worker.run(bundle))
             mirror.update(final=False)
             spent["refined" if key.model == "NFL-MCP" else "convex"] += time.perf_counter() - began
-            if assignment.task.cells:
-                spent["solving"] += result.column("seconds").sum()
+            if key.kind == CELLS and key.model == "NFL":
+                spent["solving"] += store.read(key).column("seconds").sum()
             units.append(unit())
         assert not Results(store).table["unconverged"].any()
     convex, solving, refined = (value / runs / median(units) for value in spent.values())

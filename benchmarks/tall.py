@@ -1,46 +1,13 @@
-"""A study with many large matrices, tuned in one process: time and memory beside the released code."""
+"""A study with many large matrices, tuned in one process: time and memory beside the release."""
 
-import io
-import json
-import os
-import subprocess
-import sys
-import tarfile
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from benchmarks.common import ROOT, header, row
-
-RELEASED = "8f98b46"
-
-# A small study goes first, so that compiling is not timed. VmHWM is the process's peak resident size.
-SCRIPT = """
-import json, re, sys, time
-from pathlib import Path
-import ppdna, ppdna_sweeps
-
-code, folder, out = map(Path, sys.argv[1:])
-assert all(Path(package.__file__).is_relative_to(code) for package in (ppdna, ppdna_sweeps))
-for name in ("small", "tall"):
-    sweep = {
-        "data": {"path": str(folder / f"{name}.npz")},
-        "validation": {"folds": 2},
-        "tracking": {"enabled": False},
-    }
-    began, used = time.perf_counter(), time.process_time()
-    runs = ppdna_sweeps.run(sweep, out / name, workers=0).runs
-facts = {
-    "seconds": time.perf_counter() - began,
-    "cpu": time.process_time() - used,
-    "peak": 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]),
-    "unconverged": int(runs["unconverged"].sum()),
-    "error": float(runs.loc[runs["model"] == "NL", "validation_error"].item()),
-}
-(out / "facts.json").write_text(json.dumps(facts))
-"""
+import ppdna_sweeps
+from benchmarks.common import ROOT, header, peak_bytes, row, timed
+from benchmarks.release import call, released_code
 
 
 def write_study(path: Path, n: int, side: int) -> None:
@@ -50,40 +17,30 @@ def write_study(path: Path, n: int, side: int) -> None:
     np.savez(path, X=X, Z=Z, y=X[:, 10:25, 10:25].sum(axis=(1, 2)) + 5 * Z[:, 0] + rng.standard_normal(n))
 
 
-def released_code(folder: Path) -> Path:
-    """The released packages, taken from this repository's history."""
-    command = ["git", "-C", str(ROOT), "archive", RELEASED, "core", "sweeps"]
-    archive = subprocess.run(command, capture_output=True, check=False)
-    if archive.returncode:
-        sys.exit(f"this benchmark needs a clone with commit {RELEASED}: {archive.stderr.decode()}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
-
-
-def measure(code: Path, studies: Path, out: Path) -> dict[str, Any]:
-    """Run the sweep in a new process, with the packages under ``code``."""
-    path = os.pathsep.join(str(code / part) for part in ("core", "sweeps"))
-    command = [sys.executable, "-c", SCRIPT, str(code), str(studies), str(out)]
-    subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, stdout=sys.stderr, check=True)
-    return json.loads((out / "facts.json").read_text())
+def tune(folder: str) -> list[float]:
+    """Seconds, peak bytes, validation error and unconverged cells. A small study first loads the kernels."""
+    for name in ("small", "tall"):
+        sweep = {"data": {"path": f"{folder}/{name}.npz"}, "validation": {"folds": 2}}
+        with tempfile.TemporaryDirectory() as out:
+            seconds, runs = timed(
+                lambda: ppdna_sweeps.run(sweep | {"tracking": {"enabled": False}}, out, workers=0).runs  # noqa: B023
+            )
+    return [seconds, peak_bytes(), runs["validation_error"].item(), runs["unconverged"].item()]
 
 
 def main(quick: bool) -> None:
     n, side = (300, 48) if quick else (2500, 128)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_study(folder / "small.npz", 150, 32)
-        write_study(folder / "tall.npz", n, side)
-        size = (folder / "tall.npz").stat().st_size
-        released = measure(released_code(folder / "released"), folder, folder / "before")
-        current = measure(ROOT, folder, folder / "after")
-    title = f"{n:,} matrices of {side} × {side}, {size / 1e6:.0f} MB"
+    with tempfile.TemporaryDirectory() as folder:
+        write_study(Path(folder, "small.npz"), 150, 32)
+        write_study(Path(folder, "tall.npz"), n, side)
+        before, after = (call(code, __name__, "tune", folder) for code in (released_code(), ROOT))
     header(
-        title, "Seconds", "CPU seconds", "Share of the time", "Peak, GB", "Validation error", "Unconverged"
+        f"{n:,} matrices of {side} × {side}",
+        "Seconds",
+        "Share",
+        "Peak, GB",
+        "Validation error",
+        "Unconverged",
     )
-    for label, facts in ((f"Released ({RELEASED})", released), ("This code", current)):
-        share, peak = facts["seconds"] / released["seconds"], facts["peak"] / 1e9
-        row(label, facts["seconds"], facts["cpu"], share, peak, f"{facts['error']:.6g}", facts["unconverged"])
-    if not quick:
-        row("Target", "", "", 0.5, 1.0, "", 0)
+    for label, (seconds, peak, error, unconverged) in (("The release", before), ("This code", after)):
+        row(label, seconds, seconds / before[0], peak / 1e9, f"{error:.6g}", unconverged)

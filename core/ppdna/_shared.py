@@ -4,8 +4,9 @@ from ppdna._alphas import OF_BLOCK, Alphas
 from ppdna._alphas import ORDER as ALPHA_NAMES
 from ppdna._numerics.compiling import working_time
 from ppdna._numerics.standardise import Standardiser
+from ppdna._numerics.view import View, in_parts, some_samples
 from ppdna._tuning.edge import better_below, falling_ends
-from ppdna._tuning.grid import with_axes
+from ppdna._tuning.grid import release, with_axes
 from ppdna._tuning.held_out import Examiner
 from ppdna._tuning.questions import ANSWER_PARTS, Fitted, OpenFold
 from ppdna._tuning.selection import negligible_fall
@@ -25,12 +26,16 @@ __all__ = [
     "RobustLoss",
     "Standardiser",
     "TuningByOneLoss",
+    "View",
     "better_below",
     "falling_ends",
     "fits_along",
+    "in_parts",
     "negligible_fall",
     "open_fold",
+    "release",
     "search_by_asking",
+    "some_samples",
     "weighted_median",
     "with_axes",
     "working_time",

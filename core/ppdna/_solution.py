@@ -92,7 +92,8 @@ class Solution:
         Returns:
             Shape ``(n,)``.
         """
-        n = len(np.asarray(Z if X is None else X))
+        given: Any = Z if X is None else X
+        n = len(given)
         matrices, vectors = inputs.predictors(X, Z, n)
         check_shapes(self, matrices, vectors)
         s = matrices.reshape(n, -1) @ self.B.ravel() + vectors @ self.gamma + self.intercept

@@ -43,7 +43,7 @@ def test_contents_filters_sorting_and_pictures(design, browser, width):
     shown = [float(row.locator("td").nth(5).get_attribute("data-value")) for row in rows.all()]
     assert shown == pytest.approx(sorted(summary.query("train == 100")["rmse_y_mean"]), rel=1e-5)
     results.get_by_label("train").select_option(label="all")
-    rows.last.locator("td").first.scroll_into_view_if_needed()
+    rows.last.locator("td").first.evaluate("cell => cell.scrollIntoView({block: 'end', inline: 'start'})")
     expect(results.locator("thead th").first).to_be_in_viewport()
     rows.last.get_by_role("link").click()
     expect(page.locator("#scenarios details[open] svg").first).to_be_in_viewport()
@@ -77,8 +77,9 @@ def test_mlflows_table(design, browser):
         page.go_back()
         assert_the_columns_are_in_view()
         page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
-        page.get_by_role("link", name="All of its replications").click()
-        expect(page.get_by_role("gridcell").get_by_role("link", name=" NL #")).to_have_count(
+        with page.expect_popup() as tab:
+            page.get_by_role("link", name="All of its replications").click()
+        expect(tab.value.get_by_role("gridcell").get_by_role("link", name=" NL #")).to_have_count(
             3, timeout=PATIENCE
         )
         wanted = quote("tags.level = 'summary' and params.train = '20'")

@@ -19,10 +19,14 @@ from ppdna._solution import Solution, dual_vector, solver_memory
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
+from ppdna.solvers._hessian import FirstHessian
+from ppdna.solvers._pursuit import has_large_graph, solve_by_regions
 from ppdna.solvers._splitting import solve_split
+from ppdna.solvers._tall import is_tall, solve_tall
 
 # Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
 _LEAST_LEFT = 1e-6
+_CLEARLY = 1 + 1e-9  # more than rounding
 _WEAKER = 0.9  # penalties below this share of a start's need a smaller ξ than it has
 
 
@@ -113,10 +117,23 @@ class Fitter:
             shrink = max([1.0, *(penalty.feasible_scale(pull) for penalty, pull in pulls)])
             start = start._replace(xi=start.xi / shrink)
         problem.needs_gap = loose is None
-        solver = partial(solve_split, self._solver) if problem.splits else self._solver
-        found = solver(problem, start, loose or self.tol, self._max_iter, work)
+        found = self._solver_for(problem)(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += working_time() - began
         return found
+
+    @cached_property
+    def _first_hessian(self) -> FirstHessian:
+        return FirstHessian(self.design, self.empty.point)
+
+    def _solver_for(self, problem: Problem) -> Solver:
+        """The choice rests on the problem's sizes alone, so that results repeat."""
+        if problem.splits:
+            return partial(solve_split, self._solver)
+        if self._solver is SOLVERS["ppdna"] and is_tall(problem):
+            return partial(solve_tall, self._first_hessian)
+        if self._solver is SOLVERS["ppdna"] and has_large_graph(problem):
+            return solve_by_regions
+        return self._solver
 
     def pull(self, number: int, point: Point) -> Array:
         """Minus the loss's gradient in a block."""
@@ -125,9 +142,23 @@ class Fitter:
 
     def fit_or_empty(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
         """Like ``fit``, but ``empty`` itself where that is optimal."""
-        if all(p is None or keeps_empty(p, self.pull(i, self.empty.point)) for i, p in enumerate(penalties)):
-            return self.empty
-        return self.fit(penalties, start, work)
+        is_empty = all(
+            self._stays_empty(*each) for each in zip(range(2), penalties, start.blocks, strict=False)
+        )
+        return self.empty if is_empty else self.fit(penalties, start, work)
+
+    @cached_property
+    def _first_pulls(self) -> list[Array]:
+        return [self.pull(number, self.empty.point) for number in range(2)]
+
+    def _stays_empty(self, number: int, penalty: Penalty | None, guess: Array) -> bool:
+        """A guess along which the objective falls settles this, and spares a proximal step."""
+        if penalty is None:
+            return True
+        pull = self._first_pulls[number]
+        if guess.any() and pull.ravel() @ guess > _CLEARLY * penalty.value(guess.reshape(pull.shape)):
+            return False
+        return penalty.keeps_empty(pull)
 
     def point(self, start: Solution | None) -> Point:
         """The point that a ``start=`` argument stands for."""

@@ -25,9 +25,11 @@ class _Network(NamedTuple):
     starts: Array
     heads: Array
     twins: Array
+    masses: Array
+    widths: Array
     room: Array  # what each arc can still carry; 0 both ways once its edge is in a cut
     cut: Array  # 1 for an arc that leads down across a cut, −1 for one that leads up, otherwise 0
-    height: Array  # v, plus what has flowed in
+    height: Array  # v, plus what has flowed in over the entry's mass
     distance: Array  # a lower bound on the number of arcs to an entry below the level
     marked: Array  # all False between the steps that use it
     parent: Array  # the arc by which a search first came to each entry
@@ -35,18 +37,27 @@ class _Network(NamedTuple):
     noise: float
 
 
-@kernel()
+@kernel(error_model="numpy")
 def denoise(
-    v: Array, weight: float, threshold: float, starts: Array, heads: Array, twins: Array, loads: Array
+    v: Array,
+    weight: float,
+    threshold: float,
+    starts: Array,
+    heads: Array,
+    twins: Array,
+    loads: Array,
+    masses: Array,
+    widths: Array,
 ) -> tuple[Array, Indices, int]:
     """Minimise ``‖x − v‖² / 2 + threshold Σ |x_a| + weight Σ |x_a − x_b|``.
 
+    In these sums an entry counts ``masses`` times, and an edge as often as its arcs' ``widths``.
     ``loads`` holds each arc's flow as a share of ``weight``. It is the start, and is overwritten.
     The results are ``x``, the number of each entry's flat region or −1 where the threshold holds it at
     zero, and the count of those regions.
     """
     size = v.size
-    net = _network(v, weight, starts, heads, twins, loads)
+    net = _network(v, weight, starts, heads, twins, loads, masses, widths)
     order = np.arange(size).astype(np.uint32)
     x, regions = np.zeros(size), np.full(size, -1)
     if threshold == 0:
@@ -61,27 +72,38 @@ def denoise(
         _turn_over(net)
         count = _flatten(net, rest[:below], v, weight, threshold, x, regions, count)
     for arc in range(loads.size):
-        loads[arc] = net.cut[arc] + (net.room[twins[arc]] - net.room[arc]) * (0.5 / weight)
+        loads[arc] = net.cut[arc] + (net.room[twins[arc]] - net.room[arc]) * (0.5 / weight) / widths[arc]
     return x, regions, count
 
 
-@kernel()
-def _network(v: Array, weight: float, starts: Array, heads: Array, twins: Array, loads: Array) -> _Network:
+@kernel(error_model="numpy")
+def _network(
+    v: Array,
+    weight: float,
+    starts: Array,
+    heads: Array,
+    twins: Array,
+    loads: Array,
+    masses: Array,
+    widths: Array,
+) -> _Network:
     size = v.size
     room, height, largest = np.empty(loads.size), np.empty(size), 0.0
     for entry in range(size):
         sent, traffic = 0.0, 0.0
         for arc in range(starts[entry], starts[entry + 1]):
-            flow = weight * min(max(loads[arc], -1.0), 1.0)
-            room[arc] = weight - flow
+            flow = weight * widths[arc] * min(max(loads[arc], -1.0), 1.0)
+            room[arc] = weight * widths[arc] - flow
             sent += flow
             traffic += abs(flow)
-        height[entry] = v[entry] - sent
-        largest = max(largest, abs(v[entry]) + traffic)
+        height[entry] = v[entry] - sent / masses[entry]
+        largest = max(largest, abs(v[entry]) + traffic / masses[entry])
     return _Network(
         starts,
         heads,
         twins,
+        masses,
+        widths,
         room,
         np.zeros(loads.size, np.int8),
         height,
@@ -93,7 +115,7 @@ def _network(v: Array, weight: float, starts: Array, heads: Array, twins: Array,
     )
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _turn_over(net: _Network) -> None:
     """Change the sign of every height and flow."""
     room, twins, cut, height = net.room, net.twins, net.cut, net.height
@@ -105,7 +127,7 @@ def _turn_over(net: _Network) -> None:
         height[entry] = -height[entry]
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _flatten(
     net: _Network,
     entries: Array,
@@ -117,30 +139,31 @@ def _flatten(
     count: int,
 ) -> int:
     """Cut ``entries`` into flat regions, numbered from ``count``, and write their values in ``x``."""
-    starts, height, cut = net.starts, net.height, net.cut
+    starts, height, cut, masses, widths = net.starts, net.height, net.cut, net.masses, net.widths
     _even_out(net, entries, _SLACK * weight)
     pending = [(0, entries.size)]
     while pending:
         first, last = pending.pop()
         for begin, end in _connected_parts(net, entries[first:last], -1.0):
             part = entries[first + begin : first + end]
-            level, lowest, highest = 0.0, np.inf, -np.inf
+            level, mass, lowest, highest = 0.0, 0.0, np.inf, -np.inf
             for entry in part:
-                level += height[entry]
+                level += masses[entry] * height[entry]
+                mass += masses[entry]
                 lowest, highest = min(lowest, height[entry]), max(highest, height[entry])
             if highest - lowest > 2 * net.noise:
-                above = _split(net, part, level / part.size)
+                above = _split(net, part, level / mass)
                 if 0 < above < part.size:
                     pending.append((first + begin, first + begin + above))
                     pending.append((first + begin + above, first + end))
                     continue
             # The heights carry the rounding of every push, and this sum does not.
-            total, outflow = 0.0, 0
+            total, outflow = 0.0, 0.0
             for entry in part:
-                total += v[entry]
+                total += masses[entry] * v[entry]
                 for arc in range(starts[entry], starts[entry + 1]):
-                    outflow += cut[arc]
-            level = (total - weight * outflow) / part.size
+                    outflow += cut[arc] * widths[arc]
+            level = (total - weight * outflow) / mass
             if abs(level) > threshold or threshold == 0:
                 for entry in part:
                     x[entry] = level - np.sign(level) * threshold
@@ -149,7 +172,7 @@ def _flatten(
     return count
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[int, int]]:
     """Reorder ``entries`` part by part, each in breadth-first order, and give where the parts lie.
 
@@ -180,29 +203,31 @@ def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[
     return parts
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _even_out(net: _Network, entries: Array, slack: float) -> None:
     """Level each region of the starting flow along a spanning tree, as far as the tree's edges allow.
 
     Where the problem has barely changed, this one pass is all the sending that is needed.
     """
     heads, twins, room, height, parent = net.heads, net.twins, net.room, net.height, net.parent
+    masses = net.masses
     for begin, end in _connected_parts(net, entries, slack):
-        level = 0.0
-        for place in range(begin, end):
-            level += height[entries[place]]
-        level /= end - begin
+        level = mass = 0.0
+        for entry in entries[begin:end]:
+            level += masses[entry] * height[entry]
+            mass += masses[entry]
+        level /= mass
         for place in range(end - 1, begin, -1):
             entry = entries[place]
             down, up = parent[entry], twins[parent[entry]]
-            amount = min(max(height[entry] - level, -room[down]), room[up])
+            amount = min(max((height[entry] - level) * masses[entry], -room[down]), room[up])
             room[up] -= amount
             room[down] += amount
-            height[entry] -= amount
-            height[heads[up]] += amount
+            height[entry] -= amount / masses[entry]
+            height[heads[up]] += amount / masses[heads[up]]
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _split(net: _Network, entries: Array, level: float) -> int:
     """Put first the entries whose solution is above ``level``, cut them off, and count them."""
     starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
@@ -230,7 +255,7 @@ def _split(net: _Network, entries: Array, level: float) -> int:
     return above
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     """Find each entry's distance from those below the level, and list the ones reached in the queue.
 
@@ -266,7 +291,7 @@ def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     return found, waiting
 
 
-@kernel()
+@kernel(error_model="numpy")
 def _push(net: _Network, entries: Array, level: float) -> None:
     """Push and relabel (Goldberg and Tarjan, 1988), until the distances are worth measuring again.
 
@@ -274,7 +299,7 @@ def _push(net: _Network, entries: Array, level: float) -> None:
     """
     starts, heads, twins, room = net.starts, net.heads, net.twins, net.room
     height, distance, marked, queue = net.height, net.distance, net.marked, net.queue
-    high = level + net.noise
+    high, masses = level + net.noise, net.masses
     front = back = 0
     for entry in entries:
         if distance[entry] == 0:
@@ -287,7 +312,7 @@ def _push(net: _Network, entries: Array, level: float) -> None:
         front = front + 1 if front + 1 < queue.size else 0
         marked[entry] = False
         while height[entry] > high:
-            excess, nearest = height[entry] - level, _FAR
+            excess, nearest = (height[entry] - level) * masses[entry], _FAR
             for arc in range(starts[entry], starts[entry + 1]):
                 if room[arc] <= 0:
                     continue
@@ -298,14 +323,14 @@ def _push(net: _Network, entries: Array, level: float) -> None:
                 amount = min(excess, room[arc])
                 room[arc] -= amount
                 room[twins[arc]] += amount
-                height[other] += amount
+                height[other] += amount / masses[other]
                 excess -= amount
                 if not marked[other] and height[other] > high:
                     marked[other], queue[back] = True, other
                     back = back + 1 if back + 1 < queue.size else 0
                 if excess == 0:
                     break
-            height[entry] = level + excess
+            height[entry] = level + excess / masses[entry]
             if excess == 0 or nearest == _FAR or relabels == 0:
                 break
             distance[entry] = nearest + 1

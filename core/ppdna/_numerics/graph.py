@@ -24,6 +24,11 @@ class Graph:
     ) -> None:
         self.size, self.first, self.second, self.lattice = size, first, second, lattice
 
+    @property
+    def axis_of_chains(self) -> int | None:
+        """If entries are joined along one axis alone, that axis."""
+        return self.lattice[1][0] if self.lattice and len(self.lattice[1]) == 1 else None
+
     def differences(self, x: Array) -> Array:
         """``D x``: for each edge, its first entry less its second."""
         flat = x.ravel()
@@ -34,6 +39,16 @@ class Graph:
         return np.bincount(self.first, flows, self.size) - np.bincount(self.second, flows, self.size)
 
     @cached_property
+    def arc_order(self) -> Indices:
+        """Each arc's position in a list of the edges forwards, and then of the edges backwards."""
+        return np.argsort(np.append(self.first, self.second), kind="stable")
+
+    @cached_property
+    def ones(self) -> tuple[Array, Array]:
+        """A 1 for each entry, and for each arc."""
+        return np.ones(self.size), np.ones(2 * self.first.size)
+
+    @cached_property
     def arcs(self) -> tuple[Array, Array, Array]:
         """Each edge in both directions, grouped by the entry that it leaves.
 
@@ -41,7 +56,7 @@ class Graph:
         ``twins[k]`` leads back. They are unsigned, which spares compiled code a test for each index.
         """
         tails, heads = np.append(self.first, self.second), np.append(self.second, self.first)
-        order = np.argsort(tails, kind="stable")
+        order = self.arc_order
         twins = np.roll(np.argsort(order), self.first.size)[order]
         starts = np.append(0, np.bincount(tails, minlength=self.size).cumsum())
         return starts.astype(np.uint32), heads[order].astype(np.uint32), twins.astype(np.uint32)

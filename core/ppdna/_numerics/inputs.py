@@ -1,9 +1,12 @@
 """Checks of the caller's arrays, with errors that name the argument and the position."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna._numerics.types import Array, Indices
+from ppdna._numerics.view import View, some_samples
 
 
 def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
@@ -27,10 +30,28 @@ def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
     return array
 
 
+def samples(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
+    """Like ``real_array``, except that a ``View`` stands in for a large array that would have to be copied."""
+    if isinstance(values, np.ndarray) and values.ndim == len(layout) and not np.ma.isMaskedArray(values):
+        values = values if values.dtype == float and values.flags.c_contiguous else some_samples(values)
+    view: object = values
+    if not isinstance(view, View):
+        return real_array(name, values, layout)
+    flat = view.reshape(len(view), -1)
+    for sample in np.flatnonzero(~np.isfinite(flat @ np.ones(flat.shape[1]))):
+        entries = np.asarray(view[sample : sample + 1])[0]
+        if not np.isfinite(entries).all():
+            place = np.unravel_index(np.isfinite(entries).argmin(), entries.shape)
+            raise ValueError(
+                f"{name}[{', '.join(map(str, (sample, *place)))}] is {entries[place]}, not finite"
+            )
+    return cast(Array, view)
+
+
 def predictors(X: ArrayLike | None, Z: ArrayLike | None, n: int) -> tuple[Array, Array]:
     """Checked ``X`` and ``Z``; one that is absent becomes an array with no features."""
-    matrices = np.zeros((n, 0, 0)) if X is None else real_array("X", X, ("n", "m", "q"))
-    vectors = np.zeros((n, 0)) if Z is None else real_array("Z", Z, ("n", "p"))
+    matrices = np.zeros((n, 0, 0)) if X is None else samples("X", X, ("n", "m", "q"))
+    vectors = np.zeros((n, 0)) if Z is None else samples("Z", Z, ("n", "p"))
     for name, array in (("X", matrices), ("Z", vectors)):
         if len(array) != n:
             raise ValueError(f"{name} has {len(array)} samples on its first axis, but y has {n}")

@@ -54,7 +54,8 @@ class DiagonalJacobian(Jacobian):
 class TiedJacobian(Jacobian):
     """The projection onto moves in which equal neighbours stay equal and zeros stay zero.
 
-    ``values[k]`` is the value of entry ``order[k]`` times ``signs[k]``.
+    ``values[k]`` is the value of entry ``order[k]`` times ``signs[k]``, or over it: tied entries move in
+    proportion to their signs, which may be any numbers.
     """
 
     def __init__(self, values: Array, order: Indices, signs: Array) -> None:
@@ -69,6 +70,12 @@ class TiedJacobian(Jacobian):
         out = np.zeros(self._size)
         out[self._index] = self._weights * coordinates[self._run]
         return out
+
+
+def tied_by_region(regions: Indices, shares: Array) -> TiedJacobian:
+    """Each region moves as one, its entries in proportion to ``shares``. Those of the region −1 stay."""
+    order = np.argsort(np.where(regions < 0, regions.size, regions), kind="stable")
+    return TiedJacobian(regions[order] + 1.0, order, shares[order])
 
 
 class GroupJacobian(Jacobian):
@@ -110,7 +117,7 @@ def _runs(values: Array, order: Indices, signs: Array) -> tuple[Indices, Array, 
         if k == 0 or values[k] != values[k - 1]:
             count += 1
         run[position] = count - 1
-        lengths[count - 1] += 1
+        lengths[count - 1] += signs[k] ** 2
     return order[kept], signs[kept] / np.sqrt(lengths[run]), run, count
 
 

@@ -7,11 +7,13 @@ They do without full ``fastmath``, under which a NaN would send an index out of 
 """
 
 import numpy as np
+from scipy.linalg import blas
 
 from ppdna._numerics.compiling import kernel
 from ppdna._numerics.threads import threads_for
 from ppdna._numerics.types import Array
 
+_THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
 _BATCH = 16  # a long sum is gathered in float64 this often, which leaves a tenth of float32's error
 
 
@@ -37,6 +39,17 @@ def both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Ar
     rows = rows.view()
     rows.flags.writeable = False
     return _both_products(rows, vector.copy(), weights.copy())
+
+
+def add_square(lower: Array, chunk: Array, weight: float, transposed: bool) -> None:
+    """Add ``weight`` times ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to such a matrix of the same precision."""
+    if chunk.size * len(lower) >= _THREADED_FROM and threads_for(chunk.size * len(lower)) > 1:
+        square = chunk @ chunk.T if transposed else chunk.T @ chunk
+        square *= weight
+        lower += square.T
+    else:
+        syrk = blas.ssyrk if lower.dtype == np.float32 else blas.dsyrk
+        syrk(weight, chunk.T, 1.0, lower, trans=transposed, lower=1, overwrite_c=1)
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ppdna._numerics.types import Array
+from ppdna._numerics.view import View, in_parts
 
 #: The axes of a matrix over which one scale is shared.
 _POOLED_OVER = {"columns": (0,), "rows": (1,), "whole": (0, 1)}
@@ -17,12 +18,14 @@ class _Moments:
     """The fill-in value, the centre and the scale of each entry of the matrices, or of each covariate."""
 
     def __init__(self, values: Array, how: str, centre: bool, weights: Array) -> None:
-        absent = np.isnan(values)
-        if absent.any():
-            counts, totals = _total(weights, ~absent), _total(weights, np.where(absent, 0, values))
-        else:
-            counts, totals = np.full(values.shape[1:], weights.sum()), _total(weights, values)
-        del absent
+        counts, totals = np.zeros((2, *values.shape[1:]))
+        for place, part in in_parts(values):
+            if (absent := np.isnan(part)).any():
+                counts += _total(weights[place], ~absent)
+                totals += _total(weights[place], np.where(absent, 0, part))
+            else:
+                counts += weights[place].sum()
+                totals += _total(weights[place], part)
         self.fill = totals / np.where(counts, counts, 1)
         if values.ndim == 3:  # an entry that no sample has takes its column's mean
             in_column = counts.sum(axis=0)
@@ -30,10 +33,16 @@ class _Moments:
         self.centre = self.fill * (centre and how != "none")
         self.scale = np.ones(self.fill.shape)
         if how != "none" and values.size:
-            centred = self.apply(values)
-            variance = _total(weights, centred, centred) / weights.sum()
+            squares, lowest, highest = (np.full(self.fill.shape, start) for start in (0.0, np.inf, -np.inf))
+            for place, centred in in_parts(self.apply(values)):
+                squares += _total(weights[place], centred, centred)
+                lowest, highest = (
+                    np.minimum(lowest, centred.min(axis=0)),
+                    np.maximum(highest, centred.max(axis=0)),
+                )
+            variance = squares / weights.sum()
             # What is left of a constant is rounding error, and must not be scaled up.
-            level = centred.min(axis=0) == centred.max(axis=0)
+            level = lowest == highest
             varies = (variance > (1e-13 * self.centre) ** 2) & ~(level & (self.centre != 0))
             variance = variance * varies
             if values.ndim == 3 and how in _POOLED_OVER:
@@ -43,6 +52,8 @@ class _Moments:
             self.scale = np.where(varies, np.sqrt(variance), np.inf)
 
     def apply(self, values: Array) -> Array:
+        if isinstance(values, View):
+            return values.standardised(self.fill, self.centre, self.scale)
         out = values.astype(float, order="C")
         np.copyto(out, self.fill, where=np.isnan(out))
         out -= self.centre
@@ -71,7 +82,7 @@ class Standardiser:
         self.fills = self._matrix.fill, self._vector.fill
 
     def apply(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        """Standardised copies."""
+        """Standardised copies; or views, of views."""
         return self._matrix.apply(X), self._vector.apply(Z)
 
     def restore(self, B: Array, gamma: Array, intercept: float) -> tuple[Array, Array, float]:

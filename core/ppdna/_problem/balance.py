@@ -17,16 +17,14 @@ _UNEVEN = 100.0  # a column is short if the block's typical column is this many 
 
 
 class ColumnLengths:
-    """The lengths of a block's columns. ``data``, ``basis`` and ``magnitude`` are what it was made from."""
+    """The lengths of a block's columns.
 
-    def __init__(self, block: Block, data: Array, basis: Array, magnitude: float) -> None:
-        self._block, self._data, self._basis, self._magnitude = block, data, basis, magnitude
+    Attributes:
+        values: each column's; zero for one that holds nothing to fit.
+    """
 
-    @cached_property
-    def values(self) -> Array:
-        """Each column's length; zero for one that holds nothing to fit."""
-        rows = self._block.rows
-        return np.sqrt(np.einsum("ij,ij->i", rows, rows)).astype(float)
+    def __init__(self, block: Block) -> None:
+        self._block, self.values = block, np.sqrt(block.squares)
 
     @cached_property
     def yardsticks(self) -> Array | None:
@@ -39,7 +37,7 @@ class ColumnLengths:
     def balanced(self) -> tuple[Block, Array]:
         """The block with columns of about unit length, and what each was divided by."""
         units = np.ldexp(1.0, np.frexp(self.values)[1])  # powers of two, so that dividing is exact
-        return Block(self._data / units, self._block.shape, self._basis, self._magnitude), units
+        return self._block.divided(units), units
 
 
 class Rescaled(Penalty):

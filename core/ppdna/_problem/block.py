@@ -1,61 +1,91 @@
-"""One group of columns of the design, and its products."""
+"""One group of columns of the design, and its products. Solvers reach the data through this alone."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ppdna._numerics.products import both_products, dot_rows, sum_rows
-from ppdna._numerics.threads import for_each
 from ppdna._numerics.types import Array, Shape
+from ppdna._numerics.view import View, some_samples
 
 _SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
 _SINGLE_RANGE = 1e10  # products of four such magnitudes must not leave float32's range by much
 _CHUNK = 2**15
+_ROUNDING = 1e-28  # the share of a constant column's squared length that projecting it leaves
 
 
 class Block:
     """Columns with the free columns ``basis`` (orthonormal rows) projected out of them.
 
-    Exact products use the caller's float64 array, which is never copied or changed. Iterations use
-    ``rows``, a transposed copy that is float32 when the block is large.
+    Exact products use the caller's array, which is never changed. Iterations use ``rows``, a transposed copy
+    that is float32 unless the block is small.
+
+    Attributes:
+        squares: each column's squared length; zero for one that holds nothing to fit.
+        curvature: their mean, over the others.
     """
 
     def __init__(self, data: Array, shape: Shape, basis: Array, magnitude: float) -> None:
-        self.shape, self._data, self._basis = shape, data, basis
-        n, self.size = data.shape
-        raw = np.einsum("ij,ij->j", data, data)
-        sizes = (math.sqrt(raw.max(initial=0.0)), magnitude)
-        single = data.size >= _SINGLE_FROM and all(1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes)
-        self.rows = np.empty((self.size, n), np.float32 if single else float)
-        squares, width = raw.copy(), max(_CHUNK // n, 16)
-
-        def copy(first: int) -> None:
-            part = data[:, first : first + width]
-            if len(basis):
-                part = self._project(self._project(part))
-                squares[first : first + width] = np.einsum("ij,ij->j", part, part)
-            self.rows[first : first + width] = part.T
-
-        for_each(copy, range(0, self.size, width), data.size)
-        # What is left of a constant column is rounding error, which nothing should be fitted to.
-        self._live = squares > 1e-28 * raw
-        self.rows[~self._live] = 0
-        #: The mean squared length of a column.
+        self.shape, self._data, self._basis, self._magnitude = shape, data, basis, magnitude
+        self.n, self.size = data.shape
+        self._raw, squares, rounding = self._measure()
+        self._live = squares > rounding * self._raw
+        self.squares = squares * self._live
         self.curvature = float(squares[self._live].mean()) if self._live.any() else 1.0
+
+    def _measure(self) -> tuple[Array, Array, float]:
+        """The squared lengths before and after projecting, and the share of the first that is rounding error."""
+        raw = np.einsum("ij,ij->j", self._data, self._data)
+        self._unmasked: Array = np.empty((self.size, self.n), self._precision(raw))
+        squares, width = raw.copy(), max(_CHUNK // self.n, 16)
+        for place in (slice(first, first + width) for first in range(0, self.size, width)):
+            part = self._data[:, place]
+            if len(self._basis):
+                part = self._project(self._project(part))
+                squares[place] = np.einsum("ij,ij->j", part, part)
+            self._unmasked[place] = part.T
+        return raw, squares, _ROUNDING
+
+    def _precision(self, raw: Array) -> type:
+        sizes = (math.sqrt(raw.max(initial=0.0)), self._magnitude)
+        is_in_range = all(1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes)
+        return np.float32 if self.n * self.size >= _SINGLE_FROM and is_in_range else float
+
+    def _transposed(self) -> Array:
+        return self._unmasked
+
+    @cached_property
+    def rows(self) -> Array:
+        """Shape ``(size, n)``."""
+        rows = self._transposed()
+        rows[~self._live] = 0
+        return rows
+
+    def release(self) -> None:
+        """Free what is large and can be made again, with the same numbers."""
+
+    def rows_of(self, samples: slice | Array) -> Array:
+        """``rows[:, samples]``."""
+        return self.rows[:, samples]
+
+    def divided(self, units: Array) -> "Block":
+        """The block with each column divided by its unit."""
+        return block_of(self._data / units, self.shape, self._basis, self._magnitude)
 
     def _project(self, columns: Array) -> Array:
         return columns - self._basis.T @ (self._basis @ columns) if len(self._basis) else columns
 
     def times(self, x: Array) -> Array:
         """``A x``, exactly."""
-        return self._project(self._data @ (x * self._live))
+        return self._project(self._data @ (x * self._live)) if x.any() else np.zeros(self.n)
 
     def adjoint(self, xi: Array) -> Array:
         """``Aᵀ xi``, exactly."""
         return (self._project(xi) @ self._data) * self._live
 
     def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
-        """``A x`` and ``Aᵀ xi``, exactly, from one pass over the data."""
+        """``A x`` and ``Aᵀ xi``, exactly."""
         times, adjoint = both_products(self._data, x * self._live, self._project(xi))
         return self._project(times), adjoint * self._live
 
@@ -72,8 +102,43 @@ class Block:
 
         With them come the lengths that they would have if nothing cancelled.
         """
-        columns = self._data * self._live
-        lengths = np.linalg.norm(columns, axis=0)
+        lengths = np.sqrt(self._raw) * self._live
         if isinstance(directions, slice):
-            return self._project(columns[:, directions]).T, lengths[directions]
-        return self._project(columns @ directions.T).T, np.abs(directions) @ lengths
+            return self._project((np.asarray(self._data) * self._live)[:, directions]).T, lengths[directions]
+        return self._project(self._data @ (directions * self._live).T).T, np.abs(directions) @ lengths
+
+
+class ViewedBlock(Block):
+    """A large block. Its ``rows`` are made only if a solver asks for them, and can be released."""
+
+    def __init__(self, view: View, shape: Shape, basis: Array, magnitude: float) -> None:
+        self._view, self._overlaps = view, basis @ view
+        super().__init__(view, shape, basis, magnitude)  # type: ignore[arg-type]
+
+    def _measure(self) -> tuple[Array, Array, float]:
+        squares = self._view.transposed(self._basis, self._overlaps, np.zeros((0, 0), np.float32))
+        # It is projected once, and so keeps the rounding error of a sum over the samples.
+        return squares + (self._overlaps**2).sum(axis=0), squares, _ROUNDING * self.n
+
+    def _transposed(self, samples: slice | Array = slice(None)) -> Array:
+        view = self._view[samples]
+        rows: Array = np.empty((self.size, len(view)), self._precision(self._raw))
+        view.transposed(self._basis[:, samples], self._overlaps, rows)
+        return rows
+
+    def release(self) -> None:
+        vars(self).pop("rows", None)
+
+    def rows_of(self, samples: slice | Array) -> Array:
+        rows = self._transposed(samples)
+        rows[~self._live] = 0
+        return rows
+
+    def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
+        return self.times(x), self.adjoint(xi)
+
+
+def block_of(data: Array, shape: Shape, basis: Array, magnitude: float) -> Block:
+    """The kind of block that suits this data, which may be a ``View``."""
+    data = some_samples(data)
+    return (ViewedBlock if isinstance(data, View) else Block)(data, shape, basis, magnitude)

@@ -4,14 +4,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from ppdna._numerics import inputs
 from ppdna._numerics.linalg import norm, range_basis
 from ppdna._numerics.types import Array
+from ppdna._numerics.view import View
 from ppdna._problem.balance import ColumnLengths
-from ppdna._problem.block import Block
+from ppdna._problem.block import Block, block_of
+from ppdna._problem.compression import compress
 from ppdna.losses._base import Loss
 from ppdna.losses._weighted import weigh
 
@@ -63,8 +64,8 @@ class Design:
         )
         self._is_free = inputs.column_mask(unpenalised, self.p)
         self.kept = np.flatnonzero(~self._is_free) if self._is_free.any() else None
-        self._columns = [columns, vectors if self.kept is None else vectors[:, self.kept]]
-        self._free_columns = vectors[:, self._is_free]
+        self._columns = [columns, vectors if self.kept is None else _columns_of(vectors, self.kept)]
+        self._free_columns = np.asarray(_columns_of(vectors, self._is_free))
         basis = self._basis = self._free_basis()
         parts, n = self._columns, self._response.size
         self.y = self._response
@@ -73,12 +74,12 @@ class Design:
             if norm(self.y) <= 1e-14 * norm(self._response):
                 self.y = np.zeros(n)
             if n > 1.5 * (sum(part.shape[1] for part in parts) + len(basis) + 1):
-                basis, *parts, last = _compress([basis.T, *parts, self.y[:, None]])
+                basis, *parts, last = compress([basis.T, *parts, self.y[:, None]])
                 basis, self.y = basis.T, last[:, 0].copy()
         free = basis[:0].T if self.loss.quadratic else basis.T
         magnitude, shapes = norm(self.y), (self.matrix_shape, (parts[1].shape[1],))
         self.blocks = (
-            *(Block(part, shape, basis, magnitude) for part, shape in zip(parts, shapes, strict=True)),
+            *(block_of(part, shape, basis, magnitude) for part, shape in zip(parts, shapes, strict=True)),
             Block(np.ascontiguousarray(free), (free.shape[1],), basis[:0], 0.0),
         )
         self.free = self.blocks[-1]
@@ -86,10 +87,7 @@ class Design:
         #: The number of free directions that are fitted outside the blocks.
         self.projected_out = len(basis) - self.free.size
         #: For each block, what is known of the lengths of its columns.
-        self.lengths = [
-            ColumnLengths(block, part, basis, magnitude)
-            for block, part in zip(self.blocks, (*parts, free), strict=True)
-        ]
+        self.lengths = list(map(ColumnLengths, self.blocks))
 
     def _weigh(
         self,
@@ -144,6 +142,11 @@ class Design:
         """What was projected out of each penalised block, in the free basis."""
         return [self._basis @ columns for columns in self._columns]
 
+    def release(self) -> None:
+        """Free the memory that only a solver at work needs."""
+        for block in self.blocks:
+            block.release()
+
     def predictor(self, blocks: tuple[Array, ...]) -> Array:
         """``A x``, exactly."""
         return np.sum([block.times(x) for block, x in zip(self.blocks, blocks, strict=True)], axis=0)
@@ -186,12 +189,7 @@ class Design:
         return Point(blocks, xi)
 
 
-def _compress(parts: list[Array]) -> list[Array]:
-    """Rotate the samples so that all but a few are zero: R of a QR, some samples at a time."""
-    widths = [part.shape[1] for part in parts]
-    total = sum(widths)
-    triangle, step = np.zeros((0, total)), max(4 * total, 2**20 // total)
-    for first in range(0, len(parts[0]), step):
-        stack = np.vstack((triangle, np.hstack([part[first : first + step] for part in parts])))
-        triangle = scipy.linalg.qr(stack, mode="raw", overwrite_a=True, check_finite=False)[1]
-    return [np.ascontiguousarray(p) for p in np.split(triangle, np.cumsum(widths)[:-1], axis=1)]
+def _columns_of(vectors: Array, kept: Array) -> Array:
+    if not isinstance(vectors, View):
+        return vectors[:, kept]
+    return vectors.columns(kept) if np.arange(vectors.shape[1])[kept].size else np.zeros((len(vectors), 0))

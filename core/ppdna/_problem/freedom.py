@@ -80,7 +80,7 @@ class Freedom:
                 jacobian = _jacobian(penalty, at, pull, step)
             if jacobian.eigenvalues.size and (x[place].any() or penalty.null_space(block.shape) is not None):
                 rows = jacobian.project(block.rows)
-                lengths = np.sqrt(np.einsum("ij,ij->i", block.rows, block.rows))
+                lengths = np.sqrt(block.squares).astype(rows.dtype)
                 origins = np.abs(jacobian.project(lengths[:, None])[:, 0])
                 self._directions.append(_Directions(rows, origins, jacobian.eigenvalues, step))
         self._variances = design.loss.room(design.loss.clip(point.xi, design.y), design.y)

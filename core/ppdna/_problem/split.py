@@ -106,7 +106,7 @@ class _TiedBlock:
     def __init__(self, block: Block, n: int, pair: Pair | None, is_copy: bool) -> None:
         self.shape, self.size, self.curvature = block.shape, block.size, block.curvature
         self._block, self._n, self._pair, self._is_copy = block, n, pair, is_copy
-        self._samples = slice(block.rows.shape[1])
+        self._samples = slice(block.n)
 
     def _tie(self, x: Array) -> Array:
         """Zeros for the samples, and what ``x``, or each row of it, adds to the rows that tie."""

@@ -51,14 +51,15 @@ def ridge_depth(scaled: ScaledModel, block: int) -> float:
     """
     fitter = scaled.fitter
     design, residual = fitter.design, fitter.empty.point.xi
-    rows, count = design.blocks[block].rows, design.targets.size
-    if not (rows.size and residual.any()):
+    size, count, chosen = design.blocks[block].size, design.targets.size, np.arange(design.n)
+    if not (size and residual.any()):
         return 0.0
-    most = _LARGEST_GRAM if len(rows) > _LARGEST_GRAM else _SAMPLES_FOR_EACH_COLUMN * _LARGEST_GRAM
+    most = _LARGEST_GRAM if size > _LARGEST_GRAM else _SAMPLES_FOR_EACH_COLUMN * _LARGEST_GRAM
     if most < count == design.n:  # samples that were compressed cannot be thinned, and are few already
         chosen = np.linspace(0, count - 1, most).astype(int)
-        rows, residual, count = rows[:, chosen], residual[chosen], most
-    eigenvalues, explained = _spectrum(rows, residual)
+        residual, count = residual[chosen], most
+    design.release()
+    eigenvalues, explained = _spectrum(design.blocks[block].rows_of(chosen), residual)
     if not eigenvalues.size:
         return 0.0
     depths = np.arange(0, math.log10(eigenvalues[-1] / eigenvalues[0]) + 1.25, 0.25)

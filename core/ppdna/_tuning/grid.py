@@ -193,6 +193,11 @@ def scaled_model(grid: Grid) -> ScaledModel:
     return grid._scaled  # noqa: SLF001
 
 
+def release(grid: Grid) -> None:
+    """Free the memory that a grid needs only while it fits. It can still be used, with the same results."""
+    scaled_model(grid).fitter.design.release()
+
+
 def with_axes(grid: Grid, axes: Sequence[ArrayLike]) -> Grid:
     """The grid with values of its own for α1, for α2, and for α2′ if that is independent."""
     changed, ordered = copy.copy(grid), [inputs.descending(axis) for axis in axes]
@@ -205,7 +210,7 @@ def _without_zeros(
     penalty_factors: ArrayLike, unpenalised: ArrayLike | None, Z: ArrayLike | None
 ) -> tuple[Array | None, Array]:
     """The factors, or None if they are all 1; and the unpenalised covariates, with those of factor 0."""
-    p = 0 if Z is None else inputs.real_array("Z", Z, ("n", "p")).shape[1]
+    p = 0 if Z is None else inputs.samples("Z", Z, ("n", "p")).shape[1]
     factors = inputs.penalty_factors(penalty_factors, p)
     free = inputs.column_mask(unpenalised, p) | (factors == 0)
     if (factors[~free] == 1).all():

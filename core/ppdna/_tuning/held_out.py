@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
+from ppdna._numerics.view import View
 from ppdna._problem.design import Design
 from ppdna._solution import Solution, check_shapes
 from ppdna.losses._base import Loss, RobustLoss, is_built_in, is_own, weighted_median
@@ -107,7 +108,9 @@ class Examiner:
             (np.array([fit.gamma for fit in fits]), self._vectors),
         ):
             used = coefficients.any(axis=1)
-            if used.any():
+            if used.any() and isinstance(columns, View):
+                s[used] += (columns @ coefficients[used].T).T
+            elif used.any():
                 s[used] += coefficients[used] @ columns.T
         return s
 

@@ -15,6 +15,7 @@ from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
 from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
+from ppdna._numerics.view import some_samples
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.refinement import Refinement
@@ -22,6 +23,7 @@ from ppdna.estimators._flat_samples import FlatSamples
 from ppdna.estimators._recipe import Recipe
 from ppdna.losses._base import Loss
 
+_KEPT_TYPES = [np.float64, np.float32]  # any other becomes the first
 _STANDARDISE = {
     False: "none",
     True: "columns",
@@ -64,7 +66,7 @@ class Base(BaseEstimator):
         given = None if self.matrix_shape is None else tuple(np.ravel(self.matrix_shape).tolist())
         if seen and given and seen != given:
             raise ValueError(f"X holds matrices of shape {seen}, but matrix_shape is {given}")
-        flat, y = validate_data(self, flat, y, dtype=float, y_numeric=not is_classifier(self))
+        flat, y = validate_data(self, flat, y, dtype=_KEPT_TYPES, y_numeric=not is_classifier(self))
         self.matrix_shape_ = shape = seen or given
         if shape and len(shape) != 2:
             raise ValueError(f"matrix_shape must be (rows, columns), but is {self.matrix_shape!r}")
@@ -145,7 +147,10 @@ class Base(BaseEstimator):
         flat, seen = self._flat(X)
         if seen and seen != self.matrix_shape_:
             raise ValueError(f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}")
-        s = validate_data(self, flat, dtype=float, reset=False) @ self.coef_.T + self.intercept_
+        s = (
+            some_samples(validate_data(self, flat, dtype=_KEPT_TYPES, reset=False)) @ self.coef_.T
+            + self.intercept_
+        )
         if offset is None:
             if self._had_offset:
                 warnings.warn(

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ppdna._numerics.compiling import kernel
 from ppdna._numerics.flows import denoise
-from ppdna._numerics.jacobian import Jacobian, TiedJacobian
+from ppdna._numerics.graph import Graph
+from ppdna._numerics.jacobian import tied_by_region
 from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
 from ppdna.penalties._fused import denoise_chain
@@ -58,27 +59,20 @@ class TotalVariation(NeighbourPenalty):
     def prox(self, v: Array, step: float) -> Prox:
         if not step * self.lam2:
             return Lasso(self.lam).prox(v, step)
-        lattice = self._graph(v.shape).lattice
-        if lattice is not None and len(lattice[1]) == 1:
-            x, regions = _along_lines(v, lattice[1][0], step * self.lam2, step * self.lam)
+        if (axis := self._graph(v.shape).axis_of_chains) is not None:
+            x, regions = _along_lines(v, axis, step * self.lam2, step * self.lam)
         else:
             x, regions = self._by_cuts(v, step)
 
-        def jacobian() -> Jacobian:
-            # A region moves as one, so its number serves as the value that ties its entries.
-            used = np.flatnonzero(regions >= 0)
-            order = np.append(used[np.argsort(regions[used], kind="stable")], np.flatnonzero(regions < 0))
-            return TiedJacobian(regions[order] + 1.0, order, np.ones(x.size))
-
-        return Prox(x.reshape(v.shape), jacobian)
+        return Prox(x.reshape(v.shape), lambda: tied_by_region(regions, np.ones(x.size)))
 
     def _by_cuts(self, v: Array, step: float) -> tuple[Array, Indices]:
-        starts, heads, twins = self._graph(v.shape).arcs
-        loads = np.zeros(heads.size) if self._loads is None else self._loads
+        graph = self._graph(v.shape)
+        loads = np.zeros(2 * graph.first.size) if self._loads is None else self._loads
         if self._remembers:
             self._loads = loads
         flat = np.ascontiguousarray(v, dtype=float).ravel()
-        return denoise(flat, step * self.lam2, step * self.lam, starts, heads, twins, loads)[:2]
+        return denoise(flat, step * self.lam2, step * self.lam, *graph.arcs, loads, *graph.ones)[:2]
 
     def null_space(self, shape: Shape) -> Array | slice | None:
         if self.lam:
@@ -104,6 +98,14 @@ class TotalVariation(NeighbourPenalty):
         excess, slope = mcp_excess(graph.differences(x), knees[1])
         pull = graph.divergence(slope).reshape(x.shape)
         return value + self.lam2 * float(excess.sum()), gradient + self.lam2 * pull
+
+
+def graph_to_cut(penalty: Penalty, shape: Shape) -> Graph | None:
+    """The graph of a penalty that is total variation itself, if its proximal map needs minimum cuts."""
+    if not isinstance(penalty, TotalVariation) or type(penalty) not in (TotalVariation, _Differences):
+        return None
+    graph = penalty._graph(shape)  # noqa: SLF001
+    return graph if penalty.lam2 and graph.axis_of_chains is None else None
 
 
 def _along_lines(v: Array, axis: int, weight: float, threshold: float) -> tuple[Array, Indices]:

@@ -3,15 +3,12 @@
 import math
 
 import numpy as np
-from scipy.linalg import blas
 
 from ppdna._numerics.compiling import kernel
-from ppdna._numerics.products import dot_rows, sum_rows
-from ppdna._numerics.threads import threads_for
+from ppdna._numerics.products import add_square, dot_rows, sum_rows
 from ppdna._numerics.types import Array, Indices
 
 CHUNK = 2**21  # entries converted to float64 at a time
-_THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
 MANY_ROWS = 48  # the Gram matrix of fewer is quicker to build again than to keep and update
 
 
@@ -92,17 +89,6 @@ def add_gram(lower: Array, rows: Array, weight: float) -> None:
     step = max(CHUNK // len(lower), 1024)
     for first in range(0, len(rows), step):
         add_square(lower, rows[first : first + step].astype(lower.dtype, copy=False), weight, False)
-
-
-def add_square(lower: Array, chunk: Array, weight: float, transposed: bool) -> None:
-    """Add ``weight`` times ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to such a matrix of the same precision."""
-    if chunk.size * len(lower) >= _THREADED_FROM and threads_for(chunk.size * len(lower)) > 1:
-        square = chunk @ chunk.T if transposed else chunk.T @ chunk
-        square *= weight
-        lower += square.T
-    else:
-        syrk = blas.ssyrk if lower.dtype == np.float32 else blas.dsyrk
-        syrk(weight, chunk.T, 1.0, lower, trans=transposed, lower=1, overwrite_c=1)
 
 
 @kernel()

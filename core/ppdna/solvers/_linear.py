@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ppdna._numerics.products import add_square
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
-from ppdna.solvers._gram import CHUNK, MANY_ROWS, Rows, WeightedRows, add_gram, add_square
+from ppdna.solvers._gram import CHUNK, MANY_ROWS, Rows, WeightedRows, add_gram
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
 # From these shares k / n, the n × n factor in float32, or in float64, is quicker than the k × k one.

@@ -12,6 +12,7 @@ from ppdna._problem.block import Block
 from ppdna._problem.problem import Problem
 from ppdna.solvers._curvature import Curvature
 from ppdna.solvers._gram import Rows
+from ppdna.solvers._hessian import Hessian
 from ppdna.solvers._iterate import Iterate
 
 # A little more than the cells of a row that need a solve, so that a cell finds the row above. More would
@@ -49,6 +50,8 @@ class Memory:
     """
 
     def __init__(self) -> None:
+        #: The last that a tall design's fits have built.
+        self.hessian: Hessian | None = None
         self._last: dict[Block, Rows] = {}
         self._entries: dict[Block, list[tuple[_Position, Curvature]]] = {}
 

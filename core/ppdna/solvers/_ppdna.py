@@ -39,6 +39,17 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
     hands back its best iterate, so it never undoes the loop's progress. It takes its Newton systems
     from earlier points, and earlier fits, for as long as that is quicker than building new ones.
     """
+    return _run(problem, start, tol, max_iter, work)[0]
+
+
+def last_iterate(problem: Problem, start: Point, tol: float, max_iter: int, work: Work) -> Iterate:
+    """The iterate that ``ppdna`` certifies, which has a subgradient beside the coefficients."""
+    return _run(problem, start, tol, max_iter, work)[1]
+
+
+def _run(
+    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
+) -> tuple[Certificate, Iterate]:
     run = _Progress(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
     state = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH)
     state = run.accelerated(state, run.memory.recall(state, tol))
@@ -46,7 +57,7 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
         state = run.safeguarded(state.exact())
         if run.monitor.found is None:
             state = run.accelerated(state.recentred(Steps.suited(problem, state.x, state.g)), ())
-    return run.monitor.found
+    return run.monitor.found, state
 
 
 class _Progress:

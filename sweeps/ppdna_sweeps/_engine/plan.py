@@ -163,10 +163,16 @@ def task_memory(source: Source) -> int:
     """The bytes that a worker needs."""
     features = math.prod(source.shape) + source.p
     interpreter = 250e6
-    solvers_copies = 12 * source.n * features + 1200 * features
+    # A large block is copied once, as float32. Its Newton systems take up to half as much again.
+    solvers_copies = (
+        (6 if source.viewed_bytes else 12) * max(source.n, source.about.get("samples", 0)) * features
+    )
+    solvers_copies += 1200 * features
     linear_system = 16 * min(source.n, features, 4000) ** 2
     further_folds = 2 * min(source.nbytes * (source.folds - 1), SMALL_FOLDS)
-    return int(interpreter + source.nbytes + solvers_copies + linear_system + further_folds)
+    return int(
+        interpreter + source.viewed_bytes + source.nbytes + solvers_copies + linear_system + further_folds
+    )
 
 
 def make_plan(config: Config, notify: Notify) -> Plan:

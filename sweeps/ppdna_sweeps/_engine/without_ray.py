@@ -9,7 +9,8 @@ from ppdna_sweeps._engine.executor import PATIENCE, Executor, Landed
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Worker
 
-#: Ray is started once so many seconds of work are known to be left. Starting it takes about half of that.
+#: Ray is started once so many seconds of work are known to be left, or go into one bundle. Starting it
+#: takes about half of that.
 _WORTH_RAY = 8.0
 #: It is also started if one bundle takes so long, or all so far, while some sorts of task are still unknown.
 _LONG_BUNDLE, _LONG_START = 2.5, 6.0
@@ -96,7 +97,7 @@ class RayIfWorthwhile:
         if not taken or schedule.left - len(schedule.failed) < 2:
             return False
         is_slow = now - taken[0][1] > _LONG_BUNDLE or now - self._began > _LONG_START
-        return durations.known_work > _WORTH_RAY or (is_slow and durations.unknown > 1)
+        return max(durations.known_work, now - taken[0][1]) > _WORTH_RAY or (is_slow and durations.unknown > 1)
 
     def collect(self) -> list[Landed] | None:
         if self._ray is None:

@@ -15,6 +15,8 @@ from ppdna_sweeps._records.keys import RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.splines import expanded
 
+_ENTRIES_AT_A_TIME = 2**22
+
 
 @dataclass(frozen=True, kw_only=True)
 class TuningFacts(Columns):
@@ -142,6 +144,12 @@ class LinearModel(NamedTuple):
         assert self.fill_X is not None and self.fill_Z is not None
         X, Z = expanded(X, self.knots_X), expanded(Z, self.knots_Z)
         return np.where(np.isnan(X), self.fill_X, X), np.where(np.isnan(Z), self.fill_Z, Z)
+
+    def predictor_of_raw(self, X: Array, Z: Array) -> Array:
+        """The ``predictor`` of the samples once they are ``filled``, which is done for some at a time."""
+        step = max(_ENTRIES_AT_A_TIME // max(self.B.size, 1), 1)
+        parts = (slice(first, first + step) for first in range(0, max(len(X), 1), step))
+        return np.concatenate([self.predictor(*self.filled(X[part], Z[part])) for part in parts])
 
     def arrays(self, prefix: str = "") -> dict[str, Array]:
         """Its arrays by their stored names."""

@@ -73,7 +73,7 @@ class Intervals:
         held_out = self.predictions
         residuals = np.abs(held_out.y - self.response.loss.mean(held_out.predictor))
         means = self.response.loss.mean(
-            np.array([model.predictor(*model.filled(X, Z)) for model in self.models]) + offset
+            np.array([model.predictor_of_raw(X, Z) for model in self.models]) + offset
         )
         # Each group counts once, however many samples it has, and the new one counts as a further group.
         _, group, sizes = np.unique(held_out.units, return_inverse=True, return_counts=True)

@@ -218,8 +218,7 @@ class Predictor:
 
     def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:
         offset = np.zeros(len(X)) if offset is None else offset
-        X = np.asarray(X)
-        s, *others = (model.predictor(*model.filled(X, Z)) + offset for model in (self.model, *self.others))
+        s, *others = (model.predictor_of_raw(X, Z) + offset for model in (self.model, *self.others))
         response = SeveralClasses() if others else response_of(self.loss)
         columns = response.prediction_columns(
             np.column_stack((s, *others)) if others else s, self.names.classes

@@ -79,6 +79,8 @@ class Source(ABC):
     n: int
     #: The bytes of samples that a task holds.
     nbytes: int
+    #: Those of the matrices, if they are only viewed. A node's workers share them, and ``nbytes`` lacks them.
+    viewed_bytes = 0
     folds: int = 1
     rule: str = "min"
     #: The rules of earlier releases that its folder keeps.

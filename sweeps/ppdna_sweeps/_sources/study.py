@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ppdna._shared import View, some_samples
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
@@ -56,7 +57,10 @@ class Study(Source):
         self._label: int | None = None
         #: The latest replication's splits, by the outer fold. The studies ``within`` this one share them.
         self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}
-        self.nbytes = 3 * 8 * data.y.size * (math.prod(self.shape) + self.p)
+        copied = math.prod(self.shape) + self.p
+        if isinstance(view := some_samples(data.X), View) and copied - self.p == math.prod(data.X.shape[1:]):
+            data.X, self.viewed_bytes, copied = view.stored.reshape(view.shape), view.stored.nbytes, self.p
+        self.nbytes = 3 * 8 * data.y.size * copied
         self._covariates = covariates = covariates_of(config, spec, data)
         extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
@@ -130,12 +134,17 @@ class Study(Source):
         outer, folds = self._splits[key]
         return outer if fold is None else folds[fold]
 
+    def _matrices(self, index: Array) -> Array:
+        """Those of a large study are viewed, and not copied."""
+        X: Any = View.of(self._data.X) if self.viewed_bytes else self._data.X
+        return X[index]
+
     def _raw(self, index: Array) -> Samples:
         data = self._data
         weights, offset = (
             None if values is None else values[index] for values in (data.weights, data.offset)
         )
-        return Samples(data.X[index], data.Z[index], self._response()[index], weights, offset, index)
+        return Samples(self._matrices(index), data.Z[index], self._response()[index], weights, offset, index)
 
     def _prepared(self, index: Array) -> Training:
         raw, (dummies, groups, unpenalised, factors) = self._raw(index), self._covariates
@@ -161,7 +170,10 @@ class Study(Source):
     def samples(self, replication: int) -> dict[str, Any]:
         train, test = self._pair(replication, None)
         parts = {"train": train, "validation": np.flatnonzero(self._roles == VALIDATION), "test": test}
-        found = {name: self._raw(index).by_name() if index.size else None for name, index in parts.items()}
+        found = {
+            name: self._raw(index)._replace(X=self._data.X[index]).by_name() if index.size else None
+            for name, index in parts.items()
+        }
         return found | {"B": None, "gamma": None}
 
     def everything(self) -> Training:

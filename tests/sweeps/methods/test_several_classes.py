@@ -55,7 +55,7 @@ def test_a_run_is_one_line_with_the_joint_scores(three):
         assert run["test_error"] == pytest.approx(2 * log_loss(found["observed"], found[CHANCES]))
         assert run["accuracy"] == pytest.approx(np.mean(found["observed"] == found["prediction"]))
     assert three.runs["p_value"][0] == 0.05 and len(three.stability(model="NL", label="low")) == 3
-    assert "onfusion" in (three.folder / "report.html").read_text("utf-8")
+    assert "by the class that was predicted" in (three.folder / "report.html").read_text("utf-8")
 
 
 def test_each_class_has_coefficients_that_give_the_predictions(three):

@@ -1,7 +1,10 @@
 """A study's fitted model as effects of one standard deviation, and B as its leading components."""
 
+import math
+
 import numpy as np
 
+from ppdna._shared import in_parts
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._records.effects import Effects
 from ppdna_sweeps._records.run import LinearModel
@@ -21,7 +24,11 @@ def effects_of(model: LinearModel, samples: Samples, used: Array) -> Effects:
     variance = float(centred @ whole)
 
     def share(B: Array) -> float:
-        return float(centred @ np.tensordot(X, B)) / variance if variance > 0 and B.any() else 0.0
+        return (
+            float(centred @ (X.reshape(len(X), -1) @ B.ravel())) / variance
+            if variance > 0 and B.any()
+            else 0.0
+        )
 
     rows, columns, units = _components(model.B, deviations)
     shares = np.array(
@@ -35,9 +42,11 @@ def effects_of(model: LinearModel, samples: Samples, used: Array) -> Effects:
 def _deviations(values: Array, weights: Array | None) -> Array:
     """Each feature's standard deviation. Going sample by sample needs no copy of them all."""
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
-    mean, variance = np.tensordot(shares, values, 1), np.zeros(values.shape[1:])
-    for share, sample in zip(shares, values, strict=True):
-        variance += share * (sample - mean) ** 2
+    mean = (shares @ values.reshape(len(values), math.prod(values.shape[1:]))).reshape(values.shape[1:])
+    variance = np.zeros(values.shape[1:])
+    for place, part in in_parts(values):
+        for share, sample in zip(shares[place], part, strict=True):
+            variance += share * (sample - mean) ** 2
     return np.sqrt(variance)
 
 

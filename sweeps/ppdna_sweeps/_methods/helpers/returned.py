@@ -55,7 +55,7 @@ def fit_from(
 
     def predictor(new: Samples) -> Array:
         with surroundings():
-            means = _numbers(predict(new.X.copy(), new.Z.copy()), "predictions", (len(new.X),))
+            means = _numbers(predict(np.array(new.X), new.Z.copy()), "predictions", (len(new.X),))
         try:
             return response.link(means, samples.y.size)
         except ValueError as error:

@@ -33,7 +33,7 @@ class CovariatesModel(PenalisedModel):
             raise ValueError("the model 'covariates' needs covariates, and these samples have none")
 
     def seen(self, samples: Samples) -> Samples:
-        return samples._replace(X=samples.X[:, :0, :0])
+        return samples._replace(X=np.zeros((len(samples.X), 0, 0)))
 
     def coefficients(self, fit: ppdna.Solution, samples: Samples) -> LinearModel:
         return LinearModel(np.zeros(samples.X.shape[1:]), fit.gamma, fit.intercept)

@@ -1,13 +1,15 @@
 """A task's samples, and the clock that tells their preparation from the fitting."""
 
 import contextlib
+import weakref
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ppdna._shared import working_time
+import ppdna
+from ppdna._shared import release, working_time
 from ppdna_sweeps._methods.helpers.sitting import Sitting
 from ppdna_sweeps._records.fit import Cost
 from ppdna_sweeps._sources.base import Samples, Source, Training
@@ -16,6 +18,10 @@ T = TypeVar("T")
 
 #: The bytes of samples up to which a worker keeps every fold that it has seen, and not only the last.
 SMALL_FOLDS = 2**27
+
+
+#: The grid that was last asked for. Of those that view a large study, only it has a copy to iterate on.
+_in_use = weakref.WeakSet[ppdna.Grid]()
 
 
 class Clock:
@@ -63,7 +69,7 @@ class Split:
         self, training: Training, held_out: Callable[[], Samples] | None = None, is_whole: bool = False
     ) -> None:
         self.training, self._held_out, self.is_whole = training, held_out, is_whole
-        self._kept: tuple[str, Any] | None = None
+        self._kept: tuple[str, ppdna.Grid] | None = None
 
     @cached_property
     def held_out(self) -> Samples:
@@ -71,11 +77,15 @@ class Split:
         assert self._held_out is not None
         return self._held_out()
 
-    def keep(self, name: str, build: Callable[[], T]) -> T:
-        """What ``build`` makes of these samples. The last one is kept for the next task, by its name."""
+    def grid(self, name: str, build: Callable[[], ppdna.Grid]) -> ppdna.Grid:
+        """The grid that ``build`` makes of these samples. The last is kept for the next task, by its name."""
         if self._kept is None or self._kept[0] != name:
             self._kept = None  # so that two are never in memory at once
             self._kept = name, build()
+        for other in set(_in_use) - {self._kept[1]}:
+            release(other)
+        _in_use.clear()
+        _in_use.add(self._kept[1])
         return self._kept[1]
 
 

@@ -52,7 +52,7 @@ class ConvexMethod(TunedMethod):
         return 1 if source.rule in CRITERIA else source.folds
 
     def _grid(self, split: Split) -> ppdna.Grid:
-        return split.keep(self._kept_as, lambda: self.model.grid(split.training))
+        return split.grid(self._kept_as, lambda: self.model.grid(split.training))
 
     def _scale(self, workspace: Workspace, whole: Split | None = None) -> ppdna.AlphaScale:
         """The α scale of all the training samples. Passing their split saves preparing them again."""

@@ -98,7 +98,7 @@ class FunctionMethod(ListedMethod):
 
         with surroundings():  # it gets copies, since it may change the arrays that it is given
             returned = self.code[0](
-                samples.X.copy(), samples.Z.copy(), y, np.random.default_rng(seed), **arguments
+                np.array(samples.X), samples.Z.copy(), y, np.random.default_rng(seed), **arguments
             )
         return fit_from(returned, samples, self.response, surroundings)
 

@@ -166,7 +166,7 @@ def _failures(cells: Sequence[Cells]) -> dict[str, str]:
 
 def flattened(samples: Samples) -> Array:
     """A new array with a line for each sample: its matrix row by row, and then its covariates."""
-    return np.hstack((samples.X.reshape(len(samples.y), -1), samples.Z))
+    return np.hstack((np.asarray(samples.X).reshape(len(samples.y), -1), samples.Z))
 
 
 def unflattened(coefficients: Array, intercept: float, samples: Samples) -> LinearModel:

@@ -1,0 +1,93 @@
+"""Whole commands, and what the driver and MLflow spend on a run, beside the release."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import yaml
+
+import ppdna_sweeps
+from benchmarks.common import ROOT, header, row, timed
+from benchmarks.release import call, python, released_code
+
+_SMALL_RUNS: dict[str, Any] = {
+    "replications": 300,
+    "simulate": {
+        "matrix": "square",
+        "vector": "S1",
+        "shape": [8, 8],
+        "p": 20,
+        "samples": {"train": 60, "validation": 100, "test": 100},
+    },
+    "models": ["NL", "ridge"],
+    "grid": {"points": 5},
+}
+_UNTRACKED = {"tracking": {"enabled": False}}
+
+
+def _command(code: Path, *arguments: object, is_cold: bool = False) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": f"{folder}/cache"} if is_cold else {}
+        return timed(
+            lambda: python(code, "-m", "ppdna_sweeps", "run", *arguments, "--out", f"{folder}/out", **cache)
+        )[0]
+
+
+def driver_seconds_a_run() -> float:
+    """The driver's CPU time for each further small run on two workers of Ray, its tables and report included."""
+    seconds = []
+    for replications in (5, 50, 450):  # the first loads the libraries
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.process_time()
+            ppdna_sweeps.run(_SMALL_RUNS | _UNTRACKED | {"replications": replications}, folder, workers=2)
+            seconds.append(time.process_time() - began)
+    return (seconds[2] - seconds[1]) / (2 * 400)
+
+
+def mlflow_runs_a_second() -> float:
+    """For each CPU second that further runs take."""
+    from ppdna_sweeps._storage.store import Store
+    from ppdna_sweeps._tracking.client import default_uri
+    from ppdna_sweeps._tracking.sync import sync
+
+    seconds = []
+    for replications in (2, 10, 160):
+        with tempfile.TemporaryDirectory() as folder:
+            ppdna_sweeps.run(_SMALL_RUNS | _UNTRACKED | {"replications": replications}, folder, workers=0)
+            store, began = Store(Path(folder)), sum(os.times()[:4])
+            sync(store, default_uri(store))
+            seconds.append(sum(os.times()[:4]) - began)
+    return 2 * 150 / (seconds[2] - seconds[1])
+
+
+def main(quick: bool) -> None:
+    codes, air = (released_code(), ROOT), ROOT.parent / "shared/data/air_quality/AirQualityUCI.xlsx"
+    header("Job", "The release", "This code", "Ratio", "Target")
+
+    def compare(title: str, target: object, measure: Any, turns: int = 1) -> None:
+        turn_by_turn = [[measure(code) for code in codes] for _ in range(turns)]
+        before, after = map(median, zip(*turn_by_turn, strict=True))
+        row(title, before, after, after / before, target)
+
+    for code in codes:  # which fills Numba's cache
+        _command(code, "demo", "--workers", 0, "--set", "replications=1", "--set", "tracking.enabled=false")
+    if air.exists():
+        study = ROOT / "examples/air_quality.yaml", "--set", f"data.path={air}"
+        compare("The small study, s", 0.5, lambda code: _command(code, *study), turns=3)
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "small.yaml")).write_text(yaml.safe_dump(_SMALL_RUNS))
+        compare("The many small runs, s", 0.55, lambda code: _command(code, file))
+    compare("The demo with an empty cache, s", 0.7, lambda code: _command(code, "demo", is_cold=True))
+    compare(
+        "The driver for a further run, CPU ms",
+        0.25,
+        lambda code: 1000 * call(code, __name__, "driver_seconds_a_run"),
+    )
+    compare(
+        "Runs into MLflow for a CPU second",
+        "50 runs",
+        lambda code: call(code, __name__, "mlflow_runs_a_second"),
+    )

@@ -1,0 +1,44 @@
+"""Running the same Python with the last release and with this code, each in a new process."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+from typing import Any
+
+from benchmarks.common import OUT, ROOT
+
+RELEASED = "ca2a209"
+
+
+def released_code() -> Path:
+    """The released packages, taken from this repository's history."""
+    folder = OUT / RELEASED
+    if not folder.exists():
+        command = ["git", "-C", str(ROOT), "archive", RELEASED, "core", "sweeps"]
+        archive = subprocess.run(command, capture_output=True, check=False)
+        if archive.returncode:
+            sys.exit(f"this benchmark needs a clone with commit {RELEASED}: {archive.stderr.decode()}")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def python(code: Path, *arguments: object, **environment: str) -> str:
+    """What Python prints, with the packages under ``code``."""
+    path = os.pathsep.join(map(str, (code / "core", code / "sweeps", ROOT)))
+    command, everything = [sys.executable, *map(str, arguments)], os.environ | environment
+    return subprocess.check_output(command, env=everything | {"PYTHONPATH": path}, text=True)
+
+
+def call(code: Path, module: str, function: str, *arguments: object) -> Any:
+    """What a function returns there. Its arguments and its result are JSON."""
+    script = (
+        f"import json, sys, ppdna; from {module} import {function} as function\n"
+        "assert ppdna.__file__.startswith(sys.argv[1])\n"
+        "print(json.dumps(function(*json.loads(sys.argv[2]))))"
+    )
+    return json.loads(python(code, "-c", script, code, json.dumps(arguments, default=str)).splitlines()[-1])
