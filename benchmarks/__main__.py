@@ -11,6 +11,7 @@ NAMES = (
     "cube",
     "tall",
     "large",
+    "paths",
     "search",
     "cluster",
     "commands",

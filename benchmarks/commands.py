@@ -37,7 +37,7 @@ def _command(code: Path, *arguments: object, is_cold: bool = False) -> float:
 
 
 def driver_seconds_a_run() -> float:
-    """The driver's CPU time for each further small run on two workers of Ray, its tables and report included."""
+    """The driver's CPU time for each further small run on two workers of Ray, with tables and report."""
     seconds = []
     for replications in (5, 50, 450):  # the first loads the libraries
         with tempfile.TemporaryDirectory() as folder:

@@ -16,7 +16,7 @@ Study = tuple[Any, Any, Any]
 
 
 def _lags(rng: np.random.Generator, n: int) -> Study:
-    """Counts at a mean rate of 0.4, from 40 lags of 30 series that are AR(1) at 0.9. B is smooth, of rank 1."""
+    """Counts at a mean rate of 0.4, from 40 lags of 30 series that are AR(1) at 0.9. B has rank 1."""
     series = lfilter([np.sqrt(1 - 0.81)], [1, -0.9], rng.normal(size=(n + 39, 30)), axis=0).astype(np.float32)
     X = np.ascontiguousarray(np.lib.stride_tricks.sliding_window_view(series, (40, 30))[:, 0])
     B = np.outer(

@@ -26,7 +26,7 @@ _ROUND_TRIP = 0.005
 
 
 class Recorded(NamedTuple):
-    """A task's file, and its seconds: after the others of its replication, in a new worker, and with helpers."""
+    """A task's file, and its seconds: in a warm worker, in a new one, and with helpers."""
 
     content: bytes
     warm: float

@@ -1,4 +1,4 @@
-"""A logged model, served from an environment that is built from its own files. `make test-serving` runs this."""
+"""A logged model, served from an environment built from its own files. `make test-serving` runs this."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""After any growing, redoing, dropping, renaming and kills, a folder and MLflow are those of one clean run."""
+"""After any growing, redoing, dropping, renaming and kills, a folder and MLflow equal one clean run's."""
 
 import contextlib
 import itertools

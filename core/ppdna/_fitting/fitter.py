@@ -137,6 +137,9 @@ class Fitter:
 
     def pull(self, number: int, point: Point) -> Array:
         """Minus the loss's gradient in a block."""
+        return self._first_pulls[number] if point is self.empty.point else self._pull(number, point)
+
+    def _pull(self, number: int, point: Point) -> Array:
         block = self.design.blocks[number]
         return -block.adjoint(point.xi).reshape(block.shape)
 
@@ -149,7 +152,7 @@ class Fitter:
 
     @cached_property
     def _first_pulls(self) -> list[Array]:
-        return [self.pull(number, self.empty.point) for number in range(2)]
+        return [self._pull(number, self.empty.point) for number in range(2)]
 
     def _stays_empty(self, number: int, penalty: Penalty | None, guess: Array) -> bool:
         """A guess along which the objective falls settles this, and spares a proximal step."""

@@ -1,4 +1,8 @@
-"""Compiled kernels. Each is compiled when it is first used, by one process, and no recorded time has that."""
+"""Compiled kernels. Each is compiled when it is first used, by one process, and no recorded time has that.
+
+Kernels are plain loops where they can be. Each of NumPy's functions or array expressions in one adds up to a
+second to the first run on a new machine.
+"""
 
 import contextlib
 import time
@@ -49,6 +53,11 @@ def kernel(**options: Any) -> Callable[[_Function], _Function]:
         return cast(_Function, dispatcher)
 
     return compiled
+
+
+def inner_kernel(**options: Any) -> Callable[[_Function], _Function]:
+    """A kernel that only other kernels call. It is cached with them, and is much quicker to compile."""
+    return cast(Any, numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options))
 
 
 class _CompilerTime(event.Listener):

@@ -7,11 +7,12 @@ Chambolle and Darbon, 2009). Each side is then cut at its own mean, until it is 
 start, and that of a nearby problem leaves little to send.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._numerics.compiling import kernel
+from ppdna._numerics.compiling import inner_kernel, kernel
 from ppdna._numerics.types import Array, Indices
 
 _ROUNDING = 4e-15  # relative to the largest number in play; smaller differences of height count as none
@@ -58,14 +59,16 @@ def denoise(
     """
     size = v.size
     net = _network(v, weight, starts, heads, twins, loads, masses, widths)
-    order = np.arange(size).astype(np.uint32)
-    x, regions = np.zeros(size), np.full(size, -1)
+    order, x, regions = np.empty(size, np.uint32), np.empty(size), np.empty(size, np.intp)
+    for entry in range(size):
+        order[entry], x[entry], regions[entry] = entry, 0.0, -1
+    count = size - size  # for a literal 0, ``_flatten`` would be compiled once more
     if threshold == 0:
-        count = _flatten(net, order, v, weight, 0.0, x, regions, 0)
+        count = _flatten(net, order, v, weight, 0.0, x, regions, count)
     else:
         # Entries between the two thresholds all become zero, so their regions are never looked for.
         above = _split(net, order, threshold)
-        count = _flatten(net, order[:above], v, weight, threshold, x, regions, 0)
+        count = _flatten(net, order[:above], v, weight, threshold, x, regions, count)
         rest = order[above:]
         _turn_over(net)
         below = _split(net, rest, threshold)
@@ -76,7 +79,7 @@ def denoise(
     return x, regions, count
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _network(
     v: Array,
     weight: float,
@@ -115,19 +118,19 @@ def _network(
     )
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _turn_over(net: _Network) -> None:
     """Change the sign of every height and flow."""
     room, twins, cut, height = net.room, net.twins, net.cut, net.height
-    before = room.copy()
     for arc in range(room.size):
-        room[arc] = before[twins[arc]]
+        if arc < twins[arc]:
+            room[arc], room[twins[arc]] = room[twins[arc]], room[arc]
         cut[arc] = -cut[arc]
     for entry in range(height.size):
         height[entry] = -height[entry]
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _flatten(
     net: _Network,
     entries: Array,
@@ -166,13 +169,13 @@ def _flatten(
             level = (total - weight * outflow) / mass
             if abs(level) > threshold or threshold == 0:
                 for entry in part:
-                    x[entry] = level - np.sign(level) * threshold
+                    x[entry] = level - math.copysign(threshold, level)
                     regions[entry] = count
                 count += 1
     return count
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[int, int]]:
     """Reorder ``entries`` part by part, each in breadth-first order, and give where the parts lie.
 
@@ -203,7 +206,7 @@ def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[
     return parts
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _even_out(net: _Network, entries: Array, slack: float) -> None:
     """Level each region of the starting flow along a spanning tree, as far as the tree's edges allow.
 
@@ -227,7 +230,7 @@ def _even_out(net: _Network, entries: Array, slack: float) -> None:
             height[heads[up]] += amount / masses[heads[up]]
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _split(net: _Network, entries: Array, level: float) -> int:
     """Put first the entries whose solution is above ``level``, cut them off, and count them."""
     starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
@@ -255,7 +258,7 @@ def _split(net: _Network, entries: Array, level: float) -> int:
     return above
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     """Find each entry's distance from those below the level, and list the ones reached in the queue.
 
@@ -291,7 +294,7 @@ def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     return found, waiting
 
 
-@kernel(error_model="numpy")
+@inner_kernel(error_model="numpy")
 def _push(net: _Network, entries: Array, level: float) -> None:
     """Push and relabel (Goldberg and Tarjan, 1988), until the distances are worth measuring again.
 

@@ -31,7 +31,7 @@ def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
 
 
 def samples(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
-    """Like ``real_array``, except that a ``View`` stands in for a large array that would have to be copied."""
+    """Like ``real_array``, but a ``View`` stands in for a large array that would have to be copied."""
     if isinstance(values, np.ndarray) and values.ndim == len(layout) and not np.ma.isMaskedArray(values):
         values = values if values.dtype == float and values.flags.c_contiguous else some_samples(values)
     view: object = values

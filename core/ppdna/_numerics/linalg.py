@@ -42,18 +42,26 @@ def singular_values(matrix: Array) -> Array:
     return np.concatenate((found, np.zeros(side - found.size)))
 
 
-@kernel(fastmath={"reassoc", "contract"})
 def _thin_factor(rest: Array, most: int) -> Array | None:
     """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which uses ``rest`` up.
 
     None if that span has more than ``most`` dimensions, or if squares of the entries are out of range.
     """
-    coordinates, squares = np.zeros((most, len(rest))), (rest * rest).sum(axis=1)
-    longest = squares.max()
-    if not 1e-200 < longest < 1e200:
+    coordinates, squares = np.zeros((most, len(rest))), np.einsum("ij,ij->i", rest, rest)
+    if not 1e-200 < squares.max() < 1e200:
         return None
-    for k in range(most):
-        axis = rest[squares.argmax()] / math.sqrt(squares.max())
+    rank = _orthogonalise(rest, coordinates, int(squares.argmax()), squares.max())
+    return coordinates[:rank] if rank else None
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _orthogonalise(rest: Array, coordinates: Array, pivot: int, square: float) -> int:
+    """Fill in ``coordinates``, from the longest row and its square. The result is the rank, or 0."""
+    axis, negligible = np.zeros(rest.shape[1]), _ROUNDING**2 * square
+    for k in range(len(coordinates)):
+        for j in range(axis.size):
+            axis[j] = rest[pivot, j] / math.sqrt(square)
+        square = 0.0
         for i in range(len(rest)):
             along = left = 0.0
             for j in range(axis.size):
@@ -61,10 +69,12 @@ def _thin_factor(rest: Array, most: int) -> Array | None:
             for j in range(axis.size):
                 rest[i, j] -= along * axis[j]
                 left += rest[i, j] ** 2
-            coordinates[k, i], squares[i] = along, left
-        if squares.max() <= _ROUNDING**2 * longest:
-            return coordinates[: k + 1]
-    return None
+            coordinates[k, i] = along
+            if left > square:
+                pivot, square = i, left
+        if square <= negligible:
+            return k + 1
+    return 0
 
 
 @serial_scipy

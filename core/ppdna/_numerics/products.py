@@ -11,7 +11,7 @@ from scipy.linalg import blas
 
 from ppdna._numerics.compiling import kernel
 from ppdna._numerics.threads import threads_for
-from ppdna._numerics.types import Array
+from ppdna._numerics.types import Array, Indices
 
 _THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
 _BATCH = 16  # a long sum is gathered in float64 this often, which leaves a tenth of float32's error
@@ -28,7 +28,7 @@ def sum_rows(rows: Array, weights: Array) -> Array:
     weights = weights.astype(rows.dtype)
     if threads_for(rows.size) > 1 and 2 * np.count_nonzero(weights) >= weights.size:
         return weights @ rows
-    return _sum_rows(rows, weights)
+    return _sum_rows(rows, weights, weights.nonzero()[0])
 
 
 def both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Array]:
@@ -71,9 +71,8 @@ def _dot_rows(rows: Array, vector: Array) -> Array:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _sum_rows(rows: Array, weights: Array) -> Array:
+def _sum_rows(rows: Array, weights: Array, used: Indices) -> Array:
     out, batch = np.zeros(rows.shape[1]), np.zeros(rows.shape[1], rows.dtype)
-    used = np.flatnonzero(weights)
     quarter = used.size // 4
     for k in range(quarter):
         a, b, c, d = used[k], used[k + quarter], used[k + 2 * quarter], used[k + 3 * quarter]
@@ -87,7 +86,9 @@ def _sum_rows(rows: Array, weights: Array) -> Array:
     for a in used[4 * quarter :]:
         for i in range(out.size):
             batch[i] += weights[a] * rows[a, i]
-    return out + batch
+    for i in range(out.size):
+        out[i] += batch[i]
+    return out
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ppdna._numerics.compiling import kernel
+from ppdna._numerics.compiling import inner_kernel, kernel
 from ppdna._numerics.linalg import eigh
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
@@ -62,17 +62,17 @@ def _tridiagonal(symmetric: Array) -> tuple[Array, Array, Array, Array]:
     """Householder's reduction as ``dsytrd`` gives it: reflectors, the two diagonals, and their factors."""
     if len(symmetric) >= _LAPACK_FROM:
         return serial_scipy(lapack.dsytrd)(symmetric.T, lower=1)[:4]
-    reflectors = np.array(symmetric, order="C")
-    diagonal, beside, factors = _reduce(reflectors)
-    return reflectors.T, diagonal, beside, factors
+    size = max(float(np.abs(symmetric).max()), 1e-300)
+    reflectors = np.divide(symmetric, size, order="C")  # so that squares neither overflow nor vanish
+    beside, factors = _reduce(reflectors)
+    return reflectors.T, reflectors.diagonal() * size, beside * size, factors
 
 
 @kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
-def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
+def _reduce(matrix: Array) -> tuple[Array, Array]:
     """Leaves each reflector, but for its leading 1, in its row of ``matrix``."""
-    order, size = len(matrix), max(matrix.max(), -matrix.min(), 1e-300)
-    matrix /= size  # so that squares neither overflow nor vanish
-    beside, factors, image = np.zeros(order - 1), np.zeros(order - 1), np.empty(order)
+    order = len(matrix)
+    beside, factors, image = np.zeros(order - 1), np.zeros(order - 1), np.zeros(order)
     for k in range(order - 1):
         v, w = matrix[k, k + 1 :], image[k + 1 :]
         length = math.sqrt(_dot(v, v))
@@ -80,7 +80,9 @@ def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
             continue
         beside[k] = -math.copysign(length, v[0])
         factors[k] = 1 - v[0] / beside[k]
-        v *= 1 / (v[0] - beside[k])
+        shrink = 1 / (v[0] - beside[k])
+        for i in range(v.size):
+            v[i] *= shrink
         v[0] = 1.0
         for i in range(v.size):
             w[i] = factors[k] * _dot(matrix[k + 1 + i, k + 1 :], v)
@@ -91,7 +93,7 @@ def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
             row, of_w, of_v = matrix[k + 1 + i, k + 1 :], v[i], w[i]
             for j in range(v.size):
                 row[j] -= of_w * w[j] + of_v * v[j]
-    return np.diag(matrix) * size, beside * size, factors
+    return beside, factors
 
 
 @kernel(fastmath={"reassoc", "contract"}, inline="always")
@@ -102,34 +104,44 @@ def _dot(first: Array, second: Array) -> float:
     return total
 
 
-@kernel(error_model="numpy")
 def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) -> Array | None:
     """Those of a tridiagonal matrix, by bisecting for all of them together.
 
     None if they are more than ``most``, or if the matrix falls apart into blocks.
     """
-    size = np.abs(diagonal).max() + 2 * np.abs(beside).max()  # no eigenvalue is larger
-    if not (np.abs(beside).min() > _SPLIT * size and size < math.inf):
+    sizes = np.abs(beside)
+    size = float(np.abs(diagonal).max() + 2 * sizes.max())  # no eigenvalue is larger
+    if not (sizes.min() > _SPLIT * size and size < math.inf):
         return None
-    diagonal, squares = diagonal / size, (beside / size) ** 2
-    count = int(_count_above(diagonal, squares, np.full(1, level / size))[0])
-    if count > most:
-        return None
-    if count == 0:
-        return np.zeros(0)
-    places = np.arange(count, 0, -1)  # counted from the largest eigenvalue
-    low, width = np.full(count, level / size), 1 - level / size
-    while width > 1e-16:
-        width /= 2
-        low += width * (_count_above(diagonal, squares, low + width) >= places)
-    return np.sort(low) * size
+    found, count = _bisect(diagonal / size, (beside / size) ** 2, level / size, most)
+    return None if count > most else np.sort(found) * size
 
 
 @kernel(error_model="numpy")
-def _count_above(diagonal: Array, squares: Array, levels: Array) -> Array:
-    """How many eigenvalues exceed each level: the positive pivots of the matrix minus it (Sylvester)."""
-    pivots = diagonal[0] - levels
-    counts = 1.0 * (pivots >= 0)
+def _bisect(diagonal: Array, squares: Array, level: float, most: int) -> tuple[Array, int]:
+    """The eigenvalues between ``level`` and 1, unless they are more than ``most``; and their number."""
+    first = np.zeros(1)
+    first[0] = level
+    count = int(_count_above(diagonal, squares, first, 0.0)[0])
+    low, width = np.zeros(count if count <= most else 0), 1 - level
+    for k in range(low.size):
+        low[k] = level
+    while low.size and width > 1e-16:
+        width /= 2
+        counts = _count_above(diagonal, squares, low, width)
+        for k in range(low.size):
+            low[k] += width * (counts[k] >= count - k)
+    return low, count
+
+
+@inner_kernel(error_model="numpy")
+def _count_above(diagonal: Array, squares: Array, bases: Array, rise: float) -> Array:
+    """How many eigenvalues exceed each base plus ``rise``: the positive pivots of the matrix minus that."""
+    levels, pivots, counts = np.zeros(bases.size), np.zeros(bases.size), np.zeros(bases.size)
+    for k in range(bases.size):
+        levels[k] = bases[k] + rise
+        pivots[k] = diagonal[0] - levels[k]
+        counts[k] = pivots[k] >= 0
     for i in range(squares.size):
         for k in range(levels.size):
             pivots[k] = diagonal[i + 1] - levels[k] - squares[i] / pivots[k]

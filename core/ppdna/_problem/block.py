@@ -35,7 +35,7 @@ class Block:
         self.curvature = float(squares[self._live].mean()) if self._live.any() else 1.0
 
     def _measure(self) -> tuple[Array, Array, float]:
-        """The squared lengths before and after projecting, and the share of the first that is rounding error."""
+        """The squared lengths before and after projecting, and the share of the first that is rounding."""
         raw = np.einsum("ij,ij->j", self._data, self._data)
         self._unmasked: Array = np.empty((self.size, self.n), self._precision(raw))
         squares, width = raw.copy(), max(_CHUNK // self.n, 16)

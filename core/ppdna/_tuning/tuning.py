@@ -181,5 +181,5 @@ def open_fold(tuning: Tuning, fold: int) -> OpenFold:
 
 
 def search_by_asking(tuning: Tuning, rule: str, ask: Ask, past_dips: bool) -> list[Trial]:
-    """``Tuning.search``, with the folds wherever ``ask`` keeps them. Version 0.2 did not look ``past_dips``."""
+    """``Tuning.search``, with the folds where ``ask`` keeps them. Version 0.2 did not look ``past_dips``."""
     return tuning._search(rule, ask, past_dips)  # noqa: SLF001

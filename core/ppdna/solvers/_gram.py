@@ -56,6 +56,8 @@ class _Gram:
 
     def updated(self, rows: Array) -> "_Gram | None":
         """That of other rows. None if they differ too much, or if rounding errors could pile up."""
+        if 2 * abs(len(rows) - len(self._rows)) > len(rows):
+            return None
         gone, new = _differences(self._rows, rows)
         if 2 * (gone.size + new.size) > len(rows):
             return None
@@ -91,32 +93,31 @@ def add_gram(lower: Array, rows: Array, weight: float) -> None:
         add_square(lower, rows[first : first + step].astype(lower.dtype, copy=False), weight, False)
 
 
-@kernel()
 def _differences(old: Array, new: Array) -> tuple[Indices, Indices]:
     """The positions of the rows that only ``old`` has, and of those that only ``new`` has."""
-    prints = np.array([_fingerprint(old[k]) for k in range(len(old))])
+    prints = _fingerprints(old)
     order = np.argsort(prints)
-    prints = prints[order]
-    gone, added = np.ones(len(old), np.bool_), np.ones(len(new), np.bool_)
-    for k in range(len(new)):
-        place = np.searchsorted(prints, _fingerprint(new[k]))
-        if place < len(old) and gone[order[place]] and _equal(old[order[place]], new[k]):
-            gone[order[place]] = added[k] = False
+    likely = order[np.minimum(np.searchsorted(prints[order], _fingerprints(new)), len(old) - 1)]
+    gone, added = np.ones(len(old), bool), np.ones(len(new), bool)
+    _strike_equal_rows(old, new, likely, gone, added)
     return np.flatnonzero(gone), np.flatnonzero(added)
 
 
 @kernel()
-def _fingerprint(row: Array) -> float:
-    """A number that equal rows share, and others seldom do."""
-    total = 0.0
-    for i in range(0, row.size, row.size // 12 + 1):
-        total = 1.1 * total + row[i]
-    return total
+def _fingerprints(rows: Array) -> Array:
+    """For each row, a number that equal rows share, and others seldom do."""
+    totals = np.zeros(len(rows))
+    for k in range(len(rows)):
+        for i in range(0, rows.shape[1], rows.shape[1] // 12 + 1):
+            totals[k] = 1.1 * totals[k] + rows[k, i]
+    return totals
 
 
 @kernel()
-def _equal(first: Array, second: Array) -> bool:
-    differing = 0
-    for i in range(first.size):
-        differing += first[i] != second[i]
-    return differing == 0
+def _strike_equal_rows(old: Array, new: Array, likely: Indices, gone: Array, added: Array) -> None:
+    for k in range(len(new)):
+        differing, match = 0, likely[k]
+        for i in range(new.shape[1]):
+            differing += old[match, i] != new[k, i]
+        if gone[match] and differing == 0:
+            gone[match] = added[k] = False

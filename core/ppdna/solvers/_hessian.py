@@ -14,7 +14,7 @@ _SAMPLES_AT_A_TIME = 2048
 
 
 class Hessian(NamedTuple):
-    """``Aᵀ diag(variances) A`` over all of a design's blocks, to float32's precision, and the mean variance."""
+    """``Aᵀ diag(variances) A`` over a design's blocks, to float32's precision, and the mean variance."""
 
     matrix: Array
     variance: float

@@ -36,7 +36,7 @@ def in_no_sample(X: Array) -> Array:
 
 
 def true_gaps(X: Array, like: Names | None, kept: Array | None = None) -> Array:
-    """The missing entries of the samples that are ``kept``, other than those that no sample of a study has."""
+    """The missing entries of the samples that are ``kept``, but for those that no sample of a study has."""
     gaps = np.isnan(X)
     if kept is not None:
         gaps[~kept] = False

@@ -52,7 +52,7 @@ def read_study(
     response: bool = True,
     corrected: bool = True,
 ) -> Dataset:
-    """The samples at ``path``. With ``like``, they are arranged to match those names, and read as they were."""
+    """The samples at ``path``. With ``like``, they are arranged by those names, and read as they were."""
     with corrections.reading(like.corrected if like else corrected) as withheld:
         return _told(_from_path(path, spec, notify, plan, like, response), withheld, notify, response)
 
@@ -207,7 +207,7 @@ def _with_its_structure(place: str, data: Dataset, spec: Data, notify: Notify) -
 
 
 def completed(place: str, data: Dataset, missing: str, notify: Notify, is_new: bool) -> Dataset:
-    """The samples with the symmetry and the transforms that their names record, and with the rule for gaps."""
+    """The samples with the symmetry and transforms that their names record, and with the rule for gaps."""
     names, X, absent = data.names, data.X, data.names.is_absent
 
     def entry(index: tuple[int, ...]) -> str:

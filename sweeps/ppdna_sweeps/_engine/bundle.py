@@ -69,7 +69,7 @@ Report = dict[Step, Outcome]
 
 
 class Lost(NamedTuple):
-    """A worker has ended without a report. ``attempts`` is how often a task may cause that before it fails."""
+    """A worker has ended without a report. ``attempts`` is how often a task may cause that."""
 
     reason: str
     attempts: int

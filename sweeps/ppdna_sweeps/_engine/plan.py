@@ -29,7 +29,7 @@ MAX_CELLS, MAX_TASKS = 10**10, 10**7
 
 
 class Course(NamedTuple):
-    """What is done with each scenario and replication. Workers are sent this, and make the tasks themselves."""
+    """What is done with each scenario and replication. Workers make their tasks from this."""
 
     methods: Sequence[Method]
     afterwards: Afterwards

@@ -97,7 +97,9 @@ class RayIfWorthwhile:
         if not taken or schedule.left - len(schedule.failed) < 2:
             return False
         is_slow = now - taken[0][1] > _LONG_BUNDLE or now - self._began > _LONG_START
-        return max(durations.known_work, now - taken[0][1]) > _WORTH_RAY or (is_slow and durations.unknown > 1)
+        return max(durations.known_work, now - taken[0][1]) > _WORTH_RAY or (
+            is_slow and durations.unknown > 1
+        )
 
     def collect(self) -> list[Landed] | None:
         if self._ray is None:

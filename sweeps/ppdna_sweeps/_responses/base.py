@@ -116,7 +116,10 @@ class Response(ABC):
 
     @abstractmethod
     def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
-        """scikit-learn's ridge regression for it. Its penalty is ``alpha / 2`` times the squares."""
+        """scikit-learn's ridge regression for it, or None for least squares, which has a closed form.
+
+        Its penalty is ``alpha / 2`` times the squares.
+        """
 
     @abstractmethod
     def curvature(self, mean: float) -> float:

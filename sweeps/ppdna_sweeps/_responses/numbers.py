@@ -1,7 +1,5 @@
 """A response that is any number."""
 
-from typing import Any
-
 import numpy as np
 
 import ppdna
@@ -44,10 +42,8 @@ class Numbers(Response):
     def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
         return LinearPredictor(fitted.estimator.predict)
 
-    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
-        from sklearn.linear_model import Ridge
-
-        return Ridge(alpha, fit_intercept=intercept)
+    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> None:
+        return None
 
     def curvature(self, mean: float) -> float:
         return 1.0

@@ -88,7 +88,7 @@ class Results:
 
     @property
     def several_classes(self) -> list[str]:
-        """The classes, if there are more than two. The runs then have no coefficients, and ``of_class`` has."""
+        """The classes, if there are more than two. Only ``of_class`` then has coefficients."""
         return self.names.classes if self.names and len(self.names.classes) > 2 else []
 
     def of_class(self, label: object) -> "Results":

@@ -1,4 +1,4 @@
-"""The ``.npz`` files of a folder. A report reads many thousands, and NumPy's own reader is slow to open each."""
+"""The ``.npz`` files of a folder. A report reads thousands, and NumPy's reader is slow to open each."""
 
 import io
 import json

@@ -93,7 +93,7 @@ class Store:
         write_atomically(self.shelves[key.kind].path(self.name(key)), self.encode(key, record))
 
     def encode(self, key: Key, record: Any) -> bytes:
-        """The content of that result's file. A worker does this, with a copy of the store that it was sent."""
+        """The content of that result's file. A worker does this, with its own copy of the store."""
         origin = Origin(self.naming.digest(self.name(key)) or "", *self._maker)
         return self.shelves[key.kind].encode(record, origin)
 

@@ -76,6 +76,8 @@ class Experiment:
         )
         self.sweep = manifest.id if is_own else self._claim(store.root.resolve(), manifest.id)
         self.known: dict[str, Logged] = {}
+        #: The stamp of each run that was made here and is not yet written.
+        self._stamped: dict[str, str] = {}
         token = None
         while True:
             page = self.client.search_runs(
@@ -131,12 +133,18 @@ class Experiment:
         run, texts = self.known[key].id, {name: _text(value) for name, value in params.items()}
         return self.client.create_logged_model(self.id, name, run, {_KEY: run}, texts)
 
-    def create(self, key: str, run: TrackedRun, basis: Collection[str] = (), source: Any = None) -> Logged:
-        """The run of this key, which is made if need be. ``source`` is its dataset."""
+    def create(
+        self, key: str, stamp: str, run: TrackedRun, basis: Collection[str] = (), source: Any = None
+    ) -> Logged:
+        """The run of this key, which is made if need be. ``source`` is its dataset.
+
+        Its stamp counts only once the run has ended, so it can be given now, which saves a transaction.
+        """
         if key not in self.known:
             tags = run.tags | {
                 _SWEEP: self.sweep,
                 _KEY: key,
+                _STAMP: stamp,
                 _BASIS: " ".join(basis),
                 "mlflow.source.name": "ppdna",
             }
@@ -144,7 +152,7 @@ class Experiment:
             made = self.client.create_run(
                 self.id, start, {name: _text(value) for name, value in tags.items()}, run.name
             )
-            self.known[key] = Logged.of(made)
+            self.known[key], self._stamped[key] = Logged.of(made), stamp
             run.tags = {}
         if source is not None:
             self.client.log_inputs(self.known[key].id, [source])
@@ -162,8 +170,9 @@ class Experiment:
         """Log a run, or bring it up to date."""
         from mlflow.entities import Metric, Param, RunTag
 
-        logged, end, words = self.create(key, run, basis, source), int(1000 * run.finished), " ".join(basis)
-        tags = run.tags | {_STAMP: stamp}
+        logged = self.create(key, stamp, run, basis, source)
+        end, words = int(1000 * run.finished), " ".join(basis)
+        tags = run.tags | ({} if self._stamped.pop(key, None) == stamp else {_STAMP: stamp})
         # The latest value is that of the highest step, and version 0.2 counted a summary's steps up.
         step = 0 if logged.basis is not None else _ABOVE_OLD_STEPS
         if logged.basis not in (None, words):

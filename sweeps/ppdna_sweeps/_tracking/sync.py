@@ -174,7 +174,7 @@ class Mirror:
         if self.experiment.has(key, f"{stamp} final") or (not final and self.experiment.has(key, stamp)):
             return
         run = tracked_runs.parent(results, runs)
-        logged = self.experiment.create(key, run, basis, dataset(results, first.scenario))
+        logged = self.experiment.create(key, "", run, basis, dataset(results, first.scenario))
         if logged.stamp is None and self._tracking.get("level") != "summary":
             run.tags[_DESCRIPTION] = (
                 f"[All of its replications]({view.replications_link(self.experiment.id, logged.id)})"
@@ -197,7 +197,7 @@ class Mirror:
                 [*self._basis(run.scenario, run.model), str(run.totals.finished)],
             )
             tracked.tags[_PARENT] = parent
-            logged = experiment.create(key, tracked, basis, dataset(results, None))
+            logged = experiment.create(key, stamp, tracked, basis, dataset(results, None))
             for name, cell in tracked.cells:
                 experiment.write(
                     f"{key}.{name}",

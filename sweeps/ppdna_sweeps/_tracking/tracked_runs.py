@@ -1,6 +1,7 @@
 """What MLflow is told about a scenario and model, about each of its runs, and about their best cells."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -141,8 +142,8 @@ def _curves(results: Results, run: Run) -> Iterator[tuple[str, float, int]]:
         ]
         for step in np.flatnonzero(np.isfinite(curve)).tolist():
             yield f"validation_by_{name}", curve[step], step
-            if not results.is_search(run) and isinstance(axis.values[step], int | float):
-                yield f"values_of_{name}", axis.values[step], step
+            if name in ALPHA_NAMES and axis.values[step] > 0:  # a chart's metric cannot have a log axis
+                yield f"log10_{name}", math.log10(axis.values[step]), step
         yield f"validation_chosen_{name}", curve[chosen], chosen
 
 

@@ -2,9 +2,8 @@
 
 import json
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
-from ppdna_sweeps._report import tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._tracking.tracked_runs import allowed
 
@@ -12,6 +11,7 @@ from ppdna_sweeps._tracking.tracked_runs import allowed
 VIEW = "ppdna"
 VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 _MOST_FACTORS = 6
+_BY_NAME = "tags.`mlflow.runName`"
 #: The pixels that a window 1,280 wide leaves for the columns beside a run's name, and their least width.
 _ROOM, _NARROWEST, _WIDEST, _NAME, _CREATED = 930, 72, 150, 130, 40
 
@@ -32,7 +32,7 @@ def saved_view(results: Results, sweep_run: str) -> str:
     return json.dumps(
         {
             "searchFilter": "tags.level = 'summary'",
-            "orderByKey": "tags.`mlflow.runName`",
+            "orderByKey": _BY_NAME,
             "orderByAsc": True,
             "selectedColumns": columns,
             "columnOrder": [name, *columns, created],
@@ -47,12 +47,7 @@ def saved_view(results: Results, sweep_run: str) -> str:
 def _charts(results: Results, measures: list[str]) -> dict[str, Any]:
     """MLflow adds a chart of every other metric after these."""
     bars: list[dict[str, Any]] = [
-        {
-            "type": "BAR",
-            "metricKey": name,
-            "displayName": tables.label_of(results, name),
-            "metricSectionId": "results",
-        }
+        {"type": "BAR", "metricKey": name, "metricSectionId": "results"}
         for name in measures
         if name in results.measures
     ]
@@ -61,14 +56,13 @@ def _charts(results: Results, measures: list[str]) -> dict[str, Any]:
             "type": "LINE",
             "metricKey": f"validation_by_{name}",
             "selectedMetricKeys": [f"validation_by_{name}", f"validation_chosen_{name}"],
-            "displayName": f"Validation error by {name}, and the chosen cell",
             "metricSectionId": "tuning",
             "xAxisKey": "metric",
-            "selectedXAxisMetricKey": f"values_of_{name}",
+            "selectedXAxisMetricKey": f"log10_{name}",
             "useGlobalXaxisKey": False,
-            "xAxisScaleType": "log",
+            "xAxisScaleType": "linear",
             "scaleType": "linear",
-            "displayPoints": True,
+            "displayPoints": False,  # so that the chosen cell is the only dot
             "lineSmoothness": 0,
         }
         for name in ("alpha1", "alpha2")
@@ -100,6 +94,14 @@ def table_link(experiment: str) -> str:
 
 
 def replications_link(experiment: str, summary_run: str) -> str:
-    """A link within the interface to all of a summary's replications."""
-    wanted = quote(f"tags.mlflow.parentRunId = '{summary_run}'")
-    return f"#/experiments/{experiment}/runs?workflowType=machine_learning&searchFilter={wanted}"
+    """A link within the interface to all of a summary's replications.
+
+    Sorted by date, as by default, they would be folded away under their summary.
+    """
+    query = {
+        "workflowType": "machine_learning",
+        "searchFilter": f"tags.mlflow.parentRunId = '{summary_run}'",
+        "orderByKey": _BY_NAME,
+        "orderByAsc": "true",
+    }
+    return f"#/experiments/{experiment}/runs?{urlencode(query, quote_via=quote)}"

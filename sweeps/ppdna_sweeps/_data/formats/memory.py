@@ -18,7 +18,7 @@ _AXES = {"X": ("samples", "rows", "columns"), "Z": ("samples", "covariates"), "y
 
 
 def as_mapping(data: Any) -> Any:
-    """An xarray's variables and further coordinates by their names. Any that hold samples have those first."""
+    """An xarray's variables and further coordinates by name. Any that hold samples have those first."""
     if hasattr(data, "coords"):
         coordinates = {
             str(name): each for name, each in data.coords.items() if name not in data.dims and each.ndim
@@ -40,7 +40,7 @@ def as_mapping(data: Any) -> Any:
 
 
 def name_keys(arrays: Mapping[str, Any]) -> set[str]:
-    """The entries that hold names, as ``read`` gives them. Under these keys, numbers are arrays of their own."""
+    """The entries that hold names, as ``read`` gives them. Numbers under these keys are plain arrays."""
     keys = {key for axes in _AXES.values() for key in axes if isinstance(arrays.get(key), list)}
     keys = {key for key in keys if all(isinstance(name, str) for name in arrays[key])}
     return keys | ({"levels"} if isinstance(arrays.get("levels"), dict) else set())

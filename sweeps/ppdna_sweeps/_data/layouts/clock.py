@@ -72,7 +72,7 @@ def usual_step(times: Array, series: Array) -> float:
 
 
 def in_steps(times: Array, step: float) -> Array:
-    """For one series' rising times, the steps since the first. Raises ``NotATime`` for one that lies between."""
+    """For one series' rising times, the steps since the first. Raises ``NotATime`` for one between steps."""
     steps = np.diff(times) / step
     for position in np.flatnonzero((np.abs(steps - np.round(steps)) > _SLACK) | (steps < 0.5))[:1]:
         raise NotATime(int(position) + 1, f"it is {steps[position]:.3g} steps after the time before it")

@@ -1,4 +1,4 @@
-"""More than two classes: any model is tuned and fitted for each class against the rest, on the same splits."""
+"""More than two classes: any model is tuned for each class against the rest, on the same splits."""
 
 import dataclasses
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The baseline ``ridge``: scikit-learn's ridge regression on the flattened samples."""
+"""The baseline ``ridge``: ridge regression on the flattened samples."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.helpers.foreign import check_extras, fit_quietly, targets
+from ppdna_sweeps._methods.helpers.foreign import fit_quietly, require_weights, targets
 from ppdna_sweeps._methods.helpers.objective import objective_of
 from ppdna_sweeps._methods.models.listed import ListedMethod, flattened, unflattened
 from ppdna_sweeps._records.fit import FitFacts
@@ -39,10 +40,10 @@ class RidgeMethod(ListedMethod):
 
     def check(self, source: Source, replications: int) -> None:
         super().check(source, replications)
-        check_extras(self.name, self._estimator(1.0, 1.0), self.response, source)
+        require_weights(self.name, True, self.response, source)
 
     def warm_up(self) -> None:
-        self._estimator(1.0, 1.0)
+        self.response.ridge(1.0, 1.0, self.intercept)
 
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
         samples, features = training.samples, flattened(training.samples)
@@ -57,16 +58,40 @@ class RidgeMethod(ListedMethod):
             # The coefficients lie in the span of the samples, and a rotation does not change the penalty.
             basis, triangle = np.linalg.qr(features.T)
             features = triangle.T
-        for each in settings:
-            alpha = each["alpha"] if "alpha" in each else each["share"] * total
-            estimator = self._estimator(alpha, weights.sum())
-            converged = fit_quietly(estimator, features, y, given, seed)
-            coefficients = np.ravel(estimator.coef_)
+        alphas = [each["alpha"] if "alpha" in each else each["share"] * total for each in settings]
+        fits = self._path(features, y, given, alphas, seed)
+        for each, alpha, (coefficients, intercept, converged) in zip(settings, alphas, fits, strict=True):
             if basis is not None:
                 coefficients = basis @ coefficients
-            intercept = float(np.ravel(estimator.intercept_)[0] - centre @ coefficients)
             facts = FitFacts(params=json.dumps(each | {"alpha": alpha}), converged=converged)
+            intercept -= float(centre @ coefficients)
             yield Fit.of_model(unflattened(coefficients, intercept, samples), facts)
 
-    def _estimator(self, alpha: float, total_weight: float) -> Any:
-        return self.response.ridge(alpha, total_weight, self.intercept)
+    def _path(
+        self, features: Array, y: Array, weights: Array | None, alphas: Sequence[float], seed: int
+    ) -> Iterator[tuple[Array, float, bool]]:
+        """For centred features: the coefficients, the intercept, and whether the fit converged."""
+        if self.response.ridge(1.0, 1.0, self.intercept) is None:
+            intercept = float(np.average(y, weights=weights)) if self.intercept else 0.0
+            for coefficients in _least_squares_path(features, y - intercept, weights, alphas):
+                yield coefficients, intercept, True
+            return
+        for alpha in alphas:
+            estimator = self.response.ridge(
+                alpha, y.size if weights is None else weights.sum(), self.intercept
+            )
+            converged = fit_quietly(estimator, features, y, weights, seed)
+            yield np.ravel(estimator.coef_), float(np.ravel(estimator.intercept_)[0]), converged
+
+
+def _least_squares_path(
+    features: Array, y: Array, weights: Array | None, alphas: Sequence[float]
+) -> Iterator[Array]:
+    """Every fit from one decomposition. Directions that hold only rounding errors stay at zero."""
+    if weights is not None:
+        features, y = features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
+    left, values, right = np.linalg.svd(features, full_matrices=False)
+    kept = values > values[0] * max(features.shape) * np.finfo(float).eps
+    values, right, pulls = values[kept], right[kept], (values * (y @ left))[kept]
+    for alpha in alphas:
+        yield (pulls / (values**2 + alpha)) @ right
