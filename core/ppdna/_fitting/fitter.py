@@ -21,6 +21,7 @@ from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
 from ppdna.solvers._hessian import FirstHessian
 from ppdna.solvers._pursuit import has_large_graph, solve_by_regions
+from ppdna.solvers._sieve import is_large_lasso, solve_by_sieving
 from ppdna.solvers._splitting import solve_split
 from ppdna.solvers._tall import is_tall, solve_tall
 
@@ -129,11 +130,14 @@ class Fitter:
         """The choice rests on the problem's sizes alone, so that results repeat."""
         if problem.splits:
             return partial(solve_split, self._solver)
-        if self._solver is SOLVERS["ppdna"] and is_tall(problem):
-            return partial(solve_tall, self._first_hessian)
-        if self._solver is SOLVERS["ppdna"] and has_large_graph(problem):
-            return solve_by_regions
-        return self._solver
+        solver = self._solver
+        if solver is not SOLVERS["ppdna"]:
+            return solver
+        if is_tall(problem):
+            solver = partial(solve_tall, self._first_hessian)
+        elif has_large_graph(problem):
+            solver = solve_by_regions
+        return partial(solve_by_sieving, solver) if is_large_lasso(problem) else solver
 
     def pull(self, number: int, point: Point) -> Array:
         """Minus the loss's gradient in a block."""

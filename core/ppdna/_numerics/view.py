@@ -94,11 +94,9 @@ class View:
 
     def columns(self, kept: Array) -> "View":
         """Some columns of a flat view. Their stored numbers are copied."""
-        stored, (fill, centre, scale) = (
-            self.stored[:, kept],
-            (a[kept] for a in (self.fill, self.centre, self.scale)),
-        )
-        return View(np.ascontiguousarray(stored), self.index, (scale.size,), fill, centre, scale, self.roots)
+        kept = np.arange(self.centre.size)[kept]
+        fill, centre, scale = (values[kept] for values in (self.fill, self.centre, self.scale))
+        return View(self.stored.take(kept, axis=1), self.index, (kept.size,), fill, centre, scale, self.roots)
 
     @cached_property
     def _samples(self) -> view_kernels.Samples:
@@ -134,6 +132,11 @@ class View:
         if len(xi) > _FEW_VECTORS:
             return np.asarray(sum(xi[:, place] @ part for place, part in self.parts()))
         return np.reshape([row @ self for row in xi], (len(xi), self.centre.size))
+
+    def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
+        """``self @ x`` and ``xi @ self``, from one reading."""
+        times, adjoint = view_kernels.both_products(self._samples, x / self.scale, xi * self.roots)
+        return self.roots * times, adjoint / self.scale
 
     def transposed(self, basis: Array, overlaps: Array, out: Array) -> Array:
         """Write the transpose of ``self − basisᵀ overlaps`` in ``out``, unless that is empty.

@@ -66,6 +66,40 @@ def adjoint(samples: Samples, weights: Array) -> Array:
     return out
 
 
+@kernel(fastmath=_REORDERED, nogil=True)
+def both_products(samples: Samples, x: Array, weights: Array) -> tuple[Array, Array]:
+    """``times`` and ``adjoint``."""
+    flat, starts, centre, gap = samples
+    dots, total, quarter = np.zeros(starts.size), np.zeros(x.size), starts.size // 4
+    for i in range(quarter):
+        places = i, i + quarter, i + 2 * quarter, i + 3 * quarter
+        a, b = flat[starts[places[0]] :], flat[starts[places[1]] :]
+        c, d = flat[starts[places[2]] :], flat[starts[places[3]] :]
+        of_a, of_b, of_c, of_d = (
+            weights[places[0]],
+            weights[places[1]],
+            weights[places[2]],
+            weights[places[3]],
+        )
+        sum_a = sum_b = sum_c = sum_d = 0.0
+        for j in range(x.size):
+            middle, absent = centre[j], gap[j]
+            in_a, in_b = _centred(a[j], middle, absent), _centred(b[j], middle, absent)
+            in_c, in_d = _centred(c[j], middle, absent), _centred(d[j], middle, absent)
+            sum_a += in_a * x[j]
+            sum_b += in_b * x[j]
+            sum_c += in_c * x[j]
+            sum_d += in_d * x[j]
+            total[j] += of_a * in_a + of_b * in_b + of_c * in_c + of_d * in_d
+        dots[places[0]], dots[places[1]], dots[places[2]], dots[places[3]] = sum_a, sum_b, sum_c, sum_d
+    for i in range(4 * quarter, starts.size):
+        for j in range(x.size):
+            value = _centred(flat[starts[i] + j], centre[j], gap[j])
+            dots[i] += value * x[j]
+            total[j] += weights[i] * value
+    return dots, total
+
+
 @kernel(error_model="numpy")
 def copy_out(samples: Samples, scale: Array, roots: Array, out: Array) -> None:
     """Write the view's entries in ``out``."""

@@ -2,16 +2,19 @@
 
 import math
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from ppdna._numerics.linalg import norm
 from ppdna._numerics.products import both_products, dot_rows, sum_rows
-from ppdna._numerics.types import Array, Shape
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna._numerics.view import View, some_samples
 
 _SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
 _SINGLE_RANGE = 1e10  # products of four such magnitudes must not leave float32's range by much
 _CHUNK = 2**15
+_SPARSE = 12  # picking one column out of so many takes as long as reading them all
 _ROUNDING = 1e-28  # the share of a constant column's squared length that projecting it leaves
 
 
@@ -52,6 +55,11 @@ class Block:
         is_in_range = all(1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes)
         return np.float32 if self.n * self.size >= _SINGLE_FROM and is_in_range else float
 
+    @property
+    def precision(self) -> type:
+        """That of ``rows``."""
+        return self._precision(self._raw)
+
     def _transposed(self) -> Array:
         return self._unmasked
 
@@ -88,6 +96,26 @@ class Block:
         """``A x`` and ``Aᵀ xi``, exactly."""
         times, adjoint = both_products(self._data, x * self._live, self._project(xi))
         return self._project(times), adjoint * self._live
+
+    def screened_products(self, x: Array, xi: Array, limits: Array) -> tuple[Array, Array]:
+        """``both_products``, but for a sparse ``x``, and quicker.
+
+        An entry of ``Aᵀ xi`` may have only float32's precision if its ``x`` is zero, and if even the worst
+        rounding leaves it within its limit.
+        """
+        needed = x != 0
+        if self.precision is np.float32 and _SPARSE * np.count_nonzero(needed) < self.size:
+            adjoint = self.quick_adjoint(xi).astype(float)
+            worst = (self.n + 4) * float(np.finfo(np.float32).eps) * norm(xi) * np.sqrt(self.squares)
+            needed = np.flatnonzero((needed | ~(np.abs(adjoint) + worst < limits)) & self._live)
+            if _SPARSE * needed.size < self.size:
+                columns = self._columns(needed)
+                adjoint[needed] = self._project(xi) @ columns
+                return self._project(columns @ x[needed]), adjoint
+        return self.both_products(x, xi)
+
+    def _columns(self, kept: Indices) -> Array:
+        return self._data.take(kept, axis=1)
 
     def quick_times(self, x: Array) -> Array:
         """``A x``, to the precision of ``rows``."""
@@ -135,7 +163,11 @@ class ViewedBlock(Block):
         return rows
 
     def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
-        return self.times(x), self.adjoint(xi)
+        times, adjoint = self._view.both_products(x * self._live, self._project(xi))
+        return self._project(times), adjoint * self._live
+
+    def _columns(self, kept: Indices) -> Array:
+        return cast(Array, self._view.columns(kept)) if kept.size else np.zeros((self.n, 0))
 
 
 def block_of(data: Array, shape: Shape, basis: Array, magnitude: float) -> Block:

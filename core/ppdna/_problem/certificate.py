@@ -72,11 +72,19 @@ class Certifier:
         self._problem, self._tol = problem, tol
         self._free = problem.free_predictors
 
-    def __call__(self, x: Array, xi: Array, g: Array, primal: Array, kkt: float) -> Certificate:
-        """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``."""
+    def __call__(
+        self, x: Array, xi: Array, g: Array, primal: Array, kkt: float, is_feasible: bool = False
+    ) -> Certificate:
+        """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``.
+
+        A ``xi`` that comes from ``feasible`` saves a product.
+        """
         problem = self._problem
-        objective = problem.objective(x, primal)
-        gap = max(objective - self._lower_bound(xi, g), 0.0) if problem.needs_gap else math.nan
+        objective, gap = problem.objective(x, primal), math.nan
+        if problem.needs_gap:
+            moved = xi if is_feasible else self.feasible(xi)
+            bound = self._lower_bound(moved, g if moved is xi else problem.adjoint(moved, exact=True))
+            gap = max(objective - bound, 0.0)
         return Certificate(problem.point(x, xi), objective, kkt, gap)
 
     def is_final(self, found: Certificate) -> bool:
@@ -88,17 +96,16 @@ class Certifier:
         tight = not problem.needs_gap or found.gap <= _GAP_FACTOR * self._tol * size
         return tight or found.kkt <= max(1e-5 * self._tol, 1e-14)
 
-    def _lower_bound(self, xi: Array, g: Array) -> float:
-        """The dual objective at a feasible point near ``xi``, or at zero if that is better."""
+    def feasible(self, xi: Array) -> Array:
+        """A point near ``xi`` that the loss and the unpenalised directions allow; itself if they all do."""
+        moved = self._problem.loss.clip(xi, self._problem.y)
+        return moved if self._free is None else self._orthogonal(moved, self._free)
+
+    def _lower_bound(self, moved: Array, g: Array) -> float:
+        """The dual objective at a multiple of such a point, or at zero if that is better."""
         problem = self._problem
         loss, y = problem.loss, problem.y
-        at_zero = -loss.conjugate(np.zeros(problem.n), y)
-        moved = loss.clip(xi, y)
-        if self._free is not None:
-            moved = self._orthogonal(moved, self._free)
-        shrink = loss.feasible_scale(moved, y)
-        if moved is not xi:
-            g = problem.adjoint(moved, exact=True)
+        at_zero, shrink = -loss.conjugate(np.zeros(problem.n), y), loss.feasible_scale(moved, y)
         slopes = []
         for number, block, penalty, place in problem.terms:
             pull = -g[place]

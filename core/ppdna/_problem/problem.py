@@ -79,6 +79,11 @@ class Problem:
                 self.yardsticks[number] = lengths.yardsticks
         return Term(number, block, penalty, place)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether each block has columns of like lengths, and a penalty with a closed proximal map."""
+        return not (self.splits or self.units or self.yardsticks)
+
     @cached_property
     def free_predictors(self) -> Array | None:
         """Orthonormal rows that span the predictors that cost no penalty, if there are any."""

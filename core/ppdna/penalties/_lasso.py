@@ -67,3 +67,10 @@ class Lasso(WeightedPenalty):
 def is_separable(penalty: Penalty) -> bool:
     """Whether the penalty is a sum over entries, whose ``prox`` takes a step for each."""
     return type(penalty) is Lasso or getattr(penalty, "separable", False)
+
+
+def entry_strengths(penalty: Penalty, size: int) -> Array | None:
+    """Each entry's strength, if the penalty is the lasso itself."""
+    if type(penalty) is not Lasso:
+        return None
+    return np.broadcast_to(penalty._strengths((size,)), size)  # noqa: SLF001

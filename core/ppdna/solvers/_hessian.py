@@ -1,5 +1,6 @@
 """The Hessian of a tall design's loss, which is built seldom and corrected cheaply."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +10,25 @@ from ppdna._numerics.products import add_square
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Design, Point
 from ppdna._problem.problem import Problem
+from ppdna.losses._base import LinkedLoss, is_built_in
 
 _SAMPLES_AT_A_TIME = 2048
+
+
+def is_likelihood(design: Design) -> bool:
+    """Whether the loss is one whose second derivatives are known."""
+    return is_built_in(design.given_loss) and isinstance(design.given_loss, LinkedLoss)
+
+
+def variances_at(design: Design, xi: Array) -> Array:
+    """The second derivatives of a likelihood, or of the squared loss, where it has this gradient."""
+    variances = design.loss.room(design.loss.clip(xi, design.y), design.y)
+    return np.ones(design.n) if variances is None else np.maximum(variances, 1e-300)
+
+
+def steps_left(rate: float, residual: float, goal: float) -> float:
+    """How many steps it takes to reach the goal, if each multiplies the residual by ``rate``."""
+    return math.log(min(goal / residual, 0.1)) / math.log(rate) if 0 < rate < 1 and goal > 0 else math.inf
 
 
 class Hessian(NamedTuple):
@@ -62,5 +80,4 @@ class FirstHessian:
     @cached_property
     def value(self) -> Hessian:
         """It is built when it is first needed."""
-        loss, y = self._design.loss, self._design.y
-        return Hessian.of(self._design, np.asarray(loss.room(loss.clip(self._empty.xi, y), y)))
+        return Hessian.of(self._design, variances_at(self._design, self._empty.xi))

@@ -14,6 +14,7 @@ from ppdna.solvers._curvature import Curvature
 from ppdna.solvers._gram import Rows
 from ppdna.solvers._hessian import Hessian
 from ppdna.solvers._iterate import Iterate
+from ppdna.solvers._working_set import WorkingSet
 
 # A little more than the cells of a row that need a solve, so that a cell finds the row above. More would
 # push the design out of the processor's cache.
@@ -52,6 +53,8 @@ class Memory:
     def __init__(self) -> None:
         #: The last that a tall design's fits have built.
         self.hessian: Hessian | None = None
+        #: The columns that a large lasso's fits have used.
+        self.columns: WorkingSet | None = None
         self._last: dict[Block, Rows] = {}
         self._entries: dict[Block, list[tuple[_Position, Curvature]]] = {}
 

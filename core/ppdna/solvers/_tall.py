@@ -18,10 +18,9 @@ from ppdna._problem.block import Block
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem, Scale
-from ppdna.losses._base import LinkedLoss, is_built_in
 from ppdna.losses._squared import Squared
 from ppdna.solvers._base import Work
-from ppdna.solvers._hessian import FirstHessian, Hessian
+from ppdna.solvers._hessian import FirstHessian, Hessian, is_likelihood, steps_left, variances_at
 from ppdna.solvers._iterate import Iterate
 from ppdna.solvers._memory import Memory
 from ppdna.solvers._ppdna import last_iterate, ppdna
@@ -38,10 +37,8 @@ def is_tall(problem: Problem) -> bool:
     """Whether these steps are cheaper than PPDNA's, each of which would need a Gram matrix of the samples."""
     design = problem.design
     columns = sum(block.size for block in design.blocks)
-    is_likelihood = is_built_in(design.given_loss) and isinstance(design.given_loss, LinkedLoss)
-    is_plain = not (problem.splits or problem.units or problem.yardsticks)
     has_size = _SAMPLES_FOR_EACH_COLUMN * columns <= design.n and columns <= _MOST_COLUMNS
-    return is_likelihood and is_plain and has_size and design.n * columns >= LARGE
+    return is_likelihood(design) and problem.is_plain and has_size and design.n * columns >= LARGE
 
 
 class _Quadratic(Problem):
@@ -107,8 +104,7 @@ class _Steps:
         self.g = problem.adjoint(self.xi, exact=True)
 
     def variances(self) -> Array:
-        loss, y = self.problem.loss, self.problem.y
-        return np.maximum(np.asarray(loss.room(loss.clip(self.xi, y), y)), 1e-300)
+        return variances_at(self.problem.design, self.xi)
 
     def model(self, hessian: Hessian, is_current: bool) -> _Quadratic:
         """The quadratic model here, from a Hessian that may be of another point."""
@@ -140,10 +136,6 @@ class _Steps:
         return kkt_residual(self.problem, self.x, self.g, dual, self._zero)
 
 
-def _steps_left(rate: float, kkt: float, tol: float) -> float:
-    return math.log(min(0.1 * tol / kkt, 0.1)) / math.log(rate) if rate < 1 else math.inf
-
-
 def solve_tall(
     first: FirstHessian, problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
 ) -> Certificate:
@@ -168,7 +160,7 @@ def solve_tall(
             if certifier.is_final(found):
                 return found
         rate = kkt / before if share == 1 else math.inf
-        if rate < _SLOW or (slow_steps and _steps_left(rate, kkt, tol) < size / _COLUMNS_FOR_A_STEP):
+        if rate < _SLOW or (slow_steps and steps_left(rate, kkt, 0.1 * tol) < size / _COLUMNS_FOR_A_STEP):
             continue
         slow_steps += 1
         if slow_steps > 3:

@@ -1,0 +1,79 @@
+"""The lasso for a given Hessian: coordinate descent finds the signs, and Newton's method the values."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ppdna._numerics.compiling import kernel
+from ppdna._numerics.threads import serial_scipy
+from ppdna._numerics.types import Array
+
+_MOST_ROUNDS = 12
+_ENTRIES_FOR_A_SWEEP = 60  # a factorisation costs about one sweep for each so many non-zero entries
+_RIDGE = 2e-6  # added to the diagonal as a share of it, which outweighs float32's rounding
+
+
+def violations(x: Array, gradient: Array, strengths: Array) -> Array:
+    """The gradient, plus the penalty's subgradient that cancels the most of it."""
+    pushes = np.where(x == 0, np.clip(-gradient, -strengths, strengths), np.sign(x) * strengths)
+    return np.asarray(gradient + pushes)
+
+
+@serial_scipy
+def minimise(
+    hessian: Array, start: Array, gradient: Array, strengths: Array, goal: float
+) -> tuple[Array, int]:
+    """A point whose ``violations`` are about ``goal`` long, and the number of factorisations that it took.
+
+    The quadratic has this ``gradient`` at ``start``.
+    """
+    x, gradient, factorisations = start.copy(), gradient.copy(), 0
+    while factorisations < _MOST_ROUNDS:
+        sweeps = 3 + int(np.count_nonzero(x)) // _ENTRIES_FOR_A_SWEEP
+        if _descend(hessian, x, gradient, strengths, goal, sweeps):
+            break
+        _newton_step(hessian, x, gradient, strengths)
+        factorisations += 1
+    return x, factorisations
+
+
+def _newton_step(hessian: Array, x: Array, gradient: Array, strengths: Array) -> None:
+    """Move the non-zero entries towards their minimum. One that would change its sign stops at zero."""
+    used = np.flatnonzero(x)
+    if not used.size:
+        return
+    rows, values, weights = hessian[used], x[used], strengths[used]
+    square = rows.take(used, axis=1)
+    square[np.diag_indices(used.size)] *= 1 + _RIDGE
+    slopes = gradient[used] + weights * np.sign(values)
+    solve = lapack.sposv if hessian.dtype == np.float32 else lapack.dposv
+    _, step, failed = solve(square.T, -slopes, lower=1, overwrite_a=1)
+    for length in () if failed else 0.3 ** np.arange(6):
+        moved = values + length * step
+        moved[(moved * values < 0) & (weights > 0)] = 0.0
+        change = (moved - values).astype(rows.dtype) @ rows
+        if (moved - values) @ (slopes + 0.5 * change[used]) < 0:
+            x[used] = moved
+            gradient += change
+            return
+
+
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
+def _descend(hessian: Array, x: Array, gradient: Array, strengths: Array, goal: float, sweeps: int) -> bool:
+    """Sweep over the entries, and return whether the goal was reached."""
+    for _ in range(sweeps):
+        squares = 0.0
+        for j in range(x.size):
+            bend = hessian[j, j]
+            if not bend > 0:
+                continue
+            pull = bend * x[j] - gradient[j]
+            value = (pull - min(max(pull, -strengths[j]), strengths[j])) / bend
+            change, row = value - x[j], hessian[j]
+            if change != 0:
+                x[j] = value
+                squares += (bend * change) ** 2
+                for k in range(x.size):
+                    gradient[k] += change * row[k]
+        if squares <= goal * goal:
+            return True
+    return False
