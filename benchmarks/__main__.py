@@ -12,6 +12,7 @@ NAMES = (
     "tall",
     "large",
     "paths",
+    "memory",
     "search",
     "cluster",
     "commands",

@@ -22,7 +22,7 @@ WITH_HUGE_TASKS = """
 from ppdna_sweeps import _cli
 from ppdna_sweeps._engine import capacity, on_ray
 
-on_ray.task_memory = lambda source: 10**14
+on_ray.task_memory = lambda plan, source: 10**14
 capacity._PATIENCE /= 2  # this autoscaler decides five times as often as usual
 _cli.main()
 """

@@ -9,6 +9,7 @@ import numpy as np
 from ppdna._numerics.compiling import working_time
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
+from ppdna._numerics.view import LARGE
 from ppdna._problem.certificate import Certificate, is_converged
 from ppdna._problem.design import Design, Point
 from ppdna._problem.freedom import Freedom, has_freedom
@@ -27,6 +28,8 @@ from ppdna.solvers._tall import is_tall, solve_tall
 
 # Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
 _LEAST_LEFT = 1e-6
+# In a large design, a warm start's ξ that is so far outside the feasible set is shrunk by this power of that.
+_FAR_OUT, _MOST_OF_THE_WAY = 1.5, 0.7
 _CLEARLY = 1 + 1e-9  # more than rounding
 _WEAKER = 0.9  # penalties below this share of a start's need a smaller ξ than it has
 
@@ -112,13 +115,15 @@ class Fitter:
             return self.empty
         began, problem = working_time(), Problem(self.design, penalties, self.scale)
         self._require_minimum(problem, self.design.free.size)
+        solver = self._solver_for(problem)
         if start is self.empty.point and not problem.splits:
             # A dual vector outside the feasible set would make the first Jacobians nearly dense.
-            pulls = [(t.penalty, -t.block.adjoint(start.xi).reshape(t.block.shape)) for t in problem.terms]
-            shrink = max([1.0, *(penalty.feasible_scale(pull) for penalty, pull in pulls)])
-            start = start._replace(xi=start.xi / shrink)
+            start = start._replace(xi=start.xi / _infeasibility(problem, start.xi, exact=True))
+        elif solver is SOLVERS["ppdna"] and problem.n * problem.tail.start >= LARGE:
+            factor = _infeasibility(problem, start.xi, exact=False)
+            start = start._replace(xi=start.xi / factor**_MOST_OF_THE_WAY) if factor > _FAR_OUT else start
         problem.needs_gap = loose is None
-        found = self._solver_for(problem)(problem, start, loose or self.tol, self._max_iter, work)
+        found = solver(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += working_time() - began
         return found
 
@@ -231,6 +236,12 @@ class Fitter:
             _loss=self.design.given_loss,
             _freedom=freedom,
         )
+
+
+def _infeasibility(problem: Problem, xi: Array, exact: bool) -> float:
+    """The least factor, from 1 up, by which ``xi`` must shrink for the penalties to allow it."""
+    g = problem.adjoint(xi, exact)
+    return max([1.0, *(t.penalty.feasible_scale(-g[t.place].reshape(t.block.shape)) for t in problem.terms)])
 
 
 def keeps_empty(penalty: Penalty | None, pull: Array) -> bool:

@@ -19,6 +19,7 @@ _FLOOR = 1e-4
 _GAP_FACTOR = 10.0
 # A fit with a larger relative gap than this, or than that, is never called converged.
 _LARGE_GAP = 1e-4
+_SLACK = 3.0  # a dual vector that is shrunk by so many times the tolerance is feasible as a rule
 _EXACT = 1e-10  # residuals that are this share of the empty model's count as an exact fit
 _ROUNDING = 1e-13  # the relative error of a long sum of products
 
@@ -113,7 +114,8 @@ class Certifier:
                 # The penalty on a very long column can be below the rounding error of its pull.
                 pull = soft_threshold(pull, _ROUNDING * norm(moved))
             slopes.append((penalty, pull.reshape(block.shape)))
-        shrink = max([shrink, *(penalty.feasible_scale(u) for penalty, u in slopes)])
+        least = 1 + _SLACK * self._tol if problem.spares_proxes else 1.0
+        shrink = max([shrink, *(least * penalty.feasible_scale(u / least) for penalty, u in slopes)])
         if not math.isfinite(shrink):
             return at_zero
         value = -loss.conjugate(moved / shrink, y)

@@ -44,6 +44,9 @@ class Problem:
     predictor ``s``: the loss is one more term, whose design is ``−I`` in ``A x − s = 0``.
     """
 
+    #: Whether a gap may be looser than it need be, within the tolerance, to spare dear proximal maps.
+    spares_proxes = False
+
     def __init__(self, design: Design, penalties: Sequence[Penalty | None], scale: Scale) -> None:
         self.design, self.scale = design, scale
         self.loss, self.y, self.n = design.loss, design.y, design.n

@@ -18,6 +18,7 @@ from ppdna._solution import Solution
 from ppdna._tuning import questions
 from ppdna._tuning.depth import (
     DEPTH,
+    FLAT,
     PLACES,
     is_plateau,
     past_uneven_columns,
@@ -158,12 +159,25 @@ class Search:
     def _cross_plateau(self, block: int) -> None:
         """Weaken one block's penalty a decade at a time, for as long as the error lies flat."""
         centre, earlier = self._off_plateau(), self._objectives[self._number]
+        if self._past_dips and self._has_risen_below(centre, block):
+            return
         for step in range(1, math.ceil(DEPTH + centre[self._places[block]].max())):
             number = self._number_at(self._scaled([block], centre, 0, -step))
             rise, objective = self._errors[number] - self._least, self._objectives[number]
             if not is_plateau(rise, self._negligible(self._least), objective, earlier):
                 return
             earlier = objective
+
+    def _has_risen_below(self, centre: Array, block: int) -> bool:
+        """Whether a point with less of this penalty alone was far worse. A still weaker one is dear."""
+        others = [place for other in self._places if other != block for place in self._places[other]]
+        flat = self._least + FLAT * self._negligible(self._least)
+        for alphas, number in self._numbers.items():
+            move = np.log10(alphas) - centre
+            is_below = (move[self._places[block]] < -0.25).all() and (np.abs(move[others]) < 0.01).all()
+            if is_below and self._errors[number] > flat:
+                return True
+        return False
 
     def _settle(self, lines: dict[_Move, Line]) -> None:
         """Stop when every line has been searched since the last gain that mattered."""

@@ -5,6 +5,8 @@ shows where they must be split. That takes a few maximum flows over the graph, w
 one.
 """
 
+import math
+
 import numpy as np
 
 from ppdna._numerics.linalg import norm
@@ -23,6 +25,7 @@ _LEAST_ENTRIES = 8000  # on a smaller graph, a flow costs no more than the rest 
 _MOST_ROUNDS, _MOST_INNER_STEPS = 20, 40
 #: The residual from which PPDNA finishes in a step or two. The regions' columns are only as exact as float32.
 _NEAR = 1e-6
+_STALLING = 3e-5  # below this residual, it is their rounding that keeps a round from gaining
 _INNER_SHARE, _LOOSEST = 0.01, 1e-3  # a round's tolerance: as a share of the residual, and at most
 _SHARE_TO_KEEP = 1 / 16  # earlier borders are kept while there are at most so many regions for each entry
 
@@ -70,10 +73,13 @@ def solve_by_regions(
     graph = term and graph_to_cut(term.penalty, term.block.shape)
     assert term and graph
     earlier: Array = np.zeros(term.block.size)
+    before, problem.spares_proxes = math.inf, True
     for _ in range(_MOST_ROUNDS):
         state, x = Iterate.first(problem, point, exact=False), point.blocks[term.number]
-        if state.kkt <= max(tol, _NEAR) or work.iterations >= limit - 1:
+        has_stalled = before / 2 < state.kkt < _STALLING
+        if state.kkt <= max(tol, _NEAR) or has_stalled or work.iterations >= limit - 1:
             break
+        before = state.kkt
         regions = Regions(graph, np.array([x, state.x[term.place], earlier]))
         smaller, inner = _OnRegions(problem, term, regions), Work()
         first = _with_block(point, term.number, regions.basis.project(x[:, None])[:, 0])

@@ -23,7 +23,9 @@ _LEAST_ENTRIES = 2**21  # in a smaller design, PPDNA's steps are about as cheap
 _MOST_CHECKS, _MOST_STEPS = 15, 20
 _CLOSE = 0.85  # a column joins once its pull is this share of its penalty
 _SPARE = 1.4  # the working set is thinned once it has so many times the columns that are wanted
+_CROWDED = 0.75  # with so many columns in use for each sample, Newton steps on the dual are the quicker
 _FEWEST_JOINING = 100  # or as many as are in use, if those are more
+_SINGLE_ERROR = 4e-7  # a residual that float32 can still see
 _INNER_SHARE = 0.01  # of the residual, which a step's model may leave
 _STEPS_IF_NEW, _STEPS_IF_OLD = 2, 3  # what a fit takes with a new Hessian, and at least with an earlier fit's
 
@@ -67,9 +69,10 @@ class _Sieve:
         return np.asarray(wanted)
 
     def choose_columns(self) -> bool:
-        """Returns whether the working set can hold them."""
+        """Returns False if there are too many for this method."""
         columns, wanted = self._columns, self._wanted()
-        if (count := int(wanted.sum())) > columns.room:
+        count, samples = int(wanted.sum()), self._problem.design.targets.size
+        if count > columns.room or np.count_nonzero(self.x) > _CROWDED * samples:
             return False
         joining = wanted.copy()
         joining[columns.places] = False
@@ -97,7 +100,7 @@ class _Sieve:
         for _ in range(_MOST_STEPS):
             x, strengths = self.x[columns.places], self._strengths[columns.places]
             residual = norm(violations(x, gradient, strengths))
-            goal = tol * self._yardstick(gradient)
+            goal = max(tol, _SINGLE_ERROR * (self._exact is None)) * self._yardstick(gradient)
             if residual <= goal or work.iterations >= limit:
                 return residual <= goal
             steps = _STEPS_IF_OLD if hessian is None else steps_left(residual / before, residual, goal)

@@ -58,7 +58,7 @@ def describe(plan: Plan, store: Store, workers: int | None) -> str:
     lines += [
         time,
         *_tracking(plan, totals.runs - done.runs, unit),
-        f"memory: {max(map(task_memory, sources)) / 1e9:.1f} GB for each worker",
+        f"memory: {max(task_memory(plan, source) for source in sources) / 1e9:.1f} GB for each worker",
         f"disk: about {2 + disk / 1e6:,.0f} MB in {store.root}",
     ]
     return "\n".join(lines)

@@ -38,7 +38,7 @@ class OnRay:
     def __init__(self, ray: Any, plan: Plan, store: Store, limit: int | None, notify: Notify) -> None:
         self._ray, self._limit = ray, limit
         self._sweep = uuid.uuid4().hex
-        self._memory = {name: task_memory(source) for name, source in plan.sources.items()}
+        self._memory = {name: task_memory(plan, source) for name, source in plan.sources.items()}
         self._most_memory = max(self._memory.values())
         self._capacity = Capacity(ray, notify)
         self._capacity.look(self._most_memory)

@@ -159,7 +159,7 @@ class Plan:
         )
 
 
-def task_memory(source: Source) -> int:
+def task_memory(plan: Plan, source: Source) -> int:
     """The bytes that a worker needs."""
     features = math.prod(source.shape) + source.p
     interpreter = 250e6
@@ -167,7 +167,7 @@ def task_memory(source: Source) -> int:
     solvers_copies = (
         (6 if source.viewed_bytes else 12) * max(source.n, source.about.get("samples", 0)) * features
     )
-    solvers_copies += 1200 * features
+    solvers_copies += 1200 * features + max(method.bytes_copied(source) for method in plan.methods)
     linear_system = 16 * min(source.n, features, 4000) ** 2
     further_folds = 2 * min(source.nbytes * (source.folds - 1), SMALL_FOLDS)
     return int(

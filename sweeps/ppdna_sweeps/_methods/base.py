@@ -63,6 +63,10 @@ class Method(ABC):
     def check(self, source: Source, replications: int) -> None:
         """Raise ``ValueError`` if it cannot be used on these samples."""
 
+    def bytes_copied(self, source: Source) -> int:
+        """The memory for its own copies of a large study's samples."""
+        return 0
+
     def try_out(self, source: Source) -> None:
         """Raise ``ValueError`` if one trial shows that the user's code is wrong."""
         return

@@ -6,7 +6,8 @@ import pytest
 from ppdna_sweeps._methods import registry
 from ppdna_sweeps._methods.helpers.fitting import Fit
 from ppdna_sweeps._methods.helpers.objective import objective_of
-from ppdna_sweeps._methods.models.listed import ListedMethod, flattened, unflattened
+from ppdna_sweeps._methods.helpers.reduced import flattened
+from ppdna_sweeps._methods.models.listed import ListedMethod, unflattened
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._tracking import tracked_runs
 from sweeping import TINY, quick, stamps

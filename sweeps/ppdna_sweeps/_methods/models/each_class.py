@@ -53,6 +53,9 @@ class EachClassMethod(Method):
     def check(self, source: Source, replications: int) -> None:
         self.binary.check(source, replications)
 
+    def bytes_copied(self, source: Source) -> int:
+        return self.binary.bytes_copied(source)
+
     def try_out(self, source: Source) -> None:
         self.binary.try_out(source.for_class(0))
 

@@ -16,7 +16,8 @@ from ppdna_sweeps._methods.helpers.fitting import Fit
 from ppdna_sweeps._methods.helpers.foreign import calibration_folds, check_extras, fit_quietly, targets
 from ppdna_sweeps._methods.helpers.linearity import intercept_of, slopes_of
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
-from ppdna_sweeps._methods.models.listed import ListedMethod, flattened, unflattened
+from ppdna_sweeps._methods.helpers.reduced import flattened
+from ppdna_sweeps._methods.models.listed import ListedMethod, unflattened
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._responses.links import FittedEstimator, one_each
 from ppdna_sweeps._sources.base import Samples, Source, Training

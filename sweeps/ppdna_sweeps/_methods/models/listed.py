@@ -23,7 +23,7 @@ from ppdna_sweeps._methods.models.tuned import TunedMethod
 from ppdna_sweeps._records.cells import Cell, Cells
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.run import LinearModel, Run
-from ppdna_sweeps._sources.base import Samples, Training
+from ppdna_sweeps._sources.base import Samples, Source, Training
 
 _MOST_COMBINATIONS = 100_000
 _LONGEST_FAILURE = 300
@@ -61,6 +61,9 @@ class ListedMethod(TunedMethod):
     @abstractmethod
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
         """A fit with each of these settings. ``seed`` is the replication's."""
+
+    def bytes_copied(self, source: Source) -> int:
+        return 16 * source.n * (math.prod(source.shape) + source.p) if source.viewed_bytes else 0
 
     def settings(self, index: Sequence[int]) -> dict[str, Any]:
         """The settings at one position in each list."""
@@ -162,11 +165,6 @@ def _failures(cells: Sequence[Cells]) -> dict[str, str]:
         for pair in zip(*(each[name].to_pylist() for name in ("params", "failure")), strict=True)
     ]
     return {params: failure for params, failure in pairs if failure}
-
-
-def flattened(samples: Samples) -> Array:
-    """A new array with a line for each sample: its matrix row by row, and then its covariates."""
-    return np.hstack((np.asarray(samples.X).reshape(len(samples.y), -1), samples.Z))
 
 
 def unflattened(coefficients: Array, intercept: float, samples: Samples) -> LinearModel:

@@ -1,6 +1,7 @@
 """The baseline ``ridge``: ridge regression on the flattened samples."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -12,7 +13,8 @@ from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
 from ppdna_sweeps._methods.helpers.foreign import fit_quietly, require_weights, targets
 from ppdna_sweeps._methods.helpers.objective import objective_of
-from ppdna_sweeps._methods.models.listed import ListedMethod, flattened, unflattened
+from ppdna_sweeps._methods.helpers.reduced import reduced
+from ppdna_sweeps._methods.models.listed import ListedMethod, unflattened
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._sources.base import Source, Training
 
@@ -42,27 +44,24 @@ class RidgeMethod(ListedMethod):
         super().check(source, replications)
         require_weights(self.name, True, self.response, source)
 
+    def bytes_copied(self, source: Source) -> int:
+        is_wide = math.prod(source.shape) + source.p > source.n
+        return 40 * source.n**2 if is_wide and source.viewed_bytes else super().bytes_copied(source)
+
     def warm_up(self) -> None:
         self.response.ridge(1.0, 1.0, self.intercept)
 
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
-        samples, features = training.samples, flattened(training.samples)
+        samples = training.samples
         y, given = targets(self.response, samples)
         weights = np.ones(y.size) if given is None else given
-        centre = weights @ features / weights.sum() if self.intercept else np.zeros(features.shape[1])
-        features -= centre
+        features, centre, lift = reduced(samples, weights / weights.sum() * self.intercept)
         curvature = self.response.curvature(np.average(y, weights=weights))
         total = float(weights @ np.einsum("ij,ij->i", features, features) * curvature) or 1.0
-        basis = None
-        if features.shape[1] > len(features):
-            # The coefficients lie in the span of the samples, and a rotation does not change the penalty.
-            basis, triangle = np.linalg.qr(features.T)
-            features = triangle.T
         alphas = [each["alpha"] if "alpha" in each else each["share"] * total for each in settings]
         fits = self._path(features, y, given, alphas, seed)
         for each, alpha, (coefficients, intercept, converged) in zip(settings, alphas, fits, strict=True):
-            if basis is not None:
-                coefficients = basis @ coefficients
+            coefficients = lift(coefficients)
             facts = FitFacts(params=json.dumps(each | {"alpha": alpha}), converged=converged)
             intercept -= float(centre @ coefficients)
             yield Fit.of_model(unflattened(coefficients, intercept, samples), facts)
@@ -87,11 +86,12 @@ class RidgeMethod(ListedMethod):
 def _least_squares_path(
     features: Array, y: Array, weights: Array | None, alphas: Sequence[float]
 ) -> Iterator[Array]:
-    """Every fit from one decomposition. Directions that hold only rounding errors stay at zero."""
+    """Every fit from one decomposition. A direction that rounding errors would decide stays at zero."""
     if weights is not None:
         features, y = features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
-    left, values, right = np.linalg.svd(features, full_matrices=False)
-    kept = values > values[0] * max(features.shape) * np.finfo(float).eps
-    values, right, pulls = values[kept], right[kept], (values * (y @ left))[kept]
+    values, vectors = np.linalg.eigh(features.T @ features)
+    pulls, rounding = y @ features @ vectors, values[-1] * values.size * np.finfo(float).eps
     for alpha in alphas:
-        yield (pulls / (values**2 + alpha)) @ right
+        yield vectors @ np.divide(
+            pulls, values + alpha, np.zeros(values.size), where=values + alpha > rounding
+        )
