@@ -1,5 +1,6 @@
 """Fits at cells that form no grid, each started from those before it."""
 
+from ppdna._tuning.depth import PLACES
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from ppdna._problem.design import Point
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
 from ppdna._tuning.grid import Grid, scaled_model
-from ppdna._tuning.scaled import ScaledModel
+from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel
 from ppdna.solvers._base import Work
 
 _IN_LINE = 0.95  # the cosine above which two moves have one direction
@@ -44,12 +45,16 @@ def neighbours(visits: Sequence[Visit], alphas: Sequence[float]) -> list[Visit]:
 def fit_near(scaled: ScaledModel, alphas: Sequence[float], near: Sequence[Visit]) -> tuple[Solution, Visit]:
     """The fit at these α values, which must be above zero, given their ``neighbours``."""
     fitter, penalties, work, place = scaled.fitter, scaled.penalties(alphas), Work(), np.log(alphas)
-    found = fitter.fit_or_empty(penalties, _start(place, near, fitter.empty.point), work)
+    blocks = [block for block in (MATRIX, VECTOR) if fitter.design.blocks[block].size]
+    used = [each for block in blocks for each in PLACES[block] if each < place.size]
+    start = _start(place[used], [visit._replace(place=visit.place[used]) for visit in near], fitter.empty.point)
+    found = fitter.fit_or_empty(penalties, start, work)
     point = None if found is fitter.empty else found.point
     return fitter.solution(found, work, penalties), Visit(place, point)
 
 
 def _start(place: Array, near: Sequence[Visit], empty: Point) -> Point:
+    """The places leave out the α values of a block that has no columns."""
     if not near or (last := near[0].point) is None:
         return empty
     move, path = place - near[0].place, [Solved(1.0, last)]
@@ -57,6 +62,8 @@ def _start(place: Array, near: Sequence[Visit], empty: Point) -> Point:
         return last
     for other in near[1:]:
         back = other.place - near[0].place
+        if not back.any():
+            continue
         if np.ptp(move) > 1e-9:
             return _between(last, other.point or empty, (back @ move) / (back @ back))
         path.insert(0, Solved(math.exp(back.mean()), other.point or empty))
