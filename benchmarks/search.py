@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
-from ppdna._shared import search_to_first_dip
+from ppdna._shared import open_fold, search_by_asking
 from ppdna._tuning.walk import Walk
 from ppdna_sweeps._data.formats.catalogue import read_variables
 
@@ -125,14 +125,17 @@ def _in_folds(data: problems.Data, loss: str, alphas: Any = None) -> ppdna.Tunin
     )
 
 
+def _searched(tuning: ppdna.Tuning, past_dips: bool) -> None:
+    fold = open_fold(tuning, 0)
+    search_by_asking(tuning, "min", lambda questions: [questions[0](fold)], past_dips)
+
+
 def _looking_past_dips(seeds: int) -> None:
     """What the search pays for it where there is nothing to find."""
     ratios = []
     for seed in range(seeds):
         tuning = _Simulation.draw("square", "S2", seed).tuning()
-        turns = [
-            (timed(tuning.search)[0], timed(partial(search_to_first_dip, tuning, "min"))[0]) for _ in range(3)
-        ]
+        turns = [[timed(partial(_searched, tuning, past))[0] for past in (True, False)] for _ in range(3)]
         ratios.append(min(now for now, _ in turns) / min(before for _, before in turns))
     print(f"\nLooking past the first dip takes {median(ratios):.2f} times as long, and the target is 1.10.")
 

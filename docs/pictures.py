@@ -1,6 +1,4 @@
-"""Take the manual's pictures of the report and of MLflow, from the simulation tutorial. `make pictures` runs
-this.
-"""
+"""Take the manual's pictures of the report and of MLflow, for `make pictures`."""
 
 import contextlib
 import runpy

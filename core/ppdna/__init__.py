@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ppdna._numerics.compiled_cache import ensure_cache_folder as _ensure_cache_folder
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _ensure_cache_folder()  # before any module defines a compiled function
 

@@ -21,7 +21,7 @@ def tracked(tmp_path_factory):
         "--seccomp-bpf",
         "-qq",
         "-e",
-        "trace=bind,connect,sendto,sendmsg",
+        "trace=bind,listen,close,connect,sendto,sendmsg",
         "-s0",
         "-o",
         folder / "calls",

@@ -1,6 +1,5 @@
 """Fits at cells that form no grid, each started from those before it."""
 
-from ppdna._tuning.depth import PLACES
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from ppdna._numerics.types import Array
 from ppdna._problem.design import Point
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
+from ppdna._tuning.depth import PLACES
 from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel
 from ppdna.solvers._base import Work
@@ -47,7 +47,9 @@ def fit_near(scaled: ScaledModel, alphas: Sequence[float], near: Sequence[Visit]
     fitter, penalties, work, place = scaled.fitter, scaled.penalties(alphas), Work(), np.log(alphas)
     blocks = [block for block in (MATRIX, VECTOR) if fitter.design.blocks[block].size]
     used = [each for block in blocks for each in PLACES[block] if each < place.size]
-    start = _start(place[used], [visit._replace(place=visit.place[used]) for visit in near], fitter.empty.point)
+    start = _start(
+        place[used], [visit._replace(place=visit.place[used]) for visit in near], fitter.empty.point
+    )
     found = fitter.fit_or_empty(penalties, start, work)
     point = None if found is fitter.empty else found.point
     return fitter.solution(found, work, penalties), Visit(place, point)

@@ -66,21 +66,22 @@ def connected(address: str | None, workers: int | None, notify: Notify) -> Itera
     with offline.environment(offline.RAY):
         import ray
 
-    ray_constants, forget_token = _internals(notify, is_local=not address)
+    ray_constants, read_settings = _internals(notify, is_local=not address)
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     clustered = ray_constants.ENABLE_RAY_CLUSTER
     with _short_folder() as home:
         try:
-            forget_token()  # of an earlier Ray in this process
             if address:
                 _require_listener(address)
                 with offline.environment(offline.RAY):
+                    read_settings()
                     _init(ray, f"connect to Ray at {redact(address)}", address=address, **options)
             else:
                 ray_constants.ENABLE_RAY_CLUSTER = False  # the variable was read on import
                 named = os.environ.get("RAY_TMPDIR")
                 files = {"RAY_TMPDIR": named if named and _is_short(named) else home}
                 with offline.environment(offline.local_ray(Path(home)) | files | _ONE_THREAD):
+                    read_settings()
                     _init(
                         ray,
                         "start Ray",
@@ -94,24 +95,35 @@ def connected(address: str | None, workers: int | None, notify: Notify) -> Itera
             yield ray
         finally:
             ray.shutdown()
-            forget_token()
+            read_settings()
             ray_constants.ENABLE_RAY_CLUSTER = clustered
 
 
 def _internals(notify: Notify, is_local: bool) -> tuple[Any, Callable[[], None]]:
-    """Ray's constants, and what makes it read its token again. Both only matter if Ray was used before."""
+    """Ray's constants, and what makes it read its token and its mode of authentication again.
+
+    It reads them once, which may have been on import, or for an earlier Ray in this process.
+    """
     constants: Any = sys.modules.get("ray._private.ray_constants")
-    loader = getattr(sys.modules.get("ray._raylet"), "AuthenticationTokenLoader", None)
-    reset = (
-        getattr(loader.instance(), "reset_cache", None) if hasattr(loader, "instance") and loader else None
-    )
     if not hasattr(constants, "ENABLE_RAY_CLUSTER"):
         constants = types.SimpleNamespace(ENABLE_RAY_CLUSTER=False)
         if is_local:
             notify("this Ray lacks the setting that keeps it on loopback, so it may listen on the network")
-    if reset is None:
+    try:
+        raylet = sys.modules["ray._raylet"]
+        forget_token, configure = (
+            raylet.AuthenticationTokenLoader.instance().reset_cache,
+            raylet.Config.initialize,
+        )
+    except (KeyError, AttributeError):
         notify("this Ray cannot be made to read a new token, so a second sweep may need a new process")
-    return constants, reset or (lambda: None)
+        return constants, lambda: None
+
+    def read_settings() -> None:
+        configure("")
+        forget_token()
+
+    return constants, read_settings
 
 
 def _is_short(folder: str) -> bool:

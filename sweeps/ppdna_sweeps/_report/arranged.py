@@ -52,9 +52,12 @@ def arranged_table(
         name.capitalize() if name in ("model", "scenario") else name for name in rows
     ]
     labels_count = len(header)
-    header += [_heading(columns, across) or label_of(results, measures[0]) for across in acrosses]
+    levels = [_heading(columns, across) or (label_of(results, measures[0]),) for across in acrosses]
+    header += map(", ".join, levels)
     notes = _notes(results, measures, spread, [cell for line in lines for cell in line[labels_count:]])
-    return TextTable(header, lines, labels_count, notes, is_for_a_page=True, has_panels=len(measures) > 1)
+    return TextTable(
+        header, lines, labels_count, notes, is_for_a_page=True, has_panels=len(measures) > 1, levels=levels
+    )
 
 
 def _completed(results: Results, pairs: list[Pair], rows: list[str], columns: Sequence[str]) -> list[str]:
@@ -82,9 +85,9 @@ def _order(results: Results, names: Sequence[str], place: Place) -> list[Any]:
     ]
 
 
-def _heading(columns: Sequence[str], place: Place) -> str:
+def _heading(columns: Sequence[str], place: Place) -> tuple[str, ...]:
     parts = zip(columns, map(as_text, place), strict=True)
-    return ", ".join(text if name in ("model", "scenario") else f"{name} = {text}" for name, text in parts)
+    return tuple(text if name in ("model", "scenario") else f"{name} = {text}" for name, text in parts)
 
 
 def _cell(results: Results, pair: Pair | None, name: str, spread: str) -> TableEntry:

@@ -47,6 +47,8 @@ def terms(results: Results) -> dict[str, str]:
     found |= {"γ": "the coefficients of the covariates"} if has_covariates else {}
     if results.ranking.measure == "rmse_y":
         found["RMSE-y"] = "the root mean square error of the predictions for test samples"
+    elif results.ranking.response.loss.score_name == "deviance":
+        found["Deviance"] = "twice the log likelihood that a test sample loses beside a perfect prediction"
     for model in results.models:
         found[model] = _model(results, identity.models[identity.tuned_as[model]])
         if model != identity.tuned_as[model] and model.endswith(REFINED):

@@ -3,6 +3,8 @@
 import html
 import math
 import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import pandas as pd
@@ -59,6 +61,7 @@ class TextTable(NamedTuple):
         notes: sentences to go under it.
         is_for_a_page: whether LaTeX should fit it to the text width.
         has_panels: whether its first column names blocks of rows.
+        levels: for each column of figures, the parts of its heading, which LaTeX sets above each other.
     """
 
     header: list[str]
@@ -67,6 +70,7 @@ class TextTable(NamedTuple):
     notes: tuple[str, ...] = ()
     is_for_a_page: bool = False
     has_panels: bool = False
+    levels: Sequence[tuple[str, ...]] = ()
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -103,6 +107,8 @@ def _in_latex(cell: TableEntry) -> str:
 def _latex(table: TextTable) -> str:
     first = int(table.has_panels)
     header, labels = [TableEntry(name) for name in table.header[first:]], table.labels - first
+    if table.levels:
+        header[labels:] = [TableEntry(parts[-1]) for parts in table.levels]
     blocks: dict[str, list[list[TableEntry]]] = {}
     for row in table.rows:
         blocks.setdefault(row[0].text if first else "", []).append(row[first:])
@@ -125,6 +131,7 @@ def _latex(table: TextTable) -> str:
         panels = ([row for row in table.rows if row[0].text == title] for title in blocks)
         return "\n\\medskip\\noindent\n".join(_latex(table._replace(rows=rows)) for rows in panels)
     lines = [rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(header) - labels)}}}", r"\hline"]
+    lines += _upper_headings(table.levels, labels)
     lines.append(" & ".join(map(_in_latex, header)) + r" \\")
     for title, block in blocks.items():
         lines.append(r"\hline")
@@ -146,6 +153,14 @@ def _latex(table: TextTable) -> str:
     if table.is_for_a_page:
         text = rf"{{{size}\setlength{{\tabcolsep}}{{{_PADDING}pt}}%" + f"\n{text}}}"
     return f"{text}\n"
+
+
+def _upper_headings(levels: Sequence[tuple[str, ...]], labels: int) -> Iterator[str]:
+    """A line for each part of the headings but the last, in which equal neighbours are joined."""
+    for depth in range(1, len(levels[0]) if levels else 0):
+        spans = [(above[-1], len(list(same))) for above, same in groupby(parts[:depth] for parts in levels)]
+        cells = [rf"\multicolumn{{{count}}}{{c}}{{{_in_latex(TableEntry(text))}}}" for text, count in spans]
+        yield " & ".join([""] * labels + cells) + rf" \\ \cline{{{labels + 1}-{labels + len(levels)}}}"
 
 
 def _length(cell: TableEntry) -> float:

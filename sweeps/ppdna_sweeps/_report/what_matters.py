@@ -65,6 +65,7 @@ def largest_effects(results: Results, run: Run) -> Iterator[str]:
                     [re.sub(r"\[\d+\]$", "", name) for name in labels], return_inverse=True
                 )
                 shares = np.bincount(places, shares)
+                shares[shares < min(0.005, shares.max())] = 0  # these would read as 0%
                 top = listing(f"{owners[i]} ({shares[i]:.0%})" for i in _largest(shares))
                 yield f"The {noun} with the largest shares of {run.model}'s squared effects are {top}."
         row, column = np.unravel_index(squares.argmax(), squares.shape)

@@ -11,6 +11,7 @@ from ppdna_sweeps._records.run import Run
 
 _MOST_STRETCHES = 6
 GROUP_MEASURES = [measure.name for measure in OF_GROUPS]
+_ROUNDING = 1e-14
 
 
 class Moments(NamedTuple):
@@ -80,6 +81,8 @@ def moments(values: Sequence[float]) -> Moments:
     """NaN stands for a value that is not known."""
     known = np.array([value for value in values if not math.isnan(value)])
     mean = float(known.mean()) if known.size else math.nan
+    if abs(mean) < _ROUNDING * np.abs(known).max(initial=0.0):  # as for a bias that is estimated as zero
+        mean = 0.0
     deviation = float(known.std(ddof=1)) if known.size > 1 else math.nan
     return Moments(known.size, mean, deviation, deviation / max(known.size, 1) ** 0.5)
 

@@ -159,8 +159,10 @@ def test_a_table_of_twelve_scenarios_and_four_models_fits_an_article(tmp_path):
     sweep = quick(TINY, tmp_path, models=["VML", "NL", "NFL", "NSGL"], grid={"points": 2}, **design)
     table = sweep.table("latex", rows=["train", "noise"], measures=["rmse_y", "error_gamma"], spread="se")
     assert "Monte Carlo standard errors" in table and table.index("\n20 &") < table.index("\n100 &")
+    wide = sweep.table("latex", columns=["train", "model"])
+    assert r"\multicolumn{4}{c}{train = 20}" in wide
     (tmp_path / "t.tex").write_text(
-        rf"\documentclass{{article}}\begin{{document}}\noindent {table}\end{{document}}"
+        rf"\documentclass{{article}}\begin{{document}}\noindent {table}\par\noindent {wide}\end{{document}}"
     )
     command = [need("pdflatex", "texlive-latex-base"), "-interaction=nonstopmode", "t.tex"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout

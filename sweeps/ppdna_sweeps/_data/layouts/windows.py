@@ -259,6 +259,8 @@ class WindowStudy:
             inside = rows_within(home.labels.labels, "the series", spec.period, "data.period", spec.dates)
             lines = lines[np.isin(home.labels.codes[lines], inside)]
             is_answered = ~np.isnan(home.by_line(target)[lines])
+            if lines.size and not is_answered.any():
+                raise InputError(f"{self._path}: the response is empty at every time")
             if not is_answered.all():
                 self._notify(f"{np.sum(~is_answered):,} times are left out, since they have no response")
             lines = lines[is_answered]

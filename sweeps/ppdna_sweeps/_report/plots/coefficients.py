@@ -134,7 +134,9 @@ def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | N
         return
     for panel, (title, values) in zip(panels, matrices.items(), strict=True):
         rows, columns = values.shape
-        size = _MOST_DRAWN, _MOST_DRAWN // len(matrices)
+        # Blocks of entries get two pixels each, since a browser that shrinks the picture blurs single ones.
+        room = _MOST_DRAWN, _MOST_DRAWN // len(matrices)
+        size = [most if count <= most else most // 2 for count, most in zip(values.shape, room, strict=True)]
         is_blank = style.peaks(1.0 * ~names.is_absent, *size) == 0 if names else False
         panel.set_facecolor("#bbbbbb")  # which shows where no sample has an entry
         image = panel.imshow(
