@@ -14,7 +14,7 @@ import ppdna_sweeps
 from shared import ROOT
 from sweeping import quick, stamps
 
-FORMAT_1, FORMAT_2 = ROOT / "tests/format1", ROOT / "tests/format2"
+FORMAT_1, FORMAT_2, FORMAT_3 = (ROOT / f"tests/format{number}" for number in (1, 2, 3))
 EXPECTED = json.loads((FORMAT_1 / "pickles/expected.json").read_text())
 X, y = np.array(EXPECTED["X"]), np.array(EXPECTED["y"])
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -107,16 +107,33 @@ def test_a_folder_of_format_2_predicts_and_grows_to_the_released_numbers(tmp_pat
     pd.testing.assert_frame_equal(runs[columns], pd.read_csv(FORMAT_2 / "runs.csv")[columns], rtol=1e-3)
 
 
-def test_a_model_logged_in_format_2_predicts_the_same():
+@pytest.mark.parametrize(
+    ("name", "data"), [("study", "../format1/study.csv"), ("series", "series.csv"), ("design", None)]
+)
+def test_a_folder_of_format_3_opens_predicts_and_grows(tmp_path, name, data):
+    folder = shutil.copytree(FORMAT_3 / name, tmp_path / name)
+    sweep, before = ppdna_sweeps.load(folder), stamps(folder)
+    assert sweep.status()["state"] == "finished" and len(sweep.cells())
+    if data:
+        found = sweep.predict(FORMAT_3 / data, "NL").drop(columns="sample")
+        pd.testing.assert_frame_equal(found, pd.read_csv(FORMAT_3 / f"{name}-predictions.csv")[found.columns])
+    runs, expected = quick(FORMAT_3 / f"{name}.yaml", folder).runs, pd.read_csv(FORMAT_3 / f"{name}-runs.csv")
+    assert before.items() < stamps(folder).items()
+    pd.testing.assert_frame_equal(runs[expected.columns], expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("file", [FORMAT_2 / "predictions.csv", FORMAT_3 / "study-predictions.csv"])
+def test_a_model_logged_in_a_later_format_predicts_the_same(file):
     import mlflow.pyfunc
 
-    found = mlflow.pyfunc.load_model(str(FORMAT_2 / "logged-model")).predict(str(FORMAT_1 / "study.csv"))
-    expected = pd.read_csv(FORMAT_2 / "predictions.csv")
+    found = mlflow.pyfunc.load_model(str(file.parent / "logged-model")).predict(str(FORMAT_1 / "study.csv"))
+    expected = pd.read_csv(file)
     assert found["prediction"].tolist() == pytest.approx(expected["prediction"].tolist())
 
 
-def test_the_pickles_of_format_2_predict_and_fit_the_same():
-    stored = pickle.loads((FORMAT_2 / "objects.pickle").read_bytes())
+@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3])
+def test_the_pickles_of_later_formats_predict_and_fit_the_same(folder):
+    stored = pickle.loads((folder / "objects.pickle").read_bytes())
     for estimator, predictions in stored["estimators"]:
         assert estimator.predict(stored["X"]) == pytest.approx(predictions)
     for penalty, fit, df in stored["fits"]:
