@@ -116,8 +116,7 @@ def run(
             dictionary, a penalty, an estimator or a generator may be the class or function itself.
         out: the sweep folder; by default ``results/`` and the file's name.
         workers: how many tasks run at once; by default one for each CPU that may be used, unless the sweep is
-        done before Ray would have started. 0 runs them in this
-            process, without Ray.
+            done before Ray would have started. 0 runs them in this process, without Ray.
         address: a Ray cluster to use instead of starting one. A Ray job uses its own by default.
         overrides: values for dotted keys, as ``--set`` gives them.
         data: a study's samples, in place of ``data.path``: ``"X"`` of shape ``(n, m, q)``, ``"Z"`` of
@@ -128,6 +127,7 @@ def run(
             folder's results.
         redo: a model, or several, to run again after its code or its settings have changed. Its results
             are moved to ``set-aside`` in the folder.
+
     Returns:
         The finished sweep.
 

@@ -51,12 +51,9 @@ def conclusions(results: Results, groups: dict[str, list[Run]]) -> Iterator[str]
 def _how_it_was_picked(picked: Picked) -> str:
     if len(picked.candidates) == 1:
         return ""
-    among = f"Of {listing(picked.candidates)}, "
+    among = f"Of {len(picked.candidates)} models ({listing(picked.candidates)}), "
     if len(picked.counts) == 1:
-        return (
-            f"{among}{picked.name} is judged, since it has the least validation error without the test "
-            "samples. "
-        )
+        return f"{among}{picked.name} has the least validation error without the test samples. "
     counts = listing(f"{model} for {count}" for model, count in picked.counts.most_common())
     return (
         f"{among}the one with the least validation error was picked for each of the "
