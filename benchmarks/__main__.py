@@ -16,6 +16,7 @@ NAMES = (
     "search",
     "cluster",
     "commands",
+    "headline",
     "family",
     "overhead",
     "peers",

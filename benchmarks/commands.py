@@ -10,8 +10,8 @@ from typing import Any
 import yaml
 
 import ppdna_sweeps
-from benchmarks.common import ROOT, header, row, timed
-from benchmarks.release import call, python, released_code
+from benchmarks.common import ROOT, header, row
+from benchmarks.release import call, command_seconds, released_code
 
 _SMALL_RUNS: dict[str, Any] = {
     "replications": 300,
@@ -26,14 +26,6 @@ _SMALL_RUNS: dict[str, Any] = {
     "grid": {"points": 5},
 }
 _UNTRACKED = {"tracking": {"enabled": False}}
-
-
-def _command(code: Path, *arguments: object, is_cold: bool = False) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        cache = {"NUMBA_CACHE_DIR": f"{folder}/cache"} if is_cold else {}
-        return timed(
-            lambda: python(code, "-m", "ppdna_sweeps", "run", *arguments, "--out", f"{folder}/out", **cache)
-        )[0]
 
 
 def driver_seconds_a_run() -> float:
@@ -73,14 +65,16 @@ def main(quick: bool) -> None:
         row(title, before, after, after / before, target)
 
     for code in codes:  # which fills Numba's cache
-        _command(code, "demo", "--workers", 0, "--set", "replications=1", "--set", "tracking.enabled=false")
+        command_seconds(
+            code, "demo", "--workers", 0, "--set", "replications=1", "--set", "tracking.enabled=false"
+        )
     if air.exists():
         study = ROOT / "examples/air_quality.yaml", "--set", f"data.path={air}"
-        compare("The small study, s", 0.5, lambda code: _command(code, *study), turns=3)
+        compare("The small study, s", 0.5, lambda code: command_seconds(code, *study), turns=3)
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "small.yaml")).write_text(yaml.safe_dump(_SMALL_RUNS))
-        compare("The many small runs, s", 0.55, lambda code: _command(code, file))
-    compare("The demo with an empty cache, s", 0.7, lambda code: _command(code, "demo", is_cold=True))
+        compare("The many small runs, s", 0.55, lambda code: command_seconds(code, file))
+    compare("The demo with an empty cache, s", 0.7, lambda code: command_seconds(code, "demo", is_cold=True))
     compare(
         "The driver for a further run, CPU ms",
         0.25,

@@ -6,10 +6,11 @@ import os
 import subprocess
 import sys
 import tarfile
+import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import OUT, ROOT
+from benchmarks.common import OUT, ROOT, timed
 
 RELEASED = "ca2a209"
 
@@ -42,3 +43,12 @@ def call(code: Path, module: str, function: str, *arguments: object) -> Any:
         "print(json.dumps(function(*json.loads(sys.argv[2]))))"
     )
     return json.loads(python(code, "-c", script, code, json.dumps(arguments, default=str)).splitlines()[-1])
+
+
+def command_seconds(code: Path, *arguments: object, is_cold: bool = False) -> float:
+    """Those of ``ppdna run`` into a new folder. If it is cold, Numba's cache is empty."""
+    with tempfile.TemporaryDirectory() as folder:
+        cache = {"NUMBA_CACHE_DIR": f"{folder}/cache"} if is_cold else {}
+        return timed(
+            lambda: python(code, "-m", "ppdna_sweeps", "run", *arguments, "--out", f"{folder}/out", **cache)
+        )[0]
