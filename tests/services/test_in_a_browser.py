@@ -82,11 +82,6 @@ def test_mlflows_table(design, browser):
         expect(tab.value.get_by_role("gridcell").get_by_role("link", name=" NL #")).to_have_count(
             3, timeout=PATIENCE
         )
-        tab.value.goto(f"{tab.value.url}&compareRunsMode=CHART")
-        tab.value.reload()
-        curve = tab.value.get_by_role("heading", name="alpha1").first
-        tab.value.get_by_placeholder("Search metric charts").fill("validation_by", timeout=PATIENCE)
-        expect(curve).to_contain_text("validation_chosen_alpha1", timeout=PATIENCE)
         wanted = quote("tags.level = 'summary' and params.train = '20'")
         page.goto(f"{table.partition('?')[0]}?searchFilter={wanted}")
         page.reload()
@@ -97,6 +92,12 @@ def test_mlflows_table(design, browser):
         page.goto(f"{table.partition('?')[0]}?compareRunsMode=CHART")
         page.reload()
         expect(page.get_by_role("heading", name="rmse_y").first).to_be_in_viewport(timeout=PATIENCE)
+        # MLflow keeps a search of the charts for all of a browser's tabs, so this comes last.
+        tab.value.goto(f"{tab.value.url}&compareRunsMode=CHART")
+        tab.value.reload()
+        curve = tab.value.get_by_role("heading", name="alpha1").first
+        tab.value.get_by_placeholder("Search metric charts").fill("validation_by", timeout=PATIENCE)
+        expect(curve).to_contain_text("validation_chosen_alpha1", timeout=PATIENCE)
 
 
 def test_what_made_a_run_and_the_sweeps_own_run(design):
