@@ -12,8 +12,14 @@ class Durations:
     def __init__(self, left: Counter[Hashable]) -> None:
         self._left, self._seen = left, Counter[Hashable]()
         self._means: dict[Hashable, float] = {}
-        #: The seconds of the tasks that are left, as far as they are known, and how many are not.
-        self.known_work, self.unknown = 0.0, left.total()
+        self._work = 0.0
+        #: How many of the tasks that are left are of a sort of which none has finished.
+        self.unknown = left.total()
+
+    @property
+    def known_work(self) -> float:
+        """The seconds of all the others. Rounding can take their running sum below zero."""
+        return max(self._work, 0.0)
 
     def of(self, sort: Hashable) -> float | None:
         """The seconds that one takes, if any has finished."""
@@ -26,10 +32,10 @@ class Durations:
         self._seen[sort] += 1
         before = self._means.get(sort, 0.0)
         self._means[sort] = before + (seconds - before) / min(self._seen[sort], _MEMORY)
-        self.known_work += self._left[sort] * (self._means[sort] - before)
+        self._work += self._left[sort] * (self._means[sort] - before)
 
     def count(self, sort: Hashable, change: int) -> None:
         """So many more are left."""
         self._left[sort] += change
-        self.known_work += change * self._means.get(sort, 0.0)
+        self._work += change * self._means.get(sort, 0.0)
         self.unknown += change * (sort not in self._means)

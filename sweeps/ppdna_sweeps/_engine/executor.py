@@ -40,5 +40,7 @@ def work_through(schedule: Schedule, executor: Executor) -> Iterator[list[str]]:
         executor.fill(schedule)
         landed = executor.collect()
         if landed is None:
+            if schedule.left and not schedule.failed:
+                raise RuntimeError(f"{schedule.left} tasks were never started, which is a fault in ppdna")
             return
         yield [name for bundle, report in landed for name in schedule.receive(bundle, report)]

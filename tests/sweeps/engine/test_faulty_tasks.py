@@ -13,7 +13,7 @@ import ppdna_sweeps
 from ppdna_sweeps import TasksFailed, load
 from ppdna_sweeps._driver import prepare
 from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, worker
-from ppdna_sweeps._engine.bundle import Lost
+from ppdna_sweeps._engine.bundle import Done, Lost
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._storage.growth import merged_manifest
 from sweeping import FEW, OFF, TINY, assert_same, cli, in_memory, quick, study, write
@@ -104,6 +104,31 @@ def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, seed):
     write_tables(load(store.root)._results)
     assert max(sizes) > 1
     assert_same(store.root, quick(config, tmp_path / "clean").folder)
+
+
+def test_every_task_is_handed_out_however_long_the_others_took(tmp_path):
+    """The estimate of the work that is left is a running sum, which rounding can take below zero."""
+    arrays = dict(zip("XZy", study(), strict=True))
+    plan, store = prepare(FEW | OFF | {"models": ["NL", "ridge"]}, tmp_path, {"validation.outer": 5}, arrays)
+    with (
+        store.held(),
+        mock.patch.object(schedule, "Writer"),
+        mock.patch.object(schedule.Schedule, "_read_inputs", return_value=True),
+    ):
+        store.write_manifest(manifest := merged_manifest(store, plan.manifest()))
+        for seed in range(50):
+            rng, tasks = random.Random(seed), schedule.Schedule(plan, store, manifest, lambda notice: None)
+            while bundle := tasks.next(2):
+                tasks.receive(bundle, {step: Done(b"", rng.expovariate(1)) for step in bundle.steps})
+            assert not tasks.left
+
+
+def test_a_sweep_never_ends_in_silence_with_tasks_undone(tmp_path):
+    with (
+        mock.patch.object(schedule.Schedule, "next", return_value=None),
+        pytest.raises(RuntimeError, match="tasks were never started"),
+    ):
+        quick(TINY, tmp_path)
 
 
 @pytest.mark.parametrize("model", ["NFL", {"matrix": ["nuclear", "lasso"]}])
