@@ -21,7 +21,7 @@ from ppdna.solvers._working_set import WorkingSet
 
 _LEAST_ENTRIES = 2**21  # in a smaller design, PPDNA's steps are about as cheap
 _MOST_CHECKS, _MOST_STEPS = 15, 20
-_CLOSE = 0.85  # a column joins once its pull is this share of its penalty
+_CLOSE = 0.95  # a column joins once its pull is expected to be this share of its penalty
 _SPARE = 1.4  # the working set is thinned once it has so many times the columns that are wanted
 _CROWDED = 0.75  # with so many columns in use for each sample, Newton steps on the dual are the quicker
 _FEWEST_JOINING = 100  # or as many as are in use, if those are more
@@ -52,6 +52,7 @@ class _Sieve:
         self._exact: tuple[Array, Array] | None = None
         if self._columns.closeness is None:
             self._note_pulls(problem.adjoint(start.xi)[: self.x.size])
+        self._columns.look_ahead()
 
     def _note_pulls(self, gradient: Array) -> None:
         closeness = np.full(gradient.size, np.inf)

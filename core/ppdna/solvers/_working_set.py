@@ -25,6 +25,7 @@ class WorkingSet:
         self.room = min(problem.tail.start, _MOST_COLUMNS, _MOST_ENTRIES // problem.n)
         self.places: Indices = np.zeros(0, np.intp)
         self.closeness: Array | None = None
+        self._earlier_closeness: Array | None = None
         precision = max(self.blocks, key=lambda block: block.size).precision
         self._store: Array = np.empty((self.room, problem.n), precision)
         self._variances: Array | None = None
@@ -40,6 +41,13 @@ class WorkingSet:
         """About how many Newton steps take as long as building the Hessian again."""
         k, n = self.rows.shape
         return n * k**2 / (_STEP_PER_ENTRY * n * k + k**3 / 2 + _STEP_PER_PAIR * k**2 + _STEP_OVERHEAD)
+
+    def look_ahead(self) -> None:
+        """Begin a fit. A column that came closer during the last one is expected to come as far again."""
+        assert self.closeness is not None
+        earlier, self._earlier_closeness = self._earlier_closeness, self.closeness
+        if earlier is not None:
+            self.closeness = 2 * self.closeness - np.minimum(np.minimum(earlier, 1.0), self.closeness)
 
     def add(self, places: Indices) -> None:
         """Take in further columns, given in rising order."""
