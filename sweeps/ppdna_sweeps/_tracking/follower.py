@@ -123,7 +123,7 @@ def _follow(store: Store, uri: str, pictures: Path) -> None:
         while True:
             told.clear()
             given = set(orders)
-            last, pause = bool(given & {"reported", "stop"}), _POLL
+            last, due = bool(given & {"reported", "stop"}), time.monotonic() + _POLL
             try:
                 if not locked:
                     held.enter_context(exclusive(store, timeout=_RETRY))
@@ -138,11 +138,11 @@ def _follow(store: Store, uri: str, pictures: Path) -> None:
                 if "reported" in given and go_on():
                     print("done", flush=True)
             except Exception as error:  # whatever went wrong, the next attempt starts afresh
-                mirror, pause = None, _RETRY
+                mirror, due = None, time.monotonic() + _RETRY
                 print("failed", " ".join(scrub(str(error), uri).split())[:500], flush=True)
             if last:
                 break
-            told.wait(pause)
+            told.wait(max(due - time.monotonic(), 0.0))
     os._exit(0)
 
 
