@@ -43,6 +43,13 @@ def test_absent_days_are_gaps_and_series_share_no_window(tmp_path):
     assert data.X.series.size < expected.size / 3
 
 
+def test_a_series_without_a_whole_window_is_named(tmp_path, capsys):
+    table = series(40).assign(site=["north"] * 39 + ["north."])
+    data = ppdna_sweeps.read({"data": LAGGED | {"path": saved(table, tmp_path / "t.csv"), "sample": "site"}})
+    assert len(data["y"]) == 36
+    assert "no whole window, and are left out: north.\n" in capsys.readouterr().err
+
+
 def test_a_coarser_response_takes_the_rows_at_or_before_its_time(tmp_path):
     daily = series(60)
     saved(daily.drop(columns="y"), tmp_path / "daily.csv")

@@ -149,7 +149,10 @@ class TableStudy:
                 self._notify(message)
                 kept = kept & present if rule == "drop" else kept
         if dropped := sorted(everyone - kept, key=labels.sort_key):
-            self._notify(f"{len(dropped)} samples are left out: {listing(dropped, 5)}")
+            self._notify(
+                f"{len(dropped)} samples are left out, since they lack a response or another part of the "
+                f"data: {listing(dropped, 5)}"
+            )
         if not kept:
             raise InputError(f"{self._path}: no sample is in all the tables")
         return sorted(kept, key=labels.sort_key)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, MatrixPart, Response, VectorPart
 from ppdna_sweeps._config.validation import Validation
@@ -275,6 +275,8 @@ class WindowStudy:
             self._notify(
                 f"{np.sum(~is_whole):,} times are left out, since their windows reach outside the series"
             )
+        if lost := sorted(set(home.series[lines]) - set(home.series[lines[is_whole]])):
+            self._notify(f"these series have no whole window, and are left out: {listing(lost)}")
         return lines[is_whole], ends[is_whole]
 
     def _taken(self, plan: Validation) -> list[str]:
