@@ -80,16 +80,30 @@ def _unconverged(results: Results) -> Iterator[str]:
             )
 
 
+def _by_model(results: Results) -> dict[str, list[Run]]:
+    """A design gets one warning of a kind for each model, however many scenarios it has."""
+    found: dict[str, list[Run]] = {}
+    for run in results.runs:
+        found.setdefault(run.model, []).append(run)
+    return found
+
+
+def _how_often(results: Results, affected: list[Run], runs: list[Run]) -> str:
+    words = f"in {len(affected):,} of {len(runs):,} runs"
+    if len(results.by_scenario) > 1:
+        words += f" ({listing(dict.fromkeys(run.scenario for run in affected), 3)})"
+    return words
+
+
 def _empty(results: Results) -> Iterator[str]:
-    for runs in results.groups.values():
-        count = sum(map(_is_empty, runs))
-        if count:
-            which = f" in {count} of {len(runs)} runs" if len(runs) > 1 else ""
+    for model, runs in _by_model(results).items():
+        if empty := list(filter(_is_empty, runs)):
+            which = f" {_how_often(results, empty, runs)}" if len(runs) > 1 else ""
             text = (
-                f"The tuned model of {results.title(runs[0])} is empty{which}: every coefficient is zero, so "
+                f"The tuned model of {model} is empty{which}: every coefficient is zero, so it predicts the "
+                "same for every sample."
             )
-            text += "it predicts the same for every sample."
-            folds = [fold for run in runs if _is_empty(run) for fold in results.outer_lines(run)]
+            folds = [fold for run in empty for fold in results.outer_lines(run)]
             if others := sum(not _is_empty(fold) for fold in folds):
                 text += (
                     " That is the last fit, to all the samples. Its scores come from the fits of "
@@ -178,14 +192,14 @@ def _on_grid_edges(results: Results) -> Iterator[str]:
 
 def _on_list_ends(results: Results) -> Iterator[str]:
     """A baseline whose best setting may lie past its list would make the other models look too good."""
-    for runs in results.groups.values():
+    for model, runs in _by_model(results).items():
         identity = results.model_identity(runs[0])
         if "baseline" in identity and "tune" in identity:
-            count = sum(is_last for run in runs for _, is_last in _falling_ends(results, run))
-            if count:
-                (axis,) = axes_of(results, runs[0])
+            at_end = [run for run in runs if any(is_last for _, is_last in _falling_ends(results, run))]
+            if at_end:
+                (axis,) = axes_of(results, at_end[0])
                 yield (
-                    f"{results.title(runs[0])} did best at its last {axis.name}, {axis.ticks[-1]}, in "
-                    f"{count} of {len(runs)} runs. To look further, give it a longer 'tune' list and add "
-                    f"--redo {shlex.quote(runs[0].model)}."
+                    f"{model} did best at its last {axis.name}, {axis.ticks[-1]}, "
+                    f"{_how_often(results, at_end, runs)}. To look further, give it a longer 'tune' list and "
+                    f"add --redo {shlex.quote(model)}."
                 )

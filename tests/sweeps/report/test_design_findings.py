@@ -9,7 +9,7 @@ from scipy import stats
 
 from ppdna_sweeps import TasksFailed, load
 from ppdna_sweeps._report import findings
-from sweeping import quick
+from sweeping import TINY, quick, warned
 
 
 def draw(rng, n, effect, noise):
@@ -68,3 +68,16 @@ def test_wins_ties_and_failed_runs(tmp_path):
         assert counts == {
             level: {0: "none", 3: "all"}.get(n, str(n)) for level, n in wins.groupby("effect").sum().items()
         }
+
+
+def test_empty_models_get_one_warning_however_many_scenarios_have_them(tmp_path):
+    changes = {
+        "models": ["NL"],
+        "grid": {"points": 2, "min": 0.5},
+        "simulate__noise": [100, 200, 300, 400, 500],
+    }
+    sweep = quick(TINY, tmp_path, **changes)
+    empty = sweep.runs.query("rank == 0 and nonzeros == 0")
+    assert empty["scenario"].nunique() > 3
+    (warning,) = [text for text in warned(sweep._results) if "is empty" in text]
+    assert f"NL is empty in {len(empty)} of 10 runs ({empty['scenario'].iloc[0]}, " in warning

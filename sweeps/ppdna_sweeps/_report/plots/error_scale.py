@@ -28,7 +28,7 @@ def curve(panel: Axes, places: Array, errors: Array, standard_errors: Array | No
 
 def mark_chosen(panel: Axes, across: Array, down: Array, runs: int) -> None:
     """Circle what each run chose. A place that several chose is larger, and says how many did."""
-    label = "chosen" if runs == 1 else f"chosen in {runs} runs"
+    label = "chosen" if runs == 1 else f"the choices of {runs} runs"
     places, counts = np.unique(np.column_stack((across, down)), axis=0, return_counts=True)
     sizes = np.where(counts > 1, 70 + 130 * counts / runs, 34)
     panel.scatter(
