@@ -1,6 +1,8 @@
 """The ``ppdna`` command. Each command imports what it needs, so that ``--help`` is quick."""
 
+import atexit
 import errno
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -57,6 +59,7 @@ def main() -> None:
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     streams.protect_output()
+    atexit.register(gc.freeze)  # Python would spend half a second on collecting garbage as it ends
     try:
         app(prog_name="ppdna")
     except MemoryError as error:

@@ -93,9 +93,8 @@ class OnRay:
         remote = self._remote.options(**options) if options else self._remote
         # Within a dictionary, Ray leaves these unread until the version has been checked.
         stored = {name: self._stored[name] for name in (None, *scenarios)}
-        reference = remote.remote(
-            ppdna.__version__, "run_bundle", self._sweep, stored, pickle.dumps(bundle), team
-        )
+        call = ppdna.__version__, "run_bundle", self._sweep, stored, pickle.dumps(bundle), team
+        reference = remote.remote(call)
         number, ended = next(self._numbers), self._ended
         self._queued[number] = bundle, reference
         reference.future().add_done_callback(lambda future: ended.put((number, future)))

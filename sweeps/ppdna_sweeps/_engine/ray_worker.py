@@ -18,7 +18,8 @@ _GREETING_SECONDS = 0.05
 def entry_points() -> tuple[Callable[..., Any], type]:
     """A remote function and a class of actors. They are sent by value, so they run whatever a node has."""
 
-    def ppdna_task(version: str, action: str, *arguments: Any) -> Any:
+    def ppdna_task(call: tuple[Any, ...]) -> Any:
+        version, action, *arguments = call  # each separate argument would cost the driver 0.1 ms
         try:
             from ppdna import __version__ as installed
         except ImportError:
@@ -31,7 +32,7 @@ def entry_points() -> tuple[Callable[..., Any], type]:
 
     class ppdna_helper:
         def call(self, *arguments: Any) -> Any:
-            return ppdna_task(*arguments)
+            return ppdna_task(arguments)
 
     return ppdna_task, ppdna_helper
 

@@ -75,6 +75,7 @@ def _with_few_collections() -> Iterator[None]:
 class Mirror:
     """A folder's view in one store. ``home`` is as for ``Experiment``."""
 
+    @_with_few_collections()
     def __init__(self, store: Store, uri: str, home: Path | None = None) -> None:
         self._results = Results(store)
         self.experiment = Experiment(store, self._results.manifest, uri, home)
