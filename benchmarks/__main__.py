@@ -13,6 +13,7 @@ NAMES = (
     "large",
     "paths",
     "memory",
+    "huge",
     "search",
     "cluster",
     "commands",

@@ -1,8 +1,8 @@
 """Speed-ups on a simulated cluster.
 
 The scheduler, the files and their flushes are the real ones, and their time is counted as it passes. The
-workers are not: each task takes the time that was recorded for it. Ray costs the driver what a bare call
-costs it here.
+workers are not: each task takes the time that was recorded for it. What Ray costs the driver for a bundle
+is measured on one sweep, and the simulation is then checked against real Ray on another.
 """
 
 import heapq
@@ -29,6 +29,7 @@ from ppdna_sweeps._engine.plan import Plan
 from ppdna_sweeps._engine.schedule import Schedule
 
 _START = 2.0
+_CPUS = {"headline": (16, 256, 1024, 4096), "shapes": (1024, 4096)}
 Recording = dict[Step, Recorded]
 
 
@@ -120,29 +121,36 @@ def simulate(
 
 
 def _on_real_ray(plan: Plan, recording: Recording, workers: int) -> tuple[float, float]:
-    """The driver's CPU seconds for a bare call, and for each task of a sweep whose tasks take no time."""
+    """For tasks that take no time: the driver's CPU seconds in Ray for a bundle, and in all for a task."""
     recording = {step: tuple(each) for step, each in recording.items() if not step.replication}  # type: ignore[misc]
+    seconds: dict[str, list[float]] = {"next": [], "receive": []}
 
-    def instant(version: str, action: str, sweep: str, stored: Any, pickled: bytes, team: Any) -> Any:
+    def instant(call: tuple[Any, ...]) -> Any:
+        *_, pickled, _ = call
         steps = pickle.loads(pickled).steps
         return {step: Done(*recording[step._replace(replication=0)][:2]) for step in steps}
 
-    with ray_session.connected(None, 2, print) as ray, scheduled(plan) as (schedule, store):
-        bare = ray.remote(num_cpus=1, max_retries=0)(lambda: None)
-        for _ in range(2):  # the first turn starts the workers
-            began = time.process_time()
-            for future in [bare.remote().future() for _ in range(2000)]:
-                future.result()
-            call = (time.process_time() - began) / 2000
-        with (
-            mock.patch.object(on_ray, "entry_points", return_value=(instant, type("Unused", (), {}))),
-            mock.patch.object(on_ray.OnRay, "workers", workers),
-        ):
-            executor = on_ray.OnRay(ray, plan, store, 2 * workers, print)
-            tasks, began = schedule.left, time.process_time()
-            for _ in work_through(schedule, executor):
-                pass
-        return call, (time.process_time() - began) / tasks
+    def clocked(method: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            began, result = time.thread_time(), method(*arguments)
+            seconds[method.__name__].append(time.thread_time() - began)
+            return result
+
+        return call
+
+    with (
+        ray_session.connected(None, 2, print) as ray,
+        scheduled(plan) as (schedule, store),
+        mock.patch.multiple(schedule, next=clocked(schedule.next), receive=clocked(schedule.receive)),
+        mock.patch.object(on_ray, "entry_points", return_value=(instant, type("Unused", (), {}))),
+        mock.patch.object(on_ray.OnRay, "workers", workers),
+    ):
+        executor = on_ray.OnRay(ray, plan, store, 2 * workers, print)
+        tasks, began = schedule.left, time.process_time()
+        for _ in work_through(schedule, executor):
+            pass
+        whole = time.process_time() - began
+    return (whole - sum(map(sum, seconds.values()))) / len(seconds["receive"]), whole / tasks
 
 
 def _recording(name: str, plan: Plan) -> Recording:
@@ -162,9 +170,10 @@ def _compile_seconds() -> float:
     return timed(lambda: ppdna.compile_kernels("NFL"))[0]
 
 
-def _study() -> Plan:
-    """The standard problem's training samples as a study, with NFL."""
-    X, Z, y = problems.standard(0)
+def _study(n: int) -> Plan:
+    """So many samples of the standard problem as a study, with NFL."""
+    source = problems.plan(**{"simulate.samples.train": n}).sources
+    X, Z, y = next(iter(source.values())).training(0, 0).samples[:3]
     config = {"data": {"sample_axis": "first"}, "models": ["NFL"], "search": "adaptive"}
     return plan_of(config | {"validation": {"outer": 5}}, {"X": X, "Z": Z, "y": y})
 
@@ -174,19 +183,22 @@ def main(quick: bool) -> None:
     samples = {
         "headline": plan_of("headline", replications=2, **small),
         "shapes": plan_of("shapes", replications=1, **small),
-        "search": _study(),
+        "search, n = 300": _study(300),
+        "search, n = 900": _study(400 if quick else 900),
     }
-    plans = {
+    plans = samples | {
         "headline": plan_of("headline", **small),
         "shapes": plan_of("shapes", replications=20 if quick else 1000, **small),
-        "search": samples["search"],
     }
     recordings = {name: _recording(name + "-quick" * quick, plan) for name, plan in samples.items()}
-    call, real = _on_real_ray(plans["headline"], recordings["headline"], 1024)
+    call = _on_real_ray(plan_of("shapes", replications=40, **small), recordings["shapes"], 1024)[0]
+    real = _on_real_ray(plans["headline"], recordings["headline"], 1024)[1]
     simulated = np.median(
         [simulate(plans["headline"], recordings["headline"], 1024, call)[2] for _ in range(3)]
     )
-    header("A bare call of Ray, ms", "A task of `headline` on real Ray, ms", "Simulated, ms", "Ratio")
+    header(
+        "Ray, for a bundle of `shapes`, ms", "A task of `headline` on real Ray, ms", "Simulated, ms", "Ratio"
+    )
     row(1000 * call, 1000 * real, 1000 * simulated, simulated / real)
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict("os.environ", NUMBA_CACHE_DIR=cache):
         compiling = alone(_compile_seconds)
@@ -202,15 +214,14 @@ def main(quick: bool) -> None:
         "And compiling",
         "Or MLflow",
     )
-    for name, sizes in (("headline", (16, 256, 1024, 4096)), ("shapes", (1024, 4096)), ("search", (64,))):
-        plan = plans[name]
+    for name, plan in plans.items():
         with tempfile.TemporaryDirectory() as folder:
-            if name == "search":
+            if name not in _CPUS:
                 report = 0.0
             else:
                 fill(Path(folder), plan, samples[name], recordings[name])
                 report = alone(_report_seconds, Path(folder))
-        for workers in sizes:
+        for workers in _CPUS.get(name, (64,)):
             work, seconds, _ = simulate(plan, recordings[name], workers, call)
             whole = seconds + report
             tracked = max(whole, plan.request.totals.runs / rate)

@@ -1,11 +1,11 @@
-"""The headline job from start to end, with its report and MLflow, beside the release."""
+"""A fifth of the headline job from start to end, with its report and MLflow, beside the release."""
 
 from benchmarks.common import ROOT, header, row
 from benchmarks.release import command_seconds, released_code
 
 
 def main(quick: bool) -> None:
-    codes, replications = (released_code(), ROOT), 4 if quick else 100
+    codes, replications = (released_code(), ROOT), 2 if quick else 20
     for code in codes:  # which fills Numba's cache
         command_seconds(code, "headline", "--set", "replications=1", "--set", "grid.points=5")
     before, after = (

@@ -21,10 +21,6 @@ def _report(folder: Path) -> tuple[float, int, int]:
     return seconds, peak_bytes(), path.stat().st_size
 
 
-def _status(folder: Path) -> float:
-    return timed(lambda: ppdna_sweeps.load(folder).status())[0]
-
-
 def _read(path: Path) -> tuple[float, int, tuple[int, ...]]:
     spec = {
         "path": str(path),
@@ -38,7 +34,7 @@ def _read(path: Path) -> tuple[float, int, tuple[int, ...]]:
 
 
 def main(quick: bool) -> None:
-    header("Sweep", "Runs", "Report, s", "Peak, MB", "report.html, MB", "Loading and `status`, s")
+    header("Sweep", "Runs", "Report, s", "Peak, MB", "report.html, MB")
     design = {"simulate.noise": list(range(1, 11)), "simulate.correlation": [0.0, 0.1, 0.2, 0.3, 0.4]}
     design |= {"simulate.samples.train": list(range(100, 120 if quick else 300, 10))}
     models = {"models": ["VML", "NL", "NFL", "NSGL"], "grid.points": 8}
@@ -51,7 +47,7 @@ def main(quick: bool) -> None:
             fill(Path(name), plan, sample, record(sample))
             seconds, peak, size = alone(_report, Path(name))
             sizes = f"{title}: {len(plan.sources):,} × {len(plan.methods)}", f"{plan.request.totals.runs:,}"
-            row(*sizes, seconds, peak / 1e6, size / 1e6, alone(_status, Path(name)))
+            row(*sizes, seconds, peak / 1e6, size / 1e6)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         header("Lines of a long table", "Seconds", "Peak, MB")
