@@ -1,6 +1,7 @@
 """Solvers of ``(diag(d) + Rᵀ R) v = b``, where R is k × n: by the smaller side, or iteratively."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,7 +12,9 @@ from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 from ppdna.solvers._gram import CHUNK, MANY_ROWS, Rows, WeightedRows, add_gram
 
-_LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over
+_LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over, unless the design is huge
+#: Beside a design with so many entries for each of its own, a factor adds at most a quarter to the memory.
+_ENTRIES_FOR_EACH = 24
 # From these shares k / n, the n × n factor in float32, or in float64, is quicker than the k × k one.
 _SINGLE_FROM, _DOUBLE_FROM = 0.4, 0.9
 _LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough
@@ -45,11 +48,11 @@ class Stack:
 
 
 @serial_scipy
-def factorise(stack: Stack, diagonal: Array) -> tuple[Stack, Callable[[Array], Array]]:
-    """A function that solves the system, and R in the precision that goes with it."""
+def factorise(stack: Stack, diagonal: Array, entries: int = 0) -> tuple[Stack, Callable[[Array], Array]]:
+    """R in the precision that is used, and a function that solves the system. The design has ``entries``."""
     if stack.k == 0:
         return stack, lambda b: b / diagonal
-    if min(stack.k, stack.n) > _LARGEST_FACTOR:
+    if min(stack.k, stack.n) > max(_LARGEST_FACTOR, math.sqrt(entries / _ENTRIES_FOR_EACH)):
         return stack, _conjugate_gradients(stack, diagonal)
     if stack.is_single and stack.k >= _SINGLE_FROM * stack.n and (solve := _single(stack, diagonal)):
         return stack, solve

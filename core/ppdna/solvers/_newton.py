@@ -38,7 +38,9 @@ class NewtonSystem:
         # A loss with kinks leaves H singular. This ridge keeps a step to the size of ξ itself.
         ridge = max(norm(at.primal) / problem.scale.dual, 1e-11 * step) * (loss.slopes == 0)
         diagonal = np.maximum(self._diagonal + ridge, 1e-14 * self._diagonal.max())
-        self._stack, self._solve = factorise(Stack(parts, problem.n), diagonal)
+        self._stack, self._solve = factorise(
+            Stack(parts, problem.n), diagonal, problem.n * problem.tail.start
+        )
 
     def dual_step(self, primal: Array) -> Array:
         """The change of ξ that removes the residual ``primal`` about a fixed centre."""

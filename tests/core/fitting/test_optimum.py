@@ -85,6 +85,7 @@ def test_many_more_samples_than_coefficients(loss):
 
 def test_conjugate_gradients_give_the_same_answer(monkeypatch):
     monkeypatch.setattr("ppdna.solvers._linear._LARGEST_FACTOR", 5)
+    monkeypatch.setattr("ppdna.solvers._linear._ENTRIES_FOR_EACH", np.inf)
     compare(small(), nuclear(4.0, (4, 5)), penalty("fused", 9, 2.0))
 
 
