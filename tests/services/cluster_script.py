@@ -36,10 +36,13 @@ with tempfile.TemporaryDirectory() as home, offline.environment(offline.local_ra
     node = {"node_ip_address": "127.0.0.1", "object_store_memory": 80 * 2**20, "memory": 2 * 10**9}
     cluster = Cluster(initialize_head=True, head_node_args=node | {"num_cpus": 0, "include_dashboard": False})
     try:
-        victim, _ = (cluster.add_node(num_cpus=1, **node) for _ in range(2))
+        workers = [cluster.add_node(num_cpus=1, **node) for _ in range(2)]
 
         with ThreadPoolExecutor(1) as pool:
             sweep = pool.submit(ppdna_sweeps.run, file, out, address=cluster.address)
+            # Where nodes share an address, Ray 2.52 attaches the driver to any of them.
+            until(lambda: stamps(out))
+            victim = next(each for each in workers if each.node_id != ray.get_runtime_context().get_node_id())
             frozen = until(lambda: freeze_in_a_task(victim))
             until(lambda: len(stamps(out)) >= 4)
             victim.kill_all_processes(check_alive=False, allow_graceful=False)

@@ -4,10 +4,11 @@ import re
 import subprocess
 
 import pandas as pd
+import psutil
 import pytest
 
 from mirrors import all_runs, assert_mirrors, client
-from sweeping import COMMAND, OFF, TINY, assert_same, quick, write
+from sweeping import COMMAND, OFF, TINY, assert_same, quick, stamps, started, until, write
 
 pytestmark = pytest.mark.xdist_group("local")
 
@@ -76,3 +77,13 @@ def test_many_workers_share_a_grid(tmp_path):
     file = write(tmp_path / "s.yaml", config)
     subprocess.run([*COMMAND, "run", file, "--out", tmp_path / "out", "--workers", "4"], check=True)
     assert_same(tmp_path / "out", quick(file, tmp_path / "clean").folder)
+
+
+def test_a_sweep_stops_when_ray_ends_on_the_drivers_node(tmp_path):
+    """The newest Ray ends the driver itself. Ray 2.52 would let every task fail in turn."""
+    file, out = write(tmp_path / "s.yaml", TINY | OFF | {"replications": 500}), tmp_path / "out"
+    with started("run", file, "--workers", 1, "--out", out) as command:
+        until(lambda: stamps(out))
+        next(each for each in psutil.Process(command.pid).children() if each.name() == "raylet").kill()
+        command.wait(200)
+    assert command.returncode == 1 and not list(out.glob("failures/*"))

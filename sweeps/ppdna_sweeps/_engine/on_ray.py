@@ -120,6 +120,11 @@ class OnRay:
             report = future.result()
         except self._ray.exceptions.RayTaskError as error:
             report = {first: Fault(f"{type(error.cause).__name__}: {error.cause}", str(error))}
+        except self._ray.exceptions.LocalRayletDiedError:
+            raise ConnectionError(
+                "Ray has ended on the driver's own node. Finished work is kept, and the same command does "
+                "the rest"
+            ) from None
         except self._ray.exceptions.RayError as error:
             report = Lost(type(error).__name__, ATTEMPTS, time.monotonic() - began)
         if isinstance(report, str):
