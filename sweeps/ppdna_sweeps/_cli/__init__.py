@@ -59,7 +59,7 @@ def main() -> None:
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     streams.protect_output()
-    atexit.register(gc.freeze)  # Python would spend half a second on collecting garbage as it ends
+    atexit.register(gc.freeze)  # Python would spend tenths of a second on collecting garbage as it ends
     try:
         app(prog_name="ppdna")
     except MemoryError as error:

@@ -1,8 +1,10 @@
 """Reaching a tracking store."""
 
+import gc
 import logging
 import os
 import re
+import sys
 from typing import Any
 from urllib.parse import unquote
 
@@ -54,11 +56,24 @@ def import_mlflow() -> Any:
     os.environ.update(offline.MLFLOW)
     for key, value in _IMPATIENT.items():
         os.environ.setdefault(key, value)
+    if "mlflow" not in sys.modules:
+        _load_for_good()
     import mlflow
 
     logging.getLogger("mlflow").setLevel(logging.CRITICAL)
     logging.getLogger("alembic").setLevel(logging.CRITICAL)
     return mlflow
+
+
+def _load_for_good() -> None:
+    """Import MLflow, and spare the garbage collector its modules, which it would walk again and again."""
+    gc.disable()
+    try:
+        import mlflow  # noqa: F401
+
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def connect(uri: str) -> Any:

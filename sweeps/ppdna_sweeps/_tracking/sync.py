@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import gc
 import hashlib
 import json
 import os
@@ -34,7 +33,6 @@ _SWEEP_RUN, _DESCRIPTION, _PARENT = "sweep", "mlflow.note.content", "mlflow.pare
 _LONGEST_PASS = 10.0
 #: A summary's pictures take a second. A design with more summaries than this gets sketches instead.
 _MOST_PICTURED = 12
-_OBJECTS_FOR_A_COLLECTION = 50_000
 
 
 class Busy(InputError):
@@ -61,27 +59,14 @@ def exclusive(store: Store, timeout: float = 1) -> Iterator[None]:
         lock.release()
 
 
-@contextlib.contextmanager
-def _with_few_collections() -> Iterator[None]:
-    """MLflow makes thousands of objects for a run, and each full collection would walk all its modules."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_FOR_A_COLLECTION)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
 class Mirror:
     """A folder's view in one store. ``home`` is as for ``Experiment``."""
 
-    @_with_few_collections()
     def __init__(self, store: Store, uri: str, home: Path | None = None) -> None:
         self._results = Results(store)
         self.experiment = Experiment(store, self._results.manifest, uri, home)
         self._tracking = self._results.manifest.sweep["tracking"]
 
-    @_with_few_collections()
     def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
         """Log what is new, and return how many replications that was. Artifacts wait until ``final``."""
         results = self._results = Results(self._results.store, self._results)
