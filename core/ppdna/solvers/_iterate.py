@@ -85,11 +85,14 @@ class Iterate:
         self.merit = math.hypot(self.movement, self.infeasibility)
 
     @classmethod
-    def first(cls, problem: Problem, start: Point, exact: bool) -> "Iterate":
-        """One proximal step from ``start``, with its products in float64 if ``exact``."""
+    def first(cls, problem: Problem, start: Point, exact: bool, shares: float | Array = 1.0) -> "Iterate":
+        """One proximal step from ``start``, with its products in float64 if ``exact``.
+
+        Its steps are these ``shares`` of those that suit the point.
+        """
         x, g = problem.flatten(start), problem.adjoint(start.xi, exact)
         x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
-        steps = Steps.suited(problem, x, g)
+        steps = Steps.suited(problem, x, g).scaled(shares)
         u = x - steps.flat * g
         at = proximal(problem, steps, u)
         return cls(problem, steps, u, at, start.xi, g, problem.times(at.x, exact))

@@ -9,6 +9,7 @@ import numpy as np
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.block import Block
+from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
 from ppdna.solvers._curvature import Curvature
 from ppdna.solvers._gram import Rows
@@ -21,6 +22,7 @@ from ppdna.solvers._working_set import WorkingSet
 _MOST_ENTRIES = 8
 _LEAST_PRICE = 0.2  # a curvature that costs less than this share of a step is not worth looking for
 _LEAST_BYTES = 2**25  # a block's entries may take this much, or as much as the block
+_STEP_PER_ERROR, _LEAST_SHARE = 3.5, 0.03  # see ``learn_steps``
 
 
 class _Position(NamedTuple):
@@ -44,7 +46,7 @@ class _Position(NamedTuple):
 
 
 class Memory:
-    """Curvatures from a run of fits on one design.
+    """Curvatures and step lengths from a run of fits on one design.
 
     They change the steps that a fit takes, and so its last digits. Fits that must not depend on each
     other must not share a memory.
@@ -57,6 +59,27 @@ class Memory:
         self.columns: WorkingSet | None = None
         self._last: dict[Block, Rows] = {}
         self._entries: dict[Block, list[tuple[_Position, Curvature]]] = {}
+        self._shares: dict[Block, float] = {}
+
+    def step_shares(self, problem: Problem) -> Array:
+        """For each term and then the loss, the share of its usual proximal step to begin a fit with."""
+        return np.array([*(self._shares.get(term.block, 1.0) for term in problem.terms), 1.0])
+
+    def learn_steps(self, start: Point, first: Iterate, last: Iterate) -> None:
+        """End a fit: shorten the steps of the blocks whose start was better in x than in the gradient.
+
+        The usual step follows the length of x. Where one singular value makes up most of that, a slight
+        error in the gradient wipes out the others, and each Newton system wins back only a few. So the step
+        goes halfway towards a multiple of the ratio of the start's two errors.
+        """
+        guess = first.problem.flatten(start)
+        for term, step in zip(first.problem.terms, first.steps.terms, strict=True):
+            in_x = norm(last.x[term.place] - guess[term.place])
+            in_gradient = norm(last.g[term.place] - first.g[term.place])
+            if self._entries[term.block] and in_x > 0 and in_gradient > 0:
+                share = self._shares.get(term.block, 1.0)
+                best = share * _STEP_PER_ERROR * in_x / in_gradient / step
+                self._shares[term.block] = math.sqrt(share * min(max(best, _LEAST_SHARE), 1.0))
 
     def build(self, state: Iterate, position: int, damping: float) -> Curvature:
         """A new curvature of ``problem.terms[position]``, with the help of the block's last one."""
@@ -87,6 +110,7 @@ class Memory:
         # A block that was made for one fit alone would otherwise be held for ever.
         blocks = [term.block for term in state.problem.terms]
         self._last = {block: self._last[block] for block in blocks if block in self._last}
+        self._shares = {block: self._shares[block] for block in blocks if block in self._shares}
         self._entries = {block: self._entries.get(block, []) for block in blocks}
         return [self._nearest(state, position, tol) for position in range(len(state.problem.terms))]
 

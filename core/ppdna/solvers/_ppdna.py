@@ -51,12 +51,13 @@ def _run(
     problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
 ) -> tuple[Certificate, Iterate]:
     run = _Progress(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
-    state = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH)
-    state = run.accelerated(state, run.memory.recall(state, tol))
+    first = Iterate.first(problem, start, tol < _SINGLE_ENOUGH, run.memory.step_shares(problem))
+    state = run.accelerated(first, run.memory.recall(first, tol))
     while run.monitor.found is None:
         state = run.safeguarded(state.exact())
         if run.monitor.found is None:
             state = run.accelerated(state.recentred(Steps.suited(problem, state.x, state.g)), ())
+    run.memory.learn_steps(start, first, state)
     return run.monitor.found, state
 
 

@@ -27,6 +27,19 @@ def test_remembered_curvatures_save_jacobians_and_leave_the_optimum(data, monkey
     assert with_memory < 0.85 * (len(built) - with_memory)
 
 
+def test_learned_steps_save_jacobians_where_one_singular_value_dominates(monkeypatch):
+    rng = np.random.default_rng(1)
+    X, Z = rng.normal(size=(400, 40, 40)), rng.normal(size=(400, 20))
+    y = X[:, :15, :15].sum(axis=(1, 2)) + 5 * Z[:, 0] + rng.normal(size=400)
+    built, real = [], _nuclear._left_singular
+    monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
+    fits, with_learning = dict(ppdna.solve_grid(X, Z, y, "NL", ALPHAS)), len(built)
+    monkeypatch.setattr(Memory, "learn_steps", lambda *_: None)
+    for index, fit in ppdna.solve_grid(X, Z, y, "NL", ALPHAS):
+        assert fits[index].converged and fits[index].objective == pytest.approx(fit.objective, rel=1e-7)
+    assert with_learning < 0.8 * (len(built) - with_learning)
+
+
 def test_a_sheet_has_the_same_bits_whatever_was_solved_before_it(data):
     alone = dict(ppdna.Grid(*data, "NFL", ALPHAS[:12], independent=True).cells([-3]))
     after = dict(ppdna.Grid(*data, "NFL", ALPHAS[:12], independent=True).cells([-4, -3]))
