@@ -62,17 +62,23 @@ def _tridiagonal(symmetric: Array) -> tuple[Array, Array, Array, Array]:
     """Householder's reduction as ``dsytrd`` gives it: reflectors, the two diagonals, and their factors."""
     if len(symmetric) >= _LAPACK_FROM:
         return serial_scipy(lapack.dsytrd)(symmetric.T, lower=1)[:4]
-    size = max(float(np.abs(symmetric).max()), 1e-300)
-    reflectors = np.divide(symmetric, size, order="C")  # so that squares neither overflow nor vanish
-    beside, factors = _reduce(reflectors)
-    return reflectors.T, reflectors.diagonal() * size, beside * size, factors
+    reflectors = np.array(symmetric, order="C")
+    diagonal, beside, factors = _reduce(reflectors)
+    return reflectors.T, diagonal, beside, factors
 
 
 @kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
-def _reduce(matrix: Array) -> tuple[Array, Array]:
+def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
     """Leaves each reflector, but for its leading 1, in its row of ``matrix``."""
-    order = len(matrix)
-    beside, factors, image = np.zeros(order - 1), np.zeros(order - 1), np.zeros(order)
+    order, size = len(matrix), 1e-300
+    for i in range(order):
+        for j in range(i + 1):
+            size = max(size, abs(matrix[i, j]))
+    for i in range(order):
+        for j in range(order):
+            matrix[i, j] *= 1 / size  # so that squares neither overflow nor vanish
+    diagonal, image = np.zeros(order), np.zeros(order)
+    beside, factors = np.zeros(order - 1), np.zeros(order - 1)
     for k in range(order - 1):
         v, w = matrix[k, k + 1 :], image[k + 1 :]
         length = math.sqrt(_dot(v, v))
@@ -93,7 +99,11 @@ def _reduce(matrix: Array) -> tuple[Array, Array]:
             row, of_w, of_v = matrix[k + 1 + i, k + 1 :], v[i], w[i]
             for j in range(v.size):
                 row[j] -= of_w * w[j] + of_v * v[j]
-    return beside, factors
+    for k in range(order):
+        diagonal[k] = size * matrix[k, k]
+    for k in range(order - 1):
+        beside[k] *= size
+    return diagonal, beside, factors
 
 
 @kernel(fastmath={"reassoc", "contract"}, inline="always")
@@ -109,29 +119,41 @@ def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) 
 
     None if they are more than ``most``, or if the matrix falls apart into blocks.
     """
-    sizes = np.abs(beside)
-    size = float(np.abs(diagonal).max() + 2 * sizes.max())  # no eigenvalue is larger
-    if not (sizes.min() > _SPLIT * size and size < math.inf):
-        return None
-    found, count = _bisect(diagonal / size, (beside / size) ** 2, level / size, most)
-    return None if count > most else np.sort(found) * size
+    found, is_found = _bisect(diagonal, beside, level, most)
+    found.sort()
+    return found if is_found else None
 
 
 @kernel(error_model="numpy")
-def _bisect(diagonal: Array, squares: Array, level: float, most: int) -> tuple[Array, int]:
-    """The eigenvalues between ``level`` and 1, unless they are more than ``most``; and their number."""
-    first = np.zeros(1)
-    first[0] = level
-    count = int(_count_above(diagonal, squares, first, 0.0)[0])
-    low, width = np.zeros(count if count <= most else 0), 1 - level
+def _bisect(diagonal: Array, beside: Array, level: float, most: int) -> tuple[Array, bool]:
+    on_diagonal, largest, least = 0.0, 0.0, math.inf
+    for i in range(diagonal.size):
+        if not math.isfinite(diagonal[i]):
+            return np.zeros(0), False
+        on_diagonal = max(abs(diagonal[i]), on_diagonal)
+    for i in range(beside.size):
+        largest, least = max(abs(beside[i]), largest), min(abs(beside[i]), least)
+    size = on_diagonal + 2 * largest  # no eigenvalue is larger
+    if not (least > _SPLIT * size and size < math.inf):
+        return np.zeros(0), False
+    scaled, squares, first = np.zeros(diagonal.size), np.zeros(beside.size), np.zeros(1)
+    for i in range(diagonal.size):
+        scaled[i] = diagonal[i] / size
+    for i in range(beside.size):
+        squares[i] = (beside[i] / size) * (beside[i] / size)
+    first[0] = level / size
+    count = int(_count_above(scaled, squares, first, 0.0)[0])
+    low, width = np.zeros(count if count <= most else 0), 1 - first[0]
     for k in range(low.size):
-        low[k] = level
+        low[k] = first[0]
     while low.size and width > 1e-16:
         width /= 2
-        counts = _count_above(diagonal, squares, low, width)
+        counts = _count_above(scaled, squares, low, width)
         for k in range(low.size):
             low[k] += width * (counts[k] >= count - k)
-    return low, count
+    for k in range(low.size):
+        low[k] *= size
+    return low, count <= most
 
 
 @inner_kernel(error_model="numpy")
