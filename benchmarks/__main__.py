@@ -9,6 +9,7 @@ from benchmarks.common import OUT
 NAMES = (
     "speed",
     "cube",
+    "grids",
     "tall",
     "large",
     "paths",
