@@ -126,6 +126,7 @@ def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) 
 
 @kernel(error_model="numpy")
 def _bisect(diagonal: Array, beside: Array, level: float, most: int) -> tuple[Array, bool]:
+    """The eigenvalues above ``level``, in no order, and whether they were found."""
     on_diagonal, largest, least = 0.0, 0.0, math.inf
     for i in range(diagonal.size):
         if not math.isfinite(diagonal[i]):

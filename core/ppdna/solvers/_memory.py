@@ -74,9 +74,11 @@ class Memory:
         """
         guess = first.problem.flatten(start)
         for term, step in zip(first.problem.terms, first.steps.terms, strict=True):
+            if not self._entries[term.block]:
+                continue  # its Newton systems are cheap, or its Jacobian jumps
             in_x = norm(last.x[term.place] - guess[term.place])
             in_gradient = norm(last.g[term.place] - first.g[term.place])
-            if self._entries[term.block] and in_x > 0 and in_gradient > 0:
+            if in_x > 0 and in_gradient > 0:
                 share = self._shares.get(term.block, 1.0)
                 best = share * _STEP_PER_ERROR * in_x / in_gradient / step
                 self._shares[term.block] = math.sqrt(share * min(max(best, _LEAST_SHARE), 1.0))

@@ -51,7 +51,7 @@ def _run(
     problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
 ) -> tuple[Certificate, Iterate]:
     run = _Progress(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
-    first = Iterate.first(problem, start, tol < _SINGLE_ENOUGH, run.memory.step_shares(problem))
+    first = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH, shares=run.memory.step_shares(problem))
     state = run.accelerated(first, run.memory.recall(first, tol))
     while run.monitor.found is None:
         state = run.safeguarded(state.exact())
