@@ -22,6 +22,7 @@ from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
 from ppdna._tuning.sheet import Fits, PurePath, sheet_cells
 from ppdna.losses._base import Loss
 from ppdna.solvers._base import Work
+from ppdna.solvers._memory import Memory
 
 Index = tuple[int, ...]
 
@@ -120,7 +121,7 @@ class Grid:
         Returns:
             The ``Solution``.
         """
-        fitter, work = self._fitter, Work()
+        fitter, work = self._fitter, Work(memory=Memory())
         penalties, path = self._scaled.penalties(alphas), list[Solved]()
         for t in _stages(alphas):
             start = extrapolate(path, t) if path else fitter.empty.point
