@@ -121,14 +121,18 @@ class Grid:
         Returns:
             The ``Solution``.
         """
-        fitter, work = self._fitter, Work(memory=Memory())
+        fitter, memory = self._fitter, Memory()
+        work = Work(memory=memory)
         penalties, path = self._scaled.penalties(alphas), list[Solved]()
         for t in _stages(alphas):
             start = extrapolate(path, t) if path else fitter.empty.point
             found = fitter.fit(self._scaled.penalties([t * a for a in alphas]), start, work, loose=1e-3)
             path = [*path[-1:], Solved(t, found.point)]
+            memory.forget_curvatures()  # the next stage is too far away to use them
         start = extrapolate(path, 1.0) if path else fitter.empty.point
-        return fitter.solution(fitter.fit_or_empty(penalties, start, work), work, penalties, alone=True)
+        found = fitter.fit_or_empty(penalties, start, work)
+        memory.forget_curvatures()  # the degrees of freedom need their room
+        return fitter.solution(found, work, penalties, alone=True)
 
     def _matrix_path(self, fits: Fits | None = None) -> PurePath:
         if self._path is None:

@@ -107,6 +107,10 @@ class Memory:
             while len(entries) > 1 and sum(old.part.rows.nbytes for _, old in entries) > room:
                 del entries[0]
 
+    def forget_curvatures(self) -> None:
+        """Free their room, and keep the step lengths."""
+        self._last, self._entries = {}, {}
+
     def recall(self, state: Iterate, tol: float) -> list[Curvature | None]:
         """Begin a fit: for each term the nearest curvature, if it is near enough to be worth using."""
         # A block that was made for one fit alone would otherwise be held for ever.
