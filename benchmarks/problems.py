@@ -24,7 +24,7 @@ STANDARD: dict[str, Any] = {
 
 def plan(**overrides: Any) -> Plan:
     """The standard sweep, with some dotted keys changed."""
-    return make_plan(load_config(STANDARD, overrides, print), print)
+    return make_plan(load_config(STANDARD, overrides), print)
 
 
 def standard(seed: int, response: str = "gaussian") -> Data:

@@ -36,7 +36,7 @@ class Recorded(NamedTuple):
 
 def plan_of(config: Any, arrays: Any = None, **overrides: Any) -> Plan:
     """The plan of a sweep file, with some dotted keys changed."""
-    return make_plan(load_config(config, overrides, lambda text: None, arrays=arrays), lambda text: None)
+    return make_plan(load_config(config, overrides, arrays=arrays), lambda text: None)
 
 
 @contextlib.contextmanager

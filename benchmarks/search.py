@@ -1,7 +1,6 @@
 """The adaptive search beside the full grid, and beside Optuna's default sampler at equal time."""
 
 import time
-from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -12,7 +11,6 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
-from ppdna._shared import open_fold, search_by_asking
 from ppdna._tuning.walk import Walk
 from ppdna_sweeps._data.formats.catalogue import read_variables
 
@@ -125,21 +123,6 @@ def _in_folds(data: problems.Data, loss: str, alphas: Any = None) -> ppdna.Tunin
     )
 
 
-def _searched(tuning: ppdna.Tuning, past_dips: bool) -> None:
-    fold = open_fold(tuning, 0)
-    search_by_asking(tuning, "min", lambda questions: [questions[0](fold)], past_dips)
-
-
-def _looking_past_dips(seeds: int) -> None:
-    """What the search pays for it where there is nothing to find."""
-    ratios = []
-    for seed in range(seeds):
-        tuning = _Simulation.draw("square", "S2", seed).tuning()
-        turns = [[timed(partial(_searched, tuning, past))[0] for past in (True, False)] for _ in range(3)]
-        ratios.append(min(now for now, _ in turns) / min(before for _, before in turns))
-    print(f"\nLooking past the first dip takes {median(ratios):.2f} times as long, and the target is 1.10.")
-
-
 def _smooth_curves() -> dict[str, problems.Data]:
     """Standardised curves whose signal may lie in a direction of tiny variance."""
     fuel = read_variables(problems.SHARED / "fuel/fuelSubset.RData")
@@ -155,7 +138,6 @@ def main(quick: bool) -> None:
     problems.warm_up()
     ppdna.compile_kernels("NFL")
     _standard(1 if quick else 5)
-    _looking_past_dips(1 if quick else 5)
     columns = "Fits", "The grid's cells", "Error", "The grid's", "Excess", "Times as fast"
     if problems.SHARED.exists():
         header("NL, five folds", *columns)

@@ -119,7 +119,7 @@ def test_a_pages_examples_run(page):
     exec("\n".join(blocks(page, "python")), {})
     for text in blocks(page, "yaml"):
         Path("s.yaml").write_text(text, "utf-8")
-        assert load_config("s.yaml", {}, print).file.models
+        assert load_config("s.yaml", {}).file.models
 
 
 def test_the_reference_has_every_name():

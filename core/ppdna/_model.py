@@ -1,6 +1,5 @@
 """A model: the two families of penalties that a grid tunes."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,7 +40,7 @@ class Model:
         matrix_groups: for a grouped penalty on B: "rows", "columns" or an m × q array of labels.
         concave: whether tuning goes on to the minimax concave form of both penalties.
         ratio: where B's penalty has two strengths, a grid holds the second one's α at ``ratio`` × α1.
-            Otherwise, where γ's is a sum, it multiplies the second term's α.
+            Otherwise, where γ's is a sum, it multiplies the second term's α. It is 1 by default.
         edges: the neighbours, as ``TotalVariation`` takes them. They are B's if its penalty has
             neighbours, and otherwise γ's.
     """
@@ -53,6 +52,7 @@ class Model:
     # These defaults also serve pickles from before there were such fields.
     ratio: float = 1.0
     edges: Edges = None
+    _has_ratio: bool = False
 
     def __init__(
         self,
@@ -61,14 +61,16 @@ class Model:
         *,
         matrix_groups: Any = None,
         concave: bool = False,
-        ratio: float = 1.0,
+        ratio: float | None = None,
         edges: ArrayLike | None = None,
     ) -> None:
+        has_ratio, ratio = ratio is not None, 1.0 if ratio is None else ratio
         if isinstance(ratio, bool) or not isinstance(ratio, Real) or not 0 < float(ratio) < math.inf:
             raise ValueError(f"ratio must be a finite number above zero, but is {ratio!r}")
         vars(self).update(
             matrix=family_of(matrix),
             vector=family_of(vector),
+            _has_ratio=has_ratio,
             matrix_groups=matrix_groups,
             concave=concave,
             ratio=float(ratio),
@@ -106,7 +108,11 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """A copy with some of the constructor's arguments changed, such as ``ratio=0.5``."""
-        return dataclasses.replace(self, **changes)
+        arguments: dict[str, Any] = {
+            name: getattr(self, name) for name in ("matrix", "vector", "matrix_groups", "concave", "edges")
+        }
+        arguments["ratio"] = self.ratio if self._has_ratio or self.ratio != 1 else None
+        return Model(**arguments | changes)
 
     @property
     def classes(self) -> tuple[type[Penalty], ...]:
@@ -148,6 +154,20 @@ class Model:
             if math.prod(shape):
                 options = block_options(self, number, groups=np.zeros(p, int))
                 member(family, alpha_of_each_strength(family, 1.0, 1.0), shape, options).bind(shape)
+
+
+def is_symmetric(model: Model, nodes: int) -> bool:
+    """Whether B's penalty is the same for a square matrix and its transpose, as a symmetric B needs."""
+    shape, options = (nodes, nodes), block_options(model, MATRIX, groups=None)
+    penalty = member(model.matrix, alpha_of_each_strength(model.matrix, 1.0, 1.0), shape, options).bind(shape)
+    probe = np.random.default_rng(0).random(shape)
+    return math.isclose(penalty.value(probe), penalty.value(probe.T.copy()))
+
+
+def prefers_search(model: Model) -> bool:
+    """Whether it has a sum whose ``ratio`` was not given. Tying its strengths may be far from the best."""
+    is_sum = SumFamily in (type(model.matrix), type(model.vector))
+    return is_sum and model.ratio == 1 and not model._has_ratio  # noqa: SLF001
 
 
 def block_options(model: Model, number: int, groups: ArrayLike | None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ppdna._numerics import inputs, linalg
 from ppdna._numerics.types import Array
 from ppdna._problem.freedom import Freedom
 from ppdna._problem.split import Shares
+from ppdna._samples.labels import in_one_order
 from ppdna.losses._base import Loss
 
 
@@ -92,6 +93,7 @@ class Solution:
         Returns:
             Shape ``(n,)``.
         """
+        X, Z, offset = in_one_order({"X": X, "Z": Z, "offset": offset}, keep_first=True).values()
         given: Any = Z if X is None else X
         n = len(given)
         matrices, vectors = inputs.predictors(X, Z, n)

@@ -17,9 +17,8 @@ from ppdna_sweeps._common.progress import notify, progress
 from ppdna_sweeps._common.remarks import WARNING, Recorder
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
-from ppdna_sweeps._config.rules import old_rules_remark
 from ppdna_sweeps._config.schema import Tracking
-from ppdna_sweeps._data.formats.memory import as_mapping
+from ppdna_sweeps._data.formats.memory import DEPENDENCE, as_mapping
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.bundle import Step
 from ppdna_sweeps._engine.choosing import Where, executor_for
@@ -54,7 +53,7 @@ def prepare(
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
     say = Recorder(notify)
-    settings = load_config(config, overrides or {}, say, arrays=as_mapping(data))
+    settings = load_config(config, overrides or {}, arrays=None if data is None else as_mapping(data))
     name = f"{settings.stem}-shard-{shard.number}" if shard else settings.stem
     store = Store(Path(out or Path("results", name)).expanduser())
     finish_revision(store)
@@ -75,10 +74,7 @@ def prepare(
 
 
 def _plan_for(store: Store, config: Config, say: Notify) -> Plan:
-    past = past_of(store)
-    if past.old_rules:
-        notify(old_rules_remark(past.old_rules).text)
-    return make_plan(_with_implied_keys(dataclasses.replace(config, past=past)), say)
+    return make_plan(_with_implied_keys(config.in_folder(past_of(store))), say)
 
 
 def _with_implied_keys(config: Config) -> Config:
@@ -89,12 +85,7 @@ def _with_implied_keys(config: Config) -> Config:
     from ppdna_sweeps._data.reading import memory_spec
 
     # The folder must record that there is an offset, so that predictions ask for one.
-    file, plan = (
-        config.file.model_copy(update={"data": memory_spec(data, config.file.data)}),
-        config.file.validation,
-    )
-    if plan and plan.split == "time" and not plan.by and "levels" in data and "time" in data:
-        file = file.model_copy(update={"validation": plan.model_copy(update={"by": "time"})})
+    file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
     return dataclasses.replace(config, file=file)
 
 
@@ -148,13 +139,13 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
         What ``run(data=...)`` takes: ``"X"``, ``"Z"`` and ``"y"``; the names of their ``"samples"``,
         ``"rows"``, ``"columns"`` and ``"covariates"``; and the ``"levels"`` of the categories that Z has a
         column for. A study may also have ``"weights"``, an ``"offset"``, the column of ``validation.by``, or
-        the ``"time"`` of windows. Nothing is standardised, and gaps that take the training samples' mean are
-        NaN.
+        the ``"time"`` of windows, and their ``"dependence"`` says how to split them. Nothing is standardised,
+        and gaps that take the training samples' mean are NaN.
     """
-    settings = load_config(config, overrides or {}, notify)
+    settings = load_config(config, overrides or {})
     if settings.file.data is None:
         raise InputError("read needs a 'data' section. For a simulation's samples, use Sweep.samples")
-    data, plan = main_samples(settings, notify)[1], settings.file.validation
+    _, data, plan = main_samples(settings, notify)
     names = data.names
     found: dict[str, Any] = {
         "X": np.array(data.X, copy=None),
@@ -169,8 +160,11 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
         "levels": names.levels,
     }
     found |= {key: values for key in ("weights", "offset") if (values := getattr(data, key)) is not None}
-    if plan and data.by is not None:
-        found[plan.by or "time"] = np.array(data.order)[data.by.astype(int)] if data.order else data.by
+    by = plan.by or ("time" if names.step else "subject" if plan.split == "grouped" else None)
+    if by and data.by is not None:
+        found[by] = np.array(data.order)[data.by.astype(int)] if data.order else data.by
+    if plan.split in ("grouped", "time"):
+        found[DEPENDENCE] = {"split": plan.split, "by": by, "overlap": data.overlap}
     return found
 
 
@@ -251,7 +245,7 @@ def replayer(folder: Path, name: str | None) -> Callable[[], object]:
     if name not in failures:
         raise InputError(f"{folder} has no failed task {name}. {suggestion(name, failures)}")
     failure = failures[name]
-    config = load_config(failure.sweep, {}, notify, (folder / failure.directory).resolve())
+    config = load_config(failure.sweep, {}, (folder / failure.directory).resolve())
     plan = _plan_for(store, config, notify)
     key = next(key for key, _ in plan.request.keys() if store.name(key) == name)  # noqa: SIM118
     tasks = plan.course.tasks(plan.sources[key.scenario], key.replication)

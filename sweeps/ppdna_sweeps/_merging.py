@@ -96,8 +96,11 @@ def _differences(one: Manifest, other: Manifest) -> list[str]:
         for name, code in other.metrics.items()
         if one.metrics.get(name, code) != code
     ]
-    if one.identity.old_rules != other.identity.old_rules:
-        lines.append("one was begun by an earlier version, and keeps rules that have since been corrected")
+    shared = one.identity.models.keys() & other.identity.models.keys()
+    if one.identity.salt != other.identity.salt or any(
+        one.outdated.get(name) != other.outdated.get(name) for name in shared
+    ):
+        lines.append("one is from an earlier version, whose numbers have since been corrected")
     return list(dict.fromkeys(lines))
 
 
@@ -121,6 +124,7 @@ def _grown(old: Manifest, new: Manifest) -> Manifest:
         factors=old.factors | new.factors,
         remarks=list(dict.fromkeys((*old.remarks, *new.remarks))),
         metrics=old.metrics | new.metrics,
+        outdated=old.outdated | new.outdated,
         merged=[*old.merged, *new.merged],
         versions=old.versions + [each for each in new.versions if each not in old.versions],
         makers=list(dict.fromkeys((*old.makers, *new.makers))),

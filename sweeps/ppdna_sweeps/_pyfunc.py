@@ -20,8 +20,8 @@ class _LoggedModel:
         """From a path, ``{"X": X, "Z": Z}``, or a table."""
         if isinstance(model_input, str | os.PathLike):
             return self._predictor.predict_file(Path(model_input), notify)
-        if isinstance(model_input, Mapping):
-            return self._predictor.predict_memory(dict(model_input), notify)
+        if isinstance(model_input, Mapping) or hasattr(model_input, "coords"):
+            return self._predictor.predict_memory(model_input, notify)
         return flat_table.predict(model_input, self._predictor, notify)
 
 

@@ -44,8 +44,8 @@ class Replications:
             raise InputError(
                 f"the samples of {store.root} were given in memory, so use the sweep that run returns"
             )
-        config = load_config(manifest.sweep, {}, _ignore, (store.root / manifest.directory).resolve())
-        return make_plan(dataclasses.replace(config, past=past_of(store)), _ignore)
+        config = load_config(manifest.sweep, {}, (store.root / manifest.directory).resolve())
+        return make_plan(config.in_folder(past_of(store)), _ignore)
 
     @cached_property
     def _changes(self) -> list[Change]:

@@ -32,7 +32,7 @@ def to_redo(plan: Plan, store: Store) -> list[str]:
         return []
     stored = store.read_manifest()
     old, new = stored.identity, Manifest.from_stored(json.loads(plan.manifest().to_json())).identity
-    changed = {change.model for change in (*old.changes_to(new), *old.edits_to(new))}
+    changed = {change.model for change in (*old.changes_to(new), *old.edits_to(new))} | stored.outdated.keys()
     names = set()
     for name in plan.redo:
         grid = asked.get(name, name)
@@ -76,6 +76,7 @@ def drop(store: Store, models: Sequence[str], scenarios: Sequence[str]) -> str:
                 old.request.replications, [s for s in old.request.scenarios if s not in scenarios], tasks
             ),
             factors={name: old.factors[name] for name in identity.scenarios},
+            outdated={name: keys for name, keys in old.outdated.items() if name in identity.models},
             redoing=[name for name in old.redoing if name not in models],
         )
         return revise(store, f"drop {(*models, *scenarios)[0]}", moved, after)
@@ -128,6 +129,7 @@ def _renamed(old: Manifest, names: dict[str, str]) -> Manifest:
         identity=identity,
         request=dataclasses.replace(old.request, tasks=tasks),
         redoing=list(map(new, old.redoing)),
+        outdated={new(name): keys for name, keys in old.outdated.items()},
     )
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.progress import notify
 from ppdna_sweeps._config.section import as_list
-from ppdna_sweeps._data.formats.memory import as_mapping
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._replication import Replications
 from ppdna_sweeps._report import tables, text_tables
@@ -209,10 +208,10 @@ class Sweep:
 
         Returns:
             ``B`` as an m × q data frame, ``gamma`` as a series of length p, and the ``intercept``, in the
-            data's own units and with its names.
+            data's own units and with its names. A category's effects are against its first level.
         """
         results = self._results.of_class(label)
-        stored = results.with_arrays(_run(results, scenario, model, replication))
+        stored = frames.shown(results, _run(results, scenario, model, replication))
         found, names = frames.model_of(stored), results.names
         if names is None:
             return Coefficients(pd.DataFrame(found.B), pd.Series(found.gamma), found.intercept)
@@ -303,18 +302,19 @@ class Sweep:
         """
         if not self._results.names:
             raise InputError(f"{self.folder} is a simulation; only a sweep of your own data can predict")
-        data = as_mapping(data)
-        if not isinstance(data, str | os.PathLike | Mapping):
+        if not (isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "coords")):
             raise InputError(f'predict takes a path or {{"X": X, "Z": Z}}, not a {type(data).__name__}')
-        run = _run(
-            self._results, None, model or best_to_predict(self._results, replication, notify), replication
-        )
+        if not model and (best := best_to_predict(self._results, replication)):
+            model = best[0].model
+            if self._results.can_predict(best[0]):
+                notify(f"predicting with {model}, {best[1]}")
+        run = _run(self._results, None, model, replication)
         predictor = Predictor.of(self._results, run)
         if interval is not None:
             predictor.intervals = Intervals.of(self._results, run, interval, notify)
-        if isinstance(data, Mapping):
-            return predictor.predict_memory(dict(data), notify)
-        return predictor.predict_file(Path(data).expanduser(), notify)
+        if isinstance(data, str | os.PathLike):
+            return predictor.predict_file(Path(data).expanduser(), notify)
+        return predictor.predict_memory(data, notify)
 
     def plot_validation(
         self, scenario: str | None = None, model: str | None = None, *, label: object = None

@@ -13,6 +13,7 @@ from ppdna._numerics.view import View
 from ppdna._problem.balance import ColumnLengths
 from ppdna._problem.block import Block, block_of
 from ppdna._problem.compression import compress
+from ppdna._samples.labels import in_one_order
 from ppdna.losses._base import Loss
 from ppdna.losses._weighted import weigh
 
@@ -56,6 +57,8 @@ class Design:
         offset: ArrayLike | None = None,
     ) -> None:
         self.given_loss, self.fit_intercept = loss, bool(fit_intercept)
+        given = {"X": X, "Z": Z, "y": y, "sample_weight": sample_weight, "offset": offset}
+        X, Z, y, sample_weight, offset = in_one_order(given).values()
         response = inputs.real_array("y", y, ("n",)).copy()
         matrices, vectors = inputs.predictors(X, Z, response.size)
         self.matrix_shape, self.p = matrices.shape[1:], vectors.shape[1]

@@ -11,6 +11,7 @@ from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
 from ppdna._numerics.view import View
 from ppdna._problem.design import Design
+from ppdna._samples.labels import in_one_order
 from ppdna._solution import Solution, check_shapes
 from ppdna.losses._base import Loss, RobustLoss, is_built_in, is_own, weighted_median
 
@@ -64,6 +65,7 @@ class Examiner:
     """
 
     def __init__(self, held_out: HeldOut, loss: Loss, training: Design | None = None) -> None:
+        held_out = HeldOut(**in_one_order(held_out._asdict()))
         self._loss, self._y = loss, inputs.real_array("y", held_out.y, ("n",))
         n = self._y.size
         loss.check(self._y, fit_intercept=False)

@@ -15,9 +15,6 @@ class Pooling:
     In each method ``errors`` has the folds on its last axis, and ``weights`` has each fold's total weight.
     """
 
-    #: Whether an α is the same penalty per sample in every fold, and a stray response is told from the rest.
-    folds_act_as_one = True
-
     def __init__(self, loss: Loss) -> None:
         self._loss = loss
 
@@ -47,32 +44,3 @@ class Pooling:
         centre = np.average(means, weights=weights)
         variance = np.average((means - centre) ** 2, weights=weights) / (means.size - 1)
         return float(self._errors(centre + np.sqrt(variance)))
-
-
-class Averaging(Pooling):
-    """The rule of version 0.1: each fold has its own α scale, and the folds' errors are averaged.
-
-    It serves the folders that were begun under it, and ``choose_cell``, which is given errors alone.
-    """
-
-    folds_act_as_one = False
-
-    def __init__(self) -> None:
-        pass
-
-    def means(self, errors: Array) -> Array:
-        return errors
-
-    def _errors(self, means: Array) -> Array:
-        return means
-
-    def error(self, errors: Array, weights: Array) -> Array:
-        return np.asarray(errors.mean(axis=-1))
-
-    def error_plus_standard_error(self, errors: Array, weights: Array) -> float:
-        return super().error_plus_standard_error(errors, np.ones(errors.size))
-
-
-def pooling_of(loss: Loss, pooled: bool) -> Pooling:
-    """The rule that a public ``pooled=`` argument stands for."""
-    return Pooling(loss) if pooled else Averaging()

@@ -12,7 +12,7 @@ from ppdna._registry import get_loss
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.held_out import Score
-from ppdna._tuning.pooling import Pooling, pooling_of
+from ppdna._tuning.pooling import Pooling
 from ppdna._tuning.refinement import Refinement
 from ppdna._tuning.selection import best_cell
 from ppdna.losses._base import Loss
@@ -73,27 +73,22 @@ class Scores:
         axes: the α values on each axis. A larger one is the more penalised.
         folds: the number of folds.
         loss: whose validation errors these are.
-        pooled: whether a cell's error is that of all held-out samples together, or the mean of the
-            folds' errors.
+
 
     Attributes:
         alphas: each cell's α values: an axis for each of ``axes``, and the values last.
         errors: an axis for each of ``axes``, and the folds last. It is NaN where nothing was added.
     """
 
-    def __init__(
-        self, axes: Sequence[ArrayLike], folds: int, loss: str | Loss = "squared", pooled: bool = True
-    ) -> None:
-        self._pooling, self._means = pooling_of(get_loss(loss), pooled), Pooling(get_loss(loss)).means
+    def __init__(self, axes: Sequence[ArrayLike], folds: int, loss: str | Loss = "squared") -> None:
+        self._pooling = Pooling(get_loss(loss))
         values = [np.asarray(axis, dtype=float) for axis in axes]
         self._begin(np.stack(np.meshgrid(*values, indexing="ij"), axis=-1), folds)
 
     @classmethod
-    def at_points(
-        cls, points: ArrayLike, folds: int, loss: str | Loss = "squared", pooled: bool = True
-    ) -> Self:
+    def at_points(cls, points: ArrayLike, folds: int, loss: str | Loss = "squared") -> Self:
         """Scores of cells that form no grid, each with a row of α values. An index is ``(row,)``."""
-        scores = cls([[]], folds, loss, pooled)
+        scores = cls([[]], folds, loss)
         cls._begin(scores, np.array(points, dtype=float), folds)
         return scores
 
@@ -133,7 +128,7 @@ class Scores:
 
     def _worst_folds(self) -> Array:
         """For each cell, the fold whose worst sample adds the most to the error."""
-        added = self._weights * (self._means(self.errors) - self._means(self._rest))
+        added = self._weights * (self._pooling.means(self.errors) - self._pooling.means(self._rest))
         return np.nan_to_num(added).argmax(axis=-1)
 
     @property
@@ -148,7 +143,7 @@ class Scores:
         if not np.isfinite(rest).any():
             return None
         best, better = self.choose().index, np.unravel_index(np.nanargmin(rest), self._shape)
-        has_most = self._means(surface[better]) > 2 * self._means(rest[better])
+        has_most = self._pooling.means(surface[better]) > 2 * self._pooling.means(rest[better])
         # An error that is nothing beside the largest is that of an exact fit, and any sample may have it.
         matters = rest[best] > max(_NOTABLY_WORSE * rest[better], 1e-4 * rest.flat[0])
         if not (has_most and matters):

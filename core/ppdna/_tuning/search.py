@@ -60,7 +60,6 @@ class Search:
         folds, ask: their number, and how to ask them the ``questions``.
         pool: gives a point's error from its score in each fold.
         negligible: gives the least fall from an error that is worth more fits.
-        past_dips: whether to look for a deeper minimum where ridge regression finds one.
     Attributes:
         trials: everything that was tried so far.
     """
@@ -71,9 +70,8 @@ class Search:
         ask: questions.Ask,
         pool: Callable[[Sequence[Score]], float],
         negligible: Callable[[float], float],
-        past_dips: bool = True,
     ) -> None:
-        self._ask, self._pool, self._negligible, self._past_dips = ask, pool, negligible, past_dips
+        self._ask, self._pool, self._negligible = ask, pool, negligible
         self._visits: list[list[Visit]] = [[] for _ in range(folds)]
         outlines = ask([questions.outline] * folds)
         counts, blocks = outlines[0]
@@ -103,9 +101,8 @@ class Search:
         self._settle(lines)
         before = self._least
         for block, decades in self._hidden.items():
-            bottom = past_uneven_columns(decades)
-            if self._past_dips:
-                bottom = max(bottom, min(*self._ask([partial(questions.depth_of_ridge, block)]), DEPTH))
+            of_ridge = min(*self._ask([partial(questions.depth_of_ridge, block)]), DEPTH)
+            bottom = max(past_uneven_columns(decades), of_ridge)
             for cell in plateau_line((10**self._best).tolist(), block, bottom):
                 self.error_at(np.log10(cell))
             self._cross_plateau(block)
@@ -159,7 +156,7 @@ class Search:
     def _cross_plateau(self, block: int) -> None:
         """Weaken one block's penalty a decade at a time, for as long as the error lies flat."""
         centre, earlier = self._off_plateau(), self._objectives[self._number]
-        if self._past_dips and self._has_risen_below(centre, block):
+        if self._has_risen_below(centre, block):
             return
         for step in range(1, math.ceil(DEPTH + centre[self._places[block]].max())):
             number = self._number_at(self._scaled([block], centre, 0, -step))

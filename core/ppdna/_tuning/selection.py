@@ -13,7 +13,7 @@ from ppdna._numerics.types import Array
 from ppdna._registry import get_loss, look_up
 from ppdna._solution import Solution, loss_of
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
-from ppdna._tuning.pooling import Averaging, Pooling
+from ppdna._tuning.pooling import Pooling
 from ppdna.losses._base import Loss
 
 Key = TypeVar("Key")
@@ -109,7 +109,8 @@ def choose_cell(
     values = _by_cell("alphas", alphas, len(np.atleast_1d(alphas)))
     table = _by_cell("errors", errors, len(values))
     measures = np.zeros((len(values), 1)) if sizes is None else _by_cell("sizes", sizes, len(values))
-    return best_cell(Averaging(), table, np.ones(table.shape[1]), values, measures, rule)
+    # The validation error of the absolute loss is a plain mean, and so is that over its folds.
+    return best_cell(Pooling(get_loss("absolute")), table, np.ones(table.shape[1]), values, measures, rule)
 
 
 def best_cell(pooling: Pooling, errors: Array, weights: Array, alphas: Array, sizes: Array, rule: str) -> int:

@@ -13,7 +13,7 @@ from ppdna._registry import get_loss
 from ppdna._solution import Solution
 from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
 from ppdna._tuning.held_out import Examiner, HeldOut, Score
-from ppdna._tuning.pooling import pooling_of
+from ppdna._tuning.pooling import Pooling
 from ppdna._tuning.questions import Ask, OpenFold
 from ppdna._tuning.refinement import best_refinement
 from ppdna._tuning.scores import Choice, Scores
@@ -34,10 +34,8 @@ class Tuning:
         folds: the number of folds.
         loss: the grids' loss.
         whole: gives the ``alpha_scale`` of a grid on all the training samples, to which the choice will be
-            fitted. It is called once at most. Leave it out if there is one fold, which trains on them all.
-        pooled: whether the folds act as one. They then share the scale that ``whole`` gives, so that an α
-            is the same penalty in each, and a cell's error is that of all the held-out samples together.
-            False is version 0.1's rule: each fold has its own scale, and the folds' errors are averaged.
+            fitted. The folds share it, so that an α is the same penalty in each. It is called once at most.
+            Leave it out if there is one fold, which trains on them all.
         names: what to call each fold in an error message.
     """
 
@@ -48,18 +46,17 @@ class Tuning:
         loss: str | Loss = "squared",
         *,
         whole: Callable[[], AlphaScale] | None = None,
-        pooled: bool = True,
         names: Sequence[str] | None = None,
     ) -> None:
-        if pooled and folds > 1 and whole is None:
-            raise ValueError("pooled folds share one scale, so give whole=lambda: grid.alpha_scale")
+        if folds > 1 and whole is None:
+            raise ValueError("the folds share one scale, so give whole=lambda: grid.alpha_scale")
         self._fold, self._whole, self._names = fold, whole, names
         self.folds, self._loss = folds, get_loss(loss)
-        self._pooling = pooling_of(self._loss, pooled)
+        self._pooling = Pooling(self._loss)
 
     @cached_property
     def _scale(self) -> AlphaScale | None:
-        return self._whole() if self._pooling.folds_act_as_one and self._whole else None
+        return self._whole() if self._whole else None
 
     @contextlib.contextmanager
     def _naming(self, fold: int) -> Iterator[None]:
@@ -80,9 +77,8 @@ class Tuning:
             grid = grid.on_scale(self._scale)
         problem = scaled_model(grid)
         design = problem.fitter.design
-        training = design if self._pooling.folds_act_as_one else None
         return OpenFold(
-            grid, problem, Examiner(HeldOut(*held_out), self._scoring_loss(design.given_loss), training)
+            grid, problem, Examiner(HeldOut(*held_out), self._scoring_loss(design.given_loss), design)
         )
 
     def _scoring_loss(self, fitted: Loss) -> Loss:
@@ -124,11 +120,11 @@ class Tuning:
         def ask(questions: Sequence[Callable[[OpenFold], Any]]) -> list[Any]:
             return [question(fold) for question, fold in zip(questions, folds, strict=False)]
 
-        return self._search(rule, ask, past_dips=True)
+        return self._search(rule, ask)
 
-    def _search(self, rule: str, ask: Ask, past_dips: bool) -> list[Trial]:
+    def _search(self, rule: str, ask: Ask) -> list[Trial]:
         cautious = is_cautious(rule)
-        search = Search(self.folds, ask, self._pooling.of_scores, self.negligible, past_dips)
+        search = Search(self.folds, ask, self._pooling.of_scores, self.negligible)
         search.run()
         steps, failures = 0, 0
         while cautious and failures < 3:  # one point can fail the rule by chance
@@ -149,12 +145,12 @@ class Tuning:
         return scores
 
     def scores(self, axes: Sequence[ArrayLike]) -> Scores:
-        """Empty ``Scores`` under this tuning's rule, for a grid with these α values on its axes."""
-        return Scores(axes, self.folds, self._loss, self._pooling.folds_act_as_one)
+        """Empty ``Scores`` for a grid with these α values on its axes."""
+        return Scores(axes, self.folds, self._loss)
 
     def scores_at(self, points: ArrayLike) -> Scores:
-        """Empty ``Scores`` under this tuning's rule, for cells with a row of α values each."""
-        return Scores.at_points(points, self.folds, self._loss, self._pooling.folds_act_as_one)
+        """Empty ``Scores`` for cells with a row of α values each."""
+        return Scores.at_points(points, self.folds, self._loss)
 
     def refine(self, choice: Choice) -> Choice:
         """The best concave refinement of a chosen cell, or the same choice if none is better."""
@@ -180,6 +176,6 @@ def open_fold(tuning: Tuning, fold: int) -> OpenFold:
     return tuning._open(fold)  # noqa: SLF001
 
 
-def search_by_asking(tuning: Tuning, rule: str, ask: Ask, past_dips: bool) -> list[Trial]:
-    """``Tuning.search``, with the folds where ``ask`` keeps them. Version 0.2 did not look ``past_dips``."""
-    return tuning._search(rule, ask, past_dips)  # noqa: SLF001
+def search_by_asking(tuning: Tuning, rule: str, ask: Ask) -> list[Trial]:
+    """``Tuning.search``, with the folds where ``ask`` keeps them."""
+    return tuning._search(rule, ask)  # noqa: SLF001

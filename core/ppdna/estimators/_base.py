@@ -16,6 +16,8 @@ from ppdna._model import Model
 from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
 from ppdna._numerics.view import some_samples
+from ppdna._samples.labels import Axes, in_one_order, labels_along
+from ppdna._samples.ranges import Ranges
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.refinement import Refinement
@@ -42,11 +44,14 @@ class Base(BaseEstimator):
     fit_intercept: bool = True
     unpenalised: ArrayLike | None = None
     penalty_factors: ArrayLike | Mapping[str, float] | None = None
-    standardise: bool | str = False
+    standardise: bool | str = True
     tol: float = 1e-6
     solver: str = "ppdna"
     max_iter: int | None = None
+    # These defaults also serve pickles from before there were such attributes.
     _had_offset = False
+    _axes = Axes()
+    _ranges = None
 
     def _loss(self) -> str | Loss:
         raise NotImplementedError
@@ -62,6 +67,7 @@ class Base(BaseEstimator):
         return np.asarray(X).reshape(shape[0], -1), tuple(shape[1:])
 
     def _training(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> FlatSamples:
+        self._axes = Axes.of(X)
         flat, seen = self._flat(X)
         given = None if self.matrix_shape is None else tuple(np.ravel(self.matrix_shape).tolist())
         if seen and given and seen != given:
@@ -72,14 +78,31 @@ class Base(BaseEstimator):
             raise ValueError(f"matrix_shape must be (rows, columns), but is {self.matrix_shape!r}")
         if shape and (min(shape) < 1 or math.prod(shape) > flat.shape[1]):
             raise ValueError(f"matrix_shape={shape} does not fit in X's {flat.shape[1]} feature(s)")
+        self._ranges = Ranges.of(*self._blocks(flat))
+        self._ranges.require_no_codes(*self._blocks(flat), self._column_name)
         return FlatSamples(flat, np.asarray(y), inputs.sample_weights(sample_weight, len(flat)), None, shape)
+
+    def _blocks(self, flat: Array) -> tuple[Array, Array]:
+        size = self._matrix_size()
+        return flat[:, :size].reshape(len(flat), *self.matrix_shape_ or (0, 0)), flat[:, size:]
+
+    def _column_name(self, column: int) -> str:
+        """What a message calls a column of the matrices, or after those a covariate."""
+        width = (self.matrix_shape_ or (0, 0))[1]
+        if column < width:
+            return f"column {column} of the matrices"
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        return f"column {names[self._matrix_size() + column - width]!r} of X"
 
     def _recipe(self) -> Recipe:
         model = Model.named(self.model)
         if self.groups is not None and not model.vector.grouped:
+            advice = "Labels of samples go to fit(X, y, groups=...)"
+            if np.size(self.groups) != self.n_features_in_ - self._matrix_size():
+                raise ValueError(f"groups needs a label for each covariate. {advice}")
             warnings.warn(
                 "groups labels the covariates for a grouped penalty, and is ignored because this model has "
-                'none; use model="NSGL". Labels of samples, for a splitter, go to fit(X, y, groups=...).',
+                f'none; use model="NSGL". {advice}.',
                 stacklevel=3,
             )
         if not isinstance(self.standardise, bool | np.bool_ | str) or self.standardise not in _STANDARDISE:
@@ -87,11 +110,19 @@ class Base(BaseEstimator):
                 "standardise must be True, False, 'columns', 'rows' or 'entries', but is "
                 f"{self.standardise!r}"
             )
-        options = {
-            name: getattr(self, name) for name in ("groups", "fit_intercept", "tol", "solver", "max_iter")
+        options = {name: getattr(self, name) for name in ("fit_intercept", "tol", "solver", "max_iter")}
+        options |= {
+            "groups": self._groups(),
+            "unpenalised": self._unpenalised(),
+            "penalty_factors": self._factors(),
         }
-        options |= {"unpenalised": self._unpenalised(), "penalty_factors": self._factors()}
         return Recipe(options | {"model": model, "loss": self._loss()}, _STANDARDISE[self.standardise])
+
+    def _groups(self) -> Any:
+        names = labels_along(self.groups, 0)
+        if names is None or not hasattr(self, "feature_names_in_"):
+            return self.groups
+        return np.asarray(self.groups)[np.argsort([self._covariate("groups", name) for name in names])]
 
     def _unpenalised(self) -> Any:
         if self.unpenalised is None:
@@ -142,23 +173,26 @@ class Base(BaseEstimator):
         self.coef_ = one_or_each([np.concatenate((fit.B.ravel(), fit.gamma)) for fit in fits])
         return self
 
-    def _predictor(self, X: ArrayLike, offset: ArrayLike | None) -> Array:
+    def _new(self, X: ArrayLike, **others: ArrayLike | None) -> list[Any]:
+        """New samples with their axes as in the fit, and then the ``others`` in the same order."""
         check_is_fitted(self)
+        return list(in_one_order({"X": self._axes.arranged(X), **others}, keep_first=True).values())
+
+    def _predictor(self, X: ArrayLike, offset: ArrayLike | None) -> Array:
+        X, offset = self._new(X, offset=offset)
         flat, seen = self._flat(X)
         if seen and seen != self.matrix_shape_:
             raise ValueError(f"X holds matrices of shape {seen}, but the fit's are {self.matrix_shape_}")
-        s = (
-            some_samples(validate_data(self, flat, dtype=_KEPT_TYPES, reset=False)) @ self.coef_.T
-            + self.intercept_
-        )
+        if offset is None and self._had_offset:
+            raise ValueError(
+                "the model was fitted with an offset, so give offset=... here too. Under metadata routing, "
+                "request it, as by set_score_request(offset=True)"
+            )
+        flat = validate_data(self, flat, dtype=_KEPT_TYPES, reset=False)
+        if self._ranges:
+            self._ranges.require_within(Ranges.of(*self._blocks(flat)), self._column_name)
+        s = some_samples(flat) @ self.coef_.T + self.intercept_
         if offset is None:
-            if self._had_offset:
-                warnings.warn(
-                    "the model was fitted with an offset, but is scored with none or predicts with none. "
-                    "Give offset=..., or under metadata routing request it, as by "
-                    "set_score_request(offset=True)",
-                    stacklevel=3,
-                )
             return s
         return s + (inputs.per_sample("offset", offset, len(s)) if s.ndim == 1 else by_class(offset, s.shape))
 
@@ -207,6 +241,8 @@ class Single(Base):
         Returns:
             The estimator itself.
         """
+        given = {"X": X, "y": y, "sample_weight": sample_weight, "offset": offset}
+        X, y, sample_weight, offset = in_one_order(given).values()
         problems, recipe = self._problems(self._training(X, y, sample_weight), offset), self._recipe()
         return self._keep([recipe.fit(samples, self._solve) for samples in problems], offset is not None)
 

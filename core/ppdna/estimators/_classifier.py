@@ -102,6 +102,7 @@ class _Classifier(ClassifierMixin, Base):
         offset: ArrayLike | None = None,
     ) -> float:
         """The share of labels that are predicted rightly. The arguments are those of ``fit``."""
+        X, y, sample_weight, offset = self._new(X, y=y, sample_weight=sample_weight, offset=offset)
         return float(accuracy_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
 
@@ -143,7 +144,8 @@ class PPDNAClassifier(_Classifier, Single):
         penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
             column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
         standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
-            variance for the fit. "rows" and "entries" scale those. Coefficients are in the data's units.
+            variance for the fit. "rows" and "entries" scale those, and False nothing. Coefficients are in
+            the data's units.
         tol, solver, max_iter: as for ``solve``.
 
     Attributes:
@@ -174,11 +176,13 @@ class PPDNAClassifierCV(_Classifier, CrossValidated):
     covariates after it. A flat X with no ``matrix_shape`` has only covariates. ``y`` has shape ``(n,)``.
 
     Args:
-        search: "grid" tries every cell. "adaptive" tries a few dozen, and is free in every strength.
+        search: "grid" tries every cell. "adaptive" tries a few dozen, and is free in every strength. The
+            default is the grid, except for a sum of penalties with no ``ratio``, ``alphas`` or
+            ``independent``.
         alphas: the values on each axis of the grid, or how many to take from 1 down to 0.001. By default
             there are 20, and more below them for as long as the validation error falls.
         independent: whether λ′ has an axis of the grid to itself.
-        cv: a number of folds, or any scikit-learn splitter.
+        cv: a number of folds, which keep any ``groups`` of ``fit`` together; or any scikit-learn splitter.
         rule: "min" for the least validation error, or "1se" for the most penalised cell within a standard
             error of that. "aic" and "bic" use no folds; see ``Criterion``.
         n_jobs: how many of a grid's folds are fitted at once; -1 for as many as there are CPUs.
@@ -192,7 +196,8 @@ class PPDNAClassifierCV(_Classifier, CrossValidated):
         penalty_factors: what each covariate's penalty is multiplied by: shape ``(p,)``, or a dictionary by
             column name in which the others have 1. Factors other than 0 and 1 need the lasso or ridge.
         standardise: True or "columns" scales each covariate, and each column of the matrix, to unit
-            variance for the fit. "rows" and "entries" scale those. Coefficients are in the data's units.
+            variance for the fit. "rows" and "entries" scale those, and False nothing. Coefficients are in
+            the data's units.
         tol, solver, max_iter: as for ``solve``.
 
     Attributes:

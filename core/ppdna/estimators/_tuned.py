@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 
 from ppdna._alphas import Alphas
 from ppdna._fitting.solve import warn_unconverged
-from ppdna._model import Model
+from ppdna._model import Model, prefers_search
 from ppdna._numerics.types import Indices
 from ppdna._registry import look_up
+from ppdna._samples.labels import in_one_order
 from ppdna._tuning.criterion import PRICES, Criterion
 from ppdna._tuning.scores import Choice
 from ppdna.estimators._base import Base, one_or_each
@@ -27,7 +28,7 @@ from ppdna.estimators._flat_samples import FlatSamples
 class CrossValidated(Base):
     alphas: ArrayLike | int | None = None
     independent: bool = False
-    search: str = "grid"
+    search: str | None = None
     cv: Any = 5
     rule: str = "min"
     n_jobs: int | None = None
@@ -37,9 +38,9 @@ class CrossValidated(Base):
         self,
         X: ArrayLike,
         y: ArrayLike,
-        groups: ArrayLike | None = None,
-        *,
         sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> Self:
         """Tune the penalties, and then fit all the samples.
@@ -47,9 +48,9 @@ class CrossValidated(Base):
         Args:
             X: shape ``(n, m, q)`` or ``(n, m·q + p)``.
             y: shape ``(n,)``.
-            groups: shape ``(n,)``; labels of the samples, for a splitter such as ``GroupKFold``.
             sample_weight: shape ``(n,)``, for the fits and their validation errors. A weight of 0 is an
                 absent sample.
+            groups: shape ``(n,)``; each sample's subject or site. No fold parts a group.
             offset: shape ``(n,)``, or ``(n, classes)`` for more than two classes. It is a known term of the
                 linear predictor, such as a log exposure.
 
@@ -57,7 +58,11 @@ class CrossValidated(Base):
             The estimator itself.
         """
         look_up("rule", self.rule, dict.fromkeys(("min", "1se", *PRICES)))
-        is_adaptive = look_up("search", self.search, {"grid": False, "adaptive": True})
+        is_adaptive = self._is_adaptive()
+        named = {"X": X, "y": y, "sample_weight": sample_weight, "groups": groups, "offset": offset}
+        X, y, sample_weight, groups, offset = in_one_order(
+            named, keep_first=not self._makes_its_folds
+        ).values()
         given = self._training(X, y, sample_weight)
         problems, recipe = self._problems(given, offset), self._recipe()
         validations = self._validations(problems, given.y, groups)
@@ -80,6 +85,15 @@ class CrossValidated(Base):
         fits = [recipe.fit(samples, choice.fit) for samples, choice in zip(problems, choices, strict=True)]
         return self._keep(fits, offset is not None)
 
+    def _is_adaptive(self) -> bool:
+        if self.search is None:
+            return prefers_search(Model.named(self.model)) and self.alphas is None and not self.independent
+        return bool(look_up("search", self.search, {"grid": False, "adaptive": True}))
+
+    @property
+    def _makes_its_folds(self) -> bool:
+        return self.cv is None or isinstance(self.cv, Integral)
+
     def _alphas(self) -> Any:
         if not isinstance(self.alphas, Integral):
             return self.alphas
@@ -90,7 +104,6 @@ class CrossValidated(Base):
         return np.logspace(0, -3, int(self.alphas))
 
     def _validations(self, problems: Sequence[FlatSamples], y: Any, groups: Any) -> list[CrossValidation]:
-        self._check_groups(groups)
         splits = {} if self.rule in PRICES else self._splits(problems[0], y, groups)
         if self.rule == "1se" and len(splits) < 2:
             raise ValueError("the 1se rule needs the errors of two or more folds")
@@ -103,32 +116,27 @@ class CrossValidated(Base):
             validations.append(CrossValidation(samples, list(splits.values()), names, self.rule))
         return validations
 
-    def _check_groups(self, groups: Any) -> None:
-        """Most estimators take weights as the third argument of ``fit``, so they may end up here."""
-        if groups is None:
-            return
-        labels = np.asarray(groups)
-        if self.rule in PRICES or not _takes_groups(check_cv(self.cv)):
-            problem = "is ignored, since cv does not keep groups together as GroupKFold does"
-        elif labels.dtype.kind == "f" and (labels % 1).any():
-            problem = "holds fractions, which are seldom labels of groups"
-        else:
-            return
-        warnings.warn(
-            f"groups, the third argument of fit, {problem}. If these are weights, give sample_weight=...",
-            stacklevel=4,
-        )
-
     def _splits(self, samples: FlatSamples, y: Any, groups: Any) -> dict[str, tuple[Indices, Indices]]:
-        """Each fold's training and held-out rows, by its name. FlatSamples of weight zero are in neither."""
+        """Each fold's training and held-out rows, by its name. Samples of weight zero are in neither."""
         everyone = np.arange(len(y))
         present = everyone if samples.weights is None else np.flatnonzero(samples.weights)
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-        if self.cv is None or isinstance(self.cv, Integral):
-            labels = None if groups is None else np.asarray(groups)[present]
+        if groups is not None and np.shape(groups) != everyone.shape:
+            raise ValueError(f"groups has shape {np.shape(groups)}, but there are {everyone.size} samples")
+        groups = None if groups is None else np.asarray(groups)
+        if self._makes_its_folds:
+            if groups is not None:
+                splitter = (StratifiedGroupKFold if is_classifier(self) else GroupKFold)(splitter.n_splits)
+            labels = None if groups is None else groups[present]
             pairs = [(present[a], present[b]) for a, b in splitter.split(present, y[present], labels)]
         else:  # the caller's splitter may go by position
-            pairs = [(everyone[a], everyone[b]) for a, b in splitter.split(samples.flat, y, groups)]
+            heeded = groups if _takes_groups(splitter) else None
+            pairs = [(everyone[a], everyone[b]) for a, b in splitter.split(samples.flat, y, heeded)]
+            if groups is not None and heeded is None and any({*groups[a]} & {*groups[b]} for a, b in pairs):
+                raise ValueError(
+                    "cv parts the samples of a group, so its errors would be too small. Give a number of "
+                    "folds or a splitter such as GroupKFold, or leave groups out"
+                )
         splits = {}
         for number, pair in enumerate(pairs):
             training, held = (rows[np.isin(rows, present)] for rows in pair)
@@ -152,8 +160,7 @@ class CrossValidated(Base):
             remedy = "give smaller alphas, or none" if self.alphas is not None else "try search='adaptive'"
             doubts.append(
                 f"The validation error still falls past the grid's edge, α = {np.min(self.alphas_):.3g}, "
-                f"so weaker penalties would predict better; {remedy}. If the columns are on very different "
-                "scales, set standardise=True."
+                f"so weaker penalties would predict better; {remedy}."
             )
         return doubts
 

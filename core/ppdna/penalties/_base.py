@@ -93,7 +93,8 @@ class Penalty(ABC):
         # on t; the nudge carries it over the last rounding error, so the result is an upper bound.
         t, nudge = at_least, 4e-16
         for _ in range(200):
-            x = self.prox(u, t).point if t else u
+            # At t = 0 the proximal map only moves u to where the penalty is finite.
+            x = self.prox(u, t).point if t or math.isinf(self.value(u)) else u
             size = self.value(x)
             if size == 0:
                 return t
@@ -130,7 +131,13 @@ class Penalty(ABC):
         ``unit(*strengths)`` builds a member. ``gradient`` is the block's at the empty model, and
         ``curvature`` the loss's second derivative there along a typical coefficient.
         """
-        return (unit(*[1.0] * cls.strengths).dual_norm(-gradient),) * cls.strengths
+        least = unit(*[1.0] * cls.strengths).dual_norm(-gradient)
+        if not least < 1e100:
+            raise ValueError(
+                f"no strength of {cls.__name__} keeps its block empty, so it is no norm. To tune it, give it "
+                "its own scales, conjugate and feasible_scale"
+            )
+        return (least,) * cls.strengths
 
     @classmethod
     def scales_in_a_sum(

@@ -18,6 +18,10 @@ def init(
         str | None,
         typer.Option(metavar="NAME", help="The column or variable to predict; guessed by default."),
     ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The code page of text that is not Unicode, such as cp1252."),
+    ] = None,
 ) -> None:
     """Write a commented sweep file."""
     from ppdna_sweeps._common.progress import notify
@@ -27,6 +31,6 @@ def init(
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")
     if response and not data:
         raise InputError("--response names a part of your data, so give the file or folder too")
-    text = starter(data, out, response, notify) if data else SIMULATION
+    text = starter(data, out, response, encoding, notify) if data else SIMULATION
     out.write_text(text, "utf-8")
     print(f"Wrote {out}. Check it, then: ppdna run {out} --dry-run")

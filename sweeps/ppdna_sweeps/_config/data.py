@@ -1,6 +1,7 @@
 """The ``data`` section."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -70,13 +71,14 @@ class MatrixPart(Part):
     pattern: str | None = None
     across: str | None = None
     values: str | None = None
-    #: The edges of the bins, or the word "order".
+    #: The edges of the bins; or the word "order"; or the names of the rows, in their order.
     bins: Some[str] | None = None
     files: str | None = None
     sheets: str | None = None
     labels: Choice[Literal["none", "rows", "columns", "both"]] | None = None
     size: Some[Annotated[int, Field(ge=1)]] | None = None
-    time: str | None = None
+    #: The column of times, or several such as the year, the month and the day.
+    time: Some[str] | None = None
     #: The first lag and the last.
     lags: Some[Annotated[int, Field(ge=0, le=100_000)]] | None = None
     #: By default it is found from the matrices.
@@ -91,6 +93,24 @@ class MatrixPart(Part):
     def is_numbered_in_order(self) -> bool:
         """Whether a sample's first visit is its first row, whenever that was."""
         return [text.lower() for text in self.bins or ()] == ["order"]
+
+    @property
+    def named_rows(self) -> list[str]:
+        """The rows in their order, if ``bins`` lists words."""
+        bins = self.bins or []
+        are_edges = all(
+            re.fullmatch(r"[-+.]*inf(inity)?|[-+.]?\d.*|[a-z]{3}.*\d{4}", text.lower()) for text in bins
+        )
+        return [] if are_edges or self.is_numbered_in_order else bins
+
+    @property
+    def is_binned(self) -> bool:
+        """Whether a row may hold other times in one sample than in another."""
+        return bool(self.bins and not self.named_rows)
+
+    @field_serializer("time")
+    def _one_column_is_a_name(self, names: list[str] | None) -> list[str] | str | None:
+        return names[0] if names and len(names) == 1 else names
 
     @field_validator("pattern")
     @classmethod
@@ -149,7 +169,7 @@ class MatrixPart(Part):
         if (self.across or self.values) and not (self.rows and self.across and self.values):
             given = "across" if self.across else "values"
             raise problem(given, "a line for each entry needs all of 'rows', 'across' and 'values'")
-        if self.bins and not self.rows:
+        if self.is_binned and not self.rows:
             raise problem("bins", "needs 'rows': the column of times")
         if self.bins and len(self.bins) < 2 and not self.is_numbered_in_order:
             raise problem("bins", "must be at least two edges, as in [0, 90, 365], or the word 'order'")

@@ -14,7 +14,6 @@ import yaml
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import encoding_of
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.arguments import holds_arguments, typed
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2**20, 20, 300_000
@@ -62,11 +61,11 @@ class Document:
         self.places[place] = origin
 
 
-def read_document(path: Path, notify: Notify) -> Document:
+def read_document(path: Path) -> Document:
     """The sweep file at ``path``."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, the limit for a sweep file")
-    text = path.read_text(encoding_of(path, notify))
+    text = path.read_text(encoding_of(path))
     builder = _Builder(str(path))
     values = builder.parse(text)
     if not isinstance(values, dict):

@@ -1,5 +1,6 @@
 """From a file, a preset's name or a dictionary to validated settings."""
 
+import dataclasses
 import inspect
 import os
 from collections.abc import Mapping, Sequence
@@ -10,10 +11,9 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from ppdna_sweeps._common.errors import InputError, redact, suggestion
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._common.user_code import UserCode
 from ppdna_sweeps._config.document import Document, Place, read_document
-from ppdna_sweeps._config.rules import Past
+from ppdna_sweeps._config.past import Past
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.section import Section
 
@@ -42,6 +42,13 @@ class Config:
         """The file or folder that a path in the settings means."""
         return self.directory / Path(name).expanduser()
 
+    def in_folder(self, past: Past) -> "Config":
+        """The settings for a folder that has this past, with the defaults that it keeps."""
+        file = self.file
+        for dotted, value in past.defaults.items():
+            file = _with_default(file, dotted.split("."), value)
+        return dataclasses.replace(self, file=file, past=past)
+
     def error(self, place: Place, message: str) -> InputError:
         """An error about one key."""
         return InputError(_describe(self.document, place, message))
@@ -55,7 +62,6 @@ def presets() -> dict[str, Path]:
 def load_config(
     sweep: SweepSpec,
     overrides: Overrides,
-    notify: Notify,
     directory: Path | None = None,
     arrays: Mapping[str, Any] | None = None,
 ) -> Config:
@@ -71,7 +77,7 @@ def load_config(
             path = presets()[str(sweep)]
         else:
             raise InputError(f"{sweep} is neither a file nor a preset. {suggestion(str(sweep), presets())}")
-        document, stem = read_document(path, notify), path.stem
+        document, stem = read_document(path), path.stem
     for key, value in overrides.items() if isinstance(overrides, Mapping) else overrides:
         value = _plain(value, code)
         if key in _TYPED_PATHS and isinstance(value, str):
@@ -79,7 +85,7 @@ def load_config(
         _spell_out(document.values, SweepFile, key.lower().split("."))
         document.set(key, value)
     if arrays is not None:
-        _make_room_for_arrays(document, arrays)
+        _make_room_for_arrays(document)
     file = validated(SweepFile, document.values, document)
     return Config(file, code.directory, stem, document, code, arrays)
 
@@ -93,12 +99,8 @@ def validated(kind: type[Checked], values: Any, document: Document, place: Place
         raise InputError("\n".join(lines)) from None
 
 
-def _make_room_for_arrays(document: Document, arrays: object) -> None:
+def _make_room_for_arrays(document: Document) -> None:
     """Samples in memory need no ``data`` section, and take the place of its ``path``."""
-    if not isinstance(arrays, Mapping):
-        raise InputError(
-            f'data must be a dictionary like {{"X": X, "Z": Z, "y": y}}, not a {type(arrays).__name__}'
-        )
     if document.values.get("simulate") is not None:
         raise InputError(_describe(document, ("simulate",), "leave this section out when you pass data"))
     section = document.values.get("data")
@@ -156,3 +158,14 @@ def _explain(document: Document, within: Place, found: Any) -> str:
 def _describe(document: Document, place: Place, message: str) -> str:
     key = ".".join(step for step in place if isinstance(step, str))
     return redact(f"{document.where(place)}: {key + ': ' if key else ''}{message}")
+
+
+def _with_default(section: Checked, keys: list[str], value: object) -> Checked:
+    """The section with a value for this key, unless it has one."""
+    key, *inner_keys = keys
+    given = getattr(section, key)
+    if inner_keys:
+        kind = _section_in(type(section).model_fields[key].annotation)
+        assert kind is not None
+        return section.model_copy(update={key: _with_default(given or kind(), inner_keys, value)})
+    return section.model_copy(update={key: value}) if given is None else section

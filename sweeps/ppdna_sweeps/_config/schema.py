@@ -8,7 +8,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from ppdna_sweeps._config.arguments import Arguments, alternatives
 from ppdna_sweeps._config.axes import GridSection, OwnGrid
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._config.section import Choice, Section, Some, as_list, problem
+from ppdna_sweeps._config.section import Choice, Section, Some, problem
 from ppdna_sweeps._config.simulate import Simulate
 from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._config.validation import CRITERIA, Validation
@@ -108,7 +108,7 @@ class SweepFile(Section):
     models: Some[ModelSection] = Field(default=["NL"], validate_default=True)
     metrics: Some[str] | None = None
     grid: GridSection = Field(default_factory=GridSection)
-    search: Search = "grid"
+    search: Search | None = None
     loss: LossSection | None = None
     solver: Solver = "ppdna"
     intercept: bool | None = None
@@ -119,14 +119,9 @@ class SweepFile(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_implied_keys(cls, values: Any) -> Any:
-        """Windows are split by time, and a response that lists its classes has the logistic loss."""
+        """A response that lists its classes has the logistic loss."""
         data = values.get("data") if isinstance(values, dict) else None
-        if not isinstance(data, dict):
-            return values
-        plan, response = values.get("validation") or {}, data.get("response")
-        has_lags = any(isinstance(part, dict) and part.get("lags") for part in as_list(data.get("matrix")))
-        if isinstance(plan, dict) and not plan.get("split") and (has_lags or plan.get("origins")):
-            values = values | {"validation": plan | {"split": "time"}}
+        response = data.get("response") if isinstance(data, dict) else None
         if isinstance(response, dict) and response.get("classes") and not values.get("loss"):
             values = values | {"loss": "logistic"}
         return values
@@ -146,13 +141,12 @@ class SweepFile(Section):
                 "is for your own data; use simulate.samples.validation. A simulation takes only "
                 "'rule: aic' or 'rule: bic' here",
             )
-        if plan and plan.split == "time" and self.uncertainty and self.uncertainty.permutations:
-            raise problem(
-                "uncertainty",
-                "permutations cannot go with a split by time: neighbouring samples are alike, so shuffling "
-                "them would make chance look like skill",
-            )
         return self
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether the file gives one."""
+        return "grid" in self.model_fields_set
 
     @property
     def rule(self) -> str:

@@ -34,21 +34,16 @@ class Validation(Section):
         if self.split == "grouped" and not self.by:
             raise problem("split", "a grouped split needs 'by': the column or array of groups")
         for key in ("origins", "gap"):
-            if getattr(self, key) and self.split != "time":
+            if getattr(self, key) and self.split not in (None, "time"):
                 raise problem(key, "needs 'split: time'")
         if self.origins and (self.path or self.test_path):
             raise problem(
                 "origins", "makes its own test sets, so it cannot go with a validation or test file"
             )
-        if self.by and self.split in (None, "random"):
+        if self.by and self.split in (None, "random") and not self.origins:
             raise problem("by", "say what it is for: split: grouped, stratified or time")
         if self.path and self.rule == "1se":
             raise problem("rule", "1se needs folds, and a validation file is only one")
-        if self.outer and self.split == "time":
-            raise problem(
-                "outer",
-                "cannot go with a split by time: it would predict the past from the future. Use 'origins'",
-            )
         if self.outer and (self.path or self.test_path):
             raise problem("outer", "tests every sample once, so it cannot go with a validation or test file")
         if self.outer and self.test != Validation.model_fields["test"].default:

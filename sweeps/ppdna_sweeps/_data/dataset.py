@@ -2,23 +2,22 @@
 
 import hashlib
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.cpus import usable_memory
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
 
+#: That of the folders and models that this release stores.
+FORMAT = 4
 MAX_ENTRIES = 2**32
 #: What that many entries take, and so the most that a compressed file of arrays may unpack to.
 MAX_BYTES = 8 * MAX_ENTRIES
-#: What joins the parts of a key of several columns. No number or date has it.
-KEY_SEPARATOR = "|"
 
 
 @dataclass
@@ -36,8 +35,8 @@ class Names:
     axes: dict[str, int] = field(default_factory=dict)
     #: With a file of cells for each sample, which labels the files had: none, rows, columns or both.
     file_labels: str | None = None
-    #: Whether it was read with the corrections that followed version 0.2.
-    corrected: bool = False
+    #: The format of the release that read the study.
+    format: int = FORMAT
     #: For windows of a series, the time from one lag to the next: a number and its unit.
     step: tuple[float, str] | None = None
     symmetric: bool = False
@@ -47,6 +46,21 @@ class Names:
     transforms: list[tuple[str, str, list[int]]] = field(default_factory=list)
     #: For "matrix" and "vector", how many basis functions each column of X or Z becomes, if any has splines.
     splines: dict[str, list[int]] = field(default_factory=dict)
+    #: False if the rows are words whose order nothing has settled.
+    has_row_order: bool = True
+    #: For each xarray that the study was given, the names of its axes after that of the samples.
+    axis_names: dict[str, list[str]] = field(default_factory=dict)
+    #: The study's ``Ranges``, after any transforms.
+    ranges: Sequence[list[float]] | None = None
+    #: For each covariate of windows, the ``TimedTable.validity`` of its lines.
+    validity: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "Names":
+        """From JSON of any format. The third had a flag in place of its number, and earlier ones nothing."""
+        fields = {key: value for key, value in stored.items() if key != "corrected"}
+        fields.setdefault("format", 3 if stored.get("corrected") else 2)
+        return cls(**fields)
 
     @property
     def is_absent(self) -> Array:
@@ -117,6 +131,8 @@ class Dataset:
     by: Array | None = None
     #: A label for each column of Z, if the file has them.
     groups: Array | None = None
+    #: Whether the samples are windows that share some of their rows.
+    overlap: bool = False
     #: The labels that ``by`` stands for, in order, if the file has them as text.
     order: list[str] = field(default_factory=list)
     #: Each sample's weight and offset, if the study has them.
@@ -124,10 +140,12 @@ class Dataset:
     offset: Array | None = None
     #: What the user should be told whenever the study is used, such as a suspected missing-value code.
     warnings: list[str] = field(default_factory=list)
-    #: The values that look like codes for missing, but were read as numbers.
-    suspected_codes: list[float] = field(default_factory=list)
+    #: The rules by which it was read that some earlier release lacked, each with its first format.
+    changes: dict[str, int] = field(default_factory=dict)
     #: How many samples were dropped, for lack of a response or of a line in some table.
     left_out: int = 0
+    #: How many of those had nothing in their matrix.
+    empty: int = 0
     #: How many values of the matrices and covariates were absent, and are filled in.
     filled_in: int = 0
     #: The words that a Stata or SPSS file gives to the values of the response.
@@ -212,11 +230,3 @@ def check_memory(what: str, nbytes: int) -> None:
             f"{what} needs {nbytes / 1e9:.1f} GB, and this process may use {limit / 1e9:.1f} GB of memory. "
             "Use a larger machine, fewer samples or smaller matrices"
         )
-
-
-@lru_cache(2**14)
-def plain_name(name: str) -> str:
-    """A name without the differences that do not matter: letter case and spacing."""
-    return "_".join(
-        unicodedata.normalize("NFKC", name).replace("\u200b", "").replace("\ufeff", "").casefold().split()
-    )

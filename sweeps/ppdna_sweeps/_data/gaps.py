@@ -5,12 +5,15 @@ from datetime import datetime
 
 import numpy as np
 
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import Names, in_chunks
 from ppdna_sweeps._data.spelling.dates import NO_DAY, parse_date
 from ppdna_sweeps._data.spelling.labels import ordinal
 
 SET_MISSING = "Set data.missing to zero, mean or interpolate"
+_JITTER = 0.05  # of the usual time between a sample's rows
+_FEW_ROWS = 0.25  # with a smaller share of all the rows, the samples' times seldom agree
 
 
 def has_gaps(values: Array) -> bool:
@@ -47,6 +50,29 @@ def true_gaps(X: Array, like: Names | None, kept: Array | None = None) -> Array:
     if X.shape[1:] != like.is_absent.shape:
         return gaps
     return gaps & ~like.is_absent & (gaps.transpose(0, 2, 1) if like.symmetric else True)
+
+
+def require_shared_rows(place: str, is_there: Array, rows: list[str], rule: str) -> None:
+    """Refuse times that differ between samples, since most of each matrix would be made up.
+
+    ``is_there`` has a line for each sample, and marks the rows in which it has a value.
+    """
+    is_there = is_there[is_there.any(axis=1)]
+    times = positions(Names(rows))
+    own_gaps = np.concatenate([np.diff(times[own]) for own in is_there[:200]] or [[]])
+    is_close = np.abs(np.diff(times)) < _JITTER * (np.median(np.abs(own_gaps)) if own_gaps.size else 0)
+    for row in np.flatnonzero(is_close & ~(is_there[:, :-1] & is_there[:, 1:]).any(axis=0))[:1]:
+        raise InputError(
+            f"{place}: the times {rows[row]} and {rows[row + 1]} nearly agree, and no sample has both, so "
+            "they seem to be one row with jitter. Round the times, or set data.matrix.bins to the edges of "
+            "some bins, or to 'order'"
+        )
+    if is_there.size and is_there.mean() < _FEW_ROWS and rule != "zero":
+        raise InputError(
+            f"{place}: there are {len(rows):,} different rows, and most samples have few of them. For "
+            "irregular visits, set data.matrix.bins to the edges of some bins, or to 'order'. If an absent "
+            "line means 0, set data.missing: zero"
+        )
 
 
 def fill_gaps(X: Array, Z: Array, positions: Array, rule: str, absent: Array) -> None:

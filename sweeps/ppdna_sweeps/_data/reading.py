@@ -1,30 +1,34 @@
 """Reading a study in any format."""
 
 import dataclasses
+import itertools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ppdna._shared import Ranges, axis_names_of, labels_along, plain_name
 from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data import corrections
-from ppdna_sweeps._data.dataset import Dataset, Names, is_like, plain_name
+from ppdna_sweeps._data.changes import noting_changes, read_differently
+from ppdna_sweeps._data.dataset import Dataset, Names, is_like
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS
-from ppdna_sweeps._data.formats.memory import categorical_names, name_keys, read_mapping
+from ppdna_sweeps._data.formats.memory import DEPENDENCE, categorical_names, name_keys, read_mapping
 from ppdna_sweeps._data.gaps import fill_gaps, gap_counts, has_gaps, in_no_sample
 from ppdna_sweeps._data.layouts.arrays import ArrayStudy
 from ppdna_sweeps._data.layouts.joined import TableStudy
 from ppdna_sweeps._data.layouts.per_sample import with_sample_files
-from ppdna_sweeps._data.layouts.windows import Windows, WindowStudy
+from ppdna_sweeps._data.layouts.windows import WindowStudy
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.symmetry import whole_matrices, with_symmetry
 from ppdna_sweeps._data.transforms import transformed, with_options
+from ppdna_sweeps._data.windows import Windows
 
 #: What messages call the arrays that a program passes.
 _IN_MEMORY = "data"
@@ -50,18 +54,19 @@ def read_study(
     plan: Validation | None = None,
     like: Names | None = None,
     response: bool = True,
-    corrected: bool = True,
 ) -> Dataset:
-    """The samples at ``path``. With ``like``, they are arranged by those names, and read as they were."""
-    with corrections.reading(like.corrected if like else corrected) as withheld:
-        return _told(_from_path(path, spec, notify, plan, like, response), withheld, notify, response)
+    """The samples at ``path``. With ``like``, they are arranged by those names."""
+    with noting_changes() as changes:
+        return _with_changes(str(path), _from_path(path, spec, notify, plan, like, response), changes, like)
 
 
-def _told(data: Dataset, withheld: list[str], notify: Notify, response: bool) -> Dataset:
-    data.warnings += withheld
-    for warning in () if response else data.warnings:  # a prediction has no report to show them in
-        notify(warning)
-    return data
+def _with_changes(place: str, data: Dataset, changes: dict[str, int], like: Names | None) -> Dataset:
+    if corrections := [how for how, since in changes.items() if like and since > like.format]:
+        raise InputError(
+            f"{place} is no longer read as it was when an earlier version fitted this model: now "
+            f"{'; '.join(corrections)}. Run the sweep again in a new folder"
+        )
+    return dataclasses.replace(data, changes=changes)
 
 
 def _from_path(
@@ -116,22 +121,26 @@ def study_from_memory(
     plan: Validation | None = None,
     like: Names | None = None,
     response: bool = True,
-    typed_categories: bool = True,
-    corrected: bool = True,
 ) -> Dataset:
-    """As ``read_study``, for a program's own arrays, lists, data frames and series. None is changed.
-
-    With ``typed_categories``, a covariate of pandas' categorical type need not be listed as a category.
-    """
+    """As ``read_study``, for what ``as_mapping`` gives of a program's own arrays. None is changed."""
     file = ArrayFile(_IN_MEMORY, dict(read_mapping(arrays)))
     if not like:  # a fitted model has settled whether there are weights and an offset
         spec = memory_spec(arrays, spec)
     if spec.table_keys:
         raise InputError(f"{spec.table_keys[0]} is for tables in files, not for arrays in memory")
-    unlisted = list(like.levels) if like else categorical_names(arrays) if typed_categories else []
-    with corrections.reading(like.corrected if like else corrected) as withheld:
+    unlisted = list(like.levels) if like else categorical_names(arrays)
+    with noting_changes() as changes:
+        if not like and set(map(plain_name, unlisted)) - set(map(plain_name, spec.categorical)):
+            read_differently(3, "a pandas categorical is a category")
+        if not like and any(labels_along(value, 0) for value in arrays.values()):
+            read_differently(4, "samples are matched by their index")
         study = ArrayStudy(file, spec, like, notify, unlisted, arrays.get("levels"))
-        data = _told(_read(study, _IN_MEMORY, spec, notify, plan, like, response), withheld, notify, response)
+        data = _with_changes(
+            _IN_MEMORY, _read(study, _IN_MEMORY, spec, notify, plan, like, response), changes, like
+        )
+    if not like:
+        data.names.axis_names = {key: own for key, value in arrays.items() if (own := axis_names_of(value))}
+        data.overlap = bool((arrays.get(DEPENDENCE) or {}).get("overlap"))
     used = {variable for name in file.used for variable in (name, file.variables[name].parent)}
     used |= name_keys(arrays)
     if response and (unused := [name for name in arrays if arrays[name] is not None and name not in used]):
@@ -155,16 +164,14 @@ def _read(
     plan = plan or Validation()
     data = study.read(plan, response)
     _check_weights_and_offset(place, data, spec)
-    if spec.missing_values != []:
-        data.warnings += study.suspects.warnings()
-        data.suspected_codes = study.suspects.codes
-    if plan.split == "time":
-        labels.show_text_order(f"the values of '{plan.by}'" if plan.by else "the samples", data.order, notify)
+    if response or not (like and like.ranges):  # the study's ranges tell more than a few new samples can
+        study.suspects.refuse(place, spec.missing_values)
     if response and spec.response and spec.response.classes:
         data = _of_some_classes(place, data, spec.response.classes, notify)
+    data = _without_empty_samples(place, data, spec, notify, by_position=not response and place == _IN_MEMORY)
     if like is None:
         data = _with_its_structure(place, data, spec, notify)
-    data = completed(place, data, spec.missing, notify, is_new=like is not None)
+    data = _completed(place, data, spec, notify, is_new=like is not None, is_checked=not response)
     if response and spec.response and spec.response.transform:
         data.y = _transformed(place, data, spec.response.transform)
     return data
@@ -186,14 +193,37 @@ def _of_some_classes(place: str, data: Dataset, wanted: list[str], notify: Notif
     return data.of(kept)
 
 
+def _without_empty_samples(
+    place: str, data: Dataset, spec: Data, notify: Notify, by_position: bool
+) -> Dataset:
+    """A rule for gaps would make up all of such a sample. Only ``unmatched: keep`` asks for that.
+
+    None can be left out of predictions that the caller may take ``by_position``.
+    """
+    what, values = ("matrix", data.X) if data.X.size else ("covariates", data.Z)
+    if spec.unmatched == "keep" or not has_gaps(values.series if isinstance(values, Windows) else values):
+        return data
+    is_empty = gap_counts(values) == math.prod(values.shape[1:])
+    if not is_empty.any():
+        return data
+    problem = f"{is_empty.sum():,} samples have no value at all in their {what}"
+    empty = listing(itertools.compress(data.samples, is_empty), 5)
+    if by_position or is_empty.all():
+        raise InputError(f"{place}: {problem}, so nothing can be predicted from them: {empty}")
+    read_differently(4, f"a sample with no value in its {what} is left out")
+    notify(f"{problem}, and are left out: {empty}")
+    return dataclasses.replace(data.of(np.flatnonzero(~is_empty)), empty=int(is_empty.sum()))
+
+
 def _with_its_structure(place: str, data: Dataset, spec: Data, notify: Notify) -> Dataset:
     """The study, with names that say what new samples must be read to match."""
     if not any(part.splines for part in spec.matrix or ()):
         data = with_symmetry(place, data, spec.symmetric, notify)
-    names = dataclasses.replace(with_options(data.names, spec), corrected=corrections.are_on())
+    names = with_options(data.names, spec)
     if isinstance(data.X, np.ndarray) and len(data.X) > 1 and has_gaps(data.X):
         absent = np.flatnonzero(in_no_sample(data.X)).tolist()
-        if absent and corrections.corrects("entries that no sample has are filled in"):
+        if absent:
+            read_differently(3, "entries that no sample has are held at zero")
             names.absent = absent
     if names.absent:
         row, column = divmod(names.absent[0], len(names.columns))
@@ -206,9 +236,11 @@ def _with_its_structure(place: str, data: Dataset, spec: Data, notify: Notify) -
     return dataclasses.replace(data, names=names)
 
 
-def completed(place: str, data: Dataset, missing: str, notify: Notify, is_new: bool) -> Dataset:
+def _completed(
+    place: str, data: Dataset, spec: Data, notify: Notify, is_new: bool, is_checked: bool
+) -> Dataset:
     """The samples with the symmetry and transforms that their names record, and with the rule for gaps."""
-    names, X, absent = data.names, data.X, data.names.is_absent
+    names, X, absent, missing = data.names, data.X, data.names.is_absent, spec.missing
 
     def entry(index: tuple[int, ...]) -> str:
         if len(index) == 2:
@@ -227,6 +259,16 @@ def completed(place: str, data: Dataset, missing: str, notify: Notify, is_new: b
         names,
         lambda at: f"{place}: '{names.covariates[at[1]]}' of sample {data.samples[at[0]]}",
     )
+    ranges = Ranges.of(X.series if isinstance(X, Windows) else X, Z)
+    if not is_new:
+        names.ranges = ranges
+    elif is_checked and names.ranges:
+        _require_within_ranges(place, ranges, names, may_have_codes=spec.missing_values != [])
+    if missing == "interpolate" and not names.has_row_order and gap_counts(X).max() > absent.sum():
+        raise InputError(
+            f"{place}: 'missing: interpolate' goes by the order of the rows, and "
+            f"{labels.unknown_order(names.rows)}"
+        )
     data = dataclasses.replace(data, X=X, Z=Z)
     data.Z = _with_gaps_counted("covariate", Z, 0, data, missing, notify)
     data.X = _with_gaps_counted("matrix", X, int(absent.sum()), data, missing, notify)
@@ -236,6 +278,14 @@ def completed(place: str, data: Dataset, missing: str, notify: Notify, is_new: b
     else:
         fill_gaps(data.X, data.Z, data.positions, missing, absent)
     return data
+
+
+def _require_within_ranges(place: str, new: Ranges, names: Names, may_have_codes: bool) -> None:
+    titles = [*(f"the matrix column '{name}'" for name in names.columns), *map(repr, names.covariates)]
+    try:
+        Ranges(*names.ranges or ()).require_within(new, titles.__getitem__, may_have_codes)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _with_gaps_counted(

@@ -1,19 +1,26 @@
 """Finding the missing-value codes that a sweep file has not declared."""
 
-import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import listing
+from ppdna._shared import is_usual_code
+from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array
 
-#: Such as -9, 99, -999.9, 9998 and 7777, and the ends of 16-bit integers.
-_USUAL_CODE = re.compile(r"-9|-?9{2,}(\.9+)?|-?9{2,}[0-8]|-?7{3,}|-?8{3,}|-?3276[678]|65535")
 #: How many codes a column may have at each of its ends.
 _CODES_AT_AN_END = 3
 #: With fewer different values than this, a column may hold codes of categories, which lie anywhere.
 _MANY_VALUES = 10
+
+
+class SuspectedCodes(InputError):
+    """Some values look like codes for missing, and the user has not said what they are."""
+
+    def __init__(self, message: str, codes: Sequence[float] = ()) -> None:
+        super().__init__(message)
+        self.codes = codes
 
 
 class Suspects:
@@ -34,23 +41,31 @@ class Suspects:
         for j, name in enumerate(names):
             self.look(name, values[..., j])
 
-    @property
-    def codes(self) -> list[float]:
-        """The suspected codes, the commonest first."""
-        return [value for value, count in self._counts.most_common(5) if count > 1]
+    def codes(self, declared: Sequence[str] | None) -> list[float]:
+        """The suspected codes, the commonest first. ``declared`` is ``data.missing_values``.
 
-    def warnings(self) -> list[str]:
-        """A sentence for each suspected code."""
-        return [
-            f"the value {code:.10g} occurs {self._counts[code]:,} times, far outside the other values of "
-            f"{listing(dict.fromkeys(self._columns[code]), 5)}, and is read as a number. If it means "
-            f"missing, set data.missing_values: [{code:.10g}]. If it is real, set data.missing_values: []"
-            for code in self.codes
+        A list shows that the user has looked at the extremes, so only the usual codes are still suspected.
+        """
+        if declared == []:
+            return []
+        found = [
+            value
+            for value, count in self._counts.most_common()
+            if (count > 1 or (-1e20 < value <= -99 and is_usual_code(value)))
+            and (declared is None or is_usual_code(value) or _is_negative_code(value))
         ]
+        return found[:5]
 
-
-def _is_usual_code(value: float) -> bool:
-    return bool(_USUAL_CODE.fullmatch(f"{value:.7g}")) or abs(value) >= 1e20
+    def refuse(self, place: str, declared: Sequence[str] | None) -> None:
+        """Raise ``SuspectedCodes`` if there are any."""
+        if codes := self.codes(declared):
+            code, listed = codes[0], ", ".join([*(declared or ()), *(f"{code:.10g}" for code in codes)])
+            raise SuspectedCodes(
+                f"{place}: the value {code:.10g} occurs {self._counts[code]:,} times, far outside the other "
+                f"values of {listing(dict.fromkeys(self._columns[code]), 5)}. If it means missing, set "
+                f"data.missing_values: [{listed}]. If it is real, set data.missing_values: []",
+                codes,
+            )
 
 
 def _far_values(values: Array) -> dict[float, int]:
@@ -64,7 +79,7 @@ def _far_values(values: Array) -> dict[float, int]:
 
     # One code must not hide another by widening the range that it is compared with.
     near_ends = {*range(distinct.size)[:_CODES_AT_AN_END], *range(distinct.size)[-_CODES_AT_AN_END:]}
-    usual = {i for i in near_ends if _is_usual_code(distinct[i])}
+    usual = {i for i in near_ends if is_usual_code(distinct[i])}
     found = {}
     for i in sorted({0, distinct.size - 1, *usual}):
         others = list(usual | {i})
@@ -78,7 +93,7 @@ def _could_be_code(values: Array, end: float) -> bool:
     """A quick test of a column's least or greatest value, which spares most columns a sort."""
     if end == 0 or np.isnan(end):
         return False
-    return _is_usual_code(end) or _is_negative_code(end) or int(np.count_nonzero(values == end)) > 1
+    return is_usual_code(end) or _is_negative_code(end) or int(np.count_nonzero(values == end)) > 1
 
 
 def _is_negative_code(value: float) -> bool:
@@ -93,7 +108,7 @@ def _is_far(value: float, count: int, rest: Array, rest_count: int) -> bool:
         return False
     if _is_negative_code(value) and rest[0] >= 0 and rest.size > 1:  # the only negative value
         return bool(gap > (0.1 if has_many_values else 2) * spread)
-    if _is_usual_code(value):
+    if is_usual_code(value):
         return bool(gap > (1 if has_many_values else 5) * spread and (spread > 0 or abs(value) > 900))
     # A real extreme repeats too, where a variable is constant over the rows of a sample.
     is_round = float(f"{value:.2g}") == value

@@ -4,10 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.corrections import corrects
-from ppdna_sweeps._data.dataset import Dataset, in_chunks, plain_name
+from ppdna_sweeps._data.changes import read_differently
+from ppdna_sweeps._data.dataset import Dataset, in_chunks
 
 _ROUNDING = 1e-6  # of a matrix's largest entry
 _FEWEST_NODES = 3  # with fewer, an empty triangle is one entry, and proves nothing
@@ -25,8 +26,9 @@ def with_symmetry(place: str, data: Dataset, is_declared: bool | None, notify: N
             )
         return data
     if not is_declared:
-        if not _looks_symmetric(square.X) or not corrects("symmetric matrices are scaled column by column"):
+        if not _looks_symmetric(square.X):
             return data
+        read_differently(3, "symmetric matrices are recognised")
         notify(
             "the matrices are symmetric, so B is too. To fit them as they stand, set data.matrix.symmetric: "
             "false"

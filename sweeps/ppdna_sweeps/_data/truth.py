@@ -6,13 +6,13 @@ import numpy as np
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import encoding_of
-from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS
 from ppdna_sweeps._data.formats.delimited import read_numbers
 
 
-def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> Array:
+def read_truth(path: Path, variable: str | None, axes: int) -> Array:
     """B (two axes) or γ (one) from a file of arrays, or from text that holds numbers alone."""
     if path.suffix.lower() in ARRAY_FORMATS:
         file = ArrayFile.read(path)
@@ -21,7 +21,7 @@ def read_truth(path: Path, variable: str | None, axes: int, notify: Notify) -> A
         values = file.get(variable or next(filter(None, usual), only) or "B", "'variable'").values
         values = values.astype(float, copy=False)
     else:
-        values = np.array(read_numbers(path, encoding_of(path, notify)))
+        values = np.array(read_numbers(path, encoding_of(path)))
     if axes == 1 and values.size == max(values.shape, default=0):
         values = values.ravel()
     if values.ndim != axes or not values.size or not np.isfinite(values).all():

@@ -131,7 +131,8 @@ class Plan:
     def manifest(self) -> Manifest:
         """The manifest of a new folder."""
         file, first = self.config.file, next(iter(self.sources.values()))
-        sweep = file.model_dump(mode="json", exclude_none=True)
+        # A grid that is given means a grid, so one that is not given must not be filled in.
+        sweep = file.model_dump(mode="json", exclude_none=True, exclude=None if file.has_grid else {"grid"})
         if file.tracking.uri:
             sweep["tracking"]["uri"] = redact(file.tracking.uri)
         identity = Identity(
@@ -140,8 +141,7 @@ class Plan:
             {method.grid_name: method.identity for method in self.methods},
             self._digests({name: source.code for name, source in self.sources.items()}),
             self._model_digests(),
-            sorted(rule.name for rule in self.config.past.old_rules),
-            {method.name: method.grid_name for method in self.methods},
+            tuned_as={method.name: method.grid_name for method in self.methods},
         )
         return Manifest(
             name=file.name or self.config.stem,
@@ -151,6 +151,7 @@ class Plan:
             request=self.request,
             names=first.names,
             about=dict(first.about),
+            reading_rules=dict(first.changes),
             factors={name: dict(source.factors) for name, source in self.sources.items()},
             remarks=self.remarks,
             section_names=[method.name for method in self.sections],

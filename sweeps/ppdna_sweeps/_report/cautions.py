@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.remarks import WARNING, Remark
-from ppdna_sweeps._config.rules import OldRule, old_rules_remark
 from ppdna_sweeps._methods.helpers.ends import ends_chosen
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.axes import SYMBOLS, Axis, axes_of
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.migration import CORRECTIONS
 from ppdna_sweeps._storage.shelves import Failure
 from ppdna_sweeps._storage.status import count_unconverged
 
@@ -23,9 +23,7 @@ def remarks(results: Results, is_running: bool = False) -> list[Remark]:
     While a sweep is running, it is left out that runs are missing, and so is all that takes long to find.
     """
     found = list(results.manifest.remarks)
-    if old_rules := results.manifest.identity.old_rules:
-        found.append(old_rules_remark([OldRule[name] for name in old_rules]))
-    finders = [_failed, _on_metrics, _unconverged, _about_choices]
+    finders = [_outdated, _failed, _on_metrics, _unconverged, _about_choices]
     if not is_running:
         finders = [_on_different_samples, _unfinished, *finders, _empty, _on_grid_edges, _on_list_ends]
     for find in finders:
@@ -44,6 +42,14 @@ def _asked(results: Results, run: Run) -> bool:
     return (
         results.is_asked(run.scenario, run.model) and run.replication < results.manifest.request.replications
     )
+
+
+def _outdated(results: Results) -> Iterator[str]:
+    for model, keys in results.manifest.outdated.items():
+        yield (
+            f"An earlier version gave the results of {model}, and they lack a correction: now "
+            f"{'; '.join(CORRECTIONS[key] for key in keys)}. To get it, add --redo {shlex.quote(model)}."
+        )
 
 
 def _unfinished(results: Results) -> Iterator[str]:
@@ -191,15 +197,29 @@ def _on_grid_edges(results: Results) -> Iterator[str]:
 
 
 def _on_list_ends(results: Results) -> Iterator[str]:
-    """A baseline whose best setting may lie past its list would make the other models look too good."""
+    """A model whose best setting may lie past its list would make the other models look too good."""
     for model, runs in _by_model(results).items():
         identity = results.model_identity(runs[0])
-        if "baseline" in identity and "tune" in identity:
-            at_end = [run for run in runs if any(is_last for _, is_last in _falling_ends(results, run))]
-            if at_end:
-                (axis,) = axes_of(results, at_end[0])
-                yield (
-                    f"{model} did best at its last {axis.name}, {axis.ticks[-1]}, "
-                    f"{_how_often(results, at_end, runs)}. To look further, give it a longer 'tune' list and "
-                    f"add --redo {shlex.quote(model)}."
-                )
+        if not (identity.get("tune") or identity.get("variants")) or results.is_search(runs[0]):
+            continue
+        axes, at_end = axes_of(results, runs[0]), dict[tuple[int, bool], list[Run]]()
+        for run in runs:
+            for position, is_last in _falling_ends(results, run):
+                # A baseline's list begins with a model that is all but empty.
+                if _could_go_on(axes[position], is_last) and (is_last or "baseline" not in identity):
+                    at_end.setdefault((position, is_last), []).append(run)
+        for (position, is_last), affected in at_end.items():
+            axis = axes[position]
+            yield (
+                f"{model} did best at its {'last' if is_last else 'first'} value of {axis.name}, "
+                f"{axis.ticks[-is_last]}, {_how_often(results, affected, runs)}. To look further, give it a "
+                f"longer 'tune' list and add --redo {shlex.quote(model)}."
+            )
+
+
+def _could_go_on(axis: Axis, is_last: bool) -> bool:
+    """Whether it lists numbers, of which this end is an extreme that is neither 0 nor a count of 1."""
+    end = axis.values[-is_last]
+    if axis.name in SYMBOLS or not all(type(value) in (int, float) for value in axis.values):
+        return False
+    return end == max(axis.values) or (end == min(axis.values) and repr(end) not in ("0", "0.0", "1"))

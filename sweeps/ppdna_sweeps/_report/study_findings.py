@@ -9,6 +9,7 @@ from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._report.wording import compared
 from ppdna_sweeps._results.claims import Gain, Picked
+from ppdna_sweeps._results.predictor import best_to_predict
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.statistics import Difference, mean_of, paired
 
@@ -39,6 +40,10 @@ def conclusions(results: Results, groups: dict[str, list[Run]]) -> Iterator[str]
         yield text
     if text := _against_chance(picked):
         yield text
+    best = best_to_predict(results, picked.runs[0].replication)
+    if best and best[0].model != picked.name and results.can_predict(best[0]):
+        tuned_on = "all the samples" if best[0].by_fold else "the training samples"
+        yield f"By default, ppdna predict uses {best[0].model}, {best[1]} on {tuned_on}."
     has_one_test_set = len(picked.picks) == 1 and len(picked.picks[0]) == 1
     if has_one_test_set and results.study["split"] == "time" and results.study["test"]:
         yield "For intervals on the differences, set 'validation.origins: 6' and use a new folder."
@@ -97,9 +102,9 @@ def _what_the_matrix_adds(results: Results, picked: Picked, gain: Difference | N
         return None
     if gain is None:
         verdict = "To test whether the matrix adds to the covariates, add 'covariates' to the models."
-    elif gain.low > 0:
+    elif gain.low > 0 and picked.uses_the_matrix:
         verdict = "The matrix adds to the covariates."
-    elif gain.mean > 0:
+    elif gain.mean > 0 and picked.uses_the_matrix:
         verdict = "These samples do not show whether the matrix adds to the covariates."
     else:
         verdict = "There is no sign that the matrix adds to the covariates."

@@ -1,15 +1,17 @@
 """What a study's report says of its samples, and of the rows, columns and covariates that matter most."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Signs
 from ppdna_sweeps._report.text_tables import figure
+from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.results import Results
 
 _MOST_NAMED = 3
@@ -50,7 +52,8 @@ def about_the_samples(results: Results) -> str:
 
 def largest_effects(results: Results, run: Run) -> Iterator[str]:
     """Sentences on a run's last fit, to all the samples."""
-    names, effects = results.names, results.with_arrays(run).effects
+    names, stored = results.names, frames.shown(results, run)
+    effects = stored.effects
     if names is None or effects is None:
         return
     signs, source = _refits(results, run)
@@ -82,9 +85,7 @@ def largest_effects(results: Results, run: Run) -> Iterator[str]:
             )
         yield f"{text}."
     if effects.gamma.any():
-        top = listing(
-            _covariate(names.covariates, effects.gamma, signs, i) for i in _largest(np.abs(effects.gamma))
-        )
+        top = listing(_covariate(names, stored, signs, i) for i in _largest(np.abs(effects.gamma)))
         yield f"The covariates with the largest effects in {run.model} are {top}." + (
             f" Those shares are of {source}." if signs else ""
         )
@@ -98,11 +99,14 @@ def _largest(sizes: Array) -> list[int]:
     return [int(i) for i in np.argsort(-sizes, kind="stable")[:_MOST_NAMED] if sizes[i] > 0]
 
 
-def _covariate(names: Sequence[str], effects: Array, signs: Signs | None, i: int) -> str:
-    text = f"{names[i]} ({figure(effects[i], 2)}"
-    if signs:
-        text += f", that sign in {signs.gamma[int(effects[i] < 0), i] / signs.refits:.0%}"
-    return f"{text})"
+def _covariate(names: Names, stored: FinishedRun, signs: Signs | None, i: int) -> str:
+    """A number has the effect of one standard deviation, and a level its whole difference from the first."""
+    assert stored.effects and stored.model
+    effect, levels = stored.effects.gamma[i], names.levels.get(names.owners[i])
+    size = f"{figure(stored.model.gamma[i], 2)} against {levels[0]}" if levels else figure(effect, 2)
+    if signs and frames.has_sign_as_shown(names)[i]:
+        size += f", that sign in {signs.gamma[int(effect < 0), i] / signs.refits:.0%}"
+    return f"{names.covariates[i]} ({size})"
 
 
 def _refits(results: Results, run: Run) -> tuple[Signs | None, str]:

@@ -23,7 +23,7 @@ def compared(model: str, other: str, label: str, gain: Difference, too_little: s
         over: what the interval was taken over, to follow the words "95% interval".
     """
     if abs(gain.mean) < 1e-12:
-        return f"{model} does exactly as well as {other}."
+        return f"{model} does as well as {other}."
     size = f"{figure(abs(gain.mean), 2)} {'lower' if gain.mean > 0 else 'higher'}"
     if math.isnan(gain.low):
         return (

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -115,12 +115,5 @@ class Response(ABC):
         """An estimator's predictions on the scale of the loss, so that every model is scored alike."""
 
     @abstractmethod
-    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
-        """scikit-learn's ridge regression for it, or None for least squares, which has a closed form.
-
-        Its penalty is ``alpha / 2`` times the squares.
-        """
-
-    @abstractmethod
-    def curvature(self, mean: float) -> float:
-        """The second derivative of that regression's loss at the empty model, by the response's mean."""
+    def curvature(self, y: Array, weights: Array, offset: Array) -> Array:
+        """Each sample's second derivative of ridge regression's loss at the empty model, times its weight."""

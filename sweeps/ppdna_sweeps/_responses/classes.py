@@ -2,14 +2,14 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.dataset import Dataset, plain_name
+from ppdna_sweeps._data.dataset import Dataset
 from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._responses.calibration import platt
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
@@ -82,13 +82,9 @@ class Classes(Response):
             return LinearPredictor(decision)
         return LinearPredictor(lambda new: self.link(estimator.predict_proba(new)[:, 1].clip(0, 1), y.size))
 
-    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
-        from sklearn.linear_model import LogisticRegression
-
-        return LogisticRegression(C=1 / alpha, fit_intercept=intercept, solver="newton-cholesky", tol=1e-8)
-
-    def curvature(self, mean: float) -> float:
-        return mean * (1 - mean)
+    def curvature(self, y: Array, weights: Array, offset: Array) -> Array:
+        share = np.average(y, weights=weights)
+        return np.asarray(weights * share * (1 - share))
 
 
 def encode_classes(place: Path | str, data: Dataset, shared: bool) -> Dataset:

@@ -1,7 +1,6 @@
 """A response that is a count."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -45,12 +44,5 @@ class Counts(Response):
             least = min(least, smallest * _FAR_BELOW)
         return LinearPredictor(lambda new: np.log(np.maximum(estimator.predict(new), least)))
 
-    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> Any:
-        from sklearn.linear_model import PoissonRegressor
-
-        return PoissonRegressor(
-            alpha=alpha / total_weight, fit_intercept=intercept, solver="newton-cholesky", tol=1e-8
-        )
-
-    def curvature(self, mean: float) -> float:
-        return mean
+    def curvature(self, y: Array, weights: Array, offset: Array) -> Array:
+        return weights * np.exp(self.baseline(y, weights, offset) + offset)

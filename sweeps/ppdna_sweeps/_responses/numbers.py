@@ -42,8 +42,5 @@ class Numbers(Response):
     def linear_predictor(self, fitted: FittedEstimator) -> LinearPredictor:
         return LinearPredictor(fitted.estimator.predict)
 
-    def ridge(self, alpha: float, total_weight: float, intercept: bool) -> None:
-        return None
-
-    def curvature(self, mean: float) -> float:
-        return 1.0
+    def curvature(self, y: Array, weights: Array, offset: Array) -> Array:
+        return weights

@@ -21,7 +21,7 @@ from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._records.uncertainty import Chance
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import Difference, half_width
+from ppdna_sweeps._results.statistics import Difference, beyond_ties, first_of_the_least, half_width
 
 _MIXED = "the picked model"
 
@@ -72,7 +72,7 @@ class Picked:
         # With outer folds, a run's own validation error comes from all the samples, and each fold's does not.
         tunings = [self._results.outer_lines(run) or [run] for run in runs]
         errors = np.array([[each.tuning.validation_error for each in tuning] for tuning in tunings])
-        return [runs[position] for position in errors.argmin(axis=0)]
+        return [runs[position] for position in map(first_of_the_least, errors.T.tolist())]
 
     @cached_property
     def predictions(self) -> list[Predictions]:
@@ -118,6 +118,12 @@ class Picked:
         return chances[0]._replace(p_value=combined(by_fold))
 
     @property
+    def uses_the_matrix(self) -> bool:
+        """Whether any of the tested fits has a B that is not zero."""
+        runs = (run for picks in self.picks for run in picks)
+        return any(fit.fit.rank != 0 for run in runs for fit in self._results.outer_lines(run) or [run])
+
+    @property
     def least_p_value(self) -> float:
         """The least that the held-out responses allow, however good the predictions."""
         return least_p_value(self.predictions[0]) if self.predictions else 0.0
@@ -154,13 +160,14 @@ class Picked:
         means = np.average(errors, axis=1, weights=weights)
         error, other_error = loss.score_of_mean(means).tolist()
         units = np.unique(tested.units, return_inverse=True)[1]
-        count, gain, half = int(units.max()) + 1, other_error - error, math.nan
+        gain = beyond_ties(other_error, error, self.runs[0].fit.kkt if self.runs[0].fit.converged else 0.0)
+        count, half = int(units.max()) + 1, math.nan
         if count > 1 and gain and self._results.has_independent_test_samples:
             sums = np.bincount(units, weights * (errors[1] - errors[0] - (means[1] - means[0])))
             standard_error = math.sqrt(sums @ sums * count / (count - 1)) / weights.sum()
             # The last factor takes a mean of squares to the scale of its root.
             half = stdtrit(count - 1, 0.975) * standard_error * gain / (means[1] - means[0])
-        if self._results.dependence.is_serial:
+        if self._results.dependence.is_serial and gain:
             count = int(tested.folds.max()) + 1
             scores = [
                 loss.score_of_mean(

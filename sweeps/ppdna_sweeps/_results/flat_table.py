@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.dataset import Names, plain_name
+from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._results.predictor import Predictor, numbers
 
 
@@ -65,19 +66,23 @@ def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
             given = {"Z": table[predictor.names.variables].reset_index(drop=True)}
             if B.size:
                 given["X"] = numbers("the matrix", table[entries]).reshape(len(table), *B.shape)
-            return predictor.predict_with_categories(given, table[offset[0]] if offset else None, notify)
+            return predictor.predict_memory(
+                given | {"offset": table[offset[0]].to_numpy() if offset else None}, notify
+            )
         ordered = _in_model_order(table, predictor)
         if ordered is None:
             return predictor.predict_table(table, notify)
         table = ordered
-    flat = numbers("the input", table)
-    if flat.ndim == 3:
-        return predictor.predict_arrays({"X": flat})
+    if np.ndim(table) == 3:
+        return predictor.predict_memory({"X": table}, notify)
+    flat = numbers(
+        "the input", np.ma.filled(table.astype(float), np.nan) if np.ma.isMaskedArray(table) else table
+    )
     features = B.size + len(predictor.names.owners)
     if flat.shape[1:] != (width := features + len(offset),):
         raise InputError(f"each sample needs {width} values, but the input has shape {flat.shape}")
     X, Z = flat[:, : B.size].reshape(len(flat), *B.shape), flat[:, B.size : features]
-    return predictor.predict_arrays({"X": X, "Z": Z, "offset": flat[:, -1] if offset else None})
+    return predictor.predict_memory({"X": X, "Z": Z, "offset": flat[:, -1] if offset else None}, notify)
 
 
 def _in_model_order(frame: pd.DataFrame, predictor: Predictor) -> pd.DataFrame | None:

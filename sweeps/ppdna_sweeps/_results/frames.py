@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._records.run import FinishedRun, LinearModel, Run
 from ppdna_sweeps._records.uncertainty import Signs
@@ -27,6 +28,43 @@ def model_of(stored: FinishedRun) -> LinearModel:
     return stored.model
 
 
+def shown(results: Results, run: Run) -> FinishedRun:
+    """A run with its arrays, and with each category's effects against its first level.
+
+    Every level is fitted, so that the penalty treats all alike. The intercept takes up the first one's
+    effect.
+    """
+    stored, names = results.with_arrays(run), results.names
+    model = stored.model
+    if not (names and names.levels and model and results.model_identity(run)["intercept"]):
+        return stored
+    owners, gamma, intercept = np.array(names.owners), model.gamma.copy(), model.intercept
+    for name in names.levels:
+        reference = gamma[np.argmax(owners == name)]
+        gamma[owners == name] -= reference
+        intercept += float(reference)
+    effects = stored.effects
+    if effects and model.fill_Z is not None:
+        shares = np.clip(model.fill_Z, 0, 1)
+        of_levels = gamma * np.sqrt(shares * (1 - shares))
+        effects = effects._replace(
+            gamma=np.where(np.isin(owners, list(names.levels)), of_levels, effects.gamma)
+        )
+    return stored._replace(refitted=model._replace(gamma=gamma, intercept=intercept), effects=effects)
+
+
+def has_sign_as_shown(names: Names) -> Array:
+    """The covariates whose fitted coefficients have the signs of the shown ones: all but some levels."""
+    return np.array(
+        [
+            level is None or (position == 1 and len(names.levels[name]) == 2)
+            for name in names.variables
+            for position, level in enumerate(names.levels.get(name) or [None])
+        ],
+        bool,
+    )
+
+
 def signs_of(results: Results, run: Run) -> Signs:
     """A run's refits on halves."""
     signs = results.signs(run)
@@ -40,7 +78,7 @@ def signs_of(results: Results, run: Run) -> Signs:
 
 def effects(results: Results, run: Run) -> pd.DataFrame:
     """A line for the intercept, each entry of B and each covariate."""
-    stored = results.with_arrays(run)
+    stored = shown(results, run)
     model, signs = model_of(stored), results.signs(run)
     names = names_of(results, model.B.shape, model.gamma.size)
     entries = itertools.product(names.rows, names.columns) if model.B.size else ()
@@ -52,7 +90,8 @@ def effects(results: Results, run: Run) -> pd.DataFrame:
         frame["effect_of_one_sd"] = np.r_[np.nan, stored.effects.B.ravel(), stored.effects.gamma]
     if signs:
         for i, column in enumerate(("share_positive", "share_negative")):
-            frame[column] = np.r_[np.nan, signs.B[i].ravel(), signs.gamma[i]] / signs.refits
+            of_covariates = np.where(has_sign_as_shown(names), signs.gamma[i], np.nan)
+            frame[column] = np.r_[np.nan, signs.B[i].ravel(), of_covariates] / signs.refits
     return frame
 
 

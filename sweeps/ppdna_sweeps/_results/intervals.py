@@ -7,7 +7,6 @@ import numpy as np
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.base import Response
@@ -33,12 +32,18 @@ class Intervals:
         response, stored = results.response(run), results.with_arrays(run)
         if response.least is None:
             raise InputError("an interval needs a numeric response; for classes, use the probability")
+        if results.study["split"] == "time":
+            raise InputError(
+                "this study is split by time, and intervals hold only if new samples are drawn like the "
+                "tested ones (exchangeability), which a trend or a season breaks. If the samples are "
+                "independent, run a new folder with 'validation.split: random'"
+            )
         if stored.predictions is None:
             raise InputError(
                 f"{results.store.root} has no held-out residuals for this run, since an earlier version made "
                 "it. For intervals, run the sweep again with another --out"
             )
-        if OldRule.INVENTED_GROUPS.name in results.manifest.identity.old_rules:
+        if results.lacks("INVENTED_GROUPS", run):
             raise InputError(
                 f"{results.store.root} does not know the groups of its test samples, since an earlier "
                 "version made it. For intervals, run the sweep again with another --out"
@@ -57,11 +62,6 @@ class Intervals:
             f"{what}. They cover about {100 * level:g}% on average, not for each sample, and only if {new} "
             "are drawn like the study's (exchangeability)"
         )
-        if results.study["split"] == "time":
-            notify(
-                "warning: this study is split by time, and later samples are seldom drawn like earlier ones. "
-                "If there is a trend or a season, the intervals may cover far less"
-            )
         return cls(level, response, [model for model in models if model], stored.predictions)
 
     def bounds(self, X: Array, Z: Array, offset: Array, prediction: Array) -> tuple[Array, Array]:

@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna_sweeps._common.errors import InputError, listing
+from ppdna._shared import labels_along
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
-from ppdna_sweeps._data.gaps import positions, true_gaps
+from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._responses.several_classes import SeveralClasses
 from ppdna_sweeps._results.intervals import Intervals
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.statistics import first_of_the_least
 
 _INVERSES: dict[str | None, Any] = {"log": np.exp, "log1p": np.expm1}
 
@@ -34,8 +35,8 @@ def numbers(name: str, values: Any) -> Array:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
 
 
-def best_to_predict(results: Results, replication: int, notify: Notify) -> str | None:
-    """The model with the least validation error of those that can predict; None if the user must say."""
+def best_to_predict(results: Results, replication: int) -> tuple[Run, str] | None:
+    """The run that predicts by default, and why; None if there is no choice, or the user must make it."""
     runs = [run for run in results.runs if run.replication == replication]
     able = [run for run in runs if results.can_predict(run)] or runs
     losses = {tuple(results.model_identity(run)[key] for key in ("loss", "delta")) for run in able}
@@ -43,12 +44,10 @@ def best_to_predict(results: Results, replication: int, notify: Notify) -> str |
         return None
     # An information criterion cannot be compared with a baseline's validation error.
     alike = [run for run in able if not results.criterion(run).startswith("validation")] or able
-    best = min(alike, key=lambda run: run.tuning.validation_error)
-    if results.can_predict(best):
-        among = "" if len(able) == len(runs) else " of the models that can predict"
-        measure = "validation error" if len(alike) == len(able) else results.criterion(best)
-        notify(f"predicting with {best.model}, which has the least {measure}{among}")
-    return best.model
+    best = alike[first_of_the_least([run.tuning.validation_error for run in alike])]
+    among = "" if len(able) == len(runs) else " of the models that can predict"
+    measure = "validation error" if len(alike) == len(able) else results.criterion(best)
+    return best, f"which has the least {measure}{among}"
 
 
 @dataclass
@@ -116,7 +115,7 @@ class Predictor:
             return cls(
                 LinearModel.from_arrays(file),
                 about["loss"],
-                Names(**about["layout"]),
+                Names.from_stored(about["layout"]),
                 Data.model_validate(about["spec"]),
                 others=[
                     LinearModel.from_arrays(file, f"class{k}_") for k in range(1, len(classes)) if classes[2:]
@@ -142,79 +141,31 @@ class Predictor:
                 message = str(error).replace(str(path), "the table")
         raise InputError(f"the table has some of the study's names, so it is matched by name, but {message}")
 
-    def predict_memory(self, given: dict[str, Any], notify: Notify) -> pd.DataFrame:
-        """Predictions for arrays or data frames like those that the study was given in memory."""
+    def predict_memory(self, given: Any, notify: Notify) -> pd.DataFrame:
+        """Predictions for ``X``, ``Z`` and any ``offset``, or for the arrays that the study had in memory."""
+        from ppdna_sweeps._data.formats.memory import as_mapping
         from ppdna_sweeps._data.reading import study_from_memory
 
-        has_categories = any(name in getattr(given.get("Z"), "columns", ()) for name in self.names.levels)
-        has_own_names = self.spec.path is None and not given.keys() & {"X", "Z"}
-        if self.spec.path and isinstance(given.get("levels"), dict):  # ``read`` has done the transforms
-            names = dataclasses.replace(self.names, transforms=[])
-            return dataclasses.replace(self, names=names).predict_arrays(given)
-        is_labelled = hasattr(given.get("X"), "coords")
-        if not (has_categories or has_own_names or is_labelled):
-            return self.predict_arrays(given)
-        if self.spec.path:
-            return self.predict_with_categories(
-                given, given.get("offset", given.get(self.spec.offset or "")), notify
-            )
-        data = study_from_memory(given, self.spec, notify, like=self.names, response=False)
-        return self._predict(data.X, data.Z, self._offset(given, len(data.samples)), data.samples)
-
-    def predict_with_categories(self, given: dict[str, Any], offset: Any, notify: Notify) -> pd.DataFrame:
-        """Predictions for ``X`` and a data frame ``Z`` whose categories are not yet encoded."""
-        from ppdna_sweeps._data.reading import study_from_memory
-
-        spec = Data(missing=self.spec.missing, missing_values=self.spec.missing_values, sample_axis="first")
-        data = study_from_memory(given, spec, notify, like=self.names, response=False)
-        return self._predict(
-            data.X, data.Z, self._offset({"offset": offset}, len(data.samples)), data.samples
-        )
-
-    def predict_arrays(self, given: dict[str, Any]) -> pd.DataFrame:
-        """Predictions for ``X``, ``Z`` and any ``offset``, with the samples first and categories encoded."""
-        from ppdna_sweeps._data.reading import completed
-
-        given = given | {"Z": self._by_name(given.get("Z"))}
-        arrays = {name: numbers(name, given[name]) for name in "XZ" if given.get(name) is not None}
-        n = max((len(array) for array in arrays.values() if array.ndim), default=0)
-        for name, shape in self.shapes.items():
-            array = arrays.setdefault(name, np.zeros((n, *(0 for _ in shape))))
-            if array.shape != (n, *shape):
-                raise InputError(f"{name} must have shape {(n, *shape)}, but has {array.shape}")
-            array[np.isin(array, _numeric(self.spec.missing_values or []))] = np.nan
-            gaps = true_gaps(array, self.names) if name == "X" else np.isnan(array)
-            if np.isinf(array).any() or (self.spec.missing == "error" and gaps.any()):
-                raise InputError(f"{name} has values that are missing or infinite")
-        samples = [str(i + 1) for i in range(n)]
-        data = Dataset(arrays["X"], arrays["Z"], np.zeros(0), samples, self.names, positions(self.names))
-        data = completed("the new samples", data, self.spec.missing, lambda notice: None, is_new=True)
-        return self._predict(data.X, data.Z, self._offset(given, n), samples)
-
-    def _offset(self, given: dict[str, Any], n: int) -> Array | None:
-        values = given.get("offset", given.get(self.spec.offset or "offset"))
-        if values is None and self.spec.offset is None:
-            return None
-        if values is None:
+        arrays, names, spec = as_mapping(given, self.names.axis_names), self.names, self.spec
+        arrays = {key: value for key, value in arrays.items() if value is not None}
+        offset = "offset" if "offset" in arrays or not spec.offset else spec.offset
+        if spec.offset and offset not in arrays:
             raise InputError("the model was fitted with an offset, so give one for each sample as 'offset'")
-        if self.spec.offset is None:
+        if offset in arrays and not spec.offset:
             raise InputError("the model was fitted without an offset, so leave out 'offset'")
-        offset = numbers("offset", values)
-        if offset.shape != (n,) or not np.isfinite(offset).all():
-            raise InputError(f"offset must be {n} finite numbers, one for each sample")
-        return offset
-
-    def _by_name(self, Z: Any) -> Any:
-        """A data frame's columns in the model's order, unless one of the two has no names."""
-        wanted = self.names.covariates
-        if not isinstance(Z, pd.DataFrame) or not all(isinstance(name, str) for name in Z.columns):
-            return Z
-        columns = {plain_name(name): name for name in Z.columns}
-        if absent := [name for name in wanted if plain_name(name) not in columns]:
-            if wanted == [f"z{i + 1}" for i in range(len(wanted))]:
-                return Z
-            raise InputError(f"Z lacks columns that the model was fitted to: {listing(absent)}")
-        return Z[[name if name in Z else columns[plain_name(name)] for name in wanted]]
+        if spec.path or arrays.keys() & {"X", "Z"}:
+            spec = Data.model_validate(spec.model_dump(include={"missing", "missing_values", "unmatched"}))
+            spec, names = (
+                spec.model_copy(update={"sample_axis": "first"}),
+                dataclasses.replace(names, axes={}),
+            )
+            if not any(name in (labels_along(arrays.get("Z"), 1) or ()) for name in names.levels):
+                names = dataclasses.replace(names, variables=names.covariates, levels={})  # they are encoded
+        if self.spec.path and isinstance(arrays.get("levels"), dict):  # ``read`` has done the transforms
+            names = dataclasses.replace(names, transforms=[])
+        spec = spec.model_copy(update={"offset": offset if self.spec.offset else None})
+        data = study_from_memory(arrays, spec, notify, like=names, response=False)
+        return self._predict(data.X, data.Z, data.offset, data.samples)
 
     def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:
         offset = np.zeros(len(X)) if offset is None else offset
@@ -235,8 +186,3 @@ class Predictor:
                     undo(frame["upper"]),
                 )
         return frame
-
-
-def _numeric(codes: list[Any]) -> Array:
-    """Those missing-value codes that are numbers."""
-    return np.asarray(pd.to_numeric(pd.Series(codes, dtype=object), errors="coerce"), float)

@@ -16,7 +16,6 @@ import pyarrow as pa
 from ppdna_sweeps._columns import run_columns
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._measures import MEASURES, NEITHER, OF_GROUPS, OF_SUPPORT, Measure, Outcome
 from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
@@ -267,8 +266,13 @@ class Results:
     @property
     def has_independent_test_samples(self) -> bool:
         """Whether a study's test samples, or their groups, may be taken as independent."""
-        old_rules = self.manifest.identity.old_rules
-        return self.study["split"] != "time" and OldRule.INVENTED_GROUPS.name not in old_rules
+        return self.study["split"] != "time" and not any(
+            self.lacks("INVENTED_GROUPS", run) for run in self.runs
+        )
+
+    def lacks(self, correction: str, run: Run) -> bool:
+        """Whether an earlier version gave a run's numbers, without one of the ``CORRECTIONS``."""
+        return correction in self.manifest.outdated.get(run.tuning.grid, ())
 
     @property
     def study(self) -> dict[str, Any]:
@@ -350,10 +354,9 @@ class Results:
 
     def baseline_words(self, run: Run) -> str:
         """What a run's baseline does."""
-        response = self.response(run)
-        if response.is_robust and OldRule.MEAN_BASELINE.name in self.manifest.identity.old_rules:
-            response = response_of(Numbers.default_loss)
-        return response.baseline_words
+        return (
+            "predicting the mean" if self.lacks("MEAN_BASELINE", run) else self.response(run).baseline_words
+        )
 
     def criterion(self, run: Run) -> str:
         """What a run's validation error measures. Only runs with the same one can be ranked by it."""

@@ -11,6 +11,7 @@ from ppdna_sweeps._records.run import Run
 
 _MOST_STRETCHES = 6
 GROUP_MEASURES = [measure.name for measure in OF_GROUPS]
+_TIE = 1e-5  # the share by which two errors of one optimum may differ
 _ROUNDING = 1e-14
 
 
@@ -92,15 +93,32 @@ def mean_of(runs: Sequence[Run], measure: str) -> float:
     return moments([run.value(measure) for run in runs]).mean
 
 
+def beyond_ties(first: float, second: float, kkt: float = 0.0) -> float:
+    """Their difference; or 0 if it may come from nothing but fits that stopped at this KKT residual."""
+    tolerance = _TIE + 10 * np.nan_to_num(kkt)
+    return 0.0 if math.isclose(first, second, rel_tol=tolerance) else first - second
+
+
+def first_of_the_least(errors: Sequence[float]) -> int:
+    """The position of the least error. Of those that tie, the first wins."""
+    least = float(np.nanmin(errors))
+    return next(position for position, error in enumerate(errors) if not beyond_ties(error, least))
+
+
 def paired(
     first: Sequence[Run], second: Sequence[Run], metrics: tuple[str, str], dependence: Dependence
 ) -> Difference:
     """The first runs' first metric minus the second runs' second, test set by test set."""
     others = {run.replication: run for run in second}
     pairs = [(run, others[run.replication]) for run in first if run.replication in others]
-    mean = moments([one.value(metrics[0]) - other.value(metrics[1]) for one, other in pairs]).mean
+    kkt = max(
+        (run.fit.kkt for pair in pairs for run in pair if run.fit.converged and run.fit.kkt > 0), default=0.0
+    )
+    mean = moments(
+        [beyond_ties(one.value(metrics[0]), other.value(metrics[1]), kkt) for one, other in pairs]
+    ).mean
     splits = [
-        mine - theirs
+        beyond_ties(mine, theirs, kkt)
         for one, other in pairs
         for mine, theirs in zip(_by_split(one, metrics[0]), _by_split(other, metrics[1]), strict=True)
     ]

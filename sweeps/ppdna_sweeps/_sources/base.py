@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
@@ -83,8 +82,8 @@ class Source(ABC):
     viewed_bytes = 0
     folds: int = 1
     rule: str = "min"
-    #: The rules of earlier releases that its folder keeps.
-    old_rules: frozenset[OldRule] = frozenset()
+    #: The rules by which it was read that some earlier release lacked, each with its first format.
+    changes: Mapping[str, int] = MappingProxyType({})
     #: The number of outer folds, each of which is a test set in turn; 0 if there is one test set.
     outer: int = 0
     #: Which of "weights", "offset" and "penalty_factors" its samples come with.
@@ -102,11 +101,6 @@ class Source(ABC):
     about: Mapping[str, Any] = MappingProxyType({})
     #: The functions that it runs, which may be the user's own.
     code: Sequence[Any] = ()
-
-    @property
-    def pooled(self) -> bool:
-        """Whether the folds share one α scale and pool their errors. See ``ppdna.Tuning``."""
-        return OldRule.AVERAGED_FOLDS not in self.old_rules
 
     @abstractmethod
     def training(self, replication: int, fold: int | None) -> Training:

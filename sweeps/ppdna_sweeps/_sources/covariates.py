@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import suggestion
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
+from ppdna_sweeps._data.dataset import Dataset, Names
 
 
 class Covariates(NamedTuple):

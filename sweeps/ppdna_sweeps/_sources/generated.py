@@ -1,5 +1,7 @@
 """Samples that the user's own function draws."""
 
+import copy
+import hashlib
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -46,6 +48,8 @@ class Generated(Source):
         self._warnings: list[str] = []
         first = self._call(0)
         X, Z, self._first_response = first.samples[:3]
+        self._first_digest = _digest(first.samples)
+        _require_no_order(self._first_response)
         self.shape, self.p, self.n = (X.shape[1], X.shape[2]), Z.shape[1], settings["train"]
         self.nbytes = 2 * (X.nbytes + Z.nbytes)
         self.identity = settings | {"shape": list(self.shape), "p": self.p}
@@ -55,7 +59,7 @@ class Generated(Source):
     def _call(self, replication: int) -> _Draw:
         n, generator = sum(self._sizes), self.code[0]
         returned = generator(
-            random_stream(self.seed, self._stream_name, replication, 0), n, **self._arguments
+            random_stream(self.seed, self._stream_name, replication, 0), n, **copy.deepcopy(self._arguments)
         )
         return _checked(returned, n)
 
@@ -74,17 +78,17 @@ class Generated(Source):
 
     def require_its_own_randomness(self) -> None:
         """Raise ``ValueError`` unless the samples follow from ``rng``, and differ between replications."""
-        responses, states = [], []
+        digests, states = [], []
         for replication in (0, 1):
             np.random.random()  # so that the global state is new, unless the generator seeds it
-            responses.append(self._call(replication).samples.y)
+            digests.append(_digest(self._call(replication).samples))
             states.append(np.random.get_state()[1].tobytes() + str(np.random.get_state()[2]).encode())  # type: ignore[index]
-        if not np.array_equal(responses[0], self._first_response):
+        if digests[0] != self._first_digest:
             raise _WrongRandomness(
                 "two calls with the same 'rng' gave different samples, so the models would not see the same "
                 "data"
             )
-        if np.array_equal(responses[0], responses[1]):
+        if digests[0] == digests[1]:
             raise _WrongRandomness(
                 "two calls with different 'rng' gave the same samples, so all the replications would be "
                 "identical"
@@ -111,6 +115,25 @@ class Generated(Source):
         if fold is None:
             return _part(self._draw(replication), train + validation, test)
         return _part(self._draw(replication), train, validation)
+
+
+def _digest(samples: Samples) -> bytes:
+    return b"".join(hashlib.sha256(array.data).digest() for array in samples[:3] if array.size)
+
+
+def _require_no_order(y: Array) -> None:
+    """The samples are cut into their parts by position, so they must not be sorted by their response."""
+    counts, steps = np.unique(y, return_counts=True)[1], np.diff(y)
+    if counts.size < y.size / 2:  # some classes, each of which may be in one block
+        is_in_order, orders = np.count_nonzero(steps) == counts.size - 1, math.lgamma(counts.size + 1)
+    else:
+        is_in_order, orders = (steps >= 0).all() or (steps <= 0).all(), math.log(2)
+    chance = orders + sum(math.lgamma(count + 1) for count in counts) - math.lgamma(y.size + 1)
+    if is_in_order and chance < math.log(1e-9):
+        raise _WrongReturn(
+            "its samples in the order of 'y', so the training, validation and test samples would differ. "
+            "Shuffle them by rng.permutation(n)"
+        )
 
 
 def _part(draw: _Draw, first: int, count: int) -> Samples:
@@ -186,17 +209,14 @@ def generated(config: Config, kinds: Sequence[type[Response]], notify: Notify) -
     ]
     scenarios = named([combination for combination, _ in found], config) if found else []
     sources: list[Source] = []
-    tried = set()
     for scenario, (_, generator) in zip(scenarios, found, strict=True):
         try:
             sources.append(source := Generated(scenario, config.file.seed, generator))
-            if generator not in tried:
-                source.require_its_own_randomness()
+            source.require_its_own_randomness()
         except (Exception, SystemExit) as error:  # the user's code may raise anything
             raise config.error(
                 ("simulate", "generator"), f"in {scenario.name}, {_explained(error)}"
             ) from None
-        tried.add(generator)
     return sources
 
 

@@ -2,18 +2,21 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data import dependence
 from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._data.leaks import exact_weights
 from ppdna_sweeps._data.reading import read_study, study_from_memory
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Source
@@ -27,10 +30,12 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
     file, spec = config.file, config.file.data
     if spec is None:
         return []
-    plan = file.validation or Validation()
-    if file.replications > 1 and (plan.split == "time" or (plan.path and plan.test_path)):
+    place, data, plan = main_samples(config, notify)
+    dependence.refuse_what_time_forbids(plan, file)
+    if file.replications > 1 and plan.path and plan.test_path:
         raise config.error(("replications",), "must be 1, since these splits are the same every time")
-    place, data = main_samples(config, notify)
+    if plan.split and not (file.validation and file.validation.split):
+        notify(dependence.in_words(plan))
     data = _without_weightless(data, notify)
     roles = np.full(data.y.size, MAIN)
     groups = _group_labels(data) if plan.split == "grouped" else None
@@ -38,7 +43,13 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
     for role, name in ((VALIDATION, plan.path), (TEST, plan.test_path)):
         if name:
             more = _without_weightless(_further_file(config, spec, plan, name, data, notify), notify)
-            _check_apart(config, spec, data, more, name)
+            _require_apart(config, spec, data, more, name)
+            if (
+                plan.split == "time"
+                and not plan.by
+                and all(dependence.has_dates(each, spec) for each in (data, more))
+            ):
+                _require_later(spec, data.of(np.flatnonzero(roles == MAIN)), more, name)
             if groups and numbers is not None:
                 numbers = np.append(numbers, numbers.max() + 1 + _groups_in(config, more, name, role, groups))
             roles, data = np.append(roles, np.full(more.y.size, role)), _joined(data, more)
@@ -47,20 +58,23 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
         raise config.error(
             ("data",), "with more than two classes, every model needs the logistic loss, and no offset"
         )
-    return [Study(config, spec, data, roles, numbers, kinds[0])]
+    _look_for_the_answer(config, spec, data)
+    return [Study(config, spec, plan, data, roles, numbers, kinds[0])]
 
 
-def main_samples(config: Config, notify: Notify) -> tuple[str, Dataset]:
-    """What messages call them, and the samples of ``data.path`` or those that were given in memory."""
-    spec, plan, past = config.file.data, config.file.validation or Validation(), config.past
+def main_samples(config: Config, notify: Notify) -> tuple[str, Dataset, Validation]:
+    """What messages call them; the samples of ``data.path``, or of memory; and how they must be split."""
+    spec, plan = config.file.data, config.file.validation or Validation()
     assert spec is not None
     if config.arrays is not None:
-        typed = OldRule.CATEGORIES_AS_NUMBERS not in past.old_rules
-        return "data", study_from_memory(config.arrays, spec, notify, plan, None, True, typed, past.corrected)
-    if not spec.path:
+        plan = dependence.with_hint(plan, config.arrays)
+        place, data = "data", study_from_memory(config.arrays, spec, notify, plan)
+    elif spec.path:
+        place, data = str(config.path(spec.path)), read_study(config.path(spec.path), spec, notify, plan)
+    else:
         raise config.error(("data",), "needs 'path', unless the samples are passed as run(..., data=...)")
-    path = config.path(spec.path)
-    return str(path), read_study(path, spec, notify, plan, corrected=past.corrected)
+    plan = dependence.settled(plan, spec, data)
+    return place, dependence.with_units(plan, spec, data), plan
 
 
 def _further_file(
@@ -69,7 +83,9 @@ def _further_file(
     """A validation or test file, with its groups if the split is by groups and the file has them."""
     if plan.split == "grouped":
         with contextlib.suppress(InputError):  # any other fault is raised again below
-            return read_study(config.path(name), spec, notify, plan, like=main.names)
+            return dependence.with_units(
+                plan, spec, read_study(config.path(name), spec, notify, plan, like=main.names)
+            )
     return read_study(config.path(name), spec, notify, like=main.names)
 
 
@@ -91,11 +107,26 @@ def _groups_in(config: Config, more: Dataset, name: str, role: int, of_main: lis
             more.warnings.append(f"{name} has no '{plan.by}', so its samples count as one group")
         return np.zeros(more.y.size, int)
     if in_both := sorted(set(_group_labels(more)) & set(of_main)):
-        more.warnings.append(
-            f"{len(in_both)} groups of {name} are in the main file too, so its errors may be too small: "
-            f"{listing(in_both, 5)}"
+        raise InputError(
+            f"{len(in_both)} groups of {name} are in the main file too, so its errors would be too small: "
+            f"{listing(in_both, 5)}. Remove them from one of the files; or if they are other subjects, give "
+            "them other names"
         )
     return np.unique(more.by, return_inverse=True)[1]
+
+
+def _look_for_the_answer(config: Config, spec: Data, data: Dataset) -> None:
+    """Covariates that give the response away must have been asked for, by name or as an array."""
+    names = dict.fromkeys(data.names.owners[column] for column in exact_weights(data.Z, data.y))
+    if not names:
+        return
+    problem = f"the covariates {listing(names)} determine the response exactly"
+    listed = {plain_name(name) for part in spec.vector or () for name in part.columns or ()}
+    if not data.names.axes and set(map(plain_name, names)) - listed:
+        raise config.error(
+            ("data", "vector"), f"{problem}. List them under 'exclude'; or to keep them, under 'columns'"
+        )
+    data.warnings.append(f"{problem}. Should they be left out?")
 
 
 def _without_weightless(data: Dataset, notify: Notify) -> Dataset:
@@ -107,32 +138,43 @@ def _without_weightless(data: Dataset, notify: Notify) -> Dataset:
     return data.of(kept)
 
 
-def _check_apart(config: Config, spec: Data, data: Dataset, more: Dataset, name: str) -> None:
+def _require_apart(config: Config, spec: Data, data: Dataset, more: Dataset, name: str) -> None:
     """A sample that is in two files would make an error look too small."""
-    if spec.unmatched == "keep" and len(_in_both(data, more, ("y",))) == len(more.samples):
+    responses = dict(zip(data.samples, data.y.tolist(), strict=True))
+    if spec.unmatched == "keep" and responses.items() >= set(zip(more.samples, more.y.tolist(), strict=True)):
         raise config.error(
             ("data", "unmatched"),
             f"keep gives {name} and the main file the same samples: all with a response. Use drop",
         )
-    if twice := _in_both(data, more, ("X", "Z", "y")):
-        more.warnings.append(
-            f"{len(twice)} samples of {name} are in another file too, so its errors are too small: "
-            f"{listing(twice, 5)}"
+    known = list(_contents(data))
+    contents, named = set(known), set(zip(data.samples, known, strict=True))
+    # Under another name, equal values show a copy only if they are too rich to agree by chance.
+    is_rich = len(contents) == len(known) and np.unique(np.append(data.X[:20], data.Z[:20])).size > 20
+    pairs = zip(more.samples, _contents(more), strict=True)
+    if twice := [key for key, own in pairs if (is_rich and own in contents) or (key, own) in named]:
+        raise InputError(
+            f"{len(twice)} samples of {name} are in another file too, so its errors would be too small: "
+            f"{listing(twice, 5)}. Remove them from one of the files"
         )
 
 
-def _in_both(first: Dataset, second: Dataset, parts: tuple[str, ...]) -> list[str]:
-    """The samples with the same key, and the same values in these parts."""
-    place = {key: i for i, key in reversed(list(enumerate(first.samples)))}
-    return [
-        key
-        for j, key in enumerate(second.samples)
-        if key in place and all(_same(getattr(first, p)[place[key]], getattr(second, p)[j]) for p in parts)
-    ]
+def _contents(data: Dataset) -> Iterator[bytes]:
+    """A digest of each sample's values."""
+    for sample, response in enumerate(data.y.tolist()):
+        values = np.nan_to_num(np.append(data.X[sample], data.Z[sample]).astype(float), nan=np.inf) + 0.0
+        yield hashlib.sha256(values.tobytes() + str(response).encode()).digest()
 
 
-def _same(first: Array, second: Array) -> bool:
-    return np.array_equal(first, second, equal_nan=first.dtype.kind == second.dtype.kind == "f")
+def _require_later(spec: Data, data: Dataset, more: Dataset, name: str) -> None:
+    """Days that lie among those that are trained on would be a random split."""
+    ranks = dependence.time_ranks(dataclasses.replace(data, samples=data.samples + more.samples), spec)
+    own, later = np.split(ranks, [len(data.samples)])
+    if (is_among := (own.min() <= later) & (later <= own.max())).any():
+        raise InputError(
+            f"{name} has times among those of the main file, such as {more.samples[is_among.argmax()]}, so "
+            "its errors would be too small. Give later ones; or if the samples are independent, set "
+            "validation.split: random"
+        )
 
 
 def _joined(data: Dataset, more: Dataset) -> Dataset:
@@ -148,6 +190,7 @@ def _joined(data: Dataset, more: Dataset) -> Dataset:
         by=by,
         samples=samples,
         warnings=warnings,
+        changes=data.changes | more.changes,
         left_out=data.left_out + more.left_out,
         filled_in=data.filled_in + more.filled_in,
     )

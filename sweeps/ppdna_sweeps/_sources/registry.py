@@ -19,9 +19,9 @@ def resolve_sources(config: Config, kinds: Sequence[type[Response]], notify: Not
     sources: dict[str, Source] = {}
     for find in SOURCES:
         for source in find(config, kinds, notify):
-            source.rule, source.old_rules = config.file.rule, config.past.old_rules
+            source.rule = config.file.rule
             source.identity = source.identity | {"rule": source.rule}
-            if sources.setdefault(source.name, source).identity != source.identity:
+            if repr(sources.setdefault(source.name, source).identity) != repr(source.identity):
                 message = f"two different scenarios are called '{source.name}'; rename a file"
                 raise config.error(("simulate",), message)
     return sources

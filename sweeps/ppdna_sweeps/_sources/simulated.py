@@ -127,7 +127,7 @@ def simulations(config: Config, kinds: Sequence[type[Response]], notify: Notify)
         each
         for entry in design_entries(config)
         if not entry.section.generator
-        for each in _combinations(entry, config, notify)
+        for each in _combinations(entry, config)
     ]
     scenarios = named([combination for combination, _, _ in found], config) if found else []
     sources: list[Source] = [
@@ -141,9 +141,7 @@ def simulations(config: Config, kinds: Sequence[type[Response]], notify: Notify)
     return sources
 
 
-def _combinations(
-    entry: DesignEntry, config: Config, notify: Notify
-) -> Iterator[tuple[Combination, _Truth, _Truth]]:
+def _combinations(entry: DesignEntry, config: Config) -> Iterator[tuple[Combination, _Truth, _Truth]]:
     section = entry.section
     axes: dict[str, list[Any]] = {
         "p": section.p or [0],
@@ -154,8 +152,8 @@ def _combinations(
     count = sum(len(m.rank or "1") * len(m.density or "1") for m in section.matrix) * len(section.vector)
     if count * math.prod(map(len, axes.values())) > MAX_SCENARIOS:
         raise config.error(("simulate",), f"the lists multiply out to over {MAX_SCENARIOS:,} scenarios")
-    matrices = [found for item in section.matrix for found in _matrices(item, section, config, notify)]
-    vectors = [_vector(item, config, notify) for item in section.vector]
+    matrices = [found for item in section.matrix for found in _matrices(item, section, config)]
+    vectors = [_vector(item, config) for item in section.vector]
     listed = frozenset(key for key, values in axes.items() if len(values) > 1)
     for matrix, vector, *values in itertools.product(matrices, vectors, *axes.values()):
         settings = dict(zip(axes, values, strict=True))
@@ -185,7 +183,7 @@ def _combinations(
         yield Combination(stem, written, listed, settings, entry.own, labels), matrix, vector
 
 
-def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Notify) -> Iterator[_Truth]:
+def _matrices(item: MatrixTruth, section: Simulate, config: Config) -> Iterator[_Truth]:
     check_size("simulate.shape", *section.shape or ())
     if item.name:
         values = truths.draw_shape(item.name, section.shape or (64, 64))
@@ -195,7 +193,7 @@ def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Noti
             )
         yield _Truth(item.name, {"matrix": item.name}, values)
     elif item.path:
-        truth = _from_file("matrix", config.path(item.path), item.variable, notify)
+        truth = _from_file("matrix", config.path(item.path), item.variable)
         if section.shape and section.shape != np.shape(truth.values):  # type: ignore[arg-type]
             raise config.error(("simulate", "shape"), f"differs from that of the matrix in {item.path}")
         yield truth
@@ -207,16 +205,16 @@ def _matrices(item: MatrixTruth, section: Simulate, config: Config, notify: Noti
         )
 
 
-def _vector(item: VectorTruth, config: Config, notify: Notify) -> _Truth:
+def _vector(item: VectorTruth, config: Config) -> _Truth:
     if item.path:
-        return _from_file("vector", config.path(item.path), item.variable, notify)
+        return _from_file("vector", config.path(item.path), item.variable)
     return _Truth(str(item.name).upper(), {"vector": str(item.name).upper()})
 
 
-def _from_file(key: str, path: Path, variable: str | None, notify: Notify) -> _Truth:
+def _from_file(key: str, path: Path, variable: str | None) -> _Truth:
     from ppdna_sweeps._data.truth import read_truth
 
-    values = read_truth(path, variable, 2 if key == "matrix" else 1, notify)
+    values = read_truth(path, variable, 2 if key == "matrix" else 1)
     digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
     name = f"{path.stem}-{variable}" if variable else path.stem
     return _Truth(name, {key: f"sha256:{digest}"}, values, {key: name})

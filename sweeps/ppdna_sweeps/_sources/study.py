@@ -5,21 +5,17 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Collection
 from typing import Any, Self
 
 import numpy as np
 
 from ppdna._shared import View, some_samples
-from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._data.dataset import Dataset
-from ppdna_sweeps._data.subjects import fixes_the_response
-from ppdna_sweeps._responses.base import Response, Strata
+from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.covariates import covariates_of
 from ppdna_sweeps._sources.preparation import Preparation
@@ -40,13 +36,14 @@ class Study(Source):
         self,
         config: Config,
         spec: Data,
+        plan: Validation,
         data: Dataset,
         roles: Array,
         groups: Array | None,
         fitted_as: type[Response],
     ) -> None:
         file, self._data, self._roles = config.file, data, roles
-        plan = self._plan = file.validation or Validation()
+        self._plan = plan
         self._standardise, self._centre = spec.standardise, file.intercept is not False
         self.seed, self.names = file.seed, data.names
         self.shape = data.X.shape[1], int(data.names.widths("matrix").sum())
@@ -65,7 +62,10 @@ class Study(Source):
         extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
         self._groups = groups
-        self._splitter, strata = _splitter_of(plan, data, fitted_as, config.past.old_rules)
+        self._splitter, strata = _splitter_of(plan, data, fitted_as)
+        self.changes = dict(data.changes)
+        if strata == "classes" and not fitted_as.has_classes:
+            self.changes["a stratified split of a response with two values goes by those"] = 3
         test_share = None if plan.test_path or plan.outer else plan.test
         self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
         self.about = {
@@ -210,52 +210,20 @@ class Study(Source):
                 outer = f" within {self.outer} outer folds" if self.outer else ""
                 raise ValueError(
                     f"{y.size} samples cannot be split as 'validation' asks ({self._splitter.kind}, "
-                    f"{self.folds} folds{outer}); try fewer folds. {error}"
+                    f"{self.folds} folds{outer}); try fewer folds, or another validation.split. {error}"
                 ) from None
 
     def warnings(self) -> list[str]:
-        return [*self._data.warnings, *self._leaks(), *self._subjects()]
-
-    def _subjects(self) -> list[str]:
-        """A covariate that tells subjects apart lets a model learn their responses by heart."""
-        data, owners = self._data, np.array(self._data.names.owners)
-        names = (
-            data.names.variables if self._splitter.kind in ("random", "stratified") and self.p < 2000 else []
-        )
-        return [
-            f"the response is the same wherever '{name}' is, so that may name subjects, and the errors may "
-            "be far "
-            "too small. If so, take it out of the covariates, and set validation: "
-            f"{{split: grouped, by: {name}}}"
-            for name in names
-            if fixes_the_response(
-                np.nan_to_num(data.Z[:, owners == name]) @ np.arange(1, np.sum(owners == name) + 1), data.y
-            )
-        ]
-
-    def _leaks(self) -> list[str]:
-        Z, y = np.nan_to_num(self._data.Z[:20_000]), self._data.y[:20_000]
-        if not self.p or y.size < self.p + 4 or self.p > 2000:
-            return []
-        Z, y = (Z - Z.mean(axis=0)) / np.where(Z.std(axis=0) > 0, Z.std(axis=0), 1), y - y.mean()
-        weights = np.linalg.lstsq(Z, y, rcond=1e-10)[0]
-        if np.linalg.norm(y - Z @ weights) > 1e-8 * np.linalg.norm(y):
-            return []
-        used = np.abs(weights) > 1e-6 * np.abs(weights).max()
-        names = dict.fromkeys(np.array(self._data.names.owners)[used])
-        return [f"the covariates {listing(names)} determine the response exactly. Should they be left out?"]
+        return self._data.warnings
 
 
-def _splitter_of(
-    plan: Validation, data: Dataset, fitted_as: type[Response], old_rules: Collection[OldRule]
-) -> tuple[Splitter, str | None]:
+def _splitter_of(plan: Validation, data: Dataset, fitted_as: type[Response]) -> tuple[Splitter, str | None]:
     """The splitter, and what it keeps in balance if that comes from the response."""
     kind, strata, balanced = plan.split or fitted_as.default_split, None, None
     by = np.arange(data.y.size) if data.by is None else data.by
     if kind == "stratified" and data.by is None:
-        by_quartiles = OldRule.QUARTILE_STRATA in old_rules and not fitted_as.has_classes
-        strata, by = Strata.quartiles(data.y) if by_quartiles else fitted_as.strata(data.y)
-    if kind == "grouped" and fitted_as.has_classes and OldRule.UNBALANCED_GROUPS not in old_rules:
+        strata, by = fitted_as.strata(data.y)
+    if kind == "grouped" and fitted_as.has_classes:
         strata, balanced = fitted_as.strata(data.y)
     counts_steps = kind == "time" and data.names.step is not None
     return Splitter(

@@ -5,13 +5,14 @@ import dataclasses
 import json
 import os
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from ppdna_sweeps._common.errors import InputError, listing
-from ppdna_sweeps._config.rules import OldRule, Past
+from ppdna_sweeps._config.past import Past
 from ppdna_sweeps._storage.identity import Change
 from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.migration import CORRECTIONS
 from ppdna_sweeps._storage.naming import Naming
 from ppdna_sweeps._storage.origin import library_versions, this_maker
 from ppdna_sweeps._storage.store import Store
@@ -24,12 +25,14 @@ def past_of(store: Store) -> Past:
     if not (store.manifest_path.exists() and store.has_results()):
         return Past()
     manifest = store.read_manifest()
-    rules = frozenset(OldRule[name] for name in manifest.identity.old_rules)
-    return Past(rules, manifest.identity.scenarios, manifest.names.corrected if manifest.names else True)
+    return Past(manifest.identity.scenarios, manifest.defaults)
 
 
 def merged_manifest(
-    store: Store, wanted: Manifest, accept_changed_code: bool = False, redone: Collection[str] = ()
+    store: Store,
+    wanted: Manifest,
+    accept_changed_code: bool = False,
+    redone: Collection[str] = (),
 ) -> Manifest:
     """The manifest that the folder will have. A change to finished numbers is refused.
 
@@ -58,7 +61,16 @@ def merged_manifest(
         old.identity.scenarios.keys() - scenarios,
         [name for name in old.identity.model_names if old.identity.tuned_as.get(name, name) not in models],
     )
-    _require_same_settings(store, list(settled.changes_to(merged.identity)))
+    changes = list(settled.changes_to(merged.identity))
+    outdated = {name: keys for name, keys in old.outdated.items() if name in settled.models}
+    _require_no_correction(
+        store, {name: keys for name, keys in outdated.items() if name in merged.identity.models}
+    )
+    if old.names and any(change.scenario for change in changes):
+        _require_same_reading(
+            store, [how for how, since in wanted.reading_rules.items() if since > old.names.format]
+        )
+    _require_same_settings(store, changes)
     if not accept_changed_code:
         _require_same_code(store, list(settled.edits_to(merged.identity)))
     identity = settled.grown_by(merged.identity)
@@ -68,6 +80,8 @@ def merged_manifest(
         factors={name: (old.factors | merged.factors)[name] for name in identity.scenarios},
         metrics=old.metrics | merged.metrics,
         redoing=sorted({*old.redoing, *redone}),
+        outdated=outdated,
+        defaults=old.defaults,
         begun_in_format=old.begun_in_format,
     )
     if clash := Naming(merged).clash():
@@ -77,6 +91,24 @@ def merged_manifest(
             "with shorter names. Choose another folder with --out"
         )
     return merged
+
+
+def _require_no_correction(store: Store, outdated: Mapping[str, list[str]]) -> None:
+    if outdated:
+        corrections = dict.fromkeys(CORRECTIONS[key] for keys in outdated.values() for key in keys)
+        remedy = _remedy(store, [Change("", model=name) for name in outdated])
+        raise InputError(
+            f"an earlier version gave the results of {listing(outdated)} in {store.root}, and they lack a "
+            f"correction: now {'; '.join(corrections)}. Nothing was changed. To go on, {remedy}"
+        )
+
+
+def _require_same_reading(store: Store, corrections: list[str]) -> None:
+    if corrections:
+        raise InputError(
+            f"an earlier version began {store.root}, and a correction has changed its samples: now "
+            f"{'; '.join(corrections)}. Nothing was changed. To go on, choose another folder with --out"
+        )
 
 
 def _require_same_settings(store: Store, changes: list[Change]) -> None:

@@ -33,8 +33,8 @@ class Identity:
     scenario_code: dict[str, dict[str, str]] = field(default_factory=dict)
     model_code: dict[str, dict[str, str]] = field(default_factory=dict)
 
-    #: The names of the ``OldRule``s that the folder keeps.
-    old_rules: list[str] = field(default_factory=list)
+    #: What format 3 added to the digests in a folder that it took over from an earlier one.
+    salt: list[str] = field(default_factory=list)
     #: For each name that runs have, the entry of ``models`` that it was tuned as. Two names may share one.
     tuned_as: dict[str, str] = field(default_factory=dict)
 
@@ -47,7 +47,7 @@ class Identity:
         """A hash of the settings behind a scenario's samples, or a model's numbers. Growing keeps it."""
         of_model = self.models[self.tuned_as.get(model, model)] if model else {}
         parts = _sweep_wide(self.settings), self.scenarios[scenario], of_model
-        text = json.dumps([*map(_essentials, parts), sorted(self.old_rules)], sort_keys=True)
+        text = json.dumps([*map(_essentials, parts), sorted(self.salt)], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()
 
     def changes_to(self, new: "Identity") -> Iterator[Change]:
@@ -89,7 +89,7 @@ class Identity:
             {name: each for name, each in self.models.items() if name not in gone},
             {name: each for name, each in self.scenario_code.items() if name not in scenarios},
             {name: each for name, each in self.model_code.items() if name not in gone},
-            self.old_rules,
+            self.salt,
             tuned_as,
         )
 
@@ -101,7 +101,7 @@ class Identity:
             self.models | new.models,
             self.scenario_code | new.scenario_code,
             self.model_code | new.model_code,
-            self.old_rules,
+            self.salt,
             new.tuned_as | self.tuned_as,
         )
 
@@ -139,5 +139,10 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any], place: str) -> 
         before, after = old.get(key, default), new.get(key, default)
         if key == "grid" and isinstance(before, dict) and isinstance(after, dict):
             yield from _differences(before, after, f"{place}{key}.")
-        elif before != after:
+        elif before != after or (key in ("params", "tune") and _typed(before) != _typed(after)):
             yield _change(place + key, before, after)
+
+
+def _typed(arguments: Any) -> str:
+    """To the user's code, 1 and 1.0 may mean different things."""
+    return json.dumps(arguments, sort_keys=True)

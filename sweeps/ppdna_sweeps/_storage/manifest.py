@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.remarks import Remark
-from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._data.dataset import FORMAT, Names
 from ppdna_sweeps._records.request import Request, Shard, TaskOutline
 from ppdna_sweeps._storage.identity import Identity
-from ppdna_sweeps._storage.migration import FORMAT, migrated
+from ppdna_sweeps._storage.migration import migrated
 from ppdna_sweeps._storage.origin import Maker
 
 
@@ -45,6 +45,12 @@ class Manifest:
     shard: Shard | None = None
     #: The finished shards that were merged into the folder. Number 0 only tells how many there are.
     merged: list[Shard] = field(default_factory=list)
+    #: The rules by which a study was read that some earlier release lacked, each with its first format.
+    reading_rules: dict[str, int] = field(default_factory=dict)
+    #: For each model whose stored numbers have since been corrected, the keys of those ``CORRECTIONS``.
+    outdated: dict[str, list[str]] = field(default_factory=dict)
+    #: The defaults that it keeps from the release that began it, by their dotted keys.
+    defaults: dict[str, str] = field(default_factory=dict)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     begun_in_format: int = FORMAT
     #: Each set of library versions that the sweep has been run with.
@@ -73,7 +79,7 @@ class Manifest:
             directory=stored["directory"],
             identity=Identity(**stored["identity"]),
             request=Request(request["replications"], request["scenarios"], tasks),
-            names=Names(**stored["layout"]) if stored["layout"] else None,
+            names=Names.from_stored(stored["layout"]) if stored["layout"] else None,
             about=stored["about"],
             factors=stored["factors"],
             remarks=[Remark(**remark) for remark in stored["remarks"]],
@@ -82,6 +88,9 @@ class Manifest:
             redoing=stored["redoing"],
             shard=Shard(*stored["shard"]) if stored["shard"] else None,
             merged=[Shard(*each) for each in stored["merged"]],
+            reading_rules=stored["reading_rules"],
+            outdated=stored["outdated"],
+            defaults=stored["defaults"],
             id=stored["id"],
             begun_in_format=stored["begun_in_format"],
             versions=stored["versions"],

@@ -4,19 +4,32 @@ from pathlib import Path
 from typing import Any
 
 from ppdna_sweeps._common.remarks import WARNING
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._records.keys import CELLS, OUTER, RUNS, slug
 from ppdna_sweeps._responses.classes import Classes
 from ppdna_sweeps._responses.registry import stored_response
 from ppdna_sweeps._sources.scenarios import factors_of
 
-FORMAT = 3
 _REFINED = "-MCP"
+#: The corrections that have changed the numbers of a model. Those of reading are in ``_data/changes.py``.
+CORRECTIONS = {
+    "AVERAGED_FOLDS": "the folds share one α scale, and their errors are pooled",
+    "FIRST_DIP": "the adaptive search looks past the first dip of the validation error",
+    "UNBALANCED_GROUPS": "a grouped split balances the classes",
+    "INVENTED_GROUPS": "the groups of the test file are read",
+    "POOLED_AUC": "the AUC compares samples within each outer fold",
+    "MEAN_BASELINE": "the baseline of a robust loss is its own best constant, and not the mean",
+    "TRAINING_CALIBRATION": "scores become probabilities by a curve that is fitted to held-out scores",
+    "SHIFTED_EDGES": "edges between covariates stay in place where a fold lacks a category",
+    "PENALISED_RIDGE": "ridge follows data.unpenalised and data.penalty_factors",
+}
 
 
 def migrated(stored: dict[str, Any], root: Path) -> dict[str, Any]:
     """The content of a ``manifest.json`` in the current format. ``root`` is its folder."""
-    begun_in = stored["format"]
+    begun_in, study = stored["format"], stored["identity"]["scenarios"].get("data", {})
+    was_pooled = study.get("pooled") or (
+        begun_in > 2 and "AVERAGED_FOLDS" not in stored["identity"].get("old_rules", ())
+    )
     if stored["format"] == 1:
         stored = stored | {"format": 2, "request": _request_as_tasks(stored["request"])}
     if stored["format"] == 2:
@@ -34,11 +47,21 @@ def migrated(stored: dict[str, Any], root: Path) -> dict[str, Any]:
             "shard": None,
             "merged": [],
         }
+    if stored["format"] == 3:
+        identity = dict(stored["identity"])
+        identity["salt"] = identity.pop("old_rules", [])
+        stored = stored | {
+            "format": 4,
+            "identity": identity,
+            "defaults": _defaults(stored),
+            "reading_rules": {},
+        }
+        stored["outdated"] = _outdated(stored, was_pooled)
     return stored
 
 
 def _identity(stored: dict[str, Any], root: Path) -> dict[str, Any]:
-    """Format 2 did not list the refined models, nor the old rules."""
+    """Format 2 did not list the refined models."""
     identity = stored["identity"]
     asked = [model for kind, model, *_ in stored["request"]["tasks"] if kind == RUNS]
     stems = {path.name.partition(".")[0] for kind in (RUNS, OUTER) for path in (root / kind).glob("*.npz")}
@@ -53,8 +76,7 @@ def _identity(stored: dict[str, Any], root: Path) -> dict[str, Any]:
     }
     if strata := _strata(stored):
         scenarios["data"]["strata"] = strata
-    rules = [rule.name for rule, has_shaped in _old_rules(stored).items() if has_shaped]
-    return identity | {"scenarios": scenarios, "tuned_as": tuned_as, "old_rules": rules}
+    return identity | {"scenarios": scenarios, "tuned_as": tuned_as}
 
 
 def _has_classes(model: dict[str, Any]) -> bool:
@@ -69,24 +91,43 @@ def _strata(stored: dict[str, Any]) -> str | None:
     return "classes" if any(map(_has_classes, stored["identity"]["models"].values())) else "quartiles"
 
 
-def _old_rules(stored: dict[str, Any]) -> dict[OldRule, bool]:
-    """For each rule of formats 1 and 2, whether it may have shaped this folder's results."""
-    sweep, layout, models = stored["sweep"], stored["layout"], stored["identity"]["models"].values()
+def _defaults(stored: dict[str, Any]) -> dict[str, str]:
+    """Those that format 4 has changed."""
+    defaults = {"search": stored["sweep"].get("search", "grid")}
+    split = stored["identity"]["scenarios"]["data"]["split"] if stored["layout"] else None
+    if split in ("random", "stratified"):
+        defaults["validation.split"] = split
+    if stored["layout"] and any(
+        "so it is read as Windows-1252" in remark["text"] and "data.encoding" in remark["text"]
+        for remark in stored["remarks"]
+    ):
+        defaults["data.encoding"] = "cp1252"
+    return defaults
+
+
+def _outdated(stored: dict[str, Any], was_pooled: bool) -> dict[str, list[str]]:
+    """For each model of format 3 or earlier, the corrections that may change its numbers."""
+    sweep, layout, models = stored["sweep"], stored["layout"], stored["identity"]["models"]
     study = stored["identity"]["scenarios"]["data"] if layout else {}
-    of_classes, is_grouped = list(filter(_has_classes, models)), study.get("split") == "grouped"
-    has_categories = bool(layout and layout["levels"])
-    return {
-        OldRule.AVERAGED_FOLDS: bool(study) and not study.get("pooled"),
-        OldRule.FIRST_DIP: any(model.get("search") == "adaptive" for model in models),
-        OldRule.QUARTILE_STRATA: _strata(stored) == "quartiles",
-        OldRule.UNBALANCED_GROUPS: is_grouped and bool(of_classes),
-        OldRule.INVENTED_GROUPS: is_grouped and "test_path" in sweep["validation"],
-        OldRule.POOLED_AUC: bool(study.get("outer") and of_classes),
-        OldRule.MEAN_BASELINE: any(stored_response(model).is_robust for model in models),
-        OldRule.TRAINING_CALIBRATION: any("estimator" in model for model in of_classes),
-        OldRule.SHIFTED_EDGES: has_categories and any(isinstance(m.get("edges"), list) for m in models),
-        OldRule.CATEGORIES_AS_NUMBERS: bool(layout and layout["variables"]) and "path" not in sweep["data"],
-    }
+    is_grouped, has_categories = study.get("split") == "grouped", bool(layout and layout["levels"])
+    found = {}
+    for name, model in models.items():
+        of_format_3 = {
+            "AVERAGED_FOLDS": study.get("folds", 1) > 1 and not was_pooled,
+            "FIRST_DIP": model.get("search") == "adaptive",
+            "UNBALANCED_GROUPS": is_grouped and any(map(_has_classes, models.values())),
+            "INVENTED_GROUPS": is_grouped and "test_path" in sweep["validation"],
+            "POOLED_AUC": study.get("outer") and _has_classes(model),
+            "MEAN_BASELINE": stored_response(model).is_robust,
+            "TRAINING_CALIBRATION": "estimator" in model and _has_classes(model),
+            "SHIFTED_EDGES": has_categories and isinstance(model.get("edges"), list),
+        }
+        # Format 3 listed the rules that it kept, and computed later models without the others.
+        kept = stored["identity"]["salt"] if stored["makers"] else of_format_3
+        found[name] = [key for key, matters in of_format_3.items() if matters and key in kept]
+        if model.get("baseline") == "ridge" and (study.get("unpenalised") or study.get("penalty_factors")):
+            found[name].append("PENALISED_RIDGE")
+    return {name: keys for name, keys in found.items() if keys}
 
 
 def _request_as_tasks(request: dict[str, Any]) -> dict[str, Any]:

@@ -57,7 +57,9 @@ def _split(results: Results, run: Run | None) -> str:
 def _grid(results: Results, run: Run | None) -> str:
     if run is None:
         grid = results.manifest.identity.settings["grid"]
-        is_adaptive = results.manifest.sweep.get("search") == "adaptive"
+        is_adaptive = all(
+            each.get("search") or "tune" in each for each in results.manifest.identity.models.values()
+        )
         return (
             "adaptive search" if is_adaptive else "{points} values from {max:g} to {min:g}".format_map(grid)
         )

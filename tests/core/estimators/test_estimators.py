@@ -42,17 +42,21 @@ def test_both_layouts_give_the_fit_of_solve():
     X, _, y = small()
     rho = 0.2 * np.linalg.norm(np.tensordot(y - y.mean(), X, 1), 2)
     expected = ppdna.solve(X, None, y, ppdna.Nuclear(rho), fit_intercept=True).linear_predictor(X, None)
-    assert ppdna.PPDNARegressor(alpha1=0.2).fit(X, y).predict(X) == pytest.approx(expected, abs=1e-4)
-    rows = X.reshape(30, 20)
-    assert ppdna.PPDNARegressor(alpha1=0.2, matrix_shape=(4, 5)).fit(rows, y).predict(rows) == pytest.approx(
+    assert ppdna.PPDNARegressor(alpha1=0.2, standardise=False).fit(X, y).predict(X) == pytest.approx(
         expected, abs=1e-4
     )
+    rows = X.reshape(30, 20)
+    assert ppdna.PPDNARegressor(alpha1=0.2, matrix_shape=(4, 5), standardise=False).fit(rows, y).predict(
+        rows
+    ) == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_warm_grid_gives_the_errors_of_single_fits_on_one_scale():
     alphas, folds, (data, y) = [0.5, 0.1, 0.01], KFold(3), flat()
     X, Z, _ = small(n=60)
-    tuned = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), alphas=alphas, cv=folds).fit(data, y)
+    tuned = ppdna.PPDNARegressorCV(matrix_shape=(4, 5), alphas=alphas, cv=folds, standardise=False).fit(
+        data, y
+    )
     centred = y - y.mean()
     rho, lam = np.linalg.norm(np.tensordot(centred, X, 1), 2), np.abs(centred @ Z).max()
     residuals = np.zeros((3, 3, 60))

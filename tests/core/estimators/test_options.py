@@ -32,7 +32,7 @@ def test_counts_with_an_exposure_equal_statsmodels():
     assert [model.intercept_, *model.coef_] == pytest.approx(glm.params, abs=1e-8)
     assert model.predict(Z, offset=np.log(exposure)) == pytest.approx(glm.fittedvalues)
     assert model.score(Z, y, offset=np.log(exposure)) > 0.5
-    with pytest.warns(UserWarning, match="fitted with an offset, but is scored with none"):
+    with pytest.raises(ValueError, match="fitted with an offset"):
         model.score(Z, y)
 
 

@@ -56,7 +56,7 @@ def test_a_stray_value_in_an_irrelevant_column_does_no_harm(loss, search):
 def test_tuning_crosses_the_plateau_behind_a_long_column(loss, search, spread):
     data, y, error = study(loss)
     units = np.where(np.arange(10) == 6, spread, 1)
-    model = tuned(loss=loss, search=search).fit(data * units, y)
+    model = tuned(loss=loss, search=search, standardise=False).fit(data * units, y)
     assert error(model, units) < 1.2 * tidy_error(loss) and model.alpha2_ < 1 / spread
     if search == "grid":
         assert model.cv_errors_.shape == (model.alphas_.size, model.alphas_.size, 3)
@@ -67,8 +67,8 @@ def test_tuning_crosses_the_plateau_behind_a_long_column(loss, search, spread):
 def test_the_users_own_alphas_are_kept_with_a_warning(spread):
     data, y, _ = study()
     data[:, 6] *= spread
-    with pytest.warns(UserWarning, match="past the grid's edge, α = 0.001.*standardise"):
-        assert tuned(alphas=6).fit(data, y).alphas_.size == 6
+    with pytest.warns(UserWarning, match="past the grid's edge, α = 0.001"):
+        assert tuned(alphas=6, standardise=False).fit(data, y).alphas_.size == 6
 
 
 @SEARCHES

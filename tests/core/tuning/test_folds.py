@@ -9,7 +9,7 @@ from problems import LOSSES, small
 ALPHAS = np.logspace(0, -3, 8)
 
 
-def tuning_of(X, Z, y, loss="squared", *, model="NL", pooled=True, parts=None, **given):
+def tuning_of(X, Z, y, loss="squared", *, model="NL", parts=None, **given):
     """``given`` holds the weights and offsets."""
     parts = np.arange(y.size) % 4 if parts is None else parts
 
@@ -23,7 +23,7 @@ def tuning_of(X, Z, y, loss="squared", *, model="NL", pooled=True, parts=None, *
         return grid(parts != number), ppdna.HeldOut(X[rows], Z[rows], y[rows], samples=rows, **extra)
 
     whole = grid(slice(None))
-    return ppdna.Tuning(fold, parts.max() + 1, loss, whole=lambda: whole.alpha_scale, pooled=pooled), whole
+    return ppdna.Tuning(fold, parts.max() + 1, loss, whole=lambda: whole.alpha_scale), whole
 
 
 def scores_of(tuning):
@@ -56,29 +56,6 @@ def test_a_cells_error_is_that_of_all_held_out_samples_together(loss):
         rows = parts == fold
         s[rows] = choice.fit(tuning.grid(fold)).linear_predictor(X[rows], Z[rows], offset=offset[rows])
     assert choice.error == pytest.approx(ppdna.get_loss(loss).weighted_score(s, y, weights), rel=1e-4)
-
-
-def test_the_rule_of_the_first_version_averages_folds_on_their_own_scales():
-    X, Z, y = small(n=62)
-    scores, parts = scores_of(tuning_of(X, Z, y, pooled=False)[0]), np.arange(62) % 4
-    expected = np.zeros((8, 8))
-    for rows in (parts == fold for fold in range(4)):
-        cells = ppdna.solve_grid(X[~rows], Z[~rows], y[~rows], "NL", ALPHAS, fit_intercept=True)
-        for index, fit in cells:
-            expected[index] += np.sqrt(np.mean((fit.linear_predictor(X[rows], Z[rows]) - y[rows]) ** 2)) / 4
-    assert scores.surface == pytest.approx(expected, rel=1e-12)
-
-
-@pytest.mark.parametrize("loss", ["squared", "huber"])
-def test_one_fold_that_trains_on_everything_has_the_same_bits_under_both_rules(loss):
-    grid, held = ppdna.Grid(*small(loss), "NL", ALPHAS, loss=loss), small(loss, seed=1)
-    first, second = (
-        scores_of(
-            ppdna.Tuning(lambda _: (grid, held), 1, loss, whole=lambda: grid.alpha_scale, pooled=pooled)
-        )
-        for pooled in (True, False)
-    )
-    assert np.array_equal(first.surface, second.surface)
 
 
 @pytest.mark.parametrize("loss", ["squared", "poisson"])

@@ -13,7 +13,7 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x]\n" + "".join(
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")),
         CLEAN.replace("\n", " \r\n\r\n").encode(),
         CLEAN.replace("  ", "\t").encode(),
         CLEAN.replace(" ", "\u00a0").replace("café", "“café”").encode(),
@@ -23,7 +23,7 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x]\n" + "".join(
 def test_forms_that_people_save(tmp_path, content):
     (tmp_path / "a.yaml").write_text(CLEAN, "utf-8")
     (tmp_path / "b.yaml").write_bytes(content)
-    clean, other = (load_config(tmp_path / name, {}, print).file for name in ("a.yaml", "b.yaml"))
+    clean, other = (load_config(tmp_path / name, {}).file for name in ("a.yaml", "b.yaml"))
     assert other == clean and other.name == "café"
 
 

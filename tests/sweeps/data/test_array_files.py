@@ -191,26 +191,25 @@ DAYS = np.random.default_rng(0).permutation(48) + 1
 
 @pytest.mark.parametrize("key", ["validation.by", "data.sample"])
 @pytest.mark.parametrize(
-    ("when", "shown"),
+    "when",
     [
-        (DAYS, False),
-        (np.datetime64("2023-12-15", "ns") + DAYS * np.timedelta64(1, "h"), False),
-        ([f"day{day}" for day in DAYS], True),
-        (pd.to_datetime(DAYS, unit="D", origin="2023-12-15").strftime("%d/%m/%Y").tolist(), False),
+        DAYS,
+        np.datetime64("2023-12-15", "ns") + DAYS * np.timedelta64(1, "h"),
+        [f"day{day}" for day in DAYS],
+        pd.to_datetime(DAYS, unit="D", origin="2023-12-15").strftime("%d/%m/%Y").tolist(),
     ],
 )
-def test_a_split_by_time_tests_the_latest_samples(tmp_path, key, when, shown):
+def test_a_split_by_time_tests_the_latest_samples(tmp_path, key, when):
     np.savez(tmp_path / "s.npz", X=X, y=DAYS, when=when)
     config, said = {"data": str(tmp_path / "s.npz"), "validation": {"split": "time"}}, []
-    source = make_plan(load_config(config, {key: "when"}, print), said.append).sources["data"]
+    source = make_plan(load_config(config, {key: "when"}), said.append).sources["data"]
     assert sorted(source.held_out(0, None, source.training(0, None)).y) == list(range(39, 49))
-    assert any("this order: day1, day2, day3" in line for line in said) == shown
 
 
 def test_groups_need_no_order_and_may_have_no_gap(tmp_path):
     np.savez(tmp_path / "s.npz", X=X, y=Y, site=[f"s{day % 9}" for day in DAYS], gappy=[*DAYS[1:], np.nan])
     config, said = {"data": str(tmp_path / "s.npz"), "validation": {"split": "grouped", "by": "site"}}, []
-    make_plan(load_config(config, {}, print), said.append)
+    make_plan(load_config(config, {}), said.append)
     assert not said
     with pytest.raises(InputError, match=r"gappy\[47\] .* is missing, and validation\.by needs"):
-        make_plan(load_config(config, {"validation.by": "gappy"}, print), print)
+        make_plan(load_config(config, {"validation.by": "gappy"}), print)

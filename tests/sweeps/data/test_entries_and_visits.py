@@ -106,7 +106,7 @@ def test_visits_numbered_in_order(table, capsys):
         ([0, 90, 90], "must increase"),
         ([1000, 2000], "holds no value of 'day'"),
         (["2020-01-01", "2021-01-01"], "both be numbers, or both dates"),
-        (["early", "late"], "both be numbers, or both dates"),
+        (["early", "late"], "lists the rows by name, but lacks"),
     ],
 )
 def test_bad_bins(table, bins, message):
@@ -114,6 +114,6 @@ def test_bad_bins(table, bins, message):
         visits(table(DAYS), bins)
 
 
-def test_irregular_times_without_bins_are_pointed_out(table, capsys):
-    read(table(VISITS.assign(visit=range(4 * N))), **LONG, missing="mean")
-    assert "set data.matrix.bins" in capsys.readouterr().out
+def test_irregular_times_without_bins_are_refused(table):
+    with pytest.raises(InputError, match=r"set data\.matrix\.bins"):
+        read(table(VISITS.assign(visit=range(4 * N))), **LONG, missing="mean")

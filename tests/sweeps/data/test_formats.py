@@ -148,7 +148,11 @@ HEADER, BODY = TEXT.split("\n", 1)
         ("t.csv", lambda p: p.write_text(f"{TEXT}Total,6,1,2,3,4,5\n"), "not the name of a sample.*totals"),
         ("t.csv", lambda p: p.write_text(f"{TEXT},,1,2,3,4,5\n"), f"line {4 * N + 2}.*row of totals"),
         ("t.csv", lambda p: p.write_text(TEXT.replace("s01", "、。"), "cp932"), r"data\.encoding"),
-        ("t.csv", lambda p: Image.new("L", (4, 4)).save(p, "PNG"), "it is a PNG image"),
+        (
+            "t.csv",
+            lambda p: Image.new("L", (4, 4)).save(p, "PNG"),
+            "is not a text file, so check its extension",
+        ),
         ("t.png", lambda p: Image.new("L", (4, 4)).save(p), r"is an image.*data\.matrix\.files"),
         ("t.csv.gz", lambda p: p.write_bytes(gzip.compress(TEXT.encode())[:200]), "damaged"),
         ("t.zip", two_tables, r"must hold one table, but holds: a\.csv, b\.csv"),

@@ -7,6 +7,7 @@ import pytest
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._data.formats.memory import as_mapping
 from ppdna_sweeps._data.reading import memory_spec, study_from_memory
 from reading import AGE, KEYS, OFFSET, WEIGHTS, X, Y, read
 
@@ -14,7 +15,7 @@ FRAME = pd.DataFrame({"age": AGE, "sex": ["f", "m"] * 12}, index=KEYS)
 
 
 def study(arrays, plan=None, **spec):
-    return study_from_memory(arrays, Data.model_validate(spec), print, Validation(**plan or {}))
+    return study_from_memory(as_mapping(arrays), Data.model_validate(spec), print, Validation(**plan or {}))
 
 
 @pytest.mark.parametrize("convert", [np.asarray, np.ndarray.tolist, np.asfortranarray])
@@ -56,12 +57,11 @@ def test_the_arrays_are_left_as_they_were():
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ([X, Y], "must map names to arrays"),
+        ([X, Y], "must be a dictionary"),
         ({"X": X}, "no array 'y'"),
         ({"X": X[1:], "y": Y}, "must hold 24 samples"),
         ({"X": [X[0], X[1, 1:]], "y": Y[:2]}, "items differ in shape"),
         ({"Z": FRAME, "y": Y}, r"sex are text or factors\. List them under data\.categorical"),
-        ({"Z": FRAME[["age"]], "y": pd.Series(Y, KEYS[::-1])}, "different orders"),
     ],
 )
 def test_bad_arrays(arrays, message):

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import ppdna_sweeps
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._data.suspects import Suspects
 from reading import LONG, VISITS, X, Y, read
 from sweeping import FEW, OFF, cli, write
@@ -14,7 +16,7 @@ CODED = VISITS.assign(a=VISITS["a"].mask(VISITS.index % 30 == 1, -200))
 def suspected(values):
     suspects = Suspects()
     suspects.look("a", np.array(values, float))
-    return sorted(suspects.codes)
+    return sorted(suspects.codes(None))
 
 
 @pytest.mark.parametrize(
@@ -70,23 +72,21 @@ def test_declared_codes_are_missing_in_every_role(tmp_path):
 
 def test_a_code_in_an_array_file_or_in_a_mean_is_suspected(tmp_path):
     np.savez(tmp_path / "s.npz", X=np.where(X > 2, -999, X), y=Y)
-    assert read(tmp_path / "s.npz").suspected_codes == [-999]
+    with pytest.raises(InputError, match=r"missing_values: \[-999\]"):
+        read(tmp_path / "s.npz")
     assert np.array_equal(read(tmp_path / "s.npz", missing_values=-999, missing="zero").X, X * (X <= 2))
     CODED.to_csv(tmp_path / "t.csv", index=False)
     roles = {"sample": "id", "matrix": {"rows": "visit", "columns": "b"}}
-    assert read(
-        tmp_path / "t.csv", **roles, response={"column": "a", "aggregate": "mean"}
-    ).suspected_codes == [-200]
+    with pytest.raises(InputError, match=r"missing_values: \[-200\]"):
+        read(tmp_path / "t.csv", **roles, response={"column": "a", "aggregate": "mean"})
 
 
-def test_the_warning_names_the_key_in_init_the_run_and_the_report_until_it_is_answered(tmp_path):
+def test_init_writes_the_code_and_a_run_is_refused_until_it_is_answered(tmp_path):
     CODED.to_csv(tmp_path / "t.csv", index=False)
-    advice = "data.missing_values: [-200]"
-    assert advice in cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml").err
-    assert advice in cli("run", tmp_path / "s.yaml", "--dry-run").err
-    spec = FEW | OFF | {"data": LONG | {"path": "t.csv"}}
-    result = cli("run", write(tmp_path / "s.yaml", spec), "--out", tmp_path / "out", "--workers", 0)
-    assert advice in result.err and advice in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "-200 lies far outside" in cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml").err
+    assert np.nanmin(ppdna_sweeps.read(tmp_path / "s.yaml")["X"]) > -5
+    result = cli("run", write(tmp_path / "s.yaml", FEW | OFF | {"data": LONG | {"path": "t.csv"}}))
+    assert result.code == 2 and "data.missing_values: [-200]" in result.err
     write(tmp_path / "s.yaml", FEW | {"data": LONG | {"path": "t.csv", "missing_values": []}})
     result = cli("run", tmp_path / "s.yaml", "--dry-run")
     assert result.code == 0 and "missing_values" not in result.err

@@ -7,6 +7,7 @@ import rdata
 import scipy.io
 import yaml
 
+from ppdna_sweeps._common.errors import InputError
 from reading import read
 from shared import ROOT, shared
 from sweeping import cli, quick
@@ -36,10 +37,12 @@ def test_air_quality():
     lines = pd.read_excel(shared(STUDIES["air_quality"][0]), engine="openpyxl", na_values=[-200])
     means = lines.groupby("Date")["CO(GT)"].mean().dropna()
     hours = [lines.pivot(index="Date", columns="Time", values=name).loc[means.index] for name in SENSORS]
-    data = example("air_quality")
-    assert_close(data.X, np.stack(hours, axis=2))
-    assert_close(data.y, means)
-    assert not data.warnings and example("air_quality", missing_values=None).suspected_codes == [-200]
+    data, X = example("air_quality"), np.stack(hours, axis=2)
+    has_values = ~np.isnan(X).all(axis=(1, 2))
+    assert_close(data.X, X[has_values])
+    assert_close(data.y, means[has_values])
+    with pytest.raises(InputError, match=r"missing_values: \[-200\]"):
+        example("air_quality", missing_values=None)
 
 
 @pytest.mark.parametrize("route", [{}, {"sheet": "DTI"}], ids=["as arrays", "as a table"])

@@ -108,12 +108,13 @@ def test_a_logistic_model_recodes_no_other_models_response(tmp_path):
     assert np.mean(sweep.predict({"Z": Z}, "odds")["prediction"].astype(int) == high) > 0.7
 
 
-def test_samples_that_are_also_test_samples_are_pointed_out(tmp_path, capsys):
+@pytest.mark.parametrize("copied", [slice(0, 3), slice(20, 23)], ids=["same numbers", "other numbers"])
+def test_samples_that_are_also_test_samples_are_refused(tmp_path, copied):
     FLAT.to_csv(tmp_path / "t.csv")
-    pd.concat([FLAT[:3], FLAT[3:9] + 1]).to_csv(tmp_path / "test.csv")
-    data = {"path": tmp_path / "t.csv", "vector": "age", "response": "y"}
-    prepare({"data": data, "validation": {"test_path": tmp_path / "test.csv"}}, None, {})
-    assert "3 samples of" in capsys.readouterr().err
+    pd.concat([FLAT[copied], FLAT[3:9] + 1]).to_csv(tmp_path / "test.csv")
+    data = {"path": tmp_path / "t.csv", "vector": ["age", "bmi"], "response": "y"}
+    with pytest.raises(InputError, match=r"3 samples of .* in another file too"):
+        prepare({"data": data, "validation": {"test_path": tmp_path / "test.csv"}}, None, {})
 
 
 def test_new_data_may_have_columns_that_were_not_fitted(tmp_path):
@@ -151,8 +152,8 @@ def test_covariates_in_memory_are_matched_by_name(tmp_path):
     sweep = quick(FEW, tmp_path / "out", data={"path": tmp_path / "t.csv", "vector": "*", "response": "y"})
     pd.testing.assert_frame_equal(sweep.predict({"Z": FLAT.iloc[:, ::-1]}), sweep.predict({"Z": Z[:, :2]}))
     for given, message in [
-        ({"Z": FLAT[["age", "y"]]}, "lacks columns .*: bmi"),
-        ({"Z": [["old", 1]]}, "Z must be an array of numbers"),
+        ({"Z": FLAT[["age", "y"]]}, "lacks names .*: bmi"),
+        ({"Z": [["old", 1]]}, "text or factors"),
         (FLAT, "not a DataFrame"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -160,12 +161,12 @@ def test_covariates_in_memory_are_matched_by_name(tmp_path):
 
 
 @pytest.mark.parametrize("response", [{"column": 10}, {"aggregate": "sum", "period": [8, 10]}])
-def test_a_response_among_the_matrixs_columns_is_pointed_out(tmp_path, capsys, response):
+def test_a_response_among_the_matrixs_columns_is_refused(tmp_path, response):
     WIDE.to_csv(tmp_path / "t.csv")
     spec = {"sample": "id", "matrix": {}, "response": response}
-    for period in (None, [0, 7]):
-        read(tmp_path / "t.csv", period=period, **spec)
-        assert ("can be computed from the matrix column" in capsys.readouterr().out) == (not period)
+    with pytest.raises(InputError, match="can be computed from the matrix column"):
+        read(tmp_path / "t.csv", **spec)
+    assert read(tmp_path / "t.csv", period=[0, 7], **spec).X.shape[1] == 8
 
 
 @pytest.mark.parametrize(("split", "covariates"), [("stratified", ["age", "arm"]), ("grouped", ["age"])])
@@ -231,7 +232,8 @@ def test_row_names_must_agree_with_the_keys_and_order_a_split_by_time(tmp_path):
     days = pd.date_range("2024-01-01", periods=48).strftime("%Y-%m-%d").to_numpy(object)[::-1]
     frame = FLAT.set_axis(pd.Index(days, dtype=object))
     rdata.write_rda(tmp_path / "s.rda", {"Z": frame, "id": np.array([*days[1:], "other"])})
-    assert read(tmp_path / "s.rda", {"split": "time"}).by.tolist() == list(range(47, -1, -1))
+    source = prepare({"data": tmp_path / "s.rda"}, None, {})[0].sources["data"]
+    assert sorted(source.splits(0)[0][1]) == list(range(10))
     with pytest.raises(InputError, match="different orders"):
         read(tmp_path / "s.rda", sample="id")
 

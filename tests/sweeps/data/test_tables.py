@@ -80,10 +80,11 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_text_as_people_save_it(tmp_path, form):
-    notices = []
-    data = read_text(tmp_path, FORMS[form], notify=notices.append)
-    assert_clean(data)
-    assert any("Windows-1252" in notice for notice in notices) == (form == "cp1252")
+    encoding = form if form in ("cp1252", "utf-16-be") else None
+    assert_clean(read_text(tmp_path, FORMS[form], encoding=encoding))
+    if encoding:
+        with pytest.raises(InputError, match=r"data\.encoding"):
+            read_text(tmp_path, FORMS[form])
 
 
 def test_excel_and_parquet(tmp_path):
@@ -120,7 +121,10 @@ def test_wide_tables_and_joins(tmp_path):
 def test_aggregates(tmp_path, how):
     expected = LONG.groupby("id")["steps"].agg(how).to_numpy()
     assert read_text(
-        tmp_path, FORMS["shuffled"], response={"column": "steps", "aggregate": how}
+        tmp_path,
+        FORMS["shuffled"],
+        response={"column": "steps", "aggregate": how},
+        matrix={"rows": "day", "columns": "heart rate"},
     ).y == pytest.approx(expected)
 
 
@@ -213,10 +217,10 @@ def by_row(rows):
     ],
 )
 def test_rows_are_in_their_natural_order(tmp_path, rows):
-    notices, spec = [], PLAIN | {"matrix": {"rows": "t", "columns": "a"}, "vector": []}
-    data = read_text(tmp_path, by_row(rows.split()), notify=notices.append, **spec)
+    spec = PLAIN | {"matrix": {"rows": "t", "columns": "a"}, "vector": []}
+    data = read_text(tmp_path, by_row(rows.split()), **spec)
     assert data.X[0, :, 0].tolist() == list(range(len(rows.split())))
-    assert any("this order" in notice for notice in notices) == (":" not in rows)
+    assert data.names.has_row_order == ("w1" not in rows)
 
 
 def test_a_period_includes_its_last_day(tmp_path):
@@ -250,7 +254,11 @@ def test_a_note_may_span_lines(tmp_path):
 def test_a_spreadsheets_numbers_ignore_the_text_beside_them(tmp_path, text, value):
     frame = pd.DataFrame({"id": [1, 2, 3], "a": [1.234, text, -7.351], "y": [1, 2, 3], "note": "1,2"})
     frame.to_excel(tmp_path / "t.xlsx", index=False)
-    assert read(tmp_path / "t.xlsx", missing="zero", **PLAIN).Z.ravel().tolist() == [1.234, value, -7.351]
+    assert read(tmp_path / "t.xlsx", missing="zero", unmatched="keep", **PLAIN).Z.ravel().tolist() == [
+        1.234,
+        value,
+        -7.351,
+    ]
 
 
 def test_a_parquet_index_is_a_key_and_never_a_covariate(tmp_path):

@@ -1,5 +1,6 @@
 """Values that a file's own conventions change, and how a folder of version 0.2 goes on reading them."""
 
+import dataclasses
 import datetime
 
 import h5py
@@ -10,6 +11,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._data.reading import read_study
 from reading import LONG, VISITS, X, Y, read
@@ -28,10 +30,13 @@ def test_hdf5_is_unpacked(tmp_path):
     assert np.isnan(found[0, 0, 0]) and found[1:] == pytest.approx(X[1:] + 5)
 
 
-def test_an_old_folder_reads_as_it_did_and_is_warned(tmp_path):
-    data = read_study(packed(tmp_path), Data(path="t.h5"), print, corrected=False)
-    assert data.X[1:] == pytest.approx(X[1:] * 1000)
-    assert len(data.warnings) == 1 and "scale_factor" in data.warnings[0]
+def test_an_old_model_refuses_what_is_now_read_differently(tmp_path):
+    path, spec = packed(tmp_path), Data(path="t.h5", missing="mean", unmatched="keep")
+    old = dataclasses.replace(read_study(path, spec, print).names, format=2)
+    with pytest.raises(InputError, match=r"an earlier version fitted this model.*scale_factor"):
+        read_study(path, spec, print, like=old, response=False)
+    np.savez(tmp_path / "plain.npz", X=X)
+    assert len(read_study(tmp_path / "plain.npz", spec, print, like=old, response=False).X) == len(X)
 
 
 def test_spss_durations_keep_their_days(tmp_path):

@@ -26,7 +26,7 @@ FOREST = {
 
 def samples(config, replication=0):
     """The flattened training, validation and test samples."""
-    (source,) = make_plan(load_config(config, {}, print), print).sources.values()
+    (source,) = make_plan(load_config(config, {}), print).sources.values()
     training = source.training(replication, None)
     sets = training.samples, *(source.held_out(replication, fold, training) for fold in (0, None))
     return [(np.hstack((s.X.reshape(len(s.y), -1), s.Z)), s.y) for s in sets]
@@ -157,7 +157,7 @@ def test_arguments_keep_their_case_and_types(tmp_path):
         "    params: {C: 1e-3, n: 7, flag: false, word: none, text: '3', depth: None,"
         " class_weight: {0: 2.5}}\n"
     )
-    config = load_config(tmp_path / "s.yaml", {"models.0.tune.Gamma": [1, "auto"]}, print)
+    config = load_config(tmp_path / "s.yaml", {"models.0.tune.Gamma": [1, "auto"]})
     expected = {"C": 1e-3, "n": 7, "flag": False, "word": "none", "text": "3", "depth": None}
     assert repr(config.file.models[0].params) == repr(expected | {"class_weight": {0: 2.5}})
     assert config.file.models[0].tune == {"Gamma": [1, "auto"]}

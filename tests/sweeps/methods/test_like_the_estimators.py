@@ -1,10 +1,7 @@
 """A sweep and a CV estimator share their tuning, and both find a signal in a direction of tiny variance."""
 
-import warnings
-
 import numpy as np
 import pytest
-from sklearn.model_selection import GroupKFold
 
 import ppdna
 from ppdna_sweeps._driver import prepare
@@ -60,34 +57,13 @@ def test_the_search_goes_past_a_dip_and_a_grid_warns_of_what_is_there(tmp_path):
     data = behind_a_dip()
     deep, searched, shallow = (
         in_memory({"validation": {"folds": 3}} | settings, tmp_path / str(number), data)
-        for number, settings in enumerate(({"grid": {"min": 1e-8, "points": 17}}, {"search": "adaptive"}, {}))
+        for number, settings in enumerate(({"grid": {"min": 1e-8, "points": 17}}, {}, {"search": "grid"}))
     )
     least = deep.runs["validation_error"][0]
     assert searched.runs["validation_error"][0] < 1.01 * least < 0.3 * shallow.runs["validation_error"][0]
     assert any("Weaker penalties than the grid's predict better" in text for text in warned(shallow._results))
     assert not any("Weaker penalties" in text for text in warned(deep._results))
     assert ppdna.PPDNARegressorCV(cv=3).fit(data["X"], data["y"]).score(data["X"], data["y"]) > 0.98
-
-
-def test_an_estimator_warns_of_a_lost_offset_and_of_weights_given_as_groups():
-    X, _, y = study()
-    weights = np.linspace(0.5, 2, 48)
-    fitted = ppdna.PPDNARegressor().fit(X, y, offset=weights)
-    with pytest.warns(UserWarning, match="fitted with an offset"):
-        fitted.predict(X)
-    for options, third in (
-        ({}, np.arange(48) % 3 + 1),
-        ({"rule": "aic"}, weights),
-        ({"cv": GroupKFold(2)}, weights),
-    ):
-        with pytest.warns(UserWarning, match="sample_weight"):
-            ppdna.PPDNARegressorCV(search="adaptive", standardise=True, **options).fit(X, y, third)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        ppdna.PPDNARegressorCV(search="adaptive", standardise=True, cv=GroupKFold(2)).fit(
-            X, y, np.arange(48) % 4
-        )
-        fitted.predict(X, offset=weights)
 
 
 def test_refinement_pools_its_folds(tmp_path):
@@ -111,3 +87,11 @@ def test_a_half_that_a_rare_flag_separates_is_drawn_again(tmp_path):
     config["validation"] = {"rule": "aic", "test": 0.05}
     sweep = in_memory(config, tmp_path, {"Z": np.column_stack((Z, flag)), "y": classes})
     assert sweep._results.signs(sweep._results.runs[0]).refits == 25
+
+
+def test_a_grid_that_also_tunes_delta_warns_of_what_is_below_it(tmp_path):
+    model = {"model": "NL", "loss": "huber", "tune": {"delta": [2, 4]}}
+    sweep = in_memory(
+        {"validation": {"folds": 2}, "grid": {"points": 4}, "models": model}, tmp_path, behind_a_dip()
+    )
+    assert any("Weaker penalties than the grid's predict better" in text for text in warned(sweep._results))

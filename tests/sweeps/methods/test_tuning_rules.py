@@ -1,7 +1,6 @@
 """Untidy data, weights, offsets and information criteria, through a sweep."""
 
 import json
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ import statsmodels.api as sm
 from sklearn.linear_model import Lasso
 
 from ppdna_sweeps import InputError
-from shared import ROOT
 from sweeping import FEW, TINY, in_memory, quick, warned, write
 
 GRID = {"grid": {"points": 8}, "data": {"standardise": "none"}}
@@ -69,16 +67,6 @@ def test_a_fold_with_one_class_is_blamed_and_not_the_data(tmp_path):
     data = draw(40) | {"y": np.arange(40) == 3}
     with pytest.raises(InputError, match=r"cannot be split as 'validation' asks.*try fewer folds"):
         in_memory(FEW, tmp_path, data, loss="logistic", validation__split="random")
-
-
-def test_a_released_folder_goes_on_under_its_own_rule(tmp_path, capsys):
-    shutil.copytree(ROOT / "tests/format1", tmp_path / "old")
-    for out, pooled in ((tmp_path / "old/study", False), (tmp_path / "new", True)):
-        sweep = quick(tmp_path / "old/study.yaml", out, replications=2)
-        assert ("each fold has its own α scale" in capsys.readouterr().err) != pooled
-        cells = sweep.cells(replication=1)
-        means = cells.groupby(["alpha1", "alpha2"])["validation_error"].mean()
-        assert (sweep.runs["validation_error"][1] == pytest.approx(means.min(), rel=1e-12)) != pooled
 
 
 @pytest.mark.parametrize("model", ["NL", "NL-MCP", "ridge"])

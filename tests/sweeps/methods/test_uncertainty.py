@@ -1,7 +1,5 @@
 """Outer folds, refits on halves, permutations and intervals. Their error rates: benchmarks/calibration.py."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,12 +93,10 @@ def test_uncertainty_is_added_to_a_finished_folder_and_grows(tmp_path):
     assert "not confidence intervals" in grown.write_report().read_text("utf-8")
 
 
-def test_a_released_folder_takes_uncertainty_but_has_no_residuals(tmp_path):
-    shutil.copytree(ROOT / "tests/format1", tmp_path / "old")
-    file, out = tmp_path / "old/study.yaml", tmp_path / "old/study"
-    sweep = quick(file, out, uncertainty={"resamples": 5, "permutations": 99})
-    assert 0 < sweep.runs["p_value"][0] <= 1 and sweep.stability()["frequency"].max() > 0
-    refused = cli("predict", out, tmp_path / "old/study.csv", "--interval", 0.9)
+def test_a_folder_of_format_1_has_no_residuals():
+    refused = cli(
+        "predict", ROOT / "tests/format1/study", ROOT / "tests/format1/study.csv", "--interval", 0.9
+    )
     assert refused.code == 2 and "has no held-out residuals" in refused.err
 
 
@@ -111,7 +107,7 @@ def test_refits_are_the_lasso_on_each_half(tmp_path):
     config = TINY | {"models": "covariates", "replications": 1, "uncertainty": {"resamples": 8}, "tol": 1e-9}
     config["simulate"] = config["simulate"] | {"matrix": {"rank": 1, "density": 0.01}}
     sweep = quick(config, tmp_path)
-    (source,) = make_plan(load_config(config, {}, print), print).sources.values()
+    (source,) = make_plan(load_config(config, {}), print).sources.values()
     peer = Lasso(sweep.runs["lambda"][0] / 40, fit_intercept=False, tol=1e-12, max_iter=10**6)
     halves = [source.half(source.resampling_stream(0, number), 0).samples for number in range(8)]
     assert {half.y.size for half in halves} == {20} and len({half.y.sum() for half in halves}) == 8
@@ -169,10 +165,10 @@ def test_with_outer_folds_the_interval_is_cv_plus(tmp_path):
     assert sweep.predict(new, interval=0.9)[["lower", "upper"]].iloc[0].tolist() == pytest.approx(expected)
 
 
-def test_intervals_warn_of_time_and_refuse_classes(tmp_path, capsys):
+def test_intervals_are_refused_for_time_and_for_classes(tmp_path):
     data = arrays()
-    in_memory(FEW, tmp_path / "a", data, validation__split="time").predict(data, interval=0.8)
-    assert "split by time" in capsys.readouterr().err
+    with pytest.raises(InputError, match="split by time"):
+        in_memory(FEW, tmp_path / "a", data, validation__split="time").predict(data, interval=0.8)
     classes = in_memory(FEW, tmp_path / "b", data | {"y": data["y"] > 6}, loss="logistic")
     with pytest.raises(InputError, match="needs a numeric response"):
         classes.predict(data, interval=0.8)

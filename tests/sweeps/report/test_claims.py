@@ -157,11 +157,12 @@ def write_studies(folder, test_subjects):
 
 
 def test_a_test_file_has_its_own_groups(tmp_path):
-    config = write_studies(tmp_path, 18 + np.arange(30) // 10)
+    with pytest.raises(InputError, match=r"2 groups of .* in the main file too"):
+        quick(write_studies(tmp_path, 18 + np.arange(30) // 10), tmp_path / "out")
+    config = write_studies(tmp_path, 20 + np.arange(30) // 10)
     sweep = quick(config, tmp_path / "out", uncertainty__permutations=19)
     with pytest.raises(InputError, match="at least 9 held-out groups, and this run has 3"):
         sweep.predict(tmp_path / "test.csv", interval=0.9)
-    assert any("2 groups of" in text and "in the main file too" in text for text in warned(sweep._results))
     pd.read_csv(tmp_path / "test.csv").drop(columns="who").to_csv(tmp_path / "test.csv", index=False)
     assert "count as one group" in " ".join(warned(quick(config, tmp_path / "without")._results))
     with pytest.raises(InputError, match="permutations need the test samples' groups"):
@@ -173,9 +174,9 @@ def test_all_that_is_said_of_the_data_is_stored_and_shown_alike(tmp_path):
     table = pd.read_csv(tmp_path / "main.csv")
     table.loc[::2, "b"] = np.nan
     table.to_csv(tmp_path / "main.csv", index=False)
-    quick(config, tmp_path / "out", data__missing="mean", validation={"test_path": tmp_path / "main.csv"})
+    quick(config, tmp_path / "out", data__missing="mean", validation={"split": "random"})
     printed = cli("report", tmp_path / "out").out
-    for text in ("30 of 120 covariate values are absent", "60 samples of", "in another file too"):
+    for text in ("30 of 120 covariate values are absent",):
         assert text in printed and text in (tmp_path / "out/report.html").read_text("utf-8")
 
 

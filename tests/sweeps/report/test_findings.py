@@ -80,11 +80,10 @@ def test_tuning_on_one_axis_is_a_curve_with_its_standard_error(tmp_path):
 
 
 def test_a_warning_about_the_data_reaches_the_report(tmp_path):
-    X, Z, y = study(100)
-    Z[::9, 1] = -999
-    sweep = in_memory(FEW, tmp_path, {"X": X, "Z": Z, "y": y})
-    assert any("missing_values" in text for text in warned(sweep._results))
-    assert "missing_values" in sweep.write_report().read_text("utf-8")
+    X, Z, _ = study(100)
+    sweep = in_memory(FEW, tmp_path, {"X": X, "Z": Z, "y": Z[:, 0] - Z[:, 2]})
+    assert any("z1, z3 determine the response" in text for text in warned(sweep._results))
+    assert "determine the response" in sweep.write_report().read_text("utf-8")
 
 
 def test_a_curve_is_drawn_as_a_line_and_absent_covariates_go_unmentioned(tmp_path):

@@ -30,7 +30,7 @@ def unpickled(name):
 
 
 @pytest.mark.parametrize("name", ["simulation", "study"])
-def test_a_folder_of_format_1_opens_reports_and_grows(released, name):
+def test_a_folder_of_format_1_opens_and_reports_and_a_simulation_grows(released, name):
     folder = released / name
     before, expected = stamps(folder), pd.read_csv(folder / "runs.csv", dtype=str)
     sweep = ppdna_sweeps.load(folder)
@@ -40,6 +40,7 @@ def test_a_folder_of_format_1_opens_reports_and_grows(released, name):
     pd.testing.assert_frame_equal(rewritten.iloc[:, : expected.shape[1]], expected)
     if name == "study":
         assert sweep.predict(folder.with_suffix(".csv"))["prediction"].std() > 1
+        return  # a correction has changed its numbers
     shutil.rmtree(folder / "runs")  # so the stored cells must give the stored choice and test error again
     grown = quick(folder.with_suffix(".yaml"), folder, replications=2)
     assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.suffix == ".parquet")
@@ -49,15 +50,16 @@ def test_a_folder_of_format_1_opens_reports_and_grows(released, name):
     )
 
 
-def test_a_half_finished_folder_of_format_1_ends_with_the_released_numbers(released):
-    folder = released / "unfinished"
+def test_a_half_finished_study_of_format_1_is_refused_by_name_and_can_be_redone(released, tmp_path):
+    folder, file = released / "unfinished", released / "unfinished.yaml"
     status, before = ppdna_sweeps.load(folder).status(), stamps(folder)
     assert (status["state"], status["tasks"]) == ("stopped", {"done": 6, "total": 10})
-    runs = quick(released / "unfinished.yaml", folder).runs
-    assert before.items() < stamps(folder).items()
-    columns = ["alpha1", "alpha2", "rho", "lambda", "validation_error", "rmse_y"]
-    expected = pd.read_csv(released / "unfinished-runs.csv")
-    pd.testing.assert_frame_equal(runs[columns], expected[columns], rtol=1e-4)
+    with pytest.raises(ppdna_sweeps.InputError, match=r"the folds share one α scale.* --redo NL"):
+        quick(file, folder)
+    assert before == stamps(folder)
+    runs = ppdna_sweeps.run(file, folder, workers=0, redo="NL").runs
+    assert runs["rmse_y"].tolist() == quick(file, tmp_path / "new").runs["rmse_y"].tolist()
+    assert len(ppdna_sweeps.load(next((folder / "set-aside").iterdir())).cells())
 
 
 def test_a_model_that_the_release_logged_predicts_the_same():
@@ -101,8 +103,10 @@ def test_a_folder_of_format_2_predicts_and_grows_to_the_released_numbers(tmp_pat
     assert sweep.status()["state"] == "finished" and len(sweep.stability(model="TVL")) == 3
     found = sweep.predict(FORMAT_1 / "study.csv", "TVL", interval=0.8).drop(columns="sample")
     pd.testing.assert_frame_equal(found, pd.read_csv(FORMAT_2 / "predictions.csv")[found.columns])
-    runs = quick(FORMAT_2 / "study.yaml", folder).runs
-    assert before.items() < stamps(folder).items()
+    with pytest.raises(ppdna_sweeps.InputError, match=r"past the first dip.* --redo TVL"):
+        quick(FORMAT_2 / "study.yaml", folder)
+    runs = ppdna_sweeps.run(FORMAT_2 / "study.yaml", folder, workers=0, redo="TVL").runs
+    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if "TVL" not in path.name)
     columns = ["model", "validation_error", "rmse_y", "p_value"]
     pd.testing.assert_frame_equal(runs[columns], pd.read_csv(FORMAT_2 / "runs.csv")[columns], rtol=1e-3)
 

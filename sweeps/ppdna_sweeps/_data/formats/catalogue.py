@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import require_file
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._data.formats.compressed import COMPRESSIONS, is_compressed
 from ppdna_sweeps._data.formats.delimited import read_delimited, text_encoding
 from ppdna_sweeps._data.formats.excel import WORKBOOK_FORMATS, read_excel
@@ -68,9 +67,7 @@ def read_variables(path: Path) -> dict[str, Variable]:
         return dict(ARRAY_FORMATS[".npy" if path.is_dir() else path.suffix.lower()](path))
 
 
-def read_raw(
-    path: Path, worksheet: str | None, wanted: Sequence[str], encoding: str | None, notify: Notify
-) -> Raw:
+def read_raw(path: Path, worksheet: str | None, wanted: Sequence[str], encoding: str | None) -> Raw:
     """A table from a file of any format. The ``wanted`` names help to find it, and its header."""
     suffix = path.suffix.lower()
     if suffix in IMAGE_FORMATS:
@@ -83,4 +80,4 @@ def read_raw(
     if suffix in BINARY_TABLE_FORMATS:
         with damage_named(path):
             return BINARY_TABLE_FORMATS[suffix](path, worksheet, wanted)
-    return read_delimited(path, text_encoding(path, encoding, notify), wanted)
+    return read_delimited(path, text_encoding(path, encoding), wanted)

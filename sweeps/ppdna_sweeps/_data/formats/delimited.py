@@ -16,7 +16,6 @@ import pyarrow.csv
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.text import encoding_of
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._data.formats.compressed import check_compressed_text, is_compressed, open_unpacked
 from ppdna_sweeps._data.formats.raw import Lines, Raw, find_header
 from ppdna_sweeps._data.spelling.numbers import decimal_marks, parse_number
@@ -24,13 +23,12 @@ from ppdna_sweeps._data.spelling.numbers import decimal_marks, parse_number
 _LOOK = 60  # lines that are searched for the header
 _DELIMITERS = "\t;,| "  # of two that do equally well, the first is taken
 _MAX_LINE = 2**26  # characters
-csv.field_size_limit(_MAX_LINE)
 
 
-def text_encoding(path: Path, given: str | None, notify: Notify) -> str:
+def text_encoding(path: Path, given: str | None) -> str:
     """The encoding of a text file, which may be compressed. ``given`` is ``data.encoding``."""
     check_compressed_text(path)
-    return encoding_of(path, notify, given, "data.encoding", open_unpacked)
+    return encoding_of(path, given, is_data=True, opener=open_unpacked)
 
 
 def _open_text(path: Path, encoding: str) -> io.TextIOWrapper:
@@ -50,10 +48,19 @@ def _records(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[tuple
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
-    for row in reader:
+    while (row := _next_row(reader)) is not None:
         if row:
             yield start, row
         start = reader.line_num + 1
+
+
+def _next_row(reader: Iterator[list[str]]) -> list[str] | None:
+    """The limit on a cell is that of the whole process, so it is raised only for a moment."""
+    before = csv.field_size_limit(_MAX_LINE)
+    try:
+        return next(reader, None)
+    finally:
+        csv.field_size_limit(before)
 
 
 def sniff(lines: list[str], wanted: Sequence[str] = (), delimiters: str = _DELIMITERS) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing, suggestion
-from ppdna_sweeps._data.dataset import MAX_BYTES, plain_name
+from ppdna_sweeps._data.dataset import MAX_BYTES
 from ppdna_sweeps._data.formats.compressed import check_compressed_data
 from ppdna_sweeps._data.formats.raw import Lines, Raw, find_header
 from ppdna_sweeps._data.spelling.dates import NO_DAY, spell

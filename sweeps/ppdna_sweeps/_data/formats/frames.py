@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.raw import Raw, names_found
 from ppdna_sweeps._data.formats.variable import Variable
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.corrections import are_on, corrects
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.dataset import check_memory, check_size
 from ppdna_sweeps._data.formats.variable import Found, Variable, data_frame, inside, unreadable
 
@@ -36,7 +36,7 @@ def _followed(group: Any, path: str, links: int) -> Any:
     item = group.file if path.startswith("/") else group
     for step in (step for step in path.split("/") if step not in ("", ".")):
         link = item.get(step, getlink=True) if isinstance(item, h5py.Group) else None
-        if isinstance(link, h5py.SoftLink) and links and are_on():
+        if isinstance(link, h5py.SoftLink) and links:
             item = _followed(item, link.path, links - 1)
         else:
             item = item[step] if isinstance(link, h5py.HardLink) else None
@@ -81,10 +81,9 @@ def _unpacked(values: Array, attributes: Any) -> Array:
     codes = [np.ravel(attributes[key]) for key in ("_FillValue", "missing_value") if key in attributes]
     is_missing = np.isin(values, np.concatenate(codes)) if codes and values.dtype.kind in "iuf" else np.False_
     is_packed = "scale_factor" in attributes or "add_offset" in attributes
-    if not (is_packed or is_missing.any()) or not corrects(
-        "an array's scale_factor and _FillValue are ignored"
-    ):
+    if not (is_packed or is_missing.any()):
         return values
+    read_differently(3, "an array's scale_factor and _FillValue are applied")
     if np.ravel(attributes.get("_Unsigned", ""))[0] in ("true", b"true") and values.dtype.kind == "i":
         values = values.astype(f"u{values.itemsize}")
     if is_packed:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data import corrections
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.spelling.codes import MissingCodes
 
@@ -22,6 +22,9 @@ _COLOUR = "the images are in colour, and are read as grey. To keep the channels,
 _TRANSPARENT = "the images are transparent in places, and are read as they look on white"
 _CUT = "the images have 16 bits for each channel, of which only the upper 8 are read. Save them as TIFF"
 _ORIENTATION, _NO_DATA = 274, 42113  # TIFF's tags
+
+
+_EXACT_TIFF = "TIFF images are read as they are written"
 
 
 class Picture(NamedTuple):
@@ -37,23 +40,8 @@ def read_image(path: Path, size: Sequence[int] | None, count: int, codes: Missin
 
     ``count`` such images must fit within the limit on arrays. That is checked before any is decoded.
     """
-    if not corrections.are_on():
-        return _as_released(path, size, count, codes)
     picture = _by_tifffile(path, size, count) or _by_pillow(path, size, count)
     return picture._replace(levels=_scaled(codes.blanked(picture.levels.astype(float)), size))
-
-
-def _as_released(path: Path, size: Sequence[int] | None, count: int, codes: MissingCodes) -> Picture:
-    picture = _by_pillow(path, size, count, as_released=True)
-    levels = codes.blanked(_resized(picture.levels, size))
-    with corrections.reading(corrected=True):
-        try:
-            is_right = np.array_equal(levels, read_image(path, size, count, codes).levels, equal_nan=True)
-        except InputError:
-            is_right = False
-    if not is_right:
-        corrections.corrects("some pixels of the images are read wrongly")
-    return picture._replace(levels=levels)
 
 
 def _resized(levels: Array, size: Sequence[int] | None) -> Array:
@@ -70,6 +58,7 @@ def _scaled(levels: Array, size: Sequence[int] | None) -> Array:
     known = ~np.isnan(levels)
     if known.all() or not size:
         return _resized(levels, size)
+    read_differently(3, "missing pixels are left out when an image is scaled")
     shares = _resized(known, size)
     return _resized(np.nan_to_num(levels), size) / np.where(shares > 0.5, shares, np.nan)
 
@@ -91,6 +80,11 @@ def _by_tifffile(path: Path, size: Sequence[int] | None, count: int) -> Picture 
         if page.dtype.itemsize == 1 and page.dtype.kind != "i" and _NO_DATA not in page.tags:
             return None
         _check_header(path, (page.imagelength, page.imagewidth), len(tiff.pages), size, count)
+        is_plain = (
+            tiff.byteorder == "<" and is_grey and page.dtype.name in ("uint16", "int16", "int32", "float32")
+        )
+        if not is_plain or _NO_DATA in page.tags or page.tags.valueof(_ORIENTATION, 1) != 1:
+            read_differently(3, _EXACT_TIFF)
         try:
             if not (is_rgb or (is_grey and page.samplesperpixel == 1)):
                 raise ValueError("its kind of channels")
@@ -124,14 +118,14 @@ def _upright(levels: Array, orientation: int) -> Array:
     return levels[:: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
-def _by_pillow(path: Path, size: Sequence[int] | None, count: int, as_released: bool = False) -> Picture:
+def _by_pillow(path: Path, size: Sequence[int] | None, count: int) -> Picture:
     from PIL import Image, ImageOps
 
     # Given a path, Pillow maps an uncompressed file to memory, and scrambles one that is to be turned.
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         try:
-            opened = Image.open(path if as_released else file, formats=("PNG", "TIFF", "JPEG", "GIF"))
+            opened = Image.open(file, formats=("PNG", "TIFF", "JPEG", "GIF"))
         except Image.DecompressionBombError:
             raise _too_many_pixels(path) from None
         with opened:
@@ -139,6 +133,8 @@ def _by_pillow(path: Path, size: Sequence[int] | None, count: int, as_released: 
             frames = 1 if opened.format == "MPO" else getattr(opened, "n_frames", 1)
             _check_header(path, (opened.height, opened.width), frames, size, count)
             notices = [_CUT] if any(";16" in str(tile[3]) for tile in opened.tile) else []
+            if opened.format == "TIFF" and opened.getexif().get(_ORIENTATION, 1) != 1:
+                read_differently(3, _EXACT_TIFF)
             upright = ImageOps.exif_transpose(opened) or opened
     if upright.mode in _DEEP_MODES:
         return Picture(np.asarray(upright), True)
@@ -146,7 +142,8 @@ def _by_pillow(path: Path, size: Sequence[int] | None, count: int, as_released: 
         channels = upright.convert("RGBA")
         values = np.asarray(channels)
         notices += [_COLOUR] * bool((values[..., :2] != values[..., 1:3]).any())
-        if values[..., 3].min() < 255 and not as_released:
+        if values[..., 3].min() < 255:
+            read_differently(3, "transparent pixels are white")
             upright = Image.alpha_composite(Image.new("RGBA", channels.size, "white"), channels)
             notices.append(_TRANSPARENT)
     return Picture(np.asarray(upright.convert("L")), False, tuple(notices))

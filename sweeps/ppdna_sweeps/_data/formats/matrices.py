@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data, MatrixPart
-from ppdna_sweeps._data.corrections import corrects
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, BINARY_TABLE_FORMATS, damage_named, read_raw
 from ppdna_sweeps._data.formats.delimited import read_cells, text_encoding
@@ -42,7 +42,7 @@ class MatrixReader:
         self._holders, self._part, self._spec, self._notify = holders, part, spec, notify
         self.edges = edges
         self._books: dict[Path, Workbook] = {}
-        self._has_told_encoding, self._told = False, set[str]()
+        self._told = set[str]()
 
     def read(self, holder: Holder) -> Matrix:
         """One sample's matrix."""
@@ -79,23 +79,19 @@ class MatrixReader:
             with damage_named(path):
                 cells = self._worksheet(holder)
         elif suffix in BINARY_TABLE_FORMATS:
-            raw = read_raw(path, None, (), None, self._notify)
+            raw = read_raw(path, None, (), None)
             header, columns = raw.header, raw.columns
-            if len(raw.index_columns) == 1 and corrects("a data frame's index is a column of the matrix"):
+            if len(raw.index_columns) == 1:
+                read_differently(3, "a data frame's index names the matrix's rows")
                 order = sorted(range(len(header)), key=lambda i: i not in raw.index_columns)
                 header, columns = ["", *(header[i] for i in order[1:])], [columns[i] for i in order]
             lines = zip(*(column.to_pylist() for column in columns), strict=True)
             rows = [header, *(["" if cell is None else str(cell) for cell in line] for line in lines)]
             cells = Lines(rows, list(range(len(rows))))
         else:
-            encoding = text_encoding(path, self._spec.encoding, self._tell_encoding)
+            encoding = text_encoding(path, self._spec.encoding)
             cells = read_cells(path, encoding, self._spec.decimal)
         return MatrixText(str(holder), cells, self._spec)
-
-    def _tell_encoding(self, message: str) -> None:
-        if not self._has_told_encoding:
-            self._notify(message)
-        self._has_told_encoding = True
 
     def _worksheet(self, holder: Holder) -> Lines:
         if holder.path not in self._books:

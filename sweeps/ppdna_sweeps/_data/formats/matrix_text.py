@@ -13,7 +13,7 @@ import pyarrow as pa
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.corrections import corrects
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.formats.column_values import SPACES, BadCell, NumberReader
 from ppdna_sweeps._data.formats.raw import Lines
 from ppdna_sweeps._data.spelling import labels
@@ -49,7 +49,9 @@ class MatrixText:
         first = next((i for i in filled if not self._is_title(cells.rows[i], widest)), filled[0])
         rows = cells.rows[first : filled[-1] + 1]
         top = self._top_of_triangle(cells.rows, filled)
-        if top is not None and (top >= first or corrects("the first rows of a lower triangle are dropped")):
+        if top is not None:
+            if top < first:
+                read_differently(3, "the first rows of a lower triangle are kept")
             first = min(first, top)
             width = max(_count_filled(cells.rows[filled[-1]]), len(cells.rows[filled[-1]]))
             width += self.is_word(cells.rows[top][0]) and _count_filled(cells.rows[top]) == 1  # no diagonal

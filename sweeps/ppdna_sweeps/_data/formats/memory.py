@@ -1,24 +1,29 @@
 """A program's own arrays and pandas objects as variables. They are never changed."""
 
 import numbers
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ppdna._shared import in_one_order, is_xarray, labels_along, with_axes_named
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.variable import Found, Variable, data_frame, unreadable
 
+#: Under this key, ``read`` says how the samples must be split.
+DEPENDENCE = "dependence"
 #: The entries that may hold the names along each axis of an array.
 _AXES = {"X": ("samples", "rows", "columns"), "Z": ("samples", "covariates"), "y": ("samples",)}
 
 
-def as_mapping(data: Any) -> Any:
-    """An xarray's variables and further coordinates by name. Any that hold samples have those first."""
+def as_mapping(data: Any, axis_names: Mapping[str, list[str]] | None = None) -> dict[str, Any]:
+    """A program's arrays by name, with their samples first and in one order.
+
+    ``data`` may also be an xarray, whose further coordinates are arrays too. ``axis_names`` are a model's.
+    """
     if hasattr(data, "coords"):
         coordinates = {
             str(name): each for name, each in data.coords.items() if name not in data.dims and each.ndim
@@ -26,24 +31,32 @@ def as_mapping(data: Any) -> Any:
         data = (
             {str(name): data[name] for name in data.data_vars} if hasattr(data, "data_vars") else {"X": data}
         ) | coordinates
-    labelled = (
-        [each for each in data.values() if hasattr(each, "coords")] if isinstance(data, Mapping) else []
-    )
-    vectors = Counter(each.dims[0] for each in labelled if each.ndim == 1)
-    if not vectors:
-        return data
-    axis = data["y"].dims[0] if hasattr(data.get("y"), "coords") else vectors.most_common(1)[0][0]
-    return {
-        name: each.transpose(axis, ...) if axis in getattr(each, "dims", ()) else each
-        for name, each in data.items()
+    if not isinstance(data, Mapping) or not all(isinstance(name, str) for name in data):
+        raise InputError(
+            f'data must be a dictionary like {{"X": X, "Z": Z, "y": y}}, not a {type(data).__name__}'
+        )
+    names = name_keys(data)
+    arrays = {
+        name: with_axes_named(value, (axis_names or {}).get(name))
+        for name, value in data.items()
+        if name not in names
     }
+    try:
+        return {
+            **data,
+            **in_one_order(
+                arrays, data["samples"] if "samples" in names else None, keep_first=axis_names is not None
+            ),
+        }
+    except ValueError as error:
+        raise InputError(f"data: {error}") from None
 
 
 def name_keys(arrays: Mapping[str, Any]) -> set[str]:
     """The entries that hold names, as ``read`` gives them. Numbers under these keys are plain arrays."""
     keys = {key for axes in _AXES.values() for key in axes if isinstance(arrays.get(key), list)}
     keys = {key for key in keys if all(isinstance(name, str) for name in arrays[key])}
-    return keys | ({"levels"} if isinstance(arrays.get("levels"), dict) else set())
+    return keys | {key for key in ("levels", DEPENDENCE) if isinstance(arrays.get(key), dict)}
 
 
 def _with_names(name: str, variable: Variable, given: dict[str, list[str]]) -> Variable:
@@ -58,32 +71,28 @@ def _with_names(name: str, variable: Variable, given: dict[str, list[str]]) -> V
     return variable._replace(names=tuple(given.get(key) for key in _AXES[name]))
 
 
-def _from_xarray(name: str, array: Any) -> Variable:
-    names = [
-        array.indexes[axis].astype(str).tolist() if axis in array.indexes else None for axis in array.dims
-    ]
-    return _array(name, array.to_numpy())._replace(names=tuple(names))
+def _labelled(name: str, array: Any) -> Variable:
+    names = tuple(labels_along(array, axis) for axis in range(array.ndim))
+    return _array(name, array.to_numpy())._replace(names=names)
 
 
 def read_mapping(arrays: Mapping[str, Any]) -> Found:
     """Each value that is not None."""
-    if not isinstance(arrays, Mapping) or not all(isinstance(name, str) for name in arrays):
-        raise InputError(
-            "data must map names to arrays, as in {'X': X, 'Z': Z, 'y': y}, "
-            f"but is a {type(arrays).__name__} that does not"
-        )
-    given = {key: [str(name) for name in arrays[key]] for key in name_keys(arrays) - {"levels"}}
+    of_names = name_keys(arrays)
+    given = {key: [str(name) for name in arrays[key]] for key in of_names - {"levels", DEPENDENCE}}
     for name, value in arrays.items():
-        if name in given or (name == "levels" and isinstance(value, dict)):
+        if name in of_names:
             continue
-        if given and name in _AXES and value is not None and not isinstance(value, pd.DataFrame | pd.Series):
+        if is_xarray(value):
+            yield name, _labelled(name, value)
+        elif (
+            given and name in _AXES and value is not None and not isinstance(value, pd.DataFrame | pd.Series)
+        ):
             yield name, _with_names(name, _array(name, value), given)
-        elif hasattr(value, "coords"):
-            yield name, _from_xarray(name, value)
         elif isinstance(value, pd.DataFrame):
             yield from _frame(name, value)
         elif isinstance(value, pd.Series):
-            yield name, Variable(series_values(value), (_row_names(value),))
+            yield name, Variable(series_values(value), (labels_along(value, 0),))
         elif value is not None:
             yield name, _array(name, value)
 
@@ -99,18 +108,13 @@ def categorical_names(arrays: Mapping[str, Any]) -> list[str]:
 
 def _frame(name: str, frame: Any) -> Found:
     titles = pd.Index([str(title) for title in frame.columns])
-    if frame.columns.equals(pd.RangeIndex(len(titles))):  # pandas numbers the columns that have no names
-        yield name, _array(name, frame.to_numpy())._replace(names=(_row_names(frame), None))
+    if labels_along(frame, 1) is None:
+        yield name, _labelled(name, frame)
         return
     if titles.has_duplicates:
         raise InputError(f"data['{name}'] has several columns called {listing(titles[titles.duplicated()])}")
     columns = {title: Variable(series_values(frame.iloc[:, j])) for j, title in enumerate(titles)}
-    yield from data_frame(name, columns, _row_names(frame))
-
-
-def _row_names(table: Any) -> list[str] | None:
-    """Whole numbers in an index are positions, not names."""
-    return None if table.index.dtype.kind in "iu" else [str(name) for name in table.index]
+    yield from data_frame(name, columns, labels_along(frame, 0))
 
 
 def series_values(series: Any) -> Array:
@@ -134,8 +138,6 @@ def _array(name: str, value: Any) -> Variable:
     if hasattr(value, "toarray"):  # a sparse matrix
         check_size(f"data['{name}']", *value.shape)
         value = value.toarray()
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.where(np.ma.getmaskarray(value), np.array(None), value.data)
     try:
         values = np.asarray(value)
     except (TypeError, ValueError):

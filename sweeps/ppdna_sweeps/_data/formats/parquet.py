@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ppdna_sweeps._data.corrections import corrects
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.raw import Raw
 
@@ -42,7 +42,8 @@ def read_parquet(path: Path, worksheet: str | None, wanted: Sequence[str]) -> Ra
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A category as its value, and a duration in seconds."""
     kind = column.type
-    if pa.types.is_duration(kind) and corrects("a duration is a number in the unit that it was stored in"):
+    if pa.types.is_duration(kind):
+        read_differently(3, "a duration is in seconds")
         seconds = column.to_numpy() / np.timedelta64(1, "s")
         return pa.chunked_array([pa.array(seconds, from_pandas=True)])
     return column.cast(kind.value_type) if pa.types.is_dictionary(kind) else column

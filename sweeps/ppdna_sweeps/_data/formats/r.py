@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna_sweeps._data.corrections import corrects
+from ppdna_sweeps._common.types import Array
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.dataset import MAX_BYTES
 from ppdna_sweeps._data.formats.compressed import check_compressed_data
 from ppdna_sweeps._data.formats.memory import series_values
@@ -82,8 +83,9 @@ def _dated(counts: Any, seconds_each: int) -> Variable:
 def _local_times(counts: Any, attributes: Any) -> Variable:
     """The moments as the clocks of their time zone showed them."""
     variable, zone = _dated(counts, seconds_each=1), str(np.ravel(attributes.get("tzone", [""]))[0])
-    if zone in ("", "UTC", "GMT") or not corrects("R's times are taken in UTC, whatever their zone"):
+    if zone in ("", "UTC", "GMT"):
         return variable
+    read_differently(3, "R's times are taken in their own zone")
     try:
         local = pd.DatetimeIndex(variable.moments, tz="UTC").tz_convert(zone).tz_localize(None)
     except (KeyError, ValueError):
@@ -93,10 +95,8 @@ def _local_times(counts: Any, attributes: Any) -> Variable:
 
 def _long_integers(doubles: Any, _: Any) -> Variable:
     """The package bit64 keeps an integer in the bits of a double."""
-    variable = _array(np.asarray(doubles))
-    if not corrects("R's integer64 is read as a double"):
-        return variable
-    values = np.ascontiguousarray(variable.values, float).view(np.int64)
+    read_differently(3, "R's integer64 is read as an integer")
+    values = np.ascontiguousarray(doubles, float).view(np.int64)
     is_missing = values == np.iinfo(np.int64).min
     return Variable(np.where(is_missing, np.nan, values) if is_missing.any() else values)
 
@@ -121,7 +121,7 @@ def _array(value: Any) -> Variable:
         return value
     if hasattr(value, "coords"):
         names = [[str(v) for v in value.coords[d].values] if d in value.coords else None for d in value.dims]
-        return Variable(np.asarray(value), tuple(names))
+        return Variable(_quiet(value), tuple(names))
     if isinstance(value, np.ma.MaskedArray):
         return Variable(np.ma.filled(value.astype(float), np.nan))
     is_text_with_gaps = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
@@ -130,4 +130,12 @@ def _array(value: Any) -> Variable:
             tuple(map(str, value.categories)) if isinstance(value, pd.Categorical) and value.ordered else ()
         )
         return Variable(series_values(pd.Series(value)), levels=levels)
-    return Variable(np.asarray(value))
+    return Variable(_quiet(value))
+
+
+def _quiet(value: Any) -> Array:
+    """R's NA has the bits of a signalling NaN, of which NumPy would warn in every calculation."""
+    values = np.asarray(value)
+    if values.dtype.kind == "f" and (is_missing := np.isnan(values)).any():
+        return np.where(is_missing, np.nan, values)
+    return values

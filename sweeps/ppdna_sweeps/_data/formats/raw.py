@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ppdna_sweeps._data.dataset import plain_name
+from ppdna._shared import plain_name
 
 
 class Raw(NamedTuple):

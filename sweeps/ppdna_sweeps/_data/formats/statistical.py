@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from ppdna_sweeps._data.corrections import corrects
+from ppdna_sweeps._data.changes import read_differently
 from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.raw import Raw
 from ppdna_sweeps._data.spelling.dates import NO_DAY, spell
@@ -27,13 +27,14 @@ def read_statistical(path: Path, worksheet: str | None, wanted: Sequence[str]) -
         if is_duration or (re.match("%-?t[dcC]", form or "") and frame[name].dtype.kind in "fi"):
             counts = read(str(path), usecols=[name], disable_datetime_conversion=True)[0][name]
             if not is_duration:  # pyreadstat knows only some of the ways in which Stata shows a date
-                if corrects("a Stata date with a format of its own is a number"):
-                    frame[name] = pd.Timestamp("1960") + pd.to_timedelta(
-                        counts, "D" if "td" in str(form) else "ms"
-                    )
+                read_differently(3, "a Stata date with a format of its own is a date")
+                frame[name] = pd.Timestamp("1960") + pd.to_timedelta(
+                    counts, "D" if "td" in str(form) else "ms"
+                )
             elif counts.min() < 0:
                 frame[name] = counts
-            elif counts.max() >= 86400 and corrects("an SPSS duration loses its whole days"):
+            elif counts.max() >= 86400:
+                read_differently(3, "an SPSS duration keeps its whole days")
                 frame[name] = [
                     None if pd.isna(each) else spell(NO_DAY + timedelta(seconds=each)) for each in counts
                 ]

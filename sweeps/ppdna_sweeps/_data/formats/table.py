@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ppdna_sweeps._common.errors import InputError, suggestion
+from ppdna._shared import plain_name
+from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import is_excluded, is_like, plain_name
+from ppdna_sweeps._data.dataset import is_excluded, is_like
 from ppdna_sweeps._data.formats.catalogue import read_raw
 from ppdna_sweeps._data.formats.column_values import (
     SPACES,
@@ -24,6 +25,7 @@ from ppdna_sweeps._data.formats.column_values import (
 from ppdna_sweeps._data.formats.raw import Raw
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.numbers import MISSING
+from ppdna_sweeps._data.spelling.time_parts import joined_time, roles_of
 
 
 class Table:
@@ -46,7 +48,7 @@ class Table:
         cls, path: Path, worksheet: str | None, wanted: Sequence[str], spec: Data, notify: Notify
     ) -> "Table":
         """The table in a file. The ``wanted`` names help to find it, and its header."""
-        return cls(path, read_raw(path, worksheet, wanted, spec.encoding, notify), spec, notify)
+        return cls(path, read_raw(path, worksheet, wanted, spec.encoding), spec, notify)
 
     def _filled_lines(self) -> Array | None:
         blank = np.ones(len(self._raw.columns[0]), bool)
@@ -225,6 +227,22 @@ class Table:
                 return written
             raise self.error(written.first_line(texts.index(error.args[0])), column, str(error)) from None
         return Coded(labels.kept_apart(texts, spelled), written.codes)
+
+    def with_time_from(self, names: Sequence[str], title: str) -> "Table":
+        """The same table with a further column, which joins the parts of a time."""
+        columns, roles = [self.index(name) for name in names], roles_of(names)
+        keys = [self.keys(column) for column in columns]
+        times = [""] * len(self._raw.columns[0])
+        for row, record in enumerate(self.records):
+            parts = [key.labels[key.codes[row]] for key in keys]
+            try:
+                times[record] = joined_time(dict(zip(roles, parts, strict=True)))
+            except (ValueError, KeyError, OverflowError):
+                raise self.error(row, columns[0], f"{listing(parts)} is no {listing(roles)}") from None
+        raw = self._raw._replace(
+            header=[*self._raw.header, title], columns=[*self._raw.columns, pa.chunked_array([times])]
+        )
+        return Table(self.path, raw, self._spec, self._notify)
 
     def _missing_label(self, written: Coded, code: int, column: int) -> InputError:
         row = written.first_line(code)

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses.column_traits import Column

@@ -17,44 +17,44 @@ from ppdna_sweeps._data.guesses.per_sample import data_files, families, guess_fi
 from ppdna_sweeps._data.guesses.table import guess_table
 from ppdna_sweeps._data.reading import holds_arrays
 
-#: How tables are read for a guess. Only the order of rows depends on the form of dates.
-_LENIENT = Data(dates="day_first")
 
+def guess_study(path: Path, response: str | None, spec: Data, notify: Notify) -> Guess:
+    """What the data at ``path`` seems to be. ``response`` is the name that the user gave.
 
-def guess_study(path: Path, response: str | None, notify: Notify) -> Guess:
-    """What the data at ``path`` seems to be. ``response`` is the name that the user gave."""
+    ``spec`` says how text is read.
+    """
     if path.is_dir():
-        return _guess_folder(path, response, notify)
-    if holds_arrays(path, _LENIENT):
-        return _guess_array_file(path, response, notify)
+        return _guess_folder(path, response, spec, notify)
+    if holds_arrays(path, spec):
+        return _guess_array_file(path, response, spec, notify)
     if path.suffix.lower() in WORKBOOK_FORMATS:
         with damage_named(path):
             book = Workbook(path)
             worksheets = [name for name in book.names if book.rows(name)]
-        if len(worksheets) > 2 and (guess := guess_sheets(path, worksheets, response, _LENIENT)):
+        if len(worksheets) > 2 and (guess := guess_sheets(path, worksheets, response, spec)):
             return guess
         if len(worksheets) > 1:
-            return _guess_among(path, worksheets, response, notify)
-    guess = guess_table(Table.read(path, None, [response] if response else (), _LENIENT, notify), response)
+            return _guess_among(path, worksheets, response, spec, notify)
+    guess = guess_table(Table.read(path, None, [response] if response else (), spec, notify), response)
     if guess.lines[0].startswith("sample:") and not any(line.startswith("matrix:") for line in guess.lines):
-        return guess_files(path.parent, [path], response, _LENIENT, text_only=True) or guess
+        return guess_files(path.parent, [path], response, spec, text_only=True) or guess
     return guess
 
 
-def _guess_array_file(path: Path, response: str | None, notify: Notify) -> Guess:
+def _guess_array_file(path: Path, response: str | None, spec: Data, notify: Notify) -> Guess:
     file = ArrayFile.read(path)
     frames = list(frames_in(file.variables))
     if not frames or not holds_only_tables(file) or path.is_dir():
         return ArrayGuess(file).guess(path, response)
-    return _guess_among(path, frames, response and file.column_name(response), notify)
+    return _guess_among(path, frames, response and file.column_name(response), spec, notify)
 
 
-def _guess_among(path: Path, sheets: list[str], response: str | None, notify: Notify) -> Guess:
+def _guess_among(path: Path, sheets: list[str], response: str | None, spec: Data, notify: Notify) -> Guess:
     """The longest worksheet or data frame that has the response."""
     tables, errors = {}, []
     for name in sheets:
         try:
-            tables[name] = Table.read(path, name, [response] if response else (), _LENIENT, notify)
+            tables[name] = Table.read(path, name, [response] if response else (), spec, notify)
         except InputError as error:
             errors.append(error)
     if not tables:
@@ -73,25 +73,25 @@ def _guess_among(path: Path, sheets: list[str], response: str | None, notify: No
     return guess
 
 
-def _guess_folder(folder: Path, response: str | None, notify: Notify) -> Guess:
+def _guess_folder(folder: Path, response: str | None, spec: Data, notify: Notify) -> Guess:
     files = data_files(folder)
-    if guess := guess_files(folder, files, response, _LENIENT):
+    if guess := guess_files(folder, files, response, spec):
         return guess
     beside = sorted(path for path in folder.resolve().parent.iterdir() if path.is_file())
-    if guess := guess_files(folder.resolve(), beside, response, _LENIENT, text_only=True):
+    if guess := guess_files(folder.resolve(), beside, response, spec, text_only=True):
         return guess
 
     # A .txt file is most often a note on the data.
     own = [path for path in files if path.parent == folder and path.suffix.lower() != ".txt"]
     tables = [path for path in own if path.suffix.lower() in TABLE_FORMATS]
     if len(own) == 1:
-        return guess_study(own[0], response, notify)
-    if len(tables) > 1 and (guess := guess_wide_files(folder, tables, response, _LENIENT, notify)):
+        return guess_study(own[0], response, spec, notify)
+    if len(tables) > 1 and (guess := guess_wide_files(folder, tables, response, spec, notify)):
         return guess
     numbered = [family for family in families(folder, files) if _is_numbered(family.files)]
     has_usual_array = any(path.name.lower() in ("x.npy", "y.npy") for path in own)
-    if (has_usual_array or not numbered) and holds_arrays(folder, _LENIENT):
-        return _guess_array_file(folder, response, notify)
+    if (has_usual_array or not numbered) and holds_arrays(folder, spec):
+        return _guess_array_file(folder, response, spec, notify)
     if numbered:
         raise InputError(
             f"{folder} seems to hold a file for each sample ({len(numbered[0].files)} like "

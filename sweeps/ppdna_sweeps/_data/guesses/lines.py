@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ppdna_sweeps._common.types import Array
+
 LEFT_OUT_AS_FOLLOW_UP = "# left out, since the time of follow-up gives an event away:"
 
 
@@ -23,6 +25,8 @@ class Guess:
     #: What the response is called, and what the user should know of the guess.
     response: str = ""
     notices: list[str] = field(default_factory=list)
+    #: In a long table, each line's sample.
+    samples: Array | None = None
 
 
 def word(text: str) -> str:

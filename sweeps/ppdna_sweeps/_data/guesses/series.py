@@ -5,17 +5,25 @@ import numpy as np
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses import names
-from ppdna_sweeps._data.guesses.column_traits import Column, tell_lines_apart
+from ppdna_sweeps._data.guesses.column_traits import Column, columns_of, joint_codes, tell_lines_apart
 from ppdna_sweeps._data.guesses.lines import Guess, response_line, word, words
 from ppdna_sweeps._data.layouts import clock
+from ppdna_sweeps._data.spelling.time_parts import role_in_time
 
-_SHORTEST, _MOST_SERIES = 100, 30
+_SHORTEST, _MOST_SERIES, _STRETCHES = 100, 30, 4
 #: The last lag to propose, by a step in days.
 _LAGS = {1.0: 21, 7.0: 8}
 
 
 def guess_series(table: Table, columns: list[Column], response: Column, is_named: bool) -> Guess | None:
     """None unless a column has evenly spaced times, each once in the table or in each of a few series."""
+    parts = [one for one in columns if role_in_time(one.name) and one.is_complete and one is not response]
+    if joined := _with_one_time(table, parts):
+        table, columns = (
+            joined,
+            [one for one in columns_of(joined) if one.name not in {each.name for each in parts}],
+        )
+        response = next(one for one in columns if one.name == response.name)
     times = [one for one in columns if one.is_time and one.is_complete and one.count >= _SHORTEST]
     times.sort(key=lambda one: not one.is_dates)
     owners = [one for one in columns if one.is_label and not one.is_time and 1 < one.count <= _MOST_SERIES]
@@ -26,8 +34,22 @@ def guess_series(table: Table, columns: list[Column], response: Column, is_named
         is_a_series = time.count == table.size or (series and response.varies_within(series[0].codes))
         if is_a_series and (step := _even_step(table, time)):
             others = [one for one in columns if one not in (time, response, *series)]
-            return _with_windows(table, time, step, series, others, response, is_named)
+            written = (
+                words([one.name for one in parts]) if joined and time is columns[-1] else word(time.name)
+            )
+            return _with_windows(table, time, written, step, series, others, response, is_named)
     return None
+
+
+def _with_one_time(table: Table, parts: list[Column]) -> Table | None:
+    """The table with a further column, if several hold a time that none of them holds alone."""
+    if len(parts) < 2 or joint_codes(parts).max() < max(one.count for one in parts):
+        return None
+    names = [one.name for one in parts]
+    try:
+        return table.with_time_from(names, "-".join(names))
+    except InputError:
+        return None
 
 
 def _even_step(table: Table, time: Column) -> tuple[float, str] | None:
@@ -44,6 +66,17 @@ def _even_step(table: Table, time: Column) -> tuple[float, str] | None:
     )
 
 
+def _has_a_steady_trend(table: Table, time: Column, unit: str, response: Column) -> bool:
+    """Whether a number has moved one way for years. Any shorter drift would be extrapolated far too far."""
+    times = clock.on_a_line(table.keys(time.index).labels)[0][table.keys(time.index).codes]
+    year = {clock.NUMBERS: 0, clock.WEEKS: 52, clock.MONTHS: 12}.get(unit, 365)
+    if response.numbers is None or response.count < 10 or np.ptp(times) < _STRETCHES * year:
+        return False
+    in_order = response.numbers[np.argsort(times)]
+    means = [part.mean() for part in np.array_split(in_order[~np.isnan(in_order)], _STRETCHES)]
+    return bool(np.ptp(means) and abs(np.corrcoef(means, range(_STRETCHES))[0, 1]) > 0.8)
+
+
 def _is_a_part(column: Column, response: Column) -> bool:
     """Whether it counts some of what the response counts, as deaths from one cause do."""
     if column.numbers is None or response.numbers is None or not (column.is_whole and response.is_whole):
@@ -55,6 +88,7 @@ def _is_a_part(column: Column, response: Column) -> bool:
 def _with_windows(
     table: Table,
     time: Column,
+    written: str,
     step: tuple[float, str],
     series: list[Column],
     others: list[Column],
@@ -70,18 +104,21 @@ def _with_windows(
     parts, flags = [one for one in rest if _is_a_part(one, response)], [one for one in rest if one.count == 2]
     measured = [one.name for one in rest if one not in (*parts, *flags) and one.count > 1] or [response.name]
     categorical = [one.name for one in (*series, *categories)]
-    vector = [time.name, *(one.name for one in (*seasons, *flags)), *categorical]
+    has_trend = _has_a_steady_trend(table, time, step[1], response)
+    vector = [time.name] * has_trend + [*(one.name for one in (*seasons, *flags)), *categorical]
     splines = ", ".join(f"{word(one.name)}: 6" for one in seasons)
-    last = _LAGS.get(step[0], 12) if step[1] == clock.DAYS else 12
+    days = 7 * step[0] if step[1] == clock.WEEKS else step[0] if "days" in step[1] else 0.0
+    last = _LAGS.get(days, 12)
     lines = [f"sample: {word(one.name)}  # which series a line belongs to" for one in series]
     lines += [
         "matrix:  # each time is a sample, and its rows are the lags",
-        f"  time: {word(time.name)}",
+        f"  time: {written}",
         f"  lags: [0, {last}]  # in steps of {clock.step_in_words(*step)}. For a forecast, start at 1",
         f"  columns: {words(measured)}",
         f"  # splines: {{{word(measured[0])}: 4}}  # for an effect that is curved",
-        "vector:  # the time itself gives a trend",
-        f"  columns: {words(vector)}",
+        f"vector:{' []' * (not vector)}  # the time itself, {word(time.name)}, "
+        f"{'gives a' if has_trend else 'would give a'} trend",
+        *([f"  columns: {words(vector)}"] if vector else []),
         *([f"  splines: {{{splines}}}"] if seasons else []),
         f"categorical: {words(categorical)}",
         f"unpenalised: {words(vector)}  # so that the lags are adjusted for these in full",

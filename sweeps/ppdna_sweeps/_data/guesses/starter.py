@@ -1,22 +1,27 @@
 """A commented sweep file to start from."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import yaml
+from pydantic import ValidationError
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna._shared import plain_name
+from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, Names, plain_name
+from ppdna_sweeps._data import dependence
+from ppdna_sweeps._data.dataset import Dataset, Names
 from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.guesses.kinds import guess_study
-from ppdna_sweeps._data.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, word, words
+from ppdna_sweeps._data.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, word
 from ppdna_sweeps._data.guesses.names import names_a_class
 from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._data.spelling.labels import is_ordinal
+from ppdna_sweeps._data.suspects import SuspectedCodes
 
 _HEAD = """\
 # Written from a look at the data. Check the guesses, then see what they give:
@@ -41,13 +46,21 @@ _FOLDS, _MOST_CODES = 5, 30
 _SMALL_STUDY = 200  # below this many independent samples, a fifth of them is too few to compare models
 
 
-def starter(path: Path, out: Path, response: str | None, notify: Notify) -> str:
+def starter(path: Path, out: Path, response: str | None, encoding: str | None, notify: Notify) -> str:
     """A sweep file for the data at ``path``, to be saved at ``out``. ``response`` names the response."""
-    guess = guess_study(path, response, notify)
+    try:
+        # Only the order of rows depends on the form of dates, so any will do for a guess.
+        guess = guess_study(path, response, Data(dates="day_first", encoding=encoding), notify)
+    except ValidationError:
+        raise InputError(
+            f"--encoding: '{encoding}' is not an encoding; try cp1252, cp1251 or shift_jis"
+        ) from None
+    if encoding:
+        guess.lines.insert(0, f"encoding: {word(encoding)}")
     if not response:
         notify("the response is a guess. To name it, run ppdna init with --response NAME")
-    data = _tried(guess, notify)
-    for notice in (*guess.notices, *(data.warnings if data else ())):
+    data, codes = _tried(guess, notify)
+    for notice in guess.notices:
         notify(notice)
     for line in guess.lines:
         if line.startswith(LEFT_OUT_AS_FOLLOW_UP):
@@ -57,7 +70,7 @@ def starter(path: Path, out: Path, response: str | None, notify: Notify) -> str:
 
     relative = os.path.relpath(guess.path.resolve(), out.resolve().parent)
     lines = [f"name: {word(bare_name(path.resolve()))}", "data:"]
-    lines += _indented([f"path: {word(relative)}", *guess.lines, *_missing_lines(data)])
+    lines += _indented([f"path: {word(relative)}", *guess.lines, *_missing_lines(data, codes)])
     loss = _loss_lines(guess, data, notify)
     has_classes = any(line.startswith("loss: logistic") for line in loss)
     lines += [
@@ -110,34 +123,39 @@ def _indented(lines: list[str]) -> list[str]:
     return [f"  {line}" for line in lines]
 
 
-def _tried(guess: Guess, notify: Notify) -> Dataset | None:
-    """The study as the guess reads it, whatever is missing; or None, with a notice of why it does not."""
+def _tried(guess: Guess, notify: Notify) -> tuple[Dataset | None, Sequence[float]]:
+    """The study as the guess reads it, or None with a notice of why; and the codes that it seems to have."""
     section = yaml.load("\n".join(guess.lines), yaml.BaseLoader)  # which keeps every value as text
     spec = Data.model_validate(section | {"path": str(guess.path), "missing": "mean", "unmatched": "drop"})
     if not spec.matrix and not spec.vector:
         raise InputError(f"{guess.path} seems to hold a response, but nothing to predict it from")
     plan = Validation(split="grouped", by=guess.group) if guess.group else None
     try:
-        return read_study(guess.path, spec, lambda _: None, plan)
+        try:
+            return read_study(guess.path, spec, lambda _: None, plan), ()
+        except SuspectedCodes as found:
+            notify(
+                f"{listing(f'{code:.10g}' for code in found.codes)} lies far outside the other values, and "
+                "is taken to mean missing"
+            )
+            spec = spec.model_copy(update={"missing_values": [f"{code:.10g}" for code in found.codes]})
+            return read_study(guess.path, spec, lambda _: None, plan), found.codes
     except InputError as error:
         notify(f"the data cannot be read with these guesses yet: {error}")
-        return None
+        return None, ()
 
 
-def _missing_lines(data: Dataset | None) -> list[str]:
-    """A suspected code is left for the user to confirm, with the rules ready that it would need."""
-    lines, codes = [], data.suspected_codes if data else []
+def _missing_lines(data: Dataset | None, codes: Sequence[float]) -> list[str]:
+    lines = []
     if codes:
-        listed = words([f"{code:.10g}" for code in codes]).replace('"', "")
-        lines.append(f"# missing_values: {listed}  # remove the first # if this means missing")
-    has_gaps = data and data.filled_in
-    lines.append(
-        f"missing: {'interpolate' if codes or has_gaps else 'error'}  # error, zero, mean or interpolate"
-    )
+        listed = ", ".join(f"{code:.10g}" for code in codes)
+        lines.append(f"missing_values: [{listed}]  # a guess; if that is a real value, write []")
+    rule = "error"
+    if data and (data.filled_in or data.empty):
+        rule = "interpolate" if data.names.has_row_order else "mean"
+    lines.append(f"missing: {rule}  # error, zero, mean or interpolate")
     if data and data.left_out and not data.names.step:
         lines.append(f"unmatched: drop  # samples with no response, or not in every file: {data.left_out}")
-    elif codes:
-        lines.append("unmatched: drop  # leave out any samples with no response")
     return lines
 
 
@@ -150,7 +168,8 @@ def _suits_outer_folds(data: Dataset, has_classes: bool) -> bool:
 
 
 def _validation_lines(guess: Guess, data: Dataset | None, has_classes: bool) -> list[str]:
-    if any(line.startswith("  lags:") for line in guess.lines):
+    is_dated = data and not guess.group and dependence.has_dates(data, Data(dates="day_first"))
+    if is_dated or any(line.startswith("  lags:") for line in guess.lines):
         return [
             "split: time",
             "test: 0.2          # the latest share of the times, which is held out to estimate the error",

@@ -3,21 +3,77 @@
 import re
 from collections import Counter
 
+import numpy as np
+
 from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.guesses import names
 from ppdna_sweeps._data.guesses.column_traits import Column, columns_of, joint_codes
 from ppdna_sweeps._data.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, response_line, word, words
 from ppdna_sweeps._data.guesses.panel import Panel, bins_for, find_group, find_panel
 from ppdna_sweeps._data.guesses.series import guess_series
+from ppdna_sweeps._data.leaks import exact_weights
 from ppdna_sweeps._data.spelling import labels
+
+_MOST_CLASSES, _SHORTEST_SPECTRUM = 30, 12
 
 
 def guess_table(table: Table, response: str | None) -> Guess:
     """A long table, or one with a line for each sample. ``response`` is the name that the user gave."""
     columns = columns_of(table)
-    named = named_response(table, columns, response)
-    is_wide = bool(_families(columns) or _run_on_families(columns) or _pairs(columns))
+    guess = _guess(table, columns, named_response(table, columns, response))
+    target = next((one for one in columns if one.name == guess.response), None)
+    samples = np.arange(table.size) if guess.samples is None else guess.samples
+    if target and (parts := _giving_away(columns, target, samples)):
+        guess = _guess(table, [one for one in columns if one not in parts], target)
+        guess.lines.append(
+            f"# left out, since they give the response away: {words([one.name for one in parts])}"
+        )
+        guess.notices.append(
+            f"these give the response away, and are left out: {listing(one.name for one in parts)}"
+        )
+    return guess
+
+
+def _giving_away(columns: list[Column], response: Column, samples: Array) -> list[Column]:
+    """The response in other units or codes, and its parts. ``samples`` has each line's sample."""
+    others = [one for one in columns if one is not response]
+    if 1 < response.count <= min((samples.max() + 1) / 10, _MOST_CLASSES):
+        return [
+            one for one in others if one.count == response.count == joint_codes([one, response]).max() + 1
+        ]
+    numeric = [one for one in others if one.numbers is not None and one.is_complete and not one.is_time]
+    if response.numbers is None or not numeric or len(response.given) < 10:
+        return []
+    is_known = ~np.isnan(response.numbers)
+    values = np.column_stack([np.asarray(one.numbers) for one in numeric])[is_known]
+    y, samples = response.numbers[is_known], samples[is_known]
+    copies = [
+        one
+        for one, own in zip(numeric, values.T, strict=True)
+        if not one.names_each(int(samples.max()) + 1) and (_is_monotone(own, y) or _adds_up(own, y, samples))
+    ]
+    rest = [position for position, one in enumerate(numeric) if one not in copies]
+    weights = exact_weights(values[:, rest], y)
+    sizes = np.abs(list(weights.values()))
+    return copies + [numeric[rest[position]] for position in weights if np.allclose(sizes, sizes[0])]
+
+
+def _is_monotone(values: Array, y: Array) -> bool:
+    steps = np.diff(values[np.argsort(y)])
+    has_few_ties = np.count_nonzero(steps) > 0.9 * np.unique(y).size - 1
+    return bool(has_few_ties and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def _adds_up(values: Array, y: Array, samples: Array) -> bool:
+    """Whether the response is the sum or the mean of each sample's values."""
+    sums = np.bincount(samples, values)[samples]
+    return np.allclose(sums, y, 1e-6, 0) or np.allclose(sums / np.bincount(samples)[samples], y, 1e-6, 0)
+
+
+def _guess(table: Table, columns: list[Column], named: Column | None) -> Guess:
+    is_wide = bool(_spectrum(columns) or _families(columns) or _run_on_families(columns) or _pairs(columns))
     is_wide = is_wide or sum(labels.is_ordinal(one.name) for one in columns) > 2
     target = named or next((one for one in reversed(columns) if not one.is_words and not one.is_time), None)
     if target and not is_wide and (guess := guess_series(table, columns, target, bool(named))):
@@ -113,7 +169,12 @@ def _guess_long(table: Table, columns: list[Column], panel: Panel, named: Column
             response_line(value, bool(named), "it varies within a sample: take its mean, sum, max or last")
         )
     return Guess(
-        table.path, lines, keys[0] if len(keys) > 1 else None, len(response.given) == 2, response.name
+        table.path,
+        lines,
+        keys[0] if len(keys) > 1 else None,
+        len(response.given) == 2,
+        response.name,
+        samples=samples,
     )
 
 
@@ -153,6 +214,13 @@ def _guess_flat(table: Table, columns: list[Column], named: Column | None, unit:
             "curved"
         )
         rest = [one for one in rest if one not in run_on]
+    elif not families and (spectrum := _spectrum(rest)):
+        stem = next(iter(spectrum.values()))
+        lines.append(
+            f"matrix: {{pattern: '{{column}}{{row}}', columns: {words([stem])}}}  # a curve, such as a "
+            "spectrum"
+        )
+        rest = [one for one in rest if one not in spectrum]
     elif families:
         stems = list(dict.fromkeys(families.values()))
         lines.append(f"matrix: {{pattern: '{{column}}_{{row}}', columns: {words(stems)}}}")
@@ -206,6 +274,23 @@ def _run_on_families(columns: list[Column]) -> dict[Column, str]:
     found = {one: match for one, match in matches.items() if sizes[match[1]] > 2 and one.numbers is not None}
     shared = [count for count in Counter(match[2] for match in found.values()).values() if count > 1]
     return {one: match[1] for one, match in found.items()} if sum(shared) > 0.7 * len(found) else {}
+
+
+def _spectrum(columns: list[Column]) -> dict[Column, str]:
+    """The same for one stem, as in ``wl1100``, if neighbours are alike or the numbers are no count."""
+    matches = {
+        one: match for one in columns if (match := re.fullmatch(r"([^\W\d_]+[. ]?)(\d+(?:\.\d+)?)", one.name))
+    }
+    for stem, size in Counter(match[1] for match in matches.values()).most_common(1):
+        curve = [one for one, match in matches.items() if match[1] == stem and one.numbers is not None]
+        if len(curve) == size >= _SHORTEST_SPECTRUM:
+            values = np.column_stack([np.asarray(one.numbers) for one in curve])
+            is_smooth = np.nanvar(np.diff(values - np.nanmean(values, axis=0))) < 0.4 * np.nanmean(
+                np.nanvar(values, axis=0)
+            )
+            if is_smooth or float(matches[curve[0]][2]) >= 100:
+                return dict.fromkeys(curve, stem)
+    return {}
 
 
 def _pairs(columns: list[Column]) -> tuple[str, list[Column]] | None:

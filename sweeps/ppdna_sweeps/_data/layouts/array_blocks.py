@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data, Part
-from ppdna_sweeps._data.dataset import Names, is_excluded, plain_name
+from ppdna_sweeps._data.dataset import Names, is_excluded
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.frames import curve_headings
 from ppdna_sweeps._data.formats.variable import Variable

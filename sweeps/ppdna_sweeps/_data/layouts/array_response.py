@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, Response
-from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.variable import Variable
 from ppdna_sweeps._data.spelling.codes import MissingCodes

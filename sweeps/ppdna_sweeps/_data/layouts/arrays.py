@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ppdna._shared import KEY_SEPARATOR, plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Dataset, Names, check_size, plain_name
+from ppdna_sweeps._data.dataset import Dataset, Names, check_size
 from ppdna_sweeps._data.formats.array_file import ArrayFile
 from ppdna_sweeps._data.formats.variable import Variable
 from ppdna_sweeps._data.gaps import SET_MISSING, positions
@@ -66,7 +67,9 @@ class ArrayStudy:
 
         n = len(first.values)
         keys = self._keys(n, required=response)
-        samples = keys or axis_names(first, 0)
+        named = next((one for one in (X, Z, target) if one and one.names_along(0)), first)
+        samples = keys or named.names_along(0) or axis_names(first, 0)
+        self._unseen = self._notify if response else None
         by = (
             file.vector(plan.by, "validation.by", n, True if kept is None else kept).values
             if plan.by
@@ -89,11 +92,7 @@ class ArrayStudy:
         elif self._levels:
             names = _with_levels(names, self._levels)
         texts = {name: values[used] for name, values in blocks.texts.items()}
-        if by is not None:
-            by = by[used]
-        elif plan.split == "time":
-            by = np.array(samples)
-        order, ranks = self._ranked(by)
+        order, ranks = self._ranked(None if by is None else by[used])
 
         data = Dataset(
             X=X.values[used],
@@ -166,7 +165,7 @@ class ArrayStudy:
             raise InputError(f"{self._file.place}: sample {sample} has no '{name}'. {SET_MISSING}")
         fitted = names.levels.setdefault(name, own)
         check_size("the covariates", len(samples), len(fitted))
-        return indicators(name, places, own, fitted, self._notify)
+        return indicators(name, places, own, fitted, self._unseen)
 
     def _groups(self, plan: Validation, names: Names) -> Array | None:
         """A label for each column of Z, from the variable that ``data.groups`` names or from "groups"."""
@@ -176,7 +175,9 @@ class ArrayStudy:
         name = given[0] if given else file.find("groups")
         if not name or (not given and plan.by and file.find(plan.by) == name):
             return None
-        found = file.vector(name, "data.groups", len(names.variables)).values
+        labelled = file.vector(name, "data.groups", len(names.variables))
+        is_by_name = set(labelled.names_along(0) or ()) == set(names.variables)
+        found = (aligned(file.place, labelled, 0, names.variables) if is_by_name else labelled).values
         return np.repeat(found, [len(names.levels.get(one, [one])) for one in names.variables])
 
     def _ranked(self, values: Array | None) -> tuple[list[str], Array | None]:

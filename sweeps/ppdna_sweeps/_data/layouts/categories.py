@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing, suggestion
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._data.spelling.codes import MissingCodes
 from ppdna_sweeps._data.spelling.numbers import MISSING
@@ -36,12 +36,20 @@ def categories(
     return names, np.array([place.get(text, np.nan) for text in texts], float)
 
 
-def indicators(name: str, positions: Array, own: list[str], fitted: list[str], notify: Notify) -> Array:
-    """A column for each ``fitted`` category, from each sample's position among the data's ``own``."""
+def indicators(
+    name: str, positions: Array, own: list[str], fitted: list[str], notify: Notify | None
+) -> Array:
+    """A column for each ``fitted`` category, from each sample's position among the data's ``own``.
+
+    Any other category is refused, unless there is someone to ``notify``: a test set may have one.
+    """
     known = [plain_name(level) for level in fitted]
     place = {plain_name(level): i for i, level in enumerate(own)}
-    if new := [level for level in own if plain_name(level) not in known]:
-        notify(f"'{name}' has categories that the model has not seen, which get no effect: {listing(new)}")
+    if new := [level for i, level in enumerate(own) if plain_name(level) not in known and i in positions]:
+        problem = f"'{name}' has categories that the model has not seen: {listing(new)}"
+        if notify is None:
+            raise InputError(f"{problem}. Mend or remove those samples. {suggestion(new[0], fitted)}")
+        notify(f"{problem}. They get no effect")
     positions = positions[:, None]
     return np.where(np.isnan(positions), np.nan, positions == [place.get(level, -1) for level in known])
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import listing
 from ppdna_sweeps._config.data import MatrixPart
-from ppdna_sweeps._data.dataset import check_size, chosen_names, plain_name
+from ppdna_sweeps._data.dataset import check_size, chosen_names
 from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among, combined, ordered
 from ppdna_sweeps._data.layouts.series import Series
@@ -20,7 +21,7 @@ def read_entries(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None
     times, across, values = (table.index(str(name)) for name in (part.rows, part.across, part.values))
     keyed.in_series.update((across, values))
     channels = _channels(keyed, across)
-    if not part.bins or part.is_numbered_in_order:
+    if not part.is_binned or part.is_numbered_in_order:
         keyed.refuse_repeats(combined([keyed.times(times), channels]))
     rows, numbers = line_rows(keyed, part, times), table.numbers(values)
     names = _wanted(keyed, part, channels.labels)

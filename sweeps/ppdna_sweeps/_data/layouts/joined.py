@@ -7,12 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset, Names, check_size, plain_name
-from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps, positions, true_gaps
+from ppdna_sweeps._data.dataset import Dataset, Names, check_size
+from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps, positions, require_shared_rows, true_gaps
 from ppdna_sweeps._data.layouts.categories import indicators
 from ppdna_sweeps._data.layouts.entries import read_entries
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, ordered
@@ -37,6 +38,7 @@ class TableStudy:
     def read(self, plan: Validation, response: bool) -> Dataset:
         """The samples, in the order of their keys."""
         spec, like = self._spec, self._like
+        self._unseen = self._notify if response else None
         if (response and not spec.response) or not (spec.matrix or spec.vector):
             raise InputError(
                 f"{self._path} is read as a table, so the sweep file needs data.response, and data.matrix or "
@@ -47,7 +49,7 @@ class TableStudy:
         scalars = Scalars(self._files, spec, like, self._notify)
         target = scalars.response(spec.response) if response and spec.response else None
         if target:
-            self._point_out_leak(series, target)
+            self._refuse_leak(series, target)
         taken = [*roles, plan.not_a_covariate, *(one.name for one in series)]
         covariates = scalars.covariates([name for name in taken if name])
         weights = scalars.column(spec.weights, "data.weights") if spec.weights and response else None
@@ -69,7 +71,7 @@ class TableStudy:
             levels={one.name: one.levels for one in covariates if one.levels},
         )
         keyed = [one.keyed for one in series] + [one.keyed for one in covariates]
-        order, by = self._by(plan.by, samples) if plan.by else (samples, None)
+        order, by = self._by(plan.by, samples, plan.split == "time") if plan.by else ([], None)
         return Dataset(
             X=X,
             Z=self._vector(arranged(covariates, names.variables, "data.vector"), samples, names),
@@ -97,14 +99,13 @@ class TableStudy:
                 found += _layout_of(part)(keyed, part, used)
         return found
 
-    def _point_out_leak(self, series: list[Series], target: Scalar) -> None:
+    def _refuse_leak(self, series: list[Series], target: Scalar) -> None:
         for one in series:
             if _gives_away(one, target):
-                self._notify(
-                    f"the response can be computed from the matrix column '{one.name}'. "
-                    "Should it be left out, or data.period end earlier?"
+                raise InputError(
+                    f"{self._path}: the response can be computed from the matrix column '{one.name}'. Leave "
+                    "that column out, or end data.period before the response's period"
                 )
-                return
 
     def _stacked(self, series: list[Series], samples: list[str]) -> tuple[Array, Names]:
         """The matrices, and the names of their rows and columns."""
@@ -112,11 +113,10 @@ class TableStudy:
         if not names:
             rows = sorted({row for one in series for row in one.rows}, key=labels.sort_key)
             declared = series[0].keyed.row_order if series else []
-            if set(rows) <= set(declared):
+            if is_declared := set(rows) <= set(declared):
                 rows.sort(key=declared.index)
-            elif not self._spec.symmetric:
-                labels.show_text_order("the matrix rows", rows, self._notify)
-            names = Names(rows, [one.name for one in series])
+            has_order = is_declared or bool(self._spec.symmetric) or labels.have_an_order(rows)
+            names = Names(rows, [one.name for one in series], has_row_order=has_order)
         if names.symmetric and series:  # a list of each edge once lacks the column of one node
             present, empty = {plain_name(one.name) for one in series}, np.full_like(series[0].values, np.nan)
             absent = [name for name in names.columns if plain_name(name) not in present]
@@ -135,7 +135,9 @@ class TableStudy:
             answered = {
                 s for s, v in zip(target.keyed.samples.labels, target.values, strict=True) if not np.isnan(v)
             }
-            held[f"the response in {target.keyed.table.path.name}"] = kept = answered
+            is_sum = self._spec.response and self._spec.response.aggregate == "sum"
+            why = " (a sum over an empty cell is missing)" if is_sum else ""
+            held[f"the response in {target.keyed.table.path.name}{why}"] = kept = answered
         for where, present in held.items():
             if absent := sorted((everyone if rule == "error" else kept) - present, key=labels.sort_key):
                 message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
@@ -169,6 +171,11 @@ class TableStudy:
         for j, one in enumerate(series):
             values = _take(_take(one.values, one.keyed.samples.labels, samples).T, one.rows, rows).T
             X[:, :, j], one.values = values, np.zeros(0)
+        is_binned = any(part.is_binned for part in self._spec.matrix or ())
+        if has_gaps(X) and not (self._like or is_binned or self._spec.symmetric):
+            require_shared_rows(
+                str(self._path), np.logical_not(np.isnan(X).all(axis=2)), rows, self._spec.missing
+            )
         if self._spec.missing == "error" and has_gaps(X):
             gaps = true_gaps(X, self._like)
             if not (self._like or self._spec.symmetric):  # a column with no value at all is a mistake
@@ -194,14 +201,17 @@ class TableStudy:
                     f"{one.keyed.where(sample)}, column '{name}': sample {sample} has no value. {SET_MISSING}"
                 )
             if name in names.levels:
-                values = indicators(name, values[:, 0], one.levels, names.levels[name], self._notify)
+                values = indicators(name, values[:, 0], one.levels, names.levels[name], self._unseen)
             columns.append(values)
         return np.hstack(columns)
 
-    def _by(self, name: str, samples: list[str]) -> tuple[list[str], Array]:
+    def _by(self, name: str, samples: list[str], is_time: bool) -> tuple[list[str], Array]:
         keyed = self._files.holding(name)
         column = keyed.table.index(name)
         keys = ordered(keyed.table.keys(column))
+        if is_time and keyed.table.levels(column):
+            keys = keyed.times(column)
+            keys = keys._replace(labels=[str(rank) for rank in range(len(keys.labels))])
         values = _take(
             keyed.constant(column, keys.codes.astype(float), "validation.by must not vary"),
             keyed.samples.labels,

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ppdna._shared import KEY_SEPARATOR, plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.corrections import corrects
-from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, check_size, plain_name
+from ppdna_sweeps._data.changes import read_differently
+from ppdna_sweeps._data.dataset import Names, check_size
 from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.formats.table import Table
 from ppdna_sweeps._data.spelling import labels
@@ -33,6 +34,14 @@ def combined(columns: Sequence[Coded]) -> Coded:
         first.labels[pair // width] + KEY_SEPARATOR + second.labels[pair % width] for pair in pairs.tolist()
     ]
     return Coded(names, codes)
+
+
+def in_listed_order(rows: list[str], spec: Data) -> list[str]:
+    """These rows in the order in which ``data.matrix.bins`` lists them; none if it lists no names."""
+    listed = [plain_name(name) for part in spec.matrix or () for name in part.named_rows]
+    if listed and (others := [row for row in rows if plain_name(row) not in listed]):
+        raise InputError(f"data.matrix.bins lists the rows by name, but lacks {listing(others, 5)}")
+    return sorted(rows, key=lambda row: listed.index(plain_name(row))) if listed else []
 
 
 class KeyedTable:
@@ -111,16 +120,23 @@ class KeyedTable:
         return self._times[column]
 
     def _follow_levels(self, column: int) -> None:
-        """An ordered factor has its own order."""
+        """An ordered factor has its own order, and so have the rows that the sweep file lists."""
         found, codes = self._times[column]
-        declared = [level for level in self.table.levels(column) if level in found]
-        if (
-            len(declared) == len(found)
-            and declared != found
-            and corrects("an ordered factor is sorted by its spelling")
-        ):
+        declared = in_listed_order(found, self.spec) or [
+            level for level in self.table.levels(column) if level in found
+        ]
+        if len(declared) == len(found):
+            if declared != found:
+                read_differently(3, "an ordered factor keeps its order")
             self._times[column] = Coded(declared, np.array([declared.index(label) for label in found])[codes])
             self.row_order = declared
+
+    def require_order(self, rows: list[str], what: str) -> None:
+        """Refuse ``what`` needs the order of these rows, if that is not known."""
+        if not (set(rows) <= set(self.row_order) or labels.have_an_order(rows)):
+            raise InputError(
+                f"{self.table.path}: {what} goes by the order of the rows, and {labels.unknown_order(rows)}"
+            )
 
     def rows(self, column: int) -> Coded:
         """Each line's matrix row. No two lines may have the same sample and row."""

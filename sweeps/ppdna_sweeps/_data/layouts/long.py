@@ -9,9 +9,6 @@ from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
 from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.layouts.visits import cell_means, line_rows
 
-#: With a smaller share of the possible lines than this, the samples' times seldom agree.
-_FEW_LINES = 0.25
-
 
 def read_long(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
     """The matrix columns that ``part`` names. ``*`` matches no column that is ``taken``."""
@@ -20,18 +17,12 @@ def read_long(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) 
     wanted = among(keyed.like.columns if keyed.like else None)
     selected = keyed.table.select(part.columns, part.exclude, [*taken, times])
     columns = {name: column for name, column in selected.items() if wanted(name)}
-    if part.bins:
+    if part.is_binned:
         yield from _binned(keyed, part, columns, times)
         return
     for name, column in columns.items():
         series = long_series(keyed, name, column, times)
         yield series.within(keyed.spec.period, "data.period", keyed.spec.dates)
-    count = len(keyed.times(times).labels)
-    if keyed.table.size < _FEW_LINES * len(keyed.samples.labels) * count:
-        keyed.notify(
-            f"'{part.rows}' has {count:,} different values, and most samples have few of them. "
-            "For irregular visits, set data.matrix.bins to the edges of some bins, or to 'order'"
-        )
 
 
 def _binned(keyed: KeyedTable, part: MatrixPart, columns: dict[str, int], times: int) -> Iterator[Series]:

@@ -19,7 +19,11 @@ from ppdna_sweeps._data.suspects import Suspects
 class OpenTables:
     """``path`` is the main file, or the folder of them all."""
 
-    def __init__(self, path: Path, spec: Data, like: Names | None, notify: Notify) -> None:
+    def __init__(
+        self, path: Path, spec: Data, like: Names | None, notify: Notify, time: Sequence[str] = ()
+    ) -> None:
+        #: The columns of a time that is written in several. Together they are the last of ``spec.sample``.
+        self._time = time
         self._path, self._spec, self._like, self._notify = path, spec, like, notify
         #: What is open, by its file and its worksheet.
         self.tables: dict[tuple[Path, str | None], KeyedTable] = {}
@@ -35,14 +39,16 @@ class OpenTables:
             else [self._main_table()]
         )
         worksheet = worksheet or self._spec.sheet
-        names = [text for text in (*(self._spec.sample or ()), *wanted) if text]
+        names = [text for text in (*(self._spec.sample or ()), *self._time, *wanted) if text]
         for path in paths:
             if (path, worksheet) not in self.tables:
-                raw = read_raw(path, worksheet, names, self._spec.encoding, self._notify)
+                raw = read_raw(path, worksheet, names, self._spec.encoding)
                 folder = self._path if self._path.is_dir() else self._path.parent
                 table = Table(
                     path, with_a_line_for_each_file(raw, folder, self._spec), self._spec, self._notify
                 )
+                if len(self._time) > 1 and self._spec.sample:
+                    table = table.with_time_from(self._time, self._spec.sample[-1])
                 self.tables[path, worksheet] = KeyedTable(
                     table, self._spec, self._like, self.suspects, self._notify
                 )

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._config.data import MatrixPart
-from ppdna_sweeps._data.dataset import check_size, plain_name
+from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.layouts.keyed import KeyedTable
 from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.spelling import labels

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ppdna._shared import KEY_SEPARATOR, plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, MatrixPart
-from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Names, chosen_names, is_like, plain_name
+from ppdna_sweeps._data.dataset import Names, chosen_names, is_like
 from ppdna_sweeps._data.formats.catalogue import ARRAY_FORMATS, damage_named
 from ppdna_sweeps._data.formats.excel import WORKBOOK_FORMATS, Workbook
 from ppdna_sweeps._data.formats.images import IMAGE_FORMATS

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError, listing
+from ppdna._shared import positions_of
+from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data import corrections
-from ppdna_sweeps._data.dataset import Names, plain_name
+from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._data.formats.array_file import ArrayFile, position
 from ppdna_sweeps._data.formats.variable import Variable
 from ppdna_sweeps._data.gaps import SET_MISSING, has_gaps, true_gaps
@@ -65,7 +65,7 @@ class SampleAxis:
         self.n, self.axes[block.entry] = values.shape[axis], axis
         # Matrices take most of a study's memory. They stay float32 if no value will be computed in them.
         single = block.ndim == 3 and values.dtype == np.float32
-        is_filled_in = self._spec.missing == "interpolate" or not corrections.are_on()
+        is_filled_in = self._spec.missing == "interpolate"
         single = single and not (self._spec.missing_values or (is_filled_in and has_gaps(values)))
         moved = np.ascontiguousarray(np.moveaxis(values, axis, 0), np.float32 if single else float)
         moved = MissingCodes(self._spec.missing_values).blanked(moved)
@@ -120,14 +120,12 @@ def axis_names(variable: Variable, axis: int, prefix: str = "") -> list[str]:
 
 def aligned(place: str, variable: Variable, axis: int, wanted: list[str], prefix: str = "") -> Variable:
     """An axis in the order that the model was fitted to, if both it and the model have names."""
-    given = axis_names(variable, axis, prefix)
-    unnamed = axis_names(Variable(variable.values), axis, prefix)
-    is_by_position = unnamed in (wanted, given) and set(wanted) != set(given) and len(wanted) == len(given)
-    if wanted == given or is_by_position:
+    given, unnamed = variable.names_along(axis), axis_names(Variable(variable.values), axis, prefix)
+    if given is None or len(set(given)) < len(given):
         return variable
-    exact = {name: i for i, name in enumerate(given)}
-    loose = {plain_name(name): i for i, name in enumerate(given)}
-    if absent := [name for name in wanted if plain_name(name) not in loose]:
-        raise InputError(f"{place} lacks names that the model was fitted to: {listing(absent)}")
-    order = [exact.get(name, loose[plain_name(name)]) for name in wanted]
-    return variable._replace(values=variable.values.take(order, axis))
+    is_counted = unnamed in (wanted, given) and set(wanted) != set(given) and len(wanted) == len(given)
+    try:
+        order = positions_of(None if is_counted else wanted, given)
+    except ValueError as error:
+        raise InputError(f"{place} {error}") from None
+    return variable if order is None else variable._replace(values=variable.values.take(order, axis))

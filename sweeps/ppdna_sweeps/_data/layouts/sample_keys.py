@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.formats.matrices import Holder
 from ppdna_sweeps._data.spelling import labels

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, Response, VectorPart
-from ppdna_sweeps._data.dataset import Names, plain_name
+from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._data.layouts.categories import categories, require_covariates
 from ppdna_sweeps._data.layouts.keyed import KeyedTable, among, one_for_each
 from ppdna_sweeps._data.layouts.long import long_series
@@ -57,9 +58,7 @@ class Scalars:
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
         if order_column is None:
             return self._over_lines(name, keyed, column, part)
-        if any(one.bins or one.across for one in self._spec.matrix or ()):
-            return self._over_visits(name, keyed, column, order_column, part)
-        return self._aggregated(long_series(keyed, name, column, order_column), part)
+        return self._over_visits(name, keyed, column, order_column, part)
 
     def _over_lines(self, name: str, keyed: KeyedTable, column: int, part: VectorPart | Response) -> Scalar:
         """An aggregate of lines that have no order."""
@@ -77,14 +76,21 @@ class Scalars:
         ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
         spread = np.full((len(keyed.samples.labels), ranks.max() + 1), np.nan)
         spread[codes[lines], ranks] = numbers[lines]
-        return Scalar(name, keyed, aggregate(spread, how))
+        return Scalar(name, keyed, aggregate(spread, np.bincount(codes, np.isnan(numbers))[:, None] > 0, how))
 
     def _over_visits(
         self, name: str, keyed: KeyedTable, column: int, order_column: int, part: VectorPart | Response
     ) -> Scalar:
-        """An aggregate over times that differ between samples, or that each have several lines."""
-        period, key = self._period(part)
+        """An aggregate over times, which may differ between samples, or each have several lines."""
+        (period, key), how = self._period(part), str(part.aggregate)
         times, samples = keyed.times(order_column), keyed.samples.codes
+        if period or how == "last":
+            keyed.require_order(times.labels, key if period else f"'aggregate: last' of '{name}'")
+        if not any(one.is_binned or one.across for one in self._spec.matrix or ()):
+            series = long_series(keyed, name, column, order_column)
+            has_line: Array = np.zeros(series.values.shape, bool)
+            has_line[samples, times.codes] = True
+            return self._aggregated(series, part, has_line)
         inside = np.isin(times.codes, rows_within(times.labels, name, period, key, self._spec.dates))
         numbers = np.where(inside, keyed.table.numbers(column), np.nan)
         keyed.suspects.look(name, numbers)
@@ -97,8 +103,10 @@ class Scalars:
             )
             raise keyed.table.error(int(differs.argmax()), column, message)
         spread.flat[: values.size] = values
+        has_line = np.zeros(spread.shape, bool)
+        has_line[samples[inside], visits[inside]] = True
         cells: list[tuple[int, str | None]] = [] if period or self._spec.period else [(column, None)]
-        return Scalar(name, keyed, aggregate(spread, str(part.aggregate)), cells=cells)
+        return Scalar(name, keyed, aggregate(spread, has_line & np.isnan(spread), how), cells=cells)
 
     def _period(self, part: VectorPart | Response) -> tuple[tuple[str, str] | None, str]:
         """The period that limits an aggregate, and its key in the sweep file."""
@@ -106,9 +114,15 @@ class Scalars:
             return part.period, "data.response.period"
         return self._spec.period, "data.period"
 
-    def _aggregated(self, series: Series, part: VectorPart | Response) -> Scalar:
-        series = series.within(*self._period(part), self._spec.dates)
-        values = aggregate(series.values, str(part.aggregate))
+    def _aggregated(
+        self, whole: Series, part: VectorPart | Response, has_line: Array | None = None
+    ) -> Scalar:
+        """``has_line`` tells an empty cell from an absent line. In a wide table, every gap is a cell."""
+        series = whole.within(*self._period(part), self._spec.dates)
+        is_empty = np.isnan(series.values)
+        if has_line is not None:
+            is_empty &= has_line[:, np.isin(whole.rows, series.rows)]
+        values = aggregate(series.values, is_empty, str(part.aggregate))
         return Scalar(
             series.name, series.keyed, values, cells=list(zip(series.columns, series.rows, strict=True))
         )

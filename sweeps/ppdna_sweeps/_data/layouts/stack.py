@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.progress import progress
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import check_size, plain_name
+from ppdna_sweeps._data.dataset import check_size
 from ppdna_sweeps._data.formats.matrices import Holder, MatrixReader
 from ppdna_sweeps._data.formats.matrix_text import Matrix
 

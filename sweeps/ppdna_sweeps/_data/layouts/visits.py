@@ -22,14 +22,15 @@ def line_rows(keyed: KeyedTable, part: MatrixPart, column: int) -> Coded:
     """Each line's row: its time in ``column``, the bin of that time, or the number of the visit."""
     times = keyed.times(column)
     name = keyed.table.names[column]
+    if keyed.spec.period or part.is_numbered_in_order:
+        keyed.require_order(times.labels, "data.period" if keyed.spec.period else "'bins: order'")
     inside = np.array(rows_within(times.labels, name, keyed.spec.period, "data.period", keyed.spec.dates))
     places = np.full(len(times.labels), NO_ROW)
     places[inside] = np.arange(inside.size)
     times = Coded([times.labels[i] for i in inside], places[times.codes])
     if part.is_numbered_in_order:
-        labels.show_text_order(f"the values of '{name}'", times.labels, keyed.notify)
         return _in_order(keyed, times)
-    return _in_bins(keyed, name, times, part.bins) if part.bins else times
+    return _in_bins(keyed, name, times, part.bins) if part.bins and part.is_binned else times
 
 
 def visit_numbers(samples: Array, times: Array) -> Array:

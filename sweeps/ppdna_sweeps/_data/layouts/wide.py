@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ppdna._shared import plain_name
 from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._config.data import MatrixPart
-from ppdna_sweeps._data.dataset import plain_name
 from ppdna_sweeps._data.formats.catalogue import bare_name
 from ppdna_sweeps._data.formats.column_values import Coded
 from ppdna_sweeps._data.formats.table import Table
-from ppdna_sweeps._data.layouts.keyed import KeyedTable, among
+from ppdna_sweeps._data.layouts.keyed import KeyedTable, among, in_listed_order
 from ppdna_sweeps._data.layouts.series import Series
 from ppdna_sweeps._data.spelling import labels
 
@@ -77,6 +77,8 @@ def wide_series(keyed: KeyedTable, name: str, columns: dict[int, str]) -> Series
     except labels.Ambiguous as error:
         raise InputError(f"{keyed.table.path}, header: {error}") from None
     rows = Coded(*labels.ranked(spelled))
+    if listed := in_listed_order(rows.labels, keyed.spec):
+        rows, keyed.row_order = Coded(listed, np.array(list(map(listed.index, spelled)))), listed
     if len(rows.labels) < len(spelled):
         twice = rows.labels[np.bincount(rows.codes).argmax()]
         raise InputError(f"{keyed.table.path}, header: two columns stand for {name} at {twice}")

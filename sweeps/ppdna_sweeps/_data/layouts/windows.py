@@ -1,114 +1,28 @@
 """Windows of long series: each time is a sample, whose matrix has the rows that lead up to it."""
 
-import dataclasses
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ppdna._shared import KEY_SEPARATOR, plain_name
 from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._common.types import Array, Notify
 from ppdna_sweeps._config.data import Data, MatrixPart, Response, VectorPart
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import KEY_SEPARATOR, Dataset, Names, check_size, plain_name
-from ppdna_sweeps._data.gaps import SET_MISSING, fill_gaps
+from ppdna_sweeps._data.changes import read_differently
+from ppdna_sweeps._data.dataset import Dataset, Names, check_size
+from ppdna_sweeps._data.gaps import SET_MISSING
 from ppdna_sweeps._data.layouts import clock
 from ppdna_sweeps._data.layouts.categories import indicators, require_covariates
 from ppdna_sweeps._data.layouts.joined import arranged
-from ppdna_sweeps._data.layouts.keyed import KeyedTable, among, combined, ordered
+from ppdna_sweeps._data.layouts.keyed import among, ordered
 from ppdna_sweeps._data.layouts.opened import OpenTables
 from ppdna_sweeps._data.layouts.scalars import Scalar, Scalars, value_labels
 from ppdna_sweeps._data.layouts.series import rows_within
+from ppdna_sweeps._data.layouts.timed import NO_LINE, TimedTable
 from ppdna_sweeps._data.suspects import Suspects
-
-_NO_LINE = -1
-
-
-@dataclass(frozen=True)
-class Windows:
-    """It stands in for an array of shape ``(n, lags, columns)``, and copies out only what is indexed.
-
-    A window's gaps are filled from that window alone, so nothing later than its own time can reach it.
-
-    Attributes:
-        series: a row for each step of each series, one series after another.
-        ends: for each sample, the row of its own time.
-        absent, missing: the entries that are left out, and the rule for gaps.
-    """
-
-    series: Array
-    ends: Array
-    lags: Array
-    absent: Array
-    missing: str = "mean"
-    ndim = 3
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """That of the array."""
-        return self.ends.size, self.lags.size, self.series.shape[1]
-
-    @property
-    def size(self) -> int:
-        """Its number of entries."""
-        return int(np.prod(self.shape))
-
-    def __len__(self) -> int:
-        return self.ends.size
-
-    def of(self, kept: Array) -> "Windows":
-        """Those of some samples."""
-        return dataclasses.replace(self, ends=self.ends[kept])
-
-    def __getitem__(self, samples: Any) -> Array:
-        ends = self.ends[samples]
-        X = self.series[np.atleast_1d(ends)[:, None] - self.lags]
-        fill_gaps(X, np.zeros(0), self.lags.astype(float), self.missing, self.absent)
-        return X if np.ndim(ends) else X[0]
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return self[:].astype(dtype or float, copy=False)
-
-
-class _Timed:
-    """One table, with each line's series and time. Its lines are its samples."""
-
-    def __init__(self, files: OpenTables, keyed: KeyedTable, spec: Data, unit: str | None) -> None:
-        self.files, self.keyed, self.spec, table = files, keyed, spec, keyed.table
-        *keys, self.time_column = keyed.keys
-        self.labels = ordered(table.keys(self.time_column))
-        try:
-            times, self.unit = clock.on_a_line(self.labels.labels, unit)
-        except clock.NotATime as error:
-            raise table.error(self.labels.first_line(error.position), self.time_column, str(error)) from None
-        self.times = times[self.labels.codes]
-        names = combined([table.keys(key) for key in keys]) if keys else None
-        self.series = (
-            np.array(list(map(plain_name, names.labels)))[names.codes]
-            if names
-            else np.zeros(table.size, "U1")
-        )
-        try:
-            keyed.refuse_repeats()
-        except InputError as error:
-            message = str(error).partition(" If ")[0]
-            raise InputError(
-                f"{message} If there are several series, name their column in data.sample"
-            ) from None
-
-    def by_line(self, scalar: Scalar) -> Array:
-        """A column's value on each line."""
-        return scalar.values[self.keyed.samples.codes]
-
-    def latest_lines(self, series: Array, times: Array) -> Array:
-        """For each of these series and times, the last line at or before it."""
-        lines = np.full(times.size, _NO_LINE)
-        for name in np.unique(series):
-            own, asked = np.flatnonzero(self.series == name), series == name
-            own = own[np.argsort(self.times[own], kind="stable")]
-            lines[asked] = np.append(_NO_LINE, own)[np.searchsorted(self.times[own], times[asked], "right")]
-        return lines
+from ppdna_sweeps._data.windows import Windows
 
 
 class WindowStudy:
@@ -119,19 +33,19 @@ class WindowStudy:
         self._path, self._spec, self._part, self._like, self._notify = path, spec, spec.windows, like, notify
         self._lags = np.arange(spec.windows.lags[0], spec.windows.lags[1] + 1)
         self.suspects = Suspects()
-        self._tables: dict[object, _Timed] = {}
+        self._tables: dict[object, TimedTable] = {}
         self._main = self._open(self._part)
 
-    def _open(self, part: MatrixPart | VectorPart | Response) -> _Timed:
+    def _open(self, part: MatrixPart | VectorPart | Response) -> TimedTable:
         """A part's table. Another than the matrix's may call its time column by the name in ``rows``."""
         paths = [part.path] if isinstance(part.path, str) else part.path
-        time = part.rows or str(self._part.time)
+        time = [part.rows] if part.rows else self._part.time or []
         key = tuple(paths or ()), part.sheet or self._spec.sheet
         if key not in self._tables:
             spec = self._spec.model_copy(
-                update={"sample": [*(self._spec.sample or ()), time], "matrix": None}
+                update={"sample": [*(self._spec.sample or ()), "-".join(time)], "matrix": None}
             )
-            files = OpenTables(self._path, spec, self._like, self._notify)
+            files = OpenTables(self._path, spec, self._like, self._notify, time)
             files.suspects = self.suspects
             keyed, *others = files.open(paths, part.sheet, ())
             if others:
@@ -145,10 +59,10 @@ class WindowStudy:
                 if self._like and self._like.step
                 else None
             )
-            self._tables[key] = _Timed(files, keyed, spec, unit)
+            self._tables[key] = TimedTable(files, keyed, spec, unit, is_main=not self._tables)
         return self._tables[key]
 
-    def _scalars(self, timed: _Timed, **changes: Any) -> Scalars:
+    def _scalars(self, timed: TimedTable, **changes: Any) -> Scalars:
         return Scalars(timed.files, timed.spec.model_copy(update=changes), self._like, self._notify)
 
     def read(self, plan: Validation, response: bool) -> Dataset:
@@ -186,7 +100,9 @@ class WindowStudy:
 
         def at_the_samples(scalar: Scalar) -> Array:
             timed = next(each for each in self._tables.values() if each.keyed is scalar.keyed)
-            found = lines if timed is home else timed.latest_lines(home.series[lines], home.times[lines])
+            if not like:
+                names.validity[scalar.name] = timed.validity(home.period or step)
+            found = lines if timed is home else self._lines_that_hold(timed, scalar.name, names, home, lines)
             return np.append(timed.by_line(scalar), np.nan)[found]
 
         def named(name: str | None, key: str) -> Array | None:
@@ -205,7 +121,7 @@ class WindowStudy:
                 )
             is_category = name in names.levels
             Z.append(
-                indicators(name, values, one.levels, names.levels[name], self._notify)
+                indicators(name, values, one.levels, names.levels[name], self._notify if response else None)
                 if is_category
                 else values[:, None]
             )
@@ -220,11 +136,30 @@ class WindowStudy:
             positions=self._lags.astype(float),
             by=by,
             order=order,
+            overlap=bool((np.diff(np.sort(ends)) < self._lags.size).any()),
             weights=named(spec.weights, "data.weights") if response else None,
             offset=named(spec.offset, "data.offset"),
             left_out=home.keyed.table.size - lines.size,
             response_labels=value_labels(target) if target else {},
         )
+
+    def _lines_that_hold(
+        self, timed: TimedTable, name: str, names: Names, home: TimedTable, lines: Array
+    ) -> Array:
+        """For each sample, the line of another table that gives its value of ``name``."""
+        assert names.step
+        delay, lifetime = names.validity.get(name) or timed.validity(names.step[0])
+        series, times = home.series[lines], home.times[lines]
+        found = timed.latest_lines(series, times, delay, lifetime)
+        if not np.array_equal(found, timed.latest_lines(series, times)):
+            read_differently(
+                4, "a covariate comes from a period that has ended, and is not carried on for ever"
+            )
+        if delay and not self._like:
+            self._notify(
+                f"'{name}' is for longer periods than the samples, so each takes the last that has ended"
+            )
+        return found
 
     def _rows_of_lines(self, step: float) -> tuple[Array, Array, Array]:
         """Each line's row among the steps of all the series, and the first and the last row of its series."""
@@ -238,6 +173,12 @@ class WindowStudy:
                 message = f"a step of the series is {clock.step_in_words(step, main.unit)}, but {error}"
                 raise main.keyed.table.error(int(own[error.position]), main.time_column, message) from None
             firsts[own], lasts[own], start = start, rows[own[-1]], rows[own[-1]] + 1
+        if not self._like and (gap := clock.recurring_gap(main.times, step, main.unit)):
+            raise InputError(
+                f"{main.keyed.table.path}: the series always lacks {gap}, as it would with nights, weekends "
+                "or codes of a year and week. Their values would be made up. To step from one line to the "
+                "next, give data.matrix.time a column that numbers the times"
+            )
         check_size(f"{main.keyed.table.path}: the series with its gaps", start, 10)
         absent = f"; absent times: {start - rows.size:,}" if start > rows.size else ""
         if (
@@ -251,7 +192,7 @@ class WindowStudy:
         return rows, firsts, lasts
 
     def _samples(
-        self, home: _Timed, target: Scalar | None, rows: Array, firsts: Array, lasts: Array, step: float
+        self, home: TimedTable, target: Scalar | None, rows: Array, firsts: Array, lasts: Array, step: float
     ) -> tuple[Array, Array]:
         """The lines of the response's table that are samples, and the row at which each one's window ends."""
         main, spec, lines = self._main, self._spec, np.lexsort((home.times, home.series))
@@ -266,7 +207,7 @@ class WindowStudy:
             lines = lines[is_answered]
         latest = lines if home is main else main.latest_lines(home.series[lines], home.times[lines])
         ends = rows[latest] + np.floor((home.times[lines] - main.times[latest]) / step + 1e-6).astype(int)
-        is_whole = (latest != _NO_LINE) & (ends - self._lags[-1] >= firsts[latest]) & (ends <= lasts[latest])
+        is_whole = (latest != NO_LINE) & (ends - self._lags[-1] >= firsts[latest]) & (ends <= lasts[latest])
         if not is_whole.any():
             raise InputError(
                 f"{self._path}: no time has the {self._lags[-1]} steps before it that data.matrix.lags needs"
@@ -294,10 +235,13 @@ class WindowStudy:
         if self._like:
             return {name: table.index(name) for name in self._like.columns}
         covariates = [name for each in self._spec.vector or () for name in each.columns or ()]
-        taken = [*self._main.keyed.keys, *map(table.find, (*self._taken(plan), *covariates))]
+        taken = [
+            *self._main.keyed.keys,
+            *map(table.find, (*self._taken(plan), *covariates, *(part.time or ()))),
+        ]
         return table.select(part.columns, part.exclude, taken)
 
-    def _own_entries(self, columns: dict[str, int], home: _Timed, target: Scalar | None) -> list[int]:
+    def _own_entries(self, columns: dict[str, int], home: TimedTable, target: Scalar | None) -> list[int]:
         """The response's own column at lag 0 is the response itself."""
         if not target or self._lags[0] or home.keyed.table.path != self._main.keyed.table.path:
             return []
@@ -337,11 +281,11 @@ class WindowStudy:
                 )
 
     def _by(
-        self, plan: Validation, home: _Timed, lines: Array, step: float
+        self, plan: Validation, home: TimedTable, lines: Array, step: float
     ) -> tuple[list[str], Array | None]:
         """What the splits go by. For a split by time it counts steps, as ``validation.gap`` does."""
         column = home.keyed.table.index(plan.by) if plan.by else None
-        if plan.split == "time" and column in (None, home.time_column):
+        if plan.split in (None, "time") and column in (None, home.time_column):
             return [], np.round((home.times[lines] - home.times[lines].min()) / step)
         if column is None:
             return [], None
@@ -349,6 +293,6 @@ class WindowStudy:
         return keys.labels, keys.codes[lines].astype(float)
 
 
-def _sample_names(timed: _Timed, lines: Array) -> list[str]:
+def _sample_names(timed: TimedTable, lines: Array) -> list[str]:
     parts = [timed.keyed.table.texts(column) for column in timed.keyed.keys]
     return [KEY_SEPARATOR.join(part.labels[part.codes[line]] for part in parts) for line in lines]

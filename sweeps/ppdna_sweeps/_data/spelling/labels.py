@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ppdna_sweeps._common.errors import listing
-from ppdna_sweeps._common.types import Array, Notify
+from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.spelling.dates import (
     day_of_year,
     month_count,
@@ -106,10 +106,19 @@ def sort_key(label: str) -> tuple[Any, ...]:
     return 2, [int(part) if i % 2 else part for i, part in enumerate(parts)], label
 
 
-def show_text_order(what: str, names: list[str], notify: Notify) -> None:
-    """Tell the user of an order that is a guess."""
-    if len(names) > 1 and any(ordinal(name) is None for name in names):
-        notify(f"{what} are not all numbers or dates, and are put in this order: {listing(names)}")
+def have_an_order(names: Sequence[str]) -> bool:
+    """Whether ``sort_key`` is sure to give their real order: they differ in a number, a date or a month."""
+    keys = [sort_key(name) for name in names]
+    forms = {(key[0], *(key[1][::2] if key[0] == 2 else ())) for key in keys}
+    return len(forms) < 2
+
+
+def unknown_order(names: Sequence[str]) -> str:
+    """The end of a refusal, for matrix rows that are words."""
+    return (
+        f"the order of the rows {listing(names, 6)} is not known. List them in their order as "
+        "data.matrix.bins, or number them"
+    )
 
 
 def ranked(spelled: Sequence[str]) -> tuple[list[str], Array]:

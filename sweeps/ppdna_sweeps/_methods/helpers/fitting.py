@@ -8,15 +8,12 @@ import numpy as np
 
 import ppdna
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import FinishedRun, LinearModel, Run, Surface
 from ppdna_sweeps._responses.base import Response
-from ppdna_sweeps._responses.numbers import Numbers
-from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._sources.base import Samples, Source, Training
 
 
@@ -152,14 +149,13 @@ class Fitting(ABC):
     def predictions(self, fit: Fit, split: Split, source: Source, outer: int = 0) -> Predictions:
         """A fit's predictions for the samples that its split holds out."""
         held_out, training = split.held_out, split.training.samples
-        has_old_baseline = self.response.is_robust and OldRule.MEAN_BASELINE in source.old_rules
-        constant = response_of(Numbers.default_loss) if has_old_baseline else self.response
         numbers = np.arange(held_out.y.size) if held_out.numbers is None else held_out.numbers
         return Predictions(
             samples=np.array([source.sample_name(number) for number in numbers.tolist()]),
             y=held_out.y,
             predictor=fit.predictor(held_out) + held_out.offsets,
-            baseline=constant.baseline(training.y, training.weights, training.offsets) + held_out.offsets,
+            baseline=self.response.baseline(training.y, training.weights, training.offsets)
+            + held_out.offsets,
             units=source.units(numbers),
             folds=np.full(numbers.size, outer),
             weights=held_out.weights,

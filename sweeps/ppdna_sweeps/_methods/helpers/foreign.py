@@ -14,6 +14,8 @@ from ppdna_sweeps._sources.base import Samples, Source
 from ppdna_sweeps._sources.splits import dealt
 
 _CALIBRATION_FOLDS = 5
+#: The warnings of the user's code that this process has shown, so that it shows each once.
+_shown: dict[Any, Any] = {}
 
 
 def targets(response: Response, samples: Samples) -> tuple[Array, Array | None]:
@@ -68,17 +70,28 @@ def calibration_folds(y: Array, units: Array | None) -> list[Array]:
 
 
 def fit_quietly(estimator: Any, features: Array, y: Array, weights: Array | None, seed: int) -> bool:
-    """Fit it, and return whether it converged. A sweep counts such fits instead of warning of each."""
-    from sklearn.exceptions import ConvergenceWarning
-
-    with warnings.catch_warnings(record=True) as caught, global_seed(seed):
-        warnings.simplefilter("always", ConvergenceWarning)
+    """Fit it, and return whether it converged."""
+    with noting_convergence() as stops, global_seed(seed):
         names = [] if weights is None else _weight_arguments(estimator)
         estimator.fit(features, y, **dict.fromkeys(names, weights))
-    others = [warning for warning in caught if not issubclass(warning.category, ConvergenceWarning)]
-    for warning in others:
-        warnings.warn(warning.message, stacklevel=1)
-    return len(others) == len(caught)
+    return not stops
+
+
+@contextlib.contextmanager
+def noting_convergence() -> Iterator[list[Warning | str]]:
+    """Gives a list of the ``ConvergenceWarning``s inside. A sweep counts them instead of showing each."""
+    stops: list[Warning | str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield stops
+    for warning in caught:
+        # statsmodels and others have a class of their own with this name.
+        if any(kind.__name__ == "ConvergenceWarning" for kind in warning.category.__mro__):
+            stops.append(warning.message)
+        else:
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno, registry=_shown
+            )
 
 
 @contextlib.contextmanager

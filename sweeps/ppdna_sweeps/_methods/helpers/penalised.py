@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 import ppdna
-from ppdna._shared import Alphas, with_axes
+from ppdna._shared import Alphas, is_symmetric, with_axes
 from ppdna_sweeps._config.axes import AXES, axis_values
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._data.spelling.labels import unknown_order
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.run import LinearModel
@@ -36,7 +37,6 @@ class PenalisedModel:
     axes: tuple[tuple[float, ...], ...]
     tol: float
     max_iter: int | None
-    old_rules: frozenset[OldRule]
     #: Its own ``grid`` and ``tol``, if it has them.
     own: dict[str, Any]
     #: The loss that is minimised, where tuning has given it another δ than the one that scores the fits.
@@ -79,7 +79,6 @@ class PenalisedModel:
             tuple(axis_values(common, own.get("grid"), axis) for axis in AXES[: 3 if independent else 2]),
             section.tol or file.tol,
             file.max_iter,
-            source.old_rules,
             own,
         )
 
@@ -104,10 +103,25 @@ class PenalisedModel:
         if self.model.vector is ppdna.Nuclear:
             raise ValueError("nuclear is a penalty for the matrix, not for the vector")
         self.model.check(source.shape, source.p if self.model.vector.on_graph else 0)
+        if source.names:
+            self._require_a_fit_for(source.names)
         if "penalty_factors" in source.extras and not self.model.vector.weighted:
             raise ValueError(
                 f"data.penalty_factors needs the lasso on the covariates, which {self.name} lacks"
             )
+
+    def _require_a_fit_for(self, names: Names) -> None:
+        model = self.model
+        if names.symmetric and not is_symmetric(model, len(names.rows)):
+            raise ValueError(
+                f"the matrices are symmetric, but the penalty of {self.name} treats rows otherwise than "
+                "columns, so its B would not be. Choose another; or to fit an asymmetric B, set "
+                "data.matrix.symmetric: false"
+            )
+        is_chain = ppdna.FusedLasso in getattr(model.matrix, "classes", (model.matrix,))
+        joins_rows = model.matrix.on_graph and (model.edges is None or str(model.edges) == "rows")
+        if (is_chain or joins_rows) and not names.has_row_order:
+            raise ValueError(f"{self.name} needs neighbouring rows, and {unknown_order(names.rows)}")
 
     def seen(self, samples: Samples) -> Samples:
         """What it sees of these samples."""
@@ -121,7 +135,7 @@ class PenalisedModel:
         """Edges join positions among all of a study's covariates, and a fold may lack some categories."""
         model, edges = self.model, self.model.edges
         is_on_covariates = isinstance(edges, np.ndarray) and not model.matrix.on_graph
-        if not is_on_covariates or training.preparation is None or OldRule.SHIFTED_EDGES in self.old_rules:
+        if not is_on_covariates or training.preparation is None:
             return model
         used, pairs = training.preparation.used, np.asarray(edges)
         positions = np.cumsum(used) - 1
@@ -217,7 +231,7 @@ def _family_name(texts: list[str]) -> str:
 
 
 def _options(section: ModelSection) -> dict[str, Any]:
-    return {"ratio": section.ratio or 1.0, "edges": section.edges}
+    return {"ratio": section.ratio, "edges": section.edges}
 
 
 def _spelling(penalty: str) -> str:

@@ -70,7 +70,7 @@ class ConvexMethod(TunedMethod):
             return self._grid(split), self.model.seen(split.held_out)
 
         scale = functools.partial(self._scale, workspace) if source.folds > 1 else None
-        return TuningByOneLoss(fold, source.folds, self.loss, whole=scale, pooled=source.pooled)
+        return TuningByOneLoss(fold, source.folds, self.loss, whole=scale)
 
     def cell(
         self,
@@ -114,10 +114,7 @@ class ConvexMethod(TunedMethod):
         )
 
     def _on_the_tunings_scale(self, workspace: Workspace, split: Split) -> ppdna.Grid:
-        grid = self._grid(split)
-        if workspace.source.pooled:
-            grid = grid.on_scale(self._scale(workspace, split if split.is_whole else None))
-        return grid
+        return self._grid(split).on_scale(self._scale(workspace, split if split.is_whole else None))
 
     def for_refit(self, workspace: Workspace, run: Run) -> Refit:
         split = workspace.test()

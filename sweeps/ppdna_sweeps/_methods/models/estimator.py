@@ -3,14 +3,13 @@
 import copy
 import inspect
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
 from ppdna_sweeps._methods.helpers.foreign import calibration_folds, check_extras, fit_quietly, targets
@@ -33,9 +32,7 @@ class EstimatorMethod(ListedMethod):
         build: Callable[..., Any],
         section: ModelSection,
         objective: Objective,
-        old_rules: Collection[OldRule],
     ) -> None:
-        self._old_rules = old_rules
         self.code, self._params = (build,), section.params or {}
         identity = {"estimator": reference, "params": self._params}
         super().__init__(name, objective, section.tuned_arguments(), identity)
@@ -53,7 +50,6 @@ class EstimatorMethod(ListedMethod):
             build,
             section,
             objective_of(section.loss, config.file, source),
-            source.old_rules,
         )
 
     def build(self, settings: dict[str, Any], features: Array, seed: int) -> Any:
@@ -102,13 +98,10 @@ class EstimatorMethod(ListedMethod):
 
         def held_out(method: str) -> Array:
             scores = one_each(getattr(estimator, method)(features), len(features)).copy()
-            if OldRule.TRAINING_CALIBRATION not in self._old_rules:
-                for left_out in calibration_folds(samples.y, training.units):
-                    if np.ptp(samples.y[~left_out]) > 0:  # a class of one sample cannot be left out
-                        without = self._fitted(samples.of(~left_out), settings, seed)[0]
-                        scores[left_out] = one_each(
-                            getattr(without, method)(features[left_out]), left_out.sum()
-                        )
+            for left_out in calibration_folds(samples.y, training.units):
+                if np.ptp(samples.y[~left_out]) > 0:  # a class of one sample cannot be left out
+                    without = self._fitted(samples.of(~left_out), settings, seed)[0]
+                    scores[left_out] = one_each(getattr(without, method)(features[left_out]), left_out.sum())
             return scores
 
         fitted = FittedEstimator(estimator, features, *targets(self.response, samples), held_out)

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import inspect
 import shutil
 import tempfile
@@ -16,7 +17,7 @@ from ppdna_sweeps._common.user_code import failure_in
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.helpers.foreign import global_seed, require_weights, targets
+from ppdna_sweeps._methods.helpers.foreign import global_seed, noting_convergence, require_weights, targets
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
 from ppdna_sweeps._methods.helpers.returned import WrongReturn, fit_from
 from ppdna_sweeps._methods.helpers.workspace import Workspace
@@ -96,11 +97,14 @@ class FunctionMethod(ListedMethod):
         if folder:  # it lasts for as long as the fit can predict
             weakref.finalize(surroundings, shutil.rmtree, folder, ignore_errors=True)
 
-        with surroundings():  # it gets copies, since it may change the arrays that it is given
+        # It gets copies, since it may change the arrays that it is given.
+        with surroundings(), noting_convergence() as stops:
             returned = self.code[0](
                 np.array(samples.X), samples.Z.copy(), y, np.random.default_rng(seed), **arguments
             )
-        return fit_from(returned, samples, self.response, surroundings)
+        fit = fit_from(returned, samples, self.response, surroundings)
+        converged = not stops and bool(np.all(fit.extras.get("converged", True)))
+        return fit._replace(facts=dataclasses.replace(fit.facts, converged=converged))
 
 
 def _read_files(config: Config, names: Sequence[str]) -> dict[str, bytes]:

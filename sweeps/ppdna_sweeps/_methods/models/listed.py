@@ -120,7 +120,7 @@ class ListedMethod(TunedMethod):
         source = workspace.source
         # To the shared routine a larger value is the more penalised, so each list counts down.
         axes = [np.arange(size, 0, -1) for size in self._shape]
-        scores = ppdna.Scores(axes, source.folds, self.loss, source.pooled)
+        scores = ppdna.Scores(axes, source.folds, self.loss)
         errors, weights = (
             np.concatenate([part.column(name) for part in cells]).reshape(source.folds, -1)
             for name in ("validation_error", "weight")

@@ -32,7 +32,7 @@ class PLSMethod(EstimatorMethod):
         section = section.model_copy(update={"tune": tune, "params": {"scale": False}})
         objective = objective_of(section.loss, config.file, source)
         reference = "sklearn.cross_decomposition:PLSRegression"
-        method = cls(section.name or "pls", reference, PLSRegression, section, objective, source.old_rules)
+        method = cls(section.name or "pls", reference, PLSRegression, section, objective)
         method.identity["baseline"] = "pls"
         return method
 

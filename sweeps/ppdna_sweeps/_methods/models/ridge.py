@@ -3,29 +3,42 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+import ppdna
+from ppdna._shared import fits_along
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.helpers.foreign import fit_quietly, require_weights, targets
 from ppdna_sweeps._methods.helpers.objective import objective_of
 from ppdna_sweeps._methods.helpers.reduced import reduced
-from ppdna_sweeps._methods.models.listed import ListedMethod, unflattened
+from ppdna_sweeps._methods.models.listed import ListedMethod
 from ppdna_sweeps._records.fit import FitFacts
-from ppdna_sweeps._sources.base import Source, Training
+from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._responses.numbers import Numbers
+from ppdna_sweeps._sources.base import Samples, Source, Training
 
 #: scikit-learn's ``alpha`` as a share of the features' sum of squares. At 10 the model is all but empty.
 _SHARES = [float(f"{share:.2g}") for share in np.geomspace(10, 1e-8, 28)]
 
 
+class _Found(NamedTuple):
+    """The coefficients of the centred features, and those of the free covariates."""
+
+    penalised: Array
+    free: Array
+    intercept: float
+    converged: bool
+
+
 class RidgeMethod(ListedMethod):
     """It minimises the summed loss plus ``alpha / 2`` times the squared coefficients.
 
-    The loss is the sweep's if that is logistic or Poisson, and otherwise half the squared error.
+    The loss is the sweep's if that is logistic or Poisson, and otherwise half the squared error. The
+    covariates' penalty factors count, and those that are unpenalised are left free.
     """
 
     ordered, selects = True, False
@@ -40,58 +53,64 @@ class RidgeMethod(ListedMethod):
         objective = objective_of(section.loss, config.file, source)
         return cls(section.name or "ridge", objective, tune, {"baseline": "ridge"})
 
-    def check(self, source: Source, replications: int) -> None:
-        super().check(source, replications)
-        require_weights(self.name, True, self.response, source)
-
     def bytes_copied(self, source: Source) -> int:
         is_wide = math.prod(source.shape) + source.p > source.n
         return 40 * source.n**2 if is_wide and source.viewed_bytes else super().bytes_copied(source)
 
-    def warm_up(self) -> None:
-        self.response.ridge(1.0, 1.0, self.intercept)
-
     def fit_with(self, training: Training, settings: Sequence[dict[str, Any]], seed: int) -> Iterator[Fit]:
-        samples = training.samples
-        y, given = targets(self.response, samples)
-        weights = np.ones(y.size) if given is None else given
-        features, centre, lift = reduced(samples, weights / weights.sum() * self.intercept)
-        curvature = self.response.curvature(np.average(y, weights=weights))
-        total = float(weights @ np.einsum("ij,ij->i", features, features) * curvature) or 1.0
+        samples, p = training.samples, training.samples.Z.shape[1]
+        weights = np.ones(samples.y.size) if samples.weights is None else samples.weights
+        factors = np.ones(p) if training.penalty_factors is None else training.penalty_factors
+        is_free = (factors == 0) | (False if training.unpenalised is None else training.unpenalised)
+        units, free = np.sqrt(factors[~is_free]), samples.Z[:, is_free]
+        penalised = samples._replace(Z=samples.Z[:, ~is_free] / units)
+        features, centre, lift = reduced(penalised, weights / weights.sum() * self.intercept)
+        curvature = self.response.curvature(samples.y, weights, samples.offsets)
+        total = float(curvature @ np.einsum("ij,ij->i", features, features)) or 1.0
         alphas = [each["alpha"] if "alpha" in each else each["share"] * total for each in settings]
-        fits = self._path(features, y, given, alphas, seed)
-        for each, alpha, (coefficients, intercept, converged) in zip(settings, alphas, fits, strict=True):
-            coefficients = lift(coefficients)
-            facts = FitFacts(params=json.dumps(each | {"alpha": alpha}), converged=converged)
-            intercept -= float(centre @ coefficients)
-            yield Fit.of_model(unflattened(coefficients, intercept, samples), facts)
+        path = self._least_squares_path if isinstance(self.response, Numbers) else self._likelihood_path
+        for each, alpha, found in zip(settings, alphas, path(features, free, samples, alphas), strict=True):
+            coefficients, gamma = lift(found.penalised), np.empty(p)
+            entries = coefficients.size - units.size
+            gamma[~is_free], gamma[is_free] = coefficients[entries:] / units, found.free
+            B = coefficients[:entries].reshape(samples.X.shape[1:])
+            model = LinearModel(B, gamma, found.intercept - float(centre @ coefficients))
+            facts = FitFacts(params=json.dumps(each | {"alpha": alpha}), converged=found.converged)
+            yield Fit.of_model(model, facts)
 
-    def _path(
-        self, features: Array, y: Array, weights: Array | None, alphas: Sequence[float], seed: int
-    ) -> Iterator[tuple[Array, float, bool]]:
-        """For centred features: the coefficients, the intercept, and whether the fit converged."""
-        if self.response.ridge(1.0, 1.0, self.intercept) is None:
-            intercept = float(np.average(y, weights=weights)) if self.intercept else 0.0
-            for coefficients in _least_squares_path(features, y - intercept, weights, alphas):
-                yield coefficients, intercept, True
-            return
+    def _least_squares_path(
+        self, features: Array, free: Array, samples: Samples, alphas: Sequence[float]
+    ) -> Iterator[_Found]:
+        """Every fit from one decomposition. A direction that rounding errors would decide stays at zero."""
+        roots = np.ones(samples.y.size) if samples.weights is None else np.sqrt(samples.weights)
+        columns = np.column_stack((free, np.full(roots.size, float(self.intercept)))) * roots[:, None]
+        rest = np.column_stack((features, samples.y - samples.offsets)) * roots[:, None]
+        explained = np.linalg.pinv(columns, rtol=1e-12) @ rest
+        rest -= columns @ explained
+        features, y = rest[:, :-1], rest[:, -1]
+        values, vectors = np.linalg.eigh(features.T @ features)
+        products, rounding = y @ features @ vectors, values.max(initial=0) * values.size * np.finfo(float).eps
         for alpha in alphas:
-            estimator = self.response.ridge(
-                alpha, y.size if weights is None else weights.sum(), self.intercept
-            )
-            converged = fit_quietly(estimator, features, y, weights, seed)
-            yield np.ravel(estimator.coef_), float(np.ravel(estimator.intercept_)[0]), converged
+            is_known = values + alpha > rounding
+            penalised = vectors @ np.divide(products, values + alpha, np.zeros(values.size), where=is_known)
+            *of_free, intercept = explained[:, -1] - explained[:, :-1] @ penalised
+            yield _Found(penalised, np.array(of_free), float(intercept), True)
 
-
-def _least_squares_path(
-    features: Array, y: Array, weights: Array | None, alphas: Sequence[float]
-) -> Iterator[Array]:
-    """Every fit from one decomposition. A direction that rounding errors would decide stays at zero."""
-    if weights is not None:
-        features, y = features * np.sqrt(weights)[:, None], y * np.sqrt(weights)
-    values, vectors = np.linalg.eigh(features.T @ features)
-    pulls, rounding = y @ features @ vectors, values[-1] * values.size * np.finfo(float).eps
-    for alpha in alphas:
-        yield vectors @ np.divide(
-            pulls, values + alpha, np.zeros(values.size), where=values + alpha > rounding
+    def _likelihood_path(
+        self, features: Array, free: Array, samples: Samples, alphas: Sequence[float]
+    ) -> Iterator[_Found]:
+        columns, count = np.hstack((features, free)), features.shape[1]
+        grid = ppdna.Grid(
+            None,
+            columns,
+            samples.y,
+            ppdna.Model(vector="ridge"),
+            loss=self.loss,
+            fit_intercept=self.intercept,
+            unpenalised=np.arange(count, columns.shape[1]),
+            sample_weight=samples.weights,
+            offset=samples.offset,
         )
+        scale = grid.scales[1][0] or 1.0
+        for fit in fits_along(grid, [(1.0, alpha / scale) for alpha in alphas]):
+            yield _Found(fit.gamma[:count], fit.gamma[count:], fit.intercept, fit.converged)

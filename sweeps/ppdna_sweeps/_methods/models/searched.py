@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ppdna._shared import search_by_asking
+import ppdna
+from ppdna._shared import prefers_search, search_by_asking
 from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.rules import OldRule
-from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._config.schema import ModelSection, SweepFile
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._methods.helpers.fitting import Chosen
 from ppdna_sweeps._methods.helpers.inquiry import Inquiry
@@ -32,14 +32,14 @@ class SearchMethod(ConvexMethod):
 
     @classmethod
     def from_section(cls, section: ModelSection, config: Config, source: Source) -> Self | None:
-        # A model that lists its own α values means a grid, whatever the other models have.
-        if (section.search or ("grid" if section.grid else config.file.search)) != "adaptive":
+        model = penalised_model(section, config, source)
+        if not _is_searched(section, config.file, model.model):
             return None
         if section.independent is not None:
             raise ValueError("'independent' is for a grid; the adaptive search frees every strength")
         if section.grid:
             raise ValueError("a model with its own 'grid' needs 'search: grid'; the adaptive search has none")
-        return cls(penalised_model(section, config, source))
+        return cls(model)
 
     def scored_folds(self, source: Source) -> int:
         return 1
@@ -50,8 +50,7 @@ class SearchMethod(ConvexMethod):
     def score(self, workspace: Workspace, fold: int, part: int) -> Iterator[Cell]:
         source = workspace.source
         rule, ask = "min" if source.rule in CRITERIA else source.rule, Inquiry(workspace, self.tuning).ask
-        past_dips = OldRule.FIRST_DIP not in source.old_rules
-        for trial in search_by_asking(self.tuning(workspace), rule, ask, past_dips):
+        for trial in search_by_asking(self.tuning(workspace), rule, ask):
             yield self.cell(trial.fold, trial.alphas, trial.strengths, trial.fit, trial.score)
 
     def choose(self, workspace: Workspace, cells: Sequence[Cells]) -> Chosen:
@@ -72,3 +71,11 @@ class SearchMethod(ConvexMethod):
         if model.matrix.strengths == 2:
             names = [*names[:2], names[-1], "alpha1_prime"]
         return np.column_stack([cells.column(name) for name in names])
+
+
+def _is_searched(section: ModelSection, file: SweepFile, model: ppdna.Model) -> bool:
+    """A model that lists its own α values means a grid, whatever the other models have."""
+    if chosen := section.search or ("grid" if section.grid else file.search):
+        return chosen == "adaptive"
+    is_of_a_grid = section.independent is not None or section.ratio or "ratio" in (section.tune or {})
+    return not (file.has_grid or is_of_a_grid) and (file.data is not None or prefers_search(model))

@@ -122,6 +122,13 @@ class VariedMethod(TunedMethod):
 
         return Surface(*map(join, zip(*surfaces, strict=True)))
 
+    def doubts(self, workspace: Workspace, whole: Split, chosen: Chosen) -> tuple[str, ...]:
+        assert isinstance(chosen.choice, _VariedChoice)
+        number, errors = chosen.choice.variant, chosen.surface.errors
+        if chosen.surface.points is None:
+            errors = errors.reshape(*errors.shape[: -len(self._shape)], -1)[..., number]
+        return self._variants[number].doubts(workspace, whole, chosen._replace(surface=Surface(errors)))
+
     def _number_in(self, run: Run) -> int:
         return self._settings.index(json.loads(run.fit.params or "{}"))
 

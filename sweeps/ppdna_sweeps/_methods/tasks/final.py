@@ -9,7 +9,6 @@ import numpy as np
 
 import ppdna
 from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._config.rules import OldRule
 from ppdna_sweeps._measures import Outcome, rank_of
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.effects import effects_of
@@ -95,10 +94,8 @@ class FinalTask(Task):
     ) -> FinishedRun:
         refitted = self._refit(workspace, whole, chosen.choice)
         predictions = Predictions.joined([outer.predictions for outer in outer_runs if outer.predictions])
-        measured, tests = predictions, [outer.run for outer in outer_runs]
-        if OldRule.POOLED_AUC in workspace.source.old_rules:
-            measured = predictions._replace(folds=np.zeros_like(predictions.folds))
-        measures = Outcome(self._method.response, measured).measures
+        tests = [outer.run for outer in outer_runs]
+        measures = Outcome(self._method.response, predictions).measures
         run = self._run(cells, chosen, [refitted.facts], measures, workspace.clock.cost(), tests)
         return FinishedRun(
             run,

@@ -8,6 +8,7 @@ from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._data.dataset import Names
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots import style
+from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.frames import model_of, signs_of
 from ppdna_sweeps._results.results import Results
 
@@ -18,7 +19,7 @@ _EFFECT = "effect of one standard deviation"
 
 def coefficients(results: Results, run: Run) -> Figure:
     """One run's B and γ: a study's as effects, and a simulation's on a common scale with the truth."""
-    names, stored = results.names, results.with_arrays(run)
+    names, stored = results.names, frames.shown(results, run)
     shown = stored.effects or model_of(stored)
     unit = _EFFECT if stored.effects else "in the data's units"
     matrices = {f"B, {unit}": shown.B}

@@ -1,0 +1,1 @@
+"""Samples as users give them: their labels, and the ranges of their values."""
