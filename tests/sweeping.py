@@ -32,6 +32,8 @@ TINY = {
     "grid": {"points": 3, "min": 0.01, "independent": True},
 }
 COMMAND = [sys.executable, "-m", "ppdna_sweeps"]
+#: The seconds after which a test gives up on a condition. Only a fault may take so long.
+PATIENCE = 240
 
 
 def quick(config, out, **overrides):
@@ -90,7 +92,7 @@ def started(*arguments, **options):
             process.terminate()
 
 
-def until(condition, seconds=240):
+def until(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from closed import need
-from sweeping import COMMAND, TINY, write
+from sweeping import COMMAND, PATIENCE, TINY, write
 
 
 @pytest.fixture(scope="session")
@@ -42,8 +42,9 @@ def tracked(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def browser():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=1000 * PATIENCE)
     quiet = [
         "--disable-gpu",
         "--disable-quic",

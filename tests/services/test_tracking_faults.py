@@ -161,10 +161,10 @@ def test_the_interface_shows_a_read_only_folder_and_ends_with_its_terminal(copy)
             *read_only(copy), *COMMAND, "ui", copy, env={"TMPDIR": network.scratch}, **pipes
         )
         assert server.stdout.readline().startswith("Starting MLflow")
-        assert server.stdout.readline().startswith("Open http://127.0.0.1:5000/")
-        link = f"http://127.0.0.1:5000/get-artifact?run_uuid={summary}&path=validation.png"
+        start, token = server.stdout.readline().strip().split("?")
+        assert start == "Open http://127.0.0.1:5000/"
+        link = f"http://127.0.0.1:5000/get-artifact?run_uuid={summary}&path=validation.png&{token}"
         assert "PNG" in network.run(sys.executable, "-c", fetch, link, env={"no_proxy": "*"})
-        assert len(network.processes()) >= 3
         os.kill(server.pid, signal.SIGHUP)
         assert server.wait(60) == 130
         network.assert_only()

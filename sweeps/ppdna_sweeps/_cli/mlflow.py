@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._common.errors import redact
+from ppdna_sweeps._common.uris import without_secrets
 
 
 def ui(
@@ -15,7 +15,7 @@ def ui(
         int | None, typer.Option(min=0, max=65535, help="5000 by default, or any free one.")
     ] = None,
 ) -> None:
-    """Serve MLflow's interface for a sweep, on this machine only."""
+    """Serve MLflow's interface for a sweep, on this machine only and to whoever has the printed link."""
     print("Starting MLflow, which takes some seconds. Ctrl-C stops it.", file=sys.stderr, flush=True)
     from ppdna_sweeps._storage.store import Store
     from ppdna_sweeps._tracking.ui import serve
@@ -33,6 +33,11 @@ def sync(
     from ppdna_sweeps._tracking import sync as tracking
 
     store = Store(folder)
-    uri = client.stored_uri(store, store.read_manifest(), uri)
+    manifest = store.read_manifest()
+    settings = manifest.sweep["tracking"]
+    if uri or not settings["enabled"]:  # an untracked sweep has no store yet, and gets the one that run would
+        uri = client.chosen_uri(store, uri or settings.get("uri"))
+    else:
+        uri = client.stored_uri(store, manifest)
     count = tracking.sync(store, uri)
-    print(f"{redact(uri)} is up to date; {count} runs were added")
+    print(f"{without_secrets(uri)} is up to date; {count} runs were added")

@@ -4,6 +4,8 @@ import difflib
 import re
 from collections.abc import Iterable
 
+from ppdna_sweeps._common.uris import without_secrets
+
 
 class InputError(ValueError):
     """A sweep file, data file or folder cannot be used. The message names the cause and place."""
@@ -29,6 +31,5 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
 
 
 def redact(text: str) -> str:
-    """``text`` without the credentials and query values of any URI in it."""
-    text = re.sub(r"://[^\s]*@", "://***@", text)
-    return re.sub(r"(://[^\s?]*\?)[^\s'\"]+", r"\1***", text)
+    """``text`` without the secrets of any URI that it quotes. A space is taken to end a URI."""
+    return re.sub(r"\w[\w+]*://\S*[^\s.,:;'\")]", lambda uri: without_secrets(uri[0]), text)

@@ -2,14 +2,15 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from ppdna_sweeps._common.errors import redact
 from ppdna_sweeps._common.remarks import Remark
 from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._common.uris import without_secrets
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._engine.shares import Graph, Share
@@ -132,8 +133,9 @@ class Plan:
         """The manifest of a new folder."""
         file, first = self.config.file, next(iter(self.sources.values()))
         sweep = file.model_dump(mode="json", exclude_none=True)
-        if file.tracking.uri:
-            sweep["tracking"]["uri"] = redact(file.tracking.uri)
+        # Later commands go by this record, since by then the variable may be set for other work.
+        if uri := file.tracking.uri or (file.tracking.enabled and os.environ.get("MLFLOW_TRACKING_URI")):
+            sweep["tracking"]["uri"] = without_secrets(uri)
         identity = Identity(
             shared_settings(self.config, first),
             {name: source.identity for name, source in self.sources.items()},

@@ -138,6 +138,11 @@ class Results:
         return [each for each in self.store.metrics.read_all().values() if each.code in codes]
 
     @cached_property
+    def metric_codes(self) -> set[int]:
+        """The codes of those that have given a value."""
+        return {each.code for each in self._current_metrics}
+
+    @cached_property
     def clashing_metrics(self) -> list[str]:
         """The names that several of them give."""
         givers = {(name, each.code) for each in self._current_metrics for name in each.values}

@@ -1,14 +1,13 @@
 """Reaching a tracking store."""
 
+import contextlib
 import gc
 import logging
 import os
-import re
 import sys
 from typing import Any
-from urllib.parse import unquote
 
-from ppdna_sweeps._common import offline
+from ppdna_sweeps._common import offline, uris
 from ppdna_sweeps._common.errors import InputError, redact
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
@@ -26,28 +25,33 @@ def default_uri(store: Store) -> str:
 
 
 def chosen_uri(store: Store, named: str | None) -> str:
-    """The store that is named, or the environment's, or the default."""
-    ambient = os.environ.get("MLFLOW_TRACKING_URI")
-    if named and "***" in named:
-        if not ambient:
-            raise InputError(
-                f"the credentials of {named} are not stored; give the whole URI in MLFLOW_TRACKING_URI"
-            )
-        return ambient
-    return named or ambient or default_uri(store)
+    """Where to record a sweep: the store that is named, or the environment's, or the default."""
+    ambient = os.environ.get("MLFLOW_TRACKING_URI", "")
+    if not named or uris.HIDDEN not in named:
+        return named or ambient or default_uri(store)
+    with contextlib.suppress(ValueError):
+        if uris.parse(ambient).address == uris.parse(named).address:
+            return ambient
+    raise InputError(
+        f"the credentials of {uris.without_secrets(named)} are not stored; give that store's whole URI in "
+        "MLFLOW_TRACKING_URI"
+    )
 
 
-def stored_uri(store: Store, manifest: Manifest, given: str | None = None) -> str:
-    """The store that a command on a folder means. What it is given comes before the sweep's own."""
-    return chosen_uri(store, given or manifest.sweep["tracking"].get("uri"))
+def stored_uri(store: Store, manifest: Manifest) -> str:
+    """The store that the sweep was recorded in; the folder's own if tracking was off."""
+    tracking = manifest.sweep["tracking"]
+    named = tracking.get("uri") if tracking["enabled"] else None
+    return chosen_uri(store, named) if named else default_uri(store)
 
 
 def scrub(message: str, uri: str) -> str:
     """``message`` without the URI's secrets, wherever a library has put them."""
-    password = re.search(r"://(?:[^:/@]*:)?(.*)@", uri)
-    for secret in (*(password.groups() if password else ()), *re.findall(r"[?&][^=&]*=([^&]+)", uri)):
-        for form in filter(None, (secret, unquote(secret))):
-            message = message.replace(form, "***")
+    message = message.replace(uri, uris.without_secrets(uri))
+    with contextlib.suppress(ValueError):  # then no library has been given the URI
+        parsed = uris.parse(uri)
+        for secret in filter(None, (parsed.credential, *parsed.query_values)):
+            message = message.replace(secret, uris.HIDDEN)
     return redact(message)
 
 
@@ -78,6 +82,7 @@ def _load_for_good() -> None:
 
 def connect(uri: str) -> Any:
     """An ``MlflowClient``."""
+    uris.parse(uri)  # a library would take a part of a misspelt password for the host, and call it
     mlflow = import_mlflow()
     database.prepare(mlflow, uri)
     return mlflow.MlflowClient(uri)

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.uris import is_database
 from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.lock import file_lock
 
-_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
 #: The tables that MLflow fills while it is still creating a database.
 _FILLED_EARLY = ("alembic_version", "workspaces")
 
@@ -49,7 +49,7 @@ def prepare(mlflow: Any, uri: str) -> None:
     """
     if (path := sqlite_path(uri)) and _is_unmade(path):
         _create(mlflow, path)
-    if uri.partition(":")[0].partition("+")[0] in _DIALECTS:
+    if is_database(uri):
         import sqlalchemy
 
         sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()

@@ -1,10 +1,10 @@
 """One sweep's runs in an MLflow experiment. Writing them can be cut off and repeated at any point."""
 
-import hashlib
 import itertools
 import os
 import tempfile
 import time
+import uuid
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,9 @@ _ABOVE_OLD_STEPS = 1_000_000
 _LONGEST_VALUE = 5000
 _SWEEP, _KEY, _FOLDER = "ppdna.sweep", "ppdna.key", "ppdna.folder"
 _STAMP, _BASIS, _FILES = "ppdna.stamp", "ppdna.basis", "ppdna.files"
+DESCRIPTION = "mlflow.note.content"
+#: The part of a description that ppdna wrote. MLflow's interface hides a tag with this prefix.
+_OWN_DESCRIPTION = "mlflow.ppdna.description"
 
 
 class Logged(NamedTuple):
@@ -58,13 +61,27 @@ def local_folder(artifact_uri: str) -> Path | None:
     return None
 
 
+def is_emptied(artifact_uri: str) -> bool:
+    """Whether artifacts that belong on this machine's disk are missing."""
+    folder = local_folder(artifact_uri)
+    return folder is not None and not any(folder.glob("*"))
+
+
 class Experiment:
     """Each run has a key, and a stamp once it is complete.
 
     ``home`` is where the sweep's own database and artifacts are, if that is not the sweep folder.
+    ``has_seen`` says whether some logged runs, by their keys, all come from the folder's own history.
     """
 
-    def __init__(self, store: Store, manifest: Manifest, uri: str, home: Path | None = None) -> None:
+    def __init__(
+        self,
+        store: Store,
+        manifest: Manifest,
+        uri: str,
+        home: Path | None,
+        has_seen: Callable[[dict[str, Logged]], bool],
+    ) -> None:
         self.client, home = connect(uri), (home or store.root).resolve()
         is_own = database.sqlite_path(uri) == home / DATABASE
         if is_own:
@@ -74,18 +91,24 @@ class Experiment:
         self.id = found or self.client.create_experiment(
             name, location, {"mlflow.experimentKind": "custom_model_development"}
         )
-        self.sweep = manifest.id if is_own else self._claim(store.root.resolve(), manifest.id)
-        self.known: dict[str, Logged] = {}
+        self.sweep, self.known = (
+            (manifest.id, self._runs_of(manifest.id))
+            if is_own
+            else self._claim(store.root.resolve(), manifest.id, has_seen)
+        )
         #: The stamp of each run that was made here and is not yet written.
         self._stamped: dict[str, str] = {}
+
+    def _runs_of(self, sweep: str) -> dict[str, Logged]:
+        runs: dict[str, Logged] = {}
         token = None
         while True:
             page = self.client.search_runs(
-                [self.id], f"tags.`{_SWEEP}` = '{self.sweep}'", max_results=_PAGE, page_token=token
+                [self.id], f"tags.`{_SWEEP}` = '{sweep}'", max_results=_PAGE, page_token=token
             )
-            self.known |= {run.data.tags.get(_KEY): Logged.of(run) for run in page}
+            runs |= {run.data.tags.get(_KEY): Logged.of(run) for run in page}
             if not (token := page.token):
-                break
+                return runs
 
     def _follow_move(self, home: Path) -> None:
         """MLflow keeps absolute paths, which in a copied or moved folder lead to the original."""
@@ -95,18 +118,27 @@ class Experiment:
             if there != here and there.startswith("file:") and there.endswith(f"/{ARTIFACTS}"):
                 database.move_artifacts(home / DATABASE, experiment.experiment_id, there, here)
 
-    def _claim(self, folder: Path, sweep: str) -> str:
-        """What this folder's runs are tagged with, in a store that its copies may use too.
+    def _claim(
+        self, folder: Path, sweep: str, has_seen: Callable[[dict[str, Logged]], bool]
+    ) -> tuple[str, dict[str, Logged]]:
+        """The tag of this folder's runs, and those runs, in a store that its copies may use too.
 
-        A folder that was moved keeps its runs. A copy gets its own, if the original is still there.
+        A folder that was moved keeps its runs. A copy gets its own if the original is still there, or has
+        logged what the copy never had. Only the second can be seen from another host.
         """
-        tags = self.client.get_experiment(self.id).tags
-        as_a_copy = f"{sweep}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}"
-        owner = Path(tags.get(f"{_FOLDER}.{sweep}", folder))
-        if f"{_FOLDER}.{as_a_copy}" in tags or (owner.resolve() != folder and _holds(owner, sweep)):
-            sweep = as_a_copy
-        self.client.set_experiment_tag(self.id, f"{_FOLDER}.{sweep}", str(folder))
-        return sweep
+        owners = {sweep: folder} | {
+            name.removeprefix(f"{_FOLDER}."): Path(path)
+            for name, path in self.client.get_experiment(self.id).tags.items()
+            if name.startswith(f"{_FOLDER}.{sweep}")
+        }
+        for tag in sorted(owners, key=lambda tag: (owners[tag] != folder, tag)):
+            is_free = owners[tag].resolve() == folder or not _holds(owners[tag], sweep)
+            if is_free and has_seen(runs := self._runs_of(tag)):
+                break
+        else:
+            tag, runs = f"{sweep}-{uuid.uuid4().hex[:8]}", {}
+        self.client.set_experiment_tag(self.id, f"{_FOLDER}.{tag}", str(folder))
+        return tag, runs
 
     def has(self, key: str, stamp: str) -> bool:
         """Whether that run is complete, and up to date."""
@@ -124,14 +156,33 @@ class Experiment:
             return []
         return list(self.client.search_logged_models([self.id], f"tags.`{_KEY}` = '{self.known[key].id}'"))
 
-    def new_model(self, key: str, name: str, params: dict[str, Any]) -> Any:
-        """A logged model of a run, in place of any that it had."""
-        self.client.set_tag(self.known[key].id, _FILES, "")  # so that a model that is cut off is looked for
-        self.known[key] = self.known[key]._replace(files="")
-        for model in self.models_of(key):
-            self.client.delete_logged_model(model.model_id)
+    def model(self, key: str, stamp: str, name: str, params: dict[str, Any]) -> Any:
+        """A run's logged model with this stamp, which is made if need be. Its URI may be in use."""
+        from mlflow.entities import LoggedModelOutput
+
         run, texts = self.known[key].id, {name: _text(value) for name, value in params.items()}
-        return self.client.create_logged_model(self.id, name, run, {_KEY: run}, texts)
+        for model in self.models_of(key):
+            if model.tags.get(_STAMP) == stamp:
+                return model
+        self.client.set_tag(run, _FILES, "")  # so that a model that is cut off is looked for
+        self.known[key] = self.known[key]._replace(files="")
+        model = self.client.create_logged_model(self.id, name, run, {_KEY: run, _STAMP: stamp}, texts)
+        self.client.log_outputs(run, [LoggedModelOutput(model.model_id, 0)])
+        return model
+
+    def describe(self, key: str, description: str) -> None:
+        """Renew ppdna's part of a run's description. What the user has written or rewritten stays."""
+        from mlflow.entities import RunTag
+        from mlflow.utils.validation import MAX_TAG_VAL_LENGTH
+
+        run, new = self.known[key].id, _text(description)
+        tags = self.client.get_run(run).data.tags  # the user may have written since the run was first read
+        note, old = tags.get(DESCRIPTION, ""), tags.get(_OWN_DESCRIPTION)
+        if note and not (old and old in note):
+            return
+        note = note.replace(old, new, 1) if note else new
+        if len(note) <= MAX_TAG_VAL_LENGTH:
+            self.client.log_batch(run, tags=[RunTag(DESCRIPTION, note), RunTag(_OWN_DESCRIPTION, new)])
 
     def create(
         self, key: str, stamp: str, run: TrackedRun, basis: Collection[str] = (), source: Any = None
@@ -194,9 +245,7 @@ class Experiment:
 
     def has_files(self, key: str, stamp: str) -> bool:
         """Whether a run's artifacts are up to date, and have not been deleted."""
-        logged = self.known[key]
-        folder = local_folder(logged.artifact_uri)
-        return logged.files == stamp and (folder is None or any(folder.glob("*")))
+        return self.known[key].files == stamp and not is_emptied(self.known[key].artifact_uri)
 
     def write_files(self, key: str, stamp: str, fill: Callable[[Path], None]) -> None:
         """Log as a run's artifacts what ``fill`` puts in a folder."""

@@ -18,8 +18,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ppdna_sweeps._common.errors import redact
 from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._common.uris import without_secrets
 from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import chosen_uri, scrub
@@ -61,7 +61,8 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Foll
     def listen() -> None:
         for line in process.stdout or ():
             if line.startswith("failed ") and not failing.is_set():
-                notify(f"MLflow at {redact(uri)} cannot be updated: {line[7:].strip()}. The sweep goes on")
+                reason = line.removeprefix("failed ").strip()
+                notify(f"MLflow at {without_secrets(uri)} cannot be updated: {reason}. The sweep goes on")
                 failing.set()
             elif line == "working\n":
                 failing.clear()

@@ -16,19 +16,21 @@ from pathlib import Path
 import filelock
 import yaml
 
-from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._common.uris import without_secrets
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import cautions, findings
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.lock import file_lock, removal_advice
+from ppdna_sweeps._storage.revision import SET_ASIDE
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import logged_models, tracked_runs, view
 from ppdna_sweeps._tracking.client import scrub
-from ppdna_sweeps._tracking.experiment import Experiment
+from ppdna_sweeps._tracking.experiment import DESCRIPTION, Experiment, Logged, is_emptied
 from ppdna_sweeps._tracking.provenance import dataset, provenance
 from ppdna_sweeps._tracking.tracked_runs import TrackedRun
 
-_SWEEP_RUN, _DESCRIPTION, _PARENT = "sweep", "mlflow.note.content", "mlflow.parentRunId"
+_SWEEP_RUN, _PARENT = "sweep", "mlflow.parentRunId"
 #: Seconds after which a pass over the replications makes way for the progress and the summaries.
 _LONGEST_PASS = 10.0
 #: A summary's pictures take a second. A design with more summaries than this gets sketches instead.
@@ -64,7 +66,7 @@ class Mirror:
 
     def __init__(self, store: Store, uri: str, home: Path | None = None) -> None:
         self._results = Results(store)
-        self.experiment = Experiment(store, self._results.manifest, uri, home)
+        self.experiment = Experiment(store, self._results.manifest, uri, home, self._has_seen)
         self._tracking = self._results.manifest.sweep["tracking"]
 
     def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
@@ -118,7 +120,7 @@ class Mirror:
         stamp = _digest([status, tasks, description, manifest.sweep])
         if self.experiment.has(_SWEEP_RUN, stamp):
             return
-        tags = {"level": "sweep", _DESCRIPTION: description, "progress": progress} | provenance(results)
+        tags = {"level": "sweep", "progress": progress} | provenance(results)
         counts = {
             "runs_done": totals.runs - missing,
             "runs_asked": totals.runs,
@@ -128,20 +130,48 @@ class Mirror:
         logged = self.experiment.known.get(_SWEEP_RUN)
         seconds = time.time() - logged.start / 1000 if logged else 0.0
         run = TrackedRun(f"sweep {manifest.name}", {}, [], tags, time.time(), seconds, dict(counts))
-        self.experiment.write(_SWEEP_RUN, stamp, run, source=dataset(results, None), status=status)
+        self.experiment.create(_SWEEP_RUN, stamp, run, source=dataset(results, None))
+        self.experiment.describe(_SWEEP_RUN, description)
+        self.experiment.write(_SWEEP_RUN, stamp, run, status=status)
         saved = view.saved_view(results, self.experiment.known[_SWEEP_RUN].id)
         self.experiment.client.set_experiment_tag(self.experiment.id, view.VIEW_TAG, saved)
 
     def _basis(self, scenario: str, model: str) -> list[str]:
-        manifest = self._results.manifest
-        settings = manifest.identity.digest(scenario, model)[:16]
-        return [settings, *map(str, sorted(manifest.metrics.values()))]
+        """A metric counts once it has given a value, since only then does the folder remember its code."""
+        settings = self._results.manifest.identity.digest(scenario, model)[:16]
+        return [settings, *map(str, sorted(self._results.metric_codes))]
+
+    def _has_seen(self, runs: dict[str, Logged]) -> bool:
+        """Whether the folder holds, or has set aside, every result that these runs show.
+
+        If not, a copy of it has gone further, and what that copy has logged is not this one's to remove.
+        """
+        results = self._results
+        aside = (results.store.root / SET_ASIDE).glob("*/manifest.json")
+        history = [results, *(Results(Store(path.parent)) for path in aside)]
+        finished = {
+            (each.store.naming.stem(run.scenario, run.model), str(run.totals.finished))
+            for each in history
+            for run in each.runs
+        }
+        codes = {str(values.code) for each in history for values in each.store.metrics.read_all().values()}
+        codes |= {str(code) for each in history for code in each.manifest.metrics.values()}
+        for key, logged in runs.items():
+            stem, is_summary = key.partition(".")[0], "." not in key
+            basis, stamp = (logged.basis or "").split(), (logged.stamp or "").split()
+            # A summary's stamp has the time of its latest run second, and any other has its own first.
+            times = stamp[1:2] if is_summary else stamp[:1] or basis[-1:]
+            metrics = basis[1:] if is_summary else basis[1:-1]
+            if not (finished.issuperset((stem, each) for each in times) and codes.issuperset(metrics)):
+                return False
+        return True
 
     def _remove_what_is_gone(self) -> None:
         """A run goes if its result was dropped, renamed or made again, or if a metric was edited."""
         results, known = self._results, self.experiment.known
         naming = results.store.naming
-        bases = {naming.stem(*pair): self._basis(*pair) for pair in results.groups}
+        codes = list(map(str, results.manifest.metrics.values()))
+        bases = {naming.stem(*pair): [*self._basis(*pair), *codes] for pair in results.groups}
         bases |= {
             naming.name(run.key): [*bases[naming.stem(*run.key[1:3])], str(run.totals.finished)]
             for run in results.runs
@@ -176,9 +206,8 @@ class Mirror:
         run = tracked_runs.parent(results, runs)
         logged = self.experiment.create(key, "", run, basis, dataset(results, first.scenario))
         if logged.stamp is None and self._tracking.get("level") != "summary":
-            run.tags[_DESCRIPTION] = (
-                f"[All of its replications]({view.replications_link(self.experiment.id, logged.id)})"
-            )
+            link = view.replications_link(self.experiment.id, logged.id)
+            self.experiment.describe(key, f"[All of its replications]({link})")
         self.experiment.write(key, f"{stamp} final" if final else stamp, run, basis)
 
     def _replication(self, run: Run, final: bool) -> bool:
@@ -216,16 +245,18 @@ class Mirror:
         return is_due
 
     def _served_model(self, key: str, run: Run) -> None:
-        from mlflow.entities import LoggedModelOutput
-
         client, params = self.experiment.client, tracked_runs.child(self._results, run, 0).params
-        model = self.experiment.new_model(key, re.sub(r"[^\w+-]", "_", run.model), params)
+        model = self.experiment.model(
+            key, str(run.totals.finished), re.sub(r"[^\w+-]", "_", run.model), params
+        )
+        if model.status == "READY" and not is_emptied(model.artifact_location):
+            return
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch, "model")
             instructions = logged_models.save_for_serving(self._results, run, folder, model.model_uri)
             client.log_model_artifacts(model.model_id, str(folder))
-        client.set_logged_model_tags(model.model_id, {_DESCRIPTION: instructions})
-        client.log_outputs(self.experiment.known[key].id, [LoggedModelOutput(model.model_id, 0)])
+        if DESCRIPTION not in model.tags:
+            client.set_logged_model_tags(model.model_id, {DESCRIPTION: instructions})
         client.finalize_logged_model(model.model_id, "READY")
 
     def _sweep_files(self, folder: Path) -> None:
@@ -270,5 +301,5 @@ def sync(store: Store, uri: str, home: Path | None = None) -> int:
         raise
     except Exception as error:  # MLflow passes on the errors of many libraries
         raise InputError(
-            f"MLflow at {redact(uri)} cannot be updated: {scrub(str(error), uri):.300}"
+            f"MLflow at {without_secrets(uri)} cannot be updated: {scrub(str(error), uri):.300}"
         ) from None

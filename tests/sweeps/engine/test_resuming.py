@@ -14,7 +14,6 @@ import pytest
 from ppdna_sweeps import InputError, TasksFailed, load
 from ppdna_sweeps._driver import prepare
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._tracking.client import stored_uri
 from sweeping import FEW, MOODY, OFF, TINY, assert_same, cli, quick, stamps, study, write
 
 
@@ -216,12 +215,3 @@ def test_a_folder_with_the_users_own_tables_is_refused(tmp_path):
     with pytest.raises(InputError, match="tables"):
         quick(TINY, tmp_path)
     assert (tmp_path / "tables/results.tex").read_text() == "mine"
-
-
-@pytest.mark.parametrize(
-    ("own", "meant"),
-    [("sqlite:///a", "sqlite:///a"), ("http://***@b", "http://me:pw@b"), (None, "http://me:pw@b")],
-)
-def test_sync_means_the_store_that_run_wrote_to(tmp_path, monkeypatch, own, meant):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", "http://me:pw@b")
-    assert stored_uri(Store(tmp_path), mock.Mock(sweep={"tracking": {"uri": own}})) == meant
