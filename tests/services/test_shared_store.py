@@ -154,3 +154,6 @@ def test_the_users_note_outlasts_growth(tmp_path, uri):
     assert "2 of 2" not in note
     assert note_after_growing_to(4, "All my own.") == "All my own."
     assert note_after_growing_to(5, "").startswith("5 of 5 runs are done.")
+    client(uri).delete_tag(run.info.run_id, "mlflow.ppdna.description")  # as version 0.3 left its runs
+    note = note_after_growing_to(6, "Written long ago.")
+    assert note.startswith("6 of 6 runs are done.") and note.endswith("Written long ago.")

@@ -94,8 +94,8 @@ def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypa
     write_tables(load(tmp_path)._results)
     monkeypatch.setattr("ppdna_sweeps._tracking.experiment._PAGE", 2)
     mirror = Mirror(store, default_uri(store))
-    real, calls = mirror.experiment.client.log_batch, iter(range(6))
-    mirror.experiment.client.log_batch = lambda *arguments: (real(*arguments), next(calls))
+    real, calls = mirror.experiment.client.log_batch, iter(range(8))
+    mirror.experiment.client.log_batch = lambda *args, **named: (real(*args, **named), next(calls))
     with pytest.raises(StopIteration):
         mirror.update(final=False)
     assert "RUNNING" in {run.info.status for run in all_runs(tmp_path)}

@@ -178,9 +178,14 @@ class Experiment:
         run, new = self.known[key].id, _text(description)
         tags = self.client.get_run(run).data.tags  # the user may have written since the run was first read
         note, old = tags.get(DESCRIPTION, ""), tags.get(_OWN_DESCRIPTION)
-        if note and not (old and old in note):
+        if not note:
+            note = new
+        elif old is None:  # earlier versions did not record which words were theirs
+            note = f"{new}\n\n**The earlier description**\n\n{note}"
+        elif old in note:
+            note = note.replace(old, new, 1)
+        else:
             return
-        note = note.replace(old, new, 1) if note else new
         if len(note) <= MAX_TAG_VAL_LENGTH:
             self.client.log_batch(run, tags=[RunTag(DESCRIPTION, note), RunTag(_OWN_DESCRIPTION, new)])
 
