@@ -43,11 +43,13 @@ setup_commands:
   - python3 -m venv ~/venv
   - ~/venv/bin/pip install -c ~/ppdna/constraints.txt ~/ppdna "ray[default]" boto3
   - grep -q venv/bin ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH RAY_USAGE_STATS_ENABLED=0' >> ~/.bashrc
+  - grep -q RAY_AUTH_MODE ~/.bashrc || echo 'export RAY_AUTH_MODE=token' >> ~/.bashrc  # for `ray exec`
 head_setup_commands: []
 worker_setup_commands: []
 
 # Ray holds a connection for each worker, and `ray start` does not raise the limit on open files itself.
+# Before 2.61, Ray asks for the token only with RAY_AUTH_MODE.
 head_start_ray_commands:
-  - ulimit -n 65536; pgrep -x raylet || ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n 65536; pgrep -x raylet || RAY_AUTH_MODE=token ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
-  - ulimit -n 65536; pgrep -x raylet || ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ulimit -n 65536; pgrep -x raylet || RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -14,20 +14,6 @@ import ppdna_sweeps
 from ppdna_sweeps._common import offline
 from sweeping import stamps, until
 
-
-def freeze_in_a_task(node):
-    """Suspend a worker that is at work, if any is, so that killing the node is sure to lose a task."""
-    for worker in psutil.Process(node.all_processes["raylet"][0].process.pid).children():
-        with contextlib.suppress(psutil.Error, IndexError):
-            if "ppdna_task" in worker.cmdline()[0]:
-                worker.suspend()
-                until(lambda worker=worker: worker.status() == psutil.STATUS_STOPPED)
-                if "ppdna_task" in worker.cmdline()[0]:
-                    return worker
-                worker.resume()
-    return None
-
-
 file, out = map(Path, sys.argv[1:])
 with tempfile.TemporaryDirectory() as home, offline.environment(offline.local_ray(Path(home))):
     import ray
@@ -41,16 +27,17 @@ with tempfile.TemporaryDirectory() as home, offline.environment(offline.local_ra
         with ThreadPoolExecutor(1) as pool:
             sweep = pool.submit(ppdna_sweeps.run, file, out, address=cluster.address)
             # Where nodes share an address, Ray 2.52 attaches the driver to any of them.
-            until(lambda: stamps(out))
+            until(file.with_name("begun").exists)
             victim = next(each for each in workers if each.node_id != ray.get_runtime_context().get_node_id())
-            frozen = until(lambda: freeze_in_a_task(victim))
+            file.with_name(f"victim-{victim.node_id}").touch()
             until(lambda: len(stamps(out)) >= 4)
-            victim.kill_all_processes(check_alive=False, allow_graceful=False)
-            with contextlib.suppress(psutil.NoSuchProcess):
-                frozen.kill()
-            cluster.worker_nodes.remove(victim)
             cluster.add_node(num_cpus=1, **node)
             print("joined in time:", not sweep.done())
+            stuck = psutil.Process(int(file.with_name("stuck").read_text()))
+            victim.kill_all_processes(check_alive=False, allow_graceful=False)
+            with contextlib.suppress(psutil.NoSuchProcess):
+                stuck.kill()
+            cluster.worker_nodes.remove(victim)
             sweep.result()
 
         ray.init(address=cluster.address)

@@ -159,6 +159,8 @@ def _init(ray: Any, what: str, **options: Any) -> None:
     try:
         ray.init(**options)
     except Exception as error:  # Ray raises many kinds
-        raise InputError(f"cannot {what}: {redact(str(error))}") from None
+        # Early versions say nothing when a cluster refuses them.
+        reason = str(error) or "a cluster that asks for a token needs it here too, and RAY_AUTH_MODE=token"
+        raise InputError(f"cannot {what}: {redact(reason)}") from None
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, handler)  # Ray has put in its own
