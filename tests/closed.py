@@ -14,6 +14,9 @@ import pytest
 
 from sweeping import until
 
+#: The seconds for which a process may take to end. Ray's agents, if nobody ends them, go on for a minute.
+LINGERING = 45
+
 
 def need(program, package):
     """The program's path. Without it the test is skipped, or in CI failed."""
@@ -70,7 +73,7 @@ class Network:
     def assert_only(self, expected=()):
         """No process is left, but those that are expected."""
         with contextlib.suppress(AssertionError):
-            until(lambda: set(self.processes()) <= set(expected), seconds=20)
+            until(lambda: set(self.processes()) <= set(expected), seconds=LINGERING)
         left = [process.cmdline() for process in set(self.processes()) - set(expected)]
         assert not left, left
 

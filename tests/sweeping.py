@@ -2,10 +2,12 @@
 
 import contextlib
 import io
+import itertools
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -15,6 +17,7 @@ import yaml
 
 import ppdna_sweeps
 from ppdna_sweeps import _cli
+from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._report import cautions
 
 OFF = {"tracking": {"enabled": False}}
@@ -80,11 +83,29 @@ def _heed_ctrl_c():
         signal.signal(number, signal.SIG_DFL)
 
 
+def stalled_after(count):
+    """A patch under which the driver stores so many results and then waits, so that it cannot end first."""
+    finish, stored = Schedule.finish, itertools.count()
+
+    def finish_or_wait(*arguments):
+        if next(stored) >= count:
+            until(lambda: False)
+        finish(*arguments)
+
+    return mock.patch.object(Schedule, "finish", finish_or_wait)
+
+
+def stalling_command(count):
+    """``COMMAND``, under ``stalled_after``."""
+    code = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); import sweeping\n"
+    return [sys.executable, "-c", f"{code}with sweeping.stalled_after({count}): sweeping._cli.main()"]
+
+
 @contextlib.contextmanager
-def started(*arguments, **options):
+def started(*arguments, command=COMMAND, **options):
     """The command, in a process that is ended afterwards."""
     with subprocess.Popen(
-        [*COMMAND, *map(str, arguments)], text=True, preexec_fn=_heed_ctrl_c, **options
+        [*command, *map(str, arguments)], text=True, preexec_fn=_heed_ctrl_c, **options
     ) as process:
         try:
             yield process

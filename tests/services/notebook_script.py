@@ -3,13 +3,27 @@
 The input is a list of cells. One that begins with ``# interrupt`` is interrupted at its first progress.
 """
 
+import contextlib
 import json
 import sys
 
 import psutil
 from jupyter_client.manager import start_new_kernel
 
+from closed import LINGERING
+from sweeping import until
+
 manager, client = start_new_kernel(kernel_name="python3", startup_timeout=120)
+
+
+def left():
+    """The commands of the kernel's children that have not ended."""
+    commands = []
+    for child in psutil.Process(manager.provisioner.pid).children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if child.status() != psutil.STATUS_ZOMBIE:
+                commands.append(child.cmdline())
+    return commands
 
 
 def run(cell):
@@ -23,9 +37,9 @@ def run(cell):
             is_due = False
 
     client.execute_interactive(cell, output_hook=note, timeout=300)
-    children = psutil.Process(manager.provisioner.pid).children(recursive=True)
-    alive = psutil.wait_procs(children, timeout=5)[1]
-    return {"outputs": outputs, "left": [p.cmdline() for p in alive if p.status() != psutil.STATUS_ZOMBIE]}
+    with contextlib.suppress(AssertionError):
+        until(lambda: not left(), seconds=LINGERING)
+    return {"outputs": outputs, "left": left()}
 
 
 try:

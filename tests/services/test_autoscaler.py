@@ -23,17 +23,26 @@ from ppdna_sweeps import _cli
 from ppdna_sweeps._engine import capacity, on_ray
 
 on_ray.task_memory = lambda plan, source: 10**14
-capacity._PATIENCE /= 2  # this autoscaler decides five times as often as usual
+look = capacity.Capacity.look
+
+def look_once_measured(self, memory):
+    # The sweep gives up only once it has seen a node, however long that takes to come.
+    capacity._LOOK_EVERY, capacity._PATIENCE = 0, 1 if self._largest else float("inf")
+    look(self, memory)
+
+capacity.Capacity.look = look_once_measured
 _cli.main()
 """
-# So that the sweep cannot end before the autoscaler has had time to start a second worker.
-SLOW_ALONE = """
+# While the file `alone` exists, a task waits for the autoscaler to start a second worker.
+WAITING_ALONE = """
 import time
 
 def testify(once=testify):
     once()
-    if "RAY_FAKE_CLUSTER" in os.environ and sys.modules["ray"].cluster_resources()["CPU"] < 2:
+    alone = pathlib.Path(os.environ.get("WITNESS", "witness")).with_name("alone")
+    while alone.exists() and sys.modules["ray"].cluster_resources()["CPU"] < 2:
         time.sleep(0.1)
+    alone.unlink(missing_ok=True)
 """
 
 
@@ -99,7 +108,7 @@ def autoscaling(version, *options):
         until(lambda: head.poll() is not None or "--block" in (home / "said").read_text())
         assert head.poll() is None, (home / "said").read_text()
         yield network
-        until(lambda: nodes(network) == 1, seconds=90)
+        until(lambda: nodes(network) == 1)
         assert not [words for words in commands(network) if "-m ppdna_sweeps" in words or "::ppdna" in words]
         head.terminate()
         head.wait(60)
@@ -117,7 +126,7 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("submitted")
     config = TINY | OFF | {"models": [write_own_modules(folder / "study")], "replications": 8}
     with (folder / "study/beside.py").open("a") as module:
-        module.write(SLOW_ALONE)
+        module.write(WAITING_ALONE)
     file = write(folder / "study/s.yaml", config)
     return SimpleNamespace(file=file, expected=quick(file, folder / "expected").folder)
 
@@ -128,7 +137,8 @@ def test_workers_come_finish_the_sweep_and_go(cluster, study, tmp_path):
     private.mkdir()
     script = 'mount -t tmpfs none "$1"; cp -r "$2"/. "$1"; shift 2; exec "$@"'
     apart = ["unshare", "--mount", "sh", "-ec", script, "sh", private, study.file.parent]
-    assert nodes(cluster) == 1
+    until(lambda: nodes(cluster) == 1)
+    (cluster.scratch / "alone").touch()
     said = cluster.run(
         *apart, *COMMAND, "run", private / "s.yaml", "--out", "out", "--address", ADDRESS, cwd=tmp_path
     )
@@ -136,8 +146,8 @@ def test_workers_come_finish_the_sweep_and_go(cluster, study, tmp_path):
     assert_same(tmp_path / "out", study.expected)
     witness = (cluster.scratch / "witness").read_text()
     assert "ppdna-code-" in witness
-    launches = (cluster.scratch / "ray/session_latest/logs/monitor.log").read_text()
-    assert launches.count("->RAY_RUNNING") >= 3  # the head and both workers
+    log = cluster.scratch / "ray/session_latest/logs/monitor.log"
+    until(lambda: log.read_text().count("->RAY_RUNNING") >= 3)  # the head and both workers
     until(lambda: nodes(cluster) == 1)
 
 
@@ -159,6 +169,7 @@ def test_the_older_autoscaler_is_understood_too(tmp_path):
 
 
 def test_a_job_uses_the_cluster_that_it_lands_on(cluster, study, tmp_path):
+    until(lambda: nodes(cluster) == 1)
     (cluster.scratch / "witness").write_text("")
     submit = ["ray", "job", "submit", "--address=http://127.0.0.1:8265", f"--working-dir={study.file.parent}"]
     said = cluster.run(*submit, "--", *COMMAND, "run", "s.yaml", "--out", tmp_path / "out")

@@ -13,7 +13,18 @@ from sklearn.linear_model import Ridge
 from mirrors import assert_mirrors
 from ppdna_sweeps import load
 from ppdna_sweeps._sources.simulated import random_stream
-from sweeping import COMMAND, GENERATED, GENERATOR, assert_same, quick, stamps, started, until, write
+from sweeping import (
+    COMMAND,
+    GENERATED,
+    GENERATOR,
+    assert_same,
+    quick,
+    stalling_command,
+    stamps,
+    started,
+    until,
+    write,
+)
 
 
 def test_killed_and_resumed_to_the_numbers_of_an_uninterrupted_run(tmp_path):
@@ -23,7 +34,8 @@ def test_killed_and_resumed_to_the_numbers_of_an_uninterrupted_run(tmp_path):
     (tmp_path / "study/mine.py").write_text(GENERATOR)
     config = GENERATED | {"replications": 6, "models": ["NL", "ridge", forest]}
     file, out = write(tmp_path / "study/s.yaml", config), tmp_path / "out"
-    with started("run", file, "--out", out, "--workers", 1, stderr=subprocess.PIPE) as driver:
+    options = {"command": stalling_command(20), "stderr": subprocess.PIPE}
+    with started("run", file, "--out", out, "--workers", 1, **options) as driver:
         until(lambda: len(stamps(out)) > 8)
         for process in [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]:
             with contextlib.suppress(psutil.Error):

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import random
 import signal
 import subprocess
 import time
@@ -10,14 +9,27 @@ import time
 import psutil
 import yaml
 
+from closed import LINGERING
 from mirrors import all_runs, assert_mirrors
 from ppdna_sweeps import load
 from shared import ROOT, blocks
-from sweeping import COMMAND, MOODY, OFF, TINY, assert_same, quick, stamps, started, until, write
+from sweeping import (
+    COMMAND,
+    MOODY,
+    OFF,
+    TINY,
+    assert_same,
+    quick,
+    stalling_command,
+    stamps,
+    started,
+    until,
+    write,
+)
 
 
 def test_killed_resumed_and_extended(tmp_path):
-    rng, out, kept = random.Random(0), tmp_path / "out", {}
+    out, kept = tmp_path / "out", {}
     file = write(
         tmp_path / "s.yaml",
         TINY | {"replications": 14, "models": ["NFL"], "grid": {"points": 6, "independent": True}},
@@ -26,12 +38,12 @@ def test_killed_resumed_and_extended(tmp_path):
         (signal.SIGKILL, 2, lambda: len(stamps(out)) > len(kept) + 1),
         (signal.SIGKILL, 0, lambda: len(stamps(out)) > len(kept) + 1),
         (signal.SIGINT, 0, lambda: len(stamps(out)) > len(kept) + 1),
-        (signal.SIGKILL, 0, lambda: (out / "mlflow.db").exists()),
+        (signal.SIGKILL, 0, lambda: len(stamps(out)) > len(kept) and (out / "mlflow.db").exists()),
     ]
     for number, workers, due in moments:
-        with started("run", file, "--out", out, "--workers", workers, stderr=subprocess.PIPE) as driver:
+        options = {"command": stalling_command(6), "stderr": subprocess.PIPE}
+        with started("run", file, "--out", out, "--workers", workers, **options) as driver:
             until(due)
-            time.sleep(rng.uniform(0, 0.3))
             orphans = psutil.Process(driver.pid).children(recursive=True)
             driver.send_signal(number)
             assert driver.wait() == (130 if number == signal.SIGINT else -number)
@@ -49,8 +61,9 @@ def test_killed_resumed_and_extended(tmp_path):
 
 
 def test_sigterm_leaves_no_process(tmp_path):
-    file = write(tmp_path / "s.yaml", TINY | {"replications": 500})
-    with started("run", file, "--out", tmp_path / "out", "--workers", 1, stderr=subprocess.PIPE) as driver:
+    file = write(tmp_path / "s.yaml", TINY | {"replications": 50})
+    options = {"command": stalling_command(50), "stderr": subprocess.PIPE}
+    with started("run", file, "--out", tmp_path / "out", "--workers", 1, **options) as driver:
         until(lambda: stamps(tmp_path / "out"))
         children = psutil.Process(driver.pid).children(recursive=True)
         driver.terminate()
@@ -66,7 +79,7 @@ def assert_ended(processes):
         with contextlib.suppress(psutil.NoSuchProcess):
             return process.status() != psutil.STATUS_ZOMBIE
 
-    until(lambda: not any(map(alive, processes)), seconds=3)
+    until(lambda: not any(map(alive, processes)), seconds=LINGERING)
 
 
 def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):

@@ -81,7 +81,7 @@ def test_many_workers_share_a_grid(tmp_path):
 
 def test_a_sweep_stops_when_ray_ends_on_the_drivers_node(tmp_path):
     """The newest Ray ends the driver itself. Ray 2.52 would let every task fail in turn."""
-    file, out = write(tmp_path / "s.yaml", TINY | OFF | {"replications": 500}), tmp_path / "out"
+    file, out = write(tmp_path / "s.yaml", TINY | OFF | {"replications": 20_000}), tmp_path / "out"
     with started("run", file, "--workers", 1, "--out", out) as command:
         until(lambda: stamps(out))
         next(each for each in psutil.Process(command.pid).children() if each.name() == "raylet").kill()

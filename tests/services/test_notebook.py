@@ -1,6 +1,7 @@
 """Sweeps on Ray from a real Jupyter kernel, with a penalty, an estimator and a generator from its cells."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -15,7 +16,7 @@ from sweeping import write_own_modules
 pytestmark = pytest.mark.xdist_group("notebook")
 CELLS = {
     "define": """
-import sys, threading, time
+import sys
 import numpy as np, ppdna, ppdna_sweeps
 from sklearn.base import BaseEstimator, RegressorMixin
 
@@ -43,7 +44,6 @@ class Halved(ppdna.Penalty):
 
 class Mean(RegressorMixin, BaseEstimator):
     def fit(self, X, y):
-        time.sleep(0.2)  # so that the interrupt comes before the end
         self.mean_ = y.mean()
         return self
 
@@ -58,7 +58,13 @@ config = {
     "tracking": {"enabled": False},
 }
 """,
-    "interrupted": "# interrupt\nppdna_sweeps.run(config, 'out', workers=1)",
+    "interrupted": """# interrupt
+from sweeping import mock, stalled_after
+
+# The bar shows the first result, and the sweep cannot end before the interrupt comes.
+with mock.patch("ppdna_sweeps._common.progress._REDRAW_EVERY", 0), stalled_after(8):
+    ppdna_sweeps.run(config, 'out', workers=1)
+""",
     "again": "ppdna_sweeps.run(config, 'out', workers=1)",
     "in process": "ppdna_sweeps.run(config, 'expected', workers=0);",
 }
@@ -76,6 +82,7 @@ def cells(folder):
     with closed_network() as network:
         script = ROOT / "tests/services/notebook_script.py"
         own = dict.fromkeys(("IPYTHONDIR", "JUPYTER_DATA_DIR"), network.scratch)
+        own["PYTHONPATH"] = os.pathsep.join(sys.path)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         process = network.start(sys.executable, script, cwd=folder, env=own, **pipes)
         printed = process.communicate(json.dumps(list(CELLS.values())), timeout=500)[0]

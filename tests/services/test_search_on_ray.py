@@ -9,14 +9,24 @@ from sweeping import COMMAND, OFF, assert_same, quick, study, write
 
 MODULE = """
 import os, time, ppdna
+from ppdna_sweeps._engine import ray_worker
+
+def waiting_for_helpers():
+    ray_worker._GREETING_SECONDS = 240
+
+class Patient:
+    '''A search does without helpers that are not ready. A worker that unpickles this waits for them.'''
+
+    def __reduce__(self):
+        return waiting_for_helpers, ()
 
 class Witness(ppdna.Lasso):
+    patient = Patient()
+
     def bind(self, shape, kept=None):
         if "WITNESS" in os.environ:
             with open(os.environ["WITNESS"], "a") as file:
                 print(open("/proc/self/cmdline").read().split(chr(0))[0], os.getpid(), file=file)
-            if open(os.environ["WITNESS"]).read().count("ppdna_helper") < 3:
-                time.sleep(0.05)
         return super().bind(shape, kept)
 
 class Stuck:
@@ -37,7 +47,8 @@ def test_folds_are_spread_to_the_same_bits_and_a_hung_task_is_ended(tmp_path, mo
     monkeypatch.setenv("WITNESS", str(tmp_path / "witness"))
     subprocess.run([*COMMAND, "run", file, "--out", out, "--workers=3"], check=True)
     assert_same(out, clean.folder)
-    assert "ppdna_helper" in (tmp_path / "witness").read_text()
+    helpers = {line for line in (tmp_path / "witness").read_text().splitlines() if "ppdna_helper" in line}
+    assert len({line.split()[-1] for line in helpers}) == 2
 
     stuck = ["--set", "models=[{estimator: 'mine:Stuck'}]", "--timeout=3", "--workers=1"]
     done = subprocess.run([*COMMAND, "run", file, "--out", out, *stuck], capture_output=True, text=True)

@@ -34,17 +34,17 @@ CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=64000
 PartitionName=all Nodes=ALL Default=YES
 """
-# While the file `stall` exists, a worker that has drawn a few replications goes no further.
+# While the file `stall` exists, no worker goes past two stored runs, and the last run is never reached.
 STALLING = f"""{GENERATOR}
-import os, time, ray
+import glob, os, time, ray
 
 def stalling(rng, n):
     if ray.is_initialized():
         with open("cpus", "a") as file:
             print(ray.cluster_resources()["CPU"], file=file)
-    if os.path.isdir("out/runs"):
-        while os.path.exists("stall") and len(os.listdir("out/runs")) >= 2:
-            time.sleep(0.5)
+    is_last = rng.bit_generator.seed_seq.spawn_key[1] == 5
+    while os.path.exists("stall") and (is_last or len(glob.glob("out/runs/*")) >= 2):
+        time.sleep(0.5)
     return draw(rng, n, 0)
 """
 
@@ -81,10 +81,10 @@ def slurm():
             output = {"stdout": said, "stderr": subprocess.STDOUT}
             socket = f"--socket={folder}/munge.socket"
             daemons = [network.start(programs["munged"], "--foreground", "--force", socket, *files, **output)]
-            until((folder / "munge.socket").exists, seconds=30)
+            until((folder / "munge.socket").exists)
             daemons += [network.start(programs[name], "-D", **output) for name in ("slurmctld", "slurmd")]
         try:
-            until(lambda: network.run("sinfo", "--noheader", "--format=%t").strip() == "idle", seconds=60)
+            until(lambda: network.run("sinfo", "--noheader", "--format=%t").strip() == "idle")
             yield network
         finally:
             print((folder / "said").read_text())

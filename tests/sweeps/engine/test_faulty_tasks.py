@@ -12,11 +12,12 @@ import pytest
 import ppdna_sweeps
 from ppdna_sweeps import TasksFailed, load
 from ppdna_sweeps._driver import prepare
-from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, worker
+from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, without_ray, worker
 from ppdna_sweeps._engine.bundle import Done, Lost
+from ppdna_sweeps._engine.durations import Durations
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._storage.growth import merged_manifest
-from sweeping import FEW, OFF, TINY, assert_same, cli, in_memory, quick, study, write
+from sweeping import FEW, OFF, TINY, assert_same, cli, in_memory, quick, study, until, write
 
 MODULE = """
 import ctypes, sys, time
@@ -35,6 +36,14 @@ def hangs(X, Z, y, rng):
 """
 
 
+@pytest.fixture
+def quick_tasks(monkeypatch):
+    """The driver takes every task to have lasted a hundredth of a second, and sees no time pass."""
+    learn = Durations.learn
+    monkeypatch.setattr(Durations, "learn", lambda self, sort, seconds: learn(self, sort, 0.01))
+    monkeypatch.setattr(without_ray, "time", mock.Mock(monotonic=lambda: 0.0))
+
+
 def sweep_with(folder, function):
     (folder / "faulty.py").write_text(MODULE)
     return write(
@@ -48,8 +57,9 @@ def sweep_with(folder, function):
     [("exits", "called sys.exit"), ("crashes", "SIGSEGV"), ("hangs", "the limit of --timeout")],
 )
 def test_a_faulty_task_is_named_and_the_rest_are_done(tmp_path, function, words):
-    file, limit = sweep_with(tmp_path, function), 2 if function == "hangs" else 100
-    quick(file, tmp_path / "out", models="NL")  # so that no compiling counts against the limit
+    file, limit = sweep_with(tmp_path, function), 1 if function == "hangs" else 600
+    if function == "hangs":  # so that no sound task has to beat the limit
+        quick(file, tmp_path / "out", models="NL", replications=2)
     result = cli(
         "run", file, "--out", tmp_path / "out", "--workers", 0, "--timeout", limit, "--set", "replications=2"
     )
@@ -69,12 +79,8 @@ def test_a_slow_task_is_named_in_the_terminal_and_by_status(tmp_path, capsys):
     seen = []
 
     def slow(X, Z, y, rng):
-        for _ in range(500 if (tmp_path / "runs").exists() and not seen else 0):
-            time.sleep(0.02)
-            if lines := load(tmp_path).status()["slowest"]:
-                seen.extend(lines)
-                time.sleep(0.1)
-                break
+        if (tmp_path / "runs").exists() and not seen:
+            seen.extend(until(lambda: load(tmp_path).status()["slowest"]))
         return {"gamma": Z[0]}
 
     with mock.patch.multiple(watch, _SLOW=0.1, _LOOK_EVERY=0.05):
@@ -84,7 +90,7 @@ def test_a_slow_task_is_named_in_the_terminal_and_by_status(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, seed):
+def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, quick_tasks, seed):
     rng, config = random.Random(seed), TINY | OFF | {"replications": 5, "models": ["NL", "NL-MCP", "ridge"]}
     plan, store = prepare(config, tmp_path / "out", {})
     sizes, flying = [], []
@@ -157,7 +163,7 @@ def test_a_stopped_search_goes_on_from_there_to_the_same_bits(tmp_path, model):
     assert not list((tmp_path / "out/unfinished").iterdir())
 
 
-def test_a_short_sweep_starts_no_ray(tmp_path):
+def test_a_short_sweep_starts_no_ray(tmp_path, quick_tasks):
     clean = quick(TINY, tmp_path / "clean")
     with mock.patch.object(choosing.ray_session, "connected", side_effect=AssertionError):
         ppdna_sweeps.run(TINY | OFF, tmp_path / "out")
