@@ -5,6 +5,7 @@ Each study is run as a user would run it, and the claims are read from the sente
 
 import contextlib
 import io
+import itertools
 import re
 import tempfile
 from collections.abc import Callable
@@ -37,6 +38,14 @@ _SWEEP = {
     "uncertainty": {"permutations": 199},
     "tracking": {"enabled": False},
 }
+#: What a user gets who names only the models: the search, five folds and one test set.
+_DEFAULTS = {
+    "models": ["NL", "covariates"],
+    "uncertainty": {"permutations": 199},
+    "tracking": {"enabled": False},
+}
+_DESIGNS = {"outer folds": _SWEEP, "one test set": _DEFAULTS}
+_SIGNALS = ("nothing", "the matrix", "the covariates")
 _CLAIMS = {
     "Better than chance": r"are better than chance",
     "Better than the baseline": r"does better than predicting",
@@ -81,34 +90,36 @@ def _scale_for_half(kind: _Kind) -> float:
     return float(brentq(lambda scale: explained(scale) - 0.5, 0.2, 5, xtol=1e-3))
 
 
-def _study(kind: _Kind, scale: float, rng: np.random.Generator) -> dict[str, Any]:
+def _study(kind: _Kind, scale: float, signal_in: str, rng: np.random.Generator) -> dict[str, Any]:
     """A subject's two samples share half of their variance, and in pure noise mostly their class too."""
     X, Z = rng.normal(size=(_SAMPLES, *_SHAPE)), rng.normal(size=(_SAMPLES, 2))
     subject = np.arange(_SAMPLES) // 2
     if kind.grouped:
         X = (X + rng.normal(size=X.shape)[subject]) / np.sqrt(2)
-    signal = scale * X[:, :, 0].sum(axis=1) / 2
+    signal = scale * (X[:, :, 0].sum(axis=1) / 2 if signal_in == "the matrix" else Z @ (0.8, 0.6))
     if kind.grouped and not scale:
         signal = 3 * rng.normal(size=_SAMPLES)[subject]
     return {"X": X, "Z": Z, "y": kind.respond(rng, signal)} | ({"subject": subject} if kind.grouped else {})
 
 
-def _findings(kind: _Kind, data: dict[str, Any], seed: int) -> str:
+def _findings(kind: _Kind, design: str, data: dict[str, Any], seed: int) -> str:
     """The sentences that the terminal and the report show. The pictures are not drawn."""
     overrides = {"validation.split": "grouped", "validation.by": "subject"} if kind.grouped else {}
     quiet = mock.patch("ppdna_sweeps._sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
     with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
-        config = _SWEEP | {"seed": seed, "loss": kind.loss}
+        config = _DESIGNS[design] | {"seed": seed, "loss": kind.loss}
         sweep = ppdna_sweeps.run(config, folder, workers=0, data=data, overrides=overrides)
         return " ".join(findings.conclusions(sweep._results))
 
 
-def shares(name: str, has_signal: bool, studies: int) -> list[str]:
+def shares(name: str, design: str, signal_in: str, studies: int) -> list[str]:
     """For one kind of response, the share of studies that make each claim."""
-    kind = _KINDS[name]
-    scale, counts = _scale_for_half(kind) if has_signal else 0.0, np.zeros(len(_CLAIMS))
+    kind, stream = _KINDS[name], _SIGNALS.index(signal_in)
+    scale, counts = _scale_for_half(kind) if stream else 0.0, np.zeros(len(_CLAIMS))
     for seed in range(studies):
-        text = _findings(kind, _study(kind, scale, np.random.default_rng([has_signal, seed])), seed)
+        text = _findings(
+            kind, design, _study(kind, scale, signal_in, np.random.default_rng([stream, seed])), seed
+        )
         counts += [bool(re.search(claim, text)) for claim in _CLAIMS.values()]
     return [f"{count / studies:.1%}" for count in counts]
 
@@ -140,12 +151,13 @@ def _called_different(origins: int, studies: int) -> str:
 
 @threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
-    for has_signal, studies, target in ((True, 100, "at least 80%"), (False, 400, "at most 8%")):
-        studies = studies // 20 if quick else studies
-        header(f"{studies} studies {'with a signal' if has_signal else 'of pure noise'} ({target})", *_CLAIMS)
+    for design, signal_in in itertools.product(_DESIGNS, _SIGNALS):
+        studies = 2 if quick else 100 if signal_in == "the matrix" else 400
+        header(
+            f"{design}: {studies} studies with a signal in {signal_in} (false claims: at most 8%)", *_CLAIMS
+        )
         for name in _KINDS:
-            row(name, *shares(name, has_signal, studies))
-
+            row(name, *shares(name, design, signal_in, studies))
     studies = 10 if quick else 200
     header(f"{studies} series with autocorrelated noise (at most 10%)", "Equal models are called different")
     for origins in (6, 20):

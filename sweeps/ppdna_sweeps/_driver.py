@@ -171,7 +171,7 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
 def execute(plan: Plan, store: Store, where: Where) -> Sweep:
     """``run``, for a plan that is made. A shard gets only its tables, and is not tracked."""
     where.check()
-    ray_session.warn_of_job_folder(store.root, notify)
+    ray_session.refuse_job_folder(store.root)
     with store.held(), _interruptible():
         redone = to_redo(plan, store)
         manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code, redone)

@@ -156,7 +156,7 @@ class Dataset:
         arrays: dict[str, Any] = {
             part: values[kept]
             for part in ("Z", "y", "weights", "offset", "by")
-            if (values := getattr(self, part)) is not None
+            if (values := getattr(self, part)) is not None and len(values)  # new samples have no y
         }
         X = self.X.of(kept) if hasattr(self.X, "of") else self.X[kept]
         samples, left_out = [self.samples[i] for i in kept], self.left_out + len(self.samples) - kept.size

@@ -48,12 +48,12 @@ def default_address(notify: Notify) -> str | None:
     return None
 
 
-def warn_of_job_folder(folder: Path, notify: Notify) -> None:
-    """A job starts in Ray's temporary copy of the submitted files, and results do not belong there."""
+def refuse_job_folder(folder: Path) -> None:
+    """A job starts in Ray's temporary copy of the submitted files, and results would vanish with that."""
     if _in_job() and "runtime_resources" in folder.resolve().parts:
-        notify(
-            f"{folder.resolve()} is in the job's temporary copy of your files, which Ray may delete once "
-            "the job ends. To keep the results, give --out an absolute path on a disk that lasts"
+        raise InputError(
+            f"{folder.resolve()} is in the job's temporary copy of your files, which Ray may delete once the "
+            "job ends. Give --out an absolute path on a disk that lasts"
         )
 
 

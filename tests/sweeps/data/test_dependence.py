@@ -13,7 +13,7 @@ from sweeping import cli
 RNG = np.random.default_rng(3)
 N = 60
 DAYS = pd.date_range("2023-11-20", periods=N)
-X, Y = RNG.normal(size=(N, 3, 2)).round(3), RNG.normal(size=N).round(3)
+X, Y = RNG.normal(size=(N, 3, 2)).round(3), RNG.permutation(N) / 8
 TABLE = pd.DataFrame(X.reshape(N, 6), columns=[f"{name}_{row}" for row in (1, 2, 3) for name in "ab"]).assign(
     y=Y,
     day=DAYS,

@@ -67,6 +67,8 @@ def test_no_prediction_of_a_sweep_or_its_logged_model_depends_on_the_order_of_ne
 @given(seeds, st.sampled_from(list(DATA)))
 def test_nor_on_the_order_of_one_input_of_its_fit(sweep, tmp_path_factory, seed, key):
     data = DATA | {key: shuffled(DATA[key], np.random.default_rng(seed))}
+    if data["X"].get_axis_num("hour") > data["X"].get_axis_num("lead"):  # which would be another matrix
+        data["X"] = data["X"].transpose("hour", "patient", "lead")
     found = in_memory(
         FEW, tmp_path_factory.mktemp("shuffled"), data | {"y": data["y"].rename_axis("patient")}
     )

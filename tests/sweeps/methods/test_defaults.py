@@ -65,7 +65,7 @@ def test_ridge_leaves_unpenalised_covariates_free_and_follows_factors(tmp_path, 
     penalty = 15 * (cp.sum_squares(B) + cp.square(gamma[1]) + 4 * cp.square(gamma[2]))
     cp.Problem(cp.Minimize(cp.sum(losses[loss]) + penalty)).solve()
     assert [*found.B.to_numpy().ravel(), *found.gamma, found.intercept] == pytest.approx(
-        [*B.value, *gamma.value, intercept.value], abs=2e-4
+        [*B.value, *gamma.value, float(intercept.value)], abs=2e-4
     )
 
 
