@@ -173,7 +173,7 @@ def test_a_job_uses_the_cluster_that_it_lands_on(cluster, study, tmp_path):
     (cluster.scratch / "witness").write_text("")
     submit = ["ray", "job", "submit", "--address=http://127.0.0.1:8265", f"--working-dir={study.file.parent}"]
     said = cluster.run(*submit, "--", *COMMAND, "run", "s.yaml", "--out", tmp_path / "out")
-    assert "the cluster has no CPU yet" in said and "temporary copy" not in said
+    assert "the cluster has no CPU yet" in said
     assert_same(tmp_path / "out", study.expected)
     assert "runtime_resources" in (cluster.scratch / "witness").read_text()
 

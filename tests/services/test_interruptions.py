@@ -105,7 +105,7 @@ def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):
             time.sleep(0.5)
         assert driver.returncode == 1 and "its worker was lost 4 times" in driver.stderr.read()
     assert (tmp_path / "crashes").read_text() == "xxxx"
-    assert load(tmp_path / "out").runs["model"].tolist() == ["nuclear+RisingLasso", "steady"]
+    assert load(tmp_path / "out").runs["model"].tolist() == ["nuclear+NonNegativeLasso", "steady"]
     assert load(tmp_path / "out").cells()["converged"].all()
     assert len(seen) > 5
     assert_ended(seen)

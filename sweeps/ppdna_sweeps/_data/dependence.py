@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ppdna_sweeps._data.dataset import Dataset
 from ppdna_sweeps._data.formats.memory import DEPENDENCE
 from ppdna_sweeps._data.layouts import clock
 from ppdna_sweeps._data.spelling import labels
+from ppdna_sweeps._data.spelling.dates import spell
 from ppdna_sweeps._data.spelling.time_parts import role_in_time
 from ppdna_sweeps._data.subjects import fixes_the_response
 
@@ -143,8 +145,9 @@ def _key_parts(data: Dataset, spec: Data) -> list[list[str]]:
     """For each column of the samples' keys, every sample's label in its canonical spelling."""
     keys = [key.split(KEY_SEPARATOR) for key in data.samples]
     parts = list(zip(*keys, strict=True)) if len(set(map(len, keys))) == 1 else [tuple(data.samples)]
+    names = spec.sample if spec.sample and len(spec.sample) == len(parts) else [""] * len(parts)
     try:
-        return [_canonical(part, spec) for part in parts]
+        return [_from_serials(name, _canonical(part, spec)) for name, part in zip(names, parts, strict=True)]
     except labels.Ambiguous as error:
         raise InputError(f"the samples' keys: {error}") from None
 
@@ -153,6 +156,15 @@ def _canonical(part: Sequence[str], spec: Data) -> list[str]:
     texts = sorted(set(part))
     spelled = labels.kept_apart(texts, labels.canonical(texts, spec.decimal or "point", spec.dates))
     return list(map(dict(zip(texts, spelled, strict=True)).__getitem__, part))
+
+
+def _from_serials(name: str, part: list[str]) -> list[str]:
+    """A spreadsheet that loses the format of a column of dates shows its days since 1900, such as 45292."""
+    if re.search("date|day$", plain_name(name)) and all(
+        re.fullmatch(r"[2-5]\d{4}(\.\d+)?", text) for text in part
+    ):
+        return [spell(datetime(1899, 12, 30) + timedelta(float(text))) for text in part]
+    return part
 
 
 def _are_dates(part: list[str]) -> bool:

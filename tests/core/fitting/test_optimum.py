@@ -139,7 +139,7 @@ def test_the_manuals_own_penalty():
     compare(
         small(),
         nuclear(4.0, (4, 5)),
-        (names["RisingLasso"](2.0), lambda x: 2 * np.linspace(1, 2, 9) @ cp.abs(x)),
+        (names["NonNegativeLasso"](2.0), lambda x: 2 * cp.sum(x) + cp.transforms.indicator([x >= 0])),
     )
 
 

@@ -134,3 +134,8 @@ def test_init_writes_the_split_by_time_for_a_small_dated_study(tmp_path):
     study(tmp_path, None, TABLE.drop(columns=["who", "trial", "year", "month", "dom"]))
     assert cli("init", tmp_path / "t.csv", "--response", "y", "--out", tmp_path / "s.yaml").code == 0
     assert "\n  split: time" in (tmp_path / "s.yaml").read_text() and is_by_time(tmp_path / "s.yaml")
+
+
+def test_a_spreadsheets_serial_numbers_are_dates_only_under_such_a_name(tmp_path):
+    table = TABLE.assign(day=45250 + np.arange(N), patient=45250 + np.arange(N))
+    assert is_by_time(study(tmp_path, "day", table)) and not is_by_time(study(tmp_path, "patient", table))

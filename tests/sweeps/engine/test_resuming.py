@@ -13,6 +13,7 @@ import pytest
 
 from ppdna_sweeps import InputError, TasksFailed, load
 from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._storage.store import Store
 from sweeping import FEW, MOODY, OFF, TINY, assert_same, cli, quick, stamps, study, write
 
@@ -215,3 +216,9 @@ def test_a_folder_with_the_users_own_tables_is_refused(tmp_path):
     with pytest.raises(InputError, match="tables"):
         quick(TINY, tmp_path)
     assert (tmp_path / "tables/results.tex").read_text() == "mine"
+
+
+def test_a_ray_job_may_not_keep_its_results_in_its_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(ray_session, "_in_job", lambda: True)
+    with pytest.raises(InputError, match="temporary copy of your files"):
+        quick(TINY, tmp_path / "runtime_resources/working_dir_files/results")
