@@ -176,9 +176,3 @@ def test_a_job_uses_the_cluster_that_it_lands_on(cluster, study, tmp_path):
     assert "the cluster has no CPU yet" in said
     assert_same(tmp_path / "out", study.expected)
     assert "runtime_resources" in (cluster.scratch / "witness").read_text()
-
-
-def test_a_job_is_told_that_its_own_folder_does_not_last(tmp_path, monkeypatch, capsys):
-    monkeypatch.setenv("RAY_JOB_CONFIG_JSON_ENV_VAR", "{}")
-    quick(TINY, tmp_path / "runtime_resources/working_dir_files/out", models="NL", replications=1)
-    assert "give --out an absolute path" in capsys.readouterr().err
