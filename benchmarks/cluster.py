@@ -139,13 +139,13 @@ def _on_real_ray(plan: Plan, recording: Recording, workers: int) -> tuple[float,
         return call
 
     with (
-        ray_session.connected(None, 2, print) as ray,
+        ray_session.connected(None, 2) as ray,
         scheduled(plan) as (schedule, store),
         mock.patch.multiple(schedule, next=clocked(schedule.next), receive=clocked(schedule.receive)),
         mock.patch.object(on_ray, "entry_points", return_value=(instant, type("Unused", (), {}))),
         mock.patch.object(on_ray.OnRay, "workers", workers),
     ):
-        executor = on_ray.OnRay(ray, plan, store, 2 * workers, print)
+        executor = on_ray.OnRay(ray, plan, store, 2 * workers)
         tasks, began = schedule.left, time.process_time()
         for _ in work_through(schedule, executor):
             pass

@@ -100,7 +100,7 @@ def _ray_tune(count: int) -> None:
         fit = ppdna.solve(*data, *problems.at_alpha(data, *config["alphas"]))
         return {"converged": fit.converged, "end": time.time()}
 
-    with connected(None, 1, print), tempfile.TemporaryDirectory() as folder, redirect_stdout(sys.stderr):
+    with connected(None, 1), tempfile.TemporaryDirectory() as folder, redirect_stdout(sys.stderr):
         from ray import tune
 
         results = tune.Tuner(

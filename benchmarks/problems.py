@@ -8,8 +8,8 @@ import pandas as pd
 import ppdna
 from benchmarks.common import ROOT
 from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._data.formats.catalogue import read_variables
 from ppdna_sweeps._engine.plan import Plan, make_plan
+from ppdna_sweeps._reading.formats.catalogue import read_variables
 from ppdna_sweeps._sources.truths import low_rank
 
 Data = tuple[Any, Any, Any]
@@ -24,7 +24,7 @@ STANDARD: dict[str, Any] = {
 
 def plan(**overrides: Any) -> Plan:
     """The standard sweep, with some dotted keys changed."""
-    return make_plan(load_config(STANDARD, overrides), print)
+    return make_plan(load_config(STANDARD, overrides))
 
 
 def standard(seed: int, response: str = "gaussian") -> Data:

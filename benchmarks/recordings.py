@@ -36,7 +36,7 @@ class Recorded(NamedTuple):
 
 def plan_of(config: Any, arrays: Any = None, **overrides: Any) -> Plan:
     """The plan of a sweep file, with some dotted keys changed."""
-    return make_plan(load_config(config, overrides, arrays=arrays), lambda text: None)
+    return make_plan(load_config(config, overrides, arrays=arrays))
 
 
 @contextlib.contextmanager
@@ -44,7 +44,7 @@ def scheduled(plan: Plan, folder: Path | None = None) -> Iterator[tuple[Schedule
     """A new sweep folder, by default a temporary one."""
     with tempfile.TemporaryDirectory() as name, (store := Store(folder or Path(name))).held():
         store.write_manifest(manifest := merged_manifest(store, plan.manifest()))
-        yield Schedule(plan, store, manifest, print), store
+        yield Schedule(plan, store, manifest), store
 
 
 class _Team:

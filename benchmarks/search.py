@@ -12,7 +12,7 @@ import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
 from ppdna._tuning.walk import Walk
-from ppdna_sweeps._data.formats.catalogue import read_variables
+from ppdna_sweeps._reading.formats.catalogue import read_variables
 
 _SHAPES = ("square", "triangle", "circle", "heart")
 _LOW_RANK = [(1, 0.1), (1, 0.2), (1, 0.4), (2, 0.1), (2, 0.4), (4, 0.1), (4, 0.2), (4, 0.4)]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.reading import read_study
+from ppdna_sweeps._reading.reading import read_study
 
 _rng = np.random.default_rng(17)
 N = 24
@@ -25,4 +25,4 @@ LONG = {"sample": "id", "matrix": {"rows": "visit", "columns": ["a", "b", "c"]},
 def read(path, plan=None, like=None, **spec):
     """The study at ``path``; or with ``like``, new samples that have no response."""
     spec = Data.model_validate({"path": str(path)} | spec)
-    return read_study(path, spec, print, Validation(**plan or {}), like and like.names, response=not like)
+    return read_study(path, spec, Validation(**plan or {}), like and like.names, response=not like)

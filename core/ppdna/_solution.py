@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._numerics import inputs, linalg
+from ppdna._numerics import linalg
 from ppdna._numerics.types import Array
 from ppdna._problem.freedom import Freedom
 from ppdna._problem.split import Shares
+from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
 from ppdna.losses._base import Loss
 

@@ -12,13 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError, TasksFailed, listing, suggestion
-from ppdna_sweeps._common.progress import notify, progress
-from ppdna_sweeps._common.remarks import WARNING, Recorder
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
 from ppdna_sweeps._config.schema import Tracking
-from ppdna_sweeps._data.formats.memory import DEPENDENCE, as_mapping
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.bundle import Step
 from ppdna_sweeps._engine.choosing import Where, executor_for
@@ -27,7 +22,11 @@ from ppdna_sweeps._engine.plan import Plan, make_plan
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.watch import watching
 from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing, suggestion
+from ppdna_sweeps._messages.progress import progress_bar
+from ppdna_sweeps._messages.remarks import log, recorded
 from ppdna_sweeps._methods.helpers.sitting import Sitting
+from ppdna_sweeps._reading.formats.memory import DEPENDENCE, as_mapping
 from ppdna_sweeps._records.request import Shard
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results.results import Results
@@ -52,29 +51,29 @@ def prepare(
     try_out: Callable[[Plan], None] = Plan.try_out,
 ) -> tuple[Plan, Store]:
     """The checked plan, and its folder, which is not touched yet."""
-    say = Recorder(notify)
     settings = load_config(config, overrides or {}, arrays=None if data is None else as_mapping(data))
     name = f"{settings.stem}-shard-{shard.number}" if shard else settings.stem
     store = Store(Path(out or Path("results", name)).expanduser())
     finish_revision(store)
-    plan = _plan_for(store, settings, say)
+    with recorded() as remarks:
+        plan = _plan_for(store, settings)
+        for source in plan.sources.values():
+            for warning in source.warnings():
+                log.warning(warning)
     plan.accept_changed_code, plan.redo = accept_changed_code, [redo] if isinstance(redo, str) else list(redo)
     plan.shard = shard
     try_out(plan)
     if unchecked := plan.config.code.without_source(plan.code):
-        say(
+        log.info(
             f"the code of {listing(unchecked)} is in no source file, so a change to it cannot be noticed "
             "when the sweep is resumed. After a change, use another folder"
         )
-    for source in plan.sources.values():
-        for warning in source.warnings():
-            say(warning, WARNING)
-    plan.remarks = say.remarks
+    plan.remarks = remarks
     return plan, store
 
 
-def _plan_for(store: Store, config: Config, say: Notify) -> Plan:
-    return make_plan(_with_implied_keys(config.in_folder(past_of(store))), say)
+def _plan_for(store: Store, config: Config) -> Plan:
+    return make_plan(_with_implied_keys(config.in_folder(past_of(store))))
 
 
 def _with_implied_keys(config: Config) -> Config:
@@ -82,7 +81,7 @@ def _with_implied_keys(config: Config) -> Config:
     data = config.arrays
     if data is None or config.file.data is None:
         return config
-    from ppdna_sweeps._data.reading import memory_spec
+    from ppdna_sweeps._reading.reading import memory_spec
 
     # The folder must record that there is an offset, so that predictions ask for one.
     file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
@@ -145,7 +144,7 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
     settings = load_config(config, overrides or {})
     if settings.file.data is None:
         raise InputError("read needs a 'data' section. For a simulation's samples, use Sweep.samples")
-    _, data, plan = main_samples(settings, notify)
+    _, data, plan = main_samples(settings)
     names = data.names
     found: dict[str, Any] = {
         "X": np.array(data.X, copy=None),
@@ -176,15 +175,15 @@ def execute(plan: Plan, store: Store, where: Where) -> Sweep:
         redone = to_redo(plan, store)
         manifest = merged_manifest(store, plan.manifest(), plan.accept_changed_code, redone)
         if redone and (place := set_aside_for_redo(store, redone, manifest)):
-            notify(f"the earlier results of {listing(redone)} are now in {place}")
+            log.info(f"the earlier results of {listing(redone)} are now in {place}")
         store.write_manifest(manifest)
-        schedule = Schedule(plan, store, manifest, notify)
+        schedule = Schedule(plan, store, manifest)
         failed, tracking = schedule.failed, plan.config.file.tracking
-        with following(store, Tracking(enabled=False) if plan.shard else tracking, notify) as mlflow:
+        with following(store, Tracking(enabled=False) if plan.shard else tracking) as mlflow:
             try:
                 with contextlib.closing(schedule):
                     if schedule.left:
-                        with executor_for(plan, store, where, notify) as executor:
+                        with executor_for(plan, store, where) as executor:
                             _drive(executor, schedule, store, plan.tasks_to_do)
             except BaseException:
                 with contextlib.suppress(OSError):  # on a full disk, the first error is the one to show
@@ -218,20 +217,16 @@ def _interruptible() -> Iterator[None]:
 def _drive(executor: Executor, schedule: Schedule, store: Store, total: int) -> None:
     """Do the tasks, showing their progress."""
 
-    def seconds_left() -> float | None:
-        durations = schedule.durations
-        return None if durations.unknown else durations.known_work / min(executor.workers, schedule.left or 1)
-
     with (
-        progress(total, schedule.left, "tasks", seconds_left) as show,
-        watching(schedule, executor, store.root, notify),
+        progress_bar(total, "tasks", total - schedule.left) as bar,
+        watching(schedule, executor, store.root),
     ):
         for failed in work_through(schedule, executor):
             for name in failed:
                 print(
                     f"error: task {name} failed: {schedule.failed[name].message}", file=sys.stderr, flush=True
                 )
-            show(schedule.left)
+            bar.update(total - schedule.left - bar.n)
 
 
 def replayer(folder: Path, name: str | None) -> Callable[[], object]:
@@ -246,7 +241,7 @@ def replayer(folder: Path, name: str | None) -> Callable[[], object]:
         raise InputError(f"{folder} has no failed task {name}. {suggestion(name, failures)}")
     failure = failures[name]
     config = load_config(failure.sweep, {}, (folder / failure.directory).resolve())
-    plan = _plan_for(store, config, notify)
+    plan = _plan_for(store, config)
     key = next(key for key, _ in plan.request.keys() if store.name(key) == name)  # noqa: SIM118
     tasks = plan.course.tasks(plan.sources[key.scenario], key.replication)
     position = [task.key for task in tasks].index(key)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._responses.base import Response

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ppdna_sweeps._common.errors import InputError, listing
-from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._records.request import Request
 from ppdna_sweeps._storage.files import Damaged, Writer
 from ppdna_sweeps._storage.manifest import Manifest
@@ -25,11 +25,11 @@ class _Part(NamedTuple):
     manifest: Manifest
 
 
-def merge(out: Store, folders: Sequence[Path], notify: Notify) -> int:
+def merge(out: Store, folders: Sequence[Path]) -> int:
     """Copy into ``out`` each result that it lacks, and return how many those were. The parts stay as they
     are.
     """
-    parts = _opened([each for each in folders if each.resolve() != out.root.resolve()], notify)
+    parts = _opened([each for each in folders if each.resolve() != out.root.resolve()])
     finish_revision(out)
     if not (parts or out.manifest_path.exists()):
         raise InputError(f"there is nothing to merge: none of {listing(folders, 5)} is a sweep folder")
@@ -37,18 +37,18 @@ def merge(out: Store, folders: Sequence[Path], notify: Notify) -> int:
     with out.held(), contextlib.closing(Writer()) as writer:
         manifest = _joined(out, parts)
         out.write_manifest(dataclasses.replace(manifest, merged=[]))
-        count = sum(_copy_results(part.store, out, writer, notify) for part in parts)
+        count = sum(_copy_results(part.store, out, writer) for part in parts)
         for part in parts:
             _copy_failures(part.store, out, writer)
         out.write_manifest(manifest)
     return count
 
 
-def _opened(folders: Sequence[Path], notify: Notify) -> list[_Part]:
+def _opened(folders: Sequence[Path]) -> list[_Part]:
     parts = []
     for store in map(Store, folders):
         if not store.manifest_path.exists():  # as after a job that was killed at its start
-            notify(f"{store.root} is left out, since it is no sweep folder")
+            log.info(f"{store.root} is left out, since it is no sweep folder")
             continue
         finish_revision(store)
         parts.append(_Part(store, store.read_manifest()))
@@ -137,7 +137,7 @@ def _name_in(out: Store, part: Store, name: str) -> str:
     return f"{out.naming.stem(*part.naming.owners[stem])}.{rest}"
 
 
-def _copy_results(part: Store, out: Store, writer: Writer, notify: Notify) -> int:
+def _copy_results(part: Store, out: Store, writer: Writer) -> int:
     count = 0
     for kind, there in part.shelves.items():
         here = out.shelves[kind]
@@ -149,7 +149,7 @@ def _copy_results(part: Store, out: Store, writer: Writer, notify: Notify) -> in
                 content, origin = there.content(name), there.origin(name)
                 record, digest = there.decode(name, content), out.naming.digest(new) or ""
             except Damaged as error:
-                notify(f"{error}, and is left out")
+                log.info(f"{error}, and is left out")
                 continue
             if origin.digest != digest:
                 content = here.encode(record, origin._replace(digest=digest))

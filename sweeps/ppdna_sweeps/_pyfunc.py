@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from ppdna_sweeps._common.progress import notify
 from ppdna_sweeps._results import flat_table
 from ppdna_sweeps._results.predictor import Predictor
 
@@ -19,10 +18,10 @@ class _LoggedModel:
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """From a path, ``{"X": X, "Z": Z}``, or a table."""
         if isinstance(model_input, str | os.PathLike):
-            return self._predictor.predict_file(Path(model_input), notify)
+            return self._predictor.predict_file(Path(model_input))
         if isinstance(model_input, Mapping) or hasattr(model_input, "coords"):
-            return self._predictor.predict_memory(model_input, notify)
-        return flat_table.predict(model_input, self._predictor, notify)
+            return self._predictor.predict_memory(model_input)
+        return flat_table.predict(model_input, self._predictor)
 
 
 def _load_pyfunc(path: str) -> _LoggedModel:

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._engine.plan import Plan, make_plan
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._methods.helpers.fitting import Fitting, Refit
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._methods.models.each_class import EachClassMethod
@@ -45,7 +46,8 @@ class Replications:
                 f"the samples of {store.root} were given in memory, so use the sweep that run returns"
             )
         config = load_config(manifest.sweep, {}, (store.root / manifest.directory).resolve())
-        return make_plan(config.in_folder(past_of(store)), _ignore)
+        with recorded(show=False):  # the folder has stored these remarks
+            return make_plan(config.in_folder(past_of(store)))
 
     @cached_property
     def _changes(self) -> list[Change]:
@@ -104,10 +106,6 @@ class Replications:
         B = fit.B if fit.B.size else np.zeros(training.samples.X.shape[1:])
         B, gamma, intercept = training.preparation.restore(B, fit.gamma, fit.intercept)
         return dataclasses.replace(fit, B=B, gamma=gamma, intercept=intercept)
-
-
-def _ignore(notice: str) -> None:
-    """The folder has stored all that reading its sweep file says."""
 
 
 def write_samples(samples: dict[str, Any], path: Path) -> list[str]:

@@ -5,8 +5,8 @@ import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ppdna_sweeps._common.errors import InputError, suggestion
 from ppdna_sweeps._engine.plan import Plan
+from ppdna_sweeps._messages.errors import InputError, suggestion
 from ppdna_sweeps._methods.helpers.penalised import REFINED
 from ppdna_sweeps._records.keys import CELLS
 from ppdna_sweeps._records.request import Request

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from ppdna_sweeps._common.errors import InputError, listing
-from ppdna_sweeps._common.progress import notify
 from ppdna_sweeps._config.section import as_list
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._replication import Replications
 from ppdna_sweeps._report import tables, text_tables
@@ -307,14 +307,14 @@ class Sweep:
         if not model and (best := best_to_predict(self._results, replication)):
             model = best[0].model
             if self._results.can_predict(best[0]):
-                notify(f"predicting with {model}, {best[1]}")
+                log.info(f"predicting with {model}, {best[1]}")
         run = _run(self._results, None, model, replication)
         predictor = Predictor.of(self._results, run)
         if interval is not None:
-            predictor.intervals = Intervals.of(self._results, run, interval, notify)
+            predictor.intervals = Intervals.of(self._results, run, interval)
         if isinstance(data, str | os.PathLike):
-            return predictor.predict_file(Path(data).expanduser(), notify)
-        return predictor.predict_memory(data, notify)
+            return predictor.predict_file(Path(data).expanduser())
+        return predictor.predict_memory(data)
 
     def plot_validation(
         self, scenario: str | None = None, model: str | None = None, *, label: object = None

@@ -11,7 +11,7 @@ import psutil
 
 import ppdna
 import ppdna_sweeps
-from ppdna_sweeps._common import offline
+from ppdna_sweeps._machine import offline
 from sweeping import stamps, until
 
 file, out = map(Path, sys.argv[1:])

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from closed import closed_network
-from ppdna_sweeps._common import offline
+from ppdna_sweeps._machine import offline
 from shared import ROOT
 from sweeping import COMMAND, OFF, TINY, assert_same, quick, until, write, write_own_modules
 

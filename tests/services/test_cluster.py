@@ -8,7 +8,7 @@ import yaml
 
 import ppdna
 from closed import closed_network
-from ppdna_sweeps._common import offline
+from ppdna_sweeps._machine import offline
 from shared import ROOT, blocks
 from sweeping import COMMAND, OFF, TINY, assert_same, quick, stamps, write
 

@@ -62,7 +62,7 @@ config = {
 from sweeping import mock, stalled_after
 
 # The bar shows the first result, and the sweep cannot end before the interrupt comes.
-with mock.patch("ppdna_sweeps._common.progress._REDRAW_EVERY", 0), stalled_after(8):
+with stalled_after(8):
     ppdna_sweeps.run(config, 'out', workers=1)
 """,
     "again": "ppdna_sweeps.run(config, 'out', workers=1)",

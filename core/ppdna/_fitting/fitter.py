@@ -9,13 +9,13 @@ import numpy as np
 from ppdna._numerics.compiling import working_time
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import LARGE
 from ppdna._problem.certificate import Certificate, is_converged
 from ppdna._problem.design import Design, Point
 from ppdna._problem.freedom import Freedom, has_freedom
 from ppdna._problem.problem import Problem, Scale
 from ppdna._problem.split import Shares
 from ppdna._registry import SOLVERS, look_up
+from ppdna._samples.view import LARGE
 from ppdna._solution import Solution, dual_vector, solver_memory
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso

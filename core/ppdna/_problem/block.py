@@ -9,7 +9,7 @@ import numpy as np
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.products import both_products, dot_rows, sum_rows
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna._numerics.view import View, some_samples
+from ppdna._samples.view import View, some_samples
 
 _SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
 _SINGLE_RANGE = 1e10  # products of four such magnitudes must not leave float32's range by much

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from ppdna._numerics.products import add_square
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import LARGE
+from ppdna._samples.view import LARGE
 
 #: The least reciprocal condition number of a Gram matrix whose factor has all but about four of QR's digits.
 _WELL_CONDITIONED = 1e-7

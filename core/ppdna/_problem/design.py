@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._numerics import inputs
 from ppdna._numerics.linalg import norm, range_basis
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import View
 from ppdna._problem.balance import ColumnLengths
 from ppdna._problem.block import Block, block_of
 from ppdna._problem.compression import compress
+from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
+from ppdna._samples.view import View
 from ppdna.losses._base import Loss
 from ppdna.losses._weighted import weigh
 

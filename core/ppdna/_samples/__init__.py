@@ -1,1 +1,5 @@
-"""Samples as users give them: their labels, and the ranges of their values."""
+"""Samples, with their names and labels. ``__init__.pyi`` lists what sweeps may use."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,10 +12,10 @@ from ppdna._alphas import Alphas
 from ppdna._fitting.fitter import Fitter
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
-from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Design
 from ppdna._registry import get_loss
+from ppdna._samples import inputs
 from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
 from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths

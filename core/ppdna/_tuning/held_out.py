@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import View
 from ppdna._problem.design import Design
+from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
+from ppdna._samples.view import View
 from ppdna._solution import Solution, check_shapes
 from ppdna.losses._base import Loss, RobustLoss, is_built_in, is_own, weighted_median
 

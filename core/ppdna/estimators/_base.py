@@ -13,11 +13,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model
-from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import some_samples
+from ppdna._samples import inputs
 from ppdna._samples.labels import Axes, in_one_order, labels_along
 from ppdna._samples.ranges import Ranges
+from ppdna._samples.view import some_samples
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna._tuning.refinement import Refinement

@@ -11,8 +11,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
-from ppdna._numerics import inputs
 from ppdna._numerics.types import Array
+from ppdna._samples import inputs
 from ppdna.estimators._base import Base, Single, by_class
 from ppdna.estimators._flat_samples import FlatSamples
 from ppdna.estimators._tuned import CrossValidated

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna._numerics.view import some_samples
+from ppdna._samples.view import some_samples
 
 
 class FlatSamples(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._numerics.standardise import Standardiser
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import in_parts
+from ppdna._samples.preprocessor import Standardiser
+from ppdna._samples.view import in_parts
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
 from ppdna.estimators._flat_samples import FlatSamples

@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._numerics import inputs
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
+from ppdna._samples import inputs
 
 
 class NoFiniteFit(ValueError):

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, xlogy
 
-from ppdna._numerics import inputs
 from ppdna._numerics.compiling import kernel
 from ppdna._numerics.types import Array
+from ppdna._samples import inputs
 from ppdna.losses._base import LinkedLoss, LossProx, weighted_median
 
 

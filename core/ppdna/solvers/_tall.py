@@ -13,11 +13,11 @@ from scipy.linalg import lapack
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
-from ppdna._numerics.view import LARGE
 from ppdna._problem.block import Block
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem, Scale
+from ppdna._samples.view import LARGE
 from ppdna.losses._squared import Squared
 from ppdna.solvers._base import Work
 from ppdna.solvers._hessian import FirstHessian, Hessian, is_likelihood, steps_left, variances_at

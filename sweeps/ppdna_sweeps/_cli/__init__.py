@@ -11,7 +11,7 @@ import typer
 
 import ppdna
 from ppdna_sweeps._cli import mlflow, predicting, revising, running, starting, streams, viewing
-from ppdna_sweeps._common.errors import InputError, TasksFailed, redact
+from ppdna_sweeps._messages.errors import InputError, TasksFailed, redact
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -63,7 +63,7 @@ def main() -> None:
     try:
         app(prog_name="ppdna")
     except MemoryError as error:
-        from ppdna_sweeps._common.cpus import usable_memory
+        from ppdna_sweeps._machine.resources import usable_memory
 
         print(
             f"error: this process may use {usable_memory() / 1e9:.1f} GB, which is too little. {error}",

@@ -6,10 +6,10 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ppdna_sweeps._common.cpus import usable_cpus
-from ppdna_sweeps._common.errors import listing
-from ppdna_sweeps._common.progress import duration
 from ppdna_sweeps._engine.plan import Plan, task_memory
+from ppdna_sweeps._machine.resources import usable_cpus
+from ppdna_sweeps._messages.errors import listing
+from ppdna_sweeps._messages.progress import duration
 from ppdna_sweeps._methods.helpers.penalised import REFINED
 from ppdna_sweeps._records.keys import CELLS, RESAMPLES
 from ppdna_sweeps._records.request import Amounts

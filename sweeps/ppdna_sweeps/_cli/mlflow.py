@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._common.uris import without_secrets
+from ppdna_sweeps._messages.uris import without_secrets
 
 
 def ui(

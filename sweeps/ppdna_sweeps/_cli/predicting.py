@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 
 
 def predict(
@@ -25,7 +25,7 @@ def predict(
     ] = None,
 ) -> None:
     """Apply a tuned model to new samples."""
-    from ppdna_sweeps._common.csv import to_csv
+    from ppdna_sweeps._report.csv import to_csv
     from ppdna_sweeps._storage.files import write_atomically
     from ppdna_sweeps._sweep import load
 

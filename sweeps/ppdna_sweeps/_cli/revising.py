@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._common.errors import InputError, listing
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
 
 if TYPE_CHECKING:
     from ppdna_sweeps._results.results import Results
@@ -19,11 +20,10 @@ def merge(
     """Join the folders of shards, or of several people."""
     from ppdna_sweeps import _merging
     from ppdna_sweeps._cli import terminal
-    from ppdna_sweeps._common.progress import notify
     from ppdna_sweeps._storage.store import Store
 
     store = Store(out)
-    count = _merging.merge(store, parts, notify)
+    count = _merging.merge(store, parts)
     terminal.show_results(renew_views(out))
     print(f"Merged {count:,} new results into {out}.", *_merging.what_is_missing(store), sep="\n")
 
@@ -66,7 +66,6 @@ def rename(
 
 def renew_views(folder: Path) -> "Results":
     """Write the report again, and bring MLflow up to date if the sweep is tracked."""
-    from ppdna_sweeps._common.progress import notify
     from ppdna_sweeps._storage.store import Store
     from ppdna_sweeps._sweep import load, results_of
     from ppdna_sweeps._tracking import client, sync
@@ -79,5 +78,5 @@ def renew_views(folder: Path) -> "Results":
         try:
             sync.sync(store, client.stored_uri(store, manifest))
         except InputError as error:
-            notify(f"{error}. To bring it up to date: ppdna sync {folder}")
+            log.info(f"{error}. To bring it up to date: ppdna sync {folder}")
     return results_of(sweep)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._common.errors import InputError, TasksFailed, listing
+from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._records.request import Shard
 
 if TYPE_CHECKING:
@@ -84,8 +85,7 @@ def _parsed_shard(text: str) -> Shard:
 
 def _try_out_apart(timeout: float | None, plan: "Plan") -> None:
     """A trial that crashes or hangs is left to the tasks, which are then named and recorded."""
-    from ppdna_sweeps._common.forking import CAN_FORK, Child, Died
-    from ppdna_sweeps._common.progress import notify
+    from ppdna_sweeps._machine.forking import CAN_FORK, Child, Died
 
     functions = [section.name or section.function for section in plan.config.file.models if section.function]
     if not (CAN_FORK and functions):
@@ -94,7 +94,7 @@ def _try_out_apart(timeout: float | None, plan: "Plan") -> None:
     with Child(lambda _: plan.try_out()) as child, contextlib.suppress(Died):
         child.send(None)
         if not child.has_answered(min(timeout or _SILENT_TRIAL, _SILENT_TRIAL)):
-            notify(f"still under way: a first trial of {listing(functions)}")
+            log.info(f"still under way: a first trial of {listing(functions)}")
         if child.has_answered(timeout and max(timeout - _SILENT_TRIAL, 0.0)):
             child.receive()
 

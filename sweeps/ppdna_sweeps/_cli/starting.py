@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 
 
 def init(
@@ -24,13 +24,12 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented sweep file."""
-    from ppdna_sweeps._common.progress import notify
-    from ppdna_sweeps._data.guesses.starter import SIMULATION, starter
+    from ppdna_sweeps._reading.guesses.starter import SIMULATION, starter
 
     if out.exists() or not out.parent.is_dir():
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")
     if response and not data:
         raise InputError("--response names a part of your data, so give the file or folder too")
-    text = starter(data, out, response, encoding, notify) if data else SIMULATION
+    text = starter(data, out, response, encoding) if data else SIMULATION
     out.write_text(text, "utf-8")
     print(f"Wrote {out}. Check it, then: ppdna run {out} --dry-run")

@@ -12,9 +12,9 @@ from typing import Any
 
 import yaml
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.text import encoding_of
 from ppdna_sweeps._config.arguments import holds_arguments, typed
+from ppdna_sweeps._machine.text import encoding_of
+from ppdna_sweeps._messages.errors import InputError
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 2**20, 20, 300_000
 Place = tuple[str | int, ...]

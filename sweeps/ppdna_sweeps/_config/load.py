@@ -10,12 +10,12 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
-from ppdna_sweeps._common.errors import InputError, redact, suggestion
-from ppdna_sweeps._common.user_code import UserCode
 from ppdna_sweeps._config.document import Document, Place, read_document
 from ppdna_sweeps._config.past import Past
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.section import Section
+from ppdna_sweeps._messages.errors import InputError, redact, suggestion
+from ppdna_sweeps._user_code.loading import UserCode
 
 Checked = TypeVar("Checked", bound=Section)
 SweepSpec = str | os.PathLike[str] | Mapping[str, Any]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from ppdna_sweeps._common.errors import suggestion
+from ppdna_sweeps._messages.errors import suggestion
 
 T = TypeVar("T")
 

@@ -4,9 +4,9 @@ import math
 import time
 from typing import Any
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._engine.autoscaler import Autoscaling, scaling_for
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import log
 
 _LOOK_EVERY = 2.0
 #: Seconds for which an autoscaler must start nothing before it is believed. It decides every five.
@@ -21,8 +21,8 @@ class Capacity:
     the autoscaler declines is refused only after one node has been fetched and measured.
     """
 
-    def __init__(self, ray: Any, notify: Notify) -> None:
-        self._ray, self._notify = ray, notify
+    def __init__(self, ray: Any) -> None:
+        self._ray = ray
         #: The resources of each node that has a CPU, and the most memory that any has been seen to have.
         self._nodes: list[dict[str, float]] = []
         self._largest = 0.0
@@ -91,4 +91,4 @@ class Capacity:
     def _say(self, notice: str) -> None:
         if notice not in self._said:
             self._said.add(notice)
-            self._notify(notice)
+            log.info(notice)

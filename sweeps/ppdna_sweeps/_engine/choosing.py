@@ -4,16 +4,16 @@ import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ppdna_sweeps._common.cpus import usable_cpus
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.forking import CAN_FORK
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._engine.executor import Executor
 from ppdna_sweeps._engine.on_ray import OnRay
 from ppdna_sweeps._engine.plan import Plan
 from ppdna_sweeps._engine.without_ray import Apart, InProcess, RayIfWorthwhile
 from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._machine.forking import CAN_FORK
+from ppdna_sweeps._machine.resources import usable_cpus
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._storage.store import Store
 
 
@@ -33,13 +33,13 @@ class Where(NamedTuple):
 
 
 @contextlib.contextmanager
-def executor_for(plan: Plan, store: Store, where: Where, notify: Notify) -> Iterator[Executor]:
+def executor_for(plan: Plan, store: Store, where: Where) -> Iterator[Executor]:
     """The executor, with whatever it has started until the end."""
     workers = where.workers
-    address = None if workers == 0 else where.address or ray_session.default_address(notify)
+    address = None if workers == 0 else where.address or ray_session.default_address()
     is_shared = workers != 0 and (bool(address) or ray_session.is_running())
     if workers != 0 and not ray_session.is_installed():
-        notify(
+        log.info(
             "Ray is not installed, so the tasks run one at a time. Use --shard to run several commands at "
             "once"
         )
@@ -47,8 +47,8 @@ def executor_for(plan: Plan, store: Store, where: Where, notify: Notify) -> Iter
     with contextlib.ExitStack() as stack:
 
         def on_ray() -> OnRay:
-            ray = stack.enter_context(ray_session.connected(address, workers, notify))
-            executor = OnRay(ray, plan, store, workers if is_shared else None, notify)
+            ray = stack.enter_context(ray_session.connected(address, workers))
+            executor = OnRay(ray, plan, store, workers if is_shared else None)
             return stack.enter_context(contextlib.closing(executor))
 
         def apart() -> Apart:

@@ -10,8 +10,6 @@ from collections import OrderedDict
 from typing import Any
 
 import ppdna
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._engine import shipping
 from ppdna_sweeps._engine.bundle import Bundle, Fault, Lost, Pause, Report, Step
 from ppdna_sweeps._engine.capacity import Capacity
@@ -19,6 +17,7 @@ from ppdna_sweeps._engine.executor import PATIENCE, Landed
 from ppdna_sweeps._engine.plan import Plan, task_memory
 from ppdna_sweeps._engine.ray_worker import entry_points
 from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._storage.store import Store
 
 ATTEMPTS = 4
@@ -35,12 +34,12 @@ class OnRay:
     Disconnecting ends them, and on the caller's own Ray the few in flight run out unread.
     """
 
-    def __init__(self, ray: Any, plan: Plan, store: Store, limit: int | None, notify: Notify) -> None:
+    def __init__(self, ray: Any, plan: Plan, store: Store, limit: int | None) -> None:
         self._ray, self._limit = ray, limit
         self._sweep = uuid.uuid4().hex
         self._memory = {name: task_memory(plan, source) for name, source in plan.sources.items()}
         self._most_memory = max(self._memory.values())
-        self._capacity = Capacity(ray, notify)
+        self._capacity = Capacity(ray)
         self._capacity.look(self._most_memory)
         parcels = shipping.pack(plan.code, plan.config.code.modules(plan.code), ray.cloudpickle)
         for item in plan.code:

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-from ppdna_sweeps._common.remarks import Remark
-from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._common.uris import without_secrets
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.uncertainty import Uncertainty
 from ppdna_sweeps._engine.shares import Graph, Share
+from ppdna_sweeps._messages.remarks import Remark
+from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._methods.base import Afterwards, Method, Task
 from ppdna_sweeps._methods.helpers.objective import shared_settings
 from ppdna_sweeps._methods.helpers.workspace import SMALL_FOLDS
@@ -178,9 +177,9 @@ def task_memory(plan: Plan, source: Source) -> int:
     )
 
 
-def make_plan(config: Config, notify: Notify) -> Plan:
+def make_plan(config: Config) -> Plan:
     """Read the data and check everything that can be checked without fitting."""
-    sources = resolve_sources(config, kinds_in(config.file), notify)
+    sources = resolve_sources(config, kinds_in(config.file))
     listed = list(sources.values())
     shared_settings(config, listed[0])  # so that a wrong top-level loss is not blamed on a model
     plan = Plan(config, sources, resolve_methods(config, listed), resolve_metrics(config, listed))

@@ -14,10 +14,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._common import offline
-from ppdna_sweeps._common.cpus import granted_memory, usable_cpus
-from ppdna_sweeps._common.errors import InputError, redact
-from ppdna_sweeps._common.types import Notify
+from ppdna_sweeps._machine import offline
+from ppdna_sweeps._machine.resources import granted_memory, usable_cpus
+from ppdna_sweeps._messages.errors import InputError, redact
+from ppdna_sweeps._messages.remarks import log
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A socket's path may have 103 bytes on macOS and 107 on Linux. Ray adds up to 68 to its folder's.
@@ -39,12 +39,12 @@ def _in_job() -> bool:
     return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
 
 
-def default_address(notify: Notify) -> str | None:
+def default_address() -> str | None:
     """The cluster that this process was submitted to as a Ray job; otherwise None, for this machine."""
     if _in_job():
         return os.environ.get("RAY_ADDRESS", "auto")
     if os.environ.get("RAY_ADDRESS") and not is_running():
-        notify("running on this machine; to use the cluster of RAY_ADDRESS, add --address auto")
+        log.info("running on this machine; to use the cluster of RAY_ADDRESS, add --address auto")
     return None
 
 
@@ -58,7 +58,7 @@ def refuse_job_folder(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def connected(address: str | None, workers: int | None, notify: Notify) -> Iterator[Any]:
+def connected(address: str | None, workers: int | None) -> Iterator[Any]:
     """The ``ray`` module, connected. A Ray that the caller has started is used, and left running."""
     if is_running():
         yield sys.modules["ray"]
@@ -66,7 +66,7 @@ def connected(address: str | None, workers: int | None, notify: Notify) -> Itera
     with offline.environment(offline.RAY):
         import ray
 
-    ray_constants, read_settings = _internals(notify, is_local=not address)
+    ray_constants, read_settings = _internals(is_local=not address)
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     clustered = ray_constants.ENABLE_RAY_CLUSTER
     with _short_folder() as home:
@@ -99,7 +99,7 @@ def connected(address: str | None, workers: int | None, notify: Notify) -> Itera
             ray_constants.ENABLE_RAY_CLUSTER = clustered
 
 
-def _internals(notify: Notify, is_local: bool) -> tuple[Any, Callable[[], None]]:
+def _internals(is_local: bool) -> tuple[Any, Callable[[], None]]:
     """Ray's constants, and what makes it read its token and its mode of authentication again.
 
     It reads them once, which may have been on import, or for an earlier Ray in this process.
@@ -108,7 +108,7 @@ def _internals(notify: Notify, is_local: bool) -> tuple[Any, Callable[[], None]]
     if not hasattr(constants, "ENABLE_RAY_CLUSTER"):
         constants = types.SimpleNamespace(ENABLE_RAY_CLUSTER=False)
         if is_local:
-            notify("this Ray lacks the setting that keeps it on loopback, so it may listen on the network")
+            log.info("this Ray lacks the setting that keeps it on loopback, so it may listen on the network")
     try:
         raylet = sys.modules["ray._raylet"]
         forget_token, configure = (
@@ -116,7 +116,7 @@ def _internals(notify: Notify, is_local: bool) -> tuple[Any, Callable[[], None]]
             raylet.Config.initialize,
         )
     except (KeyError, AttributeError):
-        notify("this Ray cannot be made to read a new token, so a second sweep may need a new process")
+        log.info("this Ray cannot be made to read a new token, so a second sweep may need a new process")
         return constants, lambda: None
 
     def read_settings() -> None:

@@ -6,7 +6,6 @@ from collections import Counter, deque
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._engine.bundle import (
     Bundle,
     DamagedInput,
@@ -21,6 +20,7 @@ from ppdna_sweeps._engine.bundle import (
 )
 from ppdna_sweeps._engine.durations import Durations
 from ppdna_sweeps._engine.plan import Plan
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._records.keys import Key
 from ppdna_sweeps._storage.files import Damaged, Writer
 from ppdna_sweeps._storage.manifest import Manifest
@@ -69,8 +69,8 @@ class Schedule:
         failed: why each task failed that did, by its name.
     """
 
-    def __init__(self, plan: Plan, store: Store, manifest: Manifest, notify: Notify) -> None:
-        self._plan, self._store, self._manifest, self._notify = plan, store, manifest, notify
+    def __init__(self, plan: Plan, store: Store, manifest: Manifest) -> None:
+        self._plan, self._store, self._manifest = plan, store, manifest
         self._graph, self._outlines = plan.graph, plan.request.tasks
         self._writer, self._unfinished = Writer(), Unfinished(store.root, manifest)
         self._stored_before = {kind: self._whole_results(kind) for kind in store.shelves}
@@ -100,7 +100,7 @@ class Schedule:
 
     def _discard(self, kind: str, name: str) -> None:
         shelf = self._store.shelves[kind]
-        self._notify(f"{shelf.path(name)} is damaged, and will be computed again")
+        log.info(f"{shelf.path(name)} is damaged, and will be computed again")
         shelf.remove(name)
 
     def _to_do(self, scenario: str) -> Counter[int]:
@@ -285,7 +285,7 @@ class Schedule:
                 times = f" {lost.attempts} times" if lost.attempts > 1 else ""
                 return {first: Fault(f"its worker was lost{times} ({lost.reason})")}
         others = f" and {len(bundle.steps) - 1} more tasks" if len(bundle.steps) > 1 else ""
-        self._notify(f"the worker of {self.key(first).title}{others} was lost; trying again")
+        log.info(f"the worker of {self.key(first).title}{others} was lost; trying again")
         return {}
 
     def _pause(self, step: Step, sitting: int, pause: Pause) -> Fault | None:

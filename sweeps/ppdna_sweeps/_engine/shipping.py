@@ -14,7 +14,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
-from ppdna_sweeps._common.source_files import is_library, user_files
+from ppdna_sweeps._user_code.source_files import is_library, user_files
 
 
 class Parcel(NamedTuple):

@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ppdna_sweeps._common.progress import duration
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._engine.executor import Executor
 from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._messages.progress import duration
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._storage.unfinished import write_slowest
 
 _SLOW, _LOOK_EVERY, _MOST_NAMED = 30.0, 5.0, 3
@@ -30,7 +30,7 @@ def slowest(schedule: Schedule, executor: Executor) -> list[tuple[float, str]]:
 
 
 @contextlib.contextmanager
-def watching(schedule: Schedule, executor: Executor, root: Path, notify: Notify) -> Iterator[None]:
+def watching(schedule: Schedule, executor: Executor, root: Path) -> Iterator[None]:
     """Watch from a thread, since the driver itself may be doing the task."""
     stop = threading.Event()
 
@@ -41,7 +41,7 @@ def watching(schedule: Schedule, executor: Executor, root: Path, notify: Notify)
             write_slowest(root, [words for _, words in found])
             if found and time.monotonic() >= due:
                 due = time.monotonic() + min(found[0][0] / 2, _LONGEST_SILENCE)
-                notify(f"still under way: {'; '.join(words for _, words in found)}")
+                log.info(f"still under way: {'; '.join(words for _, words in found)}")
 
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()

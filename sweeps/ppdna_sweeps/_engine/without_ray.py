@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable
 
-from ppdna_sweeps._common.forking import Child, Died
 from ppdna_sweeps._engine.bundle import Bundle, Lost
 from ppdna_sweeps._engine.executor import PATIENCE, Executor, Landed
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._machine.forking import Child, Died
 
 #: Ray is started once so many seconds of work are known to be left, or go into one bundle. Starting it
 #: takes about half of that.

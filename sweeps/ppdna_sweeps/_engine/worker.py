@@ -10,7 +10,6 @@ from typing import Any
 import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before threads can be limited
 from threadpoolctl import ThreadpoolController
 
-from ppdna_sweeps._common.forking import end_descendants
 from ppdna_sweeps._engine.bundle import (
     Bundle,
     DamagedInput,
@@ -25,6 +24,7 @@ from ppdna_sweeps._engine.bundle import (
 )
 from ppdna_sweeps._engine.plan import Course
 from ppdna_sweeps._engine.time_limit import OutOfTime, time_limit
+from ppdna_sweeps._machine.forking import end_descendants
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.sitting import Errand, Helper, Paused, Sitting
 from ppdna_sweeps._methods.helpers.workspace import Workspace

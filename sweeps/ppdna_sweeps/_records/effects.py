@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 _PREFIX = "effects_"
 

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array, expanded
 from ppdna_sweeps._records.effects import Effects
 from ppdna_sweeps._records.fit import Columns, FitFacts
 from ppdna_sweeps._records.keys import RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
-from ppdna_sweeps._records.splines import expanded
 
 _ENTRIES_AT_A_TIME = 2**22
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._report.tables import BRACKETS, count_of, is_best, label_of
 from ppdna_sweeps._report.text_tables import TableEntry, TextTable, figure
 from ppdna_sweeps._results.design import as_text, in_order

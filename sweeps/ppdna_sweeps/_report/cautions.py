@@ -4,8 +4,8 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ppdna_sweeps._common.errors import listing
-from ppdna_sweeps._common.remarks import WARNING, Remark
+from ppdna_sweeps._messages.errors import listing
+from ppdna_sweeps._messages.remarks import WARNING, Remark
 from ppdna_sweeps._methods.helpers.ends import ends_chosen
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.axes import SYMBOLS, Axis, axes_of

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ppdna_sweeps._common.errors import listing
+from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._report.text_tables import in_round_words
 from ppdna_sweeps._results.design import as_text, in_order
 from ppdna_sweeps._results.results import Results

@@ -17,10 +17,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ppdna._shared import ALPHA_NAMES
-from ppdna_sweeps._common.cpus import usable_cpus
-from ppdna_sweeps._common.errors import listing
-from ppdna_sweeps._common.forking import in_parallel
-from ppdna_sweeps._common.progress import duration
+from ppdna_sweeps._machine.forking import in_parallel
+from ppdna_sweeps._machine.resources import usable_cpus
+from ppdna_sweeps._messages.errors import listing
+from ppdna_sweeps._messages.progress import duration
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import cautions, findings, glossary, plots, tables, text_tables, what_matters
 from ppdna_sweeps._report.plots.measure import against_each_factor

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.error_scale import shown_range
 from ppdna_sweeps._report.plots.style import BLUE, ORANGE, peaks

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ppdna_sweeps._common.csv import to_csv
-from ppdna_sweeps._common.errors import InputError, suggestion
+from ppdna_sweeps._messages.errors import InputError, suggestion
+from ppdna_sweeps._report.csv import to_csv
 
 SUFFIXES = {"markdown": ".md", "latex": ".tex", "csv": ".csv"}
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {

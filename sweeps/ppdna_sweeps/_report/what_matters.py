@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import listing
-from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
+from ppdna._samples import Array, Names
+from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Signs
 from ppdna_sweeps._report.text_tables import figure

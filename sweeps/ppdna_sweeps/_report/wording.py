@@ -2,7 +2,7 @@
 
 import math
 
-from ppdna_sweeps._common.remarks import NOTE, Remark
+from ppdna_sweeps._messages.remarks import NOTE, Remark
 from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.statistics import Difference

@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 import ppdna
+from ppdna._samples import Array
 from ppdna._shared import RobustLoss
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._reading.dataset import Dataset
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 
 
@@ -49,7 +49,7 @@ class Response(ABC):
         self.loss = loss
 
     @classmethod
-    def encoded(cls, place: str, data: Dataset, notify: Notify, shared: bool) -> Dataset:
+    def encoded(cls, place: str, data: Dataset, shared: bool) -> Dataset:
         """A study with its response as the loss needs it. It may be ``shared`` with other kinds."""
         if data.y.dtype.kind == "U":
             raise InputError(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logit
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 
 def platt(scores: Array, y: Array, weights: Array) -> tuple[float, float]:

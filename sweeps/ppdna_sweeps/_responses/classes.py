@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit, logit
 
-from ppdna._shared import plain_name
-from ppdna_sweeps._common.errors import InputError, listing
-from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.dataset import Dataset
+from ppdna._samples import Array, plain_name
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._reading.dataset import Dataset
 from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._responses.calibration import platt
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
@@ -29,12 +29,12 @@ class Classes(Response):
     has_classes = True
 
     @classmethod
-    def encoded(cls, place: str, data: Dataset, notify: Notify, shared: bool) -> Dataset:
+    def encoded(cls, place: str, data: Dataset, shared: bool) -> Dataset:
         data = encode_classes(place, data, shared)
         if len(classes := data.names.classes) > 2:
-            notify(f"each of the {len(classes)} classes is fitted against the rest: {listing(classes)}")
+            log.info(f"each of the {len(classes)} classes is fitted against the rest: {listing(classes)}")
         elif classes:
-            notify(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
+            log.info(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
         return data
 
     @classmethod

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor, one_each
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 
 class FittedEstimator(NamedTuple):

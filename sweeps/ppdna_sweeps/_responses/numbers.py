@@ -3,8 +3,8 @@
 import numpy as np
 
 import ppdna
+from ppdna._samples import Array
 from ppdna._shared import weighted_median
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_expit, log_softmax
 
 import ppdna
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._responses.classes import Classes
 
 

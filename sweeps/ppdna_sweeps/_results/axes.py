@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._config.axes import AXES, axis_values
 from ppdna_sweeps._records.cells import nearest
 from ppdna_sweeps._records.run import Run

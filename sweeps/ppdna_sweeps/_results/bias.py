@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 _LEAST_RUNS = 3
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._measures import Outcome
 from ppdna_sweeps._methods.helpers.chance import combined, least_p_value, p_values
 from ppdna_sweeps._records.predictions import Predictions

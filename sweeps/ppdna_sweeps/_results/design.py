@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ppdna_sweeps._columns import factor_columns
-from ppdna_sweeps._common.errors import InputError, suggestion
+from ppdna_sweeps._messages.errors import InputError, suggestion
 from ppdna_sweeps._storage.manifest import Manifest
 
 #: Settings that become factors only where nothing else tells two scenarios apart.

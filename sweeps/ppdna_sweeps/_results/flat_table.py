@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna._shared import plain_name
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._data.dataset import Names
+from ppdna._samples import Array, plain_name
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._results.predictor import Predictor, numbers
 
 
@@ -28,7 +27,7 @@ def _offset_names(predictor: Predictor) -> list[str]:
     return [predictor.spec.offset] if predictor.spec.offset else []
 
 
-def _typical(names: Names, block: str, means: Array, knots: Array | None) -> Array:
+def _typical(names: Layout, block: str, means: Array, knots: Array | None) -> Array:
     """The means of X or Z as they are before any splines and transforms."""
     widths = names.widths(block)
     values = means[..., np.cumsum(widths) - 1]
@@ -55,7 +54,7 @@ def example(predictor: Predictor) -> pd.DataFrame:
     return pd.DataFrame([line | dict.fromkeys(_offset_names(predictor), 0.0)])
 
 
-def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
+def predict(table: Any, predictor: Predictor) -> pd.DataFrame:
     """From a table whose lines have the matrix row by row, the covariates, and any offset.
 
     A data frame that has any of the study's own names is matched by name.
@@ -67,14 +66,14 @@ def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
             if B.size:
                 given["X"] = numbers("the matrix", table[entries]).reshape(len(table), *B.shape)
             return predictor.predict_memory(
-                given | {"offset": table[offset[0]].to_numpy() if offset else None}, notify
+                given | {"offset": table[offset[0]].to_numpy() if offset else None}
             )
         ordered = _in_model_order(table, predictor)
         if ordered is None:
-            return predictor.predict_table(table, notify)
+            return predictor.predict_table(table)
         table = ordered
     if np.ndim(table) == 3:
-        return predictor.predict_memory({"X": table}, notify)
+        return predictor.predict_memory({"X": table})
     flat = numbers(
         "the input", np.ma.filled(table.astype(float), np.nan) if np.ma.isMaskedArray(table) else table
     )
@@ -82,7 +81,7 @@ def predict(table: Any, predictor: Predictor, notify: Notify) -> pd.DataFrame:
     if flat.shape[1:] != (width := features + len(offset),):
         raise InputError(f"each sample needs {width} values, but the input has shape {flat.shape}")
     X, Z = flat[:, : B.size].reshape(len(flat), *B.shape), flat[:, B.size : features]
-    return predictor.predict_memory({"X": X, "Z": Z, "offset": flat[:, -1] if offset else None}, notify)
+    return predictor.predict_memory({"X": X, "Z": Z, "offset": flat[:, -1] if offset else None})
 
 
 def _in_model_order(frame: pd.DataFrame, predictor: Predictor) -> pd.DataFrame | None:

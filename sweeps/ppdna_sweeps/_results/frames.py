@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
+from ppdna._samples import Array, Names
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.run import FinishedRun, LinearModel, Run
 from ppdna_sweeps._records.uncertainty import Signs
 from ppdna_sweeps._results.results import Results

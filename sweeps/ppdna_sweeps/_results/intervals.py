@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array, Notify
+from ppdna._samples import Array
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.base import Response
@@ -25,7 +26,7 @@ class Intervals:
     predictions: Predictions
 
     @classmethod
-    def of(cls, results: Results, run: Run, level: float, notify: Notify) -> "Intervals":
+    def of(cls, results: Results, run: Run, level: float) -> "Intervals":
         """Those of one run. The user is told what they rest on."""
         if not 0 < level < 1:
             raise InputError(f"the interval's level must be between 0 and 1, such as 0.9, but is {level:g}")
@@ -57,7 +58,7 @@ class Intervals:
             )
         models = [outer.tested for outer in results.outer_runs(run)] or [stored.tested]
         new = "new groups" if what == "groups" else "the new samples"
-        notify(
+        log.info(
             f"these are {'CV+' if run.by_fold else 'split conformal'} intervals from {count} held-out "
             f"{what}. They cover about {100 * level:g}% on average, not for each sample, and only if {new} "
             "are drawn like the study's (exchangeability)"

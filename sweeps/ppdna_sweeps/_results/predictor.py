@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna._shared import labels_along
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array, Notify
+from ppdna._samples import Array, labels_along
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.dataset import Names
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._responses.several_classes import SeveralClasses
@@ -56,7 +55,7 @@ class Predictor:
 
     model: LinearModel
     loss: str
-    names: Names
+    names: Layout
     spec: Data
     #: If given, predictions come with their lower and upper ends. They are not part of a stored model.
     intervals: Intervals | None = None
@@ -115,36 +114,36 @@ class Predictor:
             return cls(
                 LinearModel.from_arrays(file),
                 about["loss"],
-                Names.from_stored(about["layout"]),
+                Layout.from_stored(about["layout"]),
                 Data.model_validate(about["spec"]),
                 others=[
                     LinearModel.from_arrays(file, f"class{k}_") for k in range(1, len(classes)) if classes[2:]
                 ],
             )
 
-    def predict_file(self, path: Path, notify: Notify) -> pd.DataFrame:
+    def predict_file(self, path: Path) -> pd.DataFrame:
         """Predictions for a file or folder that is laid out as the study's was."""
-        from ppdna_sweeps._data.reading import read_study
+        from ppdna_sweeps._reading.reading import read_study
 
-        data = read_study(path, self.spec, notify, like=self.names, response=False)
+        data = read_study(path, self.spec, like=self.names, response=False)
         return self._predict(data.X, data.Z, data.offset, data.samples)
 
-    def predict_table(self, frame: pd.DataFrame, notify: Notify) -> pd.DataFrame:
+    def predict_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Predictions for a data frame that is laid out as the study's file was."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "table.csv")
             frame.to_csv(path, index=any(frame.index.names))
             plain = self.spec.model_copy(update={"decimal": "point", "encoding": None, "sheet": None})
             try:
-                return dataclasses.replace(self, spec=plain).predict_file(path, notify)
+                return dataclasses.replace(self, spec=plain).predict_file(path)
             except InputError as error:
                 message = str(error).replace(str(path), "the table")
         raise InputError(f"the table has some of the study's names, so it is matched by name, but {message}")
 
-    def predict_memory(self, given: Any, notify: Notify) -> pd.DataFrame:
+    def predict_memory(self, given: Any) -> pd.DataFrame:
         """Predictions for ``X``, ``Z`` and any ``offset``, or for the arrays that the study had in memory."""
-        from ppdna_sweeps._data.formats.memory import as_mapping
-        from ppdna_sweeps._data.reading import study_from_memory
+        from ppdna_sweeps._reading.formats.memory import as_mapping
+        from ppdna_sweeps._reading.reading import study_from_memory
 
         arrays, names, spec = as_mapping(given, self.names.axis_names), self.names, self.spec
         arrays = {key: value for key, value in arrays.items() if value is not None}
@@ -164,7 +163,7 @@ class Predictor:
         if self.spec.path and isinstance(arrays.get("levels"), dict):  # ``read`` has done the transforms
             names = dataclasses.replace(names, transforms=[])
         spec = spec.model_copy(update={"offset": offset if self.spec.offset else None})
-        data = study_from_memory(arrays, spec, notify, like=names, response=False)
+        data = study_from_memory(arrays, spec, like=names, response=False)
         return self._predict(data.X, data.Z, data.offset, data.samples)
 
     def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:

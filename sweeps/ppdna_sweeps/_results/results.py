@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ppdna._samples import Array
 from ppdna_sweeps._columns import run_columns
-from ppdna_sweeps._common.errors import InputError, suggestion
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.validation import CRITERIA
 from ppdna_sweeps._measures import MEASURES, NEITHER, OF_GROUPS, OF_SUPPORT, Measure, Outcome
+from ppdna_sweeps._messages.errors import InputError, suggestion
 from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import FinishedRun, MetricValues, Run

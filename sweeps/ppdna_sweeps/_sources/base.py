@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
+from ppdna._samples import Array
+from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._sources.preparation import Preparation
@@ -94,7 +94,7 @@ class Source(ABC):
     factors: Mapping[str, Any] = MappingProxyType({})
     #: The settings that it has in common with the sweep's other scenarios, and that no name shows.
     shared: Mapping[str, Any] = MappingProxyType({})
-    names: Names | None = None
+    names: Layout | None = None
     #: How many classes its response has, if those have names.
     classes: int = 0
     #: For a study's report: its ``response``, and how many ``samples`` were used, ``left_out`` and so on.

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._shared import plain_name
-from ppdna_sweeps._common.errors import suggestion
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array, plain_name
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._data.dataset import Dataset, Names
+from ppdna_sweeps._messages.errors import suggestion
+from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading.layout import Layout
 
 
 class Covariates(NamedTuple):
@@ -38,7 +38,7 @@ def covariates_of(config: Config, spec: Data, data: Dataset) -> Covariates:
     return Covariates(dummies, groups, unpenalised, factors if any(factors != 1) else None)
 
 
-def _columns_called(config: Config, key: str, name: str, names: Names) -> Array:
+def _columns_called(config: Config, key: str, name: str, names: Layout) -> Array:
     """A covariate's columns, or one level of a category. A key in a sweep file has ``_`` for ``-``."""
     pairs = list(zip(names.owners, names.covariates, strict=True))
     for spelling in (plain_name, lambda text: plain_name(text).replace("-", "_")):

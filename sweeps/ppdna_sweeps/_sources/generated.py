@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import suggestion
-from ppdna_sweeps._common.types import Array, Notify
-from ppdna_sweeps._common.user_code import failure_in
+from ppdna._samples import Array
 from ppdna_sweeps._config.arguments import alternatives
 from ppdna_sweeps._config.designs import DesignEntry, design_entries
 from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._messages.errors import suggestion
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.scenarios import MAX_SCENARIOS, PARAMETER, Combination, Scenario, named
 from ppdna_sweeps._sources.simulated import random_stream
 from ppdna_sweeps._sources.truths import adjacent_groups
+from ppdna_sweeps._user_code.loading import failure_in
 
 _KEYS = ("X", "Z", "y", "B", "gamma", "groups")
 _DEFAULT_GROUPS = 10
@@ -199,7 +199,7 @@ def _numbers(returned: Mapping[str, Any], key: str, shape: tuple[int | str, ...]
     return array
 
 
-def generated(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
+def generated(config: Config, kinds: Sequence[type[Response]]) -> list[Source]:
     """A source for each combination of the listed arguments and numbers of training samples."""
     found = [
         each

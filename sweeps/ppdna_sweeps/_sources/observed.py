@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._shared import plain_name
-from ppdna_sweeps._common.errors import InputError, listing
-from ppdna_sweeps._common.types import Array, Notify
+from ppdna._samples import Array, plain_name
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data import dependence
-from ppdna_sweeps._data.dataset import Dataset
-from ppdna_sweeps._data.leaks import exact_weights
-from ppdna_sweeps._data.reading import read_study, study_from_memory
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._reading import dependence
+from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading.leaks import exact_weights
+from ppdna_sweeps._reading.reading import read_study, study_from_memory
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.study import MAIN, TEST, VALIDATION, Study
@@ -25,24 +25,24 @@ from ppdna_sweeps._sources.study import MAIN, TEST, VALIDATION, Study
 _PER_SAMPLE = ("X", "Z", "y", "weights", "offset")
 
 
-def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> list[Source]:
+def studies(config: Config, kinds: Sequence[type[Response]]) -> list[Source]:
     """The one source that a ``data`` section describes."""
     file, spec = config.file, config.file.data
     if spec is None:
         return []
-    place, data, plan = main_samples(config, notify)
+    place, data, plan = main_samples(config)
     dependence.refuse_what_time_forbids(plan, file)
     if file.replications > 1 and plan.path and plan.test_path:
         raise config.error(("replications",), "must be 1, since these splits are the same every time")
     if plan.split and not (file.validation and file.validation.split):
-        notify(dependence.in_words(plan))
-    data = _without_weightless(data, notify)
+        log.info(dependence.in_words(plan))
+    data = _without_weightless(data)
     roles = np.full(data.y.size, MAIN)
     groups = _group_labels(data) if plan.split == "grouped" else None
     numbers = np.unique(data.by, return_inverse=True)[1] if groups and data.by is not None else None
     for role, name in ((VALIDATION, plan.path), (TEST, plan.test_path)):
         if name:
-            more = _without_weightless(_further_file(config, spec, plan, name, data, notify), notify)
+            more = _without_weightless(_further_file(config, spec, plan, name, data))
             _require_apart(config, spec, data, more, name)
             if (
                 plan.split == "time"
@@ -53,7 +53,7 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
             if groups and numbers is not None:
                 numbers = np.append(numbers, numbers.max() + 1 + _groups_in(config, more, name, role, groups))
             roles, data = np.append(roles, np.full(more.y.size, role)), _joined(data, more)
-    data = kinds[0].encoded(place, data, notify, shared=len(kinds) > 1)
+    data = kinds[0].encoded(place, data, shared=len(kinds) > 1)
     if len(data.names.classes) > 2 and (len(kinds) > 1 or data.offset is not None):
         raise config.error(
             ("data",), "with more than two classes, every model needs the logistic loss, and no offset"
@@ -62,31 +62,29 @@ def studies(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> 
     return [Study(config, spec, plan, data, roles, numbers, kinds[0])]
 
 
-def main_samples(config: Config, notify: Notify) -> tuple[str, Dataset, Validation]:
+def main_samples(config: Config) -> tuple[str, Dataset, Validation]:
     """What messages call them; the samples of ``data.path``, or of memory; and how they must be split."""
     spec, plan = config.file.data, config.file.validation or Validation()
     assert spec is not None
     if config.arrays is not None:
         plan = dependence.with_hint(plan, config.arrays)
-        place, data = "data", study_from_memory(config.arrays, spec, notify, plan)
+        place, data = "data", study_from_memory(config.arrays, spec, plan)
     elif spec.path:
-        place, data = str(config.path(spec.path)), read_study(config.path(spec.path), spec, notify, plan)
+        place, data = str(config.path(spec.path)), read_study(config.path(spec.path), spec, plan)
     else:
         raise config.error(("data",), "needs 'path', unless the samples are passed as run(..., data=...)")
     plan = dependence.settled(plan, spec, data)
     return place, dependence.with_units(plan, spec, data), plan
 
 
-def _further_file(
-    config: Config, spec: Data, plan: Validation, name: str, main: Dataset, notify: Notify
-) -> Dataset:
+def _further_file(config: Config, spec: Data, plan: Validation, name: str, main: Dataset) -> Dataset:
     """A validation or test file, with its groups if the split is by groups and the file has them."""
     if plan.split == "grouped":
         with contextlib.suppress(InputError):  # any other fault is raised again below
             return dependence.with_units(
-                plan, spec, read_study(config.path(name), spec, notify, plan, like=main.names)
+                plan, spec, read_study(config.path(name), spec, plan, like=main.names)
             )
-    return read_study(config.path(name), spec, notify, like=main.names)
+    return read_study(config.path(name), spec, like=main.names)
 
 
 def _group_labels(data: Dataset) -> list[str]:
@@ -129,12 +127,12 @@ def _look_for_the_answer(config: Config, spec: Data, data: Dataset) -> None:
     data.warnings.append(f"{problem}. Should they be left out?")
 
 
-def _without_weightless(data: Dataset, notify: Notify) -> Dataset:
+def _without_weightless(data: Dataset) -> Dataset:
     """A sample of weight 0 is absent, from the splits too."""
     if data.weights is None or data.weights.all():
         return data
     kept = np.flatnonzero(data.weights)
-    notify(f"{data.y.size - kept.size:,} samples have the weight 0, and are left out")
+    log.info(f"{data.y.size - kept.size:,} samples have the weight 0, and are left out")
     return data.of(kept)
 
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ppdna._shared import Standardiser
-from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
-from ppdna_sweeps._records.splines import expanded, knots_of
+from ppdna._samples import Array, Standardiser, expanded, knots_of
+from ppdna_sweeps._reading.layout import Layout
 
 
 class Preparation(Standardiser):
@@ -22,7 +20,7 @@ class Preparation(Standardiser):
         self,
         X: Array,
         Z: Array,
-        names: Names,
+        names: Layout,
         dummies: Array,
         standardise: str,
         centre: bool,

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ppdna_sweeps._common.types import Notify
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Source
@@ -14,11 +13,11 @@ from ppdna_sweeps._sources.simulated import simulations
 SOURCES = (simulations, generated, studies)
 
 
-def resolve_sources(config: Config, kinds: Sequence[type[Response]], notify: Notify) -> dict[str, Source]:
+def resolve_sources(config: Config, kinds: Sequence[type[Response]]) -> dict[str, Source]:
     """Each scenario by its name. ``kinds`` are those that the response will be fitted as."""
     sources: dict[str, Source] = {}
     for find in SOURCES:
-        for source in find(config, kinds, notify):
+        for source in find(config, kinds):
             source.rule = config.file.rule
             source.identity = source.identity | {"rule": source.rule}
             if repr(sources.setdefault(source.name, source).identity) != repr(source.identity):

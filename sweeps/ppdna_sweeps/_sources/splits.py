@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 Pair = tuple[Array, Array]
 

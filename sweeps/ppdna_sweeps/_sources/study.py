@@ -9,12 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ppdna._shared import View, some_samples
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array, View, some_samples
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.dataset import Dataset
+from ppdna_sweeps._reading.dataset import Dataset
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.covariates import covariates_of

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 #: How many adjacent groups of covariates each scheme has.
 GROUPS = {"S1": 10, "S2": 10, "S3": 20}

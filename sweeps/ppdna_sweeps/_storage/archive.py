@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 #: What reading a damaged one raises.
 DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, OSError, ValueError, KeyError, TypeError, EOFError)

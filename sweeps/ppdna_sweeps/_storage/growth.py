@@ -8,8 +8,8 @@ import shlex
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from ppdna_sweeps._common.errors import InputError, listing
 from ppdna_sweeps._config.past import Past
+from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._storage.identity import Change
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.migration import CORRECTIONS

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.remarks import Remark
-from ppdna_sweeps._data.dataset import FORMAT, Names
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import Remark
+from ppdna_sweeps._reading.layout import FORMAT, Layout
 from ppdna_sweeps._records.request import Request, Shard, TaskOutline
 from ppdna_sweeps._storage.identity import Identity
 from ppdna_sweeps._storage.migration import migrated
@@ -28,7 +28,7 @@ class Manifest:
     identity: Identity
     request: Request
     #: What a study's coefficients are called; None for a simulation.
-    names: Names | None
+    names: Layout | None
     #: What a study's report says of its samples. Formats 1 and 2 lack it.
     about: dict[str, Any] = field(default_factory=dict)
     #: Each scenario's factors.
@@ -79,7 +79,7 @@ class Manifest:
             directory=stored["directory"],
             identity=Identity(**stored["identity"]),
             request=Request(request["replications"], request["scenarios"], tasks),
-            names=Names.from_stored(stored["layout"]) if stored["layout"] else None,
+            names=Layout.from_stored(stored["layout"]) if stored["layout"] else None,
             about=stored["about"],
             factors=stored["factors"],
             remarks=[Remark(**remark) for remark in stored["remarks"]],

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._common.remarks import WARNING
+from ppdna_sweeps._messages.remarks import WARNING
 from ppdna_sweeps._records.keys import CELLS, OUTER, RUNS, slug
 from ppdna_sweeps._responses.classes import Classes
 from ppdna_sweeps._responses.registry import stored_response

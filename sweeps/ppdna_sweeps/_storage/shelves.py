@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import Cost
 from ppdna_sweeps._records.run import FinishedRun, MetricValues, Run

@@ -7,7 +7,7 @@ from typing import Any
 
 import filelock
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.keys import CELLS, CLASSES, METRICS, OUTER, PERMUTATIONS, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.run import MetricValues
 from ppdna_sweeps._records.uncertainty import Chance

@@ -7,8 +7,9 @@ import os
 import sys
 from typing import Any
 
-from ppdna_sweeps._common import offline, uris
-from ppdna_sweeps._common.errors import InputError, redact
+from ppdna_sweeps._machine import offline
+from ppdna_sweeps._messages import uris
+from ppdna_sweeps._messages.errors import InputError, redact
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import database

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.uris import is_database
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.uris import is_database
 from ppdna_sweeps._storage.files import write_atomically
 from ppdna_sweeps._storage.lock import file_lock
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import database

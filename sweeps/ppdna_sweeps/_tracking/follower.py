@@ -18,9 +18,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ppdna_sweeps._common.types import Notify
-from ppdna_sweeps._common.uris import without_secrets
 from ppdna_sweeps._config.schema import Tracking
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import chosen_uri, scrub
 from ppdna_sweeps._tracking.sync import Busy, Mirror, exclusive
@@ -39,7 +39,7 @@ class Following(NamedTuple):
 
 
 @contextlib.contextmanager
-def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Following]:
+def following(store: Store, tracking: Tracking) -> Iterator[Following]:
     """Follow the folder. Leaving says that the report is written, and waits for MLflow."""
     if not tracking.enabled:
         yield Following()
@@ -62,7 +62,7 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Foll
         for line in process.stdout or ():
             if line.startswith("failed ") and not failing.is_set():
                 reason = line.removeprefix("failed ").strip()
-                notify(f"MLflow at {without_secrets(uri)} cannot be updated: {reason}. The sweep goes on")
+                log.info(f"MLflow at {without_secrets(uri)} cannot be updated: {reason}. The sweep goes on")
                 failing.set()
             elif line == "working\n":
                 failing.clear()
@@ -81,7 +81,9 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Foll
         speak_at = time.monotonic() + _SILENCE
         while listener.is_alive():
             if time.monotonic() > speak_at:
-                notify("the results are stored, and MLflow is catching up. Ctrl-C leaves that to ppdna sync")
+                log.info(
+                    "the results are stored, and MLflow is catching up. Ctrl-C leaves that to ppdna sync"
+                )
                 speak_at = math.inf
             was_failing = failing.is_set()
             listener.join(_GRACE if was_failing else 0.1)
@@ -99,7 +101,7 @@ def following(store: Store, tracking: Tracking, notify: Notify) -> Iterator[Foll
         with contextlib.suppress(Busy, OSError), exclusive(store, timeout=0.2):
             pass
     if not done.is_set():
-        notify(f"MLflow is behind. To bring it up to date: ppdna sync {store.root}")
+        log.info(f"MLflow is behind. To bring it up to date: ppdna sync {store.root}")
 
 
 def _follow(store: Store, uri: str, pictures: Path) -> None:

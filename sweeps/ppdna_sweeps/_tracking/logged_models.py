@@ -60,7 +60,7 @@ def save_for_serving(results: Results, run: Run, folder: Path, uri: str) -> str:
         Schema(
             [ColSpec("double" if kind.kind == "f" else "string", name) for name, kind in frame.dtypes.items()]
         )
-        for frame in (example, flat_table.predict(example, predictor, lambda notice: None))
+        for frame in (example, flat_table.predict(example, predictor))
     )
     pinned = [f"{name}=={metadata.version(name)}" for name in ("mlflow", "numpy", "pandas", "scipy")]
     requirements = [f"wheels/{wheel.NAME}", *pinned]

@@ -16,8 +16,8 @@ from pathlib import Path
 import filelock
 import yaml
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.uris import without_secrets
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import cautions, findings
 from ppdna_sweeps._results.results import Results

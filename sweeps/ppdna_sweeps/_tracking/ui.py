@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ppdna_sweeps._common import uris
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages import uris
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import server
 from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, default_uri, scrub, stored_uri

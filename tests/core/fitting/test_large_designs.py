@@ -9,8 +9,8 @@ import pytest
 
 import ppdna
 from ppdna._fitting import fitter
-from ppdna._numerics import view
 from ppdna._problem import block, compression
+from ppdna._samples import view
 from ppdna.solvers import _pursuit, _sieve, _tall
 from problems import differences, small
 

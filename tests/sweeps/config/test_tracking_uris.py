@@ -5,8 +5,8 @@ from unittest import mock
 import pytest
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._common.errors import redact
-from ppdna_sweeps._common.uris import without_secrets
+from ppdna_sweeps._messages.errors import redact
+from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import default_uri, scrub, stored_uri
 from sweeping import TINY, cli, quick

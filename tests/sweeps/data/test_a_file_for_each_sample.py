@@ -10,7 +10,7 @@ import scipy.io
 from PIL import Image
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._data.formats import images
+from ppdna_sweeps._reading.formats import images
 from reading import AGE, KEYS, PEOPLE, N, X, Y, read
 
 ROLES = {

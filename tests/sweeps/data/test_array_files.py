@@ -12,9 +12,10 @@ from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.formats.catalogue import read_variables
-from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._engine.plan import make_plan
+from ppdna_sweeps._messages.remarks import recorded
+from ppdna_sweeps._reading.formats.catalogue import read_variables
+from ppdna_sweeps._reading.reading import read_study
 from shared import shared
 from sweeping import FEW, cli, quick, study
 
@@ -23,7 +24,7 @@ LAST = {"X": np.moveaxis(X, 0, -1), "Z": Z.T, "y": Y[None]}
 
 
 def read(path, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | spec), print)
+    return read_study(path, Data.model_validate({"path": str(path)} | spec))
 
 
 def save_hdf5(path, arrays):
@@ -126,7 +127,7 @@ def test_a_damaged_file_is_named(tmp_path, suffix):
 
 def read_like(path, like, **spec):
     settings = Data.model_validate({"path": str(path)} | spec)
-    return read_study(path, settings, print, like=like.names, response=False)
+    return read_study(path, settings, like=like.names, response=False)
 
 
 def test_new_samples_lie_along_the_axis_that_the_old_ones_did(tmp_path):
@@ -163,7 +164,7 @@ def test_what_else_a_file_holds_does_no_harm(tmp_path):
     save_hdf5(tmp_path / "s.mat", LAST | {"groups": np.arange(48.0)[None] % 3})
     with h5py.File(tmp_path / "s.mat", "a") as file:
         file.create_dataset("info", (1, 1), h5py.ref_dtype)[0, 0] = file.create_group("#refs#/a").ref
-    data = read_study(tmp_path / "s.mat", Data(path="."), print, Validation(split="grouped", by="groups"))
+    data = read_study(tmp_path / "s.mat", Data(path="."), Validation(split="grouped", by="groups"))
     assert np.array_equal(data.X, X) and data.groups is None
 
 
@@ -201,15 +202,16 @@ DAYS = np.random.default_rng(0).permutation(48) + 1
 )
 def test_a_split_by_time_tests_the_latest_samples(tmp_path, key, when):
     np.savez(tmp_path / "s.npz", X=X, y=DAYS, when=when)
-    config, said = {"data": str(tmp_path / "s.npz"), "validation": {"split": "time"}}, []
-    source = make_plan(load_config(config, {key: "when"}), said.append).sources["data"]
+    config = {"data": str(tmp_path / "s.npz"), "validation": {"split": "time"}}
+    source = make_plan(load_config(config, {key: "when"})).sources["data"]
     assert sorted(source.held_out(0, None, source.training(0, None)).y) == list(range(39, 49))
 
 
 def test_groups_need_no_order_and_may_have_no_gap(tmp_path):
     np.savez(tmp_path / "s.npz", X=X, y=Y, site=[f"s{day % 9}" for day in DAYS], gappy=[*DAYS[1:], np.nan])
-    config, said = {"data": str(tmp_path / "s.npz"), "validation": {"split": "grouped", "by": "site"}}, []
-    make_plan(load_config(config, {}), said.append)
+    config = {"data": str(tmp_path / "s.npz"), "validation": {"split": "grouped", "by": "site"}}
+    with recorded() as said:
+        make_plan(load_config(config, {}))
     assert not said
     with pytest.raises(InputError, match=r"gappy\[47\] .* is missing, and validation\.by needs"):
-        make_plan(load_config(config, {"validation.by": "gappy"}), print)
+        make_plan(load_config(config, {"validation.by": "gappy"}))

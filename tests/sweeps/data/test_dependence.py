@@ -6,8 +6,8 @@ import pytest
 import xarray
 
 import ppdna_sweeps
-from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._messages.errors import InputError
 from sweeping import cli
 
 RNG = np.random.default_rng(3)

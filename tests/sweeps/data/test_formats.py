@@ -13,7 +13,7 @@ import scipy.io
 from PIL import Image
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._data.formats import compressed
+from ppdna_sweeps._reading.formats import compressed
 from ppdna_sweeps._responses.classes import encode_classes
 from reading import AGE, LONG, PEOPLE, VISITS, N, X, Y, read
 

@@ -7,15 +7,15 @@ import pytest
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.formats.memory import as_mapping
-from ppdna_sweeps._data.reading import memory_spec, study_from_memory
+from ppdna_sweeps._reading.formats.memory import as_mapping
+from ppdna_sweeps._reading.reading import memory_spec, study_from_memory
 from reading import AGE, KEYS, OFFSET, WEIGHTS, X, Y, read
 
 FRAME = pd.DataFrame({"age": AGE, "sex": ["f", "m"] * 12}, index=KEYS)
 
 
 def study(arrays, plan=None, **spec):
-    return study_from_memory(as_mapping(arrays), Data.model_validate(spec), print, Validation(**plan or {}))
+    return study_from_memory(as_mapping(arrays), Data.model_validate(spec), Validation(**plan or {}))
 
 
 @pytest.mark.parametrize("convert", [np.asarray, np.ndarray.tolist, np.asfortranarray])
@@ -35,7 +35,7 @@ def test_frames_and_series_give_their_names():
 
     spec = memory_spec(given, Data(categorical=["sex"]))
     new = {"X": X[1:2], "Z": FRAME.iloc[1:2, ::-1], "offset": [0.5]}
-    new = study_from_memory(new, spec, print, like=data.names, response=False)
+    new = study_from_memory(new, spec, like=data.names, response=False)
     assert np.array_equal(new.Z, data.Z[1:2]) and new.offset.tolist() == [0.5]
 
 

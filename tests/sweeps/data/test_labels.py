@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sklearn.model_selection import KFold
 
 import ppdna
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._pyfunc import _load_pyfunc
 from ppdna_sweeps._results.predictor import Predictor
 from sweeping import FEW, in_memory

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ppdna._numerics import view
 from ppdna._problem import block
+from ppdna._samples import view
 from sweeping import FEW, quick
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ppdna_sweeps
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._data.suspects import Suspects
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._reading.suspects import Suspects
 from reading import LONG, VISITS, X, Y, read
 from sweeping import FEW, OFF, cli, write
 

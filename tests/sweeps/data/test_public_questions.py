@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from sklearn.metrics import mean_poisson_deviance, root_mean_squared_error
 
 import ppdna_sweeps
-from ppdna_sweeps._records.splines import basis
+from ppdna._samples.splines import basis
 from ppdna_sweeps._results import frames
 from shared import ROOT, shared
 from sweeping import cli, quick

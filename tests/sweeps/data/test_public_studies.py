@@ -7,7 +7,7 @@ import rdata
 import scipy.io
 import yaml
 
-from ppdna_sweeps._common.errors import InputError
+from ppdna_sweeps._messages.errors import InputError
 from reading import read
 from shared import ROOT, shared
 from sweeping import cli, quick

@@ -8,8 +8,8 @@ import xarray
 import yaml
 
 import ppdna_sweeps
+from ppdna._samples.splines import basis, knots_of
 from ppdna_sweeps import InputError
-from ppdna_sweeps._records.splines import basis, knots_of
 from reading import LONG, VISITS, read
 from sweeping import FEW, cli, in_memory, quick, study
 

@@ -9,9 +9,9 @@ import yaml
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._data.reading import read_study
-from ppdna_sweeps._data.spelling import labels
 from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.spelling import labels
 from sweeping import FEW, cli, quick, study
 
 X, Z, Y = study()
@@ -24,7 +24,7 @@ FLAT = pd.DataFrame({"age": Z[:, 0], "bmi": Z[:, 1], "y": Y})
 
 
 def read(path, plan=None, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | spec), print, Validation(**plan or {}))
+    return read_study(path, Data.model_validate({"path": str(path)} | spec), Validation(**plan or {}))
 
 
 @pytest.mark.parametrize(("period", "hours"), [(None, range(11)), ([8, 10], range(8, 11))])

@@ -6,8 +6,9 @@ import pytest
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._data.reading import read_study
 from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._messages.remarks import recorded
+from ppdna_sweeps._reading.reading import read_study
 from sweeping import cli, study
 
 X, Z, Y = study(12)
@@ -27,8 +28,8 @@ SPEC = {
 }
 
 
-def read(path, notify=print, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | SPEC | spec), notify)
+def read(path, **spec):
+    return read_study(path, Data.model_validate({"path": str(path)} | SPEC | spec))
 
 
 def read_text(tmp_path, text, **options):
@@ -130,16 +131,17 @@ def test_aggregates(tmp_path, how):
 
 @pytest.mark.parametrize("rule", ["zero", "mean", "interpolate"])
 def test_absent_lines_and_empty_cells(tmp_path, rule):
-    frame, notices = LONG.drop([12, 13]), []
+    frame = LONG.drop([12, 13])
     frame.loc[0, "steps"] = np.nan
-    data = read_text(tmp_path, frame.to_csv(index=False), missing=rule, notify=notices.append)
+    with recorded() as notices:
+        data = read_text(tmp_path, frame.to_csv(index=False), missing=rule)
     expected = {
         "zero": [0, 0],
         "mean": [np.nan] * 2,
         "interpolate": [X[0, 1, 1], (2 * X[1, 0, 0] + X[1, 3, 0]) / 3],
     }[rule]
     assert [data.X[0, 0, 1], data.X[1, 1, 0]] == pytest.approx(expected, nan_ok=True)
-    assert "5 of 264 matrix values" in notices[0]
+    assert "5 of 264 matrix values" in notices[0].text
 
 
 def spoil(row, column, value):
@@ -275,7 +277,7 @@ def test_codes_keep_their_spelling(tmp_path):
     names = read_text(tmp_path, "id,a,y\n1,01,1\n2,02,2\n3,2A,2\n", **spec).names
     (path := tmp_path / "new.csv").write_text("id,a\n1,01\n")
     settings = Data.model_validate({"path": "."} | SPEC | spec)
-    assert read_study(path, settings, print, like=names, response=False).Z.tolist() == [[1, 0, 0]]
+    assert read_study(path, settings, like=names, response=False).Z.tolist() == [[1, 0, 0]]
 
 
 def test_new_data_that_would_not_be_read_is_refused(tmp_path):
@@ -284,7 +286,7 @@ def test_new_data_that_would_not_be_read_is_refused(tmp_path):
     parts = {"vector": {"path": "old.csv", "columns": "a"}, "response": {"path": "old.csv", "column": "y"}}
     settings = Data.model_validate({"path": "."} | SPEC | PLAIN | parts)
     with pytest.raises(InputError, match=r"new\.csv would not be read"):
-        read_study(tmp_path / "new.csv", settings, print, like=read_study(tmp_path, settings, print).names)
+        read_study(tmp_path / "new.csv", settings, like=read_study(tmp_path, settings).names)
 
 
 def test_init_with_rows_first_a_covariate_given_once_and_a_spoilt_column(tmp_path):

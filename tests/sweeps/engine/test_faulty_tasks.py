@@ -97,7 +97,7 @@ def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, quick_tasks,
     with store.held(), mock.patch.object(schedule, "_BUNDLES_LEFT", 1):
         manifest = merged_manifest(store, plan.manifest())
         store.write_manifest(manifest)
-        tasks = schedule.Schedule(plan, store, manifest, lambda notice: None)
+        tasks = schedule.Schedule(plan, store, manifest)
         while tasks.left:
             while len(flying) < 2 and (bundle := tasks.next(rng.choice([1, 2]))):
                 flying.append(bundle)
@@ -123,7 +123,7 @@ def test_every_task_is_handed_out_however_long_the_others_took(tmp_path):
     ):
         store.write_manifest(manifest := merged_manifest(store, plan.manifest()))
         for seed in range(50):
-            rng, tasks = random.Random(seed), schedule.Schedule(plan, store, manifest, lambda notice: None)
+            rng, tasks = random.Random(seed), schedule.Schedule(plan, store, manifest)
             while bundle := tasks.next(2):
                 tasks.receive(bundle, {step: Done(b"", rng.expovariate(1)) for step in bundle.steps})
             assert not tasks.left

@@ -12,8 +12,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 import ppdna
 import ppdna_sweeps
-from ppdna_sweeps._common.errors import InputError
 from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._report.findings import conclusions
 from reading import VISITS
 from sweeping import FEW, TINY, cli, in_memory, study, warned

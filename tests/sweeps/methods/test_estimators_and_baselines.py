@@ -26,7 +26,7 @@ FOREST = {
 
 def samples(config, replication=0):
     """The flattened training, validation and test samples."""
-    (source,) = make_plan(load_config(config, {}), print).sources.values()
+    (source,) = make_plan(load_config(config, {})).sources.values()
     training = source.training(replication, None)
     sets = training.samples, *(source.held_out(replication, fold, training) for fold in (0, None))
     return [(np.hstack((s.X.reshape(len(s.y), -1), s.Z)), s.y) for s in sets]

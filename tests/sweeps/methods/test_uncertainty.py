@@ -107,7 +107,7 @@ def test_refits_are_the_lasso_on_each_half(tmp_path):
     config = TINY | {"models": "covariates", "replications": 1, "uncertainty": {"resamples": 8}, "tol": 1e-9}
     config["simulate"] = config["simulate"] | {"matrix": {"rank": 1, "density": 0.01}}
     sweep = quick(config, tmp_path)
-    (source,) = make_plan(load_config(config, {}), print).sources.values()
+    (source,) = make_plan(load_config(config, {})).sources.values()
     peer = Lasso(sweep.runs["lambda"][0] / 40, fit_intercept=False, tol=1e-12, max_iter=10**6)
     halves = [source.half(source.resampling_stream(0, number), 0).samples for number in range(8)]
     assert {half.y.size for half in halves} == {20} and len({half.y.sum() for half in halves}) == 8

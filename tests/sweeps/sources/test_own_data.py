@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ppdna
-from ppdna._shared import Standardiser
+from ppdna._samples import Standardiser
 from ppdna_sweeps import InputError
 from ppdna_sweeps._driver import prepare
 from shared import ROOT, shared

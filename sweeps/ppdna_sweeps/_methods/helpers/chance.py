@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._records.predictions import Predictions
 
 _GROUPS_THAT_SWAP = 8  # the fewest in a set of groups that change places, where there are so many

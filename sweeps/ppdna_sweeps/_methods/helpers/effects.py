@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ppdna._shared import in_parts
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array, in_parts
 from ppdna_sweeps._records.effects import Effects
 from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._sources.base import Samples

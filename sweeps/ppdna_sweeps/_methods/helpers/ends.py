@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from ppdna._samples import Array
 from ppdna._shared import falling_ends, negligible_fall
-from ppdna_sweeps._common.types import Array
 
 
 def ends_chosen(surface: Array, index: Sequence[int], is_criterion: bool) -> list[tuple[int, bool]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace
 from ppdna_sweeps._records.cells import Cells
 from ppdna_sweeps._records.fit import FitFacts

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source
 from ppdna_sweeps._sources.splits import dealt

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ppdna
+from ppdna._samples import Array
 from ppdna._shared import ANSWER_PARTS, Fitted, OpenFold, open_fold
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._methods.helpers.sitting import Paused
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._records.fit import Cost

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 _ROUNDING = 1e-5  # some estimators work in single precision
 _PROBES, _AT_A_TIME = 8, 256

@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 import ppdna
+from ppdna._samples import Names
 from ppdna._shared import Alphas, is_symmetric, with_axes
 from ppdna_sweeps._config.axes import AXES, axis_values
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._data.dataset import Names
-from ppdna_sweeps._data.spelling.labels import unknown_order
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
+from ppdna_sweeps._reading.spelling.labels import unknown_order
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._sources.base import Samples, Source, Training

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._common.errors import suggestion
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._measures import rank_of
+from ppdna_sweeps._messages.errors import suggestion
 from ppdna_sweeps._methods.helpers.fitting import Fit
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.run import LinearModel

@@ -13,7 +13,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ppdna_sweeps._common.user_code import failure_in
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.fitting import Fit
@@ -23,6 +22,7 @@ from ppdna_sweeps._methods.helpers.returned import WrongReturn, fit_from
 from ppdna_sweeps._methods.helpers.workspace import Workspace
 from ppdna_sweeps._methods.models.listed import ListedMethod
 from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._user_code.loading import failure_in
 
 _MOST_BYTES = 50 * 2**20
 

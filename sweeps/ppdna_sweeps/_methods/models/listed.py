@@ -12,10 +12,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 import ppdna
+from ppdna._samples import Array
 from ppdna._shared import Examiner, working_time
-from ppdna_sweeps._common.errors import listing
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.arguments import alternatives
+from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit
 from ppdna_sweeps._methods.helpers.objective import Objective
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 import ppdna
+from ppdna._samples import Array
 from ppdna._shared import prefers_search, search_by_asking
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection, SweepFile
 from ppdna_sweeps._config.validation import CRITERIA

@@ -11,10 +11,10 @@ from typing import Any, Self
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.errors import suggestion
 from ppdna_sweeps._config.arguments import alternatives
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._messages.errors import suggestion
 from ppdna_sweeps._methods.helpers.fitting import Chosen, Fit, Refit
 from ppdna_sweeps._methods.helpers.penalised import asks_for_refinement
 from ppdna_sweeps._methods.helpers.workspace import Split, Workspace

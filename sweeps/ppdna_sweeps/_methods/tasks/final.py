@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._measures import Outcome, rank_of
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.effects import effects_of

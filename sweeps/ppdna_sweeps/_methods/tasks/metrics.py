@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ppdna._samples import Array
 from ppdna_sweeps._columns import factor_columns, is_taken
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._methods.base import Task
 from ppdna_sweeps._methods.helpers.fitting import Tested

@@ -3,9 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array
-from ppdna_sweeps._data.dataset import Names
+from ppdna._samples import Array, Names
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots import style
 from ppdna_sweeps._results import frames

@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array, basis
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._records.splines import basis
 from ppdna_sweeps._report.plots import style
 from ppdna_sweeps._results.frames import model_of
 from ppdna_sweeps._results.results import Results

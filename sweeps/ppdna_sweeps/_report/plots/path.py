@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ppdna._samples import Array
 from ppdna._shared import ALPHA_NAMES, OF_BLOCK, fits_along
-from ppdna_sweeps._common.types import Array
 from ppdna_sweeps._methods.helpers.fitting import Refit
 from ppdna_sweeps._report.plots.style import BLUE, GREY, ORANGE, new_figure
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ppdna_sweeps._common.errors import InputError
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
+from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.style import BLUE, GREY, PLAIN_TEXT, SLANTED, name_ticks, new_figure

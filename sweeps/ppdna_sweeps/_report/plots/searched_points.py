@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.error_scale import add_legend, curve, mark_chosen, shown_range
 from ppdna_sweeps._report.plots.style import new_figure

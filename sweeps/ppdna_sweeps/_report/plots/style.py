@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ppdna_sweeps._common.types import Array
+from ppdna._samples import Array
 
 _WIDTH, _DPI = 4.6, 130
 BLUE, ORANGE, GREY = "#0072b2", "#e69f00", "#666666"

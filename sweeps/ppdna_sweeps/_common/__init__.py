@@ -1,1 +1,0 @@
-"""Errors, notices and text: what every other layer builds on."""

@@ -1,0 +1,278 @@
+"""A study from tables, joined on the samples' key."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ppdna._samples import Array, plain_name
+from ppdna_sweeps._config.data import Data, MatrixPart
+from ppdna_sweeps._config.validation import Validation
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._reading.dataset import Dataset, check_size
+from ppdna_sweeps._reading.gaps import SET_MISSING, has_gaps, positions, require_shared_rows, true_gaps
+from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading.layouts.categories import indicators
+from ppdna_sweeps._reading.layouts.entries import read_entries
+from ppdna_sweeps._reading.layouts.keyed import KeyedTable, ordered
+from ppdna_sweeps._reading.layouts.long import read_long
+from ppdna_sweeps._reading.layouts.opened import OpenTables
+from ppdna_sweeps._reading.layouts.pairs import read_pairs
+from ppdna_sweeps._reading.layouts.per_sample import SampleFiles
+from ppdna_sweeps._reading.layouts.scalars import Scalar, Scalars, value_labels
+from ppdna_sweeps._reading.layouts.series import Series
+from ppdna_sweeps._reading.layouts.wide import read_wide
+from ppdna_sweeps._reading.spelling import labels
+
+
+class TableStudy:
+    """Reads what ``spec`` names. With ``like``, the result has those names."""
+
+    def __init__(self, path: Path, spec: Data, like: Layout | None) -> None:
+        self._path, self._spec, self._like = path, spec, like
+        self._files = OpenTables(path, spec, like)
+        self.suspects = self._files.suspects
+
+    def read(self, plan: Validation, response: bool) -> Dataset:
+        """The samples, in the order of their keys."""
+        spec, like = self._spec, self._like
+        self._may_be_new = response
+        if (response and not spec.response) or not (spec.matrix or spec.vector):
+            raise InputError(
+                f"{self._path} is read as a table, so the sweep file needs data.response, and data.matrix or "
+                f"data.vector. For a start, run: ppdna init {self._path}"
+            )
+        roles = [spec.response.heading if spec.response else None, spec.weights, spec.offset]
+        series = [] if spec.per_sample else self._series(taken=[*roles, plan.by])
+        scalars = Scalars(self._files, spec, like)
+        target = scalars.response(spec.response) if response and spec.response else None
+        if target:
+            self._refuse_leak(series, target)
+        taken = [*roles, plan.not_a_covariate, *(one.name for one in series)]
+        covariates = scalars.covariates([name for name in taken if name])
+        weights = scalars.column(spec.weights, "data.weights") if spec.weights and response else None
+        offset = scalars.column(spec.offset, "data.offset") if spec.offset else None
+        own_files = None
+        if spec.per_sample:
+            own_files = SampleFiles(self._path, spec.per_sample, spec, like, self._files)
+
+        if like:
+            self._files.require_new()
+        self._files.agree_on_keys()
+        samples = (
+            own_files.keyed.samples.labels if own_files and own_files.is_one_file else self._join(target)
+        )
+        X, names = own_files.read(samples) if own_files else self._stacked(series, samples)
+        names = like or dataclasses.replace(
+            names,
+            variables=[one.name for one in covariates],
+            levels={one.name: one.levels for one in covariates if one.levels},
+        )
+        keyed = [one.keyed for one in series] + [one.keyed for one in covariates]
+        order, by = self._by(plan.by, samples, plan.split == "time") if plan.by else ([], None)
+        return Dataset(
+            X=X,
+            Z=self._vector(arranged(covariates, names.variables, "data.vector"), samples, names),
+            y=_labelled(target, samples) if target else np.zeros(0),
+            samples=_as_written(samples, [*keyed, own_files.keyed] if own_files else keyed),
+            names=names,
+            positions=positions(names),
+            by=by,
+            order=order,
+            weights=_labelled(weights, samples) if weights else None,
+            offset=_labelled(offset, samples) if offset else None,
+            left_out=len({key for one in self._files.tables.values() for key in one.samples.labels})
+            - len(samples),
+            response_labels=value_labels(target) if target else {},
+        )
+
+    def _series(self, taken: list[str | None]) -> list[Series]:
+        """The matrix's columns. ``*`` matches no name that is ``taken``, and no named covariate."""
+        spec, found = self._spec, list[Series]()
+        covariates = [name for part in spec.vector or () for name in part.columns or ()]
+        for part in spec.matrix or ():
+            headings = [part.across, part.values] if part.across else part.columns or []
+            for keyed in self._files.open(part.path, part.sheet, [part.rows, *headings]):
+                used = [*keyed.keys, *(keyed.table.find(name) for name in (*taken, *covariates) if name)]
+                found += _layout_of(part)(keyed, part, used)
+        return found
+
+    def _refuse_leak(self, series: list[Series], target: Scalar) -> None:
+        for one in series:
+            if _gives_away(one, target):
+                raise InputError(
+                    f"{self._path}: the response can be computed from the matrix column '{one.name}'. Leave "
+                    "that column out, or end data.period before the response's period"
+                )
+
+    def _stacked(self, series: list[Series], samples: list[str]) -> tuple[Array, Layout]:
+        """The matrices, and the names of their rows and columns."""
+        names = self._like
+        if not names:
+            rows = sorted({row for one in series for row in one.rows}, key=labels.sort_key)
+            declared = series[0].keyed.row_order if series else []
+            if is_declared := set(rows) <= set(declared):
+                rows.sort(key=declared.index)
+            has_order = is_declared or bool(self._spec.symmetric) or labels.have_an_order(rows)
+            names = Layout(rows, [one.name for one in series], has_row_order=has_order)
+        if names.symmetric and series:  # a list of each edge once lacks the column of one node
+            present, empty = {plain_name(one.name) for one in series}, np.full_like(series[0].values, np.nan)
+            absent = [name for name in names.columns if plain_name(name) not in present]
+            series = series + [dataclasses.replace(series[0], name=name, values=empty) for name in absent]
+        return self._matrix(arranged(series, names.columns, "data.matrix"), samples, names.rows), names
+
+    def _join(self, target: Scalar | None) -> list[str]:
+        rule = self._spec.unmatched
+        held = {
+            keyed.table.path.name + (f" ({key[1]})" if key[1] else ""): set(keyed.samples.labels)
+            for key, keyed in self._files.tables.items()
+        }
+        everyone = set().union(*held.values())
+        kept = set(everyone)
+        if target:
+            answered = {
+                s for s, v in zip(target.keyed.samples.labels, target.values, strict=True) if not np.isnan(v)
+            }
+            is_sum = self._spec.response and self._spec.response.aggregate == "sum"
+            why = " (a sum over an empty cell is missing)" if is_sum else ""
+            held[f"the response in {target.keyed.table.path.name}{why}"] = kept = answered
+        for where, present in held.items():
+            if absent := sorted((everyone if rule == "error" else kept) - present, key=labels.sort_key):
+                message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
+                if rule == "error":
+                    raise InputError(
+                        f"{message}. Set data.unmatched to drop them, or to keep those with a response"
+                    )
+                if kept.isdisjoint(present) and not self._like:
+                    own = listing(sorted(present, key=labels.sort_key), 5)
+                    raise InputError(f"{message}. No key matches; it has {own}")
+                log.info(message)
+                kept = kept & present if rule == "drop" else kept
+        if dropped := sorted(everyone - kept, key=labels.sort_key):
+            log.info(
+                f"{len(dropped)} samples are left out, since they lack a response or another part of the "
+                f"data: {listing(dropped, 5)}"
+            )
+        if not kept:
+            raise InputError(f"{self._path}: no sample is in all the tables")
+        return sorted(kept, key=labels.sort_key)
+
+    def _matrix(self, series: list[Series], samples: list[str], rows: list[str]) -> Array:
+        check_size("the matrices", len(samples), len(rows), len(series))
+        X = np.empty((len(samples), len(rows), len(series)))
+        if extra := sorted({r for s in series for r in s.rows} - set(rows), key=labels.sort_key):
+            raise InputError(
+                f"{self._path} has matrix rows that the model was not fitted to: {listing(extra, 5)}. Leave "
+                "those lines out. For sequences of unequal lengths, a study with 'bins: order' under "
+                "data.matrix cuts off longer ones itself"
+            )
+        for j, one in enumerate(series):
+            values = _take(_take(one.values, one.keyed.samples.labels, samples).T, one.rows, rows).T
+            X[:, :, j], one.values = values, np.zeros(0)
+        is_binned = any(part.is_binned for part in self._spec.matrix or ())
+        if has_gaps(X) and not (self._like or is_binned or self._spec.symmetric):
+            require_shared_rows(
+                str(self._path), np.logical_not(np.isnan(X).all(axis=2)), rows, self._spec.missing
+            )
+        if self._spec.missing == "error" and has_gaps(X):
+            gaps = true_gaps(X, self._like)
+            if not (self._like or self._spec.symmetric):  # a column with no value at all is a mistake
+                gaps |= np.isnan(X).all(axis=(0, 1))
+            for one, own in zip(series, np.moveaxis(gaps, 2, 0), strict=True):
+                if own.any():
+                    i, row = np.unravel_index(own.argmax(), own.shape)
+                    raise InputError(
+                        f"{one.keyed.where(samples[i], rows[row])}, column '{one.name}': "
+                        f"sample {samples[i]} has no value at {rows[row]}; {own.sum()} are absent or "
+                        f"empty in this column. {SET_MISSING}"
+                    )
+        return X
+
+    def _vector(self, covariates: list[Scalar], samples: list[str], names: Layout) -> Array:
+        check_size("the covariates", len(samples), len(names.owners))
+        columns = [np.zeros((len(samples), 0))]
+        for one, name in zip(covariates, names.variables, strict=True):
+            values = _take(one.values, one.keyed.samples.labels, samples)[:, None]
+            if self._spec.missing == "error" and np.isnan(values).any():
+                sample = samples[np.isnan(values).argmax()]
+                raise InputError(
+                    f"{one.keyed.where(sample)}, column '{name}': sample {sample} has no value. {SET_MISSING}"
+                )
+            if name in names.levels:
+                values = indicators(name, values[:, 0], one.levels, names.levels[name], self._may_be_new)
+            columns.append(values)
+        return np.hstack(columns)
+
+    def _by(self, name: str, samples: list[str], is_time: bool) -> tuple[list[str], Array]:
+        keyed = self._files.holding(name)
+        column = keyed.table.index(name)
+        keys = ordered(keyed.table.keys(column))
+        if is_time and keyed.table.levels(column):
+            keys = keyed.times(column)
+            keys = keys._replace(labels=[str(rank) for rank in range(len(keys.labels))])
+        values = _take(
+            keyed.constant(column, keys.codes.astype(float), "validation.by must not vary"),
+            keyed.samples.labels,
+            samples,
+        )
+        if np.isnan(values).any():
+            raise InputError(
+                f"{keyed.table.path}: sample {samples[np.isnan(values).argmax()]} has no '{name}'"
+            )
+        return keys.labels, values
+
+
+def _layout_of(part: MatrixPart) -> Callable[[KeyedTable, MatrixPart, list[int | None]], Iterator[Series]]:
+    if part.across:
+        return read_entries
+    if part.symmetric and part.pattern and not part.columns:
+        return read_pairs
+    return read_long if part.rows else read_wide
+
+
+def _as_written(samples: list[str], tables: list[KeyedTable]) -> list[str]:
+    """Each sample's key as it is spelled in the first table that has it."""
+    written: dict[str, str] = {}
+    for keyed in dict.fromkeys(tables):
+        written = keyed.spellings() | written
+    return [written.get(sample, sample) for sample in samples]
+
+
+def _gives_away(series: Series, target: Scalar) -> bool:
+    if series.keyed is not target.keyed or not target.cells:
+        return False
+    cells = {*zip(series.columns, series.rows, strict=True), *((column, None) for column in series.columns)}
+    return cells.issuperset(target.cells)
+
+
+def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
+    """``values`` with its first axis in the order ``want``, and NaN for labels that it lacks."""
+    if have == want:
+        return values
+    place = {label: i for i, label in enumerate(have)}
+    index = np.array([place.get(label, -1) for label in want], int)
+    out = values[index]
+    out[index < 0] = np.nan
+    return out
+
+
+def _labelled(target: Scalar, samples: list[str]) -> Array:
+    values = _take(target.values, target.keyed.samples.labels, samples)
+    return np.array(target.levels)[values.astype(int)] if target.levels else values
+
+
+Named = TypeVar("Named", Series, Scalar)
+
+
+def arranged(found: list[Named], names: list[str], key: str) -> list[Named]:
+    """The columns that were found, in the order of these names. ``key`` is what asked for them."""
+    by_name = {plain_name(one.name): one for one in found}
+    if len(by_name) < len(found):
+        twice = next(one.name for one in found if by_name[plain_name(one.name)] is not one)
+        raise InputError(f"{key} takes '{twice}' twice; rename it or leave one out with 'exclude'")
+    if absent := [name for name in names if plain_name(name) not in by_name]:
+        raise InputError(f"the data lacks columns that the model was fitted to: {listing(absent)}")
+    return [by_name[plain_name(name)] for name in names]

@@ -1,0 +1,1 @@
+"""The user's own classes and functions: loading them, noticing edits, and sending them to workers."""
