@@ -6,12 +6,10 @@ from ._numerics.jacobian import DiagonalJacobian as DiagonalJacobian
 from ._numerics.jacobian import Jacobian as Jacobian
 from ._registry import get_loss as get_loss
 from ._solution import Solution as Solution
-from ._tuning.criterion import Criterion as Criterion
+from ._tuning.cells import Score as Score
 from ._tuning.grid import AlphaScale as AlphaScale
 from ._tuning.grid import Grid as Grid
 from ._tuning.grid import solve_grid as solve_grid
-from ._tuning.held_out import HeldOut as HeldOut
-from ._tuning.held_out import Score as Score
 from ._tuning.kernels import compile_kernels as compile_kernels
 from ._tuning.refinement import Refinement as Refinement
 from ._tuning.refinement import choose_refinement as choose_refinement
@@ -21,6 +19,8 @@ from ._tuning.scores import Scores as Scores
 from ._tuning.search import Trial as Trial
 from ._tuning.selection import choose_cell as choose_cell
 from ._tuning.selection import score_cells as score_cells
+from ._tuning.tuning import Criterion as Criterion
+from ._tuning.tuning import HeldOut as HeldOut
 from ._tuning.tuning import Tuning as Tuning
 from .estimators._classifier import PPDNAClassifier as PPDNAClassifier
 from .estimators._classifier import PPDNAClassifierCV as PPDNAClassifierCV

@@ -1,6 +1,7 @@
 """One fit."""
 
 import warnings
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -66,7 +67,7 @@ def solve(
     return fit
 
 
-def warn_unconverged(what: str, fit: Solution, tol: float) -> None:
+def warn_unconverged(what: str, fit: Any, tol: float) -> None:
     """Warn the caller of a public function of a fit that has not converged."""
     from ppdna._fitting.warning import ConvergenceWarning
 

@@ -8,7 +8,7 @@ from .labels import positions_of as positions_of
 from .labels import with_axes_named as with_axes_named
 from .names import Array as Array
 from .names import Names as Names
-from .preprocessor import Standardiser as Standardiser
+from .preprocessor import Preprocessor as Preprocessor
 from .ranges import Ranges as Ranges
 from .ranges import is_usual_code as is_usual_code
 from .samples import Penalisation as Penalisation

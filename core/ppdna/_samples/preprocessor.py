@@ -3,6 +3,9 @@
 import numpy as np
 
 from ppdna._numerics.types import Array
+from ppdna._samples.names import Names
+from ppdna._samples.samples import Samples
+from ppdna._samples.splines import expanded, knots_of
 from ppdna._samples.view import View, in_parts
 
 #: The axes of a matrix over which one scale is shared.
@@ -61,31 +64,61 @@ class _Moments:
         return out
 
 
-class Standardiser:
-    """Learns from ``X`` and ``Z``, which may be float32 and have gaps. All that it computes is float64.
+class Preprocessor:
+    """Learns from training samples, which may be float32 and have gaps. All that it computes is float64.
+
+    It also places the knots of splines, and leaves out the categories that the training samples lack.
 
     Args:
-        X, Z: shapes ``(n, m, q)`` and ``(n, p)``.
+        training: the samples.
         how: "entries" gives every feature unit variance. "columns" does so for covariates, and divides each
             column of the matrix by one number, which keeps B's rank. "rows" does that for each row, and
-            "whole" has one number for the matrix. "none" only fills gaps.
+            "none" only fills gaps.
         centre: whether means are taken off, which only a model with an intercept allows.
-        weights: shape ``(n,)``. A sample with the weight 2 counts as two.
 
     Attributes:
         fills: the means of X and of Z, which stand in for gaps.
+        knots: those of X and of Z, if they have splines.
+        used: a mask of the covariates that are fitted.
     """
 
-    def __init__(self, X: Array, Z: Array, how: str, centre: bool, weights: Array | None = None) -> None:
-        weights = np.ones(len(X)) if weights is None else np.asarray(weights, float)
-        self._matrix, self._vector = (_Moments(values, how, centre, weights) for values in (X, Z))
+    def __init__(self, training: Samples, how: str, centre: bool) -> None:
+        names, weights = training.names or Names(), np.asarray(training.weights, float)
+        self._is_symmetric = names.symmetric
+        if names.symmetric and how in ("columns", "rows"):  # which would scale the two triangles apart
+            how = "whole"
+        self.knots = [
+            knots_of(values, names.widths(block)) if block in names.splines else None
+            for block, values in (("matrix", training.X), ("vector", training.Z))
+        ]
+        self._matrix, self._vector = (
+            _Moments(block, how, centre, weights) for block in self._expanded(training)
+        )
         self.fills = self._matrix.fill, self._vector.fill
+        if names.absent:
+            self._matrix.scale[names.of_coefficients().is_absent] = np.inf
+        self.used = np.ones(self._vector.fill.size, bool)
+        if names.levels:
+            is_level = np.repeat([owner in names.levels for owner in names.owners], names.widths("vector"))
+            self.used = ~is_level | (self._vector.fill > 0)
 
-    def apply(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        """Standardised copies; or views, of views."""
-        return self._matrix.apply(X), self._vector.apply(Z)
+    def _expanded(self, samples: Samples) -> tuple[Array, Array]:
+        return expanded(samples.X, self.knots[0]), expanded(samples.Z, self.knots[1])
+
+    def apply(self, samples: Samples) -> Samples:
+        """The samples with standardised copies of their arrays; or with views, of views."""
+        X, Z = self._expanded(samples)
+        X, Z = self._matrix.apply(X), self._vector.apply(Z)
+        if self.used.all():
+            return samples._replace(X=X, Z=Z)
+        return samples._replace(
+            X=X, Z=np.asarray(Z)[:, self.used], penalisation=samples.penalisation.take(self.used)
+        )
 
     def restore(self, B: Array, gamma: Array, intercept: float) -> tuple[Array, Array, float]:
         """Coefficients of standardised samples, in the data's own units."""
-        B, gamma = B / self._matrix.scale, gamma / self._vector.scale
+        of_all = np.zeros(self.used.size)
+        of_all[self.used] = gamma
+        B = (B + B.T) / 2 if self._is_symmetric else B
+        B, gamma = B / self._matrix.scale, of_all / self._vector.scale
         return B, gamma, intercept - float(np.vdot(B, self._matrix.centre) + gamma @ self._vector.centre)

@@ -99,11 +99,11 @@ class View:
         return View(self.stored.take(kept, axis=1), self.index, (kept.size,), fill, centre, scale, self.roots)
 
     @cached_property
-    def _samples(self) -> view_kernels.Samples:
+    def _samples(self) -> view_kernels.Storage:
         step = self.stored.strides[0] // self.stored.itemsize
         span = step * (len(self.stored) - 1) + self.centre.size
         flat = np.lib.stride_tricks.as_strided(self.stored, (span,), (self.stored.itemsize,), writeable=False)
-        return view_kernels.Samples(flat, self.index * step, self.centre.copy(), self.fill - self.centre)
+        return view_kernels.Storage(flat, self.index * step, self.centre.copy(), self.fill - self.centre)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

@@ -12,7 +12,7 @@ _TILE_HEIGHT, TILE_WIDTH = 32, 512
 _REORDERED = {"reassoc", "contract"}  # full ``fastmath`` would assume that there is no NaN
 
 
-class Samples(NamedTuple):
+class Storage(NamedTuple):
     """Sample ``i`` begins at ``flat[starts[i]]``. ``gap`` is what a NaN is, once ``centre`` is taken off."""
 
     flat: Array
@@ -27,7 +27,7 @@ def _centred(value: float, centre: float, gap: float) -> float:
 
 
 @kernel(fastmath=_REORDERED, nogil=True)
-def times(samples: Samples, x: Array) -> Array:
+def times(samples: Storage, x: Array) -> Array:
     """The centred samples times ``x``."""
     flat, starts, centre, gap = samples
     n, quarter = starts.size, (starts.size + 3) // 4
@@ -47,7 +47,7 @@ def times(samples: Samples, x: Array) -> Array:
 
 
 @kernel(fastmath=_REORDERED, nogil=True)
-def adjoint(samples: Samples, weights: Array) -> Array:
+def adjoint(samples: Storage, weights: Array) -> Array:
     """The sum of the centred samples, with these weights."""
     flat, starts, centre, gap = samples
     out, quarter = np.zeros(centre.size), starts.size // 4
@@ -67,7 +67,7 @@ def adjoint(samples: Samples, weights: Array) -> Array:
 
 
 @kernel(fastmath=_REORDERED, nogil=True)
-def both_products(samples: Samples, x: Array, weights: Array) -> tuple[Array, Array]:
+def both_products(samples: Storage, x: Array, weights: Array) -> tuple[Array, Array]:
     """``times`` and ``adjoint``."""
     flat, starts, centre, gap = samples
     dots, total, quarter = np.zeros(starts.size), np.zeros(x.size), starts.size // 4
@@ -101,7 +101,7 @@ def both_products(samples: Samples, x: Array, weights: Array) -> tuple[Array, Ar
 
 
 @kernel(error_model="numpy")
-def copy_out(samples: Samples, scale: Array, roots: Array, out: Array) -> None:
+def copy_out(samples: Storage, scale: Array, roots: Array, out: Array) -> None:
     """Write the view's entries in ``out``."""
     flat, starts, centre, gap = samples
     for i in range(starts.size):
@@ -112,7 +112,7 @@ def copy_out(samples: Samples, scale: Array, roots: Array, out: Array) -> None:
 
 @kernel(nogil=True)
 def transpose(
-    samples: Samples,
+    samples: Storage,
     factors: Array,
     roots: Array,
     basis: Array,

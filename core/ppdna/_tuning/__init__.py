@@ -1,1 +1,5 @@
-"""Choosing penalties: grids, continuation, scoring and refinement."""
+"""Choosing penalties. ``__init__.pyi`` lists what sweeps may use."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -99,9 +99,13 @@ def plateau_line(alphas: Sequence[float], block: int, bottom: float) -> list[tup
     depth = bottom + math.log10(max(alphas[place] for place in places))
     stride = max(0.5, depth / 16)
     return [
-        tuple(alpha * 10**-drop if place in places else alpha for place, alpha in enumerate(alphas))
-        for drop in np.arange(stride, depth + stride / 2, stride).tolist()
+        weakened(alphas, block, 10**-drop) for drop in np.arange(stride, depth + stride / 2, stride).tolist()
     ]
+
+
+def weakened(alphas: Sequence[float], block: int, factor: float) -> tuple[float, ...]:
+    """A cell with one block's α values times ``factor``."""
+    return tuple(alpha * factor if place in PLACES[block] else alpha for place, alpha in enumerate(alphas))
 
 
 def is_plateau(rise: float, negligible: float, objective: float, earlier: float) -> bool:

@@ -1,6 +1,7 @@
 """A whole grid of penalties on the α scale."""
 
 import copy
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -8,18 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ppdna._alphas import Alphas
+from ppdna._alphas import ORDER, Alphas
 from ppdna._fitting.fitter import Fitter
 from ppdna._fitting.solve import warn_unconverged
-from ppdna._model import Model
+from ppdna._model import MATRIX, VECTOR, Model
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Design
 from ppdna._registry import get_loss
 from ppdna._samples import inputs
 from ppdna._solution import Solution
+from ppdna._tuning.axes import GridAxes
 from ppdna._tuning.continuation import Solved, extrapolate
-from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
-from ppdna._tuning.sheet import Fits, PurePath, sheet_cells
+from ppdna._tuning.scaled import ScaledModel, Strengths
+from ppdna._tuning.sheet import Sheets
 from ppdna.losses._base import Loss
 from ppdna.solvers._base import Work
 from ppdna.solvers._memory import Memory
@@ -50,7 +52,6 @@ class Grid:
         model: the ``Model``.
         alphas: the values on every axis, as given.
         independent: whether λ′ has an axis of its own.
-        scales: for B and for γ, each of the penalty's strengths at α = 1.
     """
 
     def __init__(
@@ -75,18 +76,24 @@ class Grid:
     ) -> None:
         self.model = Model.named(model)
         given = np.logspace(0, -3, 20) if alphas is None else alphas
-        #: For α1, α2 and α2′, the values in descending order, and where each is among those given.
-        self._axes = [inputs.descending(given)] * 3
+        values, self._order = inputs.descending(given)
         self.alphas = np.array(given, dtype=float)
         self.independent = bool(independent) and self.model.vector.strengths == 2
+        self._axes = GridAxes(dict.fromkeys(ORDER[: 2 + self.independent], values.tolist()))
         factors = None
         if penalty_factors is not None:
             factors, unpenalised = _without_zeros(penalty_factors, unpenalised, Z)
         design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised, sample_weight, offset)
         self._fitter = Fitter(design, solver, tol, max_iter)
-        self._scaled = ScaledModel(self._fitter, self.model, groups, factors=factors)
-        self._path: PurePath | None = None
-        self.scales = self._scaled.scales
+        self._fit_with(ScaledModel(self._fitter, self.model, groups, factors=factors))
+
+    def _fit_with(self, scaled: ScaledModel) -> None:
+        self._scaled, self._sheets = scaled, Sheets(scaled, self._axes)
+
+    @property
+    def scales(self) -> Strengths:
+        """For B and for γ, each of the penalty's strengths at α = 1."""
+        return self._scaled.scales
 
     @property
     def alpha_scale(self) -> AlphaScale:
@@ -104,8 +111,8 @@ class Grid:
         if (on_matrix, on_vector) == self.scales:
             return self
         grid, scaled = copy.copy(self), copy.copy(self._scaled)
-        grid.scales = scaled.scales = on_matrix, on_vector
-        vars(grid).update(_scaled=scaled, _path=None)
+        scaled.scales = on_matrix, on_vector
+        Grid._fit_with(grid, scaled)
         return grid
 
     def strengths(self, alphas: Sequence[float]) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -134,17 +141,10 @@ class Grid:
         memory.forget_curvatures()  # the degrees of freedom need their room
         return fitter.solution(found, work, penalties, alone=True)
 
-    def _matrix_path(self, fits: Fits | None = None) -> PurePath:
-        if self._path is None:
-            values = self._axes[0][0]
-            penalties = [self._scaled.penalties((alpha, alpha))[MATRIX] for alpha in values]
-            self._path = PurePath(self._fitter, MATRIX, penalties, values, fits)
-        return self._path
-
     def _signature(self) -> tuple[list[Any], list[Any]]:
         """Settings to compare exactly, and numbers that any change of the data or groups moves."""
         fitter, design, rng = self._fitter, self._fitter.design, np.random.default_rng(0)
-        sizes = [design.n, [block.shape for block in design.blocks], self._axes[0][0].tolist()]
+        sizes = [design.n, [block.shape for block in design.blocks], self._axes.values["alpha1"]]
         loss = design.given_loss
         settings = [loss.name, vars(loss), self.model.matrix.__name__, fitter.settings, sizes]
         weights, probes = rng.normal(size=design.n), [rng.normal(size=b.shape) for b in design.blocks]
@@ -155,7 +155,7 @@ class Grid:
 
     def common(self) -> object:
         """The fits that all sheets need, to pickle and give to ``cells`` of the same grid elsewhere."""
-        return self._signature(), self._matrix_path().fits
+        return self._signature(), self._sheets.path(MATRIX, 0).fits
 
     def cells(
         self, sheets: Iterable[int] | None = None, common: Any = None
@@ -167,48 +167,23 @@ class Grid:
         grid can be shared out. With two axes, the only sheet is 0. ``common`` saves time, and changes
         no result: one from other data or settings is not used.
         """
-        fits = None
         if common is not None:
             (settings, numbers), own = common[0], self._signature()
             if settings == own[0] and np.allclose(numbers, own[1], rtol=1e-11, atol=0):
-                fits = common[1]
-        matrix = self._matrix_path(fits)
-        (_, rows), (values, columns), (primes, layers) = self._axes
-        if not self.independent:
-            primes, layers = values, columns
-        valid, seen = (
-            range(1 - values.size, primes.size) if self.independent else range(1),
-            dict[int, Solution](),
-        )
-        for d in valid if sheets is None else sheets:
+                self._sheets = Sheets(self._scaled, self._axes, common[1])
+        valid = self._axes.diagonals(VECTOR)
+        asked = valid if sheets is None else list(sheets)
+        for d in asked:
             if d not in valid:
                 raise ValueError(f"sheets run from {valid[0]} to {valid[-1]}, and {d} is not one")
-            places = range(max(-d, 0), min(values.size, primes.size - d))
-            pairs = (self.strengths((0.0, values[j], primes[j + d]))[VECTOR] for j in places)
-            path = PurePath(
-                self._fitter, VECTOR, [self._scaled.penalty(VECTOR, s) for s in pairs], values[places]
-            )
-            for i, column, fit in sheet_cells(self._fitter, matrix, path, seen):
-                j = places[column]
-                yield (int(rows[i]), int(columns[j]), int(layers[j + d]))[: 2 + self.independent], fit
+        indices = list(itertools.product(self._order.tolist(), repeat=len(self._axes.shape)))
+        for place, fit in self._sheets.cells((0, d) for d in asked):
+            yield indices[place], fit
 
 
 def scaled_model(grid: Grid) -> ScaledModel:
     """The problem that a grid fits. Public classes take a ``Grid``, and all behind them take this."""
     return grid._scaled  # noqa: SLF001
-
-
-def release(grid: Grid) -> None:
-    """Free the memory that a grid needs only while it fits. It can still be used, with the same results."""
-    scaled_model(grid).fitter.design.release()
-
-
-def with_axes(grid: Grid, axes: Sequence[ArrayLike]) -> Grid:
-    """The grid with values of its own for α1, for α2, and for α2′ if that is independent."""
-    changed, ordered = copy.copy(grid), [inputs.descending(axis) for axis in axes]
-    vars(changed).update(_axes=[ordered[0], ordered[1], ordered[-1]], _path=None)
-    changed.alphas = np.unique(np.concatenate([values for values, _ in ordered]))[::-1]
-    return changed
 
 
 def _without_zeros(

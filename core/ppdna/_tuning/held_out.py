@@ -1,58 +1,24 @@
 """The validation errors of fits on samples that they have not seen."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Design
 from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
+from ppdna._samples.samples import Samples
 from ppdna._samples.view import View
 from ppdna._solution import Solution, check_shapes
+from ppdna._tuning.cells import Score
 from ppdna.losses._base import Loss, RobustLoss, is_built_in, is_own, weighted_median
 
 _BATCH = 2**20  # coefficients, or predictions, held at a time
 _STRAY = 1e4  # a response that is this many times as far out as an outlier is no measurement
 
 
-class HeldOut(NamedTuple):
-    """The samples on which a fold's fits are scored.
-
-    Attributes:
-        X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None.
-        sample_weight, offset: shape ``(n,)``, or None.
-        samples: shape ``(n,)``; each sample's number in the whole data. By default its position here.
-    """
-
-    X: ArrayLike | None
-    Z: ArrayLike | None
-    y: ArrayLike
-    sample_weight: ArrayLike | None = None
-    offset: ArrayLike | None = None
-    samples: ArrayLike | None = None
-
-
-class Score(NamedTuple):
-    """How one fit did in one fold. ``Scores.add`` also takes one with an array in each field.
-
-    Attributes:
-        error: the loss's validation error on the fold's held-out samples.
-        weight: their total weight, or their number, by which the folds are pooled.
-        worst: the number of the sample that adds the most to the error; -1 if that is not known.
-        error_of_rest: what the error would be if that sample added nothing.
-    """
-
-    error: Any
-    weight: Any = 1.0
-    worst: Any = -1
-    error_of_rest: Any = math.nan
-
-
-class Examiner:
+class HeldOutScorer:
     """Scores fits on held-out samples, many by one matrix product.
 
     Args:
@@ -64,8 +30,8 @@ class Examiner:
         batch: how many fits to score at a time.
     """
 
-    def __init__(self, held_out: HeldOut, loss: Loss, training: Design | None = None) -> None:
-        held_out = HeldOut(**in_one_order(held_out._asdict()))
+    def __init__(self, held_out: Samples, loss: Loss, training: Design | None = None) -> None:
+        held_out = Samples(**in_one_order(dict(zip(Samples._fields[:6], held_out, strict=False))))
         self._loss, self._y = loss, inputs.real_array("y", held_out.y, ("n",))
         n = self._y.size
         loss.check(self._y, fit_intercept=False)

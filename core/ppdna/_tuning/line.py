@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+from ppdna._tuning.jobs import Steps
+
 _MOST_STEPS = 12
 
 
@@ -21,17 +23,16 @@ class Line:
         """The same line, with nothing learned."""
         return Line(self._first, self._longest)
 
-    def search(self, error_at: Callable[[float], float], error: float, negligible: float) -> None:
-        """Call ``error_at(position)`` until the least is known to within ``negligible``.
-
-        ``error`` is the value at position 0.
-        """
+    def search(
+        self, error_at: Callable[[float], Steps[float]], error: float, negligible: float
+    ) -> Steps[None]:
+        """Try positions until the least error is known to within ``negligible``. ``error`` is that at 0."""
         errors = {0.0: error}
         for _ in range(_MOST_STEPS):
             position = self._next(errors, negligible)
             if position is None:
                 break
-            errors[position] = error_at(position)
+            errors[position] = yield from error_at(position)
         best = min(errors, key=errors.__getitem__)
         length = min(max(abs(best) / 2, abs(self._step) / 2, self._first / 4), self._first)
         self._step = math.copysign(length, best or -self._step)

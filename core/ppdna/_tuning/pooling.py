@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ppdna._numerics.types import Array
-from ppdna._tuning.held_out import Score
+from ppdna._tuning.cells import Score
 from ppdna.losses._base import Loss, is_own
 
 

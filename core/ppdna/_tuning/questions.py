@@ -1,35 +1,16 @@
-"""All that a search asks of a fold.
-
-An answer depends on the fold and on the arguments alone. So any process can give it, and a search that is
-told its earlier answers again goes on exactly where it was.
-"""
+"""The jobs of a search: what it asks of a fold."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ppdna._fitting.fitter import keeps_empty
-from ppdna._problem.design import Point
-from ppdna._problem.split import Shares
+from ppdna._model import MATRIX, VECTOR
 from ppdna._solution import Solution
+from ppdna._tuning.cells import Cell
 from ppdna._tuning.depth import PLACES, hidden_decades, ridge_depth
-from ppdna._tuning.grid import Grid
-from ppdna._tuning.held_out import Score
-from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
-from ppdna._tuning.selection import Judge
+from ppdna._tuning.folds import OpenFold
 from ppdna._tuning.walk import Visit, fit_near
-
-
-class OpenFold(NamedTuple):
-    """A fold's grid on the scale that tuning uses, the problem that it fits, and what scores its fits."""
-
-    grid: Grid
-    problem: ScaledModel
-    judge: Judge
-
-
-#: Gives the answers to a question for each of the first so many folds.
-Ask = Callable[[Sequence[Callable[[OpenFold], Any]]], list[Any]]
 
 
 class Outline(NamedTuple):
@@ -40,16 +21,11 @@ class Outline(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A fold's fit at one point."""
+    """A fold's fit at one point. The ``Solution`` holds samples, so it is given only if asked for."""
 
     visit: Visit
-    strengths: Strengths
-    fit: Solution
-    score: Score
-
-
-#: Beside a ``Solution``, answers hold only these, plain containers, numbers and arrays.
-ANSWER_PARTS = (Outline, Fitted, Visit, Point, Shares, Score)
+    cell: Cell
+    fit: Solution | None
 
 
 def outline(fold: OpenFold) -> Outline:
@@ -60,10 +36,13 @@ def outline(fold: OpenFold) -> Outline:
     return Outline((model.matrix.strengths, model.vector.strengths), hidden)
 
 
-def fitted(alphas: Sequence[float], near: Sequence[Visit], fold: OpenFold) -> Fitted:
+def fitted(
+    alphas: Sequence[float], near: Sequence[Visit], with_rank: bool, with_fit: bool, fold: OpenFold
+) -> Fitted:
     """The fit at a point, and its score."""
     fit, visit = fit_near(fold.problem, alphas, near)
-    return Fitted(visit, fold.problem.strengths(alphas), fit, fold.judge.scores([fit])[0])
+    cell = fold.cell(alphas, fit, fold.scorer.scores([fit])[0], with_rank)
+    return Fitted(visit, cell, fit if with_fit else None)
 
 
 def depth_of_ridge(block: int, fold: OpenFold) -> float:

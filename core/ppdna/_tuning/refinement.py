@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ppdna._fitting.concave import MAX_STEPS, Descent
+from ppdna._samples.samples import Samples
 from ppdna._solution import Solution
+from ppdna._tuning.cells import Score
+from ppdna._tuning.folds import OpenFold
 from ppdna._tuning.grid import Grid, scaled_model
-from ppdna._tuning.held_out import Examiner, HeldOut, Score
+from ppdna._tuning.held_out import HeldOutScorer
+from ppdna._tuning.jobs import Steps, run_here
 from ppdna._tuning.pooling import Pooling
-from ppdna._tuning.selection import Judge, in_batches
+from ppdna._tuning.scoring import Scoring
+from ppdna.losses._base import Loss
 from ppdna.solvers._base import Work
 
 #: A boost and a concavity.
@@ -88,38 +94,48 @@ def choose_refinement(
     """The best candidate's ``(boost, concavity, validation error)``; it may be the convex fit.
 
     Args:
-        folds: gives each fold's grid and its validation ``(X, Z, y)``, and is called twice. The error is
+        folds: gives each fold's grid and its validation ``(X, Z, y)``. The error is
             that of all those samples together. ``Tuning.refine`` also takes weights and offsets.
         alphas: the cell to refine.
     """
 
-    def opened() -> Iterator[tuple[Grid, Judge]]:
-        for grid, held_out in folds():
-            yield grid, Examiner(HeldOut(*held_out), scaled_model(grid).fitter.design.given_loss)
+    opened = [
+        OpenFold(number, grid, partial(HeldOutScorer, Samples(*held_out), _loss_of(grid)))
+        for number, (grid, held_out) in enumerate(folds())
+    ]
+    steps = refinement_steps(Scoring(len(opened), _loss_of(opened[0].grid)), alphas)
+    return run_here(steps, lambda job: opened[job.fold])
 
-    return best_refinement(opened, alphas, None)
+
+def _loss_of(grid: Grid) -> Loss:
+    return scaled_model(grid).fitter.design.given_loss
 
 
-def best_refinement(
-    folds: Callable[[], Iterable[tuple[Grid, Judge]]], alphas: Sequence[float], pooling: Pooling | None
-) -> tuple[float, float, float]:
-    """``choose_refinement``, given what scores each fold's fits. By default the grids' loss pools them.
+def refinement_steps(scoring: Scoring, alphas: Sequence[float]) -> Steps[tuple[float, float, float]]:
+    """The steps of ``choose_refinement``.
 
     The best of the screened candidates can drift on its way to a stationary point, so it is finished and
     scored again before it may displace the convex fit.
     """
 
-    def errors(fits: Callable[[Refinement], Iterable[tuple[Candidate, Solution]]]) -> dict[Candidate, float]:
-        found: dict[Candidate, list[Score]] = {}
-        for grid, judge in folds():
-            rule = pooling or Pooling(scaled_model(grid).fitter.design.given_loss)
-            for key, _, score in in_batches(fits(Refinement(grid, alphas)), judge):
-                found.setdefault(key, []).append(score)
-        return {key: rule.of_scores(scores) for key, scores in found.items()}
+    def errors(candidate: Candidate | None) -> Steps[dict[Candidate, float]]:
+        name, function = f"refinement {candidate} of {alphas}", partial(_scores, alphas, candidate)
+        folds = yield [scoring.job(name, fold, function) for fold in range(scoring.folds)]
+        pool = Pooling(scoring.loss).of_scores
+        return {each[0][0]: pool([score for _, score in each]) for each in zip(*folds, strict=True)}
 
-    screened = errors(Refinement.candidates)
+    screened = yield from errors(None)
     best, final = min(screened, key=screened.__getitem__), {_CONVEX: screened[_CONVEX]}
     if best != _CONVEX:
-        final |= errors(lambda refinement: [(best, refinement.fit(*best))])
+        final |= yield from errors(best)
     winner = min(final, key=final.__getitem__)
     return *winner, final[winner]
+
+
+def _scores(
+    alphas: Sequence[float], candidate: Candidate | None, fold: OpenFold
+) -> list[tuple[Candidate, Score]]:
+    """The score of one finished candidate; or for None, those of all after a few steps."""
+    refinement = Refinement(fold.grid, alphas)
+    fits = refinement.candidates() if candidate is None else [(candidate, refinement.fit(*candidate))]
+    return [(key, score) for key, _, score in fold.scored(fits)]

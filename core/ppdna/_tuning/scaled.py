@@ -11,8 +11,6 @@ from ppdna._fitting.fitter import Fitter
 from ppdna._model import MATRIX, VECTOR, Model, block_options
 from ppdna.penalties._base import Penalty
 
-__all__ = ["MATRIX", "VECTOR", "ScaledModel", "Strengths"]
-
 #: For B and for γ, a number for each strength of its penalty.
 Strengths = tuple[tuple[float, ...], tuple[float, ...]]
 

@@ -1,20 +1,25 @@
 """The folds' scores of many cells, pooled, and the choice among those cells."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ppdna._alphas import ORDER
 from ppdna._numerics.types import Array
 from ppdna._registry import get_loss
 from ppdna._solution import Solution
+from ppdna._tuning.cells import SCORE_COLUMNS, Cells, Score
 from ppdna._tuning.grid import Grid
-from ppdna._tuning.held_out import Score
+from ppdna._tuning.jobs import Steps
 from ppdna._tuning.pooling import Pooling
-from ppdna._tuning.refinement import Refinement
+from ppdna._tuning.refinement import Refinement, refinement_steps
+from ppdna._tuning.scoring import Scoring
 from ppdna._tuning.selection import best_cell
+from ppdna._tuning.surface import Surface
 from ppdna.losses._base import Loss
 
 _NOTABLY_WORSE = 1.1  # the ratio of two validation errors that is worth a warning
@@ -48,7 +53,7 @@ class DecidingSample(NamedTuple):
     """A held-out sample that alone kept tuning from a clearly better cell.
 
     Attributes:
-        sample, fold: its number, as in ``HeldOut.samples``, and a fold that holds it out.
+        sample, fold: its number, as in ``Samples.samples``, and a fold that holds it out.
         chosen_error, better_error: the validation errors, without it, of the best cell and of that one.
     """
 
@@ -150,3 +155,54 @@ class Scores:
             return None
         fold = int(self._worst_folds()[better])
         return DecidingSample(int(self._worst[(*better, fold)]), fold, float(rest[best]), float(rest[better]))
+
+
+def add_cells(scores: Scores, cells: Cells, places: Array) -> None:
+    """Record cells at these positions in the flattened ``scores``. One at -1 is skipped, as is a repeat."""
+    shape = scores.errors.shape[:-1]
+    for fold in range(scores.errors.shape[-1]):
+        rows = np.flatnonzero((cells["fold"] == fold) & (places >= 0))
+        known, first = np.unique(places[rows], return_index=True)
+        if (rows := rows[first]).size:
+            score = Score(*(cells[name][rows] for name in SCORE_COLUMNS))
+            scores.add(
+                fold, np.unravel_index(known, shape), score, cells["rank"][rows], cells["nonzeros"][rows]
+            )
+
+
+def points_of(cells: Cells) -> Array:
+    """A row of α values for each cell. α1′ comes fourth, so α2 stands in for an α2′ that the model lacks."""
+    alpha1, alpha2, alpha2_prime, alpha1_prime = (cells[name] for name in ORDER)
+    points = np.column_stack(
+        (alpha1, alpha2, np.where(np.isnan(alpha2_prime), alpha2, alpha2_prime), alpha1_prime)
+    )
+    return points[
+        :, : 4 if not np.isnan(alpha1_prime).all() else 3 if not np.isnan(alpha2_prime).all() else 2
+    ]
+
+
+def scores_of_points(cells: Cells, folds: int, loss: Loss) -> Scores:
+    """The scores of cells that form no grid, with the points in the order in which they were tried."""
+    points = list(map(tuple, points_of(cells).tolist()))
+    numbers = {point: number for number, point in enumerate(dict.fromkeys(points))}
+    scores = Scores.at_points(list(numbers), folds, loss)
+    add_cells(scores, cells, np.array([numbers[point] for point in points]))
+    return scores
+
+
+def surface_of(scores: Scores, axes: Mapping[str, list[Any]] | None = None) -> Surface:
+    """The errors of a grid with these axes, or else of a search."""
+    folds = scores.errors.shape[-1]
+    with np.errstate(invalid="ignore"):  # a wild fit's error may be infinite
+        spread = scores.errors.std(axis=-1, ddof=1) / np.sqrt(folds) if folds > 1 else None
+    return (
+        Surface(scores.surface, spread, {}, scores.alphas)
+        if axes is None
+        else Surface(scores.surface, spread, axes)
+    )
+
+
+def refined(scoring: Scoring, choice: Choice) -> Steps[Choice]:
+    """The best concave refinement of a chosen cell, or the same choice if none is better."""
+    boost, concavity, error = yield from refinement_steps(scoring, choice.alphas)
+    return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error) if concavity else choice

@@ -4,15 +4,17 @@ import itertools
 import math
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna._numerics.types import Array
 from ppdna._registry import get_loss, look_up
+from ppdna._samples.samples import Samples
 from ppdna._solution import Solution, loss_of
-from ppdna._tuning.held_out import Examiner, HeldOut, Score
+from ppdna._tuning.cells import Score
+from ppdna._tuning.held_out import HeldOutScorer
 from ppdna._tuning.pooling import Pooling
 from ppdna.losses._base import Loss
 
@@ -20,7 +22,7 @@ Key = TypeVar("Key")
 _TIE = 1e-10  # twins that were scored in different batches differ by rounding
 
 
-class Judge(Protocol):
+class Scorer(Protocol):
     """What scores fits, ``batch`` at a time."""
 
     batch: int
@@ -52,12 +54,15 @@ def score_cells(
     cells = iter(cells)
     if (first := next(cells, None)) is None:
         return
-    examiner = Examiner(HeldOut(X, Z, y, sample_weight, offset), get_loss(loss or loss_of(first[1])))
-    for key, fit, score in in_batches(itertools.chain([first], cells), examiner):
+    arrays: list[Any] = [X, Z, y, sample_weight, offset]
+    scorer = HeldOutScorer(Samples(*arrays), get_loss(loss or loss_of(first[1])))
+    for key, fit, score in in_batches(itertools.chain([first], cells), scorer):
         yield key, fit, score.error
 
 
-def in_batches(cells: Iterable[tuple[Key, Solution]], judge: Judge) -> Iterator[tuple[Key, Solution, Score]]:
+def in_batches(
+    cells: Iterable[tuple[Key, Solution]], scorer: Scorer
+) -> Iterator[tuple[Key, Solution, Score]]:
     """Add to each ``(key, fit)`` its score, in the same order. A reused fit gets its twin's."""
     scores: dict[object, Score] = {}  # each is kept for as long as its arrays live
     waiting: list[tuple[Key, Solution]] = []
@@ -65,7 +70,7 @@ def in_batches(cells: Iterable[tuple[Key, Solution]], judge: Judge) -> Iterator[
 
     def flush() -> Iterator[tuple[Key, Solution, Score]]:
         if fits := list(new.values()):
-            for fit, score in zip(fits, judge.scores(fits), strict=True):
+            for fit, score in zip(fits, scorer.scores(fits), strict=True):
                 scores[_identity(fit)] = score
                 for array in (fit.B, fit.gamma):
                     weakref.finalize(array, scores.pop, _identity(fit), None)
@@ -77,7 +82,7 @@ def in_batches(cells: Iterable[tuple[Key, Solution]], judge: Judge) -> Iterator[
         waiting.append((key, fit))
         if _identity(fit) not in scores:
             new[_identity(fit)] = fit
-        if len(new) >= judge.batch:
+        if len(new) >= scorer.batch:
             yield from flush()
     yield from flush()
 

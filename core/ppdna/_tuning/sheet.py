@@ -2,14 +2,20 @@
 
 import dataclasses
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
+from ppdna._alphas import OF_BLOCK
 from ppdna._fitting.fitter import Fitter, keeps_empty
+from ppdna._model import MATRIX, VECTOR
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._solution import Solution
+from ppdna._tuning.axes import GridAxes, Sheet, cell_of
 from ppdna._tuning.continuation import Solved, extrapolate, miss
+from ppdna._tuning.scaled import ScaledModel
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
 from ppdna.solvers._memory import Memory
@@ -76,10 +82,49 @@ def _leading(penalties: Sequence[Penalty | None], pull: Array) -> int:
     return bisect_left(penalties, True, key=lambda penalty: not keeps_empty(penalty, pull))
 
 
-def sheet_cells(
-    fitter: Fitter, matrix: PurePath, vector: PurePath, seen: dict[int, Solution]
+class Sheets:
+    """The fits of one model on the sheets of a grid. A sheet's fits do not depend on the other sheets.
+
+    ``common`` has the fits of the only path of B's penalty, if another process has solved them.
+    """
+
+    def __init__(self, scaled: ScaledModel, axes: GridAxes, common: Fits | None = None) -> None:
+        self._scaled, self.axes, self._common = scaled, axes, common
+        self._paths: dict[tuple[int, int], PurePath] = {}
+
+    def path(self, block: int, d: int) -> PurePath:
+        """The fits along one diagonal of a block. They are kept if other sheets will need them."""
+        if (block, d) in self._paths:
+            return self._paths[block, d]
+        axes, scaled = self.axes, self._scaled
+        alphas = {name: np.take(axes.values[name], at) for name, at in axes.diagonal(block, d).items()}
+        factors = alphas.get(OF_BLOCK[block][0], np.ones(1))
+        cells = [cell_of({name: values[i] for name, values in alphas.items()}) for i in range(factors.size)]
+        penalties = [scaled.penalty(block, scaled.strengths(cell)[block]) for cell in cells]
+        path = PurePath(scaled.fitter, block, penalties, factors, self._common if block == MATRIX else None)
+        if len(axes.diagonals(block)) == 1 or len(axes.diagonals(1 - block)) > 1:
+            self._paths[block, d] = path
+        return path
+
+    def cells(self, sheets: Iterable[Sheet], wanted: Array | None = None) -> Iterator[tuple[int, Solution]]:
+        """Each cell's position in the flattened grid, and its fit. ``wanted`` is a mask of those to give."""
+        seen: dict[int, Solution] = {}
+        for sheet in sheets:
+            places = self.axes.places(sheet)
+            mask = np.ones(places.shape, bool) if wanted is None else wanted[places]
+            if mask.any():
+                paths = [self.path(block, d) for block, d in enumerate(sheet)]
+                for i, j, fit in _sheet_cells(self._scaled.fitter, paths[MATRIX], paths[VECTOR], mask, seen):
+                    yield int(places[i, j]), fit
+                for block, d in enumerate(sheet):
+                    if (block, d) not in self._paths:
+                        paths[block].forget(seen)
+
+
+def _sheet_cells(
+    fitter: Fitter, matrix: PurePath, vector: PurePath, wanted: Array, seen: dict[int, Solution]
 ) -> Iterator[tuple[int, int, Solution]]:
-    """Every pair of positions, and its fit. Row ``i`` has the matrix penalty ``i``.
+    """Each wanted pair of positions, and its fit. Row ``i`` has the matrix penalty ``i``.
 
     A cell in which one block stays empty takes its fit from the other block's path, with no solve.
     """
@@ -89,21 +134,20 @@ def sheet_cells(
     for i, matrix_penalty in enumerate(matrix.penalties):
         starts.begin_row()
         for j, vector_penalty in enumerate(vector.penalties):
-            if i < rows_without_matrix[j]:
-                found, fit = vector.found[j], vector.solution(j, seen)
-            elif j < columns_without_vector[i]:
-                found, fit = matrix.found[i], matrix.solution(i, seen)
-            else:
+            if i < rows_without_matrix[j] or j < columns_without_vector[i]:
+                path, position = (vector, j) if i < rows_without_matrix[j] else (matrix, i)
+                starts.remember(j, path.found[position].point)
+                if wanted[i, j]:
+                    yield i, j, path.solution(position, seen)
+            elif wanted[i, j]:
                 on_ray = starts.along_ray(i, j)
                 on_row = starts.along_row(j) or on_ray
                 work = Work(memory=memory)
                 start = on_row if starts.row_was_nearer else on_ray
                 found = fitter.fit((matrix_penalty, vector_penalty), start, work)
-                fit = fitter.solution(found, work, (matrix_penalty, vector_penalty))
                 starts.row_was_nearer = miss(on_row, found.point) < miss(on_ray, found.point)
-            starts.remember(found.point)
-            yield i, j, fit
-    vector.forget(seen)
+                starts.remember(j, found.point)
+                yield i, j, fitter.solution(found, work, (matrix_penalty, vector_penalty))
 
 
 class _Starts:
@@ -111,34 +155,40 @@ class _Starts:
 
     def __init__(self, matrix: PurePath, vector: PurePath) -> None:
         self._matrix, self._vector = matrix, vector
-        self._rows: list[list[Point]] = []
+        self._rows: list[dict[int, Point]] = [{}, {}, {}]
         #: Whether the guess along the row was the better one for the last cell that was solved.
         self.row_was_nearer = False
 
     def begin_row(self) -> None:
-        self._rows = [*self._rows[-2:], []]
+        self._rows = [*self._rows[-2:], {}]
         self.row_was_nearer = False
 
-    def remember(self, solution: Point) -> None:
-        self._rows[-1].append(solution)
+    def remember(self, j: int, solution: Point) -> None:
+        self._rows[-1][j] = solution
+
+    def _along(self, down: int, across: int, j: int, factors: Array, position: int) -> list[Solved]:
+        """The solutions one and two steps back in a direction, as far as they are known."""
+        line: list[Solved] = []
+        for back in (1, 2):
+            point = self._rows[-1 - back * down].get(j - back * across)
+            if point is None:
+                break
+            line.insert(0, Solved(factors[position - back], point))
+        return line
 
     def along_ray(self, i: int, j: int) -> Point:
         """Along a diagonal all penalties shrink by one factor, and solutions move steadily."""
         factors = self._matrix.factors
-        steps_back = [back for back in (2, 1) if back <= min(i, j)]
-        if steps_back:
-            ray = [Solved(factors[i - back], self._rows[-1 - back][j - back]) for back in steps_back]
+        if ray := self._along(1, 1, j, factors, i):
             return extrapolate(ray, factors[i])
-        # In the first column or row a ray has only begun, so the neighbouring cell stands in.
-        if i > 0:
-            return self._rows[-2][0]
-        if j > 0:
-            return self._rows[-1][-1]
-        return self._vector.found[0].point
+        # Where a ray has only begun, a neighbouring cell stands in, or else the fit of one block alone.
+        if column := self._along(1, 0, j, factors, i):
+            return extrapolate(column, factors[i]) if j and len(column) > 1 else column[-1].point
+        alone = min(self._vector.found[j], self._matrix.found[i], key=lambda found: found.objective)
+        return self._rows[-1].get(j - 1, alone.point)
 
     def along_row(self, j: int) -> Point | None:
         """Where γ's penalty hardly matters any more, solutions move less along the row."""
-        if j < 2:
-            return None
         factors = self._vector.factors
-        return extrapolate([Solved(factors[k], self._rows[-1][k]) for k in (j - 2, j - 1)], factors[j])
+        row = self._along(0, 1, j, factors, j)
+        return extrapolate(row, factors[j]) if len(row) > 1 else None

@@ -1,28 +1,30 @@
-"""The tuning routine that the estimators and the sweeps share: folds, scores, the choice and the refit."""
+"""Tuning step by step, on folds that the caller gives."""
 
-import contextlib
-import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna._registry import get_loss
+from ppdna._samples.samples import Samples
 from ppdna._solution import Solution
+from ppdna._tuning.cells import Cells, Score
+from ppdna._tuning.criterion import CriterionScorer, left_out_warning, require_degrees_of_freedom
+from ppdna._tuning.folds import OpenFold, fold_name, naming_fold
 from ppdna._tuning.grid import AlphaScale, Grid, Index, scaled_model
-from ppdna._tuning.held_out import Examiner, HeldOut, Score
-from ppdna._tuning.pooling import Pooling
-from ppdna._tuning.questions import Ask, OpenFold
-from ppdna._tuning.refinement import best_refinement
-from ppdna._tuning.scores import Choice, Scores
+from ppdna._tuning.held_out import HeldOutScorer
+from ppdna._tuning.jobs import run_here
+from ppdna._tuning.scores import Choice, Scores, refined
+from ppdna._tuning.scoring import Scoring
 from ppdna._tuning.search import Search, Trial
-from ppdna._tuning.selection import Judge, in_batches, is_cautious, negligible_fall
+from ppdna._tuning.selection import is_cautious
 from ppdna._tuning.walk import Walk
-from ppdna.losses._base import Loss, NoFiniteFit
+from ppdna.losses._base import Loss
 
-_CLIMB = 3 / 19  # decades between the points that a search offers to the 1se rule, as on the default grid
+#: The samples on which a fold's fits are scored.
+HeldOut = Samples
 
 
 class Tuning:
@@ -51,38 +53,22 @@ class Tuning:
         if folds > 1 and whole is None:
             raise ValueError("the folds share one scale, so give whole=lambda: grid.alpha_scale")
         self._fold, self._whole, self._names = fold, whole, names
-        self.folds, self._loss = folds, get_loss(loss)
-        self._pooling = Pooling(self._loss)
+        self.folds, self._scoring = folds, Scoring(folds, get_loss(loss))
 
     @cached_property
     def _scale(self) -> AlphaScale | None:
         return self._whole() if self._whole else None
 
-    @contextlib.contextmanager
-    def _naming(self, fold: int) -> Iterator[None]:
-        """What is wrong with a fold's samples need not be wrong with the whole data."""
-        _ = self._scale  # what is wrong with the whole data is said first, and blames no fold
-        try:
-            yield
-        except ValueError as error:
-            if type(error) not in (ValueError, NoFiniteFit) or (self.folds == 1 and not self._names):
-                raise
-            name = self._names[fold] if self._names else f"fold {fold + 1} of {self.folds}"
-            raise type(error)(f"in the training samples of {name}, {error}") from error
-
     def _open(self, fold: int) -> OpenFold:
-        with self._naming(fold):
+        scale = self._scale  # what is wrong with the whole data is found first, and blames no fold
+        name = self._names[fold] if self._names else fold_name(fold, self.folds)
+        with naming_fold(name):
             grid, held_out = self._fold(fold)
-        if self._scale is not None:
-            grid = grid.on_scale(self._scale)
-        problem = scaled_model(grid)
-        design = problem.fitter.design
+        grid = grid.on_scale(scale) if scale else grid
+        design = scaled_model(grid).fitter.design
         return OpenFold(
-            grid, problem, Examiner(HeldOut(*held_out), self._scoring_loss(design.given_loss), design)
+            fold, grid, partial(HeldOutScorer, Samples(*held_out), design.given_loss, design), name
         )
-
-    def _scoring_loss(self, fitted: Loss) -> Loss:
-        return fitted
 
     def grid(self, fold: int) -> Grid:
         """A fold's grid, on the scale that tuning uses. It gives a cell's ``strengths``, and ``common``."""
@@ -92,16 +78,13 @@ class Tuning:
         self, fold: int, sheets: Iterable[int] | None = None, common: Any = None
     ) -> Iterator[tuple[Index, Solution, Score]]:
         """Each cell's index, fit and score in one fold. ``Grid.cells`` explains ``sheets`` and ``common``."""
-        grid, _, judge = self._open(fold)
-        with self._naming(fold):
-            yield from in_batches(grid.cells(sheets, common), judge)
+        opened = self._open(fold)
+        return opened.scored(opened.grid.cells(sheets, common))
 
     def cells_at(self, fold: int, points: Sequence[Sequence[float]]) -> Iterator[tuple[int, Solution, Score]]:
         """Each point's position, fit and score in one fold. ``points`` has a row of α values for each."""
-        _, problem, judge = self._open(fold)
-        walk = Walk(problem)
-        with self._naming(fold):
-            yield from in_batches(enumerate(map(walk.fit, points)), judge)
+        opened = self._open(fold)
+        return opened.scored(enumerate(map(Walk(opened.problem).fit, points)))
 
     def search(self, rule: str = "min") -> list[Trial]:
         """Look for the best cell adaptively, in all of the model's strengths, with no grid.
@@ -117,25 +100,20 @@ class Tuning:
         """
         folds = list(map(self._open, range(self.folds)))
 
-        def ask(questions: Sequence[Callable[[OpenFold], Any]]) -> list[Any]:
-            return [question(fold) for question, fold in zip(questions, folds, strict=False)]
-
-        return self._search(rule, ask)
-
-    def _search(self, rule: str, ask: Ask) -> list[Trial]:
-        cautious = is_cautious(rule)
-        search = Search(self.folds, ask, self._pooling.of_scores, self.negligible)
-        search.run()
-        steps, failures = 0, 0
-        while cautious and failures < 3:  # one point can fail the rule by chance
-            steps, before = steps + 1, self.scores_of(search.trials).choose(rule)
-            search.climb(steps * _CLIMB)
-            failures = failures + 1 if self.scores_of(search.trials).choose(rule) == before else 0
-        return search.trials
+        search = Search(self._scoring, keeps_fits=True)
+        climb = [search.climb(Cells.joined([]))] if is_cautious(rule) else []
+        for steps in (search.begin(), search.run(), *climb):
+            run_here(steps, lambda job: folds[job.fold])
+        return [
+            Trial(point, fold, alphas, folds[fold].problem.strengths(alphas), fitted.fit, fitted.cell.score)
+            for point, (alphas, fits) in enumerate(search.tried)
+            for fold, fitted in enumerate(fits)
+            if fitted.fit
+        ]
 
     def negligible(self, error: float) -> float:
         """The fall from this validation error that is too small to look for."""
-        return negligible_fall(error, is_criterion=False)
+        return self._scoring.negligible(error)
 
     def scores_of(self, trials: Sequence[Trial]) -> Scores:
         """The ``Scores`` of a search's points."""
@@ -146,36 +124,49 @@ class Tuning:
 
     def scores(self, axes: Sequence[ArrayLike]) -> Scores:
         """Empty ``Scores`` for a grid with these α values on its axes."""
-        return Scores(axes, self.folds, self._loss)
+        return Scores(axes, self.folds, self._scoring.loss)
 
     def scores_at(self, points: ArrayLike) -> Scores:
         """Empty ``Scores`` for cells with a row of α values each."""
-        return Scores.at_points(points, self.folds, self._loss)
+        return Scores.at_points(points, self.folds, self._scoring.loss)
 
     def refine(self, choice: Choice) -> Choice:
         """The best concave refinement of a chosen cell, or the same choice if none is better."""
 
-        def opened() -> Iterator[tuple[Grid, Judge]]:
-            return ((fold.grid, fold.judge) for fold in map(self._open, range(self.folds)))
-
-        boost, concavity, error = best_refinement(opened, choice.alphas, self._pooling)
-        if not concavity:
-            return choice
-        return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error)
+        return run_here(refined(self._scoring, choice), lambda job: self._open(job.fold))
 
 
-class TuningByOneLoss(Tuning):
-    """Its ``loss`` scores the fits, whatever they minimise. So fits with different losses can be compared."""
+class Criterion(Tuning):
+    """``Tuning`` with one fold, numbered 0, whose cells are scored on the samples that they fit.
 
-    def _scoring_loss(self, fitted: Loss) -> Loss:
-        return self._loss
+    A cell's error is its deviance plus 2 (AIC) or log n (BIC) times its ``df``, where n is the samples'
+    total weight. With the squared loss the deviance is ``n log(RSS / n)``: each fit's noise variance is
+    estimated by its own mean squared residual. Neither criterion holds for a fit that comes near
+    interpolating the data, so one whose ``df`` is above half the number of samples has the error NaN.
 
+    Args:
+        grid: gives the grid on all the training samples. It is called whenever that is needed.
+        rule: "aic" or "bic".
+        loss: the grid's loss, which must be the squared, logistic or Poisson one.
+        concave: whether the model is a minimax concave one, which is refused.
+    """
 
-def open_fold(tuning: Tuning, fold: int) -> OpenFold:
-    """A fold that is ready for a search's questions."""
-    return tuning._open(fold)  # noqa: SLF001
+    def __init__(
+        self, grid: Callable[[], Grid], rule: str, loss: str | Loss = "squared", concave: bool = False
+    ) -> None:
+        super().__init__(lambda _: (grid(), ()), 1, loss)
+        self._grid, self._rule, self._scoring = grid, rule, Scoring(1, get_loss(loss), rule)
+        require_degrees_of_freedom(rule, self._scoring.loss, concave)
 
+    def _open(self, fold: int) -> OpenFold:
+        grid = self._grid()
+        return OpenFold(0, grid, partial(CriterionScorer, scaled_model(grid).fitter, self._rule))
 
-def search_by_asking(tuning: Tuning, rule: str, ask: Ask) -> list[Trial]:
-    """``Tuning.search``, with the folds where ``ask`` keeps them."""
-    return tuning._search(rule, ask)  # noqa: SLF001
+    def refine(self, choice: Choice) -> Choice:
+        """Refused, since a concave fit has no degrees of freedom."""
+        require_degrees_of_freedom(self._rule, self._scoring.loss, concave=True)
+        return choice
+
+    def warning(self, scores: Scores) -> str | None:
+        """What to tell the user if cells were left out. If all were, a ``ValueError`` is raised."""
+        return left_out_warning(scores.errors, self._rule)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._model import MATRIX, VECTOR
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Point
@@ -13,7 +14,7 @@ from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate
 from ppdna._tuning.depth import PLACES
 from ppdna._tuning.grid import Grid, scaled_model
-from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel
+from ppdna._tuning.scaled import ScaledModel
 from ppdna.solvers._base import Work
 
 _IN_LINE = 0.95  # the cosine above which two moves have one direction

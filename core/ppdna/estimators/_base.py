@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,24 +13,27 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ppdna._fitting.solve import warn_unconverged
-from ppdna._model import Model
-from ppdna._numerics.types import Array
+from ppdna._model import Model, is_symmetric
+from ppdna._numerics.types import Array, Indices
+from ppdna._registry import get_loss
 from ppdna._samples import inputs
 from ppdna._samples.labels import Axes, in_one_order, labels_along
+from ppdna._samples.names import Names
 from ppdna._samples.ranges import Ranges
-from ppdna._samples.view import some_samples
+from ppdna._samples.samples import Penalisation, Samples, one_against_rest
+from ppdna._samples.view import in_parts, some_samples
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
+from ppdna._tuning.recipe import Recipe
 from ppdna._tuning.refinement import Refinement
-from ppdna.estimators._flat_samples import FlatSamples
-from ppdna.estimators._recipe import Recipe
+from ppdna._tuning.splits import Split
 from ppdna.losses._base import Loss
 
 _KEPT_TYPES = [np.float64, np.float32]  # any other becomes the first
-_STANDARDISE = {
-    False: "none",
+_STANDARDISE: dict[Any, str | None] = {
+    False: None,
     True: "columns",
-    "none": "none",
+    "none": None,
     "columns": "columns",
     "rows": "rows",
     "entries": "entries",
@@ -56,9 +60,9 @@ class Base(BaseEstimator):
     def _loss(self) -> str | Loss:
         raise NotImplementedError
 
-    def _problems(self, samples: FlatSamples, offset: ArrayLike | None) -> list[FlatSamples]:
-        """The samples of each fit to make, from those with the caller's ``y`` and no offset."""
-        return [samples._replace(offset=inputs.per_sample("offset", offset, samples.y.size))]
+    def _encoded(self, samples: Samples, offset: ArrayLike | None) -> tuple[Samples, list[int | None]]:
+        """The samples with their offset, and each class to fit against the rest, or else one None."""
+        return samples._replace(offset=inputs.per_sample("offset", offset, samples.y.size)), [None]
 
     def _flat(self, X: Any) -> tuple[Any, tuple[int, ...] | None]:
         shape = np.asarray(X).shape if not hasattr(X, "shape") else X.shape
@@ -66,7 +70,7 @@ class Base(BaseEstimator):
             return X, None
         return np.asarray(X).reshape(shape[0], -1), tuple(shape[1:])
 
-    def _training(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> FlatSamples:
+    def _training(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Samples:
         self._axes = Axes.of(X)
         flat, seen = self._flat(X)
         given = None if self.matrix_shape is None else tuple(np.ravel(self.matrix_shape).tolist())
@@ -78,9 +82,19 @@ class Base(BaseEstimator):
             raise ValueError(f"matrix_shape must be (rows, columns), but is {self.matrix_shape!r}")
         if shape and (min(shape) < 1 or math.prod(shape) > flat.shape[1]):
             raise ValueError(f"matrix_shape={shape} does not fit in X's {flat.shape[1]} feature(s)")
-        self._ranges = Ranges.of(*self._blocks(flat))
-        self._ranges.require_no_codes(*self._blocks(flat), self._column_name)
-        return FlatSamples(flat, np.asarray(y), inputs.sample_weights(sample_weight, len(flat)), None, shape)
+        matrices, vectors = self._blocks(flat)
+        self._ranges = Ranges.of(matrices, vectors)
+        self._ranges.require_no_codes(matrices, vectors, self._column_name)
+        weights, model = inputs.sample_weights(sample_weight, len(flat)), Model.named(self.model)
+        symmetric = _are_symmetric(matrices) and is_symmetric(model, matrices.shape[1])
+        return Samples(
+            matrices,
+            vectors,
+            np.asarray(y),
+            weights,
+            names=Names(symmetric=symmetric),
+            penalisation=self._penalisation(model),
+        )
 
     def _blocks(self, flat: Array) -> tuple[Array, Array]:
         size = self._matrix_size()
@@ -94,29 +108,35 @@ class Base(BaseEstimator):
         names = getattr(self, "feature_names_in_", range(self.n_features_in_))
         return f"column {names[self._matrix_size() + column - width]!r} of X"
 
-    def _recipe(self) -> Recipe:
-        model = Model.named(self.model)
+    def _penalisation(self, model: Model) -> Penalisation:
+        p = self.n_features_in_ - self._matrix_size()
         if self.groups is not None and not model.vector.grouped:
             advice = "Labels of samples go to fit(X, y, groups=...)"
-            if np.size(self.groups) != self.n_features_in_ - self._matrix_size():
+            if np.size(self.groups) != p:
                 raise ValueError(f"groups needs a label for each covariate. {advice}")
             warnings.warn(
                 "groups labels the covariates for a grouped penalty, and is ignored because this model has "
                 f'none; use model="NSGL". {advice}.',
-                stacklevel=3,
+                stacklevel=4,
             )
+        factors = None if self.penalty_factors is None else inputs.penalty_factors(self._factors(), p)
+        return Penalisation(self._groups(), inputs.column_mask(self._unpenalised(), p), factors)
+
+    def _recipe(self) -> Recipe:
+        model, loss = Model.named(self.model), get_loss(self._loss())
+        return Recipe(model, loss, self.fit_intercept, self.tol, self.solver, self.max_iter)
+
+    def _splitter(
+        self, samples: Samples, label: int | None, folds: Sequence[tuple[Indices, Indices]] = ()
+    ) -> Callable[[int | None], Split]:
+        """What gives each fold of one response."""
         if not isinstance(self.standardise, bool | np.bool_ | str) or self.standardise not in _STANDARDISE:
             raise ValueError(
                 "standardise must be True, False, 'columns', 'rows' or 'entries', but is "
                 f"{self.standardise!r}"
             )
-        options = {name: getattr(self, name) for name in ("fit_intercept", "tol", "solver", "max_iter")}
-        options |= {
-            "groups": self._groups(),
-            "unpenalised": self._unpenalised(),
-            "penalty_factors": self._factors(),
-        }
-        return Recipe(options | {"model": model, "loss": self._loss()}, _STANDARDISE[self.standardise])
+        samples = samples if label is None else one_against_rest(samples, label)
+        return partial(_split, samples, folds, _STANDARDISE[self.standardise], self.fit_intercept)
 
     def _groups(self) -> Any:
         names = labels_along(self.groups, 0)
@@ -197,6 +217,25 @@ class Base(BaseEstimator):
         return s + (inputs.per_sample("offset", offset, len(s)) if s.ndim == 1 else by_class(offset, s.shape))
 
 
+def _split(
+    samples: Samples,
+    folds: Sequence[tuple[Indices, Indices]],
+    standardise: str | None,
+    centre: bool,
+    fold: int | None,
+) -> Split:
+    if fold is None:
+        whole = samples._replace(X=some_samples(samples.X), Z=some_samples(samples.Z))
+        return Split(whole, None, standardise, centre)
+    training, held_out = folds[fold]
+    return Split(samples.take(training), partial(samples.take, held_out), standardise, centre)
+
+
+def _are_symmetric(X: Array) -> bool:
+    is_square, parts = X.shape[1] == X.shape[2] > 2, in_parts(some_samples(X))
+    return is_square and all(np.allclose(part, part.transpose(0, 2, 1), 1e-6, 0) for _, part in parts)
+
+
 def one_or_each(values: Sequence[Any]) -> Any:
     """The value of the only fit, or an array with that of each class first."""
     return values[0] if len(values) == 1 or values[0] is None else np.array(values)
@@ -243,8 +282,10 @@ class Single(Base):
         """
         given = {"X": X, "y": y, "sample_weight": sample_weight, "offset": offset}
         X, y, sample_weight, offset = in_one_order(given).values()
-        problems, recipe = self._problems(self._training(X, y, sample_weight), offset), self._recipe()
-        return self._keep([recipe.fit(samples, self._solve) for samples in problems], offset is not None)
+        samples, labels = self._encoded(self._training(X, y, sample_weight), offset)
+        splits = (self._splitter(samples, label)(None) for label in labels)
+        fits = [split.in_data_units(self._solve(split.grid(self._recipe()))) for split in splits]
+        return self._keep(fits, offset is not None)
 
     def _solve(self, grid: Grid) -> Solution:
         alphas = [self.alpha1, self.alpha2, self.alpha2 if self.alpha2_prime is None else self.alpha2_prime]

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit, softmax
+from scipy.special import expit
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
 from ppdna._numerics.types import Array
 from ppdna._samples import inputs
+from ppdna._samples.samples import Samples, class_log_probabilities, one_against_rest
 from ppdna.estimators._base import Base, Single, by_class
-from ppdna.estimators._flat_samples import FlatSamples
 from ppdna.estimators._tuned import CrossValidated
 
 
@@ -25,28 +25,27 @@ class _Classifier(ClassifierMixin, Base):
     def _loss(self) -> str:
         return "logistic"
 
-    def _problems(self, samples: FlatSamples, offset: ArrayLike | None) -> list[FlatSamples]:
+    def _encoded(self, samples: Samples, offset: ArrayLike | None) -> tuple[Samples, list[int | None]]:
         labels, weights = samples.y, self._weights(samples)
         self.classes_ = np.unique(labels if weights is None else labels[weights > 0])
         if self.classes_.size < 2:
             among = "" if weights is None else " among the samples with a weight above zero"
             raise ValueError(f"y has only one class{among}, so no logistic fit exists")
+        # A class whose samples all have the weight 0 is among the rest of every other.
+        codes = np.where(np.isin(labels, self.classes_), np.searchsorted(self.classes_, labels), -1)
+        samples = samples._replace(y=codes, sample_weight=weights)
         if self.classes_.size == 2:
-            pairs = [(self.classes_[1], inputs.per_sample("offset", offset, labels.size))]
-        elif offset is None:
-            pairs = [(label, None) for label in self.classes_]
-        else:
-            offsets = by_class(offset, (labels.size, self.classes_.size))
-            pairs = list(zip(self.classes_, offsets.T, strict=True))
-        return [samples._replace(y=1.0 * (labels == label), weights=weights, offset=o) for label, o in pairs]
+            return super()._encoded(one_against_rest(samples, 1), offset)
+        offsets = None if offset is None else by_class(offset, (labels.size, self.classes_.size))
+        return samples._replace(offset=offsets), list(range(self.classes_.size))
 
-    def _weights(self, samples: FlatSamples) -> Array | None:
+    def _weights(self, samples: Samples) -> Array | None:
         """The samples' weights times their classes'."""
         check_classification_targets(samples.y)
         if self.class_weight is None:
-            return samples.weights
+            return samples.sample_weight
         classes, codes = np.unique(samples.y, return_inverse=True)
-        weights = np.ones(codes.size) if samples.weights is None else samples.weights
+        weights = samples.weights
         if isinstance(self.class_weight, Mapping):
             return weights * _class_factors(self.class_weight, classes.tolist())[codes]
         if not isinstance(self.class_weight, str) or self.class_weight != "balanced":
@@ -78,7 +77,7 @@ class _Classifier(ClassifierMixin, Base):
             Shape ``(n, classes)``, in the order of ``classes_``. Each row adds up to 1.
         """
         s = self._predictor(X, offset)
-        return expit(np.outer(s, (-1, 1))) if s.ndim == 1 else softmax(log_expit(s), axis=1)
+        return expit(np.outer(s, (-1, 1))) if s.ndim == 1 else np.exp(class_log_probabilities(s))
 
     def predict(self, X: ArrayLike, *, offset: ArrayLike | None = None) -> Array:
         """Predict the class.
@@ -180,8 +179,9 @@ class PPDNAClassifierCV(_Classifier, CrossValidated):
             default is the grid, except for a sum of penalties with no ``ratio``, ``alphas`` or
             ``independent``.
         alphas: the values on each axis of the grid, or how many to take from 1 down to 0.001. By default
-            there are 20, and more below them for as long as the validation error falls.
-        independent: whether λ′ has an axis of the grid to itself.
+            there are 20. Unless the values are given, an axis goes on for as long as the error falls.
+        independent: whether γ's second strength, or else B's, has an axis of the grid to itself.
+        tune: values to try for further settings: Huber's "delta", or the model's "ratio".
         cv: a number of folds, which keep any ``groups`` of ``fit`` together; or any scikit-learn splitter.
         rule: "min" for the least validation error, or "1se" for the most penalised cell within a standard
             error of that. "aic" and "bic" use no folds; see ``Criterion``.
@@ -207,9 +207,11 @@ class PPDNAClassifierCV(_Classifier, CrossValidated):
         n_iter_: the solver's iterations.
         alpha1_, alpha2_, alpha2_prime_, alpha1_prime_, concavity_, boost_: the arguments that give this
             fit again. ``alpha1_prime_`` is None if B's penalty has one strength.
-        alphas_: the grid's k values; or for the adaptive search a row ``(α1, α2, …)`` for each point.
+        tuned_: the chosen value of each setting under ``tune``.
+        alphas_: the k values of the grid's longest axis; or for the adaptive search a row ``(α1, α2, …)`` for
+            each point.
         cv_errors_: each cell's validation error in each fold: shape ``(k, k, folds)``, with a third k for an
-            independent λ′; or ``(points, folds)``.
+            independent strength; or ``(points, folds)``. It is infinite at cells that were not fitted.
         classes_: the labels, sorted. With more than two, the other attributes have the class as their first
             axis, or are lists. ``n_iter_`` is then the largest, and all share one grid's ``alphas_``.
     """

@@ -103,8 +103,9 @@ class PPDNARegressorCV(_Regressor, CrossValidated):
             default is the grid, except for a sum of penalties with no ``ratio``, ``alphas`` or
             ``independent``.
         alphas: the values on each axis of the grid, or how many to take from 1 down to 0.001. By default
-            there are 20, and more below them for as long as the validation error falls.
-        independent: whether λ′ has an axis of the grid to itself.
+            there are 20. Unless the values are given, an axis goes on for as long as the error falls.
+        independent: whether γ's second strength, or else B's, has an axis of the grid to itself.
+        tune: values to try for further settings: Huber's "delta", or the model's "ratio".
         cv: a number of folds, which keep any ``groups`` of ``fit`` together; or any scikit-learn splitter.
         rule: "min" for the least validation error, or "1se" for the most penalised cell within a standard
             error of that. "aic" and "bic" use no folds; see ``Criterion``.
@@ -130,9 +131,11 @@ class PPDNARegressorCV(_Regressor, CrossValidated):
         n_iter_: the solver's iterations.
         alpha1_, alpha2_, alpha2_prime_, alpha1_prime_, concavity_, boost_: the arguments that give this
             fit again. ``alpha1_prime_`` is None if B's penalty has one strength.
-        alphas_: the grid's k values; or for the adaptive search a row ``(α1, α2, …)`` for each point.
+        tuned_: the chosen value of each setting under ``tune``.
+        alphas_: the k values of the grid's longest axis; or for the adaptive search a row ``(α1, α2, …)`` for
+            each point.
         cv_errors_: each cell's validation error in each fold: shape ``(k, k, folds)``, with a third k for an
-            independent λ′; or ``(points, folds)``.
+            independent strength; or ``(points, folds)``. It is infinite at cells that were not fitted.
 
     >>> import numpy as np, ppdna
     >>> rng = np.random.default_rng(0)

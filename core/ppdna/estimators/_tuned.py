@@ -1,27 +1,36 @@
 """What the estimators that tune their own penalties share."""
 
+import dataclasses
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
+from sklearn.utils.parallel import Parallel, delayed
 
-from ppdna._alphas import Alphas
+from ppdna._alphas import ORDER, Alphas
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._model import Model, prefers_search
-from ppdna._numerics.types import Indices
+from ppdna._numerics.types import Array, Indices
 from ppdna._registry import look_up
+from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
-from ppdna._tuning.criterion import PRICES, Criterion
-from ppdna._tuning.scores import Choice
+from ppdna._samples.samples import Samples
+from ppdna._tuning.axes import GridAxes, independent_axis
+from ppdna._tuning.cells import CRITERIA, Cells, FitFacts
+from ppdna._tuning.jobs import Job, answered, result_of
+from ppdna._tuning.recipe import Recipe, checked_settings
+from ppdna._tuning.splits import Splits
+from ppdna._tuning.surface import positions_on
+from ppdna._tuning.tuner import RULES, Tuned, Tuner, Wording
 from ppdna.estimators._base import Base, one_or_each
-from ppdna.estimators._cross_validation import CrossValidation, Scored, score_grids, search
-from ppdna.estimators._flat_samples import FlatSamples
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -32,6 +41,8 @@ class CrossValidated(Base):
     cv: Any = 5
     rule: str = "min"
     n_jobs: int | None = None
+    tune: Mapping[str, Sequence[float]] | None = None
+
     __metadata_request__fit = {"groups": True}  # noqa: RUF012 - scikit-learn reads it; the splitter needs them
 
     def fit(
@@ -57,69 +68,76 @@ class CrossValidated(Base):
         Returns:
             The estimator itself.
         """
-        look_up("rule", self.rule, dict.fromkeys(("min", "1se", *PRICES)))
-        is_adaptive = self._is_adaptive()
+        tuner = self._tuner()
         named = {"X": X, "y": y, "sample_weight": sample_weight, "groups": groups, "offset": offset}
         X, y, sample_weight, groups, offset = in_one_order(
             named, keep_first=not self._makes_its_folds
         ).values()
         given = self._training(X, y, sample_weight)
-        problems, recipe = self._problems(given, offset), self._recipe()
-        validations = self._validations(problems, given.y, groups)
-        if is_adaptive:
-            if self.alphas is not None:
-                warnings.warn("alphas is ignored, since the adaptive search has no grid", stacklevel=2)
-            found = [search(validation, recipe) for validation in validations]
-            points, errors = [one.scores.alphas for one in found], [one.scores.errors for one in found]
-            self.alphas_: Any = points if len(found) > 1 else points[0]
-            self.cv_errors_: Any = errors if len(found) > 1 else errors[0]
-        else:
-            on_grid = recipe.on_axes(self._alphas(), self.independent)
-            self.alphas_, found = score_grids(validations, on_grid, self.alphas is None, self.n_jobs)
-            self.cv_errors_ = one_or_each([one.scores.errors for one in found])
-        model = recipe.options["model"]
-        for message in dict.fromkeys(message for one in found for message in self._doubts(one)):
-            warnings.warn(message, stacklevel=2)
-        choices = [self._choose(one, model) for one in found]
-        self._keep_choices(choices, model)
-        fits = [recipe.fit(samples, choice.fit) for samples, choice in zip(problems, choices, strict=True)]
+        samples, labels = self._encoded(given, offset)
+        folds = {} if tuner.recipe.criterion else self._folds(samples, self._flat(X)[0], given.y, groups)
+        blocks = tuner.recipe.blocks(samples.X.shape[1:], samples.Z.shape[1], samples.penalisation)
+        wording = Wording(
+            "X[{}]".format, "give smaller alphas, or none" if self._lists_alphas else "try search='adaptive'"
+        )
+        found, fits = [], []
+        for label in labels:
+            which = (
+                "" if label is None else f" for the class {self.classes_.tolist()[label]!r} against the rest"
+            )
+            splitter = self._splitter(samples, label, list(folds.values()))
+            # A search comes back to every fold at each point, so it keeps them all.
+            splits = Splits(splitter, len(folds), tuner.axes is not None, [name + which for name in folds])
+            steps = tuner.steps(len(folds), blocks, Cells.joined([]), wording)
+            found.append(tuned := answered(steps, partial(_results, splits, self.n_jobs)))
+            recipe, whole = tuner.recipe.varied(tuned.settings), splits.split(None)
+            fits.append(whole.in_data_units(tuned.choice.fit(splits.grid(recipe, whole))))
+        self._warn(found, wording)
+        self._keep_errors(found, tuner)
+        self._keep_choices(found, tuner.recipe)
         return self._keep(fits, offset is not None)
+
+    def _tuner(self) -> Tuner:
+        look_up("rule", self.rule, dict.fromkeys(RULES))
+        recipe = dataclasses.replace(self._recipe(), criterion=self.rule if self.rule in CRITERIA else None)
+        settings, axes = checked_settings(self.tune or {}), None
+        if not self._is_adaptive():
+            free = ("alpha1", "alpha2", independent_axis(recipe.model) if self.independent else None)
+            values = np.unique(inputs.descending(self._alphas())[0])[::-1].tolist()
+            axes = GridAxes({name: values for name in ORDER if name in free})
+        elif self.alphas is not None:
+            warnings.warn("alphas is ignored, since the adaptive search has no grid", stacklevel=3)
+        extends, rule = () if self._lists_alphas else ORDER, "1se" if self.rule == "1se" else "min"
+        return Tuner(recipe, axes, extends, rule, settings, with_ranks=False)
 
     def _is_adaptive(self) -> bool:
         if self.search is None:
-            return prefers_search(Model.named(self.model)) and self.alphas is None and not self.independent
+            is_of_a_grid = self.alphas is not None or self.independent or "ratio" in (self.tune or {})
+            return prefers_search(Model.named(self.model)) and not is_of_a_grid
         return bool(look_up("search", self.search, {"grid": False, "adaptive": True}))
+
+    @property
+    def _lists_alphas(self) -> bool:
+        return not (self.alphas is None or isinstance(self.alphas, Integral))
 
     @property
     def _makes_its_folds(self) -> bool:
         return self.cv is None or isinstance(self.cv, Integral)
 
     def _alphas(self) -> Any:
-        if not isinstance(self.alphas, Integral):
+        if self._lists_alphas:
             return self.alphas
-        if int(self.alphas) < 2:
-            raise ValueError(
-                f"alphas must be a list, or a number of values that is 2 or more, not {self.alphas}"
-            )
-        return np.logspace(0, -3, int(self.alphas))
+        count: Any = 20 if self.alphas is None else self.alphas
+        if count < 2:
+            raise ValueError(f"alphas must be a list, or a number of values that is 2 or more, not {count}")
+        return np.geomspace(1, 1e-3, count)
 
-    def _validations(self, problems: Sequence[FlatSamples], y: Any, groups: Any) -> list[CrossValidation]:
-        splits = {} if self.rule in PRICES else self._splits(problems[0], y, groups)
-        if self.rule == "1se" and len(splits) < 2:
-            raise ValueError("the 1se rule needs the errors of two or more folds")
-        validations = []
-        for number, samples in enumerate(problems):
-            which = (
-                f" for the class {self.classes_.tolist()[number]!r} against the rest" if problems[1:] else ""
-            )
-            names = [name + which for name in splits]
-            validations.append(CrossValidation(samples, list(splits.values()), names, self.rule))
-        return validations
-
-    def _splits(self, samples: FlatSamples, y: Any, groups: Any) -> dict[str, tuple[Indices, Indices]]:
+    def _folds(
+        self, samples: Samples, features: Any, y: Any, groups: Any
+    ) -> dict[str, tuple[Indices, Indices]]:
         """Each fold's training and held-out rows, by its name. Samples of weight zero are in neither."""
         everyone = np.arange(len(y))
-        present = everyone if samples.weights is None else np.flatnonzero(samples.weights)
+        present = np.flatnonzero(samples.weights)
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         if groups is not None and np.shape(groups) != everyone.shape:
             raise ValueError(f"groups has shape {np.shape(groups)}, but there are {everyone.size} samples")
@@ -131,7 +149,7 @@ class CrossValidated(Base):
             pairs = [(present[a], present[b]) for a, b in splitter.split(present, y[present], labels)]
         else:  # the caller's splitter may go by position
             heeded = groups if _takes_groups(splitter) else None
-            pairs = [(everyone[a], everyone[b]) for a, b in splitter.split(samples.flat, y, heeded)]
+            pairs = [(everyone[a], everyone[b]) for a, b in splitter.split(features, y, heeded)]
             if groups is not None and heeded is None and any({*groups[a]} & {*groups[b]} for a, b in pairs):
                 raise ValueError(
                     "cv parts the samples of a group, so its errors would be too small. Give a number of "
@@ -149,36 +167,86 @@ class CrossValidated(Base):
             raise ValueError("cv holds out no sample with a weight above zero")
         return splits
 
-    def _doubts(self, found: Scored) -> list[str]:
-        """What the user should know of the cells that were tried."""
-        doubts = []
-        if isinstance(found.tuning, Criterion) and (message := found.tuning.warning(found.scores)):
-            doubts.append(message)
-        if found.deciding:
-            doubts.append(found.deciding.message(f"X[{found.deciding.sample}]"))
-        if found.is_cut_short:
-            remedy = "give smaller alphas, or none" if self.alphas is not None else "try search='adaptive'"
-            doubts.append(
-                f"The validation error still falls past the grid's edge, α = {np.min(self.alphas_):.3g}, "
-                f"so weaker penalties would predict better; {remedy}."
-            )
-        return doubts
+    def _warn(self, found: Sequence[Tuned], wording: Wording) -> None:
+        remarks = [remark for tuned in found for remark in tuned.remarks]
+        for tuned in found:
+            for axis, is_last in tuned.falling_ends:
+                name, values = list(tuned.surface.axes.items())[axis]
+                if name in ORDER and is_last:
+                    remarks.append(
+                        f"The validation error still falls past the grid's edge, α = {values[-1]:.3g}, "
+                        f"so weaker penalties would predict better; {wording.remedy}."
+                    )
+        for remark in dict.fromkeys(remarks):
+            warnings.warn(remark, stacklevel=3)
+        cells = Cells.joined(tuned.cells for tuned in found)
+        if not cells["converged"].all():
+            worst = np.where(cells["converged"], -np.inf, cells["kkt"]).argmax()
+            facts = FitFacts(**{name: cells[name][worst] for name in ("kkt", "gap", "objective")})
+            warn_unconverged("some cells stopped early, the worst", facts, self.tol)
 
-    def _choose(self, found: Scored, model: Model) -> Choice:
-        if found.stopped is not None:
-            warn_unconverged("some cells stopped early, the worst", found.stopped, self.tol)
-        choice = found.scores.choose("1se" if self.rule == "1se" else "min")
-        return found.tuning.refine(choice) if model.concave else choice
+    def _keep_errors(self, found: Sequence[Tuned], tuner: Tuner) -> None:
+        scores = [tuned.scores for tuned in found if tuned.scores]
+        if tuner.axes is None:
+            points, errors = [each.alphas for each in scores], [each.errors for each in scores]
+            self.alphas_: Any = points if len(found) > 1 else points[0]
+            self.cv_errors_: Any = errors if len(found) > 1 else errors[0]
+            return
+        names, axes = list(tuner.axes.values), [tuned.surface.axes for tuned in found]
+        lists = [values for own in axes for name, values in own.items() if name in names]
+        self.alphas_ = np.array(self.alphas if self._lists_alphas else max(lists, key=len), float)
+        self.cv_errors_ = one_or_each(
+            [
+                _on_one_axis(each.errors, own, names, self.alphas_)
+                for each, own in zip(scores, axes, strict=True)
+            ]
+        )
 
-    def _keep_choices(self, choices: Sequence[Choice], model: Model) -> None:
+    def _keep_choices(self, found: Sequence[Tuned], recipe: Recipe) -> None:
+        choices, models = (
+            [tuned.choice for tuned in found],
+            [recipe.varied(tuned.settings).model for tuned in found],
+        )
+        self.tuned_ = {
+            name: one_or_each([tuned.settings[name] for tuned in found]) for name in found[0].settings
+        }
         cells = [[choice.boost * alpha for alpha in choice.alphas] for choice in choices]
         named = [Alphas.of(cell) for cell in cells]
         self.alpha1_ = one_or_each([alphas.alpha1 for alphas in named])
         self.alpha2_ = one_or_each([alphas.alpha2 for alphas in named])
         self.alpha2_prime_ = one_or_each([alphas.alpha2_prime for alphas in named])
-        self.alpha1_prime_ = one_or_each([model.alpha1_prime(cell) for cell in cells])
+        self.alpha1_prime_ = one_or_each(list(map(Model.alpha1_prime, models, cells)))
         self.boost_ = one_or_each([choice.boost for choice in choices])
         self.concavity_ = one_or_each([choice.concavity for choice in choices])
+
+
+def _results(splits: Splits, n_jobs: int | None, jobs: list[Any]) -> list[Any]:
+    """Only a grid's folds are worth sending to other processes, each with all of its jobs."""
+    folds = {job.fold for job in jobs if isinstance(job, Job) and job.gives_cells}
+    if len(folds) < 2 or effective_n_jobs(n_jobs) == 1:
+        return _in_turn(splits, jobs)
+    splits.scale(jobs[0].recipe)
+    shares = {fold: [job for job in jobs if job.fold == fold] for fold in folds | {jobs[0].fold}}
+    found = Parallel(n_jobs)(delayed(_in_turn)(splits, share) for share in shares.values())
+    results = dict(zip(shares, map(iter, found), strict=True))
+    return [next(results[job.fold]) for job in jobs]
+
+
+def _in_turn(splits: Splits, jobs: list[Any]) -> list[Any]:
+    return [result_of(job, lambda job: splits.open(job.recipe, job.fold)) for job in jobs]
+
+
+def _on_one_axis(errors: Array, axes: Mapping[str, list[Any]], names: Sequence[str], alphas: Array) -> Array:
+    """Each fold's errors with ``alphas`` on every named axis. They are level along an absent block's."""
+    for number, name in enumerate(names):
+        if name in axes:
+            beyond = np.full_like(errors.take([0], axis=number), np.inf)
+            errors = np.concatenate((errors, beyond), axis=number).take(
+                positions_on(axes[name], alphas), axis=number
+            )
+        else:
+            errors = np.expand_dims(errors, number).repeat(alphas.size, axis=number)
+    return errors
 
 
 def _takes_groups(splitter: Any) -> bool:
