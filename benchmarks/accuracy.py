@@ -17,7 +17,7 @@ import ppdna
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import header, row
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 
 
 def _bike(replications: int) -> None:

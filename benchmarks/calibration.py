@@ -22,7 +22,7 @@ _BY_SUBJECT = {"split": "grouped", "by": "subject"}
 @contextlib.contextmanager
 def _sweep(data: dict[str, Any], seed: int, **settings: Any) -> Any:
     """A finished sweep of these samples, without its report and its notices."""
-    quiet = mock.patch("ppdna_sweeps._sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
+    quiet = mock.patch("ppdna_sweeps._api.sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
     with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
         yield ppdna_sweeps.run(_SMALL | {"seed": seed} | settings, folder, workers=0, data=data)
 

@@ -105,7 +105,7 @@ def _study(kind: _Kind, scale: float, signal_in: str, rng: np.random.Generator) 
 def _findings(kind: _Kind, design: str, data: dict[str, Any], seed: int) -> str:
     """The sentences that the terminal and the report show. The pictures are not drawn."""
     overrides = {"validation.split": "grouped", "validation.by": "subject"} if kind.grouped else {}
-    quiet = mock.patch("ppdna_sweeps._sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
+    quiet = mock.patch("ppdna_sweeps._api.sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
     with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
         config = _DESIGNS[design] | {"seed": seed, "loss": kind.loss}
         sweep = ppdna_sweeps.run(config, folder, workers=0, data=data, overrides=overrides)
@@ -138,7 +138,7 @@ def _called_different(origins: int, studies: int) -> str:
     matrix, count = {"time": "time", "lags": [0, 2], "columns": ["a", "b"]}, 0
     for seed in range(studies):
         a, b, noise = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=(3, 1100)))[:, 100:]
-        quiet = mock.patch("ppdna_sweeps._sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
+        quiet = mock.patch("ppdna_sweeps._api.sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
         with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
             path = f"{folder}/series.csv"
             pd.DataFrame({"time": range(1000), "a": a, "b": b, "y": a + b + noise}).to_csv(path, index=False)

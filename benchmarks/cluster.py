@@ -25,7 +25,7 @@ from benchmarks.recordings import Recorded, fill, plan_of, record, scheduled
 from ppdna_sweeps._engine import on_ray, ray_session
 from ppdna_sweeps._engine.bundle import Bundle, Done, Step
 from ppdna_sweeps._engine.executor import Landed, work_through
-from ppdna_sweeps._engine.plan import Plan
+from ppdna_sweeps._tasks.plan import Plan
 from ppdna_sweeps._engine.schedule import Schedule
 
 _START = 2.0

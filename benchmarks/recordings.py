@@ -13,7 +13,7 @@ import numpy as np
 
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._engine.bundle import Bundle, Done, Step
-from ppdna_sweeps._engine.plan import Plan, make_plan
+from ppdna_sweeps._tasks.plan import Plan, make_plan
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.worker import Worker
 from ppdna_sweeps._methods.helpers.sitting import Errand

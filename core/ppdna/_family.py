@@ -51,7 +51,9 @@ def member(family: Family, strengths: Sequence[float], shape: Shape, options: di
         own, rest = strengths[: first.strengths], strengths[first.strengths :]
         return member(first, own, shape, options) + member(second, rest, shape, options)
     takes = {"groups": family.grouped, "edges": family.on_graph, "weights": family.weighted}
-    taken = {name: value for name, value in options.items() if takes[name]}
+    taken = {name: value for name, value in options.items() if takes.get(name)}
+    if family is Lasso and options.get("lasso_weights") is not None:
+        taken["weights"] = options["lasso_weights"]
     return family.at(tuple(strengths), shape, **taken)
 
 

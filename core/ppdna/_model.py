@@ -43,6 +43,7 @@ class Model:
             Otherwise, where γ's is a sum, it multiplies the second term's α. It is 1 by default.
         edges: the neighbours, as ``TotalVariation`` takes them. They are B's if its penalty has
             neighbours, and otherwise γ's.
+        matrix_factors: shape ``(m, q)``; what each entry's lasso term is multiplied by. With 0 it has none.
     """
 
     matrix: Family
@@ -52,6 +53,7 @@ class Model:
     # These defaults also serve pickles from before there were such fields.
     ratio: float = 1.0
     edges: Edges = None
+    matrix_factors: Array | None = None
     _has_ratio: bool = False
 
     def __init__(
@@ -63,19 +65,25 @@ class Model:
         concave: bool = False,
         ratio: float | None = None,
         edges: ArrayLike | None = None,
+        matrix_factors: ArrayLike | None = None,
     ) -> None:
-        has_ratio, ratio = ratio is not None, 1.0 if ratio is None else ratio
+        is_given, ratio = ratio is not None, 1.0 if ratio is None else ratio
         if isinstance(ratio, bool) or not isinstance(ratio, Real) or not 0 < float(ratio) < math.inf:
             raise ValueError(f"ratio must be a finite number above zero, but is {ratio!r}")
-        vars(self).update(
-            matrix=family_of(matrix),
-            vector=family_of(vector),
-            _has_ratio=has_ratio,
-            matrix_groups=matrix_groups,
-            concave=concave,
-            ratio=float(ratio),
-            edges=checked_edges(edges),
-        )
+        if matrix_factors is not None:
+            matrix_factors = inputs.real_array("matrix_factors", matrix_factors, ("m", "q"))
+        fields = {
+            "matrix": family_of(matrix),
+            "vector": family_of(vector),
+            "matrix_groups": matrix_groups,
+            "concave": concave,
+            "ratio": float(ratio),
+            "edges": checked_edges(edges),
+            "matrix_factors": matrix_factors,
+            "_has_ratio": is_given,
+        }
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)  # as a frozen dataclass must
         self._check_options()
 
     def _check_options(self) -> None:
@@ -92,6 +100,8 @@ class Model:
             raise ValueError(
                 f"ratio ties a second strength to the first, but {matrix.__name__} on the matrix has only one"
             )
+        if self.matrix_factors is not None and Lasso not in classes_of(matrix):
+            raise ValueError(f"matrix_factors needs the lasso on the matrix, alone or in a sum, and {matrix.__name__} lacks it")
         if self.edges is not None and not (matrix.on_graph or vector.on_graph):
             raise ValueError(
                 "edges is for a penalty on neighbours, such as total_variation, "
@@ -109,9 +119,9 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A copy with some of the constructor's arguments changed, such as ``ratio=0.5``."""
         arguments: dict[str, Any] = {
-            name: getattr(self, name) for name in ("matrix", "vector", "matrix_groups", "concave", "edges")
+            name: getattr(self, name) for name in ("matrix", "vector", "matrix_groups", "concave", "edges", "matrix_factors")
         }
-        arguments["ratio"] = self.ratio if self._has_ratio or self.ratio != 1 else None
+        arguments["ratio"] = self.ratio if has_ratio(self) else None
         return Model(**arguments | changes)
 
     @property
@@ -123,7 +133,7 @@ class Model:
     def description(self) -> dict[str, Any]:
         """What decides the convex model's fits, as plain values that JSON can hold.
 
-        ``ratio`` and ``edges`` are left out where they have their defaults.
+        ``ratio``, ``edges`` and ``matrix_factors`` are left out where they have their defaults.
         """
         groups = self.matrix_groups
         described: dict[str, Any] = {
@@ -135,6 +145,8 @@ class Model:
             described["ratio"] = self.ratio
         if self.edges is not None:
             described["edges"] = np.asarray(self.edges).tolist()
+        if self.matrix_factors is not None:
+            described["matrix_factors"] = self.matrix_factors.tolist()
         return described
 
     def alpha1_prime(self, alphas: Sequence[float]) -> float | None:
@@ -149,6 +161,8 @@ class Model:
 
     def check(self, matrix_shape: Shape, p: int) -> None:
         """Raise a ValueError if the model cannot be fitted to a B of this shape and ``p`` covariates."""
+        if self.matrix_factors is not None and self.matrix_factors.shape != tuple(matrix_shape):
+            raise ValueError(f"matrix_factors has the shape {self.matrix_factors.shape}, but B has {tuple(matrix_shape)}")
         blocks = ((MATRIX, self.matrix, tuple(matrix_shape)), (VECTOR, self.vector, (p,)))
         for number, family, shape in blocks:
             if math.prod(shape):
@@ -156,24 +170,19 @@ class Model:
                 member(family, alpha_of_each_strength(family, 1.0, 1.0), shape, options).bind(shape)
 
 
-def is_symmetric(model: Model, nodes: int) -> bool:
-    """Whether B's penalty is the same for a square matrix and its transpose, as a symmetric B needs."""
-    shape, options = (nodes, nodes), block_options(model, MATRIX, groups=None)
-    penalty = member(model.matrix, alpha_of_each_strength(model.matrix, 1.0, 1.0), shape, options).bind(shape)
-    probe = np.random.default_rng(0).random(shape)
-    return math.isclose(penalty.value(probe), penalty.value(probe.T.copy()))
 
 
-def prefers_search(model: Model) -> bool:
-    """Whether it has a sum whose ``ratio`` was not given. Tying its strengths may be far from the best."""
-    is_sum = SumFamily in (type(model.matrix), type(model.vector))
-    return is_sum and model.ratio == 1 and not model._has_ratio  # noqa: SLF001
+
+
+def has_ratio(model: Model) -> bool:
+    """Whether its ``ratio`` was given."""
+    return model._has_ratio or model.ratio != 1  # noqa: SLF001
 
 
 def block_options(model: Model, number: int, groups: ArrayLike | None) -> dict[str, Any]:
     """What one block's penalties may take beside their strengths. ``groups`` are the covariates'."""
     if number == MATRIX:
-        return {"groups": model.matrix_groups, "edges": model.edges}
+        return {"groups": model.matrix_groups, "edges": model.edges, "lasso_weights": model.matrix_factors}
     return {"groups": groups, "edges": None if model.matrix.on_graph else model.edges}
 
 

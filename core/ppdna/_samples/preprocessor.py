@@ -88,7 +88,7 @@ class Preprocessor:
         if names.symmetric and how in ("columns", "rows"):  # which would scale the two triangles apart
             how = "whole"
         self.knots = [
-            knots_of(values, names.widths(block)) if block in names.splines else None
+            knots_of(np.asarray(values), names.widths(block)) if block in names.splines else None
             for block, values in (("matrix", training.X), ("vector", training.Z))
         ]
         self._matrix, self._vector = (

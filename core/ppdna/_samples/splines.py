@@ -40,6 +40,7 @@ def expanded(values: Array, knots: Array | None) -> Array:
     """X or Z, with each column that has knots replaced by its basis."""
     if knots is None:
         return values
+    values = np.asarray(values)
     columns = [
         values[..., [column]] if np.isnan(own[0]) else basis(values[..., column], own)
         for column, own in enumerate(knots)

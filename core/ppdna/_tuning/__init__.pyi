@@ -1,4 +1,4 @@
-from .axes import OF_BLOCK as OF_BLOCK
+from .surface import OF_BLOCK as OF_BLOCK
 from .axes import GridAxes as GridAxes
 from .axes import independent_axis as independent_axis
 from .cells import CLIMB as CLIMB
@@ -32,3 +32,19 @@ from .surface import places_within as places_within
 from .tuner import Tuned as Tuned
 from .tuner import Tuner as Tuner
 from .tuner import Wording as Wording
+
+from .tuner import JOB_RESULTS as JOB_RESULTS
+from .scores import add_cells as add_cells
+from .scores import surface_of as surface_of
+from .held_out import HeldOutScorer as HeldOutScorer
+from .held_out import RobustLoss as RobustLoss
+from .held_out import weighted_median as weighted_median
+from .selection import negligible_fall as negligible_fall
+from .walk import fits_along as fits_along
+from .recipe import is_symmetric as is_symmetric
+from .recipe import prefers_search as prefers_search
+
+from .grid import scaled_model as scaled_model
+from .tuner import deciding_remarks as deciding_remarks
+
+from .grid_tuning import cells_on as cells_on

@@ -101,11 +101,11 @@ class Cells:
 
     @classmethod
     def joined(cls, tables: Iterable["Cells"]) -> Self:
-        """The rows of several tables, which have the same columns."""
+        """The rows of several tables, with the columns that all have."""
         filled = [table for table in tables if len(table)]
         if not filled:
             return cls.of([], "")
-        return cls({name: np.concatenate([table[name] for table in filled]) for name in filled[0].columns})
+        return cls({name: np.concatenate([table[name] for table in filled]) for name in filled[0].columns if all(name in table.columns for table in filled)})
 
     def __len__(self) -> int:
         return len(self["fold"])

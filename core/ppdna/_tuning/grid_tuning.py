@@ -87,10 +87,6 @@ class GridTuning:
                 return ScoredGrid(axes, list(scores), Cells.joined(cells), ends, below)
             found = yield list(self._missing())
 
-    def _located(self, scoring: Scoring) -> tuple[Cells, Array]:
-        assert scoring.recipe is not None
-        cells = scoring.among(self._known, GRID)
-        return cells, self._axes.locate(cells, scoring.recipe.model.ratio)
 
     def _missing(self) -> Iterator[Job]:
         axes = self._axes
@@ -98,10 +94,10 @@ class GridTuning:
             (part, np.concatenate([axes.places(sheet).ravel() for sheet in part])) for part in axes.parts()
         ]
         for scoring in self._variants:
-            cells, places = self._located(scoring)
+            cells, places = cells_on(axes, scoring, self._known)
             for fold in range(scoring.folds):
                 wanted = np.ones(math.prod(axes.shape), bool)
-                wanted[places[(cells["fold"] == fold) & (places >= 0)]] = False
+                wanted[places[cells["fold"] == fold]] = False
                 for number, (sheets, own) in enumerate(parts):
                     if wanted[own].any():
                         name = f"grid part {number} {_digest(axes.values, wanted[own].tobytes())}"
@@ -110,11 +106,10 @@ class GridTuning:
                         )
 
     def _scored(self, scoring: Scoring) -> tuple[Scores, Cells]:
-        cells, places = self._located(scoring)
+        cells, places = cells_on(self._axes, scoring, self._known)
         scores = Scores(list(self._axes.values.values()), scoring.folds, scoring.loss)
         add_cells(scores, cells, places)
-        first = np.unique(places * scoring.folds + cells["fold"], return_index=True)[1]
-        return scores, cells.take(np.sort(first[places[first] >= 0]))
+        return scores, cells
 
     def _extend_at(self, ends: Iterable[End], depths: "Depths") -> None:
         for axis, is_last in ends:
@@ -187,6 +182,16 @@ class GridTuning:
         ]
         self._known = Cells.joined([self._known, *found])
         return Cells.joined(filter(None, map(known, range(folds))))
+
+
+def cells_on(axes: GridAxes, scoring: Scoring, known: Cells) -> tuple[Cells, Array]:
+    """The first known cell at each place of a grid in each fold, and their positions in the flattened grid."""
+    assert scoring.recipe is not None
+    cells = scoring.among(known, GRID)
+    places = axes.locate(cells, scoring.recipe.model.ratio)
+    first = np.unique(places * scoring.folds + cells["fold"], return_index=True)[1]
+    rows = np.sort(first[places[first] >= 0])
+    return cells.take(rows), places[rows]
 
 
 class Depths(NamedTuple):

@@ -26,7 +26,7 @@ class Job(NamedTuple):
 
     name: str
     fold: int
-    function: Callable[[OpenFold], Any]
+    function: Callable[[Any], Any]
     recipe: Recipe | None = None
     gives_cells: bool = False
 

@@ -26,7 +26,7 @@ class Recipe:
         loss, fit_intercept, tol, solver, max_iter: as for ``solve``.
         scoring: the loss whose validation error scores the fits, where tuning has varied ``loss``.
         criterion: "aic" or "bic", if the fits are scored on their own samples.
-        unpenalised: a mask of covariates that it leaves free, beside those that the samples say.
+        unpenalised: the positions of covariates that it leaves free, beside those that the samples say.
         uses_matrix: False for a model of the covariates alone.
         name, params: what tells it from other recipes in a cache, and its tuned settings as JSON.
     """
@@ -75,7 +75,8 @@ class Recipe:
             training.penalisation,
         )
         if self.unpenalised is not None:
-            own = self.unpenalised if used is None else self.unpenalised[used]
+            own = inputs.column_mask(self.unpenalised, samples.Z.shape[1] if used is None else used.size)
+            own = own if used is None else own[used]
             unpenalised = own if unpenalised is None else own | unpenalised
         if used is not None and isinstance(model.edges, np.ndarray) and not model.matrix.on_graph:
             positions = np.cumsum(used) - 1
@@ -128,3 +129,17 @@ def checked_settings(tune: Mapping[str, Any]) -> dict[str, list[float]]:
         for name in TUNED_SETTINGS
         if name in listed
     }
+
+
+def is_symmetric(model: Model, nodes: int) -> bool:
+    """Whether B's penalty is the same for a square matrix and its transpose, as a symmetric B needs."""
+    shape, options = (nodes, nodes), block_options(model, MATRIX, groups=None)
+    penalty = member(model.matrix, alpha_of_each_strength(model.matrix, 1.0, 1.0), shape, options).bind(shape)
+    probe = np.random.default_rng(0).random(shape)
+    return math.isclose(penalty.value(probe), penalty.value(probe.T.copy()))
+
+
+def prefers_search(model: Model) -> bool:
+    """Whether it has a sum whose ``ratio`` was not given. Tying its strengths may be far from the best."""
+    is_sum = SumFamily in (type(model.matrix), type(model.vector))
+    return is_sum and not has_ratio(model)

@@ -158,16 +158,11 @@ class Scores:
 
 
 def add_cells(scores: Scores, cells: Cells, places: Array) -> None:
-    """Record cells at these positions in the flattened ``scores``. One at -1 is skipped, as is a repeat."""
-    shape = scores.errors.shape[:-1]
+    """Record cells at these positions in the flattened ``scores``."""
     for fold in range(scores.errors.shape[-1]):
-        rows = np.flatnonzero((cells["fold"] == fold) & (places >= 0))
-        known, first = np.unique(places[rows], return_index=True)
-        if (rows := rows[first]).size:
-            score = Score(*(cells[name][rows] for name in SCORE_COLUMNS))
-            scores.add(
-                fold, np.unravel_index(known, shape), score, cells["rank"][rows], cells["nonzeros"][rows]
-            )
+        if (rows := cells["fold"] == fold).any():
+            index, score = np.unravel_index(places[rows], scores.errors.shape[:-1]), Score(*(cells[name][rows] for name in SCORE_COLUMNS))
+            scores.add(fold, index, score, cells["rank"][rows], cells["nonzeros"][rows])
 
 
 def points_of(cells: Cells) -> Array:
@@ -206,3 +201,10 @@ def refined(scoring: Scoring, choice: Choice) -> Steps[Choice]:
     """The best concave refinement of a chosen cell, or the same choice if none is better."""
     boost, concavity, error = yield from refinement_steps(scoring, choice.alphas)
     return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error) if concavity else choice
+
+
+
+def distinct(cells: Cells) -> Cells:
+    """The first of the cells at each point in each fold."""
+    first = np.unique(np.column_stack((cells["fold"], points_of(cells))), axis=0, return_index=True)[1]
+    return cells.take(np.sort(first))

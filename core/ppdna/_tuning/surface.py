@@ -60,6 +60,17 @@ class Surface(NamedTuple):
                     ends.append(End(axis, is_last))
         return ends
 
+    def best_tied_cell(self) -> tuple[int, ...] | None:
+        """The position of the least error at which each second α equals its first, if any is independent."""
+        names, is_tied = list(self.axes), np.isfinite(self.errors)
+        pairs = [(names.index(first), names.index(second)) for first, second in OF_BLOCK if second in names]
+        values = np.meshgrid(*self.axes.values(), indexing="ij", sparse=True) if pairs else ()
+        for first, second in pairs:
+            is_tied &= is_same_alpha(values[first], values[second])
+        if not (pairs and is_tied.any()):
+            return None
+        return tuple(map(int, np.unravel_index(np.where(is_tied, self.errors, np.inf).argmin(), is_tied.shape)))
+
 
 #: The decades between the α values of the default grid.
 USUAL_STEP = 3 / 19

@@ -22,6 +22,8 @@ from ppdna._tuning.search import climbed, searched
 from ppdna._tuning.surface import End, Surface
 
 RULES = ("min", "1se", *CRITERIA)
+#: Beside ``Cells``, the results of jobs hold only these, plain containers, numbers and arrays.
+JOB_RESULTS = (Depths, Outline, Fitted, Visit, Point, Shares, Cell, FitFacts, Score)
 
 
 class Tuned(NamedTuple):
@@ -96,17 +98,7 @@ class Tuner:
         recipe, grid = self.recipe, None
         if self.rule == "1se" and folds < 2:
             raise ValueError("the 1se rule needs the errors of two or more folds")
-        with_ranks = self.with_ranks or self.rule == "1se"
-        variants = [
-            Scoring(
-                1 if recipe.criterion else folds,
-                recipe.loss,
-                recipe.criterion,
-                recipe.varied(each),
-                with_ranks,
-            )
-            for each in self.variants
-        ]
+        variants = self.scorings(folds)
         if self.axes is None:
             found = yield from self._searched(variants, known)
             scores, cells = (
@@ -147,6 +139,12 @@ class Tuner:
             choice, self.variants[best], surface, cells, ends, list(filter(None, remarks)), scores[best]
         )
 
+    def scorings(self, folds: int) -> list[Scoring]:
+        """How each variant is scored."""
+        recipe, with_ranks = self.recipe, self.with_ranks or self.rule == "1se"
+        folds = 1 if recipe.criterion else folds
+        return [Scoring(folds, recipe.loss, recipe.criterion, recipe.varied(each), with_ranks) for each in self.variants]
+
     def axes_for(self, blocks: Collection[int]) -> GridAxes:
         """The grid's axes for samples that have these penalised blocks. Without any, it has one cell."""
         assert self.axes is not None
@@ -156,7 +154,7 @@ class Tuner:
         """Each variant's cells."""
 
         def completed(step: str, steps: list[Callable[[], Steps[Cells]]]) -> Steps[list[Cells]]:
-            stored = [scoring.among(known, step) for scoring in variants]
+            stored = [distinct(scoring.among(known, step)) for scoring in variants]
             lacking = [number for number, cells in enumerate(stored) if not len(cells)]
             found = yield [
                 Routine(f"{stage_of(step, self.recipe.criterion)} {variants[number].params}", steps[number])
@@ -195,11 +193,15 @@ class Tuner:
         return surface, (*index, *map(int, np.unravel_index(best, shape) if shape else ()))
 
 
+def deciding_remarks(scores: Scores, wording: Wording) -> list[str]:
+    """A remark on the sample that decided the tuning, if one did."""
+    deciding = scores.deciding_sample()
+    return [deciding.message(wording.sample_name(deciding.sample))] if deciding else []
+
+
 def _doubts(scoring: Scoring, scores: Scores, below: Scores | None, wording: Wording) -> list[str]:
     """A sample that decided the tuning, and a clearly better cell that lies hidden below the grid."""
-    doubts = []
-    if deciding := scores.deciding_sample() or (below and below.deciding_sample()):
-        doubts.append(deciding.message(wording.sample_name(deciding.sample)))
+    doubts = deciding_remarks(scores, wording) or (deciding_remarks(below, wording) if below else [])
     if below is not None:
         found, best = below.choose(), scores.choose()
         if found.error + FLAT * scoring.negligible(found.error) < best.error:

@@ -33,6 +33,10 @@ from ppdna._tuning.tuner import RULES, Tuned, Tuner, Wording
 from ppdna.estimators._base import Base, one_or_each
 
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class CrossValidated(Base):
     alphas: ArrayLike | int | None = None
@@ -80,12 +84,12 @@ class CrossValidated(Base):
         wording = Wording(
             "X[{}]".format, "give smaller alphas, or none" if self._lists_alphas else "try search='adaptive'"
         )
-        found, fits = [], []
+        found, fits, splitters = [], [], []
         for label in labels:
             which = (
                 "" if label is None else f" for the class {self.classes_.tolist()[label]!r} against the rest"
             )
-            splitter = self._splitter(samples, label, list(folds.values()))
+            splitters.append(splitter := self._splitter(samples, label, list(folds.values())))
             # A search comes back to every fold at each point, so it keeps them all.
             splits = Splits(splitter, len(folds), tuner.axes is not None, [name + which for name in folds])
             steps = tuner.steps(len(folds), blocks, Cells.joined([]), wording)
@@ -95,8 +99,61 @@ class CrossValidated(Base):
         self._warn(found, wording)
         self._keep_errors(found, tuner)
         self._keep_choices(found, tuner.recipe)
+        measure = self.rule.upper() if tuner.recipe.criterion else f"validation {tuner.recipe.loss.score_name}"
+        self._surfaces = [(tuple(each.surface), each.choice.index, each.choice.alphas, measure) for each in found]
+        self._paths = [(splitter, tuner.recipe.varied(each.settings)) for splitter, each in zip(splitters, found, strict=True)]
+        self._fitted_samples = samples
         return self._keep(fits, offset is not None)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds no samples."""
+        return {name: value for name, value in super().__getstate__().items() if name not in ("_paths", "_fitted_samples")}
+
+    def plot_validation(self, *, label: object = None) -> "Figure":
+        """The validation error over what was tuned: a curve for one setting, and maps for more.
+
+        Args:
+            label: the class, if there are more than two.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        from ppdna._plots.validation import validation_figure
+
+        fields, index, alphas, measure = self._of_class("_surfaces", label)
+        surface = Surface(*fields)
+        return validation_figure(surface, np.array([index if surface.points is None else alphas]), measure)
+
+    def plot_path(self, *, label: object = None) -> "Figure":
+        """B's singular values and γ as each penalty weakens, with the other as it was tuned.
+
+        The convex path is fitted now, to the arrays that ``fit`` was given. So those must not have changed.
+
+        Args:
+            label: the class, if there are more than two.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        from ppdna._plots.path import path_figure
+
+        (splitter, recipe), (_, _, alphas, _) = self._of_class("_paths", label), self._of_class("_surfaces", label)
+        if repr(Ranges.of(*self._fitted_samples[:2])) != repr(self._ranges):
+            raise ValueError("X has been changed since the fit, so its path cannot be drawn. Call fit again")
+        split, size = splitter(None), self._matrix_size()
+        names = getattr(self, "feature_names_in_", [f"X[:, {column}]" for column in range(self.n_features_in_)])
+        return path_figure(split.grid(recipe), split, alphas, list(names[size:]))
+
+    def _of_class(self, attribute: str, label: object) -> Any:
+        check_is_fitted(self)
+        if not hasattr(self, attribute):
+            raise ValueError("this estimator was unpickled, and lacks what the figure needs. Call fit again")
+        each = getattr(self, attribute)
+        if len(each) == 1 and label is not None:
+            raise ValueError("a label is for a fit of more than two classes")
+        if len(each) > 1 and label not in self.classes_.tolist():
+            raise ValueError(f"each class has its own fit, so name one of {self.classes_.tolist()} with label=")
+        return each[self.classes_.tolist().index(label) if len(each) > 1 else 0]
     def _tuner(self) -> Tuner:
         look_up("rule", self.rule, dict.fromkeys(RULES))
         recipe = dataclasses.replace(self._recipe(), criterion=self.rule if self.rule in CRITERIA else None)

@@ -33,11 +33,10 @@ def sync(
     from ppdna_sweeps._tracking import sync as tracking
 
     store = Store(folder)
-    manifest = store.read_manifest()
-    settings = manifest.sweep["tracking"]
+    settings = store.manifest.sweep["tracking"]
     if uri or not settings["enabled"]:  # an untracked sweep has no store yet, and gets the one that run would
         uri = client.chosen_uri(store, uri or settings.get("uri"))
     else:
-        uri = client.stored_uri(store, manifest)
+        uri = client.stored_uri(store)
     count = tracking.sync(store, uri)
     print(f"{without_secrets(uri)} is up to date; {count} runs were added")

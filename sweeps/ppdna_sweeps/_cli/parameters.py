@@ -1,8 +1,7 @@
 """Arguments that several commands take."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A sweep folder.")]
+Folder = Annotated[str, typer.Argument(metavar="DIR", help="A sweep folder: a path, or a URI such as s3://bucket/study.")]

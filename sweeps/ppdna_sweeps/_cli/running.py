@@ -12,21 +12,14 @@ import typer
 from ppdna_sweeps._cli.parameters import Folder
 from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._records.request import Shard
-
-if TYPE_CHECKING:
-    from ppdna_sweeps._engine.plan import Plan
-
-_SILENT_TRIAL = 30.0  # seconds
-
 
 def run(
-    sweep: Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep file, or a preset's name.")],
+    sweep: Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep file, a preset's name, or a sweep folder to go on with.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The sweep folder; results/NAME by default.")
+        str | None, typer.Option(metavar="DIR", help="The sweep folder, or a URI. By default, results/ and the file's name.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(min=0, help="Tasks at once; one a CPU by default. 0 needs no Ray.")
+        int | None, typer.Option(min=0, help="Tasks at once, on Ray. By default, a plain process for each CPU. 0 for one task at a time.")
     ] = None,
     address: Annotated[str | None, typer.Option(help="A running Ray cluster, or 'auto'.")] = None,
     settings: Annotated[
@@ -48,55 +41,41 @@ def run(
     ] = None,
 ) -> None:
     """Run a sweep, or what is left of it."""
-    from ppdna_sweeps import _driver
+    from ppdna_sweeps._api import running
     from ppdna_sweeps._cli import estimate, terminal
     from ppdna_sweeps._config.document import parse_setting
     from ppdna_sweeps._engine.choosing import Where
+    from ppdna_sweeps._records.request import Shard
     from ppdna_sweeps._results.results import Results
-    from ppdna_sweeps._sweep import results_of
 
     if timeout is not None and not 0 < timeout < 1e8:
         raise InputError(f"--timeout must be a number of seconds above zero, but is {timeout:g}")
-    overrides, share = list(map(parse_setting, settings or ())), _parsed_shard(shard) if shard else None
-    plan, store = _driver.prepare(
-        sweep, out, overrides, None, accept_changed_code, redo or (), share, partial(_try_out_apart, timeout)
-    )
-    plan.timeout = timeout
+    if out is not None and not out.strip():
+        raise InputError("--out is empty; name a folder, or leave the option out")
+    share = None if shard is None else Shard(*_parsed_shard(shard))
+    order = running.Order(Where(workers, address, shields=True, timeout=timeout), redo or (), accept_changed_code, share)
+    plan, store = running.prepare(sweep, out, list(map(parse_setting, settings or ())), None, order)
     if dry_run:
-        print(estimate.describe(plan, store, workers))
+        print(estimate.describe(plan, store, order))
         return
     try:
-        done = _driver.execute(plan, store, Where(workers, address, shields=True))
+        terminal.show_results(running.execute(plan, store, order))
     except TasksFailed:
         terminal.show_results(Results(store))
         raise
     except KeyboardInterrupt:
-        print("\nInterrupted. Finished work is kept; the same command does the rest.", file=sys.stderr)
+        how = "the same command without --redo" if redo else "the same command"
+        print(f"\nInterrupted. Finished work is kept; {how} does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
-    terminal.show_results(results_of(done))
 
 
-def _parsed_shard(text: str) -> Shard:
+def _parsed_shard(text: str) -> tuple[int, int]:
     numbers = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
     if not (numbers and 1 <= int(numbers[1]) <= int(numbers[2])):
         raise InputError(f"--shard {text}: write K/N with K from 1 to N, as in --shard 3/100")
-    return Shard(int(numbers[1]), int(numbers[2]))
+    return int(numbers[1]), int(numbers[2])
 
 
-def _try_out_apart(timeout: float | None, plan: "Plan") -> None:
-    """A trial that crashes or hangs is left to the tasks, which are then named and recorded."""
-    from ppdna_sweeps._machine.forking import CAN_FORK, Child, Died
-
-    functions = [section.name or section.function for section in plan.config.file.models if section.function]
-    if not (CAN_FORK and functions):
-        plan.try_out()
-        return
-    with Child(lambda _: plan.try_out()) as child, contextlib.suppress(Died):
-        child.send(None)
-        if not child.has_answered(min(timeout or _SILENT_TRIAL, _SILENT_TRIAL)):
-            log.info(f"still under way: a first trial of {listing(functions)}")
-        if child.has_answered(timeout and max(timeout - _SILENT_TRIAL, 0.0)):
-            child.receive()
 
 
 def replay(
@@ -110,9 +89,9 @@ def replay(
     import pdb
     import traceback
 
-    from ppdna_sweeps import _driver
+    from ppdna_sweeps._api import running
 
-    work = _driver.replayer(folder, task)
+    work = running.replayer(folder, task)
     try:
         work()
     except Exception as error:

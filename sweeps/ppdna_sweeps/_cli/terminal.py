@@ -15,7 +15,7 @@ _MOST_LINES = 100
 
 def show_results(results: Results) -> None:
     """The table of results, any warnings, and what to type next."""
-    folder, place = results.store.root, shlex.quote(str(results.store.root))
+    folder, place = results.store, shlex.quote(str(results.store))
     if shard := results.manifest.shard:
         print(
             f"Shard {shard.number} of {shard.shards} is in {folder}. To join them: ppdna merge OUT {place} "
@@ -37,6 +37,6 @@ def show_results(results: Results) -> None:
         print("\n".join(findings.conclusions(results)), end="\n\n")
     for remark in cautions.remarks(results):
         print(remark)
-    print(f"Report:  {folder / 'report.html'}\nMLflow:  ppdna ui {place}")
+    print(f"Report:  {folder}/report.html\nMLflow:  ppdna ui {place}")
     if results.names:
         print(f"Predict: ppdna predict {place} NEW_DATA --out predictions.csv")

@@ -13,7 +13,7 @@ def status(
     folder: Folder, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Show how far a sweep has come."""
-    from ppdna_sweeps._storage.status import read_status
+    from ppdna_sweeps._storage.progress import read_status
     from ppdna_sweeps._storage.store import Store
 
     found = read_status(Store(folder))
@@ -31,12 +31,11 @@ def status(
 
 def report(folder: Folder) -> None:
     """Write the report and tables of what is finished."""
-    from ppdna_sweeps import _sweep
     from ppdna_sweeps._cli import terminal
+    from ppdna_sweeps._report.views import write_views
+    from ppdna_sweeps._storage.store import Store
 
-    sweep = _sweep.load(folder)
-    sweep.write_report()
-    terminal.show_results(_sweep.results_of(sweep))
+    terminal.show_results(write_views(Store(folder), always=True))
 
 
 def export(
@@ -46,8 +45,8 @@ def export(
     replication: Annotated[int, typer.Option(min=0, help="Counted from 0.")] = 0,
 ) -> None:
     """Write one replication's samples, for another program to read."""
-    from ppdna_sweeps import _sweep
-    from ppdna_sweeps._replication import write_samples
+    from ppdna_sweeps._api.sweep import load
+    from ppdna_sweeps._api.replications import write_samples
 
-    names = write_samples(_sweep.load(folder).samples(scenario, replication), out)
+    names = write_samples(load(folder).samples(scenario, replication), out)
     print(f"Wrote {', '.join(names)} to {out}")

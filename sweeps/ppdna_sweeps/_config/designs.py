@@ -20,10 +20,23 @@ def design_entries(config: Config) -> list[DesignEntry]:
     common = config.file.simulate
     if common is None:
         return []
-    if not common.scenarios:
-        return [DesignEntry(common)]
+    entries = _listed(common, config) if common.scenarios else [DesignEntry(common)]
+    for entry in entries if config.file.simulated_folds else ():
+        if "validation" in entry.section.samples.model_fields_set:
+            message = "validation.folds tunes within the training samples, so none are drawn. Remove one of the two"
+            raise config.error((*entry.place, "samples", "validation"), message)
+    return entries
+
+
+def validation_settings(section: Simulate, config: Config) -> dict[str, int]:
+    """What a scenario is tuned on: a validation set of some size, or folds."""
+    folds = config.file.simulated_folds
+    return {"validation": 0, "folds": folds} if folds else {"validation": section.samples.validation}
+
+
+def _listed(common: Simulate, config: Config) -> list[DesignEntry]:
     beside, entries = common.model_dump(exclude_unset=True, exclude={"scenarios"}), []
-    for position, own in enumerate(common.scenarios):
+    for position, own in enumerate(common.scenarios or ()):
         place = ("simulate", "scenarios", position)
         for key in ("draws", "scenarios", *(() if common.generator else ("generator",))):
             if key in own:

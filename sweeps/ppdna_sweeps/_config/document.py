@@ -82,7 +82,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def _key(text: str, parent: Place) -> str:
-    if holds_arguments(parent) or parent[-1:] == ("splines",):
+    if holds_arguments(parent) or parent[-1:] in (("splines",), ("precision",)):
         return text.strip()
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 

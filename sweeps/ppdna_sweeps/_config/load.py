@@ -37,10 +37,16 @@ class Config:
     arrays: Mapping[str, Any] | None = None
     #: What the sweep's folder has settled.
     past: Past = field(default_factory=Past)
+    #: The small files that the settings name and that a folder keeps, by those names.
+    inputs: dict[str, Path] = field(default_factory=dict)
 
     def path(self, name: str) -> Path:
         """The file or folder that a path in the settings means."""
         return self.directory / Path(name).expanduser()
+
+    def input_path(self, name: str) -> Path:
+        """The same for a file that the sweep's folder keeps a copy of. A run from the folder gets that copy."""
+        return self.inputs.setdefault(name, self.path(name))
 
     def in_folder(self, past: Past) -> "Config":
         """The settings for a folder that has this past, with the defaults that it keeps."""
@@ -76,7 +82,7 @@ def load_config(
         elif str(sweep) in presets():
             path = presets()[str(sweep)]
         else:
-            raise InputError(f"{sweep} is neither a file nor a preset. {suggestion(str(sweep), presets())}")
+            raise InputError(f"{sweep} is neither a file, a sweep folder nor a preset. {suggestion(str(sweep), presets())}")
         document, stem = read_document(path), path.stem
     for key, value in overrides.items() if isinstance(overrides, Mapping) else overrides:
         value = _plain(value, code)

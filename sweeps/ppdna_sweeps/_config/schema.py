@@ -44,6 +44,9 @@ class ModelSection(Section):
     independent: bool | None = None
     search: Search | None = None
     grid: OwnGrid | None = None
+    rule: Rule | None = None
+    unpenalised: Some[str] | None = None
+    matrix_factors: str | list[list[Annotated[float, Field(ge=0)]]] | None = None
     tol: Tolerance | None = None
     estimator: str | None = None
     function: str | None = None
@@ -101,6 +104,7 @@ class SweepFile(Section):
     name: Annotated[str, Field(max_length=200)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
     replications: Annotated[int, Field(ge=1, le=100_000)] = 1
+    precision: dict[str, Annotated[float, Field(gt=0)]] | None = None
     simulate: Simulate | None = None
     data: Data | None = None
     validation: Validation | None = None
@@ -130,23 +134,31 @@ class SweepFile(Section):
     def _one_source(self) -> Self:
         if (self.simulate is None) == (self.data is None):
             raise ValueError("a sweep needs exactly one of the sections 'simulate' and 'data'")
-        plan = self.validation
-        if (
-            self.simulate
-            and plan
-            and (plan.rule not in CRITERIA or plan.model_dump(exclude_defaults=True).keys() - {"rule"})
-        ):
-            raise problem(
-                "validation",
-                "is for your own data; use simulate.samples.validation. A simulation takes only "
-                "'rule: aic' or 'rule: bic' here",
-            )
+        if self.precision and self.data:
+            raise problem("precision", "is for a simulation, whose replications are independent; splits of one study are not")
+        if self.simulate and self.validation:
+            if others := sorted(self.validation.model_dump(exclude_defaults=True).keys() - {"rule", "folds"}):
+                raise problem("validation", f"'{others[0]}' is for your own data. A simulation takes only 'folds' and 'rule' here")
         return self
 
     @property
     def has_grid(self) -> bool:
         """Whether the file gives one."""
         return "grid" in self.model_fields_set
+
+    @property
+    def simulated_folds(self) -> int | None:
+        """The folds within a simulation's training samples, if it has those in place of a validation set."""
+        return self.validation.folds if self.validation and "folds" in self.validation.model_fields_set else None
+
+    def stored(self) -> dict[str, Any]:
+        """The settings with their defaults, except where giving a key means more than its value."""
+        values = self.model_dump(mode="json", exclude_none=True, exclude=None if self.has_grid else {"grid"})
+        if self.simulate and self.validation:
+            values["validation"] = self.validation.model_dump(include={"rule", "folds"}, exclude_unset=True)
+            if self.simulated_folds:
+                del values["simulate"]["samples"]["validation"]
+        return values
 
     @property
     def rule(self) -> str:

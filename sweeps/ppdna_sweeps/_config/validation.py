@@ -6,8 +6,7 @@ from pydantic import Field, model_validator
 
 from ppdna_sweeps._config.section import Choice, Section, problem
 
-#: The rules that score a fit on its own training samples, and so need no folds.
-CRITERIA = ("aic", "bic")
+Rule = Choice[Literal["min", "1se", "aic", "bic"]]
 
 
 class Validation(Section):
@@ -17,7 +16,7 @@ class Validation(Section):
     split: Choice[Literal["random", "stratified", "grouped", "time"]] | None = None
     by: str | None = None
     test: Annotated[float, Field(gt=0, lt=1)] = 0.2
-    rule: Choice[Literal["min", "1se", "aic", "bic"]] = "min"
+    rule: Rule = "min"
     outer: Annotated[int, Field(ge=2, le=1000)] | None = None
     origins: Annotated[int, Field(ge=2, le=1000)] | None = None
     gap: Annotated[int, Field(ge=0)] | None = None

@@ -1,1 +1,1 @@
-"""Planning tasks, running them in this process or on Ray, and storing each result once."""
+"""Handing out a sweep's tasks to workers, on this machine or on Ray, and taking back their results."""

@@ -1,20 +1,7 @@
 """Where a sweep's tasks run."""
 
-import contextlib
-from collections.abc import Iterator
-from typing import NamedTuple
-
-from ppdna_sweeps._engine import ray_session
-from ppdna_sweeps._engine.executor import Executor
-from ppdna_sweeps._engine.on_ray import OnRay
-from ppdna_sweeps._engine.plan import Plan
-from ppdna_sweeps._engine.without_ray import Apart, InProcess, RayIfWorthwhile
-from ppdna_sweeps._engine.worker import Worker
-from ppdna_sweeps._machine.forking import CAN_FORK
-from ppdna_sweeps._machine.resources import usable_cpus
-from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._storage.store import Store
+#: The entries of a scenario's samples up to which no task is expected to take long.
+_SMALL = 10**6
 
 
 class Where(NamedTuple):
@@ -23,6 +10,7 @@ class Where(NamedTuple):
     workers: int | None = None
     address: str | None = None
     shields: bool = False
+    timeout: float | None = None
 
     def check(self) -> None:
         """Refuse what cannot be done."""
@@ -32,36 +20,73 @@ class Where(NamedTuple):
             raise InputError("--address needs Ray, which is not installed. Without it, use --shard and merge")
 
 
+def contents_of(plan: Plan) -> Contents:
+    """What a plan's tasks refer to."""
+    return Contents(plan.sources, list(plan.methods.values()), [plan.post_processing, *plan.post_processing.metrics, *plan.code])
+
+
+def shipment_of(plan: Plan) -> Shipment:
+    """The same, for another process."""
+    return Shipment.of(contents_of(plan), plan.code, plan.config.code.modules(plan.code))
+
+
 @contextlib.contextmanager
-def executor_for(plan: Plan, store: Store, where: Where) -> Iterator[Executor]:
+def executor_for(plan: Plan, schedule: Schedule, where: Where) -> Iterator[Executor]:
     """The executor, with whatever it has started until the end."""
-    workers = where.workers
-    address = None if workers == 0 else where.address or ray_session.default_address()
-    is_shared = workers != 0 and (bool(address) or ray_session.is_running())
-    if workers != 0 and not ray_session.is_installed():
-        log.info(
-            "Ray is not installed, so the tasks run one at a time. Use --shard to run several commands at "
-            "once"
-        )
-        workers = 0
+    is_at_risk = bool(where.timeout) or plan.has_own_code
     with contextlib.ExitStack() as stack:
+        pool: Pool | None = _on_ray(plan, where, stack) if where.workers != 0 else None
+        works_too = False
+        if pool is None:
+            count = max(min(where.workers or usable_cpus(), usable_memory() // plan.task_memory), 1) if where.workers != 0 else 1
+            if count > 1 or (is_at_risk and (where.shields or where.workers != 0)):
+                pool = stack.enter_context(contextlib.closing(Processes(count, partial(shipment_of, plan))))
+            works_too = not is_at_risk and all(each.n * (math.prod(each.shape) + each.p) < _SMALL for each in plan.sources.values())
+        yield stack.enter_context(contextlib.closing(Executor(schedule, contents_of(plan), pool, works_too, where.timeout)))
 
-        def on_ray() -> OnRay:
-            ray = stack.enter_context(ray_session.connected(address, workers))
-            executor = OnRay(ray, plan, store, workers if is_shared else None)
-            return stack.enter_context(contextlib.closing(executor))
 
-        def apart() -> Apart:
-            worker = Worker(plan.course, store, plan.sources.__getitem__, is_apart=True)
-            return stack.enter_context(contextlib.closing(Apart(worker)))
+def _on_ray(plan: Plan, where: Where, stack: contextlib.ExitStack) -> Actors | None:
+    """A cluster, the caller's own Ray, or for a given number of workers a Ray on this machine."""
+    address = where.address or ray_session.default_address()
+    is_shared = bool(address) or ray_session.is_running()
+    if not (is_shared or (where.workers and ray_session.is_installed())):
+        return None
+    shipment, environment = shipment_of(plan), dict(os.environ)
+    try:
+        ray = stack.enter_context(ray_session.connected(address, where.workers))
+    except InputError as error:
+        if is_shared:
+            raise
+        log.info(f"{error}. The sweep goes on without Ray")
+        return None
+    setup = Setup(shipment, None, None) if is_shared else Setup(shipment, os.getcwd(), environment)
+    return Actors(ray, setup, plan.task_memory, where.workers)
 
-        if workers == 0:
-            is_at_risk = plan.timeout or plan.config.code.modules(plan.code)
-            if where.shields and is_at_risk and CAN_FORK:
-                yield apart()
-            else:
-                yield InProcess(Worker(plan.course, store, plan.sources.__getitem__, is_apart=False))
-        elif workers or is_shared or not CAN_FORK:
-            yield on_ray()
-        else:
-            yield apart() if usable_cpus() == 1 else RayIfWorthwhile(apart(), on_ray)
+
+def try_out(plan: Plan, where: Where) -> None:
+    """Call the user's functions once for each size of sample, so that a fault shows before any work.
+
+    The command does so in another process. A trial that crashes or hangs there is left to the tasks, which
+    are then named and recorded.
+    """
+    with contextlib.ExitStack() as stack, contextlib.suppress(Lost, TimeoutError):
+        process = None
+        for method, source in plan.trials():
+            if where.shields and process is None:
+                pool = stack.enter_context(contextlib.closing(Processes(1, partial(shipment_of, plan))))
+                process = stack.enter_context(contextlib.closing(pool.start()))
+                answer_in(process.ready.result())
+            try:
+                if process is None:
+                    method.try_out(source)
+                    continue
+                answer = process.submit(Encoder(contents_of(plan))(partial(_trial, method, source)))
+                if not wait([answer], min(where.timeout or SLOW, SLOW)).done and (where.timeout or math.inf) > SLOW:
+                    log.info(f"still under way: a first trial of {method.name}")
+                answer_in(answer.result(where.timeout and max(where.timeout - SLOW, 0.0)))
+            except ValueError as error:
+                raise plan.config.error(("models", plan.sections[method.name]), str(error)) from None
+
+
+def _trial(method: Method, source: Source, worker: Worker) -> None:
+    method.try_out(source)

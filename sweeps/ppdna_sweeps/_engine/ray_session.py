@@ -19,7 +19,6 @@ from ppdna_sweeps._machine.resources import granted_memory, usable_cpus
 from ppdna_sweeps._messages.errors import InputError, redact
 from ppdna_sweeps._messages.remarks import log
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # A socket's path may have 103 bytes on macOS and 107 on Linux. Ray adds up to 68 to its folder's.
 _LONGEST_FOLDER = 35
 _SHORT_PLACES = ("/tmp", "/var/tmp", "/dev/shm")
@@ -48,12 +47,12 @@ def default_address() -> str | None:
     return None
 
 
-def refuse_job_folder(folder: Path) -> None:
+def refuse_job_folder(folder: Path | None) -> None:
     """A job starts in Ray's temporary copy of the submitted files, and results would vanish with that."""
-    if _in_job() and "runtime_resources" in folder.resolve().parts:
+    if folder and _in_job() and "runtime_resources" in folder.resolve().parts:
         raise InputError(
             f"{folder.resolve()} is in the job's temporary copy of your files, which Ray may delete once the "
-            "job ends. Give --out an absolute path on a disk that lasts"
+            "job ends. Give --out a bucket, as in s3://bucket/study, or an absolute path on a disk that lasts"
         )
 
 
@@ -80,7 +79,7 @@ def connected(address: str | None, workers: int | None) -> Iterator[Any]:
                 ray_constants.ENABLE_RAY_CLUSTER = False  # the variable was read on import
                 named = os.environ.get("RAY_TMPDIR")
                 files = {"RAY_TMPDIR": named if named and _is_short(named) else home}
-                with offline.environment(offline.local_ray(Path(home)) | files | _ONE_THREAD):
+                with offline.environment(offline.local_ray(Path(home)) | files | ONE_THREAD):
                     read_settings()
                     _init(
                         ray,

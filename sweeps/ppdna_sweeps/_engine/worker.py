@@ -1,136 +1,150 @@
-"""Computing tasks, in whichever process an executor gives them to."""
+"""Computing tasks. Every worker is one of these, whichever process it lives in."""
 
-import os
-import sys
-import time
-import traceback
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+class Assignment(NamedTuple):
+    """Some work, with the results that it may use and the keys of what has failed within it."""
 
-import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before threads can be limited
-from threadpoolctl import ThreadpoolController
+    work: Task | Pipeline
+    results: Sequence[Result] = ()
+    failed: Collection[Key] = ()
 
-from ppdna_sweeps._engine.bundle import (
-    Bundle,
-    DamagedInput,
-    Done,
-    Fault,
-    Outcome,
-    Pause,
-    Report,
-    Step,
-    TooSlow,
-    timed_out,
-)
-from ppdna_sweeps._engine.plan import Course
-from ppdna_sweeps._engine.time_limit import OutOfTime, time_limit
-from ppdna_sweeps._machine.forking import end_descendants
-from ppdna_sweeps._methods.base import Task
-from ppdna_sweeps._methods.helpers.sitting import Errand, Helper, Paused, Sitting
-from ppdna_sweeps._methods.helpers.workspace import Workspace
-from ppdna_sweeps._records.fit import Cost
-from ppdna_sweeps._sources.base import Source
-from ppdna_sweeps._storage.files import Damaged
-from ppdna_sweeps._storage.store import Store
 
-#: The seconds after which a worker reports what it has, and begins nothing more.
-SITTING = 20.0
-#: The seconds for which one task may hold up the results of others in its bundle.
-_LONGEST_IN_COMPANY = 45.0
+class Bundle(NamedTuple):
+    """Work for one worker to do in order. Short tasks go together, since each journey costs the driver time.
+
+    After ``pause_after`` seconds the worker begins no further task, and reports what it has.
+    """
+
+    assignments: Sequence[Assignment]
+    pause_after: float
+
+
+class Fault(NamedTuple):
+    """Why a task has no result."""
+
+    message: str
+    traceback: str = ""
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Fault":
+        """That of the exception that is being handled."""
+        what = f"its code called sys.exit({error})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
+        return cls(what, traceback.format_exc())
+
+
+class Report(NamedTuple):
+    """What became of an assignment that was begun.
+
+    Attributes:
+        results, faults: those of the work, and of all that it asked for.
+        spent: the keys of intermediate results that are no longer needed.
+        is_paused: whether its time was up. With its results, it goes on where it was.
+    """
+
+    results: list[Result]
+    faults: dict[Key, Fault]
+    spent: list[Key]
+    is_paused: bool
+    seconds: float
+
+
+class Contents(NamedTuple):
+    """What a worker is given once: the sweep's sources, and every object that its tasks refer to."""
+
+    sources: dict[str, Source]
+    methods: list[Method]
+    others: list[Any]
+
+    @property
+    def objects(self) -> list[Any]:
+        """All of them, in the same order in every process."""
+        return [*self.sources.values(), *self.methods, *self.others]
+
+
+def is_transient(key: Key) -> bool:
+    """Whether a result is needed only until the pipeline that asked for it is finished."""
+    return key.kind in (CHECKPOINTS, INTERMEDIATE)
+
+
+class _Paused(BaseException):
+    """It is no ``Exception``, so that it is never taken for a task's fault."""
 
 
 class Worker:
-    """Runs the tasks of one sweep. It holds one CPU, whatever the environment says, and touches no file.
+    """It uses one thread, whatever the environment says, and touches no file.
 
     Args:
-        course, store: what gives the tasks, and what encodes their results.
-        source_of: gives a scenario's source.
-        is_apart: whether its process is not the driver's, and so may be ended.
+        contents: what its tasks refer to.
+        raises: whether a task's exception is let through, as for a debugger.
     """
 
-    def __init__(
-        self, course: Course, store: Store, source_of: Callable[[str], Source], is_apart: bool
-    ) -> None:
-        self._course, self._store, self._source_of, self._is_apart = course, store, source_of, is_apart
-        self._last: Workspace | None = None
-        self._tasks: list[Task] = []
-        self._positions: dict[Any, int] = {}
+    def __init__(self, contents: Contents, raises: bool = False) -> None:
+        self._sources, self._raises = contents.sources, raises
+        for method in contents.methods:
+            method.warm_up()
+        self._workspace: Workspace | None = None
         self._pools: tuple[int, Any] = 0, None
 
-    def _one_thread(self) -> Any:
-        """Finding the thread pools takes milliseconds, so it is done again only after an import."""
-        if self._pools[0] != len(sys.modules):
-            self._pools = len(sys.modules), ThreadpoolController()
-        return self._pools[1].limit(limits=1)
-
-    def _workspace(self, step: Step) -> Workspace:
-        last = self._last
-        if last is None or (last.source.name, last.replication) != step[:2]:
-            source = (
-                last.source if last and last.source.name == step.scenario else self._source_of(step.scenario)
-            )
-            self._tasks = self._course.tasks(source, step.replication)
-            self._positions = {task.key: position for position, task in enumerate(self._tasks)}
-            last = self._last = Workspace(source, step.replication)
-        return last
-
-    def run(self, bundle: Bundle, helpers: Sequence[Helper] = ()) -> Report:
-        """Do a bundle's tasks, or as many as fit in a sitting."""
-        contents, report = dict(bundle.inputs), Report()
-        sitting = Sitting(bundle.sittings, time.monotonic() + SITTING, helpers)
-        for step in bundle.steps:
-            if report and sitting.is_over:
+    def run(self, bundle: Bundle) -> list[Report]:
+        """A report on each assignment that was begun."""
+        reports: list[Report] = []
+        self._deadline, self._has_worked = time.monotonic() + bundle.pause_after, False
+        for work, results, failed in bundle.assignments:
+            if reports and time.monotonic() > self._deadline:
                 break
-            if all(need in contents for need in self._needs(step)):
-                outcome = report[step] = self._attempt(step, contents, sitting, bundle)
-                if isinstance(outcome, Done):
-                    contents[step] = outcome.content
-        return report
-
-    def _needs(self, step: Step) -> list[Step]:
-        self._workspace(step)
-        return [step._replace(position=self._positions[key]) for key in self._tasks[step.position].needs]
-
-    def _attempt(
-        self, step: Step, contents: Mapping[Step, bytes], sitting: Sitting, bundle: Bundle
-    ) -> Outcome:
-        began, needed, limit = time.monotonic(), [], bundle.timeout
-        for need in self._needs(step):
-            key = self._tasks[need.position].key
+            began, is_paused = time.monotonic(), False
+            self._known, self._new = Known(results, failed), dict[Key, Result | None]()
+            self._faults, self._spent = dict[Key, Fault](), list[Key]()
             try:
-                needed.append(self._store.shelves[key.kind].decode(self._store.name(key), contents[need]))
-            except Damaged:
-                return DamagedInput(need)
-        if len(bundle.steps) > 1:
-            limit = min(limit or _LONGEST_IN_COMPANY, _LONGEST_IN_COMPANY)
+                self._outcome(work)
+            except _Paused:
+                is_paused = True
+            found = [result or Result.of(key, self._known[key]) for key, result in self._new.items()]
+            reports.append(Report(found, self._faults, self._spent, is_paused, time.monotonic() - began))
+        self._known = Known()
+        return reports
+
+    def _outcome(self, work: Task | Pipeline) -> Done | None:
+        """None if it has failed, or something that it needs has."""
+        key, known = work.key, self._known
+        if key in known or key in known.failed:
+            return known[key] if key in known else None
         try:
-            with time_limit(limit, self._is_apart):
-                record = self.compute(step, needed, sitting)
-            seconds = sum(self._workspace(step).clock.cost())
-            return Done(self._store.encode(self._tasks[step.position].key, record), seconds)
-        except Paused as pause:
-            return Pause(pause.progress, pause.done, time.monotonic() - began)
-        except OutOfTime:
-            self._last = None
-            if self._is_apart:
-                end_descendants(os.getpid())
-            assert limit is not None
-            return timed_out(limit, traceback.format_exc()) if limit == bundle.timeout else TooSlow(limit)
+            done = self.compute(work) if isinstance(work, Task) else self._drive(work)
+            if done:  # a transient result is encoded only if it is still needed at the end
+                known[key], self._new[key] = done, None if is_transient(key) else Result.of(key, done)
         except (Exception, SystemExit) as error:  # the user's code may raise anything
-            what = f"its code called sys.exit({error})" if isinstance(error, SystemExit) else None
-            return Fault(what or f"{type(error).__name__}: {error}", traceback.format_exc())
+            if self._raises:
+                raise
+            self._faults[key], done = Fault.of(error), None
+        return done
 
-    def compute(self, step: Step, needed: Sequence[Any], sitting: Sitting) -> Any:
-        """A task's record, from those that it needs. Its exception is let through."""
-        workspace = self._workspace(step)
-        workspace.sitting = sitting
-        with self._one_thread():
-            workspace.clock.restart()
-            return self._tasks[step.position].compute(workspace, needed)
+    def _drive(self, pipeline: Pipeline) -> Done | None:
+        steps, costs, transient = pipeline.steps(self._known), [], []
+        outcomes: Any = None
+        while True:
+            try:
+                asked = steps.send(outcomes)
+            except StopIteration as end:
+                self._spent += [key for key in transient if key in self._known.results]
+                for key in transient:
+                    self._new.pop(key, None)
+                self._known.forget(transient)
+                return Done(end.value, Cost.total(costs))
+            outcomes = list(map(self._outcome, asked))
+            if None in outcomes:
+                return None
+            costs += [done.cost for done in outcomes]
+            transient += [work.key for work in asked if is_transient(work.key)]
 
-    def assist(self, step: Step, errands: Sequence[Errand]) -> tuple[list[Any], Cost]:
-        """Do some errands for a task that another worker leads."""
-        workspace = self._workspace(step)
-        with self._one_thread():
-            workspace.clock.restart()
-            return [errand(workspace) for errand in errands], workspace.clock.cost()
+    def compute(self, task: Task) -> Done:
+        """One task's value and cost."""
+        if self._has_worked and time.monotonic() > self._deadline:
+            raise _Paused
+        key, last, self._has_worked = task.key, self._workspace, True
+        place = key.replication, key.outer, key.label
+        if last is None or (last.source.name, last.replication, last.outer, last.label) != (key.scenario, *place):
+            last = self._workspace = Workspace(self._sources[key.scenario], *place)
+        if self._pools[0] != len(sys.modules):  # finding the thread pools takes milliseconds
+            self._pools = len(sys.modules), ThreadpoolController()
+        with self._pools[1].limit(limits=1):
+            return Done(*with_cost(partial(task.function, last)))

@@ -1,1 +1,1 @@
-"""Ways of tuning and fitting a model: the ``models``, the ``tasks`` of a run, and their ``helpers``."""
+"""Ways of tuning and fitting a model: the penalised models, and those whose settings are ``listed``."""

@@ -6,11 +6,11 @@ from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Method
 from ppdna_sweeps._methods.models.each_class import EachClassMethod
-from ppdna_sweeps._methods.models.estimator import EstimatorMethod
-from ppdna_sweeps._methods.models.function import FunctionMethod
-from ppdna_sweeps._methods.models.pls import PLSMethod
+from ppdna_sweeps._methods.listed.estimator import EstimatorMethod
+from ppdna_sweeps._methods.listed.function import FunctionMethod
+from ppdna_sweeps._methods.listed.pls import PLSMethod
 from ppdna_sweeps._methods.models.refined import CONVEX_METHODS, RefinedMethod
-from ppdna_sweeps._methods.models.ridge import RidgeMethod
+from ppdna_sweeps._methods.listed.ridge import RidgeMethod
 from ppdna_sweeps._methods.models.varied import VariedMethod
 from ppdna_sweeps._sources.base import Source
 
@@ -20,9 +20,7 @@ METHODS: list[type[Method]] = [
     EstimatorMethod,
     RidgeMethod,
     PLSMethod,
-    VariedMethod,
-    RefinedMethod,
-    *CONVEX_METHODS,
+    PenalisedMethod,
 ]
 
 
@@ -44,11 +42,13 @@ def resolve_methods(config: Config, sources: Sequence[Source]) -> list[Method]:
 def _resolve(section: ModelSection, config: Config, source: Source) -> Method:
     offers = (kind.from_section(section, config, source) for kind in METHODS)
     method = next(method for method in offers if method is not None)
-    return EachClassMethod(method, source.classes) if source.classes > 2 else method
+    if source.labels:
+        method.identity["classes"] = source.classes
+    return method
 
 
 def _require_a_name_of_its_own(method: Method, others: Sequence[Method]) -> None:
     for other in others:
-        shares_a_name = method.grid_name == other.grid_name or method.name == other.name
-        if shares_a_name and method.identity != other.identity:
-            raise ValueError(f"two different models are called '{method.grid_name}'; give each a 'name'")
+        shares_a_name = method.cells_name == other.cells_name or method.name == other.name
+        if shares_a_name and method.identity | {"concave": None} != other.identity | {"concave": None}:
+            raise ValueError(f"two different models are called '{method.cells_name}'; give each a 'name'")

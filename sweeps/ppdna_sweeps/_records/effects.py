@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, Self
 
 from ppdna._samples import Array
 
-_PREFIX = "effects_"
 
 
 class Effects(NamedTuple):
@@ -28,13 +27,4 @@ class Effects(NamedTuple):
     shares: Array
     matrix_share: Array
 
-    def arrays(self) -> dict[str, Array]:
-        """Its arrays by their stored names."""
-        return {_PREFIX + name: value for name, value in self._asdict().items()}
 
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self | None:
-        """The inverse of ``arrays``; None if they are not among these."""
-        if _PREFIX + "B" not in arrays:
-            return None
-        return cls(*(arrays[_PREFIX + name] for name in cls._fields))

@@ -1,43 +1,63 @@
 """What tells the results of a sweep apart."""
 
-import hashlib
-import json
-import re
-from functools import cache
-from typing import NamedTuple
+#: The kinds of result that a folder keeps.
+CELLS, RUNS, METRICS = "cells", "runs", "metrics"
+RESAMPLES, PERMUTATIONS, FAILURES = "resamples", "permutations", "failures"
+#: Those that are needed only until their run is finished. The first are saved, in case the sweep is killed.
+CHECKPOINTS, INTERMEDIATE = "checkpoints", "intermediate"
 
-#: The kinds of result. Each is also the name of the folder that holds it.
-CELLS, RUNS = "cells", "runs"
-OUTER, RESAMPLES, PERMUTATIONS, METRICS = "outer", "resamples", "permutations", "metrics"
-#: With more than two classes, each one's own runs against the rest.
-CLASSES = "classes"
-#: The length of the hash in a file's name. Two of a million names then clash once in 10¹² folders.
-HASH_DIGITS = 20
+
+#: How the name of a refined model ends.
+REFINED = "-MCP"
 
 
 class Key(NamedTuple):
-    """Which result a task gives. ``place`` tells apart the tasks of one run, as by fold and part."""
+    """Which result a task gives.
+
+    Attributes:
+        digest: a hash of the settings that decide the model's fits, a dash, and one of those that tune it.
+        outer, label: the outer fold that is its test set, and the class that it fits against the rest.
+        part: what else tells it from the other results of its run.
+    """
 
     kind: str
     scenario: str
     model: str
     replication: int
-    place: tuple[int, ...] = ()
+    digest: str
+    outer: int | None = None
+    label: int | None = None
+    part: str = ""
 
-    def of_class(self, label: int) -> "Key":
-        """The same result for one of several classes."""
-        return self._replace(
-            kind=CLASSES if self.kind in (RUNS, OUTER) else self.kind, place=(*self.place, label)
-        )
+    @property
+    def problem(self) -> str:
+        """The first half of the digest. Models that have the same one can share their cells."""
+        return self.digest.partition("-")[0]
+
+    @property
+    def run(self) -> tuple[str, str, int]:
+        """The scenario, the model and the replication."""
+        return self.scenario, self.model, self.replication
 
     @property
     def title(self) -> str:
         """What a message calls it."""
         return f"{self.model} in {self.scenario}, replication {self.replication}"
 
+    @property
+    def name(self) -> str:
+        """One word for it, which can be typed."""
+        return f"{slug(self.scenario, self.model, 8)}.{self.replication}.{digest_of(self)[:8]}"
+
+
+def digest_of(value: object) -> str:
+    """A hash of anything that JSON can hold. Two of a million clash once in 10¹² times."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+
 
 @cache
-def slug(scenario: str, model: str, digits: int = HASH_DIGITS) -> str:
-    """A file name for the pair that is readable, and distinct on any file system."""
-    digest = hashlib.sha256(json.dumps([scenario, model]).encode()).hexdigest()[:digits]
-    return re.sub(r"[^A-Za-z0-9]+", "-", f"{scenario[:50]} {model[:30]} {digest}").strip("-")
+def slug(scenario: str, model: str, digits: int = 20) -> str:
+    """A name for the pair that is readable, and distinct on any file system."""
+    words = f"{scenario[:50]} {model[:30]} {digest_of([scenario, model])[:digits]}"
+    return re.sub(r"[^A-Za-z0-9]+", "-", words).strip("-")
+

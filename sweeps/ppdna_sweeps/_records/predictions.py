@@ -7,7 +7,6 @@ import numpy as np
 
 from ppdna._samples import Array
 
-_PREFIX = "held_out_"
 
 
 class Predictions(NamedTuple):
@@ -49,14 +48,4 @@ class Predictions(NamedTuple):
         """Those of each outer fold, or of the one test set."""
         return [self.of(self.folds == fold) for fold in np.unique(self.folds)]
 
-    def arrays(self) -> dict[str, Array]:
-        """Its arrays by their stored names."""
-        return {_PREFIX + name: value for name, value in self._asdict().items() if value is not None}
 
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self | None:
-        """The inverse of ``arrays``; None if they are not among these."""
-        if _PREFIX + "y" not in arrays:
-            return None
-        fields: list[Any] = [arrays.get(_PREFIX + name) for name in cls._fields]
-        return cls(*fields)

@@ -1,19 +1,21 @@
-"""What a sweep asks for, in a form from which progress can be counted without the data."""
+"""What a sweep asks for, in a form from which progress can be counted without the data or the user's code."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+class Outline(NamedTuple):
+    """One run of a model.
 
-from ppdna_sweeps._records.keys import RUNS, Key
+    Attributes:
+        results: the kind, the outer fold, the class and the part of each result that is not cells.
+        scoring, cells: the tasks that score its cells in a new folder, and the cells of its grid.
+    """
 
-
-class TaskOutline(NamedTuple):
-    """A task that every scenario and replication has, and the number of cells that it fits."""
-
-    kind: str
-    model: str
-    place: tuple[int, ...]
+    results: list[tuple[str, int | None, int | None, str]]
+    scoring: int
     cells: int
+
+    @property
+    def tasks(self) -> int:
+        """How many it has in all."""
+        return self.scoring + len(self.results)
 
 
 class Amounts(NamedTuple):
@@ -26,35 +28,26 @@ class Amounts(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    """Each of ``tasks``, for every scenario and replication."""
+    """Each of ``models``, for every scenario and replication. With a ``precision``, fewer may be enough."""
 
     replications: int
     scenarios: list[str]
-    tasks: list[TaskOutline]
+    models: dict[str, Outline]
+    precision: dict[str, float] | None = None
 
-    @property
-    def models(self) -> list[str]:
-        """The names that runs have."""
-        return [task.model for task in self.tasks if task.kind == RUNS]
-
-    @property
-    def totals(self) -> Amounts:
-        """All the work."""
-        repeats = self.replications * len(self.scenarios)
-        cells = sum(task.cells for task in self.tasks)
-        return Amounts(repeats * len(self.models), repeats * cells, repeats * len(self.tasks))
-
-    def keys(self) -> Iterator[tuple[Key, TaskOutline]]:
-        """The key of every task, with its outline."""
-        for replication in range(self.replications):
-            for scenario in self.scenarios:
-                for task in self.tasks:
-                    yield Key(task.kind, scenario, task.model, replication, task.place), task
+    def amounts(self, repeats: int) -> Amounts:
+        """The work of so many replications of a scenario."""
+        outlines = self.models.values()
+        return Amounts(
+            repeats * len(outlines),
+            repeats * sum(each.cells for each in outlines),
+            repeats * sum(each.tasks for each in outlines),
+        )
 
 
 class Shard(NamedTuple):
-    """Share ``number``, counted from 1, of so many ``shards``. It has so many ``tasks``."""
+    """Share ``number``, counted from 1, of so many ``shards``."""
 
     number: int
     shards: int
-    tasks: int = 0
+    is_finished: bool = False

@@ -40,12 +40,10 @@ class Signs(NamedTuple):
 class Chance(NamedTuple):
     """A run's p-value for predicting better than chance, and in words how it was found.
 
-    ``by_fold`` has the p-value of each test set alone. Formats 1 and 2 lack it.
+    ``by_fold`` has the p-value of each test set alone, unless the release that found it kept none.
     """
 
-    scenario: str
-    model: str
-    replication: int
+
     permutations: int
     p_value: float
     method: str

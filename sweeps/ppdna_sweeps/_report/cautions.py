@@ -23,9 +23,9 @@ def remarks(results: Results, is_running: bool = False) -> list[Remark]:
     While a sweep is running, it is left out that runs are missing, and so is all that takes long to find.
     """
     found = list(results.manifest.remarks)
-    finders = [_outdated, _failed, _on_metrics, _unconverged, _about_choices]
+    finders = [_outdated, _mixed_versions, _failed, _on_metrics, _unconverged, _about_choices]
     if not is_running:
-        finders = [_on_different_samples, _unfinished, *finders, _empty, _on_grid_edges, _on_list_ends]
+        finders = [_unfinished, _imprecise, _tuned_otherwise, *finders, _empty, _on_grid_edges, _on_list_ends]
     for find in finders:
         found += [Remark(WARNING, text) for text in find(results)]
     return sorted(found, key=lambda remark: remark.kind != WARNING)
@@ -39,51 +39,78 @@ def earlier(results: Results) -> list[str]:
 
 
 def _asked(results: Results, run: Run) -> bool:
-    return (
-        results.is_asked(run.scenario, run.model) and run.replication < results.manifest.request.replications
-    )
+    return run.replication < results.asked(run.scenario, run.model)
 
 
 def _outdated(results: Results) -> Iterator[str]:
-    for model, keys in results.manifest.outdated.items():
+    for model, identity in results.manifest.identity.models.items():
+        if "lacks" in identity:
+            yield (
+                f"An earlier version gave the results of {model}, and they lack a correction: now "
+                f"{'; '.join(identity['lacks'].values())}. To get it, add --redo {shlex.quote(model)}."
+            )
+
+
+def _mixed_versions(results: Results) -> Iterator[str]:
+    found = {name: list(dict.fromkeys(each[name] for each in results.manifest.versions if name in each)) for name in NUMERICAL}
+    if mixed := [f"{name} {' and '.join(versions)}" for name, versions in found.items() if len(versions) > 1]:
         yield (
-            f"An earlier version gave the results of {model}, and they lack a correction: now "
-            f"{'; '.join(CORRECTIONS[key] for key in keys)}. To get it, add --redo {shlex.quote(model)}."
+            f"The driver and the workers of this folder have had different versions: {'; '.join(mixed)}. So its "
+            "numbers may differ in their last digits from those of one run."
+        )
+
+
+def _imprecise(results: Results) -> Iterator[str]:
+    request = results.manifest.request
+    if not (request.precision and results.runs):
+        return
+    for name in request.precision:
+        if all(math.isnan(run.value(name)) for run in results.runs):
+            yield f"No run has a value of '{name}', so that part of 'precision' decided nothing."
+    short = [
+        name
+        for name, (count, is_met) in results.replications.items()
+        if count == request.replications and not is_met and not any(results.missing(name, model) for model in request.models)
+    ]
+    if short:
+        yield (
+            f"These scenarios fell short of 'precision' after {request.replications:,} replications: "
+            f"{listing(short, 8)}. To go on, raise 'replications'."
+        )
+
+
+def _tuned_otherwise(results: Results) -> Iterator[str]:
+    digest = results.manifest.identity.digest
+    if runs := [run for run in results.runs if run.key.digest != digest(run.scenario, run.model)]:
+        yield (
+            f"{len(runs):,} further runs of {listing(dict.fromkeys(run.model for run in runs), 5)} were tuned with an "
+            "earlier grid or rule, and are in the means. To tune them anew, ask for their scenarios and replications again."
         )
 
 
 def _unfinished(results: Results) -> Iterator[str]:
-    done, asked = sum(_asked(results, run) for run in results.runs), results.manifest.request.totals.runs
+    done, asked = sum(_asked(results, run) for run in results.runs), len(results.manifest.request.models) * sum(count for count, _ in results.replications.values())
     if done < asked:
         yield f"{asked - done} of {asked} runs are missing. Run the same command again to finish them."
 
 
-def current_failures(results: Results) -> dict[str, Failure]:
-    """Those of the tasks that the latest sweep file asks for."""
-    failures = results.store.failures.read_all()
-    asked = {results.store.name(key) for key, _ in results.manifest.request.keys()} if failures else set()  # noqa: SIM118
-    return {name: failure for name, failure in failures.items() if name in asked}
 
 
 def _failed(results: Results) -> Iterator[str]:
-    if failures := current_failures(results):
-        name, failure = next(iter(failures.items()))
-        yield f"{len(failures)} tasks failed, such as {name}: {failure.message}"
+    if failed := failures(results.store):
+        name, failure = next(iter(failed.items()))
+        yield f"{len(failed)} tasks failed, such as {name}: {failure['message']}"
 
 
 def _unconverged(results: Results) -> Iterator[str]:
-    if count := count_unconverged(results.runs):
-        names = dict.fromkeys(results.title(run) for run in results.runs if run.totals.unconverged)
+    if count := count_unconverged(results.runs, results.manifest.identity.cells_of):
+        names = dict.fromkeys(results.title(run) for run in results.runs if run.line["unconverged"])
         yield (
             f"{count} fits did not converge, in {listing(names, 5)}. In a new folder, raise max_iter or "
             "grid.min."
         )
-    if results.store.resamples.names():
-        count = sum(signs.unconverged for run in results.runs if (signs := results.signs(run)))
-        if count:
-            yield (
-                f"{count} refits on halves of the samples did not converge. In a new folder, raise max_iter."
-            )
+    if count := sum(signs.unconverged for run in results.runs if (signs := results.signs(run))):
+        yield f"{count} refits on halves of the samples did not converge. In a new folder, raise max_iter."
 
 
 def _by_model(results: Results) -> dict[str, list[Run]]:
@@ -119,7 +146,7 @@ def _empty(results: Results) -> Iterator[str]:
 
 
 def _is_empty(run: Run) -> bool:
-    return run.fit.rank == 0 and run.fit.nonzeros == 0
+    return run.line["rank"] == 0 and run.line["nonzeros"] == 0
 
 
 def _on_metrics(results: Results) -> Iterator[str]:
@@ -130,17 +157,11 @@ def _on_metrics(results: Results) -> Iterator[str]:
         )
 
 
-def _on_different_samples(results: Results) -> Iterator[str]:
-    """Earlier formats let a folder's split change when a model was added."""
-    if results.names and results.store.naming.is_old:
-        firsts = [results.with_arrays(run).predictions for run in results.runs if run.replication == 0]
-        if len({tuple(predictions.samples) for predictions in firsts if predictions}) > 1:
-            yield "The models were tested on different samples, so they cannot be compared. Use a new folder."
 
 
 def _about_choices(results: Results) -> Iterator[str]:
     """What tuning said, such as that one sample decided it."""
-    remarks = [(run, remark) for run in results.runs for remark in run.tuning.remarks]
+    remarks = [(run, remark) for run in results.runs for remark in run.line["remarks"]]
     several = results.manifest.request.replications > 1
     for run, remark in remarks[:_MOST_REMARKS]:
         yield f"{results.title(run)}{f', replication {run.replication}' if several else ''}: {remark}"
@@ -149,77 +170,57 @@ def _about_choices(results: Results) -> Iterator[str]:
         yield f"There are {len(remarks) - _MOST_REMARKS} more such warnings, for {listing(names, 5)}."
 
 
-def _falling_ends(results: Results, run: Run) -> Sequence[tuple[int, bool]]:
-    if run.tuning.falling_ends is not None:
-        return run.tuning.falling_ends
-    return ends_chosen(
-        results.surface([run]), run.tuning.index, not results.criterion(run).startswith("validation")
-    )
+def _falling_ends(results: Results) -> Iterator[tuple[Run, str, list[Any], bool]]:
+    """Each run whose error still falls at the end of an axis, with that axis's name, its values, and which end."""
+    for own in [results.of_class(label) for label in results.several_classes] or [results]:
+        axes: dict[Any, list[Any]] = {}
+        for run in own.runs:
+            for position, is_last in run.line["falling_ends"] if _asked(results, run) else ():
+                # Only an extended grid has other axes from run to run.
+                key = run.key if results.model_identity(run).get("extends") else (run.scenario, run.key.digest)
+                if key not in axes:
+                    axes[key] = list(own.with_arrays(run).surface.axes.items())
+                yield run, *axes[key][position], is_last
 
 
 def _on_grid_edges(results: Results) -> Iterator[str]:
-    hits: dict[bool, Counter[tuple[str, str, str]]] = {True: Counter(), False: Counter()}
-    settings: dict[bool, dict[str, None]] = {True: {}, False: {}}
-    axes: dict[str, list[Axis]] = {}
-    for run in results.runs:
-        identity = results.model_identity(run)
-        if "tune" in identity or results.is_search(run) or not _asked(results, run):
-            continue
-        for position, is_lower in _falling_ends(results, run):
-            if run.model not in axes:
-                axes[run.model] = axes_of(results, run)
-            axis = axes[run.model][position]
-            # From α = 1 up a block is empty, so there is nothing beyond that edge.
-            if axis.name in SYMBOLS and (is_lower or axis.values[0] < 1):
-                hits[is_lower][run.scenario, run.model, SYMBOLS[axis.name]] += 1
-                wider = (
-                    f"grid.min={axis.values[-1] / 10:g}"
-                    if is_lower
-                    else f"grid.max={min(axis.values[0] * 10, 1):g}"
-                )
-                own = f"widen the grid of {run.model} and add --redo {shlex.quote(run.model)}"
-                common = f"use a new --out folder with --set {wider}, or with --set search=adaptive"
-                settings[is_lower][own if "grid" in identity else common] = None
-    for is_lower, edge in ((True, "lower"), (False, "upper")):
-        counts: dict[tuple[str, str], list[int]] = {}
-        for (_, model, symbol), count in hits[is_lower].items():
-            counts.setdefault((model, symbol), []).append(count)
-        places = []
-        for (model, symbol), each in counts.items():
-            places.append(
-                f"{symbol} of {model} in {sum(each):,} of "
-                f"{sum(run.model == model for run in results.runs):,} runs"
-            )
-            places[-1] += f" ({len(each):,} of the scenarios)" if len(results.by_scenario) > 1 else ""
-        if places:
-            advice = "; ".join(settings[is_lower])
-            yield f"The best α is on the grid's {edge} edge: {listing(places, 8)}. To look further, {advice}."
+    hits: dict[tuple[str, bool], dict[tuple[str, str], dict[Any, Run]]] = {}
+    for run, name, values, is_last in _falling_ends(results):
+        # From α = 1 up a block is empty, so there is nothing beyond that edge.
+        if name in SYMBOLS and (is_last or values[0] < 1):
+            is_extended = name in (results.model_identity(run).get("extends") or ())
+            edge = hits.setdefault(("lower" if is_last else "upper", is_extended), {})
+            edge.setdefault((SYMBOLS[name], run.model), {})[run.key.run] = run
+    by_model, sections = _by_model(results), list(results.manifest.sweep["models"])
+    for (side, is_extended), found in hits.items():
+        places = [f"{symbol} of {model} {_how_often(results, list(runs.values()), by_model[model])}" for (symbol, model), runs in found.items()]
+        own = [results.manifest.sections[model] for _, model in found]
+        keys = dict.fromkeys(extend_key(sections.index(section), "grid" in section) for section in own)
+        advice = f"To look further in the same folder, add {' '.join(f'--set {key}=true' for key in keys)}."
+        if is_extended:
+            advice = "The grid was extended as far as it can be, so all but unpenalised fits do best."
+        yield f"The best α is on the grid's {side} edge: {listing(places, 8)}. {advice}"
 
 
 def _on_list_ends(results: Results) -> Iterator[str]:
     """A model whose best setting may lie past its list would make the other models look too good."""
-    for model, runs in _by_model(results).items():
-        identity = results.model_identity(runs[0])
-        if not (identity.get("tune") or identity.get("variants")) or results.is_search(runs[0]):
-            continue
-        axes, at_end = axes_of(results, runs[0]), dict[tuple[int, bool], list[Run]]()
-        for run in runs:
-            for position, is_last in _falling_ends(results, run):
-                # A baseline's list begins with a model that is all but empty.
-                if _could_go_on(axes[position], is_last) and (is_last or "baseline" not in identity):
-                    at_end.setdefault((position, is_last), []).append(run)
-        for (position, is_last), affected in at_end.items():
-            axis = axes[position]
-            yield (
-                f"{model} did best at its {'last' if is_last else 'first'} value of {axis.name}, "
-                f"{axis.ticks[-is_last]}, {_how_often(results, affected, runs)}. To look further, give it a "
-                f"longer 'tune' list and add --redo {shlex.quote(model)}."
-            )
+    at_end: dict[tuple[str, str, bool, str], dict[Any, Run]] = {}
+    for run, name, values, is_last in _falling_ends(results):
+        # A baseline's list begins with a model that is all but empty.
+        if name not in SYMBOLS and _could_go_on(values, is_last) and (is_last or "baseline" not in results.model_identity(run)):
+            at_end.setdefault((run.model, name, is_last, axis_ticks(values)[-is_last]), {})[run.key.run] = run
+    by_model = _by_model(results)
+    for (model, name, is_last, value), affected in at_end.items():
+        yield (
+            f"{model} did best at its {'last' if is_last else 'first'} value of {name}, {value}, "
+            f"{_how_often(results, list(affected.values()), by_model[model])}. To look further, give it a "
+            "longer 'tune' list and run it again in the same folder."
+        )
 
 
-def _could_go_on(axis: Axis, is_last: bool) -> bool:
-    """Whether it lists numbers, of which this end is an extreme that is neither 0 nor a count of 1."""
-    end = axis.values[-is_last]
-    if axis.name in SYMBOLS or not all(type(value) in (int, float) for value in axis.values):
+def _could_go_on(values: list[Any], is_last: bool) -> bool:
+    """Whether they are numbers, of which this end is an extreme that is neither 0 nor a count of 1."""
+    end = values[-is_last]
+    if not all(type(value) in (int, float) for value in values):
         return False
-    return end == max(axis.values) or (end == min(axis.values) and repr(end) not in ("0", "0.0", "1"))
+    return end == max(values) or (end == min(values) and repr(end) not in ("0", "0.0", "1"))

@@ -44,20 +44,8 @@ def _ranking(results: Results, groups: dict[str, list[Run]]) -> str:
     if gain is None or not gain.pairs:
         return f"{text}."
     text += f". {compared(best, others[0], label, gain, 'one replication gives')}"
-    if math.isnan(needed := replications_needed(gain)):
+    if math.isnan(needed := replications_to_settle(gain)):
         return text
     return f"{text} If that difference is real, {in_round_words(needed)} replications would show it."
 
 
-def independence_gain(results: Results, runs: list[Run]) -> str | None:
-    """What a third axis gained over the same grid's cells with λ′ tied to λ."""
-    axes = axes_of(results, runs[0])
-    if [axis.name for axis in axes] != list(AXES) or axes[1].values != axes[2].values:
-        return None
-    surfaces = (results.surface([run]) for run in runs)
-    least = [(np.nanmin(surface), np.nanmin(np.einsum("ijj->ij", surface))) for surface in surfaces]
-    free, tied = np.mean(least, axis=0)
-    return (
-        f"Tuning λ′ on its own gives a least validation error of {figure(free)}, against {figure(tied)} "
-        f"with λ′ tied to λ: a gain of {(tied - free) / (abs(tied) or 1):.1%}."
-    )

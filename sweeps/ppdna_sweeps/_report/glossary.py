@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ppdna_sweeps._methods.helpers.penalised import REFINED
+from ppdna_sweeps._methods.penalised import REFINED
 from ppdna_sweeps._results.results import Results
 
 _PENALTIES = {
@@ -50,8 +50,8 @@ def terms(results: Results) -> dict[str, str]:
     elif results.ranking.response.loss.score_name == "deviance":
         found["Deviance"] = "twice the log likelihood that a test sample loses beside a perfect prediction"
     for model in results.models:
-        found[model] = _model(results, identity.models[identity.tuned_as[model]])
-        if model != identity.tuned_as[model] and model.endswith(REFINED):
+        found[model] = _model(results, identity.models[model])
+        if identity.models[model].get("concave"):
             found[model] += ", then refined by the minimax concave penalty, which shrinks large values less"
     is_generated = "generator" in results.manifest.sweep.get("simulate", {})
     for name in factors.varying:

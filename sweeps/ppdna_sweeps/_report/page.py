@@ -16,7 +16,7 @@ import yaml
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ppdna._shared import ALPHA_NAMES
+from ppdna._shared import ORDER
 from ppdna_sweeps._machine.forking import in_parallel
 from ppdna_sweeps._machine.resources import usable_cpus
 from ppdna_sweeps._messages.errors import listing
@@ -80,7 +80,7 @@ def _what_was_chosen(results: Results, runs: list[Run]) -> str:
     used = tuple(name for name, has in (("alpha1", has_matrix), ("alpha2", has_covariates)) if has)
     # A refined fit's own α values are stronger than those of the cell that it starts from.
     boost = run.fit.alpha1 / run.tuning.alphas[0] if run.fit.concavity > 0 and run.tuning.alphas else 1.0
-    settings = {SYMBOLS[name]: run.value(name) / boost for name in ALPHA_NAMES if name.startswith(used)}
+    settings = {SYMBOLS[name]: run.value(name) / boost for name in ORDER if name.startswith(used)}
     listed = json.loads(run.fit.params or "{}")
     texts = {
         name: figure(value, 2) if isinstance(value, float) else str(value)
@@ -106,7 +106,7 @@ def _what_was_chosen(results: Results, runs: list[Run]) -> str:
         text += f" B has rank {run.fit.rank}."
     if has_covariates and run.fit.nonzeros is not None:
         text += f" The model keeps {run.fit.nonzeros} of the covariates."
-    return f"{text} {findings.independence_gain(results, runs) or ''}".strip()
+    return text
 
 
 def _models(results: Results, copies: Path | None) -> list[dict[str, Any]]:
@@ -116,10 +116,10 @@ def _models(results: Results, copies: Path | None) -> list[dict[str, Any]]:
     def drawn(which: tuple[tuple[str, str], str]) -> tuple[str, str]:
         pair, name = which
         picture, caption = drawings[pair][name]()
-        return caption, _inline(picture, copies and copies / results.store.naming.stem(*pair) / f"{name}.png")
+        return caption, _inline(picture, copies and copies / results.manifest.slug(*pair) / f"{name}.png")
 
     wanted = [(pair, name) for pair, names in drawings.items() for name in names]
-    pictures = dict(zip(wanted, in_parallel(drawn, wanted, _drawing_cpus()), strict=True))
+    pictures = dict(zip(wanted, list(map(drawn, wanted)), strict=True))
     return [
         {
             "title": pair[1],
@@ -130,8 +130,6 @@ def _models(results: Results, copies: Path | None) -> list[dict[str, Any]]:
     ]
 
 
-def _drawing_cpus() -> int:
-    return min(usable_cpus(), _MOST_DRAWING)
 
 
 def _design(results: Results) -> dict[str, Any]:
@@ -149,8 +147,8 @@ def _design(results: Results) -> dict[str, Any]:
         return {"name": name, "title": results.factors.describe(name), "sketches": drawn}
 
     return {
-        "overview": in_parallel(overview, shown if results.factors.varying else [], _drawing_cpus()),
-        "scenarios": in_parallel(section, scenarios, _drawing_cpus()),
+        "overview": list(map(overview, shown if results.factors.varying else [])),
+        "scenarios": list(map(section, scenarios)),
     }
 
 
@@ -177,7 +175,8 @@ def _about(results: Results) -> str:
         "replication": results.manifest.request.replications,
     }
     words = [f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items()]
-    text = f"A simulation of {words[0]} and {words[1]}, with {words[2]}."
+    most = "up to " if results.manifest.request.precision else ""
+    text = f"A simulation of {words[0]} and {words[1]}, with {most}{words[2]}."
     factors = results.factors
     return f"{text} It varies {listing(factors.varying, 99)}." if factors.varying else text
 

@@ -9,7 +9,7 @@ from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.results import Results
 
 _SIZES = {"p": 1000, "train": 300, "noise": 1, "correlation": 0, "response": "gaussian", "signal": None}
-_FITTING = {"loss": "squared", "independent": False}
+_FITTING = {"loss": "squared", "concave": None, "unpenalised": None, "matrix_factors": None, "rule": "min"}
 _MODELS = {
     ("Lasso", "Lasso"): "VML",
     ("Nuclear", "Lasso"): "NL",
@@ -36,7 +36,7 @@ def published(results: Results, run: Run) -> dict[str, str] | None:
     side = 50 if scenario.get("matrix") == "low-rank" else 64
     if any(scenario.get(key, "") != value for key, value in (_SIZES | {"shape": [side, side]}).items()):
         return None
-    if any(model.get(key) != value for key, value in _FITTING.items()) or run.model != run.tuning.grid:
+    if any(model.get(key) != value for key, value in _FITTING.items()) or len(model.get("axes") or ()) > 2:
         return None
     name = _MODELS.get((str(model.get("matrix")), str(model.get("vector"))))
     return _rows().get(

@@ -108,8 +108,9 @@ def _framed(content: str, across: Sequence[str], down: Sequence[str]) -> str:
     return _svg(content + "".join(labels), _SIDE, _MARGIN, 10)
 
 
-def _ends(axis: Axis) -> tuple[str, str, str]:
-    return axis.ticks[0], axis.label.split()[0], axis.ticks[-1]
+def _ends(name: str, values: list[Any]) -> tuple[str, str, str]:
+    ticks = axis_ticks(values)
+    return ticks[0], SYMBOLS.get(name, name), ticks[-1]
 
 
 def _circles(places: Sequence[tuple[float, float]]) -> str:
@@ -123,14 +124,15 @@ def _circles(places: Sequence[tuple[float, float]]) -> str:
 
 
 def _validation(results: Results, runs: list[Run]) -> Sketch:
-    if results.is_search(runs[0]):
+    if runs[0].tuning.is_search:
         return _searched(runs)
-    surface, axes = results.surface(runs[:_MOST_AVERAGED]), axes_of(results, runs[0])
+    (surface, _, named, _), chosen = results.surface(runs[:_MOST_AVERAGED])
+    axes = list(named.items())
     shown, errors = axes_that_matter(surface)[:2] or [0], np.nan_to_num(surface, nan=np.inf)
     hidden = tuple(axis for axis in range(surface.ndim) if axis not in shown)
     errors, (low, high) = errors.min(axis=hidden), shown_range(surface, surface.flat[0])
     shares = np.clip((errors - low) / ((high - low) or 1.0), 0, 1)
-    places = (np.array([run.tuning.index for run in runs])[:, shown] + 0.5) * _SIDE / errors.shape
+    places = (chosen[:, shown] + 0.5) * _SIDE / errors.shape
     averaged = f" over the first {_MOST_AVERAGED} runs" if len(runs) > _MOST_AVERAGED else ""
     what = f"Mean {results.criterion(runs[0])}{averaged}"
     if any(surface.shape[axis] > 1 for axis in hidden):
@@ -138,7 +140,7 @@ def _validation(results: Results, runs: list[Run]) -> Sketch:
     if len(shown) == 2:
         content = _image(shares, "viridis_r", _SIDE, _SIDE) + _circles([(x, y) for y, x in places])
         caption = f"{what}, from {figure(low)} in yellow. Circles are the runs' choices"
-        return Sketch(_framed(content, _ends(axes[shown[1]]), _ends(axes[shown[0]])), caption)
+        return Sketch(_framed(content, _ends(*axes[shown[1]]), _ends(*axes[shown[0]])), caption)
     heights = _SIDE * (1 - shares)
     points = " ".join(
         f"{(i + 0.5) * _SIDE / heights.size:.0f},{height:.0f}" for i, height in enumerate(heights)
@@ -147,16 +149,16 @@ def _validation(results: Results, runs: list[Run]) -> Sketch:
         f'<rect width="{_SIDE}" height="{_SIDE}"/><polyline points="{points}" fill="none" stroke="{BLUE}"/>'
     )
     content += _circles(
-        [(x, heights[run.tuning.index[shown[0]]]) for (x,), run in zip(places, runs, strict=True)]
+        list(zip(places[:, 0], heights[chosen[:, shown[0]]], strict=True))
     )
     return Sketch(
-        _framed(content, _ends(axes[shown[0]]), (figure(high), "", figure(low))),
+        _framed(content, _ends(*axes[shown[0]]), (figure(high), "", figure(low))),
         f"{what}. Circles are the runs' choices",
     )
 
 
 def _searched(runs: list[Run]) -> Sketch:
-    decades = -np.log10([run.tuning.alphas[:2] for run in runs])
+    decades = -np.log10([run.tuning.alphas[:2] for run in runs if run.tuning.is_search])
     depth = max(np.ceil(decades.max()), 3)
     circles = _circles([(across, down) for down, across in decades * _SIDE / depth])
     least = f"1e-{depth:.0f}"

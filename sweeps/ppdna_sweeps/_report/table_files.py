@@ -1,4 +1,4 @@
-"""The views of a folder that are files in it."""
+"""The tables that are files in a folder."""
 
 import pandas as pd
 
@@ -9,19 +9,14 @@ from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.files import write_atomically
 
 
-def write_tables(results: Results) -> None:
-    """Write what can be read without a browser."""
-    root = results.store.root
-    (root / "tables").mkdir(exist_ok=True)
+def table_files(results: Results) -> dict[str, str]:
+    """What can be read without a browser, by its place in the folder."""
     texts = {"runs.csv": to_csv(results.table), "summary.csv": to_csv(results.summary)}
     main, differences = tables.results_table(results), tables.differences(results)
     for format, suffix in text_tables.SUFFIXES.items():
         texts[f"tables/results{suffix}"] = text_tables.write(main, format)
         texts[f"tables/differences{suffix}"] = text_tables.write(differences, format)
-    if results.names:
-        texts |= _of_a_study(results)
-    for name, text in texts.items():
-        write_atomically(root / name, text.encode())
+    return texts | _of_a_study(results) if results.names else texts
 
 
 def _of_a_study(results: Results) -> dict[str, str]:

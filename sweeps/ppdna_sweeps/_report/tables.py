@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ppdna_sweeps._measures import HIGHER, NEITHER, OF_GROUPS, OF_SUPPORT, SIMULATION, STUDY
+from ppdna_sweeps._measures.built_in import HIGHER, NEITHER, OF_GROUPS, OF_SUPPORT, SIMULATION, STUDY
 from ppdna_sweeps._report.published import published
 from ppdna_sweeps._report.text_tables import TableEntry, TextTable, figure, in_round_words
 from ppdna_sweeps._results.design import as_text
@@ -158,7 +158,7 @@ def differences(results: Results, by_factors: bool = False) -> TextTable:
             found = results.difference(scenario, first, second, results.ranking.measure)
             if not found.pairs:
                 continue
-            lacking = 0 if results.names else max(results.manifest.request.replications - found.pairs, 0)
+            lacking = 0 if results.names else max(results.asked(scenario, first) - found.pairs, 0)
             is_incomplete = results.missing(scenario, first) or results.missing(scenario, second)
             row = [*_named(results, scenario, labels), TableEntry(f"{first} − {second}")]
             row.append(_out_of(found.pairs, lacking if is_incomplete else 0))
@@ -170,7 +170,7 @@ def differences(results: Results, by_factors: bool = False) -> TextTable:
                 )
             )
             if not results.names:
-                needed = replications_needed(found)
+                needed = replications_to_settle(found)
                 row.append(TableEntry("" if math.isnan(needed) else in_round_words(needed), value=needed))
             rows.append(row)
     header = [*labels, "Models", "Pairs", f"Difference in {results.ranking.label}", "95% interval"]

@@ -24,11 +24,11 @@ class JointLoss:
 
     def mean(self, s: Array) -> Array:
         """The probability of each class."""
-        return np.asarray(np.exp(log_softmax(log_expit(s), axis=1)))
+        return np.asarray(np.exp(class_log_probabilities(s)))
 
     def sample_errors(self, s: Array, y: Array) -> Array:
         """Each sample's deviance."""
-        return np.asarray(-2 * log_softmax(log_expit(s), axis=1)[np.arange(y.size), y.astype(int)])
+        return np.asarray(-2 * class_log_probabilities(s)[np.arange(y.size), y.astype(int)])
 
     def score_of_mean(self, mean_error: Array) -> Array:
         """The error that a mean deviance stands for, which is itself."""

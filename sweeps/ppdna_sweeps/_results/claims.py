@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ppdna._samples import Array
-from ppdna_sweeps._measures import Outcome
-from ppdna_sweeps._methods.helpers.chance import combined, least_p_value, p_values
+from ppdna_sweeps._measures.built_in import Outcome
+from ppdna_sweeps._measures.chance import combined, least_p_value, p_values
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._records.uncertainty import Chance
@@ -96,7 +96,7 @@ class Picked:
                 predictions = self.predictions[number]
                 measures = Outcome(self._results.response(run), predictions).measures
                 by_fold = tuple(each.by_fold[fold] for fold, each in enumerate(picks))
-                run = dataclasses.replace(run, measures=measures, by_fold=by_fold)
+                run = run.with_values({**measures, "by_fold": by_fold})
                 run = self._results.with_common_error(run, predictions)
             runs.append(run)
         return runs

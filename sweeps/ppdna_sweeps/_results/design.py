@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from ppdna_sweeps._columns import factor_columns
+from ppdna_sweeps._measures.columns import factor_columns
 from ppdna_sweeps._messages.errors import InputError, suggestion
 from ppdna_sweeps._storage.manifest import Manifest
 

@@ -23,7 +23,7 @@ def names_of(results: Results, shape: tuple[int, ...], p: int) -> Names:
 def model_of(stored: FinishedRun) -> LinearModel:
     """The coefficients to show."""
     if stored.model is None:
-        raise InputError(f"{stored.run.model} has no coefficients")
+        raise InputError("this model has no coefficients")
     return stored.model
 
 
@@ -35,6 +35,8 @@ def shown(results: Results, run: Run) -> FinishedRun:
     """
     stored, names = results.with_arrays(run), results.names
     model = stored.model
+    if model is None:
+        raise InputError(f"{run.model} has no coefficients")
     if not (names and names.levels and model and results.model_identity(run)["intercept"]):
         return stored
     owners, gamma, intercept = np.array(names.owners), model.gamma.copy(), model.intercept
@@ -69,7 +71,7 @@ def signs_of(results: Results, run: Run) -> Signs:
     signs = results.signs(run)
     if signs is None:
         raise InputError(
-            f"{results.store.root} has no refits of {run.model}. For a model that selects coefficients, run "
+            f"{results.store} has no refits of {run.model}. For a model that selects coefficients, run "
             "the sweep again with --set uncertainty.resamples=100; finished work is kept"
         )
     return signs
@@ -106,7 +108,7 @@ def predictions(results: Results, run: Run) -> pd.DataFrame:
     found = results.with_arrays(run).predictions
     if found is None or results.names is None:
         raise InputError(
-            f"{results.store.root} has no held-out predictions of {run.model}. They are stored for your own "
+            f"{results.store} has no held-out predictions of {run.model}. They are stored for your own "
             "data, but not in runs that version 0.1 made"
         )
     response, classes = results.response(run), results.names.classes

@@ -41,12 +41,12 @@ class Intervals:
             )
         if stored.predictions is None:
             raise InputError(
-                f"{results.store.root} has no held-out residuals for this run, since an earlier version made "
+                f"{results.store} has no held-out residuals for this run, since an earlier version made "
                 "it. For intervals, run the sweep again with another --out"
             )
         if results.lacks("INVENTED_GROUPS", run):
             raise InputError(
-                f"{results.store.root} does not know the groups of its test samples, since an earlier "
+                f"{results.store} does not know the groups of its test samples, since an earlier "
                 "version made it. For intervals, run the sweep again with another --out"
             )
         count, least = np.unique(stored.predictions.units).size, math.ceil(level / (1 - level) - _ROUNDING)

@@ -69,7 +69,7 @@ class Predictor:
         model, *others = (part.with_arrays(run).refitted for part in parts)
         if results.manifest.names is None:
             raise InputError(
-                f"{results.store.root} is a simulation; only a sweep of your own data can predict"
+                f"{results.store} is a simulation; only a sweep of your own data can predict"
             )
         if model is None or None in others:
             raise InputError(

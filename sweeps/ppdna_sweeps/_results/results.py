@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ppdna._samples import Array
-from ppdna_sweeps._columns import run_columns
+from ppdna_sweeps._measures.columns import run_columns
 from ppdna_sweeps._config.validation import CRITERIA
-from ppdna_sweeps._measures import MEASURES, NEITHER, OF_GROUPS, OF_SUPPORT, Measure, Outcome
+from ppdna_sweeps._measures.built_in import MEASURES, NEITHER, OF_GROUPS, OF_SUPPORT, Measure, Outcome
 from ppdna_sweeps._messages.errors import InputError, suggestion
 from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
@@ -27,14 +27,7 @@ from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._responses.registry import response_of, stored_response
 from ppdna_sweeps._results.bias import bias_and_spread
 from ppdna_sweeps._results.design import Factors
-from ppdna_sweeps._results.statistics import (
-    GROUP_MEASURES,
-    Dependence,
-    Difference,
-    paired,
-    replications_needed,
-    summarise,
-)
+from ppdna_sweeps._storage.progress import replications_needed
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.revision import finish_revision
 from ppdna_sweeps._storage.shelves import RunShelf
@@ -60,17 +53,18 @@ class Ranking(NamedTuple):
 
 
 class Results:
-    """A folder as it was when this was made. Lines that an ``earlier`` look has read are not read again."""
+    """The runs that a store had when they were first asked for.
 
-    def __init__(self, store: Store, earlier: "Results | None" = None) -> None:
-        self._lines: dict[str, Run] = vars(earlier)["_lines"] if earlier else {}
-        finish_revision(store)
-        self._stored = store.runs.names()  # first, since the manifest describes a run before it is stored
-        self.store, self.manifest = store, store.read_manifest()
+    Args:
+        label: the position of a class, for its own runs against the rest in place of the folder's runs.
+    """
+
+    def __init__(self, store: Store, label: int | None = None) -> None:
+        self.store, self.manifest, self.label = store, store.manifest, label
         #: What a study's coefficients are called; None for a simulation.
         self.names = self.manifest.names and self.manifest.names.of_coefficients()
-        #: The class whose own runs against the rest these are, if they are not the folder's runs.
-        self.label: int | None = None
+        if self.names and label is not None:
+            self.names = dataclasses.replace(self.names, classes=["the rest", self.names.classes[label]])
         self.factors = Factors(self.manifest)
         self._measured: dict[tuple[str, str], list[Run]] = {}
 
@@ -81,7 +75,7 @@ class Results:
         if self._needs_common_error:
             label = stored_response(self.manifest.identity.settings).loss.score_name
             measures.append(Measure(COMMON_ERROR, label[0].upper() + label[1:]))
-        own = {name for values in self._metrics.values() for name in values}
+        own = {name for values in self.metrics.values() for name in values}
         measures += [Measure(name, name, NEITHER) for name in sorted(own)]
         return {measure.name: measure for measure in (*measures, *OF_GROUPS)}
 
@@ -96,33 +90,17 @@ class Results:
         if not classes:
             if label is not None:
                 raise InputError(
-                    f"a label is for a study of more than two classes, which {self.store.root} is not"
+                    f"a label is for a study of more than two classes, which {self.store} is not"
                 )
             return self
         if label is None or str(label) not in classes:
             raise InputError(
                 f"each class has its own fit, so name one with label=. {suggestion(str(label), classes)}"
             )
-        assert self.names is not None
-        own = Results(self.store)
-        own.label, own.names = (
-            classes.index(str(label)),
-            dataclasses.replace(self.names, classes=["the rest", str(label)]),
-        )
-        with _advice_on_damage():
-            vars(own)["runs"] = [own._read_line(run.key) for run in self.runs]
-        return own
+        return Results(self.store, classes.index(str(label)))
 
-    def _stored_as(self, key: Key) -> Key:
-        return key if self.label is None else key.of_class(self.label)
-
-    def _shelf(self, key: Key) -> tuple[RunShelf, str]:
-        shelf = self.store.shelves[self._stored_as(key).kind]
-        assert isinstance(shelf, RunShelf)
-        return shelf, self.store.name(self._stored_as(key))
-
-    def _read_line(self, key: Key) -> Run:
-        return RunShelf.read_line(*self._shelf(key))
+    def _line(self, key: Key) -> Run:
+        return Run(key, self.store.facts(key))
 
     def require_measure(self, name: str) -> Measure:
         """The measure that a user has named."""
@@ -131,71 +109,63 @@ class Results:
         return self.measures[name]
 
     @cached_property
-    def _current_metrics(self) -> list[MetricValues]:
-        """The values of the user's metrics as those are now. What they gave before an edit is ignored."""
-        codes = set(self.manifest.metrics.values())
-        return [each for each in self.store.metrics.read_all().values() if each.code in codes]
+    def _later(self) -> dict[str, list[Key]]:
+        """The keys of what was found from the runs, by their kind."""
+        found: dict[str, list[Key]] = {METRICS: [], PERMUTATIONS: [], RESAMPLES: []}
+        for key in list(self.store.records):
+            if key.kind in found:
+                found[key.kind].append(key)
+        return found
 
     @cached_property
-    def metric_codes(self) -> set[int]:
-        """The codes of those that have given a value."""
-        return {each.code for each in self._current_metrics}
+    def _current_metrics(self) -> dict[Key, dict[str, float]]:
+        """The values of the user's metrics as those are now. What they gave before an edit is ignored."""
+        codes = set(self.manifest.metrics.values())
+        return {key: self.store.facts(key) for key in self._later[METRICS] if key.part in codes}
 
     @cached_property
     def clashing_metrics(self) -> list[str]:
         """The names that several of them give."""
-        givers = {(name, each.code) for each in self._current_metrics for name in each.values}
+        givers = {(name, key.part) for key, values in self._current_metrics.items() for name in values}
         return sorted(name for name, count in Counter(name for name, _ in givers).items() if count > 1)
 
     @cached_property
-    def _metrics(self) -> dict[Key, dict[str, float]]:
+    def metrics(self) -> dict[Key, dict[str, float]]:
+        """The values of the user's metrics, by their run's key."""
         found: dict[Key, dict[str, float]] = {}
-        for scenario, model, replication, _, values in self._current_metrics:
+        for key, values in self._current_metrics.items():
             kept = {name: value for name, value in values.items() if name not in self.clashing_metrics}
-            found.setdefault(Key(RUNS, scenario, model, replication), {}).update(kept)
+            found.setdefault(_run_of(key), {}).update(kept)
         return found
 
     @cached_property
     def runs(self) -> list[Run]:
-        """Each readable run, in an order that does not depend on how the sweep ran."""
-        for run in self.store.runs.read_lines(self._stored - self._lines.keys()):
-            self._lines[self.store.name(run.key)] = run
-        runs = (self.completed(run) for name, run in self._lines.items() if name in self._stored)
-        return sorted(runs, key=lambda run: (run.scenario, _model_order(run.model), run.replication))
+        """Each finished run, in an order that does not depend on how the sweep ran."""
+        runs = stored_runs(self.store)
+        if self.label is not None:
+            runs = [self._line(run.key._replace(label=self.label)) for run in runs]
+        order = {name: _model_order(name) for name in self.manifest.identity.models}
+        return sorted(map(self._completed, runs), key=lambda run: (run.key.scenario, order[run.key.model], run.key.replication))
 
     @cached_property
     def chances(self) -> dict[Key, Chance]:
         """Each run's permutation test, by its key. Of several, it is the one with the most permutations."""
-        found = sorted(self.store.permutations.read_all().values(), key=lambda chance: chance.permutations)
-        return {Key(RUNS, chance.scenario, chance.model, chance.replication): chance for chance in found}
+        keys = sorted(self._later[PERMUTATIONS], key=lambda key: int(key.part))
+        return {_run_of(key): self.store.facts(key) for key in keys}
 
-    def completed(self, run: Run) -> Run:
+    def _completed(self, run: Run) -> Run:
         """A stored run, with what is found later or stored apart from it."""
-        if chance := self.chances.get(run.key):
-            run = dataclasses.replace(run, p_value=chance.p_value)
-        if own := self._metrics.get(run.key):
-            run = run.with_measures(own)
-        if not self.names and OF_SUPPORT[0].name not in run.measures:
-            run = self._with_support(run)
+        run.line["p_value"] = chance.p_value if (chance := self.chances.get(run.key)) else math.nan
+        run.line.update(self.metrics.get(run.key, ()))
         if self._needs_common_error and (predictions := self.with_arrays(run).predictions):
             run = self.with_common_error(run, predictions)
         return run
-
-    def _with_support(self, run: Run) -> Run:
-        """A run of an earlier format, with the measures that its stored coefficients give."""
-        stored, none = self.with_arrays(run), Predictions(*[np.zeros(0)] * 6)
-        outcome = Outcome(self.response(run), none, stored.tested, stored.true_B, stored.true_gamma)
-        found = {each.name: float(each.compute(outcome)) for each in OF_SUPPORT if each.compute}
-        return run.with_measures(found)
 
     def measured(self, scenario: str, model: str) -> list[Run]:
         """A scenario and model's runs, with their stand-ins for the measures that they have only together."""
         if (scenario, model) not in self._measured:
             runs = self.groups[scenario, model]
-            with _advice_on_damage():
-                errors = self.store.runs.read_errors(
-                    [] if self.names else [self.store.name(run.key) for run in runs]
-                )
+            errors = {} if self.names else self._errors_against_one_truth(runs)
             found: dict[str, list[float]] = {}
             for block, each in errors.items():
                 if split := bias_and_spread(each):
@@ -204,11 +174,26 @@ class Results:
                     ).tolist()
             if found:
                 runs = [
-                    run.with_measures({name: values[i] for name, values in found.items()})
+                    run.with_values({name: values[i] for name, values in found.items()})
                     for i, run in enumerate(runs)
                 ]
             self._measured[scenario, model] = runs
         return self._measured[scenario, model]
+
+    def _errors_against_one_truth(self, runs: Sequence[Run]) -> dict[str, list[Array]]:
+        """For "B" and "gamma", each run's estimate minus the truth, if all the runs have the same truth."""
+        errors: dict[str, list[Array]] = {"B": [], "gamma": []}
+        first = self.with_arrays(runs[0])
+        for stored in map(self.with_arrays, runs):
+            for block in list(errors):
+                truth = getattr(stored, f"true_{block}")
+                if stored.tested and truth is not None and np.array_equal(truth, getattr(first, f"true_{block}")):
+                    errors[block].append(getattr(stored.tested, block) - truth)
+                else:
+                    del errors[block]
+            if not errors:
+                break
+        return errors
 
     @cached_property
     def _responses(self) -> list[Response]:
@@ -231,42 +216,40 @@ class Results:
             return {COMMON_ERROR: float(loss.weighted_score(mean(part.predictor), part.y, part.weights))}
 
         folds = zip(run.by_fold, predictions.by_fold(), strict=False)
-        by_fold = tuple(dict(measures) | error(fold) for measures, fold in folds)
-        return dataclasses.replace(run, measures=dict(run.measures) | error(predictions), by_fold=by_fold)
+        by_fold = [dict(measures) | error(fold) for measures, fold in folds]
+        return run.with_values(error(predictions) | {"by_fold": by_fold})
 
     @cached_property
     def ranking(self) -> Ranking:
         """The models' own loss, if they share one. Otherwise it is the sweep's, or else the squared error."""
         if len(self._responses) == 1:
             return Ranking(self._responses[0], self._responses[0].ranked_by)
-        if self._needs_common_error and all(COMMON_ERROR in run.measures for run in self.runs):
+        if self._needs_common_error and all(COMMON_ERROR in run.line for run in self.runs):
             return Ranking(stored_response(self.manifest.identity.settings), COMMON_ERROR)
         return Ranking(response_of(Numbers.default_loss), "rmse_y")
 
     def signs(self, run: Run) -> Signs | None:
         """All of a run's refits on halves, if it has any."""
-        names = [] if self.several_classes else self._resamples.get(self.store.name(run.key), [])
-        names = [name for name in names if self.label is None or name.endswith(f".{self.label}")]
-        with _advice_on_damage():
-            return Signs.total([self.store.resamples.read(name) for name in names])
+        return Signs.total(list(map(self.store.read, self._resamples.get(self._own(run), ()))))
 
     @cached_property
-    def _resamples(self) -> dict[str, list[str]]:
-        """The names of each run's refits, by the run's name."""
-        found: dict[str, list[str]] = {}
-        for name in sorted(self.store.resamples.names()):
-            found.setdefault(name.partition(f".{RESAMPLES}.")[0], []).append(name)
+    def _resamples(self) -> dict[Key, list[Key]]:
+        found: dict[Key, list[Key]] = {}
+        for key in self._later[RESAMPLES]:
+            found.setdefault(_run_of(key), []).append(key)
         return found
+
+    def _own(self, run: Run) -> Key:
+        """The key of a run's own results, or of those of this class."""
+        return run.key if run.key.label == self.label else run.key._replace(label=self.label)
 
     def outer_runs(self, run: Run) -> list[FinishedRun]:
         """The run of each of its outer folds."""
-        with _advice_on_damage():
-            return [self.store.read(self._stored_as(key)) for key in _outer_keys(run)]
+        return [self.store.read(each.key) for each in self.outer_lines(run)]
 
     def outer_lines(self, run: Run) -> list[Run]:
         """The same, without their arrays."""
-        with _advice_on_damage():
-            return [self._read_line(key) for key in _outer_keys(run)]
+        return [self._line(self._own(run)._replace(outer=fold)) for fold in range(len(run.by_fold))]
 
     @property
     def has_independent_test_samples(self) -> bool:
@@ -277,7 +260,7 @@ class Results:
 
     def lacks(self, correction: str, run: Run) -> bool:
         """Whether an earlier version gave a run's numbers, without one of the ``CORRECTIONS``."""
-        return correction in self.manifest.outdated.get(run.tuning.grid, ())
+        return correction in self.model_identity(run).get("lacks", ())
 
     @property
     def study(self) -> dict[str, Any]:
@@ -315,7 +298,7 @@ class Results:
     def group(self, scenario: str | None, model: str | None) -> list[Run]:
         """One scenario and model's runs. A name may be left out if there is only one."""
         if not self.runs:
-            raise InputError(f"{self.store.root} has no finished run yet")
+            raise InputError(f"{self.store} has no finished run yet")
         models = self.by_scenario[self.one_of("scenario", scenario, list(self.by_scenario))]
         return models[self.one_of("model", model, list(models))]
 
@@ -326,31 +309,40 @@ class Results:
         if name and name in names:
             return name
         problem = f"has no finished run of the {what} '{name}'" if name else f"needs a {what} to be named"
-        raise InputError(f"{self.store.root} {problem}. {suggestion(name or '', names)}")
+        raise InputError(f"{self.store} {problem}. {suggestion(name or '', names)}")
 
     def with_arrays(self, run: Run) -> FinishedRun:
         """A run, with its coefficients and its other arrays."""
-        with _advice_on_damage():
-            return self.store.read(self._stored_as(run.key))
+        return self.store.read(self._own(run))
 
-    def cells(self, prefix: str | tuple[str, ...]) -> pd.DataFrame:
-        """The cells of the tasks whose names begin so."""
-        names = sorted(self.store.cells.names(prefix), key=_in_natural_order)
-        if not names:
-            raise InputError(f"{self.store.root} has no cells that match")
-        with _advice_on_damage():
-            tables = [self.store.cells.read(name).table for name in names]
-        return pa.concat_tables(tables, promote_options="default").to_pandas()
+    def surface(self, runs: Sequence[Run]) -> tuple[Surface, Array]:
+        """The validation errors of some runs of one model, and a row for what each chose.
 
-    def surface(self, runs: Sequence[Run]) -> Array:
-        """Each cell's validation error, averaged over these runs."""
-        with _advice_on_damage():
-            total = sum(RunShelf.read_surface(*self._shelf(run.key)) for run in runs)
-        return np.asarray(total) / len(runs)
+        A grid's errors are their mean, which is NaN at a cell that some lack, and a row is a position. A
+        search's are those of the first run, and a row has α values. Runs that were tuned otherwise than the
+        first are left out.
+        """
+        runs = [run for run in runs if run.key.digest == runs[0].key.digest]
+        if runs[0].tuning.is_search:
+            return self.with_arrays(runs[0]).surface, np.array([run.tuning.alphas for run in runs])
+        surfaces = [self.with_arrays(run).surface for run in runs]
+        if len(runs) == 1 or not surfaces[0].axes:
+            return surfaces[0], np.array([run.tuning.index for run in runs])
+        axes = merged_axes(each.axes for each in surfaces)
+        errors, within = np.full((2, len(runs), *map(len, axes.values())), np.nan)
+        chosen = []
+        for number, (run, own) in enumerate(zip(runs, surfaces, strict=True)):
+            places = places_within(axes, own.axes)
+            errors[number][np.ix_(*places)] = own.errors
+            within[number][np.ix_(*places)] = np.nan if own.standard_errors is None else own.standard_errors
+            chosen.append([positions[at] for positions, at in zip(places, run.tuning.index, strict=True)])
+        with np.errstate(invalid="ignore"):  # over the folds where there are folds, and otherwise over the runs
+            spread = errors.std(axis=0, ddof=1) / math.sqrt(len(runs)) if surfaces[0].standard_errors is None else within.mean(axis=0)
+        return Surface(errors.mean(axis=0), spread, axes), np.array(chosen)
 
     def model_identity(self, run: Run) -> dict[str, Any]:
         """The settings of a run's model, such as its loss."""
-        return self.manifest.identity.models[run.tuning.grid]
+        return self.manifest.identity.models[run.model]
 
     def response(self, run: Run) -> Response:
         """The kind of response that a run's model fitted, with its loss."""
@@ -365,26 +357,24 @@ class Results:
 
     def criterion(self, run: Run) -> str:
         """What a run's validation error measures. Only runs with the same one can be ranked by it."""
-        identity, rule = self.model_identity(run), self.manifest.identity.scenarios[run.scenario].get("rule")
-        if rule in CRITERIA and "tune" not in identity:
-            return str(rule).upper()
+        if run.tuning.rule in CRITERIA:
+            return run.tuning.rule.upper()
         return f"validation {self.response(run).loss.score_name}"
 
-    def is_search(self, run: Run) -> bool:
-        """Whether its cells are the points of an adaptive search, which differ from run to run."""
-        return self.model_identity(run).get("search") == "adaptive"
 
     def can_predict(self, run: Run) -> bool:
         """Whether its stored coefficients give its predictions."""
-        key = run.key.of_class(0) if self.several_classes else self._stored_as(run.key)
-        with _advice_on_damage():
-            return self.store.read(key).refitted is not None
+        return self.store.read(run.key._replace(label=0) if self.several_classes else self._own(run)).refitted is not None
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The content of ``runs.csv``."""
         of_runs = [name for name in self.measures if name not in GROUP_MEASURES]
-        lines = [run.line | self.factors.of[run.scenario] for run in self.runs]
+        lines = [
+            {"scenario": scenario, "model": model, "replication": replication, **self.factors.of[scenario], **run.line}
+            for run in self.runs
+            for scenario, model, replication in [run.key.run]
+        ]
         return pd.DataFrame(lines, columns=run_columns([*of_runs, *self.factors.names]))
 
     @cached_property
@@ -415,16 +405,17 @@ class Results:
         return sorted({*self.manifest.request.models, *(run.model for run in self.runs)}, key=_model_order)
 
     @cached_property
-    def _asked(self) -> tuple[set[str], set[str]]:
-        return set(self.manifest.request.scenarios), set(self.manifest.request.models)
+    def replications(self) -> dict[str, tuple[int, bool]]:
+        """For each scenario that is asked for: how many replications, and whether they meet any ``precision``."""
+        return {name: replications_needed(self.store, self.manifest, name) for name in self.manifest.request.scenarios}
 
-    def is_asked(self, scenario: str, model: str) -> bool:
-        """Whether the latest sweep file asks for the pair."""
-        return scenario in self._asked[0] and model in self._asked[1]
+    def asked(self, scenario: str, model: str) -> int:
+        """How many replications of the pair the latest sweep file asks for."""
+        return self.replications.get(scenario, (0, True))[0] if model in self.manifest.request.models else 0
 
     def missing(self, scenario: str, model: str) -> int:
         """How many of the runs that it asks for have failed, or are not finished."""
-        wanted = self.manifest.request.replications if self.is_asked(scenario, model) else 0
+        wanted = self.asked(scenario, model)
         return wanted - sum(run.replication < wanted for run in self.groups.get((scenario, model), ()))
 
     def summarise(self, runs: Sequence[Run]) -> dict[str, float]:
@@ -448,7 +439,7 @@ class Results:
             for first, second in itertools.permutations(groups, 2):
                 difference = self.difference(scenario, first, second, metric)
                 if difference.pairs:
-                    needed = math.nan if self.names else replications_needed(difference)
+                    needed = math.nan if self.names else replications_to_settle(difference)
                     rows.append(
                         (scenario, first, second, *difference, needed, *self.factors.of[scenario].values())
                     )
@@ -471,21 +462,12 @@ class Results:
         return paired(one, other, (measure, measure), self.dependence)
 
 
-def _outer_keys(run: Run) -> list[Key]:
-    return [run.key._replace(kind=OUTER, place=(fold,)) for fold in range(len(run.by_fold))]
+def _run_of(key: Key) -> Key:
+    return key._replace(kind=RUNS, part="")
 
 
-@contextlib.contextmanager
-def _advice_on_damage() -> Iterator[None]:
-    try:
-        yield
-    except Damaged as error:
-        raise InputError(f"{error}. Delete it, and run the sweep again") from None
 
 
-def _in_natural_order(name: str) -> tuple[str, list[int]]:
-    stem, *numbers = name.split(".")
-    return stem, [int(number) if number.isdecimal() else -1 for number in numbers]
 
 
 def _model_order(name: str) -> tuple[int, str]:

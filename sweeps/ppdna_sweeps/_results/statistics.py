@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna_sweeps._measures import OF_GROUPS
+from ppdna_sweeps._measures.built_in import OF_GROUPS
 from ppdna_sweeps._records.run import Run
 
 _MOST_STRETCHES = 6
@@ -126,7 +126,7 @@ def paired(
     return Difference(moments(splits).known, mean, mean - half, mean + half)
 
 
-def replications_needed(difference: Difference) -> float:
+def replications_to_settle(difference: Difference) -> float:
     """How many would show an unclear difference four times in five, if it is as large as it looks."""
     from scipy.special import ndtri, stdtrit
 

@@ -17,48 +17,8 @@ from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._sources.preparation import Preparation
 
 
-class Samples(NamedTuple):
-    """Arrays of shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``, in the order of ``ppdna.HeldOut``.
-
-    A study's may have weights and an offset, and have each sample's number in the whole study.
-    """
-
-    X: Array
-    Z: Array
-    y: Array
-    weights: Array | None = None
-    offset: Array | None = None
-    numbers: Array | None = None
-
-    def of(self, chosen: Array | slice) -> "Samples":
-        """Some of the samples."""
-        parts: list[Any] = [None if part is None else part[chosen] for part in self]
-        return Samples(*parts)
-
-    def by_name(self) -> dict[str, Array]:
-        """Copies of the arrays that it has, under the names that ``run(data=...)`` takes."""
-        parts = self._asdict().items()
-        return {name: part.copy() for name, part in parts if part is not None and name != "numbers"}
-
-    @property
-    def offsets(self) -> Array:
-        """The offset, or zeros if there is none."""
-        return np.zeros(self.y.size) if self.offset is None else self.offset
 
 
-@dataclass(frozen=True)
-class Training:
-    """Samples that are ready to fit, and what is known about their coefficients."""
-
-    samples: Samples
-    groups: Array
-    unpenalised: Array | None = None
-    preparation: Preparation | None = None
-    true_B: Array | None = None
-    true_gamma: Array | None = None
-    penalty_factors: Array | None = None
-    #: Each sample's group, if the split keeps groups together.
-    units: Array | None = None
 
 
 class Source(ABC):
@@ -76,12 +36,13 @@ class Source(ABC):
     shape: tuple[int, int]
     p: int
     n: int
+    #: How its covariates are penalised, unless each replication says so.
+    penalisation = Penalisation()
     #: The bytes of samples that a task holds.
     nbytes: int
     #: Those of the matrices, if they are only viewed. A node's workers share them, and ``nbytes`` lacks them.
     viewed_bytes = 0
     folds: int = 1
-    rule: str = "min"
     #: The rules by which it was read that some earlier release lacked, each with its first format.
     changes: Mapping[str, int] = MappingProxyType({})
     #: The number of outer folds, each of which is a test set in turn; 0 if there is one test set.
@@ -103,62 +64,49 @@ class Source(ABC):
     code: Sequence[Any] = ()
 
     @abstractmethod
-    def training(self, replication: int, fold: int | None) -> Training:
-        """The samples to fit."""
-
-    @abstractmethod
-    def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
-        """The samples to score that fit on, prepared as ``training`` was."""
+    def split(self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None) -> Split:
+        """The samples to fit and to score on, within an ``outer`` fold and for one class against the rest."""
 
     @abstractmethod
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         """Raise ``ValueError`` if its samples cannot be fitted as this kind of response."""
 
+    @abstractmethod
     def samples(self, replication: int) -> dict[str, Any]:
         """Copies of one replication's samples as they are before any preparation, and the truth."""
-        training = self.training(replication, None)
-        parts = {
-            "train": training.samples,
-            "validation": self.held_out(replication, 0, training),
-            "test": self.held_out(replication, None, training),
-        }
-        truth = copy.deepcopy({"B": training.true_B, "gamma": training.true_gamma})
-        return {name: part.by_name() for name, part in parts.items()} | truth
+
+    @abstractmethod
+    def half(self, rng: np.random.Generator, replication: int, label: int | None) -> Split:
+        """A random half of the samples that the reported model is fitted to."""
+
+    def everything(self, label: int | None) -> Split | None:
+        """All the samples, if a model is to be refitted on them."""
+        return None
+
+    def truth(self, replication: int) -> tuple[Array | None, Array | None]:
+        """B and γ, as far as they are known."""
+        return None, None
 
     def needs_intercept(self, response: Response) -> bool:
         """Whether a model of this response has an intercept by default."""
         return True
 
-    def everything(self) -> Training | None:
-        """All the samples, if a model is to be refitted on them."""
-        return None
-
-    def within(self, outer: int) -> "Source":
-        """The source whose test set is this outer fold."""
-        raise NotImplementedError("a source with outer folds must give them")
-
-    def for_class(self, label: int) -> "Source":
-        """The same samples and splits, with one of several classes against the rest as the response."""
-        raise NotImplementedError("a source with several classes must give them")
-
-    def half(self, rng: np.random.Generator, replication: int) -> Training:
-        """A random half of the samples that the reported model is fitted to."""
-        training = self.training(replication, None)
-        chosen = np.sort(rng.permutation(self.n)[: (self.n + 1) // 2])
-        return dataclasses.replace(training, samples=training.samples.of(chosen))
-
-    def resampling_stream(self, replication: int, number: int) -> np.random.Generator:
-        """The random numbers that decide one half."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(replication, 2, number)))
-
     def sample_name(self, number: int) -> str:
         """What the user calls a held-out sample."""
         return str(number + 1)
 
-    def units(self, numbers: Array) -> Array:
-        """A label for each of these samples. Those with different labels are taken to be independent."""
-        return numbers
+    @property
+    def labels(self) -> range:
+        """The classes that are each fitted against the rest; none unless there are more than two."""
+        return range(self.classes if self.classes > 2 else 0)
 
-    def warnings(self) -> list[str]:
-        """What may make the results mislead."""
-        return []
+    @property
+    def covariates(self) -> Names:
+        """The names of a study's covariates, or else z1, z2 and so on."""
+        return self.names or Names(variables=[f"z{i + 1}" for i in range(self.p)])
+
+
+def by_name(samples: Samples) -> dict[str, Array]:
+    """Copies of the arrays, under the names that ``run(data=...)`` takes."""
+    parts = zip(("X", "Z", "y", "weights", "offset"), samples, strict=False)
+    return {name: np.array(part) for name, part in parts if part is not None}

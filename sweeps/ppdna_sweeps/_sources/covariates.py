@@ -61,3 +61,14 @@ def _groups(config: Config, spec: Data, data: Dataset) -> Array:
     label = dict(zip(variables, spec.groups or variables, strict=True))
     number = {name: i for i, name in enumerate(dict.fromkeys(label.values()))}
     return np.array([number[label[name]] for name in data.names.owners], int)
+
+
+
+def columns_called(name: str, names: Names) -> Array:
+    """A mask of a covariate's columns, or of one level. A key in a sweep file has ``_`` for ``-``."""
+    pairs = list(zip(names.owners, names.covariates, strict=True))
+    for spelling in (plain_name, lambda text: plain_name(text).replace("-", "_")):
+        chosen = np.array([spelling(name) in map(spelling, pair) for pair in pairs], bool)
+        if chosen.any():
+            break
+    return chosen

@@ -31,33 +31,30 @@ class _Draw(NamedTuple):
     samples: Samples
     B: Array | None
     gamma: Array | None
-    groups: Array
 
 
-class Generated(Source):
+class Generated(Drawn):
     """One call gives a replication's training, validation and test samples, in that order.
 
     Making one calls the generator, and raises ``ValueError`` if what it returns cannot be used.
     """
 
     def __init__(self, scenario: Scenario, seed: int, generator: Callable[..., Any]) -> None:
-        settings = scenario.settings
-        self.name, self.factors, self.seed, self.code = scenario.name, scenario.factors, seed, (generator,)
-        self._sizes = settings["train"], settings["validation"], settings["test"]
-        self._arguments, self._stream_name = settings["params"], scenario.stream
-        self._warnings: list[str] = []
+        super().__init__(scenario, seed)
+        settings, self.code = scenario.settings, (generator,)
+        self._sizes = {part: settings[part] for part in ("train", "validation", "test")}
+        self._arguments = settings["params"]
         first = self._call(0)
         X, Z, self._first_response = first.samples[:3]
         self._first_digest = _digest(first.samples)
         _require_no_order(self._first_response)
-        self.shape, self.p, self.n = (X.shape[1], X.shape[2]), Z.shape[1], settings["train"]
+        self.shape, self.p = (X.shape[1], X.shape[2]), Z.shape[1]
         self.nbytes = 2 * (X.nbytes + Z.nbytes)
         self.identity = settings | {"shape": list(self.shape), "p": self.p}
-        self.shared = {f"simulate.{key}": value for key, value in scenario.unnamed.items()}
         self._last: tuple[int, _Draw] | None = None
 
     def _call(self, replication: int) -> _Draw:
-        n, generator = sum(self._sizes), self.code[0]
+        n, generator = sum(self._sizes.values()), self.code[0]
         returned = generator(
             random_stream(self.seed, self._stream_name, replication, 0), n, **copy.deepcopy(self._arguments)
         )
@@ -94,27 +91,25 @@ class Generated(Source):
                 "identical"
             )
         if states[0] == states[1]:
-            self._warnings.append(
+            log.warning(
                 "the generator seeds np.random, so whatever it draws from there is the same in every "
                 "replication"
             )
 
-    def warnings(self) -> list[str]:
-        return self._warnings
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
+        super().check(response, intercept, replications)
         response.loss.check(self._first_response, False)
         response.loss.check(self._first_response[: self.n], intercept)
 
-    def training(self, replication: int, fold: int | None) -> Training:
-        draw = self._draw(replication)
-        return Training(_part(draw, 0, self.n), draw.groups, true_B=draw.B, true_gamma=draw.gamma)
+    def truth(self, replication: int) -> tuple[Array | None, Array | None]:
+        return self._draw(replication)[1:]
 
-    def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
-        train, validation, test = self._sizes
-        if fold is None:
-            return _part(self._draw(replication), train + validation, test)
-        return _part(self._draw(replication), train, validation)
+    def drawn(self, replication: int, part: str) -> Samples:
+        samples, sizes = self._draw(replication).samples, self._sizes
+        first = sum(list(sizes.values())[: list(sizes).index(part)])
+        X, Z, y = (array[first : first + sizes[part]] for array in samples[:3])
+        return samples._replace(X=X, Z=Z, y=y)
 
 
 def _digest(samples: Samples) -> bytes:
@@ -136,9 +131,6 @@ def _require_no_order(y: Array) -> None:
         )
 
 
-def _part(draw: _Draw, first: int, count: int) -> Samples:
-    X, Z, y = (array[first : first + count] for array in draw.samples[:3])
-    return Samples(X, Z, y)
 
 
 class _WrongReturn(ValueError):
@@ -177,7 +169,7 @@ def _checked(returned: Any, n: int) -> _Draw:
     elif np.shape(groups) != (p,):
         raise _WrongReturn(f"'groups' of shape {np.shape(groups)}, but it must have shape {(p,)}")
     truth = _numbers(returned, "B", X.shape[1:]), _numbers(returned, "gamma", (p,))
-    return _Draw(Samples(X, Z, y), *truth, np.unique(groups, return_inverse=True)[1])
+    return _Draw(Samples(X, Z, y, penalisation=Penalisation(np.unique(groups, return_inverse=True)[1])), *truth)
 
 
 def _numbers(returned: Mapping[str, Any], key: str, shape: tuple[int | str, ...]) -> Array | None:
@@ -235,7 +227,7 @@ def _combinations(entry: DesignEntry, config: Config) -> Iterator[tuple[Combinat
     several = frozenset(key for key, values in axes.items() if len(values) > 1)
     for train, *values in itertools.product(sizes.train, *listed.values()):
         arguments = dict(zip(listed, values, strict=True))
-        counts = {"train": train, "validation": sizes.validation, "test": sizes.test}
+        counts = {"train": train, **validation_settings(section, config), "test": sizes.test}
         written = {PARAMETER + key: value for key, value in arguments.items()} | counts
         settings = {"generator": section.generator, "params": arguments} | counts
         yield (

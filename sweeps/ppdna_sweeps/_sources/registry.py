@@ -18,8 +18,6 @@ def resolve_sources(config: Config, kinds: Sequence[type[Response]]) -> dict[str
     sources: dict[str, Source] = {}
     for find in SOURCES:
         for source in find(config, kinds):
-            source.rule = config.file.rule
-            source.identity = source.identity | {"rule": source.rule}
             if repr(sources.setdefault(source.name, source).identity) != repr(source.identity):
                 message = f"two different scenarios are called '{source.name}'; rename a file"
                 raise config.error(("simulate",), message)

@@ -106,7 +106,7 @@ def _unusual(each: Combination) -> list[str]:
 
 def _fingerprint(settings: Mapping[str, Any]) -> str:
     """The same text for the same samples, in whatever order the keys are and whether 1 is written 1.0."""
-    found = ("rule", "shape", "p") if "generator" in settings else ("rule",)  # these are added after naming
+    found = ("shape", "p") if "generator" in settings else ()  # these are added after naming
     written = {key: value for key, value in settings.items() if key not in found}
     return json.dumps(json.loads(json.dumps(written), parse_int=float), sort_keys=True)
 

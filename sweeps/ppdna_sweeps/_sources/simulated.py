@@ -20,6 +20,7 @@ from ppdna_sweeps._sources import truths
 from ppdna_sweeps._sources.base import Samples, Source, Training
 from ppdna_sweeps._sources.scenarios import MAX_SCENARIOS, Combination, Scenario, named
 
+_STREAMS = {"train": 1, "validation": 2, "test": 3}  # the truth has stream 0
 _SIGNALS = {"binary": 3.0, "count": 1.0}  # the linear predictor's standard deviation
 
 
@@ -40,22 +41,20 @@ class _Truth(NamedTuple):
     labels: dict[str, str] = {}  # noqa: RUF012 - it is never changed
 
 
-class Simulation(Source):
+class Simulation(Drawn):
     """Standard normal predictors and a known truth. Workers draw their own samples."""
 
     def __init__(self, scenario: Scenario, seed: int, matrix: _Truth, vector: _Truth) -> None:
-        name, settings = scenario.name, scenario.settings
-        self.shared = {f"simulate.{key}": settings[key] for key in scenario.unnamed}
-        self.name, self.seed, self._matrix, self._vector = name, seed, matrix, vector
-        self.identity = self._settings = settings
-        self.factors, self._stream_name = scenario.factors, scenario.stream
-        self.shape, self.p, self.n = tuple(settings["shape"]), settings["p"], settings["train"]
+        super().__init__(scenario, seed)
+        self.identity = self._settings = settings = scenario.settings
+        self._matrix, self._vector, self.shape, self.p = matrix, vector, tuple(settings["shape"]), settings["p"]
         total = self.n + settings["validation"] + settings["test"]
-        check_size(f"the samples of {name}", total, math.prod(self.shape) + self.p)
+        check_size(f"the samples of {self.name}", total, math.prod(self.shape) + self.p)
         self.nbytes = 8 * total * (math.prod(self.shape) + self.p)
         self.kind = kind_simulated_as(settings["response"])
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
+        super().check(response, intercept, replications)
         suits = response.simulated_as
         if suits and self._settings["response"] not in suits:
             raise ValueError(f"the {response.loss.name} loss needs 'response: {suits[0]}' under simulate")
@@ -69,7 +68,7 @@ class Simulation(Source):
         rng = random_stream(self.seed, self._stream_name, replication, part)
         return [rng] * count if self._stream_name else rng.spawn(count)
 
-    def _truth(self, replication: int) -> tuple[Array, Array]:
+    def truth(self, replication: int) -> tuple[Array, Array]:
         (for_matrix, for_vector), settings = self._streams(replication, 0, 2), self._settings
         B, gamma = self._matrix.values, self._vector.values
         if B is None:
@@ -90,8 +89,9 @@ class Simulation(Source):
             up[-1 - i] += self._settings["correlation"] * up[-i]
         return down + up - values
 
-    def _draw(self, replication: int, part: int, n: int, truth: tuple[Array, Array]) -> Samples:
-        for_matrices, for_covariates, rng = self._streams(replication, part, 3)
+    def drawn(self, replication: int, part: str) -> Samples:
+        n, truth = self._settings[part], self.truth(replication)
+        for_matrices, for_covariates, rng = self._streams(replication, _STREAMS[part], 3)
         X, Z = for_matrices.standard_normal((n, *self.shape)), for_covariates.standard_normal((n, self.p))
         if r := self._settings["correlation"]:
             for lines in (X.transpose(1, 0, 2), X.transpose(2, 0, 1), Z.T):
@@ -104,21 +104,11 @@ class Simulation(Source):
             "binary": lambda: rng.logistic(size=n) < s,
             "count": lambda: rng.poisson(np.exp(s)),
         }
-        return Samples(X, Z, responses[self._settings["response"]]().astype(float))
-
-    def training(self, replication: int, fold: int | None) -> Training:
-        truth = self._truth(replication)
         groups = truths.adjacent_groups(self.p, truths.GROUPS.get(self._vector.name, min(10, self.p)))
-        return Training(
-            self._draw(replication, 1, self.n, truth),
-            groups,
-            true_B=truth[0],
-            true_gamma=truth[1],
-        )
+        y = responses[self._settings["response"]]().astype(float)
+        return Samples(X, Z, y, penalisation=Penalisation(groups))
 
-    def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
-        part, key = (3, "test") if fold is None else (2, "validation")
-        return self._draw(replication, part, self._settings[key], self._truth(replication))
+
 
 
 def simulations(config: Config, kinds: Sequence[type[Response]]) -> list[Source]:
@@ -169,7 +159,7 @@ def _combinations(entry: DesignEntry, config: Config) -> Iterator[tuple[Combinat
             )
         settings |= {
             "shape": list(shape),
-            "validation": section.samples.validation,
+            **validation_settings(section, config),
             "test": section.samples.test,
             "response": section.response,
             "signal": section.signal or _SIGNALS.get(section.response),
@@ -193,7 +183,7 @@ def _matrices(item: MatrixTruth, section: Simulate, config: Config) -> Iterator[
             )
         yield _Truth(item.name, {"matrix": item.name}, values)
     elif item.path:
-        truth = _from_file("matrix", config.path(item.path), item.variable)
+        truth = _from_file("matrix", config.input_path(item.path), item.variable)
         if section.shape and section.shape != np.shape(truth.values):  # type: ignore[arg-type]
             raise config.error(("simulate", "shape"), f"differs from that of the matrix in {item.path}")
         yield truth
@@ -207,7 +197,7 @@ def _matrices(item: MatrixTruth, section: Simulate, config: Config) -> Iterator[
 
 def _vector(item: VectorTruth, config: Config) -> _Truth:
     if item.path:
-        return _from_file("vector", config.path(item.path), item.variable)
+        return _from_file("vector", config.input_path(item.path), item.variable)
     return _Truth(str(item.name).upper(), {"vector": str(item.name).upper()})
 
 

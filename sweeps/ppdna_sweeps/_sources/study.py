@@ -41,7 +41,9 @@ class Study(Source):
         groups: Array | None,
         fitted_as: type[Response],
     ) -> None:
-        file, self._data, self._roles = config.file, data, roles
+        file, self._roles = config.file, roles
+        for warning in data.warnings:
+            log.warning(warning)
         self._plan = plan
         self._standardise, self._centre = spec.standardise, file.intercept is not False
         self.seed, self.names = file.seed, data.names
@@ -49,18 +51,17 @@ class Study(Source):
         self.p = int(data.names.widths("vector").sum())
         self.classes = len(data.names.classes)
         self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or plan.origins or 0
-        self._outer_fold: int | None = None
-        self._label: int | None = None
-        #: The latest replication's splits, by the outer fold. The studies ``within`` this one share them.
+        #: The latest replication's splits, by the outer fold.
         self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}
         copied = math.prod(self.shape) + self.p
         if isinstance(view := some_samples(data.X), View) and copied - self.p == math.prod(data.X.shape[1:]):
             data.X, self.viewed_bytes, copied = view.stored.reshape(view.shape), view.stored.nbytes, self.p
         self.nbytes = 3 * 8 * data.y.size * copied
-        self._covariates = covariates = covariates_of(config, spec, data)
+        covariates = covariates_of(config, spec, data)
         extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
-        self._groups = groups
+        self.penalisation = Penalisation(*covariates[1:])
+        self._samples = Samples(data.X, data.Z, data.y, data.weights, data.offset, None, groups, np.array(data.samples), data.names, self.penalisation)
         self._splitter, strata = _splitter_of(plan, data, fitted_as)
         self.changes = dict(data.changes)
         if strata == "classes" and not fitted_as.has_classes:
@@ -93,127 +94,96 @@ class Study(Source):
             "symmetric": data.names.symmetric or None,
         }
 
-    def within(self, outer: int) -> "Study":
-        return copy.copy(self).tested_on(outer)
 
-    def for_class(self, label: int) -> "Study":
-        study = copy.copy(self)
-        vars(study)["_label"] = label
-        return study
 
-    def _response(self) -> Array:
-        return self._data.y if self._label is None else (self._data.y == self._label).astype(float)
 
-    def tested_on(self, outer: int) -> Self:
-        """Make this outer fold the test set."""
-        self._outer_fold = outer
-        return self
 
-    def splits(self, replication: int) -> tuple[Pair, list[Pair]]:
+    def splits(self, replication: int, outer: int | None = None) -> tuple[Pair, list[Pair]]:
         """The training and test samples, and the folds of the first. Outer folds leave no test set over."""
         seeds = np.random.SeedSequence(self.seed, spawn_key=(replication,)).generate_state(2).tolist()
         train, given, test = (np.flatnonzero(self._roles == role) for role in (MAIN, VALIDATION, TEST))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of rare strata, which ``check`` deals with
-            if self._outer_fold is not None and self._plan.origins:
-                train, test = self._splitter.origin(train, self._plan.test, self.outer, self._outer_fold)
-            elif self._outer_fold is not None:
-                train, test = self._splitter.folds(train, self.outer, seeds[0])[self._outer_fold]
+            if outer is not None and self._plan.origins:
+                train, test = self._splitter.origin(train, self._plan.test, self.outer, outer)
+            elif outer is not None:
+                train, test = self._splitter.folds(train, self.outer, seeds[0])[outer]
             elif not (test.size or self.outer):
                 train, test = self._splitter.test(train, self._plan.test, seeds[0])
             folds = [(train, given)] if given.size else self._splitter.folds(train, self.folds, seeds[1])
         return (train, test), folds
 
-    def _pair(self, replication: int, fold: int | None) -> Pair:
-        key = replication, self._outer_fold
-        if key not in self._splits:
+    def _pair(self, replication: int, fold: int | None, outer: int | None = None) -> Pair:
+        if (replication, outer) not in self._splits:
             if any(other != replication for other, _ in self._splits):
                 self._splits.clear()
-            self._splits[key] = self.splits(replication)
-        outer, folds = self._splits[key]
-        return outer if fold is None else folds[fold]
+            self._splits[replication, outer] = self.splits(replication, outer)
+        whole, folds = self._splits[replication, outer]
+        return whole if fold is None else folds[fold]
 
-    def _matrices(self, index: Array) -> Array:
-        """Those of a large study are viewed, and not copied."""
-        X: Any = View.of(self._data.X) if self.viewed_bytes else self._data.X
-        return X[index]
+    def _split(self, label: int | None, training: Array, held_out: Array | None = None) -> Split:
+        samples = self._samples if label is None else one_against_rest(self._samples, label)
+        later = None if held_out is None else partial(samples.take, held_out)
+        return Split(samples.take(training), later, self._standardise, self._centre)
 
-    def _raw(self, index: Array) -> Samples:
-        data = self._data
-        weights, offset = (
-            None if values is None else values[index] for values in (data.weights, data.offset)
-        )
-        return Samples(self._matrices(index), data.Z[index], self._response()[index], weights, offset, index)
+    def split(self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None) -> Split:
+        return self._split(label, *self._pair(replication, fold, outer))
 
-    def _prepared(self, index: Array) -> Training:
-        raw, (dummies, groups, unpenalised, factors) = self._raw(index), self._covariates
-        how = Preparation(
-            raw.X, raw.Z, self._data.names, dummies, self._standardise, self._centre, raw.weights
-        )
-        X, Z = how.apply(raw.X, raw.Z)
-        factors = None if factors is None else factors[how.used]
-        samples, units = raw._replace(X=X, Z=Z), None if self._groups is None else self._groups[index]
-        return Training(
-            samples, groups[how.used], unpenalised[how.used], how, penalty_factors=factors, units=units
-        )
+    def everything(self, label: int | None) -> Split:
+        return self._split(label, np.arange(self._roles.size))
 
-    def training(self, replication: int, fold: int | None) -> Training:
-        return self._prepared(self._pair(replication, fold)[0])
-
-    def held_out(self, replication: int, fold: int | None, training: Training) -> Samples:
-        raw = self._raw(self._pair(replication, fold)[1])
-        assert training.preparation is not None
-        X, Z = training.preparation.apply(raw.X, raw.Z)
-        return raw._replace(X=X, Z=Z)
+    def half(self, rng: np.random.Generator, replication: int, label: int | None) -> Split:
+        # Only the main file is split, and so only that is halved.
+        return self._split(label, self._splitter.half(np.flatnonzero(self._roles == MAIN), rng))
 
     def samples(self, replication: int) -> dict[str, Any]:
         train, test = self._pair(replication, None)
         parts = {"train": train, "validation": np.flatnonzero(self._roles == VALIDATION), "test": test}
         found = {
-            name: self._raw(index)._replace(X=self._data.X[index]).by_name() if index.size else None
+            name: by_name(self._samples.take(index)._replace(X=self._samples.X[index])) if index.size else None
             for name, index in parts.items()
         }
         return found | {"B": None, "gamma": None}
 
-    def everything(self) -> Training:
-        return self._prepared(np.arange(self._data.y.size))
-
-    def half(self, rng: np.random.Generator, replication: int) -> Training:
-        # Only the main file is split, and so only that is halved.
-        return self._prepared(self._splitter.half(np.flatnonzero(self._roles == MAIN), rng))
-
     def sample_name(self, number: int) -> str:
-        return self._data.samples[number]
-
-    def units(self, numbers: Array) -> Array:
-        return numbers if self._groups is None else self._groups[numbers]
+        assert self._samples.keys is not None
+        return str(self._samples.keys[number])
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
-        if self.classes > 2 and self._label is None:
-            for label, name in enumerate(self._data.names.classes):
-                try:
-                    self.for_class(label).check(response, intercept, replications)
-                except ValueError as error:
-                    raise ValueError(f"for the class '{name}' against the rest, {error}") from None
-            return
-        y, checker = self._response(), response.loss
-        checker.check(y, intercept)
+        if not self.labels:
+            self._check(self._samples.y, response, intercept, replications)
+        for label, name in zip(self.labels, self.covariates.classes, strict=False):
+            try:
+                self._check(one_against_rest(self._samples, label).y, response, intercept, replications)
+            except ValueError as error:
+                raise ValueError(f"for the class '{name}' against the rest, {error}") from None
+
+    def _check(self, y: Array, response: Response, intercept: bool, replications: int) -> None:
+        response.loss.check(y, intercept)
         if y.min() == y.max():
             raise ValueError(f"the response is {y[0]:g} in every sample, so there is nothing to tune")
-        tunings = [self, *map(self.within, range(self.outer))]
-        for replication in range(min(replications, 100) if response.may_lack_a_fit else 1):
-            try:
-                for train, _ in (fold for study in tunings for fold in study.splits(replication)[1]):
-                    checker.check(y[train], intercept)
-            except ValueError as error:
-                outer = f" within {self.outer} outer folds" if self.outer else ""
-                raise ValueError(
-                    f"{y.size} samples cannot be split as 'validation' asks ({self._splitter.kind}, "
-                    f"{self.folds} folds{outer}); try fewer folds, or another validation.split. {error}"
-                ) from None
+        try:
+            for replication in range(min(replications, 100) if response.may_lack_a_fit else 1):
+                for outer, fold in itertools.product((None, *range(self.outer)), range(self.folds)):
+                    response.loss.check(y[self._pair(replication, fold, outer)[0]], intercept)
+        except ValueError as error:
+            within = f" within {self.outer} outer folds" if self.outer else ""
+            raise ValueError(
+                f"{y.size} samples cannot be split as 'validation' asks ({self._splitter.kind}, "
+                f"{self.folds} folds{within}); try fewer folds, or another validation.split. {error}"
+            ) from None
 
-    def warnings(self) -> list[str]:
-        return self._data.warnings
+
+
+
+
+
+
+
+
+
+
+
 
 
 def _splitter_of(plan: Validation, data: Dataset, fitted_as: type[Response]) -> tuple[Splitter, str | None]:

@@ -1,1 +1,1 @@
-"""The sweep folder and its manifest."""
+"""The sweep folder: a log of results and of manifests, which is only ever added to."""

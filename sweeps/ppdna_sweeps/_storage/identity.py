@@ -1,15 +1,10 @@
 """Everything that decides a sweep's numbers, and whether a folder may take further results."""
 
-import hashlib
-import json
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
-
 Settings = dict[str, Any]
-
-#: What a setting was before folders recorded it. Any other that is absent was None.
-_RELEASED_DEFAULTS: Settings = {"search": "grid", "rule": "min", "ratio": 1.0}
+#: The keys of a model's settings that only say which cells are tried, and how one is chosen. They may change.
+_TUNING = ("axes", "extends", "rule", "tune", "variants", "concave")
+#: The sweep's own settings that decide its samples.
+_OF_SAMPLES = ("source", "seed", "draws")
 #: A setting under this name has one value in all the latest request's scenarios, so no name shows it.
 _UNNAMED = "simulate."
 
@@ -24,109 +19,121 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True)
 class Identity:
-    """A resumed sweep may add scenarios and models, but may not change existing ones or the settings."""
+    """A folder may take further scenarios and models, and tune its models anew. No fit's settings may change.
+
+    Attributes:
+        settings, scenarios, models: those of the whole sweep, and of each scenario and model by its name.
+        cells_of: for each model, the name that its cells have. A refined model has its convex twin's.
+        scenario_code, model_code: for each, the digests of the user's code that it runs.
+    """
 
     settings: Settings
     scenarios: dict[str, Settings]
     models: dict[str, Settings]
-    #: For the scenarios and the models that run the user's code, a digest of each module by its name.
-    scenario_code: dict[str, dict[str, str]] = field(default_factory=dict)
-    model_code: dict[str, dict[str, str]] = field(default_factory=dict)
+    cells_of: dict[str, str]
+    scenario_code: dict[str, dict[str, str]]
+    model_code: dict[str, dict[str, str]]
 
-    #: What format 3 added to the digests in a folder that it took over from an earlier one.
-    salt: list[str] = field(default_factory=list)
-    #: For each name that runs have, the entry of ``models`` that it was tuned as. Two names may share one.
-    tuned_as: dict[str, str] = field(default_factory=dict)
+    @cached_property
+    def _digests(self) -> dict[tuple[str, str], str]:
+        return {}
 
-    @property
-    def model_names(self) -> list[str]:
-        """Every name that cells or runs are stored under."""
-        return list(dict.fromkeys((*self.tuned_as, *self.models)))
+    def digest(self, scenario: str, model: str) -> str:
+        """That of a run's ``Key``: a hash of the settings that decide its fits, and one of its tuning."""
+        if (scenario, model) not in self._digests:
+            own = self.models[model]
+            samples = _essentials(self.scenarios[scenario] | {key: self.settings.get(key) for key in _OF_SAMPLES})
+            tuning = {key: own[key] for key in _TUNING if own.get(key) is not None}
+            if "axes" in tuning:  # another machine may round them differently
+                tuning["axes"] = {name: [f"{alpha:.9g}" for alpha in axis] for name, axis in tuning["axes"].items()}
+            self._digests[scenario, model] = f"{digest_of([samples, _of_fits(own)])}-{digest_of(tuning)[:12]}"
+        return self._digests[scenario, model]
 
-    def digest(self, scenario: str, model: str | None = None) -> str:
-        """A hash of the settings behind a scenario's samples, or a model's numbers. Growing keeps it."""
-        of_model = self.models[self.tuned_as.get(model, model)] if model else {}
-        parts = _sweep_wide(self.settings), self.scenarios[scenario], of_model
-        text = json.dumps([*map(_essentials, parts), sorted(self.salt)], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()
+    def problem(self, scenario: str, model: str) -> str:
+        """The first half of that. A cell is known by it and by its α values."""
+        return self.digest(scenario, model).partition("-")[0]
 
-    def changes_to(self, new: "Identity") -> Iterator[Change]:
+    def family(self, settings: Settings) -> list[str]:
+        """The models that can share their cells with one of these settings."""
+        wanted = _of_fits(settings)
+        return [name for name, own in self.models.items() if _of_fits(own) == wanted]
+
+    def changes_to(self, new: "Identity", with_tuning: bool = False) -> Iterator[Change]:
         """Each setting that ``new`` would change."""
         for name in sorted(self.models.keys() & new.models.keys()):
-            for line in _differences(self.models[name], new.models[name], f"models.{name}."):
-                yield Change(line, model=name)
+            old, now = (
+                {key: value for key, value in each.models[name].items() if with_tuning or key not in _TUNING}
+                for each in (self, new)
+            )
+            yield from (Change(line, model=name) for line in _differences(old, now, f"models.{name}."))
         for name in sorted(self.scenarios.keys() & new.scenarios.keys()):
             for line in _differences(self.scenarios[name], new.scenarios[name], f"scenarios.{name}."):
                 yield Change(line, scenario=name)
-        yield from map(Change, _differences(_sweep_wide(self.settings), _sweep_wide(new.settings), ""))
+        old, now = ({key: each.settings.get(key) for key in _OF_SAMPLES} for each in (self, new))
+        yield from map(Change, _differences(old, now, ""))
         stored = [_flat(scenario) for scenario in self.scenarios.values()]
-        for key in sorted(new.settings.keys() - _sweep_wide(new.settings).keys()):
+        for key in sorted(key for key in new.settings if key.startswith(_UNNAMED)):
             # A further scenario must not differ from all the others in a way that no name shows.
             values = [each[name] for each in stored if (name := key.removeprefix(_UNNAMED)) in each]
             if values and new.settings[key] not in values and new.scenarios.keys() - self.scenarios.keys():
                 yield Change(_change(key, values[0], new.settings[key]))
 
     def edits_to(self, new: "Identity") -> Iterator[Change]:
-        """Each of the user's files whose code in use is now different. Its line is the file's name.
-
-        A module that only one side has is not compared: format 1 did not record any, and one that is newly
-        imported changes the module that imports it.
-        """
+        """Each piece of the user's code that is now different. Its line is that piece's name."""
         for name, code in new.scenario_code.items():
-            for module in _edited(self.scenario_code.get(name, {}), code):
-                yield Change(module, scenario=name)
+            for piece in _edited(self.scenario_code.get(name, {}), code):
+                yield Change(piece, scenario=name)
         for name, code in new.model_code.items():
-            for module in _edited(self.model_code.get(name, {}), code):
-                yield Change(module, model=name)
+            # A model under a new name would take the cells of its family.
+            for relative in self.family(new.models[name]):
+                for piece in _edited(self.model_code.get(relative, {}), code):
+                    yield Change(piece, model=name)
 
-    def without(self, scenarios: Collection[str] = (), models: Collection[str] = ()) -> "Identity":
-        """Without some scenarios, and some of the names that runs have."""
-        tuned_as = {name: grid for name, grid in self.tuned_as.items() if name not in models}
-        gone = {self.tuned_as.get(name, name) for name in models} - set(tuned_as.values())
+    def only(self, scenarios: Collection[str], models: Collection[str]) -> "Identity":
+        """Without any other scenario or model."""
+
+        def among(values: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+            return {name: value for name, value in values.items() if name in names}
+
         return Identity(
             self.settings,
-            {name: each for name, each in self.scenarios.items() if name not in scenarios},
-            {name: each for name, each in self.models.items() if name not in gone},
-            {name: each for name, each in self.scenario_code.items() if name not in scenarios},
-            {name: each for name, each in self.model_code.items() if name not in gone},
-            self.salt,
-            tuned_as,
+            among(self.scenarios, scenarios),
+            among(self.models, models),
+            among(self.cells_of, models),
+            among(self.scenario_code, scenarios),
+            among(self.model_code, models),
         )
 
     def grown_by(self, new: "Identity") -> "Identity":
-        """This identity with the scenarios, models and code of one that changes no setting."""
-        return Identity(
-            new.settings,
-            self.scenarios | new.scenarios,
-            self.models | new.models,
-            self.scenario_code | new.scenario_code,
-            self.model_code | new.model_code,
-            self.salt,
-            new.tuned_as | self.tuned_as,
-        )
+        """With the scenarios, the models and the code of one that changes no fit's settings."""
+        parts = (getattr(self, field.name) | getattr(new, field.name) for field in dataclasses.fields(self)[1:])
+        return Identity(new.settings, *parts)
 
 
 def _edited(before: dict[str, str], now: dict[str, str]) -> list[str]:
-    """A digest is a hash of the whole file, and since format 3 one of the part in use. Either may match."""
-    return [
-        name
-        for name in sorted(before.keys() & now.keys())
-        if set(before[name].split()).isdisjoint(now[name].split())
-    ]
+    """A piece may have several digests, of which any may match. One that only one side has is not compared,
+    since a module that is newly imported changes the module that imports it.
+    """
+    return [name for name in sorted(before.keys() & now.keys()) if set(before[name].split()).isdisjoint(now[name].split())]
 
 
-def _sweep_wide(settings: Settings) -> Settings:
-    return {key: value for key, value in settings.items() if not key.startswith(_UNNAMED)}
+def _of_fits(model: Settings) -> list[Any]:
+    """To the user's code, 1 and 1.0 may mean different things."""
+    return [_essentials({key: value for key, value in model.items() if key not in _TUNING}), _typed(model.get("params"))]
+
+
+def _essentials(settings: Settings) -> Settings:
+    """Settings that count as equal have the same text in this form. One that is absent is None."""
+    stated = {key: value for key, value in settings.items() if value is not None}
+    return dict(json.loads(json.dumps(stated), parse_int=float))
+
+
+def _typed(arguments: Any) -> str:
+    return json.dumps(arguments, sort_keys=True)
 
 
 def _flat(scenario: Settings) -> Settings:
     return scenario | {f"params.{key}": value for key, value in scenario.get("params", {}).items()}
-
-
-def _essentials(settings: Settings) -> Settings:
-    """Settings that count as equal have the same text in this form, in this release and in later ones."""
-    stated = {key: value for key, value in settings.items() if value != _RELEASED_DEFAULTS.get(key)}
-    return dict(json.loads(json.dumps(stated), parse_int=float))
 
 
 def _change(key: str, before: Any, after: Any) -> str:
@@ -135,14 +142,6 @@ def _change(key: str, before: Any, after: Any) -> str:
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any], place: str) -> Iterator[str]:
     for key in sorted(old.keys() | new.keys()):
-        default = _RELEASED_DEFAULTS.get(key)
-        before, after = old.get(key, default), new.get(key, default)
-        if key == "grid" and isinstance(before, dict) and isinstance(after, dict):
-            yield from _differences(before, after, f"{place}{key}.")
-        elif before != after or (key in ("params", "tune") and _typed(before) != _typed(after)):
+        before, after = old.get(key), new.get(key)
+        if before != after or (key == "params" and _typed(before) != _typed(after)):
             yield _change(place + key, before, after)
-
-
-def _typed(arguments: Any) -> str:
-    """To the user's code, 1 and 1.0 may mean different things."""
-    return json.dumps(arguments, sort_keys=True)

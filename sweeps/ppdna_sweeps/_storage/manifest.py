@@ -1,115 +1,112 @@
-"""What a sweep folder was made from."""
-
-import dataclasses
-import json
-import uuid
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, Self
-
-from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._messages.remarks import Remark
-from ppdna_sweeps._reading.layout import FORMAT, Layout
-from ppdna_sweeps._records.request import Request, Shard, TaskOutline
-from ppdna_sweeps._storage.identity import Identity
-from ppdna_sweeps._storage.migration import migrated
-from ppdna_sweeps._storage.origin import Maker
-
+"""What a sweep folder was made from, and what it asks for."""
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
-    """The content of ``manifest.json``."""
+    """Each command that changes a folder adds one. The latest holds."""
 
     name: str
-    #: The latest sweep file, with every default filled in.
+    #: The latest sweep file, with its defaults filled in and with no credentials.
     sweep: dict[str, Any]
-    #: Where that file's paths start. In a stored manifest, it is relative to the folder.
-    directory: str
+    #: Where that file's paths start: from the root, and then from the folder.
+    directories: list[str]
     identity: Identity
     request: Request
     #: What a study's coefficients are called; None for a simulation.
     names: Layout | None
-    #: What a study's report says of its samples. Formats 1 and 2 lack it.
+    #: What a study's report says of its samples.
     about: dict[str, Any] = field(default_factory=dict)
     #: Each scenario's factors.
     factors: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: All that was said while the sweep file and the data were read.
     remarks: list[Remark] = field(default_factory=list)
-    #: The name of the model that each section of the sweep file gives.
-    section_names: list[str] = field(default_factory=list)
-    #: For each of the user's metrics, a number that stands for its code as it is now.
-    metrics: dict[str, int] = field(default_factory=dict)
-    #: The models that are being run again, until that is finished.
-    redoing: list[str] = field(default_factory=list)
+    #: By its name, each model's section of a sweep file.
+    sections: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The sections ``simulate`` and ``validation`` of some sweep files, and the ``scenarios`` that each gave.
+    designs: list[dict[str, Any]] = field(default_factory=list)
+    #: The user's modules by their paths, and the other files by their names in a sweep file: each one's copy.
+    modules: dict[str, str] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
+    #: For each of the user's metrics, a hash of its code as it is now.
+    metrics: dict[str, str] = field(default_factory=dict)
+    #: How often a model has been run again. Checkpoints from before that are not used.
+    redone: int = 0
     #: The share of the request that the latest run did, if it did not do it all.
     shard: Shard | None = None
-    #: The finished shards that were merged into the folder. Number 0 only tells how many there are.
+    #: The shards that were merged into the folder.
     merged: list[Shard] = field(default_factory=list)
     #: The rules by which a study was read that some earlier release lacked, each with its first format.
     reading_rules: dict[str, int] = field(default_factory=dict)
-    #: For each model whose stored numbers have since been corrected, the keys of those ``CORRECTIONS``.
-    outdated: dict[str, list[str]] = field(default_factory=dict)
-    #: The defaults that it keeps from the release that began it, by their dotted keys.
-    defaults: dict[str, str] = field(default_factory=dict)
+    #: What it keeps from the release that began it: defaults by their dotted keys, and those of its grids.
+    defaults: dict[str, Any] = field(default_factory=dict)
+    grid_defaults: dict[str, Any] = field(default_factory=dict)
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
-    begun_in_format: int = FORMAT
-    #: Each set of library versions that the sweep has been run with.
+    #: The length of the hash by which MLflow knows each scenario and model.
+    slug_digits: int = 20
+    #: Each set of library versions that a driver or a worker has had.
     versions: list[dict[str, str]] = field(default_factory=list)
     #: Who has run it, the latest last.
     makers: list[Maker] = field(default_factory=list)
 
-    def to_json(self) -> str:
-        """As it is stored."""
+    def stored(self) -> dict[str, Any]:
+        """As JSON holds it."""
         stored = {"format": FORMAT} | dataclasses.asdict(self)
         stored["layout"] = stored.pop("names")
         stored["remarks"] = [remark._asdict() for remark in self.remarks]
         stored["makers"] = [maker._asdict() for maker in self.makers]
-        return json.dumps(stored, indent=1)
+        return dict(json.loads(json.dumps(stored)))
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
-        """From the parsed file, in the current format."""
-        request = stored["request"]
-        tasks = [
-            TaskOutline(kind, model, tuple(place), cells) for kind, model, place, cells in request["tasks"]
-        ]
-        return cls(
-            name=stored["name"],
-            sweep=stored["sweep"],
-            directory=stored["directory"],
-            identity=Identity(**stored["identity"]),
-            request=Request(request["replications"], request["scenarios"], tasks),
-            names=Layout.from_stored(stored["layout"]) if stored["layout"] else None,
-            about=stored["about"],
-            factors=stored["factors"],
-            remarks=[Remark(**remark) for remark in stored["remarks"]],
-            section_names=stored["section_names"],
-            metrics=stored["metrics"],
-            redoing=stored["redoing"],
-            shard=Shard(*stored["shard"]) if stored["shard"] else None,
-            merged=[Shard(*each) for each in stored["merged"]],
-            reading_rules=stored["reading_rules"],
-            outdated=stored["outdated"],
-            defaults=stored["defaults"],
-            id=stored["id"],
-            begun_in_format=stored["begun_in_format"],
-            versions=stored["versions"],
-            makers=[Maker(**maker) for maker in stored["makers"]],
+        """The inverse of ``stored``."""
+        plain = {each.name: stored[each.name] for each in dataclasses.fields(cls) if each.name in stored}
+        models = {
+            name: Outline(list(map(tuple, results)), *amounts)
+            for name, (results, *amounts) in stored["request"]["models"].items()
+        }
+        parsed: dict[str, Any] = {
+            "identity": Identity(**stored["identity"]),
+            "request": Request(**stored["request"] | {"models": models}),
+            "names": Layout.from_stored(stored["layout"]) if stored["layout"] else None,
+            "remarks": [Remark(**remark) for remark in stored["remarks"]],
+            "shard": Shard(*stored["shard"]) if stored["shard"] else None,
+            "merged": [Shard(*each) for each in stored["merged"]],
+            "makers": [Maker(**maker) for maker in stored["makers"]],
+        }
+        return cls(**plain | parsed)
+
+    def grown_by(self, new: "Manifest") -> "Manifest":
+        """``new``, with what this one knows of further scenarios and models, and with its history."""
+        identity = self.identity.grown_by(new.identity)
+        designs = [each | {"scenarios": [name for name in each["scenarios"] if name in identity.scenarios and name not in new.designed]} for each in self.designs]
+        return dataclasses.replace(
+            new,
+            identity=identity,
+            factors={name: (self.factors | new.factors)[name] for name in identity.scenarios},
+            sections={name: each for name, each in (self.sections | new.sections).items() if name in identity.models},
+            designs=[each for each in designs if each["scenarios"]] + new.designs,
+            modules=self.modules | new.modules,
+            files=self.files | new.files,
+            metrics=self.metrics | new.metrics,
+            redone=max(self.redone, new.redone),
+            defaults=new.defaults | self.defaults,
+            grid_defaults=new.grid_defaults | self.grid_defaults,
+            id=self.id,
+            slug_digits=self.slug_digits,
+            versions=self.versions + [each for each in new.versions if each not in self.versions],
+            makers=[each for each in self.makers if each not in new.makers] + new.makers,
         )
 
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        """From a ``manifest.json`` of any released format."""
-        try:
-            stored = json.loads(path.read_bytes())
-            if stored["format"] > FORMAT:
-                raise InputError(f"{path.parent} has format {stored['format']}; upgrade ppdna to open it")
-            return cls.from_stored(migrated(stored, path.parent))
-        except OSError:
-            raise InputError(
-                f"{path.parent} is not a sweep folder: it has no readable manifest.json"
-            ) from None
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{path} is damaged ({error}); restore it from a copy") from None
+    @cached_property
+    def designed(self) -> dict[str, dict[str, Any]]:
+        """The design that gave each scenario."""
+        return {name: design for design in self.designs for name in design["scenarios"]}
+
+    def asking(self, request: Request) -> "Manifest":
+        """The same with another request, and with a sweep file that has its models and replications."""
+        sections = [self.sections[name] for name in request.models if name in self.sections]
+        sweep = self.sweep | {"replications": request.replications, "models": sections}
+        return dataclasses.replace(self, request=request, sweep=sweep)
+
+    def slug(self, scenario: str, model: str) -> str:
+        """What MLflow and the report's pictures know a scenario and model by."""
+        return slug(scenario, model, self.slug_digits)

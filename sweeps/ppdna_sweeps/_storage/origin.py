@@ -19,14 +19,6 @@ class Maker(NamedTuple):
     commit: str = ""
 
 
-class Origin(NamedTuple):
-    """What every result's file says of itself. Files of formats 1 and 2 say nothing, so all is empty."""
-
-    #: A hash of the result's name, and of all the settings that decided its numbers.
-    digest: str = ""
-    version: str = ""
-    host: str = ""
-    commit: str = ""
 
 
 def this_maker(directory: Path) -> Maker:
@@ -44,10 +36,15 @@ def _commit(directory: Path) -> str:
     return done.stdout.strip()
 
 
+#: The libraries whose versions can change a number.
+NUMERICAL = ("numpy", "scipy", "numba", "scikit-learn")
+
+
+@cache
 def library_versions() -> dict[str, str]:
     """Those of everything that may change a number."""
     found = {"ppdna": ppdna.__version__, "python": platform.python_version(), "machine": platform.machine()}
-    for name in ("numpy", "scipy", "numba", "scikit-learn", "ray", "mlflow"):
+    for name in (*NUMERICAL, "ray", "mlflow"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found

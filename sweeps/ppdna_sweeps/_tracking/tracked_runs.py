@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ppdna._shared import ALPHA_NAMES, OF_BLOCK
-from ppdna_sweeps._columns import STRENGTHS
+from ppdna_sweeps._measures.columns import STRENGTHS
 from ppdna_sweeps._records.cells import SCHEMA
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.glossary import blocks

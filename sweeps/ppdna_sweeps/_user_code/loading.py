@@ -19,6 +19,10 @@ from ppdna_sweeps._user_code.source_files import (
 )
 
 
+#: How the name of a piece of code ends that is read from its objects, and not from a file.
+IN_MEMORY = ", as it is in memory,"
+
+
 class _Importer:
     """Imports modules as their files are now.
 
@@ -96,39 +100,26 @@ class UserCode:
             raise ValueError(f"cannot load the {what} {reference!r}: {error}") from None
         return self._loaded[reference]
 
-    def modules(self, items: Iterable[Any]) -> set[str]:
-        """The user's modules that these classes and functions were defined in, or were loaded from."""
-        return set(self._names(items))
-
-    def _names(self, items: Iterable[Any]) -> dict[str, set[str]]:
-        """What the items are called in each of those modules."""
-        names: dict[str, set[str]] = {}
+    def modules(self, items: Iterable[Any]) -> dict[str, Path]:
+        """The files of the user's modules that these classes and functions come from, use or import."""
+        roots = set()
         for item in items:
-            module = getattr(item, "__module__", None) or type(item).__module__
-            own = getattr(item, "__qualname__", type(item).__qualname__).partition(".")[0]
-            references = [key for key, loaded in self._loaded.items() if loaded is item]
-            for reference in (f"{module}:{own}", *references):
-                module, _, name = reference.partition(":")
-                names.setdefault(module, set()).add(name)
-        return {module: own for module, own in names.items() if not is_library(module)}
-
-    def files(self, items: Iterable[Any]) -> dict[str, Path]:
-        """The files of those modules, and of the user's other modules that they import."""
-        return {name: path for module in self.modules(items) for name, path in user_files(module).items()}
+            roots |= {reference.partition(":")[0] for reference, loaded in self._loaded.items() if loaded is item}
+            roots |= {getattr(item, "__module__", None) or type(item).__module__, *Fingerprint(item).modules}
+        # A script holds the settings too, so only the fingerprints of its functions count.
+        return {name: path for root in sorted(roots - {"__main__"}) for name, path in user_files(root).items()}
 
     def digests(self, items: Sequence[Any]) -> dict[str, str]:
-        """For each of those files, by its module's name: a hash of its code, and one of the part in use."""
-        in_use = digests_of_use(self._names(items))
-        files = sorted(self.files(items).items())
-        return {name: f"{code_digest(path)} {in_use.get(name, 'unused')}" for name, path in files}
-
-    def without_source(self, items: Iterable[Any]) -> list[str]:
-        """The names of those items whose code is in no file, as in a notebook."""
-        return [
-            getattr(item, "__name__", type(item).__name__)
-            for item in items
-            if any(source_file(module) is None for module in self.modules([item]))
-        ]
+        """A hash of each piece of the user's code behind these items, by what a message calls it."""
+        modules = self.modules(items)
+        found = {name: code_digest(path) for name, path in sorted(modules.items())}
+        for name in sorted(modules.keys() & sys.modules.keys()):
+            if values := [getattr(sys.modules[name], each, None) for each in constants(modules[name])]:
+                found[f"{name}{IN_MEMORY}"] = Fingerprint(values).digest
+        for item in items:
+            if not is_library(getattr(item, "__module__", None) or type(item).__module__):
+                found[f"{getattr(item, '__name__', type(item).__name__)}(){IN_MEMORY}"] = Fingerprint(item).digest
+        return found
 
 
 def failure_in(error: BaseException, how_it_was_called: str) -> str:

@@ -89,27 +89,23 @@ def _imported_by(module: str, path: Path, tree: ast.Module | None) -> Iterator[s
 def code_digest(path: Path) -> str:
     """A hash of a file's code. Comments, spacing and line ends do not count."""
     tree = _parsed(path)
-    return _digest(ast.unparse(tree).encode() if tree else path.read_bytes())
+    return hashlib.sha256(ast.unparse(tree).encode() if tree else path.read_bytes()).hexdigest()[:16]
 
 
-def _digest(code: bytes) -> str:
-    return hashlib.sha256(code).hexdigest()[:16]
 
 
-def digests_of_use(names: Mapping[str, Collection[str]]) -> dict[str, str]:
-    """For some names in each of some modules, a hash of the code behind them, by its module.
 
-    A module that this code imports counts as a whole.
-    """
-    found, imported = {}, set()
-    for module, own in names.items():
-        if (path := source_file(module)) and (tree := _parsed(path)):
-            used = ast.Module(statements_behind(tree, own), [])
-            found[module] = _digest(ast.unparse(used).encode())
-            imported |= {*_imported_by(module, path, used), module.rpartition(".")[0]} - {""}
-    return found | {
-        name: code_digest(path) for module in imported for name, path in user_files(module).items()
-    }
+
+def constants(path: Path) -> list[str]:
+    """The names that a file sets to plain values, such as numbers, at its top level."""
+    names = []
+    for statement in (_parsed(path) or ast.Module([], [])).body:
+        if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
+            with contextlib.suppress(ValueError, TypeError):
+                ast.literal_eval(statement.value)
+                targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+                names += [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
+    return names
 
 
 def _parsed(path: Path) -> ast.Module | None:

@@ -19,3 +19,4 @@ data:
   missing: zero
   standardise: entries
 models: [NL]
+grid: {extend: false}  # the paper's grid

@@ -15,4 +15,4 @@ models:
   - {name: TVFL, model: TVFL, search: adaptive}
   - {name: TVFL, model: TVFL-MCP, search: adaptive}
   - ridge
-grid: {points: 8, min: 1e-3, max: 1, independent: true}
+grid: {points: 8, independent: true}

@@ -2,4 +2,4 @@
 replications: 100
 simulate: {matrix: square, vector: S2}
 models: [NFL]
-grid: {independent: true}
+grid: {independent: true, extend: false}

@@ -4,3 +4,4 @@ simulate:
   matrix: [square, triangle, circle, heart]
   vector: [S1, S2, S3]
 models: [NL, NL-MCP, NFL, NFL-MCP, NSGL, NSGL-MCP]
+grid: {extend: false}  # the paper's grid

@@ -6,3 +6,4 @@ simulate:
 models:
   - {model: NFL, independent: false}
   - {model: NFL, independent: true}
+grid: {extend: false}  # the paper's grid

@@ -12,7 +12,7 @@ from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import load_config
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._engine.plan import make_plan
+from ppdna_sweeps._tasks.plan import make_plan
 from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.formats.catalogue import read_variables
 from ppdna_sweeps._reading.reading import read_study

@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 import ppdna_sweeps
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._messages.errors import InputError
 from sweeping import cli
 

@@ -9,7 +9,7 @@ import yaml
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._reading.reading import read_study
 from ppdna_sweeps._reading.spelling import labels
 from sweeping import FEW, cli, quick, study

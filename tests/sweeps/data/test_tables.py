@@ -6,7 +6,7 @@ import pytest
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.reading import read_study
 from sweeping import cli, study

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ppdna_sweeps
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._messages.errors import InputError
 from reading import LONG, VISITS, X, Y
 from sweeping import FEW, cli, quick

@@ -11,7 +11,7 @@ import pytest
 
 import ppdna_sweeps
 from ppdna_sweeps import TasksFailed, load
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, without_ray, worker
 from ppdna_sweeps._engine.bundle import Done, Lost
 from ppdna_sweeps._engine.durations import Durations

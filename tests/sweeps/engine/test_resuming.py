@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from ppdna_sweeps import InputError, TasksFailed, load
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._engine import ray_session
 from ppdna_sweeps._storage.store import Store
 from sweeping import FEW, MOODY, OFF, TINY, assert_same, cli, quick, stamps, study, write

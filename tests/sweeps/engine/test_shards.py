@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ppdna_sweeps import load
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._records.request import Shard
 from shared import ROOT
 from sweeping import GENERATED, GENERATOR, OFF, TINY, assert_same, cli, quick, stamps, study, write

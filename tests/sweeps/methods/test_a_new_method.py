@@ -5,9 +5,9 @@ import pytest
 
 from ppdna_sweeps._methods import registry
 from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.helpers.objective import objective_of
-from ppdna_sweeps._methods.helpers.reduced import flattened
-from ppdna_sweeps._methods.models.listed import ListedMethod, unflattened
+from ppdna_sweeps._methods.objective import objective_of
+from ppdna_sweeps._methods.listed.reduced import flattened
+from ppdna_sweeps._methods.listed.base import ListedMethod, unflattened
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._tracking import tracked_runs
 from sweeping import TINY, quick, stamps

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import ppdna
 import ppdna_sweeps
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._report.findings import conclusions
 from reading import VISITS

@@ -13,7 +13,7 @@ from sklearn.metrics import log_loss
 import ppdna_sweeps
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._engine.plan import make_plan
+from ppdna_sweeps._tasks.plan import make_plan
 from sweeping import FEW, OFF, TINY, assert_same, cli, quick, study, write
 
 FOREST = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ppdna
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from sweeping import FEW, in_memory, study, warned
 
 

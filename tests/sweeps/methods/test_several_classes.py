@@ -9,7 +9,7 @@ from sklearn.metrics import log_loss
 import ppdna
 import ppdna_sweeps
 from ppdna_sweeps import InputError
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from sweeping import FEW, in_memory, study
 
 X, Z, Y = study(90)

@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 
 import ppdna
 from ppdna_sweeps import InputError
-from ppdna_sweeps._methods.helpers.chance import p_values
+from ppdna_sweeps._measures.chance import p_values
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._sources.splits import Splitter
 from shared import ROOT
@@ -102,7 +102,7 @@ def test_a_folder_of_format_1_has_no_residuals():
 
 def test_refits_are_the_lasso_on_each_half(tmp_path):
     from ppdna_sweeps._config.load import load_config
-    from ppdna_sweeps._engine.plan import make_plan
+    from ppdna_sweeps._tasks.plan import make_plan
 
     config = TINY | {"models": "covariates", "replications": 1, "uncertainty": {"resamples": 8}, "tol": 1e-9}
     config["simulate"] = config["simulate"] | {"matrix": {"rank": 1, "density": 0.01}}

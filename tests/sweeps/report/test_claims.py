@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from sklearn.metrics import roc_auc_score
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._measures import LOWER, MEASURES, Measure
+from ppdna_sweeps._measures.built_in import LOWER, MEASURES, Measure
 from ppdna_sweeps._report import findings
 from ppdna_sweeps._report.wording import compared
 from ppdna_sweeps._results.claims import Picked

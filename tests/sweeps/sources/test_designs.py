@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ppdna_sweeps import InputError, load
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from shared import ROOT
 from sweeping import GENERATED, GENERATOR, TINY, cli, quick, stamps, write
 

@@ -7,7 +7,7 @@ import pytest
 import ppdna
 from ppdna._samples import Standardiser
 from ppdna_sweeps import InputError
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from shared import ROOT, shared
 from sweeping import FEW, cli, quick, study
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import ppdna
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._sources.truths import draw_shape, low_rank
 from sweeping import TINY, quick
 

@@ -11,7 +11,6 @@ from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.coefficients import coefficients, components, selection, stability
 from ppdna_sweeps._report.plots.curves import curves
 from ppdna_sweeps._report.plots.predictions import confusion, predictions
-from ppdna_sweeps._report.plots.validation import validation
 from ppdna_sweeps._results.results import Results
 
 #: The report draws the coefficients of so many.
@@ -97,6 +96,11 @@ def drawings(results: Results, runs: list[Run]) -> dict[str, Callable[[], Pictur
 def _of_class(label: str, draw: Callable[[], Picture]) -> Picture:
     figure, caption = draw()
     return Picture(figure, f"Class '{label}' against the rest. {caption}")
+
+
+def validation(results: Results, runs: list[Run]) -> Figure:
+    """The mean validation error of some runs, with what each chose."""
+    return validation_figure(*results.surface(runs), results.criterion(runs[0]))
 
 
 def _validation_picture(results: Results, runs: list[Run]) -> Picture:

@@ -56,7 +56,7 @@ def selection(results: Results, runs: list[Run]) -> Figure:
         [each.true_gamma for each in stored if each.true_gamma is not None],
     )
     if not shares.size:
-        return style.new_figure(1.0)
+        return new_figure(1.0)
     if truths and np.ptp(np.not_equal(truths, 0).astype(int), axis=0).any():
         return _true_and_false(selected, np.not_equal(truths, 0))
     figure, _, part = _two_parts(np.zeros(0), shares, results.names)
@@ -68,7 +68,7 @@ def selection(results: Results, runs: list[Run]) -> Figure:
             where + 1,
             shares[where],
             "o",
-            color=style.ORANGE,
+            color=ORANGE,
             markersize=3,
             clip_on=False,
             label="truly not zero",
@@ -79,9 +79,9 @@ def selection(results: Results, runs: list[Run]) -> Figure:
 
 def _true_and_false(selected: Array, true: Array) -> Figure:
     """Where each replication draws its own support, a position means nothing."""
-    figure = style.new_figure(1.9)
+    figure = new_figure(1.9)
     panel = figure.subplots()
-    for place, (among, colour) in enumerate(((true, style.ORANGE), (~true, style.BLUE))):
+    for place, (among, colour) in enumerate(((true, ORANGE), (~true, BLUE))):
         shares = (selected & among).sum(axis=1) / np.maximum(among.sum(axis=1), 1)
         panel.barh(place, shares.mean(), color=colour, alpha=0.5)
         panel.plot(shares, np.full(shares.size, place), "|", color="black", clip_on=False)
@@ -99,7 +99,7 @@ def components(results: Results, run: Run) -> Figure:
             f"{run.model} has no components: they need a study of your own, and a B that is not 0"
         )
     count = effects.shares.size
-    figure = style.new_figure(0.3 + style.profile_height(len(names.columns)) * count)
+    figure = new_figure(0.3 + style.profile_height(len(names.columns)) * count)
     for number, part in enumerate(figure.subfigures(count, squeeze=False).ravel()):
         left, right = part.subplots(1, 2)
         style.profile(left, effects.row_profiles[number], names.rows, "over the rows", ordered=True)
@@ -120,7 +120,7 @@ def _two_parts(
         heights.append(3.2 if names else 2.0)
     if gamma.size:
         heights.append(style.bars_height(gamma.size) if names else 1.9)
-    figure = style.new_figure(sum(heights))
+    figure = new_figure(sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
     return figure, parts[0] if B.size else None, parts[-1] if gamma.size else None
 
@@ -150,8 +150,8 @@ def _draw_matrices(part: SubFigure, matrices: dict[str, Array], names: Names | N
         )
         panel.set_title(title if values.any() else f"{title} (all zero)", fontsize=10)
         if names:
-            style.name_ticks(panel.xaxis, names.columns, 14 if names.symmetric else 16, **style.SLANTED)
-            style.name_ticks(panel.yaxis, names.rows, 12)
+            name_ticks(panel.xaxis, names.columns, 14 if names.symmetric else 16, **style.SLANTED)
+            name_ticks(panel.yaxis, names.rows, 12)
     part.colorbar(image, ax=panels)
 
 
@@ -168,7 +168,7 @@ def _draw_with_truth(part: SubFigure, gamma: Array, truth: Array | None) -> None
     style.lines_by_position(panel, gamma, "γ", "estimated γ")
     if truth is not None:
         where = np.flatnonzero(truth)
-        panel.plot(where + 1, truth[where], "o", color=style.ORANGE, markersize=3, zorder=3, label="true γ")
+        panel.plot(where + 1, truth[where], "o", color=ORANGE, markersize=3, zorder=3, label="true γ")
         panel.legend(ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.95))
 
 

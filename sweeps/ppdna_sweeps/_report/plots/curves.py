@@ -35,7 +35,7 @@ def curves(results: Results, run: Run) -> Figure:
     assert names is not None
     of_matrix = list(_effects(names.columns, names.widths("matrix"), model.knots_X, model.B))
     of_vector = list(_effects(names.covariates, names.widths("vector"), model.knots_Z, model.gamma))
-    figure = style.new_figure(0.2 + 2.2 * (len(of_matrix) + (len(of_vector) + 1) // 2), width=6.4)
+    figure = new_figure(0.2 + 2.2 * (len(of_matrix) + (len(of_vector) + 1) // 2), width=6.4)
     panels = list(figure.subplots(len(of_matrix) + (len(of_vector) + 1) // 2, 2, squeeze=False).ravel())
     rows = "lags" if names.step else "rows"
     for name, values, effects, middle in of_matrix:
@@ -52,7 +52,7 @@ def curves(results: Results, run: Run) -> Figure:
             interpolation="nearest",
         )
         figure.colorbar(image, ax=panel)
-        style.name_ticks(panel.yaxis, names.rows, 8)
+        name_ticks(panel.yaxis, names.rows, 8)
         _label(panel, name, middle, f"in each of the {rows}")
         _curve(panels.pop(0), name, values, effects.sum(axis=0), middle, f"summed over the {rows}")
     for name, values, effects, middle in of_vector:
@@ -63,12 +63,12 @@ def curves(results: Results, run: Run) -> Figure:
 
 
 def _curve(panel: Axes, name: str, values: Array, effects: Array, middle: float, title: str) -> None:
-    panel.plot(values, effects, color=style.BLUE)
+    panel.plot(values, effects, color=BLUE)
     panel.axhline(0, color="black", linewidth=0.5)
     _label(panel, name, middle, title)
 
 
 def _label(panel: Axes, name: str, middle: float, title: str) -> None:
-    panel.axvline(middle, color=style.GREY, linestyle=":")
-    panel.set_xlabel(name, **style.PLAIN_TEXT)
+    panel.axvline(middle, color=GREY, linestyle=":")
+    panel.set_xlabel(name, **PLAIN_TEXT)
     panel.set_title(title, fontsize=9)

@@ -19,7 +19,7 @@ def predictions(results: Results, run: Run) -> Figure:
     """For a number, a point for each sample. For two classes, the ROC curve and the calibration."""
     found = results.with_arrays(run).predictions
     if found is None or results.names is None:
-        raise InputError(f"{results.store.root} has no held-out predictions of {run.model}")
+        raise InputError(f"{results.store} has no held-out predictions of {run.model}")
     response = results.response(run)
     predicted, weights = (
         response.loss.mean(found.predictor),

@@ -1,0 +1,1 @@
+"""What ``ppdna_sweeps`` exports: running a sweep, and opening its folder."""

@@ -1,0 +1,307 @@
+"""Running a sweep from start to finish."""
+
+import contextlib
+import dataclasses
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
+from ppdna_sweeps._config.schema import Tracking
+from ppdna_sweeps._engine import ray_session
+from ppdna_sweeps._engine.bundle import Step
+from ppdna_sweeps._engine.choosing import Where, executor_for
+from ppdna_sweeps._engine.executor import Executor, work_through
+from ppdna_sweeps._tasks.plan import Plan, make_plan
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.watch import watching
+from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing, suggestion
+from ppdna_sweeps._messages.progress import progress_bar
+from ppdna_sweeps._messages.remarks import log, recorded
+from ppdna_sweeps._methods.helpers.sitting import Sitting
+from ppdna_sweeps._reading.formats.memory import DEPENDENCE, as_mapping
+from ppdna_sweeps._records.request import Shard
+from ppdna_sweeps._report.table_files import write_tables
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.revising import set_aside_for_redo, to_redo
+from ppdna_sweeps._sources.observed import main_samples
+from ppdna_sweeps._storage.files import Damaged
+from ppdna_sweeps._storage.growth import merged_manifest, past_of
+from ppdna_sweeps._storage.revision import finish_revision
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._api.sweep import Sweep, reported
+from ppdna_sweeps._tracking.follower import following
+
+
+class Order(NamedTuple):
+    """What a command asks for beside the sweep itself.
+
+    Attributes:
+        redo: the models to run again, whatever the folder holds of them.
+        accept_changed_code: whether a folder may take results although the user's code has changed.
+    """
+
+    where: Where = Where()
+    redo: Sequence[str] = ()
+    accept_changed_code: bool = False
+    shard: Shard | None = None
+
+
+def prepare(
+    config: SweepSpec,
+    out: str | os.PathLike[str] | None,
+    overrides: Overrides | None,
+    data: Mapping[str, Any] | None = None,
+    order: Order = Order(),  # noqa: B008 - it cannot be changed
+) -> tuple[Plan, Store]:
+    """The checked plan, and its folder, which is not touched yet."""
+    order.where.check()
+    with recorded() as remarks:
+        if _is_a_folder(config):
+            origin = Store(str(config))
+            plan, store = plan_from(origin, overrides or ()), Store(out) if out else origin
+        else:
+            settings = load_config(config, overrides or {}, arrays=None if data is None else as_mapping(data))
+            name = f"{settings.stem}-shard-{order.shard.number}" if order.shard else settings.stem
+            store = Store(out or Path("results", name))
+            plan = make_plan(_with_implied_keys(settings.in_folder(past_of(store))))
+    if order.shard and plan.config.file.precision:
+        raise plan.config.error(("precision",), "needs all of a round's results in one folder, so it cannot go with --shard")
+    plan.remarks = remarks
+    plan.identity  # noqa: B018 - the code is hashed before any of it runs
+    try_out(plan, order.where)
+    return plan, store
+
+
+def _is_a_folder(config: SweepSpec) -> bool:
+    if isinstance(config, Mapping):
+        return False
+    path = Path(config).expanduser()
+    return "://" in str(config) or (path.is_dir() and (str(config) not in presets() or (path / MANIFEST).exists()))
+
+
+def _with_implied_keys(config: Config) -> Config:
+    """Settings with the keys that arrays in memory imply."""
+    data = config.arrays
+    if data is None or config.file.data is None:
+        return config
+    from ppdna_sweeps._reading.reading import memory_spec
+
+    # The folder must record that there is an offset, so that predictions ask for one.
+    file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
+    return dataclasses.replace(config, file=file)
+
+
+def run(
+    config: SweepSpec,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+    accept_changed_code: bool = False,
+    redo: str | Sequence[str] = (),
+) -> Sweep:
+    """Do what is left of a sweep, and return its results.
+
+    Args:
+        config: a sweep file, a preset's name, or a dictionary with a sweep file's keys. In a
+            dictionary, a penalty, an estimator or a generator may be the class or function itself. It may
+            also be a sweep folder, which goes on by the settings and the code that it keeps.
+        out: the sweep folder, as a path or a URI such as ``s3://bucket/study``. By default it is ``results/``
+            and the file's name.
+        workers: how many tasks run at once, on a Ray of the sweep's own. By default there is a plain process
+            for each CPU that may be used. 0 runs them in this process.
+        address: a Ray cluster to use instead of starting one. A Ray job uses its own by default.
+        overrides: values for dotted keys, as ``--set`` gives them.
+        data: a study's samples, in place of ``data.path``: ``"X"`` of shape ``(n, m, q)``, ``"Z"`` of
+            shape ``(n, p)`` or a data frame, and ``"y"`` of shape ``(n,)``. X or Z may be left out. Any
+            further entry can be named by a key such as ``validation.by`` or ``data.weights``. It may also be
+            what ``read`` gives, or an xarray, whose coordinates then name the rows and columns.
+        accept_changed_code: go on although one of your own modules has changed since it gave the
+            folder's results.
+        redo: a model, or several, to run again after its code or its settings have changed. Its results
+            are moved to ``set-aside`` in the folder.
+
+    Returns:
+        The finished sweep.
+
+    Raises:
+        InputError: the sweep file, the data or the folder cannot be used.
+        TasksFailed: some tasks failed. All the others are done and stored.
+    """
+    order = Order(Where(workers, address), [redo] if isinstance(redo, str) else redo, accept_changed_code)
+    plan, store = prepare(config, out, overrides, data, order)
+    return sweep_of(execute(plan, store, order), plan)
+
+
+def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Read a study's samples as a sweep would, to change them or to use them elsewhere.
+
+    Args:
+        config, overrides: as for ``run``. It needs a ``data`` section.
+
+    Returns:
+        What ``run(data=...)`` takes: ``"X"``, ``"Z"`` and ``"y"``; the names of their ``"samples"``,
+        ``"rows"``, ``"columns"`` and ``"covariates"``; and the ``"levels"`` of the categories that Z has a
+        column for. A study may also have ``"weights"``, an ``"offset"``, the column of ``validation.by``, or
+        the ``"time"`` of windows, and their ``"dependence"`` says how to split them. Nothing is standardised,
+        and gaps that take the training samples' mean are NaN.
+    """
+    settings = load_config(config, overrides or {})
+    if settings.file.data is None:
+        raise InputError("read needs a 'data' section. For a simulation's samples, use Sweep.samples")
+    _, data, plan = main_samples(settings)
+    names = data.names
+    found: dict[str, Any] = {
+        "X": np.array(data.X, copy=None),
+        "Z": data.Z,
+        "y": data.y,
+        "samples": data.samples,
+    }
+    found |= {
+        "rows": names.rows,
+        "columns": names.columns,
+        "covariates": names.covariates,
+        "levels": names.levels,
+    }
+    found |= {key: values for key in ("weights", "offset") if (values := getattr(data, key)) is not None}
+    by = plan.by or ("time" if names.step else "subject" if plan.split == "grouped" else None)
+    if by and data.by is not None:
+        found[by] = np.array(data.order)[data.by.astype(int)] if data.order else data.by
+    if plan.split in ("grouped", "time"):
+        found[DEPENDENCE] = {"split": plan.split, "by": by, "overlap": data.overlap}
+    return found
+
+
+def execute(plan: Plan, store: Store, order: Order) -> Results:
+    """``run``, for a plan that is made. A shard gets only its tables, and is not tracked."""
+    ray_session.refuse_job_folder(store.folder.path)
+    with store.held(), _interruptible():
+        _begin(plan, store, order)
+        tracking = Tracking(enabled=False) if order.shard else plan.config.file.tracking
+        with following(store, tracking) as mlflow:
+            try:
+                failed = _work(plan, store, order)
+            except BaseException:
+                with contextlib.suppress(OSError, InputError):  # on a full disk, the first error is the one to show
+                    write_views(store, with_report=False)
+                raise
+            mlflow.stored()
+            results = write_views(store, with_report=not order.shard, pictures=mlflow.pictures)
+    if failed:
+        raise TasksFailed(
+            f"{len(failed)} tasks failed, and the rest are done. The same command tries them again. "
+            f"To debug one: ppdna replay {store} {failed[0]} --pdb"
+        )
+    return results
+
+
+def wanted_manifest(plan: Plan, store: Store, order: Order) -> tuple[Manifest, list[Key]]:
+    """The manifest that the folder will have, and the results that ``--redo`` sets aside. Nothing is changed."""
+    redone = to_redo(store, plan.identity, order.redo)
+    manifest = grown_manifest(store, plan.manifest(), order.accept_changed_code, set(redone))
+    return dataclasses.replace(manifest, shard=order.shard, redone=manifest.redone + bool(order.redo)), redone
+
+
+def _begin(plan: Plan, store: Store, order: Order) -> None:
+    """Add one entry to the log: the new request, with all that it sets aside."""
+    manifest, redone = wanted_manifest(plan, store, order)
+    damaged = store.damaged_records()
+    for name in sorted({record.segment.data for record in damaged}):
+        log.info(f"{store}/{LOG}/{name} is damaged, and what it has lost will be computed again")
+    stale = list(itertools.filterfalse(set(redone).__contains__, superseded(store, manifest)))
+    for keys, what, whose in ((redone, f"redo {' '.join(order.redo)}", "earlier results"), (stale, "superseded", "runs with an earlier grid or rule")):
+        if keys:
+            models = listing(dict.fromkeys(key.model for key in keys))
+            log.info(f"the {whose} of {models} are now in {set_aside(store, keys, what)}")
+    gone = {*redone, *stale, *(key for key in store.records if key.kind == FAILURES)}
+    revisions = store.revising(dict.fromkeys((*gone, *incomplete(store, manifest, gone | {record.key for record in damaged}))))
+    revise(revisions, setting_aside(damaged))
+    store.commit(manifest, revisions)
+    store.mend()
+    keep(store, {copy_name(name, content): content for files in plan.kept_files for name, content in files.items()})
+
+
+def _work(plan: Plan, store: Store, order: Order) -> list[str]:
+    """Do the tasks that are left, and return the names of those that failed."""
+    writer, versions, is_done = Writer(store, partial(write_cell_files, store)), [], False
+    try:
+        backlog = Backlog(plan, store, writer.checkpoints, order.shard)
+        schedule = Schedule(backlog, writer, all_go_alone=bool(order.where.timeout))
+        if backlog.pipelines:
+            with (
+                executor_for(plan, schedule, order.where) as executor,
+                progress_bar(backlog.total, "tasks", backlog.total - backlog.tasks) as bar,
+                watching(executor, store.folder),
+            ):
+                versions = executor.versions
+                for _ in executor.run():
+                    bar.total = backlog.total
+                    bar.update(backlog.total - backlog.tasks - bar.n)
+        is_done = not schedule.failed
+    finally:
+        writer.close(is_done)
+        store.commit(_after_work(plan, store.manifest, versions, is_done))
+    return list(schedule.failed)
+
+
+def _after_work(plan: Plan, manifest: Manifest, versions: list[dict[str, str]], is_done: bool) -> Manifest:
+    """With the workers' versions, and with what the user's code is after it has run in this process.
+
+    A function may count its calls or fill a cache, and that is no edit.
+    """
+    identity = copy.deepcopy(manifest.identity)
+    digests_of = cache(plan.config.code.digests)
+    for owners, stored in ((plan.sources, identity.scenario_code), (plan.methods, identity.model_code)):
+        for name, owner in owners.items() if plan.has_own_code else ():
+            for piece, digest in digests_of(tuple(owner.code)).items():
+                if piece.endswith(IN_MEMORY) and digest not in stored[name].get(piece, digest).split():
+                    stored[name][piece] += f" {digest}"
+    return dataclasses.replace(
+        manifest,
+        identity=identity,
+        versions=manifest.versions + [each for each in versions if each not in manifest.versions],
+        shard=manifest.shard and manifest.shard._replace(is_finished=is_done),
+    )
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat SIGTERM as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+
+
+def replayer(folder: str, name: str | None) -> Callable[[], object]:
+    """A function that runs a failed task, letting its exception through. Nothing is stored."""
+    store = Store(folder)
+    keys = {store.facts(key)["name"]: key for key in store.records if key.kind == FAILURES}
+    store.require_a_sweep()
+    if not keys:
+        raise InputError(f"{store} has no failed task")
+    name = name or next(iter(keys))
+    if name not in keys:
+        raise InputError(f"{store} has no failed task {name}. {suggestion(name, keys)}")
+    key, plan = keys[name], plan_from(store, prefers_originals=True)
+    family = next(each for each in plan.families if any(key.model in (one.name, one.cells_name) for one in each))
+    pipeline = plan.pipeline(key.scenario, key.replication, family)
+    others = [Key(*facts["key"]) for other, facts in failures(store).items() if other != name and "key" in facts]
+    assignment = Assignment(pipeline, Backlog(plan, store, (), None).results_for(pipeline.key, family), others)
+    return partial(Worker(contents_of(plan), raises=True).run, Bundle([assignment], math.inf))

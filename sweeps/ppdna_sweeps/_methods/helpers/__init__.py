@@ -1,1 +1,0 @@
-"""What models and tasks both use."""

@@ -1,0 +1,1 @@
+"""Models of the flattened samples, which try each combination of some listed settings."""

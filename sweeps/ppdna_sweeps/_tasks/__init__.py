@@ -1,0 +1,1 @@
+"""A sweep as tasks: what each computes, and which others it needs."""
