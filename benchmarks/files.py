@@ -9,7 +9,8 @@ from PIL import Image
 
 from benchmarks.common import alone, header, peak_bytes, row
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.files import read_files
+from ppdna_sweeps._reading.query import Query
 
 SIDE = 64
 
@@ -34,7 +35,7 @@ def _read(folder: Path, kind: str) -> tuple[float, int, int]:
     """The CPU seconds, the growth of the peak memory, and the bytes of the matrices."""
     spec = Data.model_validate({"sample": "id", "matrix": {"files": f"sub-*.{kind}"}, "response": "y"})
     before, began = peak_bytes(), time.process_time()
-    data = read_study(folder / "participants.tsv", spec)
+    data = read_files(Query(folder / "participants.tsv", spec)).samples
     seconds, grown = time.process_time() - began, peak_bytes() - before
     for i, matrix in enumerate(data.X):
         assert np.array_equal(matrix, _levels(i) / (1 if kind == "png" else 8)) and data.y[i] == i

@@ -13,7 +13,8 @@ from benchmarks import problems
 from benchmarks.common import alone, header, peak_bytes, row, timed
 from benchmarks.recordings import fill, record
 from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.files import read_files
+from ppdna_sweeps._reading.query import Query
 
 
 def _report(folder: Path) -> tuple[float, int, int]:
@@ -29,7 +30,7 @@ def _read(path: Path) -> tuple[float, int, tuple[int, ...]]:
         "response": {"column": "y", "aggregate": "sum"},
     }
     before = psutil.Process().memory_info().rss
-    seconds, data = timed(lambda: read_study(path, Data.model_validate(spec)))
+    seconds, data = timed(lambda: read_files(Query(path, Data.model_validate(spec))).samples)
     return seconds, peak_bytes() - before, data.X.shape
 
 

@@ -5,7 +5,10 @@ import pandas as pd
 
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.cleaning.gaps import row_positions
+from ppdna_sweeps._reading.files import read_files
+from ppdna_sweeps._reading.query import Query
+from ppdna_sweeps._reading.study.digest import content_digest
 
 _rng = np.random.default_rng(17)
 N = 24
@@ -22,7 +25,17 @@ VISITS = pd.DataFrame(
 LONG = {"sample": "id", "matrix": {"rows": "visit", "columns": ["a", "b", "c"]}, "response": "score"}
 
 
-def read(path, plan=None, like=None, **spec):
-    """The study at ``path``; or with ``like``, new samples that have no response."""
+def reading_of(path, plan=None, like=None, **spec):
+    """The reading of the study at ``path``; or with ``like``, of new samples that have no response."""
     spec = Data.model_validate({"path": str(path)} | spec)
-    return read_study(path, spec, Validation(**plan or {}), like and like.names, response=not like)
+    return read_files(Query(path, spec, Validation(**plan or {}), like and like.names, response=not like))
+
+
+def read(path, plan=None, like=None, **spec):
+    """The samples alone."""
+    return reading_of(path, plan, like, **spec).samples
+
+
+def digest(samples):
+    """The hash of samples that are split by nothing."""
+    return content_digest(samples, row_positions(samples.names), None)

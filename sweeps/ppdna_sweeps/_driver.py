@@ -10,8 +10,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
 from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._engine import ray_session
@@ -26,12 +24,11 @@ from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing, sugg
 from ppdna_sweeps._messages.progress import progress_bar
 from ppdna_sweeps._messages.remarks import log, recorded
 from ppdna_sweeps._methods.helpers.sitting import Sitting
-from ppdna_sweeps._reading.formats.memory import DEPENDENCE, as_mapping
+from ppdna_sweeps._reading import as_mapping, read_arrays, with_implied_keys
 from ppdna_sweeps._records.request import Shard
 from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._revising import set_aside_for_redo, to_redo
-from ppdna_sweeps._sources.observed import main_samples
 from ppdna_sweeps._storage.files import Damaged
 from ppdna_sweeps._storage.growth import merged_manifest, past_of
 from ppdna_sweeps._storage.revision import finish_revision
@@ -73,19 +70,7 @@ def prepare(
 
 
 def _plan_for(store: Store, config: Config) -> Plan:
-    return make_plan(_with_implied_keys(config.in_folder(past_of(store))))
-
-
-def _with_implied_keys(config: Config) -> Config:
-    """Settings with the keys that arrays in memory imply."""
-    data = config.arrays
-    if data is None or config.file.data is None:
-        return config
-    from ppdna_sweeps._reading.reading import memory_spec
-
-    # The folder must record that there is an offset, so that predictions ask for one.
-    file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
-    return dataclasses.replace(config, file=file)
+    return make_plan(with_implied_keys(config.in_folder(past_of(store))))
 
 
 def run(
@@ -144,27 +129,7 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
     settings = load_config(config, overrides or {})
     if settings.file.data is None:
         raise InputError("read needs a 'data' section. For a simulation's samples, use Sweep.samples")
-    _, data, plan = main_samples(settings)
-    names = data.names
-    found: dict[str, Any] = {
-        "X": np.array(data.X, copy=None),
-        "Z": data.Z,
-        "y": data.y,
-        "samples": data.samples,
-    }
-    found |= {
-        "rows": names.rows,
-        "columns": names.columns,
-        "covariates": names.covariates,
-        "levels": names.levels,
-    }
-    found |= {key: values for key in ("weights", "offset") if (values := getattr(data, key)) is not None}
-    by = plan.by or ("time" if names.step else "subject" if plan.split == "grouped" else None)
-    if by and data.by is not None:
-        found[by] = np.array(data.order)[data.by.astype(int)] if data.order else data.by
-    if plan.split in ("grouped", "time"):
-        found[DEPENDENCE] = {"split": plan.split, "by": by, "overlap": data.overlap}
-    return found
+    return read_arrays(settings)
 
 
 def execute(plan: Plan, store: Store, where: Where) -> Sweep:

@@ -312,9 +312,7 @@ class Sweep:
         predictor = Predictor.of(self._results, run)
         if interval is not None:
             predictor.intervals = Intervals.of(self._results, run, interval)
-        if isinstance(data, str | os.PathLike):
-            return predictor.predict_file(Path(data).expanduser())
-        return predictor.predict_memory(data)
+        return predictor.predict(data)
 
     def plot_validation(
         self, scenario: str | None = None, model: str | None = None, *, label: object = None

@@ -9,12 +9,12 @@ import numpy as np
 from ppdna._numerics.types import Array
 
 
-@dataclass
+@dataclass(frozen=True)
 class Names:
     """The names of a study's rows, columns, covariates and classes.
 
     Attributes:
-        rows, columns: those of each matrix.
+        rows, columns: the labels along each matrix.
         variables: the covariates, before categories become columns.
         levels: for each variable that is a category, its levels. Z has a column for each.
         classes: the labels of the classes, unless they are just 0 and 1.
@@ -62,7 +62,7 @@ class Names:
         )
 
     def of_coefficients(self) -> Self:
-        """The same, with a name for each basis function of a column that has splines."""
+        """These names, with one for each basis function of a column that has splines."""
         if not self.splines:
             return self
 

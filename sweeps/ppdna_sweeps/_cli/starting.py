@@ -24,7 +24,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented sweep file."""
-    from ppdna_sweeps._reading.guesses.starter import SIMULATION, starter
+    from ppdna_sweeps._reading import SIMULATION, starter
 
     if out.exists() or not out.parent.is_dir():
         raise InputError(f"{out} exists already, or its folder does not; choose another with --out")

@@ -6,11 +6,11 @@ from typing import Any, Self
 
 from ppdna._samples import Names
 
-#: That of the folders and models that this release stores.
+#: The format of the folders and models that this release stores.
 FORMAT = 4
 
 
-@dataclass
+@dataclass(frozen=True)
 class Layout(Names):
     """A study's names, with what only its readers use. It is stored in the folder and in each model."""
 

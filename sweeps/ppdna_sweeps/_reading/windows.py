@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._reading.gaps import fill_gaps
+from ppdna_sweeps._reading.cleaning.gaps import fill_matrices
 
 
 @dataclass(frozen=True)
 class Windows:
-    """It stands in for an array of shape ``(n, lags, columns)``, and copies out only what is indexed.
+    """A stand-in for an array of shape ``(n, lags, columns)``, which copies out only what is indexed.
 
     A window's gaps are filled from that window alone, so nothing later than its own time can reach it.
 
@@ -31,26 +31,31 @@ class Windows:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """That of the array."""
+        """The shape of the array."""
         return self.ends.size, self.lags.size, self.series.shape[1]
 
     @property
     def size(self) -> int:
-        """Its number of entries."""
+        """The number of entries in the array."""
         return int(np.prod(self.shape))
 
     def __len__(self) -> int:
         return self.ends.size
 
-    def of(self, kept: Array) -> "Windows":
-        """Those of some samples."""
+    def take(self, kept: Array) -> "Windows":
+        """The windows of some samples."""
         return dataclasses.replace(self, ends=self.ends[kept])
 
     def __getitem__(self, samples: Any) -> Array:
         ends = self.ends[samples]
         X = self.series[np.atleast_1d(ends)[:, None] - self.lags]
-        fill_gaps(X, np.zeros(0), self.lags.astype(float), self.missing, self.absent)
+        fill_matrices(X, self.lags.astype(float), self.missing, self.absent)
         return X if np.ndim(ends) else X[0]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         return self[:].astype(dtype or float, copy=False)
+
+
+def underlying(X: Array) -> Array:
+    """The array that holds the values of X. Its last axis has X's columns."""
+    return X.series if isinstance(X, Windows) else X

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ import ppdna
 from ppdna._samples import Array
 from ppdna._shared import RobustLoss
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.dataset import Dataset
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 
 
@@ -49,13 +49,21 @@ class Response(ABC):
         self.loss = loss
 
     @classmethod
-    def encoded(cls, place: str, data: Dataset, shared: bool) -> Dataset:
-        """A study with its response as the loss needs it. It may be ``shared`` with other kinds."""
-        if data.y.dtype.kind == "U":
+    def encoded(
+        cls, place: str, y: Array, value_labels: Mapping[str, str], shared: bool
+    ) -> tuple[Array, list[str]]:
+        """A study's response as the loss needs it, and the names of any classes.
+
+        Args:
+            place: what messages call the study.
+            value_labels: the words that its file gives to the values of ``y``.
+            shared: whether other kinds are fitted to it too.
+        """
+        if y.dtype.kind == "U":
             raise InputError(
-                f"{place}: the response is text, such as '{data.y[0]}'. For classes, set 'loss: logistic'"
+                f"{place}: the response is text, such as '{y[0]}'. For classes, set 'loss: logistic'"
             )
-        return data
+        return y, []
 
     @classmethod
     def strata(cls, y: Array) -> Strata:

@@ -1,7 +1,6 @@
 """A response that is one of some classes. More than two are fitted one at a time, against the rest."""
 
-import dataclasses
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import expit, logit
@@ -9,7 +8,7 @@ from scipy.special import expit, logit
 from ppdna._samples import Array, plain_name
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading import class_texts
 from ppdna_sweeps._responses.base import Response, Strata
 from ppdna_sweeps._responses.calibration import platt
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
@@ -29,13 +28,15 @@ class Classes(Response):
     has_classes = True
 
     @classmethod
-    def encoded(cls, place: str, data: Dataset, shared: bool) -> Dataset:
-        data = encode_classes(place, data, shared)
-        if len(classes := data.names.classes) > 2:
+    def encoded(
+        cls, place: str, y: Array, value_labels: Mapping[str, str], shared: bool
+    ) -> tuple[Array, list[str]]:
+        y, classes = _encode_classes(place, y, value_labels, shared)
+        if len(classes) > 2:
             log.info(f"each of the {len(classes)} classes is fitted against the rest: {listing(classes)}")
         elif classes:
             log.info(f"probabilities and coefficients are for '{classes[1]}', against '{classes[0]}'")
-        return data
+        return y, classes
 
     @classmethod
     def strata(cls, y: Array) -> Strata:
@@ -87,27 +88,26 @@ class Classes(Response):
         return np.asarray(weights * share * (1 - share))
 
 
-def encode_classes(place: Path | str, data: Dataset, shared: bool) -> Dataset:
-    """The same study with a response of labels as 0, 1 and so on. It may be ``shared`` with other losses."""
-    texts = [f"{v:.15g}" if isinstance(v, float) else str(v) for v in data.y.tolist()]
-    found = {plain_name(texts[i]): texts[i] for i in np.argsort(data.y, kind="stable")}
-    is_measured = data.y.dtype.kind == "f" and len(found) > 2 and bool((data.y % 1).any())
+def _encode_classes(
+    place: str, y: Array, value_labels: Mapping[str, str], shared: bool
+) -> tuple[Array, list[str]]:
+    """Labels as 0, 1 and so on, and the names of their classes unless those are just 0 and 1."""
+    texts = class_texts(y)
+    found = {plain_name(texts[i]): texts[i] for i in np.argsort(y, kind="stable")}
+    is_measured = y.dtype.kind == "f" and len(found) > 2 and bool((y % 1).any())
     if len(found) < 2 or is_measured or len(found) > max(min(_MOST_CLASSES, len(texts) // 3), 2):
         raise InputError(
             f"{place}: the logistic loss needs two classes, or more with several samples each, but the "
             "response has "
             f"{len(found)}: {listing(found.values(), 5)}"
         )
-    order = sorted(found) if data.y.dtype.kind == "U" else list(found)
+    order = sorted(found) if y.dtype.kind == "U" else list(found)
     classes = [] if order == ["0", "1"] else [found[key] for key in order]
-    if classes and shared and data.y.dtype.kind != "U":
+    if classes and shared and y.dtype.kind != "U":
         raise InputError(
             f"{place}: the logistic loss would turn the responses {' and '.join(classes)} into 0 and 1 for "
             "the other models too. Code them as 0 and 1, or give each loss a sweep of its own"
         )
-    if data.response_labels.keys() == set(order):
-        classes = [data.response_labels[code] for code in order]
-    names = dataclasses.replace(data.names, classes=classes)
-    return dataclasses.replace(
-        data, y=np.array([float(order.index(plain_name(t))) for t in texts]), names=names
-    )
+    if value_labels.keys() == set(order):
+        classes = [value_labels[code] for code in order]
+    return np.array([float(order.index(plain_name(text))) for text in texts]), classes

@@ -3,7 +3,6 @@
 import dataclasses
 import io
 import json
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna._samples import Array, labels_along
+from ppdna._samples import Array
+from ppdna_sweeps import _reading
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading import Layout
 from ppdna_sweeps._records.run import LinearModel, Run
 from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._responses.several_classes import SeveralClasses
@@ -24,14 +24,6 @@ from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.statistics import first_of_the_least
 
 _INVERSES: dict[str | None, Any] = {"log": np.exp, "log1p": np.expm1}
-
-
-def numbers(name: str, values: Any) -> Array:
-    """A copy of the caller's values as floats."""
-    try:
-        return np.array(values, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from None
 
 
 def best_to_predict(results: Results, replication: int) -> tuple[Run, str] | None:
@@ -86,11 +78,6 @@ class Predictor:
             list(filter(None, others)),
         )
 
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Those of one sample's X and Z, before any splines."""
-        return {"X": (len(self.names.rows), len(self.names.columns)), "Z": (len(self.names.owners),)}
-
     def dumps(self) -> bytes:
         """The model as an ``.npz`` file."""
         buffer = io.BytesIO()
@@ -121,59 +108,24 @@ class Predictor:
                 ],
             )
 
-    def predict_file(self, path: Path) -> pd.DataFrame:
-        """Predictions for a file or folder that is laid out as the study's was."""
-        from ppdna_sweeps._reading.reading import read_study
+    def example(self) -> pd.DataFrame:
+        """A made-up sample with the study's means and commonest categories, as a flat table."""
+        model, names = self.model, self.names
+        assert model.fill_X is not None and model.fill_Z is not None
+        X = _typical(model.fill_X, names.widths("matrix"), model.knots_X)
+        Z = _typical(model.fill_Z, names.widths("vector"), model.knots_Z)
+        return _reading.example_table(X, Z, names, self.spec)
 
-        data = read_study(path, self.spec, like=self.names, response=False)
-        return self._predict(data.X, data.Z, data.offset, data.samples)
-
-    def predict_table(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Predictions for a data frame that is laid out as the study's file was."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "table.csv")
-            frame.to_csv(path, index=any(frame.index.names))
-            plain = self.spec.model_copy(update={"decimal": "point", "encoding": None, "sheet": None})
-            try:
-                return dataclasses.replace(self, spec=plain).predict_file(path)
-            except InputError as error:
-                message = str(error).replace(str(path), "the table")
-        raise InputError(f"the table has some of the study's names, so it is matched by name, but {message}")
-
-    def predict_memory(self, given: Any) -> pd.DataFrame:
-        """Predictions for ``X``, ``Z`` and any ``offset``, or for the arrays that the study had in memory."""
-        from ppdna_sweeps._reading.formats.memory import as_mapping
-        from ppdna_sweeps._reading.reading import study_from_memory
-
-        arrays, names, spec = as_mapping(given, self.names.axis_names), self.names, self.spec
-        arrays = {key: value for key, value in arrays.items() if value is not None}
-        offset = "offset" if "offset" in arrays or not spec.offset else spec.offset
-        if spec.offset and offset not in arrays:
-            raise InputError("the model was fitted with an offset, so give one for each sample as 'offset'")
-        if offset in arrays and not spec.offset:
-            raise InputError("the model was fitted without an offset, so leave out 'offset'")
-        if spec.path or arrays.keys() & {"X", "Z"}:
-            spec = Data.model_validate(spec.model_dump(include={"missing", "missing_values", "unmatched"}))
-            spec, names = (
-                spec.model_copy(update={"sample_axis": "first"}),
-                dataclasses.replace(names, axes={}),
-            )
-            if not any(name in (labels_along(arrays.get("Z"), 1) or ()) for name in names.levels):
-                names = dataclasses.replace(names, variables=names.covariates, levels={})  # they are encoded
-        if self.spec.path and isinstance(arrays.get("levels"), dict):  # ``read`` has done the transforms
-            names = dataclasses.replace(names, transforms=[])
-        spec = spec.model_copy(update={"offset": offset if self.spec.offset else None})
-        data = study_from_memory(arrays, spec, like=names, response=False)
-        return self._predict(data.X, data.Z, data.offset, data.samples)
-
-    def _predict(self, X: Array, Z: Array, offset: Array | None, samples: list[str]) -> pd.DataFrame:
-        offset = np.zeros(len(X)) if offset is None else offset
+    def predict(self, data: Any) -> pd.DataFrame:
+        """A line for each new sample in a path, a mapping, an xarray, a data frame or a flat table."""
+        samples = _reading.read_new_samples(data, self.names, self.spec)
+        X, Z, offset = samples.X, samples.Z, samples.offsets
         s, *others = (model.predictor_of_raw(X, Z) + offset for model in (self.model, *self.others))
         response = SeveralClasses() if others else response_of(self.loss)
         columns = response.prediction_columns(
             np.column_stack((s, *others)) if others else s, self.names.classes
         )
-        frame, mean = pd.DataFrame({"sample": samples} | columns), columns["prediction"]
+        frame, mean = pd.DataFrame({"sample": samples.keys} | columns), columns["prediction"]
         undo = _INVERSES.get(self.spec.response.transform) if self.spec.response else None
         if undo and mean.dtype.kind == "f":
             frame["untransformed"] = undo(mean)
@@ -185,3 +137,11 @@ class Predictor:
                     undo(frame["upper"]),
                 )
         return frame
+
+
+def _typical(means: Array, widths: Array, knots: Array | None) -> Array:
+    """For each column of X or Z, its mean; or its middle knot, if it has ``widths`` basis functions."""
+    values = means[..., np.cumsum(widths) - 1]
+    if knots is None:
+        return values
+    return np.where(widths > 1, knots[np.arange(widths.size), (widths + 1) // 2], values)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading import Layout
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._sources.preparation import Preparation

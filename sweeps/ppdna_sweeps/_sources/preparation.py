@@ -3,7 +3,7 @@
 import numpy as np
 
 from ppdna._samples import Array, Standardiser, expanded, knots_of
-from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading import Layout
 
 
 class Preparation(Standardiser):

@@ -13,7 +13,7 @@ from ppdna._samples import Array
 from ppdna_sweeps._config.designs import DesignEntry, design_entries
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.simulate import MatrixTruth, Simulate, VectorTruth
-from ppdna_sweeps._reading.dataset import check_size
+from ppdna_sweeps._reading import check_size
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.registry import kind_simulated_as
 from ppdna_sweeps._sources import truths
@@ -212,7 +212,7 @@ def _vector(item: VectorTruth, config: Config) -> _Truth:
 
 
 def _from_file(key: str, path: Path, variable: str | None) -> _Truth:
-    from ppdna_sweeps._reading.truth import read_truth
+    from ppdna_sweeps._reading import read_truth
 
     values = read_truth(path, variable, 2 if key == "matrix" else 1)
     digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()

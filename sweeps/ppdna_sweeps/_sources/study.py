@@ -10,44 +10,32 @@ from typing import Any, Self
 import numpy as np
 
 from ppdna._samples import Array, View, some_samples
-from ppdna_sweeps._config.data import Data
+from ppdna._samples import Samples as StudySamples
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading import MAIN, TEST, VALIDATION, Layout, StudyRecord
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
-from ppdna_sweeps._sources.covariates import covariates_of
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
 
-MAIN, VALIDATION, TEST = range(3)  # the file that a sample came from
-
 
 class Study(Source):
-    """A replication is one seeded split into training and test samples.
-
-    ``roles`` has each sample's file, and ``groups`` its group if the split is by groups.
-    """
+    """A replication is one seeded split into training and test samples."""
 
     name = "data"
+    names: Layout
 
     def __init__(
-        self,
-        config: Config,
-        spec: Data,
-        plan: Validation,
-        data: Dataset,
-        roles: Array,
-        groups: Array | None,
-        fitted_as: type[Response],
+        self, config: Config, data: StudySamples, record: StudyRecord, fitted_as: type[Response]
     ) -> None:
-        file, self._data, self._roles = config.file, data, roles
-        self._plan = plan
-        self._standardise, self._centre = spec.standardise, file.intercept is not False
-        self.seed, self.names = file.seed, data.names
-        self.shape = data.X.shape[1], int(data.names.widths("matrix").sum())
-        self.p = int(data.names.widths("vector").sum())
-        self.classes = len(data.names.classes)
+        file, plan, roles, names = config.file, record.plan, record.roles, data.names
+        assert file.data is not None and isinstance(names, Layout)
+        self._plan, self._roles = plan, roles
+        self._standardise, self._centre = file.data.standardise, file.intercept is not False
+        self.seed, self.names = file.seed, names
+        self.shape = data.X.shape[1], int(names.widths("matrix").sum())
+        self.p = int(names.widths("vector").sum())
+        self.classes = len(names.classes)
         self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or plan.origins or 0
         self._outer_fold: int | None = None
         self._label: int | None = None
@@ -55,33 +43,33 @@ class Study(Source):
         self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}
         copied = math.prod(self.shape) + self.p
         if isinstance(view := some_samples(data.X), View) and copied - self.p == math.prod(data.X.shape[1:]):
-            data.X, self.viewed_bytes, copied = view.stored.reshape(view.shape), view.stored.nbytes, self.p
+            data = data._replace(X=view.stored.reshape(view.shape))
+            self.viewed_bytes, copied = view.stored.nbytes, self.p
+        self._data, self._groups = data, data.units
         self.nbytes = 3 * 8 * data.y.size * copied
-        self._covariates = covariates = covariates_of(config, spec, data)
-        extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
+        groups, unpenalised, factors = data.penalisation
+        assert groups is not None and unpenalised is not None
+        dummies = np.repeat(
+            np.array([name in names.levels for name in names.owners], bool), names.widths("vector")
+        )
+        self._covariates = dummies, groups, unpenalised, factors
+        extras = {"weights": data.sample_weight, "offset": data.offset, "penalty_factors": factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
-        self._groups = groups
-        self._splitter, strata = _splitter_of(plan, data, fitted_as)
-        self.changes = dict(data.changes)
+        self._splitter, strata = _splitter_of(record, data.y, fitted_as)
+        self.changes = dict(record.changes)
         if strata == "classes" and not fitted_as.has_classes:
             self.changes["a stratified split of a response with two values goes by those"] = 3
         test_share = None if plan.test_path or plan.outer else plan.test
         self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
-        self.about = {
-            "response": (spec.response and (spec.response.heading or spec.response.path)) or "y",
-            "samples": data.y.size,
-            "left_out": data.left_out,
-            "values": data.X.size + data.Z.size,
-            "filled_in": data.filled_in,
-        }
+        self.about = record.about
         self.identity = {
-            "content": data.digest(),
-            "names": _digest(data.names.hashed),
-            "groups": _digest(covariates.groups.tolist()),
+            "content": record.digest,
+            "names": _digest(record.hashed_names),
+            "groups": _digest(groups.tolist()),
             "samples": np.bincount(roles, minlength=3).tolist(),
-            "unpenalised": np.flatnonzero(covariates.unpenalised).tolist(),
-            "penalty_factors": None if covariates.factors is None else _digest(covariates.factors.tolist()),
-            "standardise": spec.standardise,
+            "unpenalised": np.flatnonzero(unpenalised).tolist(),
+            "penalty_factors": None if factors is None else _digest(factors.tolist()),
+            "standardise": self._standardise,
             "split": self._splitter.kind,
             "strata": strata,
             "folds": self.folds,
@@ -89,8 +77,8 @@ class Study(Source):
             "outer": plan.outer,
             "origins": plan.origins,
             "gap": plan.gap or None,
-            "splines": data.names.splines or None,
-            "symmetric": data.names.symmetric or None,
+            "splines": names.splines or None,
+            "symmetric": names.symmetric or None,
         }
 
     def within(self, outer: int) -> "Study":
@@ -141,15 +129,13 @@ class Study(Source):
     def _raw(self, index: Array) -> Samples:
         data = self._data
         weights, offset = (
-            None if values is None else values[index] for values in (data.weights, data.offset)
+            None if values is None else values[index] for values in (data.sample_weight, data.offset)
         )
         return Samples(self._matrices(index), data.Z[index], self._response()[index], weights, offset, index)
 
     def _prepared(self, index: Array) -> Training:
         raw, (dummies, groups, unpenalised, factors) = self._raw(index), self._covariates
-        how = Preparation(
-            raw.X, raw.Z, self._data.names, dummies, self._standardise, self._centre, raw.weights
-        )
+        how = Preparation(raw.X, raw.Z, self.names, dummies, self._standardise, self._centre, raw.weights)
         X, Z = how.apply(raw.X, raw.Z)
         factors = None if factors is None else factors[how.used]
         samples, units = raw._replace(X=X, Z=Z), None if self._groups is None else self._groups[index]
@@ -183,14 +169,15 @@ class Study(Source):
         return self._prepared(self._splitter.half(np.flatnonzero(self._roles == MAIN), rng))
 
     def sample_name(self, number: int) -> str:
-        return self._data.samples[number]
+        assert self._data.keys is not None
+        return str(self._data.keys[number])
 
     def units(self, numbers: Array) -> Array:
         return numbers if self._groups is None else self._groups[numbers]
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         if self.classes > 2 and self._label is None:
-            for label, name in enumerate(self._data.names.classes):
+            for label, name in enumerate(self.names.classes):
                 try:
                     self.for_class(label).check(response, intercept, replications)
                 except ValueError as error:
@@ -212,22 +199,17 @@ class Study(Source):
                     f"{self.folds} folds{outer}); try fewer folds, or another validation.split. {error}"
                 ) from None
 
-    def warnings(self) -> list[str]:
-        return self._data.warnings
 
-
-def _splitter_of(plan: Validation, data: Dataset, fitted_as: type[Response]) -> tuple[Splitter, str | None]:
+def _splitter_of(record: StudyRecord, y: Array, fitted_as: type[Response]) -> tuple[Splitter, str | None]:
     """The splitter, and what it keeps in balance if that comes from the response."""
-    kind, strata, balanced = plan.split or fitted_as.default_split, None, None
-    by = np.arange(data.y.size) if data.by is None else data.by
-    if kind == "stratified" and data.by is None:
-        strata, by = fitted_as.strata(data.y)
+    kind, strata, balanced = record.plan.split or fitted_as.default_split, None, None
+    by = np.arange(y.size) if record.by is None else record.by
+    if kind == "stratified" and record.by is None:
+        strata, labels = fitted_as.strata(y)
+        by = np.unique(labels, return_inverse=True)[1]
     if kind == "grouped" and fitted_as.has_classes:
-        strata, balanced = fitted_as.strata(data.y)
-    counts_steps = kind == "time" and data.names.step is not None
-    return Splitter(
-        kind, by if counts_steps else np.unique(by, return_inverse=True)[1], balanced, plan.gap or 0
-    ), strata
+        strata, balanced = fitted_as.strata(y)
+    return Splitter(kind, by, balanced, record.plan.gap or 0), strata
 
 
 def _digest(value: object) -> str:

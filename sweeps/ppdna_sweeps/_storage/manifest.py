@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._messages.remarks import Remark
-from ppdna_sweeps._reading.layout import FORMAT, Layout
+from ppdna_sweeps._reading import FORMAT, Layout
 from ppdna_sweeps._records.request import Request, Shard, TaskOutline
 from ppdna_sweeps._storage.identity import Identity
 from ppdna_sweeps._storage.migration import migrated

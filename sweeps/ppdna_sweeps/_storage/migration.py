@@ -10,7 +10,7 @@ from ppdna_sweeps._responses.registry import stored_response
 from ppdna_sweeps._sources.scenarios import factors_of
 
 _REFINED = "-MCP"
-#: The corrections that have changed the numbers of a model. Those of reading are in ``_data/changes.py``.
+#: The corrections that have changed the numbers of a model. Those of reading are in ``_reading/tally.py``.
 CORRECTIONS = {
     "AVERAGED_FOLDS": "the folds share one α scale, and their errors are pooled",
     "FIRST_DIP": "the adaptive search looks past the first dip of the validation error",

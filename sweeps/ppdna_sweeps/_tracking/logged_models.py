@@ -11,7 +11,6 @@ from typing import Any
 
 import ppdna
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results import flat_table
 from ppdna_sweeps._results.predictor import Predictor
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._tracking import wheel
@@ -55,12 +54,12 @@ def save_for_serving(results: Results, run: Run, folder: Path, uri: str) -> str:
     from mlflow.types import ColSpec, Schema
 
     predictor = Predictor.of(results, run)
-    example = flat_table.example(predictor)
+    example = predictor.example()
     inputs, outputs = (
         Schema(
             [ColSpec("double" if kind.kind == "f" else "string", name) for name, kind in frame.dtypes.items()]
         )
-        for frame in (example, flat_table.predict(example, predictor))
+        for frame in (example, predictor.predict(example))
     )
     pinned = [f"{name}=={metadata.version(name)}" for name in ("mlflow", "numpy", "pandas", "scipy")]
     requirements = [f"wheels/{wheel.NAME}", *pinned]

@@ -10,7 +10,6 @@ from sklearn.preprocessing import StandardScaler
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._driver import prepare
-from ppdna_sweeps._pyfunc import _LoggedModel
 from ppdna_sweeps._results.predictor import Predictor
 from ppdna_sweeps._tracking import tracked_runs
 from sweeping import FEW, in_memory, quick, study, warned
@@ -88,7 +87,7 @@ def test_the_logged_model_matches_a_data_frame_by_name(tmp_path):
     table.assign(arm=np.resize(["u", "v"], 60), y=Y).to_csv(tmp_path / "s.csv", index=False)
     data = {"path": tmp_path / "s.csv", "matrix": ["t", "h"], "vector": ["age", "arm"], "response": "y"}
     sweep = quick(FEW, tmp_path / "out", data=data | {"categorical": "arm"})
-    model = _LoggedModel(Predictor.of(sweep._results, sweep._results.runs[0]))
+    model = Predictor.of(sweep._results, sweep._results.runs[0])
     raw = pd.read_csv(tmp_path / "s.csv").drop(columns="y")
     encoded = table.assign(**{f"arm={arm}": 1.0 * (raw["arm"] == arm) for arm in "uv"})
     numbered = encoded.set_axis([f"x{i}" for i in range(7)], axis=1)

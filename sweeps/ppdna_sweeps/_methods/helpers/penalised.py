@@ -14,7 +14,7 @@ from ppdna_sweeps._config.axes import AXES, axis_values
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.helpers.objective import Objective, objective_of
-from ppdna_sweeps._reading.spelling.labels import unknown_order
+from ppdna_sweeps._reading import unknown_order
 from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._sources.base import Samples, Source, Training

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from ppdna._samples import plain_name
 from ppdna_sweeps._messages.errors import InputError, listing, suggestion
-from ppdna_sweeps._reading.dataset import MAX_BYTES
 from ppdna_sweeps._reading.formats.compressed import check_compressed_data
 from ppdna_sweeps._reading.formats.raw import Lines, Raw, find_header
+from ppdna_sweeps._reading.limits import MAX_BYTES
 from ppdna_sweeps._reading.spelling.dates import NO_DAY, spell
-from ppdna_sweeps._reading.spelling.numbers import parse_number
+from ppdna_sweeps._reading.spelling.numbers import any_number
 
 WORKBOOK_FORMATS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
@@ -87,7 +87,7 @@ def _column(cells: list[Any]) -> pa.ChunkedArray:
     if any(map(_is_fraction, cells)):
         if texts <= {""}:
             return pa.chunked_array([[None if cell == "" else cell for cell in cells]], pa.float64())
-        if all(any(parse_number(text, mark) is not None for mark in ("point", "comma")) for text in texts):
+        if all(any_number(text) is not None for text in texts):
             cells = [_exact_cell(cell) for cell in cells]
     return pa.chunked_array([[_cell(cell) for cell in cells]], pa.string())
 

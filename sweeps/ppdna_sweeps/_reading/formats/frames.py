@@ -14,7 +14,7 @@ from ppdna_sweeps._reading.formats.variable import Variable
 
 
 def frames_in(variables: dict[str, Variable]) -> dict[str, dict[str, Variable]]:
-    """Each set of variables that could be a table, by its name. That of the loose variables is ""."""
+    """Each set of variables that could be a table, by its name. The loose variables have the name ""."""
     frames: dict[str, dict[str, Variable]] = {}
     for name, variable in variables.items():
         has_columns = variable.is_vector or variable.values.ndim == 2
@@ -42,16 +42,14 @@ def read_frame(path: Path, variables: dict[str, Variable], name: str | None, wan
             columns.append(_column(values.ravel()))
         elif values.ndim == 2 and len(values) == length:
             curves[title] = range(len(header), len(header) + values.shape[1])
-            header += curve_headings(title, member.names_along(1), values.shape[1])
+            header += curve_headings(title, member)
             columns += [_column(column) for column in values.T]
     return Raw(header, columns, lambda row: row + 1, curves=curves, levels=levels)
 
 
-def curve_headings(title: str, names: list[str] | None, count: int) -> list[str]:
+def curve_headings(title: str, curves: Variable) -> list[str]:
     """``title_1``, ``title_2`` and so on, or the same with the names that the matrix gives its columns."""
-    if not names or len(set(names)) < count:
-        names = [str(j + 1) for j in range(count)]
-    return [f"{title}_{name.removeprefix(f'{title}_')}" for name in names]
+    return [f"{title}_{name.removeprefix(f'{title}_')}" for name in curves.labels(1)]
 
 
 def _chosen(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._reading.changes import read_differently
-from ppdna_sweeps._reading.dataset import check_memory, check_size
 from ppdna_sweeps._reading.formats.variable import Found, Variable, data_frame, inside, unreadable
+from ppdna_sweeps._reading.limits import check_memory, check_size
+from ppdna_sweeps._reading.tally import read_differently
 
 _MOST_LINKS = 8
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.changes import read_differently
-from ppdna_sweeps._reading.dataset import check_size
+from ppdna_sweeps._reading.limits import check_size
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
+from ppdna_sweeps._reading.tally import read_differently
 
 IMAGE_FORMATS = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".gif")
 MAX_PIXELS = 2**26

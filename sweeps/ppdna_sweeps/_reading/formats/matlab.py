@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.hdf5 import members, stored_values
 from ppdna_sweeps._reading.formats.variable import Found, Variable, inside, main_member, unreadable
+from ppdna_sweeps._reading.limits import check_size
 
 
 def read_mat(path: Path) -> Found:

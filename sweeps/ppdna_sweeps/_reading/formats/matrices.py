@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.changes import read_differently
 from ppdna_sweeps._reading.formats.array_file import ArrayFile
 from ppdna_sweeps._reading.formats.catalogue import (
     ARRAY_FORMATS,
@@ -20,9 +19,10 @@ from ppdna_sweeps._reading.formats.excel import WORKBOOK_FORMATS, Workbook
 from ppdna_sweeps._reading.formats.images import IMAGE_FORMATS, read_image
 from ppdna_sweeps._reading.formats.matrix_text import Matrix, MatrixText, find_edges
 from ppdna_sweeps._reading.formats.npy import read_one_npy
-from ppdna_sweeps._reading.formats.raw import Lines
+from ppdna_sweeps._reading.formats.raw import Lines, Raw
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
+from ppdna_sweeps._reading.tally import read_differently
 
 #: How many files are compared to find out which labels they have.
 _COMPARED = 7
@@ -33,6 +33,8 @@ class Holder(NamedTuple):
 
     path: Path
     worksheet: str | None = None
+    #: A data frame's cells, which stand in for the file.
+    table: Raw | None = None
 
     def __str__(self) -> str:
         return f"{self.path}, sheet '{self.worksheet}'" if self.worksheet else str(self.path)
@@ -81,8 +83,8 @@ class MatrixReader:
         if suffix in WORKBOOK_FORMATS:
             with damage_named(path):
                 cells = self._worksheet(holder)
-        elif suffix in BINARY_TABLE_FORMATS:
-            raw = read_raw(path, None, (), None)
+        elif holder.table or suffix in BINARY_TABLE_FORMATS:
+            raw = holder.table or read_raw(path, None, (), None)
             header, columns = raw.header, raw.columns
             if len(raw.index_columns) == 1:
                 read_differently(3, "a data frame's index names the matrix's rows")
@@ -90,7 +92,7 @@ class MatrixReader:
                 header, columns = ["", *(header[i] for i in order[1:])], [columns[i] for i in order]
             lines = zip(*(column.to_pylist() for column in columns), strict=True)
             rows = [header, *(["" if cell is None else str(cell) for cell in line] for line in lines)]
-            cells = Lines(rows, list(range(len(rows))))
+            cells = Lines(rows, [raw.line(row - 1) for row in range(len(rows))])
         else:
             encoding = text_encoding(path, self._spec.encoding)
             cells = read_cells(path, encoding, self._spec.decimal)
@@ -127,10 +129,8 @@ class MatrixReader:
                 f"'{names[0]}' must be a matrix or a curve, but has shape {variable.values.shape}"
             )
         values = variable.values.astype(float).reshape(len(variable.values), -1)
-        rows, columns, *_ = (*variable.names, None, None)
-        return Matrix(
-            MissingCodes(self._spec.missing_values).blanked(values), _if_distinct(rows), _if_distinct(columns)
-        )
+        values = MissingCodes(self._spec.missing_values).blanked(values)
+        return Matrix(values, variable.distinct_names(0), variable.distinct_names(1))
 
 
 def _has_numbers(rows: list[list[Any]]) -> bool:
@@ -140,7 +140,3 @@ def _has_numbers(rows: list[list[Any]]) -> bool:
         for row in rows
         for cell in row
     )
-
-
-def _if_distinct(names: list[str] | None) -> tuple[str, ...] | None:
-    return tuple(names) if names and len(set(names)) == len(names) else None

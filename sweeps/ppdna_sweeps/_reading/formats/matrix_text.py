@@ -13,12 +13,12 @@ import pyarrow as pa
 from ppdna._samples import Array
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.changes import read_differently
 from ppdna_sweeps._reading.formats.column_values import SPACES, BadCell, NumberReader
 from ppdna_sweeps._reading.formats.raw import Lines
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
-from ppdna_sweeps._reading.spelling.numbers import MISSING, parse_number
+from ppdna_sweeps._reading.spelling.numbers import MISSING, any_number
+from ppdna_sweeps._reading.tally import read_differently
 
 #: For each value of ``data.matrix.labels``: whether the rows have labels, and whether the columns do.
 EDGES = {"none": (False, False), "rows": (True, False), "columns": (False, True), "both": (True, True)}
@@ -30,8 +30,8 @@ class Matrix(NamedTuple):
     """One sample's values, and the labels of its rows and columns if it has any."""
 
     values: Array
-    rows: tuple[str, ...] | None = None
-    columns: tuple[str, ...] | None = None
+    rows: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
     #: For an image, the depth of its grey levels in words.
     depth: str = ""
 
@@ -82,7 +82,7 @@ class MatrixText:
         if len(lines) < 3 or _count_filled(rows[lines[0]]) > 2:
             return None
         # A word alone is a title if the lines below it end in a diagonal, and otherwise a row with no values.
-        ends = {_value([cell for cell in rows[i] if cell.strip(SPACES)][-1]) for i in lines[1:]}
+        ends = {any_number([cell for cell in rows[i] if cell.strip(SPACES)][-1]) for i in lines[1:]}
         is_title = _count_filled(rows[lines[0]]) == 1 and self.is_word(rows[lines[0]][0]) and len(ends) == 1
         return lines[is_title]
 
@@ -97,7 +97,7 @@ class MatrixText:
     def is_word(self, cell: str) -> bool:
         """Whether a cell could be a label: it is no number, and does not stand in for one."""
         text = cell.strip(SPACES)
-        return _value(text) is None and not self._codes.has_word(text) and not _FAULTY.fullmatch(text)
+        return any_number(text) is None and not self._codes.has_word(text) and not _FAULTY.fullmatch(text)
 
     def matrix(self, edges: str) -> Matrix:
         """The numbers and labels. ``edges`` says which labels there are."""
@@ -181,7 +181,7 @@ _stray = lru_cache(8)(labels.stray)
 
 @lru_cache(8)
 def _spelled(texts: tuple[str, ...], decimal: str, dates: str | None) -> tuple[str, ...]:
-    return tuple(labels.kept_apart(list(texts), labels.canonical(texts, decimal, dates)))
+    return tuple(labels.canonical_codes(texts, decimal, dates))
 
 
 def _ends_with_totals(rows: tuple[str, ...], values: Array) -> bool:
@@ -198,11 +198,6 @@ def _is_filled(row: Sequence[str]) -> bool:
 
 def _count_filled(row: Sequence[str]) -> int:
     return len(row) - [cell.strip(SPACES) for cell in row].count("")
-
-
-def _value(text: str) -> float | None:
-    value = parse_number(text, "point")
-    return parse_number(text, "comma") if value is None else value
 
 
 def find_edges(grids: Sequence[MatrixText]) -> tuple[str, list[str]]:
@@ -270,7 +265,7 @@ def _runs(cells: Sequence[str]) -> bool:
 
 
 def _numbers(cells: Sequence[str]) -> list[float]:
-    values = (_value(cell) for cell in cells)
+    values = (any_number(cell) for cell in cells)
     return [np.nan if value is None else value for value in values]
 
 

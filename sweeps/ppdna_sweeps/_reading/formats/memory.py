@@ -9,8 +9,8 @@ import pandas as pd
 
 from ppdna._samples import Array, in_one_order, is_xarray, labels_along, with_axes_named
 from ppdna_sweeps._messages.errors import InputError, listing
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.variable import Found, Variable, data_frame, unreadable
+from ppdna_sweeps._reading.limits import check_size
 
 #: Under this key, ``read`` says how the samples must be split.
 DEPENDENCE = "dependence"

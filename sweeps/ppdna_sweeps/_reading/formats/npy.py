@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ppdna_sweeps._reading.dataset import check_memory, check_size
 from ppdna_sweeps._reading.formats.variable import Found, Variable, unreadable
+from ppdna_sweeps._reading.limits import check_memory, check_size
 
 
 def read_npy(path: Path) -> Found:

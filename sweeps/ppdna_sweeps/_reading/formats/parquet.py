@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ppdna_sweeps._reading.changes import read_differently
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.raw import Raw
+from ppdna_sweeps._reading.limits import check_size
+from ppdna_sweeps._reading.tally import read_differently
 
 
 def read_parquet(path: Path, worksheet: str | None, wanted: Sequence[str]) -> Raw:

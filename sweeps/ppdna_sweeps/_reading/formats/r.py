@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ppdna._samples import Array
-from ppdna_sweeps._reading.changes import read_differently
-from ppdna_sweeps._reading.dataset import MAX_BYTES
 from ppdna_sweeps._reading.formats.compressed import check_compressed_data
 from ppdna_sweeps._reading.formats.memory import series_values
 from ppdna_sweeps._reading.formats.variable import Found, Variable, data_frame, inside, unreadable
+from ppdna_sweeps._reading.limits import MAX_BYTES
+from ppdna_sweeps._reading.tally import read_differently
 
 
 @dataclass

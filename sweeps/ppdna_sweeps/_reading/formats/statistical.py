@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from ppdna_sweeps._reading.changes import read_differently
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.raw import Raw
+from ppdna_sweeps._reading.limits import check_size
 from ppdna_sweeps._reading.spelling.dates import NO_DAY, spell
+from ppdna_sweeps._reading.tally import read_differently
 
 
 def read_statistical(path: Path, worksheet: str | None, wanted: Sequence[str]) -> Raw:

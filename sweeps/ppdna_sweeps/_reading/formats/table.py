@@ -12,7 +12,6 @@ from ppdna._samples import Array, plain_name
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError, listing, suggestion
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.dataset import is_excluded, is_like
 from ppdna_sweeps._reading.formats.catalogue import read_raw
 from ppdna_sweeps._reading.formats.column_values import (
     SPACES,
@@ -25,6 +24,7 @@ from ppdna_sweeps._reading.formats.column_values import (
 from ppdna_sweeps._reading.formats.raw import Raw
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.numbers import MISSING
+from ppdna_sweeps._reading.spelling.patterns import is_like, is_meant_by
 from ppdna_sweeps._reading.spelling.time_parts import joined_time, roles_of
 
 
@@ -151,7 +151,7 @@ class Table:
                 chosen.update(self._matching(name, taken))
         dropped: set[int] = set()
         for name in exclude:
-            matches = [i for i, own in enumerate(self.names) if is_excluded(own, name)]
+            matches = [i for i, own in enumerate(self.names) if is_meant_by(own, name)]
             matches += self.curves.get(plain_name(name), ())
             if not matches and "*" not in name:
                 log.info(f"{self.path} has no column '{name}' to exclude. {suggestion(name, self.names)}")
@@ -187,7 +187,7 @@ class Table:
         return words if len(set(map(plain_name, words))) == len(codes) else codes
 
     def levels(self, column: int) -> Sequence[str]:
-        """Those of an ordered factor, in their order; none for any other column."""
+        """The levels of an ordered factor, in their order; none for any other column."""
         return self._raw.levels.get(column, ())
 
     def decimal(self, texts: Sequence[str]) -> str | None:
@@ -219,12 +219,12 @@ class Table:
         if "" in absent or (absent and all(labels.ordinal(t) is not None for t in present)):
             raise self._missing_label(written, texts.index("" if "" in absent else absent[0]), column)
         try:
-            spelled = labels.canonical(texts, self.decimal(texts) or "point", self._spec.dates)
+            spelled = labels.canonical_codes(texts, self.decimal(texts) or "point", self._spec.dates)
         except labels.Ambiguous as error:
             if in_any_order:
                 return written
-            raise self.error(written.first_line(texts.index(error.args[0])), column, str(error)) from None
-        return Coded(labels.kept_apart(texts, spelled), written.codes)
+            raise self.error(written.first_line(texts.index(error.label)), column, str(error)) from None
+        return Coded(spelled, written.codes)
 
     def with_time_from(self, names: Sequence[str], title: str) -> "Table":
         """The same table with a further column, which joins the parts of a time."""

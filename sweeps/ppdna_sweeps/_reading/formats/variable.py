@@ -39,6 +39,15 @@ class Variable(NamedTuple):
         """The names along one axis, if it has any."""
         return self.names[axis] if self.names else None
 
+    def distinct_names(self, axis: int) -> list[str] | None:
+        """The names along one axis, if they tell its entries apart."""
+        names = self.names[axis] if axis < len(self.names) else None
+        return names if names and len(set(names)) == len(names) else None
+
+    def labels(self, axis: int, prefix: str = "") -> list[str]:
+        """The distinct names along one axis, or else numbers from 1 after ``prefix``."""
+        return self.distinct_names(axis) or [f"{prefix}{i + 1}" for i in range(self.values.shape[axis])]
+
 
 #: A file's variables, each with its name.
 Found = Iterator[tuple[str, Variable]]

@@ -7,10 +7,10 @@ import numpy as np
 
 from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._reading.checks.subjects import fixes_the_response, shares_its_measurements
 from ppdna_sweeps._reading.formats.array_file import ArrayFile
 from ppdna_sweeps._reading.guesses import names
 from ppdna_sweeps._reading.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, response_line, word, words
-from ppdna_sweeps._reading.subjects import fixes_the_response, shares_its_measurements
 
 _SET_APART = re.compile("test|valid|new")
 _NOT_A_COVARIATE = re.compile(r"test|valid|train|^new|^(y|groups|weights?|offset|folds?|split)$")

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from ppdna._samples import Array
+from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._reading.formats.table import Table
 from ppdna_sweeps._reading.guesses import names
 from ppdna_sweeps._reading.layouts.keyed import one_for_each
 from ppdna_sweeps._reading.spelling import labels
-from ppdna_sweeps._reading.spelling.numbers import MISSING, parse_number
+from ppdna_sweeps._reading.spelling.numbers import MISSING, any_number
 
 
 class Column:
@@ -25,7 +27,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> Array | None:
-        """Its values, if all are numbers or missing."""
+        """The column's values, if all are numbers or missing."""
         try:
             return self._table.numbers(self.index)
         except InputError:
@@ -33,8 +35,13 @@ class Column:
 
     @property
     def given(self) -> list[str]:
-        """Its different texts that do not mean missing."""
+        """The different texts that do not mean missing."""
         return [text for text, is_given in zip(self.texts, self._is_given, strict=True) if is_given]
+
+    @property
+    def has_two_values(self) -> bool:
+        """Whether it has just two different texts, beside any that mean missing."""
+        return len(self.given) == 2
 
     @cached_property
     def is_words(self) -> bool:
@@ -42,7 +49,7 @@ class Column:
         if self.numbers is not None:
             return False
         texts = self.texts[:1000]
-        count = sum(any(parse_number(t, mark) is not None for mark in ("point", "comma")) for t in texts)
+        count = sum(any_number(text) is not None for text in texts)
         return count <= max(0.75 * len(texts), 4)
 
     @cached_property
@@ -96,6 +103,11 @@ class Column:
     def varies_within(self, groups: Array) -> bool:
         """Whether it has two values in any group of lines. Empty cells do not count."""
         return bool(one_for_each(groups, np.where(self._is_given[self.codes], self.codes, np.nan))[1].any())
+
+
+def table_with(response: str | None, path: Path, worksheet: str | None, spec: Data) -> Table:
+    """The table in a file. The name of its response helps to find it, if the user gave one."""
+    return Table.read(path, worksheet, [response] if response else (), spec)
 
 
 def columns_of(table: Table) -> list[Column]:

@@ -4,17 +4,17 @@ from pathlib import Path
 
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._reading.files import holds_arrays
 from ppdna_sweeps._reading.formats.array_file import ArrayFile
 from ppdna_sweeps._reading.formats.catalogue import TABLE_FORMATS, damage_named
 from ppdna_sweeps._reading.formats.excel import WORKBOOK_FORMATS, Workbook
 from ppdna_sweeps._reading.formats.frames import frames_in
-from ppdna_sweeps._reading.formats.table import Table
 from ppdna_sweeps._reading.guesses.arrays import ArrayGuess, holds_only_tables
+from ppdna_sweeps._reading.guesses.column_traits import table_with
 from ppdna_sweeps._reading.guesses.folder import guess_wide_files
 from ppdna_sweeps._reading.guesses.lines import Guess, word, words
 from ppdna_sweeps._reading.guesses.per_sample import data_files, families, guess_files, guess_sheets
 from ppdna_sweeps._reading.guesses.table import guess_table
-from ppdna_sweeps._reading.reading import holds_arrays
 
 
 def guess_study(path: Path, response: str | None, spec: Data) -> Guess:
@@ -34,7 +34,7 @@ def guess_study(path: Path, response: str | None, spec: Data) -> Guess:
             return guess
         if len(worksheets) > 1:
             return _guess_among(path, worksheets, response, spec)
-    guess = guess_table(Table.read(path, None, [response] if response else (), spec), response)
+    guess = guess_table(table_with(response, path, None, spec), response)
     if guess.lines[0].startswith("sample:") and not any(line.startswith("matrix:") for line in guess.lines):
         return guess_files(path.parent, [path], response, spec, text_only=True) or guess
     return guess
@@ -53,7 +53,7 @@ def _guess_among(path: Path, sheets: list[str], response: str | None, spec: Data
     tables, errors = {}, []
     for name in sheets:
         try:
-            tables[name] = Table.read(path, name, [response] if response else (), spec)
+            tables[name] = table_with(response, path, name, spec)
         except InputError as error:
             errors.append(error)
     if not tables:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna_sweeps._reading.checks.subjects import fixes_the_response, shares_its_measurements
 from ppdna_sweeps._reading.guesses import names
 from ppdna_sweeps._reading.guesses.column_traits import Column, joint_codes, tell_lines_apart
-from ppdna_sweeps._reading.subjects import fixes_the_response, shares_its_measurements
 
 #: Keys are looked for among this many columns from the left.
 _SEARCHED = 60

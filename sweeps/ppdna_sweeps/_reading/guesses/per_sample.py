@@ -13,11 +13,17 @@ from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._reading.formats.catalogue import ARRAY_FORMATS, TABLE_FORMATS, damage_named
 from ppdna_sweeps._reading.formats.images import IMAGE_FORMATS, read_image
 from ppdna_sweeps._reading.formats.table import Table
-from ppdna_sweeps._reading.guesses.column_traits import Column, columns_of
+from ppdna_sweeps._reading.guesses.column_traits import Column, columns_of, table_with
 from ppdna_sweeps._reading.guesses.lines import Guess, response_line, word
 from ppdna_sweeps._reading.guesses.panel import find_group
 from ppdna_sweeps._reading.guesses.table import covariate_lines, likeliest_response, named_response
-from ppdna_sweeps._reading.layouts.sample_keys import Named, count_matches, named_file, named_sheet
+from ppdna_sweeps._reading.layouts.sample_keys import (
+    Named,
+    count_matches,
+    key_choices,
+    named_file,
+    named_sheet,
+)
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
 
 #: How many files are looked at, and how many tables or worksheets are tried as the participants.
@@ -79,8 +85,9 @@ def _narrowed(pattern: str, paths: list[Path], folder: Path) -> str:
 def _key_column(table: Table, named: Sequence[Named], text_only: bool) -> Column | None:
     """The column that names most of these files or worksheets."""
     keys = [one for one in columns_of(table)[:20] if one.count == table.size and one.is_label]
+    choices = key_choices(named)
     counts = {
-        one: count_matches(named, {(text,) for text in one.texts})
+        one: max(count_matches(choices, {(text,) for text in one.texts}))
         for one in keys
         if one.is_words or not text_only
     }
@@ -99,7 +106,7 @@ def _tried_tables(paths: Sequence[Path], response: str | None, spec: Data) -> It
     )
     for path in ranked[:_MOST_TABLES]:
         try:
-            yield Table.read(path, None, [response] if response else (), spec)
+            yield table_with(response, path, None, spec)
         except InputError:
             continue
 
@@ -137,7 +144,7 @@ def guess_sheets(path: Path, worksheets: list[str], response: str | None, spec: 
         *ends,
     ]:
         try:
-            table = Table.read(path, name, [response] if response else (), spec)
+            table = table_with(response, path, name, spec)
         except InputError:
             continue
         others = [other for other in worksheets if other != name]
@@ -162,7 +169,7 @@ def _with_participants(
     columns = [one for one in columns if one not in (response, group)]
     lines = [f"sample: {word(key.name)}", *matrix, *covariate_lines(columns, table.size, response, source)]
     lines.append(response_line(f"{{{source}, column: {word(response.name)}}}", bool(named)))
-    return Guess(path, lines, group.name if group else None, len(response.given) == 2, response.name)
+    return Guess(path, lines, group.name if group else None, response.has_two_values, response.name)
 
 
 def _size_lines(named: Sequence[Named]) -> list[str]:

@@ -129,4 +129,4 @@ def _with_windows(
             f"# left out, since they seem to be parts of the response: {words([one.name for one in parts])}"
         )
     notice = "each line is one time of a series, so the samples are windows of lags, and are split by time"
-    return Guess(table.path, lines, None, len(response.given) == 2, response.name, [notice])
+    return Guess(table.path, lines, None, response.has_two_values, response.name, [notice])

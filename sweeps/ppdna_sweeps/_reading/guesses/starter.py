@@ -13,16 +13,16 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.remarks import log, recorded
-from ppdna_sweeps._reading import dependence
-from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading.checks.suspects import SuspectedCodes
+from ppdna_sweeps._reading.files import read_files
 from ppdna_sweeps._reading.formats.catalogue import bare_name
 from ppdna_sweeps._reading.guesses.kinds import guess_study
 from ppdna_sweeps._reading.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, word
 from ppdna_sweeps._reading.guesses.names import names_a_class
 from ppdna_sweeps._reading.layout import Layout
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.query import Query, Reading
 from ppdna_sweeps._reading.spelling.labels import is_ordinal
-from ppdna_sweeps._reading.suspects import SuspectedCodes
+from ppdna_sweeps._reading.study import dependence
 
 _HEAD = """\
 # Written from a look at the data. Check the guesses, then see what they give:
@@ -83,21 +83,20 @@ def starter(path: Path, out: Path, response: str | None, encoding: str | None) -
     return _HEAD + "".join(f"{line}\n" for line in lines) + _SEARCH
 
 
-def _loss_lines(guess: Guess, data: Dataset | None) -> list[str]:
+def _loss_lines(guess: Guess, data: Reading | None) -> list[str]:
     """Codes of classes are told from counts and scores by their name, or by classes of equal sizes."""
-    count = (
-        len({plain_name(str(value)) for value in np.unique(data.y)}) if data else 2 * guess.has_two_classes
-    )
+    y = data.samples.y if data else np.zeros(0)
+    count = len({plain_name(str(value)) for value in np.unique(y)}) if data else 2 * guess.has_two_classes
     if count == 2:
         return ["loss: logistic       # the response has two values"]
     if data is None:
         return []
-    if data.y.dtype.kind == "U":
+    if y.dtype.kind == "U":
         return [f"loss: logistic       # the response has {count} classes"]
-    if (data.y % 1).any() or data.y.min() < 0:
+    if (y % 1).any() or y.min() < 0:
         return []
-    sizes = np.unique(data.y, return_counts=True)[1]
-    if 2 < count <= min(_MOST_CODES, data.y.size // 5) and np.ptp(data.y) == count - 1:
+    sizes = np.unique(y, return_counts=True)[1]
+    if 2 < count <= min(_MOST_CODES, y.size // 5) and np.ptp(y) == count - 1:
         if names_a_class(guess.response) or (np.ptp(sizes) == 0 and not guess.response.startswith("y")):
             log.info(
                 f"the response seems to be the codes of {count} classes. If it is a number, remove the loss"
@@ -108,7 +107,7 @@ def _loss_lines(guess: Guess, data: Dataset | None) -> list[str]:
     return ["loss: poisson        # the response is a count"] if data.names.step else []
 
 
-def _models_line(data: Dataset | None) -> str:
+def _models_line(data: Reading | None) -> str:
     """Total variation needs neighbours, which only an ordered axis has."""
     names = data.names if data and not data.names.symmetric else Layout()
     rows, columns = (len(each) > 3 and all(map(is_ordinal, each)) for each in (names.rows, names.columns))
@@ -124,37 +123,36 @@ def _indented(lines: list[str]) -> list[str]:
     return [f"  {line}" for line in lines]
 
 
-def _tried(guess: Guess) -> tuple[Dataset | None, Sequence[float]]:
+def _tried(guess: Guess) -> tuple[Reading | None, Sequence[str]]:
     """The study as the guess reads it, or None with a notice of why; and the codes that it seems to have."""
     section = yaml.load("\n".join(guess.lines), yaml.BaseLoader)  # which keeps every value as text
     spec = Data.model_validate(section | {"path": str(guess.path), "missing": "mean", "unmatched": "drop"})
     if not spec.matrix and not spec.vector:
         raise InputError(f"{guess.path} seems to hold a response, but nothing to predict it from")
-    plan = Validation(split="grouped", by=guess.group) if guess.group else None
+    query = Query(
+        guess.path, spec, Validation(split="grouped", by=guess.group) if guess.group else Validation()
+    )
     try:
         try:
             with recorded(show=False):
-                return read_study(guess.path, spec, plan), ()
+                return read_files(query), ()
         except SuspectedCodes as found:
             log.info(
-                f"{listing(f'{code:.10g}' for code in found.codes)} lies far outside the other values, and "
-                "is taken to mean missing"
+                f"{listing(found.codes)} lies far outside the other values, and is taken to mean missing"
             )
-            spec = spec.model_copy(update={"missing_values": [f"{code:.10g}" for code in found.codes]})
             with recorded(show=False):
-                return read_study(guess.path, spec, plan), found.codes
+                return read_files(query.with_spec(missing_values=found.codes)), found.codes
     except InputError as error:
         log.info(f"the data cannot be read with these guesses yet: {error}")
         return None, ()
 
 
-def _missing_lines(data: Dataset | None, codes: Sequence[float]) -> list[str]:
+def _missing_lines(data: Reading | None, codes: Sequence[str]) -> list[str]:
     lines = []
     if codes:
-        listed = ", ".join(f"{code:.10g}" for code in codes)
-        lines.append(f"missing_values: [{listed}]  # a guess; if that is a real value, write []")
+        lines.append(f"missing_values: [{', '.join(codes)}]  # a guess; if that is a real value, write []")
     rule = "error"
-    if data and (data.filled_in or data.empty):
+    if data and (data.tally.filled_in or data.tally.empty):
         rule = "interpolate" if data.names.has_row_order else "mean"
     lines.append(f"missing: {rule}  # error, zero, mean or interpolate")
     if data and data.left_out and not data.names.step:
@@ -162,16 +160,17 @@ def _missing_lines(data: Dataset | None, codes: Sequence[float]) -> list[str]:
     return lines
 
 
-def _suits_outer_folds(data: Dataset, has_classes: bool) -> bool:
+def _suits_outer_folds(data: Reading, has_classes: bool) -> bool:
     """Whether the study is small, but has enough samples or groups of each kind for folds within folds."""
-    units = np.arange(data.y.size) if data.by is None else data.by
-    kinds = [data.y == value for value in np.unique(data.y)] if has_classes else [slice(None)]
+    y = data.samples.y
+    units = np.arange(y.size) if data.by is None else data.by
+    kinds = [y == value for value in np.unique(y)] if has_classes else [slice(None)]
     fewest = min(np.unique(units[kind]).size for kind in kinds)
     return np.unique(units).size < _SMALL_STUDY and fewest >= 2 * _FOLDS
 
 
-def _validation_lines(guess: Guess, data: Dataset | None, has_classes: bool) -> list[str]:
-    is_dated = data and not guess.group and dependence.has_dates(data, Data(dates="day_first"))
+def _validation_lines(guess: Guess, data: Reading | None, has_classes: bool) -> list[str]:
+    is_dated = data and not guess.group and dependence.has_dates(data.keys, Data(dates="day_first"))
     if is_dated or any(line.startswith("  lags:") for line in guess.lines):
         return [
             "split: time",

@@ -7,13 +7,13 @@ import numpy as np
 
 from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._reading.checks.leaks import exact_weights
 from ppdna_sweeps._reading.formats.table import Table
 from ppdna_sweeps._reading.guesses import names
 from ppdna_sweeps._reading.guesses.column_traits import Column, columns_of, joint_codes
 from ppdna_sweeps._reading.guesses.lines import LEFT_OUT_AS_FOLLOW_UP, Guess, response_line, word, words
 from ppdna_sweeps._reading.guesses.panel import Panel, bins_for, find_group, find_panel
 from ppdna_sweeps._reading.guesses.series import guess_series
-from ppdna_sweeps._reading.leaks import exact_weights
 from ppdna_sweeps._reading.spelling import labels
 
 _MOST_CLASSES, _SHORTEST_SPECTRUM = 30, 12
@@ -81,12 +81,8 @@ def _guess(table: Table, columns: list[Column], named: Column | None) -> Guess:
     panel = find_panel(columns, named)
     # A line that holds a matrix and a response of its own is a sample, whatever else repeats.
     if panel and not (_run_on_families(columns) and named and named.varies_within(joint_codes(panel.sample))):
-        guess = _guess_long(table, columns, panel, named)
-    else:
-        guess = _guess_flat(
-            table, columns, named, max(panel.keys, key=lambda one: one.count) if panel else None
-        )
-    return guess
+        return _guess_long(table, columns, panel, named)
+    return _guess_flat(table, columns, named, max(panel.keys, key=lambda one: one.count) if panel else None)
 
 
 def named_response(table: Table, columns: list[Column], name: str | None) -> Column | None:
@@ -112,7 +108,7 @@ def likeliest_response(table: Table, columns: list[Column]) -> Column:
     usual = [
         one
         for one in columns
-        if names.is_usual_response(one.name) and (not one.is_words or len(one.given) == 2)
+        if names.is_usual_response(one.name) and (not one.is_words or one.has_two_values)
     ]
     numeric = [one for one in columns if not one.is_words and not one.is_identifier]
     families = _families(numeric)
@@ -163,7 +159,7 @@ def _guess_long(table: Table, columns: list[Column], panel: Panel, named: Column
     if not response.varies_within(samples):
         lines.append(response_line(word(response.name), bool(named)))
     else:
-        how = "last" if len(response.given) == 2 else "mean"
+        how = "last" if response.has_two_values else "mean"
         value = f"{{column: {word(response.name)}, aggregate: {how}}}"
         lines.append(
             response_line(value, bool(named), "it varies within a sample: take its mean, sum, max or last")
@@ -172,7 +168,7 @@ def _guess_long(table: Table, columns: list[Column], panel: Panel, named: Column
         table.path,
         lines,
         keys[0] if len(keys) > 1 else None,
-        len(response.given) == 2,
+        response.has_two_values,
         response.name,
         samples=samples,
     )
@@ -231,7 +227,7 @@ def _guess_flat(table: Table, columns: list[Column], named: Column | None, unit:
     group = unit or find_group(rest, response, [one for one in columns if one not in (*keys, response)])
     lines += covariate_lines([one for one in rest if one is not group or one.is_time], table.size, response)
     lines.append(response_line(word(response.name), bool(named)))
-    return Guess(table.path, lines, group.name if group else None, len(response.given) == 2, response.name)
+    return Guess(table.path, lines, group.name if group else None, response.has_two_values, response.name)
 
 
 def covariate_lines(columns: list[Column], samples: int, response: Column, source: str = "") -> list[str]:
@@ -266,8 +262,9 @@ def _families(columns: list[Column]) -> dict[Column, str]:
 
 
 def _run_on_families(columns: list[Column]) -> dict[Column, str]:
-    """The same for ``rain6`` and ``temp6``. Alone, ``x1`` to ``x9`` are covariates, so it takes several
-    stems.
+    """The columns with names like ``rain6`` and ``temp6``, each with its stem.
+
+    Alone, ``x1`` to ``x9`` are covariates, so it takes several stems.
     """
     matches = {one: match for one in columns if (match := re.fullmatch(r"([^\W\d_]+)(\d+)", one.name))}
     sizes = Counter(match[1] for match in matches.values())
@@ -277,7 +274,7 @@ def _run_on_families(columns: list[Column]) -> dict[Column, str]:
 
 
 def _spectrum(columns: list[Column]) -> dict[Column, str]:
-    """The same for one stem, as in ``wl1100``, if neighbours are alike or the numbers are no count."""
+    """The columns of one stem, as in ``wl1100``, if neighbours are alike or the numbers are no count."""
     matches = {
         one: match for one in columns if (match := re.fullmatch(r"([^\W\d_]+[. ]?)(\d+(?:\.\d+)?)", one.name))
     }

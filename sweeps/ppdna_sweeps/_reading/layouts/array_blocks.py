@@ -6,24 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from ppdna._samples import Array, plain_name
-from ppdna_sweeps._config.data import Data, Part
+from ppdna_sweeps._config.data import Part
 from ppdna_sweeps._messages.errors import InputError, listing, suggestion
-from ppdna_sweeps._reading.dataset import is_excluded
 from ppdna_sweeps._reading.formats.array_file import ArrayFile
 from ppdna_sweeps._reading.formats.frames import curve_headings
 from ppdna_sweeps._reading.formats.variable import Variable
-from ppdna_sweeps._reading.layout import Layout
-from ppdna_sweeps._reading.layouts.sample_axis import Role, SampleAxis, aligned, axis_names
+from ppdna_sweeps._reading.layouts.sample_axis import Role, SampleAxis, aligned
+from ppdna_sweeps._reading.query import Query
+from ppdna_sweeps._reading.spelling.patterns import is_meant_by
 
 
 class ArrayBlocks:
-    """Reads them with the samples first. The variables in ``roles`` are left out of any data frame."""
+    """Reads X and Z with the samples first. The variables in ``roles`` are left out of any data frame."""
 
-    def __init__(
-        self, file: ArrayFile, spec: Data, like: Layout | None, axis: SampleAxis, roles: list[str]
-    ) -> None:
-        self._file, self._spec, self._like, self._axis, self._roles = file, spec, like, axis, roles
-        self._categorical = {plain_name(name) for name in spec.categorical}
+    def __init__(self, file: ArrayFile, query: Query, axis: SampleAxis, roles: list[str]) -> None:
+        self._file, self._spec, self._like = file, query.spec, query.like
+        self._axis, self._roles = axis, roles
+        self._categorical = {plain_name(name) for name in query.spec.categorical}
         #: The covariates that hold text, by their plain names. Zeros stand in for them among the numbers.
         self.texts: dict[str, Array] = {}
         #: The samples' names, from each array that has them.
@@ -58,12 +57,12 @@ class ArrayBlocks:
             )
         shape = (len(self._like.rows),) if self._like else None
         curves = self._first(name, variable, Role("matrix", 2, shape, f"matrix {name}"))
-        rows = [row.removeprefix(f"{self._title(name)}_") for row in axis_names(curves, 1)]
+        rows = [row.removeprefix(f"{self._title(name)}_") for row in curves.labels(1)]
         return Variable(curves.values, (curves.names_along(0), rows))
 
     def _side_by_side(self, curves: dict[str, Variable]) -> Variable:
         (first_name, first), *others = curves.items()
-        rows = axis_names(first, 1)
+        rows = first.labels(1)
         for name, other in others:
             if other.values.shape != first.values.shape:
                 raise InputError(
@@ -71,7 +70,7 @@ class ArrayBlocks:
                     f"{len(rows)} points and '{name}' has {other.values.shape[1]}. "
                     "Keep one in data.matrix, and name the other in data.vector"
                 )
-            if set(axis_names(other, 1)) == set(rows):
+            if set(other.labels(1)) == set(rows):
                 curves[name] = aligned(self._file.place, other, 1, rows)
         values = np.stack([curve.values for curve in curves.values()], axis=2)
         return Variable(values, (first.names_along(0), rows, self._titles(list(curves))))
@@ -96,11 +95,11 @@ class ArrayBlocks:
             block = self._first(name, variable, Role("vector", 2, None, f"vector {name}"))
             blocks.append(block)
             if variable.frame:
-                headings += axis_names(block, 1)
+                headings += block.labels(1)
             elif block.values.shape[1] == 1:
                 headings.append(title)
             else:
-                headings += curve_headings(title, block.names_along(1), block.values.shape[1])
+                headings += curve_headings(title, block)
         if twice := [name for name, count in Counter(headings).items() if count > 1]:
             raise InputError(f"{self._file.place}: data.vector takes {listing(twice, 5)} twice")
         return Variable(np.hstack([block.values for block in blocks]), (blocks[0].names_along(0), headings))
@@ -171,7 +170,7 @@ class ArrayBlocks:
             taken = {plain_name(file.column_name(file.resolve(role) or role)) for role in self._roles}
             dropped = {name for name in names if plain_name(name) in taken}
             for pattern in map(file.column_name, exclude):
-                matches = [name for name in names if is_excluded(name, pattern)]
+                matches = [name for name in names if is_meant_by(name, pattern)]
                 if not (matches or self._like or "*" in pattern):
                     raise InputError(
                         f"{file.place} has no column '{pattern}' to exclude. {suggestion(pattern, names)}"

@@ -83,9 +83,9 @@ def answered(y: Array) -> Array:
     return np.asarray(y != "" if y.dtype.kind == "U" else ~np.isnan(y))
 
 
-def report_unanswered(place: str, samples: list[str], kept: Array, spec: Data) -> None:
+def report_unanswered(place: str, keys: Array, kept: Array, spec: Data) -> None:
     """Refuse samples with no response, or say that they are left out."""
-    absent = [samples[i] for i in np.flatnonzero(~kept)]
+    absent = keys[~kept]
     if not kept.any():
         raise InputError(f"{place}: no sample has a response")
     if spec.unmatched == "error":

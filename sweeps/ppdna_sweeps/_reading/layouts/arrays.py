@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._samples import KEY_SEPARATOR, Array, plain_name
-from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._config.validation import Validation
+from ppdna._samples import KEY_SEPARATOR, Array, Penalisation, Samples, plain_name
 from ppdna_sweeps._messages.errors import InputError, listing
-from ppdna_sweeps._reading.dataset import Dataset, check_size
+from ppdna_sweeps._reading.cleaning.gaps import SET_MISSING, has_gaps
 from ppdna_sweeps._reading.formats.array_file import ArrayFile
 from ppdna_sweeps._reading.formats.variable import Variable
-from ppdna_sweeps._reading.gaps import SET_MISSING, positions
 from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._reading.layouts.array_blocks import ArrayBlocks
 from ppdna_sweeps._reading.layouts.array_response import (
@@ -25,98 +22,88 @@ from ppdna_sweeps._reading.layouts.array_response import (
     response_name,
 )
 from ppdna_sweeps._reading.layouts.categories import categories, indicators, require_covariates
-from ppdna_sweeps._reading.layouts.sample_axis import SampleAxis, aligned, axis_names
+from ppdna_sweeps._reading.layouts.sample_axis import SampleAxis, aligned, aligned_matrices
+from ppdna_sweeps._reading.limits import check_size
+from ppdna_sweeps._reading.query import Query, Reading
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
-from ppdna_sweeps._reading.suspects import Suspects
+from ppdna_sweeps._reading.tally import look_for_codes, look_for_codes_in_columns
 
 
-class ArrayStudy:
-    """Reads what ``spec`` names. With ``like``, the result has those names.
+class ArrayReader:
+    """Reads the variables that a query names.
 
-    Covariates that are among ``categories`` are read as if ``spec`` listed them as such. ``levels`` has the
-    categories that Z holds as columns already, if ``read`` gave it.
+    Covariates that are among ``categorical`` are read as if the sweep file listed them as such. ``levels``
+    has the categories that Z holds as columns already, if ``read`` gave it.
     """
 
     def __init__(
-        self,
-        file: ArrayFile,
-        spec: Data,
-        like: Layout | None,
-        categories: Sequence[str] = (),
-        levels: Any = None,
+        self, file: ArrayFile, query: Query, categorical: Sequence[str] = (), levels: Any = None
     ) -> None:
-        self._listed, self._levels = spec.categorical, levels if isinstance(levels, dict) else {}
-        spec = spec.model_copy(update={"categorical": [*spec.categorical, *categories]})
-        self._file, self._spec, self._like = file, spec, like
-        self.suspects = Suspects()
+        self._listed, self._levels = query.spec.categorical, levels if isinstance(levels, dict) else {}
+        self._query = query.with_spec(categorical=[*self._listed, *categorical])
+        self._file, self._spec = file, self._query.spec
         #: The samples' names, from each array that has them.
         self._sample_names: list[list[str] | None] = []
 
-    def read(self, plan: Validation, response: bool) -> Dataset:
+    def read(self) -> Reading:
         """The samples, in the order of the file."""
-        file, spec, like = self._file, self._spec, self._like
-        target = read_response(file, spec) if response else None
+        file, query, spec = self._file, self._query, self._spec
+        target = read_response(file, spec) if query.response else None
         kept = answered(target.values) if target else None
-        axis = SampleAxis(file, spec, like, kept)
-        blocks = ArrayBlocks(file, spec, like, axis, self._roles(plan))
+        axis = SampleAxis(file, query, kept)
+        blocks = ArrayBlocks(file, query, axis, self._roles())
         X, Z = blocks.matrices(), blocks.covariates()
         if not (first := X or Z):
             raise file.error("there is no array X or Z; name yours with data.matrix and data.vector")
 
         n = len(first.values)
-        keys = self._keys(n, required=response)
+        own_keys = self._keys(n, required=query.response)
         named = next((one for one in (X, Z, target) if one and one.names_along(0)), first)
-        samples = keys or named.names_along(0) or axis_names(first, 0)
-        self._may_be_new = response
-        by = (
-            file.vector(plan.by, "validation.by", n, True if kept is None else kept).values
-            if plan.by
-            else None
-        )
-        weights = self._numbers(spec.weights, "data.weights", n) if response else None
+        keys = np.array(own_keys or named.names_along(0) or first.labels(0), object)
+        by = None
+        if query.plan.by:
+            by = file.vector(query.plan.by, "validation.by", n, True if kept is None else kept).values
+        weights = self._numbers(spec.weights, "data.weights", n) if query.response else None
         offset = self._numbers(spec.offset, "data.offset", n)
-        self._sample_names += [keys, *blocks.sample_names, target.names_along(0) if target else None]
+        self._sample_names += [own_keys, *blocks.sample_names, target.names_along(0) if target else None]
         _require_one_order(file.place, self._sample_names)
 
         used: Array | slice = slice(None)
         if kept is not None and not kept.all():
-            report_unanswered(file.place, samples, kept, spec)
-            used, samples = kept, list(itertools.compress(samples, kept))
+            report_unanswered(file.place, keys, kept, spec)
+            used = kept
         X, Z = X or Variable(np.zeros((n, 0, 0))), Z or Variable(np.zeros((n, 0)))
-        names = like or Layout(axis_names(X, 1), axis_names(X, 2), axis_names(Z, 1, "z"), axes=axis.axes)
-        if like:
-            X = aligned(file.place, aligned(file.place, X, 1, like.rows), 2, like.columns)
-            Z = aligned(file.place, Z, 1, like.covariates if self._levels else like.variables, "z")
-        elif self._levels:
-            names = _with_levels(names, self._levels)
+        if names := query.like:
+            X = aligned_matrices(file.place, X, names)
+            Z = aligned(file.place, Z, 1, names.covariates if self._levels else names.variables, "z")
+        else:
+            names = Layout(X.labels(1), X.labels(2), Z.labels(1, "z"), axes=axis.axes)
+            names = _with_levels(names, self._levels) if self._levels else names
         texts = {name: values[used] for name, values in blocks.texts.items()}
         order, ranks = self._ranked(None if by is None else by[used])
+        covariates, names = self._encoded(Z.values[used], texts, names, keys[used])
 
-        data = Dataset(
+        samples = Samples(
             X=X.values[used],
-            Z=self._encoded(Z.values[used], texts, names, samples),
-            y=target.values[used] if target else np.zeros(0),
-            samples=samples,
-            names=names,
-            positions=positions(names),
-            by=ranks,
-            groups=self._groups(plan, names),
-            order=order,
-            weights=None if weights is None else weights[used],
+            Z=covariates,
+            y=(target.values if target else np.full(n, np.nan))[used],
+            sample_weight=None if weights is None else weights[used],
             offset=None if offset is None else offset[used],
-            left_out=n - len(samples),
+            keys=keys[used],
+            names=names,
+            penalisation=Penalisation(groups=self._groups(names)),
         )
-        self.suspects.look_at_columns([f"matrix column {name}" for name in names.columns], data.X)
-        self.suspects.look_at_columns(names.covariates, data.Z)
-        if data.y.dtype.kind != "U":
-            self.suspects.look("the response", data.y)
-        return data
+        look_for_codes_in_columns([f"matrix column {name}" for name in names.columns], samples.X)
+        look_for_codes_in_columns(names.covariates, samples.Z)
+        if samples.y.dtype.kind != "U":
+            look_for_codes("the response", samples.y)
+        return Reading(samples, n, ranks, order)
 
-    def _roles(self, plan: Validation) -> list[str]:
+    def _roles(self) -> list[str]:
         """The variables that are no covariates."""
         spec = self._spec
-        others = (plan.not_a_covariate, spec.weights, spec.offset)
+        others = (self._query.plan.not_a_covariate, spec.weights, spec.offset)
         return [response_name(self._file, spec), *(spec.sample or ()), *filter(None, others)]
 
     def _keys(self, n: int, required: bool) -> list[str] | None:
@@ -141,35 +128,32 @@ class ArrayStudy:
         self._sample_names.append(variable.names_along(0))
         return MissingCodes(self._spec.missing_values).blanked(variable.values.astype(float))
 
-    def _encoded(self, Z: Array, texts: dict[str, Array], names: Layout, samples: list[str]) -> Array:
-        """Z with a column for each category. Unless the model is fitted, ``names`` learns the categories."""
+    def _encoded(self, Z: Array, texts: dict[str, Array], names: Layout, keys: Array) -> tuple[Array, Layout]:
+        """Z with a column for each category, and the names with the categories that they lacked."""
         require_covariates(self._listed, names.variables)
         categorical = {plain_name(name) for name in self._spec.categorical}
         if not categorical & set(map(plain_name, names.variables)):
-            return Z
+            return Z, names
         columns = []
         for name, values in zip(names.variables, Z.T, strict=True):
-            if plain_name(name) in categorical:
-                columns.append(self._indicators(name, texts.get(plain_name(name), values), names, samples))
-            else:
+            if plain_name(name) not in categorical:
                 columns.append(values[:, None])
-        return np.hstack(columns)
+                continue
+            distinct, codes = np.unique(_as_texts(texts.get(plain_name(name), values)), return_inverse=True)
+            own, places = categories(distinct.tolist(), "point", self._spec, names.levels.get(name, ()))
+            if name not in names.levels:
+                names = dataclasses.replace(names, levels=names.levels | {name: own})
+            if self._spec.missing == "error" and has_gaps(places):
+                sample = keys[np.isnan(places[codes]).argmax()]
+                raise InputError(f"{self._file.place}: sample {sample} has no '{name}'. {SET_MISSING}")
+            check_size("the covariates", keys.size, len(names.levels[name]))
+            columns.append(indicators(name, places[codes], own, names.levels[name], self._query.response))
+        return np.hstack(columns), names
 
-    def _indicators(self, name: str, values: Array, names: Layout, samples: list[str]) -> Array:
-        distinct, codes = np.unique(_as_texts(values), return_inverse=True)
-        own, places = categories(distinct.tolist(), "point", self._spec, names.levels.get(name, ()))
-        places = places[codes]
-        if self._spec.missing == "error" and np.isnan(places).any():
-            sample = samples[np.isnan(places).argmax()]
-            raise InputError(f"{self._file.place}: sample {sample} has no '{name}'. {SET_MISSING}")
-        fitted = names.levels.setdefault(name, own)
-        check_size("the covariates", len(samples), len(fitted))
-        return indicators(name, places, own, fitted, self._may_be_new)
-
-    def _groups(self, plan: Validation, names: Layout) -> Array | None:
+    def _groups(self, names: Layout) -> Array | None:
         """A label for each column of Z, from the variable that ``data.groups`` names or from "groups"."""
-        file, given = self._file, self._spec.groups
-        if self._like or not names.variables or (given and len(given) > 1):
+        file, given, plan = self._file, self._spec.groups, self._query.plan
+        if self._query.like or not names.variables or (given and len(given) > 1):
             return None
         name = given[0] if given else file.find("groups")
         if not name or (not given and plan.by and file.find(plan.by) == name):
@@ -184,11 +168,10 @@ class ArrayStudy:
         if values is None or values.dtype.kind != "U":
             return [], values
         texts, codes = np.unique(values, return_inverse=True)
-        try:
-            spelled = labels.canonical(texts.tolist(), self._spec.decimal or "point", self._spec.dates)
-        except labels.Ambiguous as error:
-            raise InputError(f"{self._file.place}: {error}") from None
-        names, ranks = labels.ranked(labels.kept_apart(texts.tolist(), spelled))
+        spelled = labels.canonical_codes(
+            texts.tolist(), self._spec.decimal or "point", self._spec.dates, self._file.place
+        )
+        names, ranks = labels.ranked(spelled)
         return names, ranks[codes]
 
 

@@ -23,11 +23,11 @@ def categories(
     codes = MissingCodes(spec.missing_values)
     given = [t for t in texts if (t.lower() not in MISSING or t.lower() == "none") and not codes.has(t)]
     try:
-        spelled = labels.canonical(given, decimal, spec.dates)
+        spelled = labels.canonical_codes(given, decimal, spec.dates)
     except labels.Ambiguous:
         spelled = given
     known = {plain_name(level) for level in fitted}
-    pairs = zip(given, labels.kept_apart(given, spelled), strict=True)
+    pairs = zip(given, spelled, strict=True)
     spelled = [written if plain_name(written) in known else level for written, level in pairs]
     levels = {plain_name(level): level for level in sorted(spelled, reverse=True)}
     names = sorted(levels.values(), key=labels.sort_key)

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._reading.changes import read_differently
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.dates import month_count, parse_date
+from ppdna_sweeps._reading.tally import read_differently
 
 NUMBERS, DAYS, WEEKS, MONTHS = "", "days", "weeks", "months"
 #: How the unit of a series begins that lacks some days of the week. The days that it has follow.
@@ -123,10 +123,8 @@ def on_a_line(texts: Sequence[str], unit: str | None = None) -> tuple[Array, str
     return np.array(numbers, float), NUMBERS
 
 
-def usual_step(times: Array, series: Array) -> float:
+def usual_step(gaps: Array) -> float:
     """The commonest time between neighbours in a series, or the least if only that divides all the others."""
-    order = np.lexsort((times, series))
-    gaps = np.diff(times[order])[np.diff(series[order]) == 0]
     gaps = gaps[gaps > 0]
     if not gaps.size:
         return 1.0

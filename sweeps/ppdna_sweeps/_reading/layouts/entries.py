@@ -8,11 +8,13 @@ from ppdna._samples import plain_name
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.dataset import check_size, chosen_names
 from ppdna_sweeps._reading.formats.column_values import Coded
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable, among, combined, ordered
 from ppdna_sweeps._reading.layouts.series import Series
 from ppdna_sweeps._reading.layouts.visits import cell_means, line_rows
+from ppdna_sweeps._reading.limits import check_size
+from ppdna_sweeps._reading.spelling.patterns import chosen_names
+from ppdna_sweeps._reading.tally import look_for_codes
 
 
 def read_entries(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
@@ -33,7 +35,7 @@ def read_entries(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None
     lines_of = dict(zip(channels.labels, pieces, strict=True))
     for name in names:
         lines = lines_of.get(name, by_channel[:0])
-        keyed.suspects.look(name, numbers[lines])
+        look_for_codes(name, numbers[lines])
         means = cell_means(keyed, rows, numbers, lines)
         yield Series(name, keyed, rows.labels, [values] * len(rows.labels), means)
 

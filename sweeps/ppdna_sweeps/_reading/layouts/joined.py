@@ -2,92 +2,81 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
-from ppdna._samples import Array, plain_name
-from ppdna_sweeps._config.data import Data, MatrixPart
-from ppdna_sweeps._config.validation import Validation
+from ppdna._samples import Array, Samples, plain_name
+from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.dataset import Dataset, check_size
-from ppdna_sweeps._reading.gaps import SET_MISSING, has_gaps, positions, require_shared_rows, true_gaps
+from ppdna_sweeps._reading.cleaning.gaps import SET_MISSING, has_gaps, require_shared_rows, true_gaps
 from ppdna_sweeps._reading.layout import Layout
-from ppdna_sweeps._reading.layouts.categories import indicators
+from ppdna_sweeps._reading.layouts.columns import arranged, covariate_matrix, with_covariates
 from ppdna_sweeps._reading.layouts.entries import read_entries
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable, ordered
 from ppdna_sweeps._reading.layouts.long import read_long
 from ppdna_sweeps._reading.layouts.opened import OpenTables
 from ppdna_sweeps._reading.layouts.pairs import read_pairs
 from ppdna_sweeps._reading.layouts.per_sample import SampleFiles
-from ppdna_sweeps._reading.layouts.scalars import Scalar, Scalars, value_labels
+from ppdna_sweeps._reading.layouts.scalars import Scalar, Scalars
 from ppdna_sweeps._reading.layouts.series import Series
 from ppdna_sweeps._reading.layouts.wide import read_wide
+from ppdna_sweeps._reading.limits import check_size
+from ppdna_sweeps._reading.query import Query, Reading
 from ppdna_sweeps._reading.spelling import labels
 
 
-class TableStudy:
-    """Reads what ``spec`` names. With ``like``, the result has those names."""
+class TableReader:
+    """Reads the tables that a query names."""
 
-    def __init__(self, path: Path, spec: Data, like: Layout | None) -> None:
-        self._path, self._spec, self._like = path, spec, like
-        self._files = OpenTables(path, spec, like)
-        self.suspects = self._files.suspects
+    def __init__(self, query: Query) -> None:
+        self._query, self._files = query, OpenTables(query)
+        self._path, self._spec, self._like = query.path, query.spec, query.like
 
-    def read(self, plan: Validation, response: bool) -> Dataset:
+    def read(self) -> Reading:
         """The samples, in the order of their keys."""
-        spec, like = self._spec, self._like
-        self._may_be_new = response
-        if (response and not spec.response) or not (spec.matrix or spec.vector):
+        query, spec, plan = self._query, self._spec, self._query.plan
+        if (query.response and not spec.response) or not (spec.matrix or spec.vector):
             raise InputError(
                 f"{self._path} is read as a table, so the sweep file needs data.response, and data.matrix or "
                 f"data.vector. For a start, run: ppdna init {self._path}"
             )
-        roles = [spec.response.heading if spec.response else None, spec.weights, spec.offset]
-        series = [] if spec.per_sample else self._series(taken=[*roles, plan.by])
-        scalars = Scalars(self._files, spec, like)
-        target = scalars.response(spec.response) if response and spec.response else None
+        series = [] if spec.per_sample else self._series(taken=[*query.reserved, plan.by])
+        scalars = Scalars(self._files)
+        target = scalars.response(spec.response) if query.response and spec.response else None
         if target:
             self._refuse_leak(series, target)
-        taken = [*roles, plan.not_a_covariate, *(one.name for one in series)]
-        covariates = scalars.covariates([name for name in taken if name])
-        weights = scalars.column(spec.weights, "data.weights") if spec.weights and response else None
+        covariates = scalars.covariates([*query.reserved, *(one.name for one in series if one.name)])
+        weights = scalars.column(spec.weights, "data.weights") if spec.weights and query.response else None
         offset = scalars.column(spec.offset, "data.offset") if spec.offset else None
-        own_files = None
-        if spec.per_sample:
-            own_files = SampleFiles(self._path, spec.per_sample, spec, like, self._files)
+        own_files = SampleFiles(spec.per_sample, self._files) if spec.per_sample else None
 
-        if like:
+        if query.like:
             self._files.require_new()
         self._files.agree_on_keys()
-        samples = (
-            own_files.keyed.samples.labels if own_files and own_files.is_one_file else self._join(target)
-        )
-        X, names = own_files.read(samples) if own_files else self._stacked(series, samples)
-        names = like or dataclasses.replace(
-            names,
-            variables=[one.name for one in covariates],
-            levels={one.name: one.levels for one in covariates if one.levels},
-        )
-        keyed = [one.keyed for one in series] + [one.keyed for one in covariates]
-        order, by = self._by(plan.by, samples, plan.split == "time") if plan.by else ([], None)
-        return Dataset(
+        keys = own_files.keyed.samples.labels if own_files and own_files.is_one_file else self._join(target)
+        X, names = own_files.read(keys) if own_files else self._stacked(series, keys)
+        names = query.like or with_covariates(names, covariates)
+        order, by = self._by(plan.by, keys, plan.split == "time") if plan.by else ([], None)
+
+        def values_of(scalar: Scalar) -> Array:
+            return _take(scalar.values, scalar.keyed.samples.labels, keys)
+
+        def describe_gap(covariate: Scalar, name: str, key: str) -> str:
+            return f"{covariate.keyed.where(key)}, column '{name}': sample {key} has no value"
+
+        tables = [one.keyed for one in series] + [one.keyed for one in covariates]
+        samples = Samples(
             X=X,
-            Z=self._vector(arranged(covariates, names.variables, "data.vector"), samples, names),
-            y=_labelled(target, samples) if target else np.zeros(0),
-            samples=_as_written(samples, [*keyed, own_files.keyed] if own_files else keyed),
+            Z=covariate_matrix(query, covariates, names, keys, values_of, describe_gap),
+            y=target.labelled(values_of(target)) if target else np.full(len(keys), np.nan),
+            sample_weight=values_of(weights) if weights else None,
+            offset=values_of(offset) if offset else None,
+            keys=np.array(_as_written(keys, [*tables, own_files.keyed] if own_files else tables), object),
             names=names,
-            positions=positions(names),
-            by=by,
-            order=order,
-            weights=_labelled(weights, samples) if weights else None,
-            offset=_labelled(offset, samples) if offset else None,
-            left_out=len({key for one in self._files.tables.values() for key in one.samples.labels})
-            - len(samples),
-            response_labels=value_labels(target) if target else {},
         )
+        found = len({key for one in self._files.tables.values() for key in one.samples.labels})
+        return Reading(samples, found, by, order, value_labels=target.value_labels if target else {})
 
     def _series(self, taken: list[str | None]) -> list[Series]:
         """The matrix's columns. ``*`` matches no name that is ``taken``, and no named covariate."""
@@ -191,21 +180,6 @@ class TableStudy:
                     )
         return X
 
-    def _vector(self, covariates: list[Scalar], samples: list[str], names: Layout) -> Array:
-        check_size("the covariates", len(samples), len(names.owners))
-        columns = [np.zeros((len(samples), 0))]
-        for one, name in zip(covariates, names.variables, strict=True):
-            values = _take(one.values, one.keyed.samples.labels, samples)[:, None]
-            if self._spec.missing == "error" and np.isnan(values).any():
-                sample = samples[np.isnan(values).argmax()]
-                raise InputError(
-                    f"{one.keyed.where(sample)}, column '{name}': sample {sample} has no value. {SET_MISSING}"
-                )
-            if name in names.levels:
-                values = indicators(name, values[:, 0], one.levels, names.levels[name], self._may_be_new)
-            columns.append(values)
-        return np.hstack(columns)
-
     def _by(self, name: str, samples: list[str], is_time: bool) -> tuple[list[str], Array]:
         keyed = self._files.holding(name)
         column = keyed.table.index(name)
@@ -257,22 +231,3 @@ def _take(values: Array, have: Sequence[str], want: Sequence[str]) -> Array:
     out = values[index]
     out[index < 0] = np.nan
     return out
-
-
-def _labelled(target: Scalar, samples: list[str]) -> Array:
-    values = _take(target.values, target.keyed.samples.labels, samples)
-    return np.array(target.levels)[values.astype(int)] if target.levels else values
-
-
-Named = TypeVar("Named", Series, Scalar)
-
-
-def arranged(found: list[Named], names: list[str], key: str) -> list[Named]:
-    """The columns that were found, in the order of these names. ``key`` is what asked for them."""
-    by_name = {plain_name(one.name): one for one in found}
-    if len(by_name) < len(found):
-        twice = next(one.name for one in found if by_name[plain_name(one.name)] is not one)
-        raise InputError(f"{key} takes '{twice}' twice; rename it or leave one out with 'exclude'")
-    if absent := [name for name in names if plain_name(name) not in by_name]:
-        raise InputError(f"the data lacks columns that the model was fitted to: {listing(absent)}")
-    return [by_name[plain_name(name)] for name in names]

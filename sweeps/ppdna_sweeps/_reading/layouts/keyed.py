@@ -8,13 +8,12 @@ import numpy as np
 from ppdna._samples import KEY_SEPARATOR, Array, plain_name
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError, listing
-from ppdna_sweeps._reading.changes import read_differently
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.column_values import Coded
 from ppdna_sweeps._reading.formats.table import Table
 from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading.limits import check_size
 from ppdna_sweeps._reading.spelling import labels
-from ppdna_sweeps._reading.suspects import Suspects
+from ppdna_sweeps._reading.tally import read_differently
 
 
 def ordered(column: Coded) -> Coded:
@@ -47,9 +46,8 @@ def in_listed_order(rows: list[str], spec: Data) -> list[str]:
 class KeyedTable:
     """A table whose lines belong to samples. With ``like``, only the columns of those names are wanted."""
 
-    def __init__(self, table: Table, spec: Data, like: Layout | None, suspects: Suspects) -> None:
+    def __init__(self, table: Table, spec: Data, like: Layout | None) -> None:
         self.table, self.spec, self.like = table, spec, like
-        self.suspects = suspects
         #: The columns that name the samples.
         self.keys = [table.index(name) for name in spec.sample or ()]
         self._times: dict[int, Coded] = {}
@@ -130,7 +128,7 @@ class KeyedTable:
             self.row_order = declared
 
     def require_order(self, rows: list[str], what: str) -> None:
-        """Refuse ``what`` needs the order of these rows, if that is not known."""
+        """Refuse ``what``, which needs the order of these rows, if that is not known."""
         if not (set(rows) <= set(self.row_order) or labels.have_an_order(rows)):
             raise InputError(
                 f"{self.table.path}: {what} goes by the order of the rows, and {labels.unknown_order(rows)}"
@@ -150,11 +148,11 @@ class KeyedTable:
             message = f"'{rows.labels[stray]}' is not a number or date like the other rows"
             raise self.table.error(int((rows.codes == stray).argmax()), column, message)
 
-    def refuse_repeats(self, rows: Coded | None = None) -> None:
-        """Name the keys that are on more than one line."""
+    def refuse_repeats(self, rows: Coded | None = None, advice: str | None = None) -> None:
+        """Name the keys that are on more than one line. The usual ``advice`` is for a table of samples."""
         width = len(rows.labels) if rows else 1
         places = self.samples.codes.astype(np.int64) * width + (rows.codes if rows else 0)
-        if not has_repeats(places):
+        if not _has_repeats(places):
             return
         values, counts = np.unique(places, return_counts=True)
         repeated = values[counts > 1]
@@ -163,14 +161,14 @@ class KeyedTable:
             for p in repeated[:10_000]
         )
         first, second = (self.table.line(row) for row in np.flatnonzero(places == repeated[0])[:2])
-        hint = " If the table has a line for each matrix row, set data.matrix.rows."
         if rows:
-            hint = (
-                " If another column tells these lines apart, add it to data.sample; or, for a line for "
+            advice = (
+                "If another column tells these lines apart, add it to data.sample; or, for a line for "
                 "each entry, set data.matrix.across and data.matrix.values."
             )
+        advice = advice or "If the table has a line for each matrix row, set data.matrix.rows."
         raise InputError(
-            f"{self.table.path}, lines {first} and {second}: duplicate keys: {listing(names, 5)}.{hint}"
+            f"{self.table.path}, lines {first} and {second}: duplicate keys: {listing(names, 5)}. {advice}"
         )
 
     def constant(self, column: int, values: Array, hint: str) -> Array:
@@ -192,7 +190,7 @@ def _one_label_each(codes: Array, column: Coded) -> list[str]:
     return [column.labels[code] for code in chosen]
 
 
-def has_repeats(places: Array) -> bool:
+def _has_repeats(places: Array) -> bool:
     """Whether any of these positions occurs twice."""
     size = int(places.max()) + 1
     if size > 16 * places.size:  # few are taken, so a sort needs less memory than a mark for each

@@ -6,8 +6,10 @@ import numpy as np
 
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable, among
+from ppdna_sweeps._reading.layouts.period import Period
 from ppdna_sweeps._reading.layouts.series import Series
 from ppdna_sweeps._reading.layouts.visits import cell_means, line_rows
+from ppdna_sweeps._reading.tally import look_for_codes
 
 
 def read_long(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
@@ -21,8 +23,7 @@ def read_long(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) 
         yield from _binned(keyed, part, columns, times)
         return
     for name, column in columns.items():
-        series = long_series(keyed, name, column, times)
-        yield series.within(keyed.spec.period, "data.period", keyed.spec.dates)
+        yield long_series(keyed, name, column, times).within(Period.of(keyed.spec))
 
 
 def _binned(keyed: KeyedTable, part: MatrixPart, columns: dict[str, int], times: int) -> Iterator[Series]:
@@ -31,7 +32,7 @@ def _binned(keyed: KeyedTable, part: MatrixPart, columns: dict[str, int], times:
     rows = line_rows(keyed, part, times)
     for name, column in columns.items():
         numbers = keyed.table.numbers(column)
-        keyed.suspects.look(name, numbers)
+        look_for_codes(name, numbers)
         yield Series(name, keyed, rows.labels, [column] * len(rows.labels), cell_means(keyed, rows, numbers))
 
 
@@ -40,5 +41,5 @@ def long_series(keyed: KeyedTable, name: str, column: int, rows_column: int) -> 
     rows = keyed.rows(rows_column)
     values = np.full((len(keyed.samples.labels), len(rows.labels)), np.nan)
     values[keyed.samples.codes, rows.codes] = keyed.table.numbers(column)
-    keyed.suspects.look(name, values)
+    look_for_codes(name, values)
     return Series(name, keyed, rows.labels, [column] * len(rows.labels), values)

@@ -4,58 +4,60 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ppdna_sweeps._config.data import Data, Response
+from ppdna_sweeps._config.data import Response
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._reading.formats.catalogue import read_raw
 from ppdna_sweeps._reading.formats.table import Table
-from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable
 from ppdna_sweeps._reading.layouts.sessions import with_a_line_for_each_file
+from ppdna_sweeps._reading.query import Query
 from ppdna_sweeps._reading.spelling import labels
-from ppdna_sweeps._reading.suspects import Suspects
 
 
 class OpenTables:
-    """``path`` is the main file, or the folder of them all."""
+    """The tables of one query. Several ``time`` columns together become the last of ``data.sample``."""
 
-    def __init__(self, path: Path, spec: Data, like: Layout | None, time: Sequence[str] = ()) -> None:
-        #: The columns of a time that is written in several. Together they are the last of ``spec.sample``.
-        self._time = time
-        self._path, self._spec, self._like = path, spec, like
+    def __init__(self, query: Query, time: Sequence[str] = ()) -> None:
+        self.query, self._time = query, time
+        self._path, self._spec = query.path, query.spec
         #: What is open, by its file and its worksheet.
         self.tables: dict[tuple[Path, str | None], KeyedTable] = {}
-        self.suspects = Suspects()
 
     def open(
-        self, patterns: Sequence[str] | None, worksheet: str | None, wanted: Sequence[str | None]
+        self, patterns: str | Sequence[str] | None, worksheet: str | None, wanted: Sequence[str | None]
     ) -> list[KeyedTable]:
         """One part's tables. The ``wanted`` columns help to find the header."""
-        paths = (
-            [path for pattern in patterns for path in self._find(pattern)]
-            if patterns
-            else [self._main_table()]
-        )
+        patterns = [patterns] if patterns and isinstance(patterns, str) else patterns
+        paths = [path for pattern in patterns or () for path in self._find(pattern)] or [self._main_table()]
         worksheet = worksheet or self._spec.sheet
         names = [text for text in (*(self._spec.sample or ()), *self._time, *wanted) if text]
         for path in paths:
             if (path, worksheet) not in self.tables:
-                raw = read_raw(path, worksheet, names, self._spec.encoding)
-                folder = self._path if self._path.is_dir() else self._path.parent
-                table = Table(path, with_a_line_for_each_file(raw, folder, self._spec), self._spec)
-                if len(self._time) > 1 and self._spec.sample:
-                    table = table.with_time_from(self._time, self._spec.sample[-1])
-                self.tables[path, worksheet] = KeyedTable(table, self._spec, self._like, self.suspects)
-                table.refuse_totals(self.tables[path, worksheet].keys or [0])
+                self.tables[path, worksheet] = self._read(path, worksheet, names)
         if len(self.tables) > 1 and not self._spec.sample:
             raise InputError("several tables need data.sample: the column that they are joined on")
         return [self.tables[path, worksheet] for path in paths]
+
+    def _read(self, path: Path, worksheet: str | None, wanted: Sequence[str]) -> KeyedTable:
+        query, spec = self.query, self._spec
+        raw = (
+            query.table
+            if query.table and path == query.path
+            else read_raw(path, worksheet, wanted, spec.encoding)
+        )
+        table = Table(path, with_a_line_for_each_file(raw, query.folder, spec), spec)
+        if len(self._time) > 1 and spec.sample:
+            table = table.with_time_from(self._time, spec.sample[-1])
+        keyed = KeyedTable(table, spec, query.like)
+        table.refuse_totals(keyed.keys or [0])
+        return keyed
 
     def _main_table(self) -> Path:
         if not self._path.is_dir():
             return self._path
         # A folder of new samples may hold a table of the same name as the study's.
         namesake = self._path / Path(self._spec.path or "").name
-        if self._like and namesake.is_file():
+        if self.query.like and namesake.is_file():
             return namesake
         raise InputError(
             f"{self._path} is a folder, so data.matrix, data.vector and data.response each need a path"
@@ -74,10 +76,10 @@ class OpenTables:
             if keyed.table.find(name) is not None:
                 return keyed
         part = self._spec.response or Response()
-        return self.open([part.path] if part.path else None, part.sheet, [name])[0]
+        return self.open(part.path, part.sheet, [name])[0]
 
     def _find(self, pattern: str) -> list[Path]:
-        literal = (self._path if self._path.is_dir() else self._path.parent) / Path(pattern).expanduser()
+        literal = self.query.folder / Path(pattern).expanduser()
         if literal.exists():
             return [literal]
         found, response = list(literal.parent.glob(literal.name)), self._spec.response

@@ -8,10 +8,11 @@ import numpy as np
 from ppdna._samples import plain_name
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable
 from ppdna_sweeps._reading.layouts.series import Series
+from ppdna_sweeps._reading.limits import check_size
 from ppdna_sweeps._reading.spelling import labels
+from ppdna_sweeps._reading.tally import look_for_codes
 
 
 def read_pairs(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
@@ -45,5 +46,5 @@ def read_pairs(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None])
         for i, other in enumerate(nodes):
             if (other, node) in columns:
                 values[keyed.samples.codes, i] = table.numbers(columns[other, node])
-        keyed.suspects.look(node, values)
+        look_for_codes(node, values)
         yield Series(node, keyed, nodes, [columns.get((other, node), -1) for other in nodes], values)

@@ -10,20 +10,20 @@ from ppdna._samples import KEY_SEPARATOR, Array, plain_name
 from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.dataset import chosen_names, is_like
+from ppdna_sweeps._reading.cleaning.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._reading.formats.catalogue import ARRAY_FORMATS, damage_named
 from ppdna_sweeps._reading.formats.excel import WORKBOOK_FORMATS, Workbook
 from ppdna_sweeps._reading.formats.images import IMAGE_FORMATS
-from ppdna_sweeps._reading.formats.matrices import MatrixReader
+from ppdna_sweeps._reading.formats.matrices import Holder, MatrixReader
 from ppdna_sweeps._reading.formats.matrix_text import Matrix
 from ppdna_sweeps._reading.formats.raw import Raw, names_found
 from ppdna_sweeps._reading.formats.table import Table
 from ppdna_sweeps._reading.formats.variable import Variable
-from ppdna_sweeps._reading.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable
 from ppdna_sweeps._reading.layouts.opened import OpenTables
-from ppdna_sweeps._reading.layouts.sample_axis import aligned, axis_names
+from ppdna_sweeps._reading.layouts.period import Period
+from ppdna_sweeps._reading.layouts.sample_axis import aligned_matrices
 from ppdna_sweeps._reading.layouts.sample_keys import (
     Key,
     Named,
@@ -32,25 +32,28 @@ from ppdna_sweeps._reading.layouts.sample_keys import (
     named_file,
     named_sheet,
 )
-from ppdna_sweeps._reading.layouts.series import rows_within
 from ppdna_sweeps._reading.layouts.stack import stack
+from ppdna_sweeps._reading.query import Query
+from ppdna_sweeps._reading.spelling.patterns import chosen_names, is_like
+from ppdna_sweeps._reading.tally import look_for_codes, look_for_codes_in_columns
 
 
-def with_sample_files(path: Path, spec: Data) -> Data:
-    """``spec``, with ``files`` for a ``matrix.path`` whose files cannot be tables of all the samples."""
+def with_sample_files(query: Query) -> Query:
+    """The query, with ``files`` for a ``matrix.path`` whose files cannot be tables of all the samples."""
+    spec = query.spec
     if not spec.sample or not spec.matrix or len(spec.matrix) > 1:
-        return spec
+        return query
     patterns = spec.matrix[0].path or []
     if len(patterns) != 1 or "*" not in patterns[0] or spec.matrix[0] != MatrixPart(path=patterns):
-        return spec
-    found = find_files(path if path.is_dir() else path.parent, patterns[0])
+        return query
+    found = find_files(query.folder, patterns[0])
     if not found or any(_has_keys(file, spec) is not False for file in found[:3]):
-        return spec
+        return query
     log.info(
         f"the files '{patterns[0]}' have no column '{spec.sample[0]}', so each is read as one sample's "
         "matrix. Write 'files' in place of data.matrix.path to say so"
     )
-    return spec.model_copy(update={"matrix": [MatrixPart(files=patterns[0])]})
+    return query.with_spec(matrix=[MatrixPart(files=patterns[0])])
 
 
 def _has_keys(path: Path, spec: Data) -> bool | None:
@@ -67,12 +70,10 @@ def _has_keys(path: Path, spec: Data) -> bool | None:
 class SampleFiles:
     """Finds the files or worksheets, and joins them to the open ``tables`` as one more table of keys."""
 
-    def __init__(
-        self, path: Path, part: MatrixPart, spec: Data, like: Layout | None, tables: OpenTables
-    ) -> None:
-        self._path, self._part, self._spec, self._like = path, part, spec, like
-        self._tables = tables
-        self._folder = path if path.is_dir() else path.parent
+    def __init__(self, part: MatrixPart, tables: OpenTables) -> None:
+        self._part, self._tables, query = part, tables, tables.query
+        self._path, self._folder, self._table = query.path, query.folder, query.table
+        self._spec, self._like = query.spec, query.like
         #: Whether ``path`` is one new sample's own file, so that the tables' other samples do not matter.
         self.is_one_file = False
         place, named = self._files(part.files) if part.files else self._sheets(str(part.sheets))
@@ -81,10 +82,12 @@ class SampleFiles:
         tables.tables[place, part.sheets] = self.keyed
 
     def _files(self, pattern: str) -> tuple[Path, list[Named]]:
-        if self._like and self._path.is_file() and self._is_a_sample(pattern):
+        is_file = bool(self._table) or self._path.is_file()
+        if self._like and is_file and self._is_a_sample(pattern):
             self.is_one_file = True
-            return self._path, [named_file(self._path, self._folder, Path(pattern).name)]
-        if self._path.is_file():
+            named = named_file(self._path, self._folder, Path(pattern).name)
+            return self._path, [named._replace(holder=Holder(self._path, table=self._table))]
+        if is_file:
             self._tables.open(None, None, ())  # the table of participants, even if only its keys are needed
         tables = self._tables.named_paths()
         # New samples may come without the folder that the study kept its files in.
@@ -98,6 +101,8 @@ class SampleFiles:
         """Whether the file that was given for new samples is a matrix, and not a table of participants."""
         if any(path == self._path for path, _ in self._tables.tables):
             return False
+        if self._table:
+            return not names_found(self._table.header, self._spec.sample or ())
         suffix = self._path.suffix.lower()
         return suffix in (Path(pattern).suffix.lower(), *IMAGE_FORMATS) and not _has_keys(
             self._path, self._spec
@@ -144,7 +149,7 @@ class SampleFiles:
         spec = self._spec.model_copy(update={"sample": header, "missing_values": None})
         cells = [pa.chunked_array([list(column)], pa.string()) for column in zip(*keys, strict=True)]
         table = Table(place, Raw(list(header or ()), cells, lambda row: row + 1), spec)
-        keyed = KeyedTable(table, spec, self._like, self._tables.suspects)
+        keyed = KeyedTable(table, spec, self._like)
         keyed.refuse_repeats()
         return keyed
 
@@ -169,16 +174,16 @@ class SampleFiles:
                 f"column {columns[column]}; {counts.sum():,} are missing in all. {SET_MISSING}"
             )
         if not stacked.depth:
-            self._tables.suspects.look_at_columns([f"matrix column {name}" for name in columns], X)
+            look_for_codes_in_columns([f"matrix column {name}" for name in columns], X)
         elif np.fmin.reduce(X, axis=None) < 0:  # a saturated pixel is no code, but a negative one may be
-            self._tables.suspects.look("the images", X[:: max(X.size >> 24, 1)])
+            look_for_codes("the images", X[:: max(X.size >> 24, 1)])
         return X, Layout(rows, columns, file_labels=reader.edges)
 
     def _chosen(self, stacked: Matrix, place: str) -> tuple[Array, list[str], list[str]]:
         """The rows and columns that the sweep file asks for, in the order of any fitted model."""
         X = Variable(stacked.values, (None, list(stacked.rows or ()), list(stacked.columns or ())))
-        rows, columns, spec, like = axis_names(X, 1), axis_names(X, 2), self._spec, self._like
-        kept_rows = [rows[i] for i in rows_within(rows, place, spec.period, "data.period", spec.dates)]
+        rows, columns, like = X.labels(1), X.labels(2), self._like
+        kept_rows = [rows[i] for i in Period.of(self._spec).positions(rows, place)]
         kept_columns = chosen_names(place, columns, self._part.columns, self._part.exclude)
         values = X.values
         for axis, names, kept in ((1, rows, kept_rows), (2, columns, kept_columns)):
@@ -192,8 +197,4 @@ class SampleFiles:
                 f"{len(like.rows)} × {len(like.columns)}"
             )
         X = Variable(values, (None, kept_rows, kept_columns))
-        return (
-            aligned(place, aligned(place, X, 1, like.rows), 2, like.columns).values,
-            like.rows,
-            like.columns,
-        )
+        return aligned_matrices(place, X, like).values, like.rows, like.columns

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ppdna._samples import Array, positions_of
-from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._reading.cleaning.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._reading.formats.array_file import ArrayFile, position
 from ppdna_sweeps._reading.formats.variable import Variable
-from ppdna_sweeps._reading.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading.query import Query
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
 
 _AXES = {"first": 0, "middle": 1, "last": -1}
@@ -31,8 +31,8 @@ class Role(NamedTuple):
 class SampleAxis:
     """Puts the samples first in each array of one file, and remembers what that has shown."""
 
-    def __init__(self, file: ArrayFile, spec: Data, like: Layout | None, kept: Array | None) -> None:
-        self._file, self._spec, self._like = file, spec, like
+    def __init__(self, file: ArrayFile, query: Query, kept: Array | None) -> None:
+        self._file, self._spec, self._like = file, query.spec, query.like
         #: Which samples have a response, if it has been read. The others may have gaps.
         self._kept = kept
         self.n = None if kept is None else kept.size
@@ -109,18 +109,10 @@ def _can_hold(whole: tuple[int, ...], axis: int, n: int | None, one: tuple[int, 
     return n in (None, whole[axis]) and one in (None, whole[:axis] + whole[axis + 1 :])
 
 
-def axis_names(variable: Variable, axis: int, prefix: str = "") -> list[str]:
-    """The names along an axis if they are distinct, or else numbers from 1 after ``prefix``."""
-    given = variable.names_along(axis)
-    if given and len(set(given)) == len(given):
-        return given
-    return [f"{prefix}{i + 1}" for i in range(variable.values.shape[axis])]
-
-
 def aligned(place: str, variable: Variable, axis: int, wanted: list[str], prefix: str = "") -> Variable:
     """An axis in the order that the model was fitted to, if both it and the model have names."""
-    given, unnamed = variable.names_along(axis), axis_names(Variable(variable.values), axis, prefix)
-    if given is None or len(set(given)) < len(given):
+    given, unnamed = variable.distinct_names(axis), Variable(variable.values).labels(axis, prefix)
+    if given is None:
         return variable
     is_counted = unnamed in (wanted, given) and set(wanted) != set(given) and len(wanted) == len(given)
     try:
@@ -128,3 +120,8 @@ def aligned(place: str, variable: Variable, axis: int, wanted: list[str], prefix
     except ValueError as error:
         raise InputError(f"{place} {error}") from None
     return variable if order is None else variable._replace(values=variable.values.take(order, axis))
+
+
+def aligned_matrices(place: str, X: Variable, like: Layout) -> Variable:
+    """Matrices with their rows and their columns in the order that the model was fitted to."""
+    return aligned(place, aligned(place, X, 1, like.rows), 2, like.columns)

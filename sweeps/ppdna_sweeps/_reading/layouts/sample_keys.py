@@ -79,11 +79,15 @@ def _matched(name: str, pattern: str) -> Iterator[Key]:
         yield from ((text,) for text in texts)
 
 
-def count_matches(named: Sequence[Named], known: set[Key]) -> int:
-    """How many of the ``known`` keys the best reading of all the names gives."""
+def key_choices(named: Sequence[Named]) -> list[list[Key]]:
+    """Each way to read all the names alike, as a key for each name. The likeliest is first."""
+    return [list(keys) for keys in zip(*(one.keys for one in named), strict=True)]
+
+
+def count_matches(choices: Sequence[list[Key]], known: set[Key]) -> list[int]:
+    """For each choice, how many of the ``known`` keys it gives."""
     wanted = set(map(loosely, known))
-    readings = zip(*(one.keys for one in named), strict=True)
-    return max(len(wanted & set(map(loosely, keys))) for keys in readings)
+    return [len(wanted & set(map(loosely, keys))) for keys in choices]
 
 
 def choose_keys(named: Sequence[Named], known: set[Key], width: int | None) -> list[Key]:
@@ -91,19 +95,15 @@ def choose_keys(named: Sequence[Named], known: set[Key], width: int | None) -> l
 
     ``width`` is the number of columns in a key, if that matters.
     """
-    wanted = {loosely(key) for key in known}
-    readings = [list(keys) for keys in zip(*(one.keys for one in named), strict=True)]
-    readings = [keys for keys in readings if width in (None, len(keys[0])) and all(map(all, keys))]
-    if not readings:
+    choices = [keys for keys in key_choices(named) if width in (None, len(keys[0])) and all(map(all, keys))]
+    if not choices:
         raise InputError(
             f"data.sample has {width} columns, so the pattern of the samples' files or sheets needs a * for "
             "each, in the same order"
         )
 
-    def quality(keys: list[Key]) -> tuple[int, bool]:
-        return len(wanted & set(map(loosely, keys))), len(set(keys)) == len(keys)
-
-    best = max(readings, key=quality)
+    counts = count_matches(choices, known)
+    best = choices[max(range(len(choices)), key=lambda i: (counts[i], len(set(choices[i])) == len(named)))]
     key, count = Counter(best).most_common(1)[0]
     if count > 1:
         first, second, *_ = (one.holder for one, own in zip(named, best, strict=True) if own == key)

@@ -8,16 +8,18 @@ from ppdna._samples import Array, plain_name
 from ppdna_sweeps._config.data import Data, Response, VectorPart
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._reading.layouts.categories import categories, require_covariates
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable, among, one_for_each
 from ppdna_sweeps._reading.layouts.long import long_series
 from ppdna_sweeps._reading.layouts.opened import OpenTables
-from ppdna_sweeps._reading.layouts.series import Series, aggregate, rows_within
+from ppdna_sweeps._reading.layouts.period import Period
+from ppdna_sweeps._reading.layouts.series import Series, aggregate
 from ppdna_sweeps._reading.layouts.visits import visit_numbers
 from ppdna_sweeps._reading.layouts.wide import dated_columns, wide_series
 from ppdna_sweeps._reading.spelling.codes import MissingCodes
-from ppdna_sweeps._reading.spelling.numbers import MISSING, parse_number
+from ppdna_sweeps._reading.spelling.labels import class_texts
+from ppdna_sweeps._reading.spelling.numbers import MISSING, any_number
+from ppdna_sweeps._reading.tally import look_for_codes
 
 
 @dataclass
@@ -31,12 +33,27 @@ class Scalar:
     #: The table's columns that it comes from, each with its row if it is an aggregate of rows.
     cells: list[tuple[int, str | None]] = field(default_factory=list)
 
+    def labelled(self, values: Array) -> Array:
+        """Some of its values, with each level in place of its position."""
+        return np.array(self.levels)[values.astype(int)] if self.levels else values
+
+    @property
+    def value_labels(self) -> dict[str, str]:
+        """The words that a Stata or SPSS file gives to the two values of a response."""
+        values = np.unique(self.values[~np.isnan(self.values)])
+        if self.levels or values.size != 2 or len(self.cells) != 1:
+            return {}
+        codes = class_texts(values)
+        words = self.keyed.table.in_words(self.cells[0][0], codes)
+        return {} if words == codes else dict(zip(codes, words, strict=True))
+
 
 class Scalars:
-    """Reads them from ``files``. With ``like``, only the covariates of those names are wanted."""
+    """Reads scalars from ``files``, by the ``data`` section of their query unless another is given."""
 
-    def __init__(self, files: OpenTables, spec: Data, like: Layout | None) -> None:
-        self._files, self._spec, self._like = files, spec, like
+    def __init__(self, files: OpenTables, spec: Data | None = None) -> None:
+        spec = spec or files.query.spec
+        self._files, self._spec, self._like = files, spec, files.query.like
         self._rows = next((part.rows for part in spec.matrix or () if part.rows), None)
         self._categorical = {plain_name(name) for name in spec.categorical}
 
@@ -53,7 +70,7 @@ class Scalars:
         if not how:
             hint = "Remove the duplicate, or set 'aggregate' to sum, mean, max or last"
             values = keyed.constant(column, table.numbers(column), hint)
-            keyed.suspects.look(name, values)
+            look_for_codes(name, values)
             return Scalar(name, keyed, values, cells=[(column, None)])
         order_column = table.index(rows) if rows else table.find(self._rows) if self._rows else None
         if order_column is None:
@@ -69,7 +86,7 @@ class Scalars:
         if self._spec.period and isinstance(part, VectorPart):
             log.info(f"data.period does not limit '{name}' in {table.path.name}, unless you give its 'rows'")
         numbers, codes = table.numbers(column), keyed.samples.codes
-        keyed.suspects.look(name, numbers)
+        look_for_codes(name, numbers)
         lines = np.lexsort((numbers, codes))
         ranks = np.arange(codes.size) - np.searchsorted(codes[lines], codes[lines])
         spread = np.full((len(keyed.samples.labels), ranks.max() + 1), np.nan)
@@ -80,18 +97,18 @@ class Scalars:
         self, name: str, keyed: KeyedTable, column: int, order_column: int, part: VectorPart | Response
     ) -> Scalar:
         """An aggregate over times, which may differ between samples, or each have several lines."""
-        (period, key), how = self._period(part), str(part.aggregate)
+        period, how = Period.of(self._spec, part), str(part.aggregate)
         times, samples = keyed.times(order_column), keyed.samples.codes
-        if period or how == "last":
-            keyed.require_order(times.labels, key if period else f"'aggregate: last' of '{name}'")
+        if period.ends or how == "last":
+            keyed.require_order(times.labels, period.key if period.ends else f"'aggregate: last' of '{name}'")
         if not any(one.is_binned or one.across for one in self._spec.matrix or ()):
             series = long_series(keyed, name, column, order_column)
             has_line: Array = np.zeros(series.values.shape, bool)
             has_line[samples, times.codes] = True
             return self._aggregated(series, part, has_line)
-        inside = np.isin(times.codes, rows_within(times.labels, name, period, key, self._spec.dates))
+        inside = np.isin(times.codes, period.positions(times.labels, name))
         numbers = np.where(inside, keyed.table.numbers(column), np.nan)
-        keyed.suspects.look(name, numbers)
+        look_for_codes(name, numbers)
         visits = visit_numbers(samples, times.codes)
         spread = np.full((len(keyed.samples.labels), visits.max() + 1), np.nan)
         values, differs = one_for_each(samples.astype(np.int64) * spread.shape[1] + visits, numbers)
@@ -103,20 +120,14 @@ class Scalars:
         spread.flat[: values.size] = values
         has_line = np.zeros(spread.shape, bool)
         has_line[samples[inside], visits[inside]] = True
-        cells: list[tuple[int, str | None]] = [] if period or self._spec.period else [(column, None)]
+        cells: list[tuple[int, str | None]] = [] if period.ends or self._spec.period else [(column, None)]
         return Scalar(name, keyed, aggregate(spread, has_line & np.isnan(spread), how), cells=cells)
-
-    def _period(self, part: VectorPart | Response) -> tuple[tuple[str, str] | None, str]:
-        """The period that limits an aggregate, and its key in the sweep file."""
-        if isinstance(part, Response):
-            return part.period, "data.response.period"
-        return self._spec.period, "data.period"
 
     def _aggregated(
         self, whole: Series, part: VectorPart | Response, has_line: Array | None = None
     ) -> Scalar:
         """``has_line`` tells an empty cell from an absent line. In a wide table, every gap is a cell."""
-        series = whole.within(*self._period(part), self._spec.dates)
+        series = whole.within(Period.of(self._spec, part))
         is_empty = np.isnan(series.values)
         if has_line is not None:
             is_empty &= has_line[:, np.isin(whole.rows, series.rows)]
@@ -145,15 +156,13 @@ class Scalars:
         keyed = self._files.holding(name)
         column = keyed.table.index(name)
         values = keyed.constant(column, keyed.table.numbers(column), f"{key} must not vary within a sample")
-        keyed.suspects.look(name, values)
+        look_for_codes(name, values)
         return Scalar(name, keyed, values)
 
     def response(self, part: Response) -> Scalar:
         """Numbers, or labels."""
         name = part.heading
-        keyed, *others = self._files.open(
-            [part.path] if part.path else None, part.sheet, [part.variable or name]
-        )
+        keyed, *others = self._files.open(part.path, part.sheet, [part.variable or name])
         if others or not (name or part.aggregate):
             raise InputError("data.response needs one file, and a column or an aggregate")
         if not name:
@@ -166,17 +175,4 @@ class Scalars:
     def _is_words(self, texts: list[str]) -> bool:
         codes = MissingCodes(self._spec.missing_values)
         given = [text for text in texts if text.lower() not in MISSING and not codes.has(text)]
-        return bool(given) and all(
-            text.isalpha() or all(parse_number(text, mark) is None for mark in ("point", "comma"))
-            for text in given
-        )
-
-
-def value_labels(target: Scalar) -> dict[str, str]:
-    """The words that a Stata or SPSS file gives to the two values of a response."""
-    values = np.unique(target.values[~np.isnan(target.values)])
-    if target.levels or values.size != 2 or len(target.cells) != 1:
-        return {}
-    codes = [f"{value:.15g}" for value in values]
-    words = target.keyed.table.in_words(target.cells[0][0], codes)
-    return {} if words == codes else dict(zip(codes, words, strict=True))
+        return bool(given) and all(text.isalpha() or any_number(text) is None for text in given)

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._reading.formats.column_values import trimmed_texts
 from ppdna_sweeps._reading.formats.raw import Raw, names_found
-from ppdna_sweeps._reading.layouts.sample_keys import Key, find_files, loosely, named_file
+from ppdna_sweeps._reading.layouts.sample_keys import Key, find_files, key_choices, loosely, named_file
 
 
 def with_a_line_for_each_file(raw: Raw, folder: Path, spec: Data) -> Raw:
@@ -21,16 +21,16 @@ def with_a_line_for_each_file(raw: Raw, folder: Path, spec: Data) -> Raw:
     own = [
         loosely(tuple(each.labels[each.codes[line]] for each in texts)) for line in range(len(raw.columns[0]))
     ]
-    named = [named_file(path, folder, part.files).keys for path in find_files(folder, part.files)]
-    readings = [list(each) for each in zip(*named, strict=True) if len(each[0]) == len(keys)]
+    named = [named_file(path, folder, part.files) for path in find_files(folder, part.files)]
+    choices = [each for each in key_choices(named) if len(each[0]) == len(keys)]
 
-    def lines_for(reading: Sequence[Key]) -> list[tuple[int, Key]]:
+    def lines_for(choice: Sequence[Key]) -> list[tuple[int, Key]]:
         files: dict[object, list[Key]] = {}
-        for key in reading:
+        for key in choice:
             files.setdefault(loosely(tuple(key[i] for i in places)), []).append(key)
         return [(line, key) for line, shared in enumerate(own) for key in files.get(shared, ())]
 
-    pairs = max(map(lines_for, readings), key=len, default=[])
+    pairs = max(map(lines_for, choices), key=len, default=[])
     if not pairs:
         return raw
     # A participant with no file keeps a line, and so is reported as unmatched.

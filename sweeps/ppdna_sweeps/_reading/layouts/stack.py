@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._samples import Array, plain_name
+from ppdna._samples import Array, plain_name, positions_of
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.progress import progress_bar
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.matrices import Holder, MatrixReader
 from ppdna_sweeps._reading.formats.matrix_text import Matrix
+from ppdna_sweeps._reading.limits import check_size
+
+_SECONDS_WITHOUT_A_BAR = 1.0
 
 
 class _Form(NamedTuple):
@@ -38,7 +40,7 @@ def stack(holders: Sequence[Holder | None], reader: MatrixReader) -> Matrix:
 
     forms: dict[_Form, list[Holder]] = defaultdict(list)
     first_form, count = _Form.of(first), len(present)
-    with progress_bar(count, "files", delay=1.0) as bar:
+    with progress_bar(count, "files", delay=_SECONDS_WITHOUT_A_BAR) as bar:
         for i, holder in present.items():
             matrix = reader.read(holder)
             form = _Form.of(matrix)
@@ -54,11 +56,8 @@ def stack(holders: Sequence[Holder | None], reader: MatrixReader) -> Matrix:
 def _in_order_of(first: Matrix, matrix: Matrix) -> Array:
     values = matrix.values
     for axis, wanted, own in ((0, first.rows, matrix.rows), (1, first.columns, matrix.columns)):
-        if wanted and own and wanted != own:
-            place = {plain_name(name): i for i, name in enumerate(own)} | {
-                name: i for i, name in enumerate(own)
-            }
-            values = values.take([place.get(name, place[plain_name(name)]) for name in wanted], axis)
+        if order := positions_of(wanted, own):
+            values = values.take(order, axis)
     return values
 
 

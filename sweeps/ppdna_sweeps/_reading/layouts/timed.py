@@ -5,8 +5,6 @@ import math
 import numpy as np
 
 from ppdna._samples import Array, plain_name
-from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._reading.layouts import clock
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable, combined, ordered
 from ppdna_sweeps._reading.layouts.opened import OpenTables
@@ -19,10 +17,8 @@ _EVEN = 0.15  # the share by which the gaps of a regular table differ, as months
 class TimedTable:
     """One table, with each line's series and time. Its lines are its samples."""
 
-    def __init__(
-        self, files: OpenTables, keyed: KeyedTable, spec: Data, unit: str | None, is_main: bool
-    ) -> None:
-        self.files, self.keyed, self.spec, table = files, keyed, spec, keyed.table
+    def __init__(self, files: OpenTables, keyed: KeyedTable, unit: str | None, is_main: bool) -> None:
+        self.files, self.keyed, table = files, keyed, keyed.table
         *keys, self.time_column = keyed.keys
         self.labels = ordered(table.keys(self.time_column))
         try:
@@ -38,26 +34,22 @@ class TimedTable:
             if names
             else np.zeros(table.size, "U1")
         )
-        try:
-            keyed.refuse_repeats()
-        except InputError as error:
-            message = str(error).partition(" If ")[0]
-            raise InputError(
-                f"{message} If there are several series, name their column in data.sample"
-            ) from None
+        keyed.refuse_repeats(advice="If there are several series, name their column in data.sample")
+        #: The lines, by their series and then by their times.
+        self.order = np.lexsort((self.times, self.series))
+        #: For each line in that order but the last, whether the next belongs to the same series.
+        self.continues = self.series[self.order][1:] == self.series[self.order][:-1]
+        #: The times between neighbours in a series.
+        self.gaps = np.diff(self.times[self.order])[self.continues]
 
     def by_line(self, scalar: Scalar) -> Array:
         """A column's value on each line."""
         return scalar.values[self.keyed.samples.codes]
 
-    def _gaps(self) -> Array:
-        order = np.lexsort((self.times, self.series))
-        return np.diff(self.times[order])[self.series[order][1:] == self.series[order][:-1]]
-
     @property
     def period(self) -> float | None:
         """The time from one line to the next, if that is regular. Of months, it is the longest."""
-        gaps = self._gaps()
+        gaps = self.gaps
         even = gaps[np.abs(gaps / np.median(gaps) - 1) < _EVEN] if gaps.size else gaps
         return float(even.max()) if 2 * even.size > gaps.size else None
 
@@ -68,7 +60,7 @@ class TimedTable:
         once.
         """
         if (period := self.period) is None:
-            return 0.0, float(self._gaps().max(initial=0.0)) or math.inf
+            return 0.0, float(self.gaps.max(initial=0.0)) or math.inf
         is_coarser = period > 1.5 * step and not clock.are_ends_of_months(self.labels.labels)
         return period * is_coarser, max(period, step)
 
@@ -78,8 +70,7 @@ class TimedTable:
         """For each of these series and times, the last line that holds by then, unless that is too old."""
         lines = np.full(times.size, NO_LINE)
         for name in np.unique(series):
-            own, asked = np.flatnonzero(self.series == name), series == name
-            own = own[np.argsort(self.times[own], kind="stable")]
+            own, asked = self.order[self.series[self.order] == name], series == name
             # A short month ends where the next one begins.
             starts = np.minimum(self.times[own] + delay, np.append(self.times[own][1:], math.inf))
             latest = np.searchsorted(starts, times[asked], "right")

@@ -8,10 +8,10 @@ from ppdna._samples import Array
 from ppdna_sweeps._config.data import MatrixPart
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._messages.remarks import log
-from ppdna_sweeps._reading.dataset import check_size
 from ppdna_sweeps._reading.formats.column_values import Coded
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable
-from ppdna_sweeps._reading.layouts.series import rows_within
+from ppdna_sweeps._reading.layouts.period import Period
+from ppdna_sweeps._reading.limits import check_size
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.dates import last_moment
 
@@ -25,7 +25,7 @@ def line_rows(keyed: KeyedTable, part: MatrixPart, column: int) -> Coded:
     name = keyed.table.names[column]
     if keyed.spec.period or part.is_numbered_in_order:
         keyed.require_order(times.labels, "data.period" if keyed.spec.period else "'bins: order'")
-    inside = np.array(rows_within(times.labels, name, keyed.spec.period, "data.period", keyed.spec.dates))
+    inside = np.array(Period.of(keyed.spec).positions(times.labels, name))
     places = np.full(len(times.labels), NO_ROW)
     places[inside] = np.arange(inside.size)
     times = Coded([times.labels[i] for i in inside], places[times.codes])
@@ -58,10 +58,7 @@ def _in_bins(keyed: KeyedTable, name: str, times: Coded, bins: list[str]) -> Cod
     if any(is_open[1:-1]) or all(is_open):
         raise InputError("data.matrix.bins: only the first or the last edge can be inf, beside some others")
     bins = [text for text, is_infinite in zip(bins, is_open, strict=True) if not is_infinite]
-    try:
-        spelled = labels.canonical(bins, "point", keyed.spec.dates)
-    except labels.Ambiguous as error:
-        raise InputError(f"data.matrix.bins: {error}") from None
+    spelled = labels.canonical(bins, "point", keyed.spec.dates, "data.matrix.bins")
     edges, moments = ([labels.ordinal(text) for text in texts] for texts in (spelled, times.labels))
     if None in edges + moments or len({isinstance(value, datetime) for value in edges + moments}) > 1:
         raise InputError(

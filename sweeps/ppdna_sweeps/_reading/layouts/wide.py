@@ -12,14 +12,16 @@ from ppdna_sweeps._reading.formats.catalogue import bare_name
 from ppdna_sweeps._reading.formats.column_values import Coded
 from ppdna_sweeps._reading.formats.table import Table
 from ppdna_sweeps._reading.layouts.keyed import KeyedTable, among, in_listed_order
+from ppdna_sweeps._reading.layouts.period import Period
 from ppdna_sweeps._reading.layouts.series import Series
 from ppdna_sweeps._reading.spelling import labels
+from ppdna_sweeps._reading.tally import look_for_codes
 
 
 def read_wide(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
     """The matrix columns that ``part`` names. ``*`` matches no column that is ``taken``."""
     for series in _all_rows(keyed, part, taken):
-        yield series.within(keyed.spec.period, "data.period", keyed.spec.dates)
+        yield series.within(Period.of(keyed.spec))
 
 
 def _all_rows(keyed: KeyedTable, part: MatrixPart, taken: Sequence[int | None]) -> Iterator[Series]:
@@ -70,12 +72,8 @@ def wide_series(keyed: KeyedTable, name: str, columns: dict[int, str]) -> Series
             f"{keyed.table.path}, header: '{keyed.table.names[list(columns)[stray]]}' is not numbered or "
             f"dated like the other columns of {name}. Leave it out with data.matrix.exclude"
         )
-    try:
-        spelled = labels.canonical(
-            list(columns.values()), keyed.table.decimal(()) or "point", keyed.spec.dates
-        )
-    except labels.Ambiguous as error:
-        raise InputError(f"{keyed.table.path}, header: {error}") from None
+    decimal, place = keyed.table.decimal(()) or "point", f"{keyed.table.path}, header"
+    spelled = labels.canonical(list(columns.values()), decimal, keyed.spec.dates, place)
     rows = Coded(*labels.ranked(spelled))
     if listed := in_listed_order(rows.labels, keyed.spec):
         rows, keyed.row_order = Coded(listed, np.array(list(map(listed.index, spelled)))), listed
@@ -86,7 +84,7 @@ def wide_series(keyed: KeyedTable, name: str, columns: dict[int, str]) -> Series
     for column, row in zip(columns, rows.codes, strict=True):
         values[keyed.samples.codes, row] = keyed.table.numbers(column)
     keyed.in_series.update(columns)
-    keyed.suspects.look(name, values)
+    look_for_codes(name, values)
     return Series(name, keyed, rows.labels, np.array(list(columns))[rows.codes.argsort()].tolist(), values)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._reading.spelling.numbers import parse_number
+from ppdna_sweeps._reading.spelling.numbers import any_number
 
 
 class MissingCodes:
@@ -45,7 +45,5 @@ class MissingCodes:
 def _number(text: str) -> float | None:
     if text.isalpha():  # such as yes, which counts as 1 elsewhere
         return None
-    value = parse_number(text, "point")
-    if value is None:
-        value = parse_number(text, "comma")
+    value = any_number(text)
     return None if value is None or math.isnan(value) else value

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._messages.errors import listing
+from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._reading.spelling.dates import (
     day_of_year,
     month_count,
@@ -27,14 +27,15 @@ _PART_OF_YEAR = re.compile(
 TOTAL = re.compile(r"((grand )?totals?|sums?|means?|averages?):?", re.IGNORECASE)
 
 
-class Ambiguous(Exception):
-    """The labels are dates whether the day or the month comes first."""
+class Ambiguous(InputError):
+    """The ``label`` is a date whether the day or the month comes first. ``place`` is what has it."""
 
-    def __str__(self) -> str:
-        return (
-            f"in '{self.args[0]}' the day or the month may come first. "
-            "Set data.dates to day_first or month_first"
+    def __init__(self, label: str, place: str = "") -> None:
+        problem = (
+            f"in '{label}' the day or the month may come first. Set data.dates to day_first or month_first"
         )
+        super().__init__(f"{place}: {problem}" if place else problem)
+        self.label = label
 
 
 @lru_cache(2**14)
@@ -46,7 +47,7 @@ def as_number(text: str, decimal: str = "point") -> int | float | None:
     return int(value) if value is not None and value.is_integer() else value
 
 
-def canonical(texts: Sequence[str], decimal: str, dates: str | None) -> list[str]:
+def canonical(texts: Sequence[str], decimal: str, dates: str | None, place: str = "") -> list[str]:
     """One spelling for each label, so that files agree: ``01Jan2020`` becomes ``2020-01-01``."""
     if _all(as_number(text, decimal) for text in texts):
         return [str(as_number(text, decimal)) for text in texts]
@@ -59,13 +60,19 @@ def canonical(texts: Sequence[str], decimal: str, dates: str | None) -> list[str
         return list(texts)
     for text, one, other in zip(texts, readings[0], readings[-1], strict=True):
         if one != other:
-            raise Ambiguous(text)
+            raise Ambiguous(text, place)
     return [spell(moment) for moment in readings[0] if moment]
 
 
-def kept_apart(texts: list[str], spelled: list[str]) -> list[str]:
-    """The canonical spellings, unless they merge numbers: 1.1 and 1.10 may be two codes."""
-    return spelled if len(set(spelled)) == len(texts) or as_number(spelled[0]) is None else texts
+def canonical_codes(texts: Sequence[str], decimal: str, dates: str | None, place: str = "") -> list[str]:
+    """The canonical spellings of distinct texts, unless they merge numbers: 1.1 and 1.10 may be two codes."""
+    spelled = canonical(texts, decimal, dates, place)
+    return spelled if len(set(spelled)) == len(texts) or as_number(spelled[0]) is None else list(texts)
+
+
+def class_texts(y: Array) -> list[str]:
+    """Each value of a response as the name of a class. A whole number has no decimals."""
+    return [f"{value:.15g}" if isinstance(value, float) else str(value) for value in y.tolist()]
 
 
 def stray(labels: Sequence[str]) -> int | None:

@@ -35,6 +35,12 @@ def parse_number(text: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def any_number(text: str) -> float | None:
+    """The value of ``text`` with a decimal point, or else with a decimal comma."""
+    value = parse_number(text, "point")
+    return parse_number(text, "comma") if value is None else value
+
+
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The marks that these texts prove: ``0,5`` proves a comma, and ``1,234`` proves nothing."""
     marks: set[str] = set()

@@ -8,7 +8,10 @@ from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._driver import prepare
 from ppdna_sweeps._messages.remarks import recorded
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.files import read_files
+from ppdna_sweeps._reading.new_samples import read_new_samples
+from ppdna_sweeps._reading.query import Query
+from reading import reading_of
 from sweeping import cli, study
 
 X, Z, Y = study(12)
@@ -29,7 +32,7 @@ SPEC = {
 
 
 def read(path, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | SPEC | spec))
+    return reading_of(path, **SPEC | spec).samples
 
 
 def read_text(tmp_path, text, **options):
@@ -187,7 +190,7 @@ def test_what_is_ambiguous_is_asked(tmp_path):
         1500,
     ]
     data = read_text(tmp_path, text, dates="month_first", decimal="comma", **spec)
-    assert data.X.ravel().tolist() == [1.5, 2.25] and data.samples == ["NA"]
+    assert data.X.ravel().tolist() == [1.5, 2.25] and data.keys.tolist() == ["NA"]
 
 
 def test_init_finds_the_layout_and_categories_form_a_group(tmp_path):
@@ -267,7 +270,7 @@ def test_a_parquet_index_is_a_key_and_never_a_covariate(tmp_path):
     frame = pd.DataFrame({"id": range(1, 7), "a": 0.5, "y": range(6)})
     frame.drop(columns="id").set_axis(pd.RangeIndex(1, 7, name="id")).to_parquet(tmp_path / "keyed.parquet")
     frame.iloc[[0, 1, 4]].to_parquet(tmp_path / "filtered.parquet")
-    assert read(tmp_path / "keyed.parquet", **PLAIN).samples == list("123456")
+    assert read(tmp_path / "keyed.parquet", **PLAIN).keys.tolist() == list("123456")
     assert read(tmp_path / "filtered.parquet", **PLAIN | {"vector": "*"}).names.variables == ["a"]
 
 
@@ -277,7 +280,7 @@ def test_codes_keep_their_spelling(tmp_path):
     names = read_text(tmp_path, "id,a,y\n1,01,1\n2,02,2\n3,2A,2\n", **spec).names
     (path := tmp_path / "new.csv").write_text("id,a\n1,01\n")
     settings = Data.model_validate({"path": "."} | SPEC | spec)
-    assert read_study(path, settings, like=names, response=False).Z.tolist() == [[1, 0, 0]]
+    assert read_new_samples(path, names, settings).Z.tolist() == [[1, 0, 0]]
 
 
 def test_new_data_that_would_not_be_read_is_refused(tmp_path):
@@ -286,7 +289,7 @@ def test_new_data_that_would_not_be_read_is_refused(tmp_path):
     parts = {"vector": {"path": "old.csv", "columns": "a"}, "response": {"path": "old.csv", "column": "y"}}
     settings = Data.model_validate({"path": "."} | SPEC | PLAIN | parts)
     with pytest.raises(InputError, match=r"new\.csv would not be read"):
-        read_study(tmp_path / "new.csv", settings, like=read_study(tmp_path, settings).names)
+        read_files(Query(tmp_path / "new.csv", settings, like=read_files(Query(tmp_path, settings)).names))
 
 
 def test_init_with_rows_first_a_covariate_given_once_and_a_spoilt_column(tmp_path):

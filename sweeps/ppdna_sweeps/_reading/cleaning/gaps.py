@@ -7,8 +7,8 @@ import numpy as np
 
 from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.dataset import in_chunks
 from ppdna_sweeps._reading.layout import Layout
+from ppdna_sweeps._reading.limits import in_chunks
 from ppdna_sweeps._reading.spelling.dates import NO_DAY, parse_date
 from ppdna_sweeps._reading.spelling.labels import ordinal
 
@@ -59,7 +59,7 @@ def require_shared_rows(place: str, is_there: Array, rows: list[str], rule: str)
     ``is_there`` has a line for each sample, and marks the rows in which it has a value.
     """
     is_there = is_there[is_there.any(axis=1)]
-    times = positions(Layout(rows))
+    times = _on_a_line(rows)
     own_gaps = np.concatenate([np.diff(times[own]) for own in is_there[:200]] or [[]])
     is_close = np.abs(np.diff(times)) < _JITTER * (np.median(np.abs(own_gaps)) if own_gaps.size else 0)
     for row in np.flatnonzero(is_close & ~(is_there[:, :-1] & is_there[:, 1:]).any(axis=0))[:1]:
@@ -76,16 +76,21 @@ def require_shared_rows(place: str, is_there: Array, rows: list[str], rule: str)
         )
 
 
-def fill_gaps(X: Array, Z: Array, positions: Array, rule: str, absent: Array) -> None:
-    """Apply ``rule`` in place. What stays missing later takes the training samples' mean.
+def fill_with_zeros(values: Array) -> None:
+    """Put zero in each gap, in place."""
+    if has_gaps(values):
+        values[np.isnan(values)] = 0.0
+
+
+def fill_matrices(X: Array, positions: Array, rule: str, absent: Array) -> None:
+    """Apply ``rule`` in place, to matrices whose rows lie at these ``positions``.
 
     The entries that are ``absent`` from the study are missing before and after, whatever new samples hold.
     """
     if absent.any():
         X[:, absent] = np.nan
     if rule == "zero":
-        for values in filter(has_gaps, (X, Z)):
-            values[np.isnan(values)] = 0.0
+        fill_with_zeros(X)
     if rule == "interpolate" and has_gaps(X):
         order = np.argsort(positions, kind="stable")  # a spectrum may run from high to low
         for sample in np.flatnonzero(gap_counts(X) > absent.sum()):
@@ -98,15 +103,19 @@ def fill_gaps(X: Array, Z: Array, positions: Array, rule: str, absent: Array) ->
         X[:, absent] = np.nan
 
 
-def positions(names: Layout) -> Array:
-    """Where the matrix's rows lie on a line: by value in a table, or else evenly."""
-    if names.axes:
+def row_positions(names: Layout, is_new: bool = False) -> Array:
+    """Where the matrix's rows lie on a line: evenly in arrays and in a study's networks, or else by value."""
+    if names.axes or (names.symmetric and not is_new):
         return np.arange(float(len(names.rows)))
-    days = [parse_date(row, True) if re.fullmatch("(19|20)[0-9]{6}", row) else None for row in names.rows]
-    values = days if all(days) else [ordinal(row) for row in names.rows]  # 20200131 is not a count
+    return _on_a_line(names.rows)
+
+
+def _on_a_line(rows: list[str]) -> Array:
+    days = [parse_date(row, True) if re.fullmatch("(19|20)[0-9]{6}", row) else None for row in rows]
+    values = days if all(days) else [ordinal(row) for row in rows]  # 20200131 is not a count
     if all(isinstance(value, int | float) for value in values):
         return np.array(values, dtype=float)
     moments = [value for value in values if isinstance(value, datetime)]
     if len(moments) == len(values):
         return np.array([(moment - NO_DAY).total_seconds() / 86400 for moment in moments])
-    return np.arange(float(len(names.rows)))
+    return np.arange(float(len(rows)))

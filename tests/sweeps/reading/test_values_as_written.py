@@ -13,7 +13,9 @@ from PIL import Image
 
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.files import read_files
+from ppdna_sweeps._reading.new_samples import read_new_samples
+from ppdna_sweeps._reading.query import Query
 from reading import LONG, VISITS, X, Y, read
 
 
@@ -32,11 +34,11 @@ def test_hdf5_is_unpacked(tmp_path):
 
 def test_an_old_model_refuses_what_is_now_read_differently(tmp_path):
     path, spec = packed(tmp_path), Data(path="t.h5", missing="mean", unmatched="keep")
-    old = dataclasses.replace(read_study(path, spec).names, format=2)
+    old = dataclasses.replace(read_files(Query(path, spec)).names, format=2)
     with pytest.raises(InputError, match=r"an earlier version fitted this model.*scale_factor"):
-        read_study(path, spec, like=old, response=False)
+        read_new_samples(path, old, spec)
     np.savez(tmp_path / "plain.npz", X=X)
-    assert len(read_study(tmp_path / "plain.npz", spec, like=old, response=False).X) == len(X)
+    assert len(read_new_samples(tmp_path / "plain.npz", old, spec).X) == len(X)
 
 
 def test_spss_durations_keep_their_days(tmp_path):

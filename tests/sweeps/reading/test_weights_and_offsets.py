@@ -5,7 +5,7 @@ import pytest
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
-from reading import AGE, LONG, OFFSET, PEOPLE, VISITS, WEIGHTS, X, Y, read
+from reading import AGE, LONG, OFFSET, PEOPLE, VISITS, WEIGHTS, X, Y, digest, read
 
 BOTH = {"weights": "w", "offset": "o"}
 TABLE = VISITS.assign(w=WEIGHTS.repeat(4), o=OFFSET.repeat(4)).sample(frac=1, random_state=0)
@@ -15,7 +15,7 @@ def test_columns_of_a_table(tmp_path):
     TABLE.to_csv(tmp_path / "t.csv", index=False)
     data = read(tmp_path / "t.csv", **LONG, vector="*", **BOTH)
     assert data.names.variables == ["age"]
-    assert np.array_equal(data.weights, WEIGHTS) and np.array_equal(data.offset, OFFSET)
+    assert np.array_equal(data.sample_weight, WEIGHTS) and np.array_equal(data.offset, OFFSET)
 
 
 def test_new_samples_need_the_offset_but_no_weights(tmp_path):
@@ -26,7 +26,7 @@ def test_new_samples_need_the_offset_but_no_weights(tmp_path):
     fitted = read(tmp_path / "visits.csv", **spec)
     people.drop(columns=["w", "score"]).to_csv(tmp_path / "people.csv", index=False)
     new = read(tmp_path / "visits.csv", like=fitted, **spec)
-    assert new.weights is None and np.array_equal(new.offset, OFFSET)
+    assert new.sample_weight is None and np.array_equal(new.offset, OFFSET)
     PEOPLE.to_csv(tmp_path / "people.csv", index=False)
     with pytest.raises(InputError, match=r"people\.csv has no column 'o'"):
         read(tmp_path / "visits.csv", like=fitted, **spec)
@@ -48,7 +48,7 @@ def test_every_layout_finds_them_beside_the_response(tmp_path, matrix):
         np.save(tmp_path / key, curve)
     spec = {"sample": "id", "matrix": matrix, "response": {"path": "people.csv", "column": "score"}} | BOTH
     data = read(tmp_path, **spec)
-    assert np.array_equal(data.X, X[:, :, :1]) and np.array_equal(data.weights, WEIGHTS)
+    assert np.array_equal(data.X, X[:, :, :1]) and np.array_equal(data.sample_weight, WEIGHTS)
     assert np.array_equal(data.offset, OFFSET) and np.array_equal(
         read(tmp_path, like=data, **spec).offset, OFFSET
     )
@@ -57,9 +57,9 @@ def test_every_layout_finds_them_beside_the_response(tmp_path, matrix):
 def test_variables_of_an_array_file_count_only_when_named(tmp_path):
     np.savez(tmp_path / "s.npz", X=X, Z=AGE, y=Y, weights=WEIGHTS, offset=OFFSET)
     plain, named = read(tmp_path / "s.npz"), read(tmp_path / "s.npz", weights="weights", offset="offset")
-    assert plain.weights is None and plain.offset is None
-    assert np.array_equal(named.weights, WEIGHTS) and np.array_equal(named.offset, OFFSET)
-    assert plain.digest() != named.digest()
+    assert plain.sample_weight is None and plain.offset is None
+    assert np.array_equal(named.sample_weight, WEIGHTS) and np.array_equal(named.offset, OFFSET)
+    assert digest(plain) != digest(named)
 
 
 @pytest.mark.parametrize(

@@ -11,20 +11,16 @@ import scipy.sparse
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._engine.plan import make_plan
 from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.formats.catalogue import read_variables
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._reading.new_samples import read_new_samples
+from reading import read
 from shared import shared
 from sweeping import FEW, cli, quick, study
 
 X, Z, Y = study()
 LAST = {"X": np.moveaxis(X, 0, -1), "Z": Z.T, "y": Y[None]}
-
-
-def read(path, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | spec))
 
 
 def save_hdf5(path, arrays):
@@ -127,7 +123,7 @@ def test_a_damaged_file_is_named(tmp_path, suffix):
 
 def read_like(path, like, **spec):
     settings = Data.model_validate({"path": str(path)} | spec)
-    return read_study(path, settings, like=like.names, response=False)
+    return read_new_samples(path, like.names, settings)
 
 
 def test_new_samples_lie_along_the_axis_that_the_old_ones_did(tmp_path):
@@ -164,8 +160,8 @@ def test_what_else_a_file_holds_does_no_harm(tmp_path):
     save_hdf5(tmp_path / "s.mat", LAST | {"groups": np.arange(48.0)[None] % 3})
     with h5py.File(tmp_path / "s.mat", "a") as file:
         file.create_dataset("info", (1, 1), h5py.ref_dtype)[0, 0] = file.create_group("#refs#/a").ref
-    data = read_study(tmp_path / "s.mat", Data(path="."), Validation(split="grouped", by="groups"))
-    assert np.array_equal(data.X, X) and data.groups is None
+    data = read(tmp_path / "s.mat", {"split": "grouped", "by": "groups"})
+    assert np.array_equal(data.X, X) and data.penalisation.groups is None
 
 
 def test_a_sparse_array_past_the_limit_is_refused_wherever_it_is(tmp_path):

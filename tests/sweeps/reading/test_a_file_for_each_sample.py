@@ -10,7 +10,9 @@ import scipy.io
 from PIL import Image
 
 from ppdna_sweeps import InputError
+from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.formats import images
+from ppdna_sweeps._reading.layouts import stack
 from reading import AGE, KEYS, PEOPLE, N, X, Y, read
 
 ROLES = {
@@ -90,10 +92,10 @@ def test_any_format_with_or_without_labels(tmp_path, form):
     extension, write, names = FORMS[form]
     data = study(saved(tmp_path, f"{{key}}.{extension}", write), f"s*.{extension}")
     assert np.array_equal(data.X, X) and np.array_equal(data.Z[:, 0], AGE) and np.array_equal(data.y, Y)
-    assert (data.names.rows, data.names.columns) == names and data.samples == KEYS
+    assert (data.names.rows, data.names.columns) == names and data.keys.tolist() == KEYS
     # One file alone cannot show that its numbers are labels, so the model remembers that.
     new = study(tmp_path / f"s07.{extension}", f"s*.{extension}", like=data)
-    assert np.array_equal(new.X, X[6:7]) and new.Z.tolist() == [[AGE[6]]] and new.samples == ["s07"]
+    assert np.array_equal(new.X, X[6:7]) and new.Z.tolist() == [[AGE[6]]] and new.keys.tolist() == ["s07"]
 
 
 @pytest.mark.parametrize(
@@ -207,16 +209,17 @@ def test_a_sample_with_no_file(tmp_path):
     assert np.isnan(study(tmp_path, unmatched="keep", missing="mean").X[2]).all()
 
 
-def test_a_path_of_files_with_no_keys_is_read_as_a_file_for_each_sample(tmp_path, capsys):
-    assert np.array_equal(read(saved(tmp_path), matrix={"path": "s*.csv"}, **ROLES).X, X)
-    assert "Write 'files'" in capsys.readouterr().out
+def test_a_path_of_files_with_no_keys_is_read_as_a_file_for_each_sample(tmp_path):
+    with recorded() as remarks:
+        assert np.array_equal(read(saved(tmp_path), matrix={"path": "s*.csv"}, **ROLES).X, X)
+    assert "Write 'files'" in remarks[0].text
 
 
 def test_new_samples_need_no_table_without_covariates(tmp_path):
     fitted = study(saved(tmp_path / "old", "scans/{key}.csv"), "scans/*.csv", vector=[])
     (saved(tmp_path / "new", matrices=-X[:2]) / "people.csv").unlink()
     new = study(tmp_path / "new", "scans/*.csv", like=fitted, vector=[])
-    assert np.array_equal(new.X, -X[:2]) and new.samples == KEYS[:2]
+    assert np.array_equal(new.X, -X[:2]) and new.keys.tolist() == KEYS[:2]
     np.savetxt(tmp_path / "new" / "s01.csv", X[0].T, delimiter=",")
     with pytest.raises(InputError, match="is 3 × 4, but the model was fitted to matrices of 4 × 3"):
         study(tmp_path / "new" / "s01.csv", "scans/*.csv", like=fitted, vector=[])
@@ -277,7 +280,8 @@ def test_a_damaged_file_is_named(tmp_path):
         study(tmp_path, "*.png")
 
 
-def test_many_files_show_progress(tmp_path, capsys):
+def test_many_files_show_progress(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(stack, "_SECONDS_WITHOUT_A_BAR", 0)
     pd.DataFrame({"id": range(200), "age": 1, "score": 2}).to_csv(tmp_path / "people.csv", index=False)
     for i in range(200):
         (tmp_path / f"s{i}.csv").write_text(f"{i}.5,1\n1,1\n")

@@ -17,7 +17,7 @@ _MANY_VALUES = 10
 class SuspectedCodes(InputError):
     """Some values look like codes for missing, and the user has not said what they are."""
 
-    def __init__(self, message: str, codes: Sequence[float] = ()) -> None:
+    def __init__(self, message: str, codes: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.codes = codes
 
@@ -34,11 +34,6 @@ class Suspects:
         for value, count in _far_values(values).items():
             self._counts[value] += count
             self._columns[value].append(name)
-
-    def look_at_columns(self, names: list[str], values: Array) -> None:
-        """Examine an array whose last axis runs over the variables."""
-        for j, name in enumerate(names):
-            self.look(name, values[..., j])
 
     def codes(self, declared: Sequence[str] | None) -> list[float]:
         """The suspected codes, the commonest first. ``declared`` is ``data.missing_values``.
@@ -58,12 +53,13 @@ class Suspects:
     def refuse(self, place: str, declared: Sequence[str] | None) -> None:
         """Raise ``SuspectedCodes`` if there are any."""
         if codes := self.codes(declared):
-            code, listed = codes[0], ", ".join([*(declared or ()), *(f"{code:.10g}" for code in codes)])
+            code, texts = codes[0], [f"{code:.10g}" for code in codes]
+            listed = ", ".join([*(declared or ()), *texts])
             raise SuspectedCodes(
-                f"{place}: the value {code:.10g} occurs {self._counts[code]:,} times, far outside the other "
+                f"{place}: the value {texts[0]} occurs {self._counts[code]:,} times, far outside the other "
                 f"values of {listing(dict.fromkeys(self._columns[code]), 5)}. If it means missing, set "
                 f"data.missing_values: [{listed}]. If it is real, set data.missing_values: []",
-                codes,
+                texts,
             )
 
 

@@ -50,8 +50,8 @@ def test_dti(route):
     scans = rdata.read_rda(shared(STUDIES["dti"][0]), constructor_dict={})["DTI"]
     keys = [f"{patient:.0f}|{visit}" for patient, visit in zip(scans["ID"], scans["visit"], strict=True)]
     data = example("dti", **route)
-    order = [keys.index(sample) for sample in data.samples]
-    assert len(order) == 382 - 42 and not data.warnings
+    order = [keys.index(sample) for sample in data.keys]
+    assert len(order) == 382 - 42
     assert_close(data.X[:, :, 0], np.asarray(scans["cca"])[order])
     assert_close(data.y, np.ma.getdata(scans["pasat"])[order])
     assert_close(data.Z, np.asarray(scans["sex"])[order, None] == [2, 1])  # its levels are male, female
@@ -67,7 +67,6 @@ def test_pbc():
     assert_close(data.y, np.log(later))
     first = visits.groupby("id").first().loc[later.index]
     assert_close(data.Z, np.c_[first["age"], first["sex"] == "f", first["sex"] == "m", first["trt"]])
-    assert not data.warnings
 
 
 def test_fuel():
@@ -102,7 +101,6 @@ def test_water_eems(tmp_path):
         list(frames[0].index.astype(str)),
         list(frames[0].columns),
     )
-    assert not data.warnings
 
 
 @pytest.mark.parametrize("name", STUDIES)

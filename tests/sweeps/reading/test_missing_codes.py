@@ -5,7 +5,7 @@ import pytest
 
 import ppdna_sweeps
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._reading.suspects import Suspects
+from ppdna_sweeps._reading.checks.suspects import Suspects
 from reading import LONG, VISITS, X, Y, read
 from sweeping import FEW, OFF, cli, write
 
@@ -66,7 +66,7 @@ def test_declared_codes_are_missing_in_every_role(tmp_path):
     )
     roles = LONG | {"vector": "arm", "categorical": "arm", "missing": "mean", "unmatched": "drop"}
     data = read(tmp_path / "t.csv", **roles, missing_values=[-200, "?"])
-    assert np.array_equal(data.y, Y[:23]) and data.names.covariates == ["arm=x"] and not data.warnings
+    assert np.array_equal(data.y, Y[:23]) and data.names.covariates == ["arm=x"]
     assert np.flatnonzero(np.isnan(data.X[:, :, 0])).tolist() == [1, 31, 61, 91] and np.isnan(data.X[0, 0, 1])
 
 

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._samples import KEY_SEPARATOR, Array, plain_name
+from ppdna._samples import KEY_SEPARATOR, Array, Samples, plain_name
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.schema import SweepFile
 from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._messages.errors import InputError, listing
-from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading.checks.subjects import fixes_the_response
 from ppdna_sweeps._reading.formats.memory import DEPENDENCE
+from ppdna_sweeps._reading.layout import Layout
 from ppdna_sweeps._reading.layouts import clock
+from ppdna_sweeps._reading.query import Reading
 from ppdna_sweeps._reading.spelling import labels
 from ppdna_sweeps._reading.spelling.dates import spell
 from ppdna_sweeps._reading.spelling.time_parts import role_in_time
-from ppdna_sweeps._reading.subjects import fixes_the_response
 
 #: What people call the part of a key that counts a subject's samples.
 _TRIAL = re.compile(
@@ -41,61 +42,62 @@ def with_hint(plan: Validation, arrays: Mapping[str, Any]) -> Validation:
     )
 
 
-def settled(plan: Validation, spec: Data, data: Dataset) -> Validation:
+def settled(plan: Validation, spec: Data, reading: Reading) -> Validation:
     """The plan with the split that these samples need. It has none if they seem to be independent."""
-    if data.overlap and plan.split in ("random", "stratified"):
+    if reading.overlap and plan.split in ("random", "stratified"):
         raise InputError(
             f"validation.split: {plan.split} would test on windows that overlap those that were trained on. "
             "Remove it, to split by time; or split several series by 'grouped'"
         )
     if plan.split:
         return plan
-    parts = _key_parts(data, spec)
+    parts = _key_parts(reading.keys, spec)
     is_dated = any(map(_are_dates, parts))
-    if data.names.step or plan.origins or plan.gap or _is_a_calendar(spec) or (is_dated and len(parts) == 1):
+    if (
+        reading.names.step
+        or plan.origins
+        or plan.gap
+        or _is_a_calendar(spec)
+        or (is_dated and len(parts) == 1)
+    ):
         return plan.model_copy(update={"split": "time"})
-    if len(parts) > 1 and len(set(parts[_subject_part(spec, parts)])) < data.y.size:
+    if len(parts) > 1 and len(set(_subjects(spec, parts))) < reading.keys.size:
         if is_dated and not all(map(_are_dates, parts)):
             raise InputError(
-                f"the samples are named by a subject and a date, such as {data.samples[0]}, so they may "
+                f"the samples are named by a subject and a date, such as {reading.keys[0]}, so they may "
                 "depend on each other in two ways. To predict later dates, set validation.split: time. To "
                 f"predict new subjects, set validation: {{split: grouped, by: COLUMN}}"
             )
         return plan.model_copy(update={"split": "time" if is_dated else "grouped"})
-    _refuse_subjects_among_covariates(data)
+    _refuse_subjects_among_covariates(reading.samples, reading.names)
     return plan
 
 
-def with_units(plan: Validation, spec: Data, data: Dataset) -> Dataset:
+def with_units(plan: Validation, spec: Data, reading: Reading) -> Reading:
     """The samples with their times or their groups, which their keys give unless a column does."""
-    if data.by is None and plan.split == "grouped" and not plan.by:
-        parts = _key_parts(data, spec)
-        order, ranks = labels.ranked(parts[_subject_part(spec, parts)])
-        return dataclasses.replace(data, by=ranks, order=order)
+    if reading.by is None and plan.split == "grouped" and not plan.by:
+        order, ranks = labels.ranked(_subjects(spec, _key_parts(reading.keys, spec)))
+        return dataclasses.replace(reading, by=ranks, order=order)
     if plan.split != "time":
-        return data
-    if data.by is not None:
-        _require_an_order(data.order, f"the values of '{plan.by}'")
-        return data
-    ranks = time_ranks(data, spec)
-    is_in_order = not data.names.axes and np.array_equal(ranks, np.arange(ranks.size))  # as a table's are
-    return data if is_in_order else dataclasses.replace(data, by=ranks)
+        return reading
+    if reading.by is not None:
+        _require_an_order(reading.order, f"the values of '{plan.by}'")
+        return reading
+    ranks = time_ranks(reading.keys, spec)
+    is_in_order = not reading.names.axes and np.array_equal(ranks, np.arange(ranks.size))  # as a table's are
+    return reading if is_in_order else dataclasses.replace(reading, by=ranks)
 
 
-def time_ranks(data: Dataset, spec: Data) -> Array:
+def time_ranks(keys: Array, spec: Data) -> Array:
     """Each sample's place in time, by its key; or by the dates in that, if it has other parts too."""
-    parts = _key_parts(data, spec)
+    parts = _key_parts(keys, spec)
     dated = list(filter(_are_dates, parts))
     ranks = []
     for part in dated or parts:
         order, own = labels.ranked(part)
         _require_an_order(order, "the samples' keys")
         ranks.append(clock.on_a_line(part)[0] if dated else own)
-    if (
-        not (dated or spec.path or spec.sample)
-        and data.samples[0].isdecimal()
-        and (np.diff(ranks[0]) < 0).any()
-    ):
+    if not (dated or spec.path or spec.sample) and keys[0].isdecimal() and (np.diff(ranks[0]) < 0).any():
         raise InputError(
             "validation.split: time could go by the index or by the order of the samples, which differ. Name "
             "the times in validation.by, or call sort_index() or reset_index()"
@@ -103,9 +105,9 @@ def time_ranks(data: Dataset, spec: Data) -> Array:
     return np.unique(np.transpose(ranks), axis=0, return_inverse=True)[1].ravel()
 
 
-def has_dates(data: Dataset, spec: Data) -> bool:
+def has_dates(keys: Array, spec: Data) -> bool:
     """Whether each sample is named by a date alone."""
-    return all(map(_are_dates, _key_parts(data, spec)))
+    return all(map(_are_dates, _key_parts(keys, spec)))
 
 
 def refuse_what_time_forbids(plan: Validation, file: SweepFile) -> None:
@@ -140,20 +142,22 @@ def in_words(plan: Validation) -> str:
     return "several samples come from each subject, so those are kept together in every split"
 
 
-def _key_parts(data: Dataset, spec: Data) -> list[list[str]]:
+def _key_parts(keys: Array, spec: Data) -> list[list[str]]:
     """For each column of the samples' keys, every sample's label in its canonical spelling."""
-    keys = [key.split(KEY_SEPARATOR) for key in data.samples]
-    parts = list(zip(*keys, strict=True)) if len(set(map(len, keys))) == 1 else [tuple(data.samples)]
-    names = spec.sample if spec.sample and len(spec.sample) == len(parts) else [""] * len(parts)
-    try:
-        return [_from_serials(name, _canonical(part, spec)) for name, part in zip(names, parts, strict=True)]
-    except labels.Ambiguous as error:
-        raise InputError(f"the samples' keys: {error}") from None
+    pieces = [key.split(KEY_SEPARATOR) for key in keys]
+    parts = list(zip(*pieces, strict=True)) if len(set(map(len, pieces))) == 1 else [tuple(keys)]
+    names = _key_columns(spec, len(parts))
+    return [_from_serials(name, _canonical(part, spec)) for name, part in zip(names, parts, strict=True)]
+
+
+def _key_columns(spec: Data, count: int) -> list[str]:
+    """The names of the key's ``count`` columns, which are empty unless ``data.sample`` gives them."""
+    return spec.sample if spec.sample and len(spec.sample) == count else [""] * count
 
 
 def _canonical(part: Sequence[str], spec: Data) -> list[str]:
     texts = sorted(set(part))
-    spelled = labels.kept_apart(texts, labels.canonical(texts, spec.decimal or "point", spec.dates))
+    spelled = labels.canonical_codes(texts, spec.decimal or "point", spec.dates, "the samples' keys")
     return list(map(dict(zip(texts, spelled, strict=True)).__getitem__, part))
 
 
@@ -176,14 +180,13 @@ def _is_a_calendar(spec: Data) -> bool:
     return len(roles) > 1 and all(roles) and roles[0] in ("year", "date")
 
 
-def _subject_part(spec: Data, parts: list[list[str]]) -> int:
-    """The first, unless its name says that it counts trials."""
-    names = spec.sample if spec.sample and len(spec.sample) == len(parts) else [""] * len(parts)
+def _subjects(spec: Data, parts: list[list[str]]) -> list[str]:
+    """The first column of the keys, unless its name says that it counts trials."""
     is_trial = [
         _are_dates(part) or bool(_TRIAL.fullmatch(re.sub(r"_?(id|no|nr|number)$", "", plain_name(name))))
-        for name, part in zip(names, parts, strict=True)
+        for name, part in zip(_key_columns(spec, len(parts)), parts, strict=True)
     ]
-    return 0 if all(is_trial) else is_trial.index(False)
+    return parts[0 if all(is_trial) else is_trial.index(False)]
 
 
 def _require_an_order(names: Sequence[str], what: str) -> None:
@@ -194,12 +197,12 @@ def _require_an_order(names: Sequence[str], what: str) -> None:
         )
 
 
-def _refuse_subjects_among_covariates(data: Dataset) -> None:
+def _refuse_subjects_among_covariates(samples: Samples, names: Layout) -> None:
     """A covariate that tells subjects apart lets a model learn their responses by heart."""
-    owners = np.array(data.names.owners)
-    for name in data.names.variables if owners.size < 2000 else ():
-        columns = np.nan_to_num(data.Z[:, owners == name])
-        if fixes_the_response(columns @ np.arange(1, columns.shape[1] + 1), data.y):
+    owners = np.array(names.owners)
+    for name in names.variables if owners.size < 2000 else ():
+        columns = np.nan_to_num(samples.Z[:, owners == name])
+        if fixes_the_response(columns @ np.arange(1, columns.shape[1] + 1), samples.y):
             raise InputError(
                 f"the response is the same wherever '{name}' is, so that seems to name subjects, and the "
                 "errors would be far too small. Take it out of the covariates, and set validation: "

@@ -7,11 +7,10 @@ import rdata
 import yaml
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._config.data import Data
-from ppdna_sweeps._config.validation import Validation
 from ppdna_sweeps._driver import prepare
-from ppdna_sweeps._reading.reading import read_study
+from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.spelling import labels
+from reading import read
 from sweeping import FEW, cli, quick, study
 
 X, Z, Y = study()
@@ -21,10 +20,6 @@ LONG = pd.DataFrame(
 )
 WIDE = pd.DataFrame(X[:, :, 0]).rename_axis("id")
 FLAT = pd.DataFrame({"age": Z[:, 0], "bmi": Z[:, 1], "y": Y})
-
-
-def read(path, plan=None, **spec):
-    return read_study(path, Data.model_validate({"path": str(path)} | spec), Validation(**plan or {}))
 
 
 @pytest.mark.parametrize(("period", "hours"), [(None, range(11)), ([8, 10], range(8, 11))])
@@ -65,7 +60,7 @@ def test_keys_mean_the_same_in_every_table(tmp_path, main, other, joined):
         (tmp_path / f"{name}.csv").write_text(f"id,{column}\n{lines}")
     spec = {"sample": "id", "vector": "z", "response": {"path": "r.csv", "column": "y"}, "unmatched": "drop"}
     data = read(tmp_path / "t.csv", **spec)
-    assert dict(zip(data.samples, data.Z[:, 0], strict=True)) == joined
+    assert dict(zip(data.keys, data.Z[:, 0], strict=True)) == joined
 
 
 @pytest.mark.parametrize(
@@ -78,12 +73,12 @@ def test_the_order_of_days_with_no_year_and_of_weeks(names):
 
 def test_an_empty_record_keeps_the_numbers_of_the_others(tmp_path):
     (tmp_path / "t.csv").write_text("a,b,y\n1,1,1\n,,\n3,3,3\n")
-    assert read(tmp_path / "t.csv", vector=["a", "b"], response="y").samples == ["1", "3"]
+    assert read(tmp_path / "t.csv", vector=["a", "b"], response="y").keys.tolist() == ["1", "3"]
 
 
 def test_keys_in_arrays_are_exact_and_distinct(tmp_path):
     np.savez(tmp_path / "s.npz", Z=Z, y=Y, long=10**17 + np.arange(48), twice=np.arange(48.0) // 2)
-    assert read(tmp_path / "s.npz", sample="long").samples[1] == "100000000000000001"
+    assert read(tmp_path / "s.npz", sample="long").keys[1] == "100000000000000001"
     with pytest.raises(InputError, match="'twice' has duplicate keys: 0, 1"):
         read(tmp_path / "s.npz", sample="twice")
 
@@ -91,7 +86,7 @@ def test_keys_in_arrays_are_exact_and_distinct(tmp_path):
 def test_a_data_frames_row_names_must_be_in_the_order_of_the_others(tmp_path):
     frame = FLAT.set_axis(pd.Index([f"p{i}" for i in range(48)], dtype=object))
     rdata.write_rda(tmp_path / "s.rda", {"Z": frame[["age", "bmi"]], "same": frame, "other": frame[::-1]})
-    assert read(tmp_path / "s.rda", response="same.y").samples[:2] == ["p0", "p1"]
+    assert read(tmp_path / "s.rda", response="same.y").keys.tolist()[:2] == ["p0", "p1"]
     with pytest.raises(InputError, match="same samples in different orders"):
         read(tmp_path / "s.rda", response="other.y")
 
@@ -170,16 +165,15 @@ def test_a_response_among_the_matrixs_columns_is_refused(tmp_path, response):
 
 
 @pytest.mark.parametrize(("split", "covariates"), [("stratified", ["age", "arm"]), ("grouped", ["age"])])
-def test_a_star_takes_only_the_columns_with_no_other_role(tmp_path, capsys, split, covariates):
+def test_a_star_takes_only_the_columns_with_no_other_role(tmp_path, split, covariates):
     table = WIDE.assign(t_1=1, t_2=2, age=Z[:, 0], bmi=Z[:, 1], arm=np.arange(48) % 2)
     table.to_csv(tmp_path / "t.csv")
     spec = {"sample": "id", "matrix": [{"columns": "t"}], "response": {"aggregate": "sum"}}
     vector = {"exclude": ["mass|bmi", "agee"]}
-    assert (
-        read(tmp_path / "t.csv", {"split": split, "by": "arm"}, vector=vector, **spec).names.variables
-        == covariates
-    )
-    assert "no column 'agee' to exclude" in capsys.readouterr().out
+    with recorded() as remarks:
+        data = read(tmp_path / "t.csv", {"split": split, "by": "arm"}, vector=vector, **spec)
+    assert data.names.variables == covariates
+    assert "no column 'agee' to exclude" in remarks[0].text
 
 
 def test_a_data_frame_with_a_factor_response_a_group_and_exclusions(tmp_path):
@@ -215,7 +209,7 @@ def test_a_data_frames_names_may_have_dots_and_brackets(tmp_path, response, excl
 def test_rows_that_r_has_numbered_are_not_keys(tmp_path):
     frame, keys = FLAT.set_axis(pd.Index([str(i + 1) for i in range(48)], dtype=object)), np.arange(48.0)
     rdata.write_rda(tmp_path / "s.rda", {"Z": frame, "gap": keys + 1 + (keys > 2), "turned": 48 - keys})
-    assert read(tmp_path / "s.rda", sample="gap").samples[:5] == ["1", "2", "3", "5", "6"]
+    assert read(tmp_path / "s.rda", sample="gap").keys.tolist()[:5] == ["1", "2", "3", "5", "6"]
     with pytest.raises(InputError, match="different orders"):
         read(tmp_path / "s.rda", sample="turned")
 

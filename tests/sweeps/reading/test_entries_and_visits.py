@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from ppdna_sweeps import InputError
-from reading import AGE, LONG, PEOPLE, VISITS, N, X, Y, read
+from ppdna_sweeps._messages.remarks import recorded
+from reading import AGE, LONG, PEOPLE, VISITS, N, X, Y, read, reading_of
 
 ENTRIES = VISITS.melt(["id", "visit", "age", "score"], var_name="channel").sample(frac=1, random_state=0)
 BY_ENTRY = {"rows": "visit", "across": "channel", "values": "value"}
@@ -71,16 +72,18 @@ def test_a_key_of_two_columns_joins_tables_that_spell_it_differently(table):
     people = PEOPLE.assign(id=[f"{i // 12:02}" for i in number], trial=number % 12 + 0.0)
     table(people[::-1], "people.csv")
     spec = LONG | {"sample": ["id", "trial"], "response": {"path": "people.csv", "column": "score"}}
-    data = read(table(lines), {"split": "grouped", "by": "id"}, **spec, vector="*")
+    reading = reading_of(table(lines), {"split": "grouped", "by": "id"}, **spec, vector="*")
+    data = reading.samples
     assert np.array_equal(data.X, X) and np.array_equal(data.y, Y) and data.names.variables == ["age"]
-    assert data.samples[10:13] == ["0|10", "0|11", "1|0"] and np.array_equal(data.by, number // 12)
+    assert data.keys.tolist()[10:13] == ["0|10", "0|11", "1|0"] and np.array_equal(reading.by, number // 12)
 
 
-def test_bins_hold_their_lower_edges_and_take_means(table, capsys):
-    data = visits(table(DAYS), [0, 90, 365])
+def test_bins_hold_their_lower_edges_and_take_means(table):
+    with recorded() as remarks:
+        data = visits(table(DAYS), [0, 90, 365])
     assert np.array_equal(data.X[:, :, 0], [[2, 15], [5, GAP], [GAP, 8]], equal_nan=True)
     assert data.names.rows == ["0", "90"] and data.y.tolist() == [4, 7, 9]
-    assert "2 lines are left out" in capsys.readouterr().out
+    assert "2 lines are left out" in remarks[0].text
 
 
 def test_bins_of_dates(table):
@@ -89,15 +92,16 @@ def test_bins_of_dates(table):
     assert np.array_equal(data.X, visits(table(DAYS), [0, 90, 365]).X, equal_nan=True)
 
 
-def test_visits_numbered_in_order(table, capsys):
+def test_visits_numbered_in_order(table):
     data = visits(table(DAYS), "order")
     assert np.array_equal(
         data.X[:, :, 0], [[1, 3, 10, 20], [77, 5, 99, GAP], [8, GAP, GAP, GAP]], equal_nan=True
     )
     early = visits(table(DAYS), "order", period=[0, 100])
     assert np.array_equal(early.X[:, :, 0], [[1, 3, 10], [5, GAP, GAP], [8, GAP, GAP]], equal_nan=True)
-    new = visits(table(DAYS.assign(id=1)), "order", like=data)
-    assert new.X.ravel().tolist() == [77, 1, 3, 5] and "4 lines of later ones" in capsys.readouterr().out
+    with recorded() as remarks:
+        new = visits(table(DAYS.assign(id=1)), "order", like=data)
+    assert new.X.ravel().tolist() == [77, 1, 3, 5] and "4 lines of later ones" in remarks[0].text
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from PIL import Image
 
 from ppdna_sweeps import InputError
 from ppdna_sweeps._reading.formats import compressed
-from ppdna_sweeps._responses.classes import encode_classes
-from reading import AGE, LONG, PEOPLE, VISITS, N, X, Y, read
+from ppdna_sweeps._responses.classes import Classes
+from reading import AGE, LONG, PEOPLE, VISITS, N, X, Y, read, reading_of
 
 
 def for_r(frame):
@@ -64,11 +64,12 @@ def test_value_labels_and_missing_codes_of_stata_and_spss(tmp_path, extension):
         pyreadstat.write_dta(
             frame.assign(age=[*AGE[:-1].tolist(), "a"]), path, missing_user_values={"age": ["a"]}, **labels
         )
-    data = read(path, vector=["age", "arm"], categorical="arm", response="ill", missing="mean")
+    reading = reading_of(path, vector=["age", "arm"], categorical="arm", response="ill", missing="mean")
+    data = reading.samples
     assert data.names.covariates == ["age", "arm=none", "arm=low", "arm=high"]
     assert np.array_equal(data.Z, np.c_[[*AGE[:-1], np.nan], np.tile(np.eye(3), (8, 1))], equal_nan=True)
-    data = encode_classes(path, data, shared=False)
-    assert data.names.classes == ["well", "ill"] and data.y.tolist() == [0, 1] * 12
+    y, classes = Classes.encoded(str(path), data.y, reading.value_labels, shared=False)
+    assert classes == ["well", "ill"] and y.tolist() == [0, 1] * 12
 
 
 def test_curves_and_covariates_side_by_side_and_one_column_of_the_response(tmp_path):
