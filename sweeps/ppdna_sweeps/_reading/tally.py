@@ -11,7 +11,7 @@ from ppdna_sweeps._reading.checks.suspects import Suspects
 
 @dataclass
 class Tally:
-    """Any reader may add to the ``current_tally``."""
+    """Counts and findings, which any reader may add to through ``current_tally``."""
 
     #: The rules that were applied and that some earlier release lacked, each with its first format.
     changes: dict[str, int] = field(default_factory=dict)

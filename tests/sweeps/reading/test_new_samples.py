@@ -1,5 +1,7 @@
 """A data frame of new samples is read as the same table in a file is."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,9 @@ import pytest
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._reading import read_new_samples
-from reading import AGE, KEYS, LONG, PEOPLE, VISITS, N, X, read
+from ppdna_sweeps._tracking.logged_models import save_for_serving
+from reading import AGE, KEYS, LONG, PEOPLE, VISITS, N, X, Y, read
+from sweeping import FEW, quick
 
 DATED = VISITS.assign(
     visit=pd.Timestamp("2021-03-01") + pd.to_timedelta(7 * VISITS["visit"], "D"),
@@ -76,3 +80,23 @@ def test_no_file_of_the_working_directory_is_joined_to_a_data_frame(tmp_path, mo
     spec = LONG | {"vector": {"path": "people.csv", "columns": "age"}}
     with pytest.raises(InputError, match=r"cannot read .*people\.csv"):
         as_new(VISITS, read(tmp_path / "visits.csv", **spec), "visits.csv", **spec)
+
+
+def test_a_served_table_may_have_columns_of_whole_numbers(tmp_path):
+    from mlflow.pyfunc import load_model, scoring_server
+
+    table = pd.DataFrame((100 * X[:, :, 0]).astype(int), columns=["a_1", "a_2", "a_3", "a_4"])
+    table = table.assign(age=AGE.astype(int), site=[1, 2, 3] * 8)
+    table.assign(y=Y).to_csv(tmp_path / "s.csv", index=False)
+    data = {"path": tmp_path / "s.csv", "matrix": "a", "vector": ["age", "site"], "response": "y"}
+    sweep = quick(FEW, tmp_path / "out", data=data | {"categorical": "site"})
+    save_for_serving(sweep._results, sweep._results.runs[0], tmp_path / "model", "models:/m")
+    model, expected = load_model(str(tmp_path / "model")), sweep.predict(tmp_path / "s.csv")["prediction"]
+    bodies = {
+        "application/json": json.dumps({"dataframe_records": table.to_dict("records")}),
+        "text/csv": table.to_csv(index=False),
+    }
+    for kind, body in bodies.items():
+        reply = scoring_server.invocations(body, kind, model, model.metadata.get_input_schema())
+        served = [line["prediction"] for line in json.loads(reply.response)["predictions"]]
+        assert served == pytest.approx(expected.tolist())

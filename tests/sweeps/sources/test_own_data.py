@@ -201,7 +201,7 @@ def test_covid_in_either_spelling(tmp_path):
             head = head.replace(old, new)
         (tmp_path / path.name).write_text(f"{head}\n{body}")
     old, new = (
-        prepare("covid", None, {"data.path": folder})[0].sources["data"]._data
+        prepare("covid", None, {"data.path": folder})[0].sources["data"]
         for folder in (shared("covid_open_data"), tmp_path)
     )
     cases = (
@@ -211,7 +211,9 @@ def test_covid_in_either_spelling(tmp_path):
         .last()
         .dropna()
     )
-    assert old.digest() == new.digest() and dict(zip(new.samples, new.y, strict=True)) == cases.to_dict()
+    assert old.identity["content"] == new.identity["content"]
+    new = new._data
+    assert dict(zip(new.keys, new.y, strict=True)) == cases.to_dict()
     assert np.isfinite(new.X[:, ~new.names.is_absent]).all() and np.isfinite(new.Z).all()
 
 

@@ -153,7 +153,7 @@ class ArrayGuess:
         return min(candidates, key=rank)
 
     def _response(self, name: str, is_named: bool) -> tuple[str, int]:
-        """Its line, and the number of samples."""
+        """The response's line of the sweep file, and the number of samples."""
         if name in self._vectors:
             n = self._vectors[name].size
             return response_line(word(self._short(name)), is_named, f"{n} samples"), n

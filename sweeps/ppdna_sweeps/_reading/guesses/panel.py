@@ -26,7 +26,7 @@ class Panel(NamedTuple):
 
     @property
     def keys(self) -> list[Column]:
-        """All of them."""
+        """The columns that together tell the lines apart."""
         return [*self.sample, self.rows, *([self.across] if self.across else [])]
 
 

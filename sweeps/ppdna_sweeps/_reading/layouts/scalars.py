@@ -34,7 +34,7 @@ class Scalar:
     cells: list[tuple[int, str | None]] = field(default_factory=list)
 
     def labelled(self, values: Array) -> Array:
-        """Some of its values, with each level in place of its position."""
+        """The values with each level in place of its position, if there are levels."""
         return np.array(self.levels)[values.astype(int)] if self.levels else values
 
     @property
