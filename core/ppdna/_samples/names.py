@@ -9,12 +9,12 @@ import numpy as np
 from ppdna._numerics.types import Array
 
 
-@dataclass
+@dataclass(frozen=True)
 class Names:
     """The names of a study's rows, columns, covariates and classes.
 
     Attributes:
-        rows, columns: those of each matrix.
+        rows, columns: the labels along each matrix.
         variables: the covariates, before categories become columns.
         levels: for each variable that is a category, its levels. Z has a column for each.
         classes: the labels of the classes, unless they are just 0 and 1.
@@ -61,8 +61,17 @@ class Names:
             self.splines.get(block) or [1] * len(self.columns if block == "matrix" else self.owners), int
         )
 
+    def called(self, name: str) -> Array:
+        """A mask of a covariate's columns, or of one level. A key in a sweep file has ``_`` for ``-``."""
+        pairs = list(zip(self.owners, self.covariates, strict=True))
+        for spelling in (plain_name, lambda text: plain_name(text).replace("-", "_")):
+            chosen = np.array([spelling(name) in map(spelling, pair) for pair in pairs], bool)
+            if chosen.any():
+                break
+        return chosen
+
     def of_coefficients(self) -> Self:
-        """The same, with a name for each basis function of a column that has splines."""
+        """These names, with one for each basis function of a column that has splines."""
         if not self.splines:
             return self
 

@@ -1,4 +1,5 @@
 """Running a sweep from start to finish."""
+from ppdna_sweeps._reading import as_mapping, read_arrays, with_implied_keys
 
 import contextlib
 import dataclasses
@@ -71,7 +72,7 @@ def prepare(
             settings = load_config(config, overrides or {}, arrays=None if data is None else as_mapping(data))
             name = f"{settings.stem}-shard-{order.shard.number}" if order.shard else settings.stem
             store = Store(out or Path("results", name))
-            plan = make_plan(_with_implied_keys(settings.in_folder(past_of(store))))
+            plan = make_plan(with_implied_keys(settings.in_folder(past_of(store))))
     if order.shard and plan.config.file.precision:
         raise plan.config.error(("precision",), "needs all of a round's results in one folder, so it cannot go with --shard")
     plan.remarks = remarks
@@ -87,16 +88,6 @@ def _is_a_folder(config: SweepSpec) -> bool:
     return "://" in str(config) or (path.is_dir() and (str(config) not in presets() or (path / MANIFEST).exists()))
 
 
-def _with_implied_keys(config: Config) -> Config:
-    """Settings with the keys that arrays in memory imply."""
-    data = config.arrays
-    if data is None or config.file.data is None:
-        return config
-    from ppdna_sweeps._reading.reading import memory_spec
-
-    # The folder must record that there is an offset, so that predictions ask for one.
-    file = config.file.model_copy(update={"data": memory_spec(data, config.file.data)})
-    return dataclasses.replace(config, file=file)
 
 
 def run(
@@ -159,27 +150,7 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
     settings = load_config(config, overrides or {})
     if settings.file.data is None:
         raise InputError("read needs a 'data' section. For a simulation's samples, use Sweep.samples")
-    _, data, plan = main_samples(settings)
-    names = data.names
-    found: dict[str, Any] = {
-        "X": np.array(data.X, copy=None),
-        "Z": data.Z,
-        "y": data.y,
-        "samples": data.samples,
-    }
-    found |= {
-        "rows": names.rows,
-        "columns": names.columns,
-        "covariates": names.covariates,
-        "levels": names.levels,
-    }
-    found |= {key: values for key in ("weights", "offset") if (values := getattr(data, key)) is not None}
-    by = plan.by or ("time" if names.step else "subject" if plan.split == "grouped" else None)
-    if by and data.by is not None:
-        found[by] = np.array(data.order)[data.by.astype(int)] if data.order else data.by
-    if plan.split in ("grouped", "time"):
-        found[DEPENDENCE] = {"split": plan.split, "by": by, "overlap": data.overlap}
-    return found
+    return read_arrays(settings)
 
 
 def execute(plan: Plan, store: Store, order: Order) -> Results:

@@ -104,12 +104,7 @@ class Sweep:
         Returns:
             A line for each cell in each fold, with its α values, its validation error and its certificate.
         """
-        store, cells_of = self._results.store, self._results.manifest.identity.cells_of
-        wanted = scenario or None, cells_of.get(model, model) if model else None, replication
-        keys = [key for key in shown_cells(store) if all(each in (None, own) for each, own in zip(wanted, key.run, strict=True))]
-        if not keys:
-            raise InputError(f"{store} has no cells that match")
-        return cell_table(store, sorted(keys, key=in_order)).to_pandas()
+        return self._results.cells(scenario or None, model or None, replication)
 
     def differences(self, metric: str = "rmse_y") -> pd.DataFrame:
         """Each model against each other on the same samples.
@@ -318,9 +313,7 @@ class Sweep:
         predictor = Predictor.of(self._results, run)
         if interval is not None:
             predictor.intervals = Intervals.of(self._results, run, interval)
-        if isinstance(data, str | os.PathLike):
-            return predictor.predict_file(Path(data).expanduser())
-        return predictor.predict_memory(data)
+        return predictor.predict(data)
 
     def plot_validation(
         self, scenario: str | None = None, model: str | None = None, *, label: object = None

@@ -158,7 +158,7 @@ def _unpenalised(section: ModelSection, names: Names) -> Array | None:
         return None
     chosen = np.zeros(len(names.owners), bool)
     for entry in section.unpenalised:
-        named = columns_called(entry, names)
+        named = names.called(entry)
         if not named.any() and entry.isdecimal() and int(entry) < chosen.size:
             named[int(entry)] = True
         if not named.any():

@@ -11,8 +11,6 @@ def named_model(section: ModelSection, config: Config) -> tuple[str, ppdna.Model
         name, model = _by_name(section) if section.model else _by_penalties(section, config)
     factors: Any = section.matrix_factors
     if isinstance(factors, str):
-        from ppdna_sweeps._reading.truth import read_truth
-
         factors = read_truth(config.input_path(factors), None, 2)
     model = model.replace(concave=model.concave or section.concave, ratio=section.ratio, edges=section.edges, matrix_factors=factors)
     return (section.name or _with_own_settings(name, section)).removesuffix(REFINED), model

@@ -1,4 +1,5 @@
 """The finished runs of a folder."""
+from ppdna_sweeps._results.cells import in_order
 
 import contextlib
 import dataclasses
@@ -314,6 +315,14 @@ class Results:
     def with_arrays(self, run: Run) -> FinishedRun:
         """A run, with its coefficients and its other arrays."""
         return self.store.read(self._own(run))
+
+    def cells(self, scenario: str | None, model: str | None, replication: int | None) -> pd.DataFrame:
+        """A line for each cell in each fold. None stands for any."""
+        wanted = scenario, model and self.manifest.identity.cells_of.get(model, model), replication
+        keys = [key for key in self.store.records if all(each in (None, own) for each, own in zip(wanted, key.run, strict=True))]
+        if not (keys := shown_cells(self.store, keys)):
+            raise InputError(f"{self.store} has no cells that match")
+        return cell_table(self.store, sorted(keys, key=in_order)).to_pandas()
 
     def surface(self, runs: Sequence[Run]) -> tuple[Surface, Array]:
         """The validation errors of some runs of one model, and a row for what each chose.

@@ -10,79 +10,59 @@ from typing import Any, Self
 import numpy as np
 
 from ppdna._samples import Array, View, some_samples
-from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._config.validation import Validation
-from ppdna_sweeps._reading.dataset import Dataset
+from ppdna_sweeps._reading import MAIN, TEST, VALIDATION, Layout, StudyRecord
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._sources.base import Samples, Source, Training
-from ppdna_sweeps._sources.covariates import covariates_of
 from ppdna_sweeps._sources.preparation import Preparation
 from ppdna_sweeps._sources.splits import Pair, Splitter
 
-MAIN, VALIDATION, TEST = range(3)  # the file that a sample came from
-
 
 class Study(Source):
-    """A replication is one seeded split into training and test samples.
-
-    ``roles`` has each sample's file, and ``groups`` its group if the split is by groups.
-    """
+    """A replication is one seeded split into training and test samples."""
 
     name = "data"
+    names: Layout
 
     def __init__(
-        self,
-        config: Config,
-        spec: Data,
-        plan: Validation,
-        data: Dataset,
-        roles: Array,
-        groups: Array | None,
-        fitted_as: type[Response],
+        self, config: Config, data: Samples, record: StudyRecord, fitted_as: type[Response]
     ) -> None:
-        file, self._roles = config.file, roles
-        for warning in data.warnings:
-            log.warning(warning)
-        self._plan = plan
-        self._standardise, self._centre = spec.standardise, file.intercept is not False
-        self.seed, self.names = file.seed, data.names
-        self.shape = data.X.shape[1], int(data.names.widths("matrix").sum())
-        self.p = int(data.names.widths("vector").sum())
-        self.classes = len(data.names.classes)
+        file, plan, roles, names = config.file, record.plan, record.roles, data.names
+        assert file.data is not None and isinstance(names, Layout)
+        self._plan, self._roles = plan, roles
+        self._standardise, self._centre = file.data.standardise, file.intercept is not False
+        self.seed, self.names = file.seed, names
+        self.shape = data.X.shape[1], int(names.widths("matrix").sum())
+        self.p = int(names.widths("vector").sum())
+        self.classes = len(names.classes)
         self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or plan.origins or 0
         #: The latest replication's splits, by the outer fold.
         self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}
         copied = math.prod(self.shape) + self.p
         if isinstance(view := some_samples(data.X), View) and copied - self.p == math.prod(data.X.shape[1:]):
-            data.X, self.viewed_bytes, copied = view.stored.reshape(view.shape), view.stored.nbytes, self.p
+            data = data._replace(X=view.stored.reshape(view.shape))
+            self.viewed_bytes, copied = view.stored.nbytes, self.p
+        self._samples, self.penalisation = data, data.penalisation
         self.nbytes = 3 * 8 * data.y.size * copied
-        covariates = covariates_of(config, spec, data)
-        extras = {"weights": data.weights, "offset": data.offset, "penalty_factors": covariates.factors}
+        groups, unpenalised, factors = data.penalisation
+        assert groups is not None and unpenalised is not None
+        extras = {"weights": data.sample_weight, "offset": data.offset, "penalty_factors": factors}
         self.extras = frozenset(name for name, values in extras.items() if values is not None)
-        self.penalisation = Penalisation(*covariates[1:])
-        self._samples = Samples(data.X, data.Z, data.y, data.weights, data.offset, None, groups, np.array(data.samples), data.names, self.penalisation)
-        self._splitter, strata = _splitter_of(plan, data, fitted_as)
-        self.changes = dict(data.changes)
+        self._splitter, strata = _splitter_of(record, data.y, fitted_as)
+        self.changes = dict(record.changes)
         if strata == "classes" and not fitted_as.has_classes:
             self.changes["a stratified split of a response with two values goes by those"] = 3
         test_share = None if plan.test_path or plan.outer else plan.test
         self.n = int(np.sum(roles == MAIN) * (1 - (test_share or 0)))
-        self.about = {
-            "response": (spec.response and (spec.response.heading or spec.response.path)) or "y",
-            "samples": data.y.size,
-            "left_out": data.left_out,
-            "values": data.X.size + data.Z.size,
-            "filled_in": data.filled_in,
-        }
+        self.about = record.about
         self.identity = {
-            "content": data.digest(),
-            "names": _digest(data.names.hashed),
-            "groups": _digest(covariates.groups.tolist()),
+            "content": record.digest,
+            "names": _digest(record.hashed_names),
+            "groups": _digest(groups.tolist()),
             "samples": np.bincount(roles, minlength=3).tolist(),
-            "unpenalised": np.flatnonzero(covariates.unpenalised).tolist(),
-            "penalty_factors": None if covariates.factors is None else _digest(covariates.factors.tolist()),
-            "standardise": spec.standardise,
+            "unpenalised": np.flatnonzero(unpenalised).tolist(),
+            "penalty_factors": None if factors is None else _digest(factors.tolist()),
+            "standardise": self._standardise,
             "split": self._splitter.kind,
             "strata": strata,
             "folds": self.folds,
@@ -90,8 +70,8 @@ class Study(Source):
             "outer": plan.outer,
             "origins": plan.origins,
             "gap": plan.gap or None,
-            "splines": data.names.splines or None,
-            "symmetric": data.names.symmetric or None,
+            "splines": names.splines or None,
+            "symmetric": names.symmetric or None,
         }
 
 
@@ -185,19 +165,16 @@ class Study(Source):
 
 
 
-
-def _splitter_of(plan: Validation, data: Dataset, fitted_as: type[Response]) -> tuple[Splitter, str | None]:
+def _splitter_of(record: StudyRecord, y: Array, fitted_as: type[Response]) -> tuple[Splitter, str | None]:
     """The splitter, and what it keeps in balance if that comes from the response."""
-    kind, strata, balanced = plan.split or fitted_as.default_split, None, None
-    by = np.arange(data.y.size) if data.by is None else data.by
-    if kind == "stratified" and data.by is None:
-        strata, by = fitted_as.strata(data.y)
+    kind, strata, balanced = record.plan.split or fitted_as.default_split, None, None
+    by = np.arange(y.size) if record.by is None else record.by
+    if kind == "stratified" and record.by is None:
+        strata, labels = fitted_as.strata(y)
+        by = np.unique(labels, return_inverse=True)[1]
     if kind == "grouped" and fitted_as.has_classes:
-        strata, balanced = fitted_as.strata(data.y)
-    counts_steps = kind == "time" and data.names.step is not None
-    return Splitter(
-        kind, by if counts_steps else np.unique(by, return_inverse=True)[1], balanced, plan.gap or 0
-    ), strata
+        strata, balanced = fitted_as.strata(y)
+    return Splitter(kind, by, balanced, record.plan.gap or 0), strata
 
 
 def _digest(value: object) -> str:

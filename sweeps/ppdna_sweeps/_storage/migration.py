@@ -3,7 +3,7 @@
 They had a ``manifest.json``, and a file for each result.
 """
 
-#: The corrections that have changed the numbers of a model. Those of reading are in ``_reading/changes.py``.
+#: The corrections that have changed the numbers of a model. Those of reading are in ``_reading/tally.py``.
 CORRECTIONS = {
     "AVERAGED_FOLDS": "the folds share one α scale, and their errors are pooled",
     "FIRST_DIP": "the adaptive search looks past the first dip of the validation error",

@@ -22,7 +22,9 @@ _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEO
 
 def default_uri(store: Store) -> str:
     """The SQLite database in the folder."""
-    return database.sqlite_uri(store.root.resolve() / DATABASE)
+    if store.folder.path is None:
+        raise InputError(f"a database cannot live in a bucket. Name a store for {store} with --uri, or use ppdna ui")
+    return database.sqlite_uri(store.folder.path.resolve() / DATABASE)
 
 
 def chosen_uri(store: Store, named: str | None) -> str:
@@ -39,11 +41,21 @@ def chosen_uri(store: Store, named: str | None) -> str:
     )
 
 
-def stored_uri(store: Store, manifest: Manifest) -> str:
-    """The store that the sweep was recorded in; the folder's own if tracking was off."""
-    tracking = manifest.sweep["tracking"]
-    named = tracking.get("uri") if tracking["enabled"] else None
-    return chosen_uri(store, named) if named else default_uri(store)
+def named_uri(store: Store) -> str | None:
+    """The store that the sweep was recorded in, unless that is the folder's own."""
+    tracking = store.manifest.sweep["tracking"]
+    return chosen_uri(store, tracking["uri"]) if tracking["enabled"] and tracking.get("uri") else None
+
+
+def stored_uri(store: Store) -> str:
+    """That store, or else the folder's own."""
+    return named_uri(store) or default_uri(store)
+
+
+def is_tracked(store: Store) -> bool:
+    """Whether there is a store to keep up to date."""
+    tracking, root = store.manifest.sweep["tracking"], store.folder.path
+    return bool(tracking["enabled"] and (tracking.get("uri") or root)) or bool(root and (root / DATABASE).exists())
 
 
 def scrub(message: str, uri: str) -> str:

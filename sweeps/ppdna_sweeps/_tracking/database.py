@@ -80,11 +80,10 @@ def _is_unmade(path: Path) -> bool:
 def _create(mlflow: Any, path: Path) -> None:
     """Make the database elsewhere, which takes seconds, and then put it in place in one step."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    lock = file_lock(path.with_name(f".{path.name}.lock"), timeout=10)  # several sweeps may share it
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         new, staged = Path(scratch, "new.db"), path.with_name(f".{path.name}.tmp")
         _make_empty(mlflow, new)
-        with lock:
+        with locked(path.with_name(f".{path.name}.lock"), 10, f"another command is creating {path}"):
             if _is_unmade(path):
                 shutil.copyfile(new, staged)
                 path.with_name(f"{path.name}-journal").unlink(missing_ok=True)

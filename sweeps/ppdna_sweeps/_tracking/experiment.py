@@ -17,10 +17,9 @@ from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect
 from ppdna_sweeps._tracking.tracked_runs import TrackedRun
 
 _PAGE = 250
-_ABOVE_OLD_STEPS = 1_000_000
 _LONGEST_VALUE = 5000
 _SWEEP, _KEY, _FOLDER = "ppdna.sweep", "ppdna.key", "ppdna.folder"
-_STAMP, _BASIS, _FILES = "ppdna.stamp", "ppdna.basis", "ppdna.files"
+_STAMP, _FILES = "ppdna.stamp", "ppdna.files"
 DESCRIPTION = "mlflow.note.content"
 #: The part of a description that ppdna wrote. MLflow's interface hides a tag with this prefix.
 _OWN_DESCRIPTION = "mlflow.ppdna.description"
@@ -31,25 +30,22 @@ class Logged(NamedTuple):
 
     Attributes:
         start: in milliseconds since 1970.
-        stamp: what it is up to date with; None while it is being written.
-        basis: words for what it rests on. A parameter cannot be changed nor a metric removed, so a run is
-            replaced once one of these no longer holds. Runs that version 0.2 logged have none.
+        stamp: words for what it is up to date with, once it ``is_complete``.
         files: what its artifacts are up to date with.
     """
 
     id: str
     start: int
     artifact_uri: str
-    stamp: str | None
-    basis: str | None
+    stamp: str
+    is_complete: bool
     files: str | None = None
 
     @classmethod
     def of(cls, run: Any) -> "Logged":
         """From MLflow's own record."""
         info, tags = run.info, run.data.tags
-        stamp = None if info.status == "RUNNING" else tags.get(_STAMP)
-        return cls(info.run_id, info.start_time, info.artifact_uri, stamp, tags.get(_BASIS), tags.get(_FILES))
+        return cls(info.run_id, info.start_time, info.artifact_uri, tags.get(_STAMP, ""), info.status != "RUNNING", tags.get(_FILES))
 
 
 def local_folder(artifact_uri: str) -> Path | None:
@@ -74,27 +70,16 @@ class Experiment:
     ``has_seen`` says whether some logged runs, by their keys, all come from the folder's own history.
     """
 
-    def __init__(
-        self,
-        store: Store,
-        manifest: Manifest,
-        uri: str,
-        home: Path | None,
-        has_seen: Callable[[dict[str, Logged]], bool],
-    ) -> None:
-        self.client, home = connect(uri), (home or store.root).resolve()
-        is_own = database.sqlite_path(uri) == home / DATABASE
-        if is_own:
+    def __init__(self, store: Store, uri: str, home: Path | None, has_seen: Callable[[dict[str, Logged]], bool]) -> None:
+        manifest, root = store.manifest, store.folder.path and store.folder.path.resolve()
+        self.client, home, location = connect(uri), home or root, None
+        if home and database.sqlite_path(uri) == home / DATABASE:
             self._follow_move(home)
+            location = (home / ARTIFACTS).as_uri()
         name, found = find_experiment(self.client, manifest)
-        location = (home / ARTIFACTS).as_uri() if is_own else None
-        self.id = found or self.client.create_experiment(
-            name, location, {"mlflow.experimentKind": "custom_model_development"}
-        )
+        self.id = found or self.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
         self.sweep, self.known = (
-            (manifest.id, self._runs_of(manifest.id))
-            if is_own
-            else self._claim(store.root.resolve(), manifest.id, has_seen)
+            (manifest.id, self._runs_of(manifest.id)) if location else self._claim(str(root or store), manifest.id, has_seen)
         )
         #: The stamp of each run that was made here and is not yet written.
         self._stamped: dict[str, str] = {}
@@ -119,7 +104,7 @@ class Experiment:
                 database.move_artifacts(home / DATABASE, experiment.experiment_id, there, here)
 
     def _claim(
-        self, folder: Path, sweep: str, has_seen: Callable[[dict[str, Logged]], bool]
+        self, folder: str, sweep: str, has_seen: Callable[[dict[str, Logged]], bool]
     ) -> tuple[str, dict[str, Logged]]:
         """The tag of this folder's runs, and those runs, in a store that its copies may use too.
 
@@ -127,22 +112,22 @@ class Experiment:
         logged what the copy never had. Only the second can be seen from another host.
         """
         owners = {sweep: folder} | {
-            name.removeprefix(f"{_FOLDER}."): Path(path)
+            name.removeprefix(f"{_FOLDER}."): path
             for name, path in self.client.get_experiment(self.id).tags.items()
             if name.startswith(f"{_FOLDER}.{sweep}")
         }
         for tag in sorted(owners, key=lambda tag: (owners[tag] != folder, tag)):
-            is_free = owners[tag].resolve() == folder or not _holds(owners[tag], sweep)
+            is_free = owners[tag] == folder or not _holds(Path(owners[tag]), sweep, folder)
             if is_free and has_seen(runs := self._runs_of(tag)):
                 break
         else:
             tag, runs = f"{sweep}-{uuid.uuid4().hex[:8]}", {}
-        self.client.set_experiment_tag(self.id, f"{_FOLDER}.{tag}", str(folder))
+        self.client.set_experiment_tag(self.id, f"{_FOLDER}.{tag}", folder)
         return tag, runs
 
     def has(self, key: str, stamp: str) -> bool:
         """Whether that run is complete, and up to date."""
-        return key in self.known and self.known[key].stamp == stamp
+        return key in self.known and self.known[key].is_complete and self.known[key].stamp == stamp
 
     def remove(self, key: str) -> None:
         """Mark a run, and any model that it gave, as deleted. MLflow can still show and restore the run."""
@@ -189,64 +174,47 @@ class Experiment:
         if len(note) <= MAX_TAG_VAL_LENGTH:
             self.client.log_batch(run, tags=[RunTag(DESCRIPTION, note), RunTag(_OWN_DESCRIPTION, new)])
 
-    def create(
-        self, key: str, stamp: str, run: TrackedRun, basis: Collection[str] = (), source: Any = None
-    ) -> Logged:
+    def make_way_for(self, key: str, run: TrackedRun, own_metrics: Collection[str]) -> None:
+        """Remove a run that cannot become this one: a parameter cannot be changed, nor a metric removed."""
+        if key in self.known:
+            logged = self.client.get_run(self.known[key].id).data
+            values = {name: value for name, value, _ in run.metrics}
+            if any(logged.params.get(name, _text(value)) != _text(value) for name, value in run.params.items()) or any(
+                name in own_metrics and name not in run.later and values.get(name) != value for name, value in logged.metrics.items()
+            ):
+                self.remove(key)
+
+    def create(self, key: str, stamp: str, run: TrackedRun, source: Any = None) -> Logged:
         """The run of this key, which is made if need be. ``source`` is its dataset.
 
         Its stamp counts only once the run has ended, so it can be given now, which saves a transaction.
         """
         if key not in self.known:
-            tags = run.tags | {
-                _SWEEP: self.sweep,
-                _KEY: key,
-                _STAMP: stamp,
-                _BASIS: " ".join(basis),
-                "mlflow.source.name": "ppdna",
-            }
+            tags = run.tags | {_SWEEP: self.sweep, _KEY: key, _STAMP: stamp, "mlflow.source.name": "ppdna"}
             start = int(1000 * run.finished) - _duration(run)
-            made = self.client.create_run(
-                self.id, start, {name: _text(value) for name, value in tags.items()}, run.name
-            )
+            made = self.client.create_run(self.id, start, {name: _text(value) for name, value in tags.items()}, run.name)
             self.known[key], self._stamped[key] = Logged.of(made), stamp
             run.tags = {}
         if source is not None:
             self.client.log_inputs(self.known[key].id, [source])
         return self.known[key]
 
-    def write(
-        self,
-        key: str,
-        stamp: str,
-        run: TrackedRun,
-        basis: Collection[str] = (),
-        source: Any = None,
-        status: str = "FINISHED",
-    ) -> None:
+    def write(self, key: str, stamp: str, run: TrackedRun, status: str = "FINISHED") -> None:
         """Log a run, or bring it up to date."""
         from mlflow.entities import Metric, Param, RunTag
 
-        logged = self.create(key, stamp, run, basis, source)
-        end, words = int(1000 * run.finished), " ".join(basis)
+        logged = self.create(key, stamp, run)
         tags = run.tags | ({} if self._stamped.pop(key, None) == stamp else {_STAMP: stamp})
-        # The latest value is that of the highest step, and version 0.2 counted a summary's steps up.
-        step = 0 if logged.basis is not None else _ABOVE_OLD_STEPS
-        if logged.basis not in (None, words):
-            tags[_BASIS] = words
         # A repeated metric is merged only if its timestamp is the same, and a parameter if its text is.
-        metrics = [Metric(name, float(value), end, at) for name, value, at in run.metrics]
-        metrics += [
-            Metric(name, float(value), int(1000 * time.time()), step) for name, value in run.later.items()
-        ]
+        metrics = [Metric(name, float(value), int(1000 * run.finished), at) for name, value, at in run.metrics]
+        metrics += [Metric(name, float(value), int(1000 * time.time()), 0) for name, value in run.later.items()]
         params = [Param(name, _text(value)) for name, value in run.params.items()]
-        self.client.log_batch(
-            logged.id, metrics, params, [RunTag(name, _text(value)) for name, value in tags.items()]
-        )
+        self.client.log_batch(logged.id, metrics, params, [RunTag(name, _text(value)) for name, value in tags.items()])
         if status == "RUNNING":
             self.client.update_run(logged.id, status)
         else:  # A run's start cannot be changed, so a summary that grows gets its duration from its end.
             self.client.set_terminated(logged.id, status, logged.start + _duration(run))
-        self.known[key] = logged._replace(stamp=stamp, basis=None if logged.basis is None else words)
+        self.known[key] = logged._replace(stamp=stamp, is_complete=status != "RUNNING")
 
     def has_files(self, key: str, stamp: str) -> bool:
         """Whether a run's artifacts are up to date, and have not been deleted."""
@@ -275,9 +243,10 @@ def _text(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)[:_LONGEST_VALUE]
 
 
-def _holds(folder: Path, sweep: str) -> bool:
+def _holds(other: Path, sweep: str, folder: str) -> bool:
+    """Whether another folder on this machine has the sweep."""
     try:
-        return Store(folder).read_manifest().id == sweep
+        return other.is_absolute() and str(other.resolve()) != folder and Store(other).manifest.id == sweep
     except InputError:
         return False
 

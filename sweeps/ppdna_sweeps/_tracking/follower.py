@@ -28,7 +28,8 @@ from ppdna_sweeps._tracking.sync import Busy, Mirror, exclusive
 _POLL, _RETRY = 3.0, 10.0
 _GRACE = 3.0  # seconds that a follower gets to wind up, when it is stopped or its store is down
 _SILENCE = 15.0  # seconds that a finished sweep waits for MLflow before it says so
-_URI = "PPDNA_FOLLOWED_URI"
+#: These may hold credentials, which other users could read among a process's arguments.
+_URI, _FOLDER = "PPDNA_FOLLOWED_URI", "PPDNA_FOLLOWED_FOLDER"
 
 
 class Following(NamedTuple):
@@ -41,19 +42,19 @@ class Following(NamedTuple):
 @contextlib.contextmanager
 def following(store: Store, tracking: Tracking) -> Iterator[Following]:
     """Follow the folder. Leaving says that the report is written, and waits for MLflow."""
-    if not tracking.enabled:
+    if not (tracking.enabled and is_tracked(store)):
         yield Following()
         return
     pictures = tempfile.TemporaryDirectory(prefix="ppdna-pictures-", ignore_cleanup_errors=True)
     uri = chosen_uri(store, tracking.uri)
     process = subprocess.Popen(
-        [sys.executable, "-P", "-X", "utf8", "-m", __name__, str(store.root), pictures.name],
+        [sys.executable, "-P", "-X", "utf8", "-m", __name__, pictures.name],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         encoding="utf-8",
         errors="replace",
-        env=os.environ | {_URI: uri},
+        env=os.environ | {_URI: uri, _FOLDER: store.folder.location},
         start_new_session=True,
     )
     failing, done = threading.Event(), threading.Event()
@@ -97,11 +98,8 @@ def following(store: Store, tracking: Tracking) -> Iterator[Following]:
         with process, pictures:
             process.kill()
             listener.join()
-        # Where a lock is a file, that of a killed follower can be cleared from this host only.
-        with contextlib.suppress(Busy, OSError), exclusive(store, timeout=0.2):
-            pass
     if not done.is_set():
-        log.info(f"MLflow is behind. To bring it up to date: ppdna sync {store.root}")
+        log.info(f"MLflow is behind. To bring it up to date: ppdna sync {store}")
 
 
 def _follow(store: Store, uri: str, pictures: Path) -> None:
@@ -150,4 +148,4 @@ def _follow(store: Store, uri: str, pictures: Path) -> None:
 
 
 if __name__ == "__main__":
-    _follow(Store(Path(sys.argv[1])), os.environ[_URI], Path(sys.argv[2]))
+    _follow(Store(os.environ[_FOLDER]), os.environ[_URI], Path(sys.argv[1]))

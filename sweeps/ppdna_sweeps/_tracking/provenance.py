@@ -10,11 +10,11 @@ from ppdna_sweeps._storage.origin import Maker
 
 
 def provenance(results: Results, run: Run | None = None) -> dict[str, str]:
-    """Tags for one run, or for the whole sweep. Earlier formats did not record who made a run."""
+    """Tags for one run, or for the whole sweep."""
     manifest = results.manifest
     maker = manifest.makers[-1] if manifest.makers else Maker()
     if run:
-        maker = Maker(*results.store.runs.origin(results.store.name(run.key))[1:])
+        maker = results.store.records[run.key].segment.maker
     tags = {
         "version": maker.version or manifest.versions[0]["ppdna"],
         "host": maker.host,
@@ -49,26 +49,19 @@ def _split(results: Results, run: Run | None) -> str:
         return f"{study['split']}: {folds}, {tests}"
     if run is None:
         return ""
-    return "{train} training, {validation} validation and {test} test samples".format_map(
-        results.manifest.identity.scenarios[run.scenario]
-    )
+    sizes = results.manifest.identity.scenarios[run.scenario]
+    validation = f"in {sizes['folds']} folds" if sizes.get("folds") else f"{sizes['validation']} for validation"
+    return f"{sizes['train']} training samples, {validation}, and {sizes['test']} to test"
 
 
 def _grid(results: Results, run: Run | None) -> str:
     if run is None:
-        grid = results.manifest.identity.settings["grid"]
-        is_adaptive = all(
-            each.get("search") or "tune" in each for each in results.manifest.identity.models.values()
-        )
-        return (
-            "adaptive search" if is_adaptive else "{points} values from {max:g} to {min:g}".format_map(grid)
-        )
-    if results.is_search(run):
+        return ""
+    if run.tuning.is_search:
         return "adaptive search"
-    axes = axes_of(results, run)
-    return "; ".join(
-        f"{axis.name}: {len(axis.values)} from {axis.ticks[0]} to {axis.ticks[-1]}" for axis in axes
-    )
+    identity = results.model_identity(run)
+    axes = {**(identity.get("axes") or {}), **dict(identity.get("variants") or identity.get("tune") or ())}
+    return "; ".join(f"{name}: {len(values)} from {as_text(values[0])} to {as_text(values[-1])}" for name, values in axes.items())
 
 
 def dataset(results: Results, scenario: str | None) -> Any:
@@ -80,7 +73,7 @@ def dataset(results: Results, scenario: str | None) -> Any:
         digest, profile = results.study["content"], results.manifest.about
     elif scenario:
         name, profile = scenario, results.manifest.identity.scenarios[scenario]
-        digest = results.manifest.identity.digest(scenario)
+        digest = digest_of([profile, results.manifest.identity.settings["seed"]])
     else:
         return None
     kind = "local" if "path" in results.manifest.sweep.get("data", {}) else "code"

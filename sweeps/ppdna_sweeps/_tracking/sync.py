@@ -30,35 +30,20 @@ from ppdna_sweeps._tracking.experiment import DESCRIPTION, Experiment, Logged, i
 from ppdna_sweeps._tracking.provenance import dataset, provenance
 from ppdna_sweeps._tracking.tracked_runs import TrackedRun
 
-_SWEEP_RUN, _PARENT = "sweep", "mlflow.parentRunId"
+_SWEEP_RUN, _PARENT, _METRIC = "sweep", "mlflow.parentRunId", "metric:"
 #: Seconds after which a pass over the replications makes way for the progress and the summaries.
 _LONGEST_PASS = 10.0
 #: A summary's pictures take a second. A design with more summaries than this gets sketches instead.
 _MOST_PICTURED = 12
 
 
-class Busy(InputError):
-    """Another process is writing the folder's runs to MLflow."""
 
 
-@contextlib.contextmanager
-def exclusive(store: Store, timeout: float = 1) -> Iterator[None]:
-    """Be the only one who writes this folder's runs to MLflow. Raises ``Busy``."""
-    if not os.access(store.root, os.W_OK):  # no lock can be made there
-        yield
-        return
-    lock = file_lock(store.root / ".tracking.lock", timeout)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise Busy(
-            f"another ppdna command is updating MLflow from {store.root}; try again when it has ended"
-            + removal_advice(lock)
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+def exclusive(store: Store, timeout: float = 1) -> AbstractContextManager[bool]:
+    """Be the only one who writes this folder's runs to MLflow, where that can be arranged. Raises ``Busy``."""
+    refusal = f"another ppdna command is updating MLflow from {store}; try again when it has ended"
+    root = store.folder.path
+    return locked(root / ".tracking.lock", timeout, refusal) if root else contextlib.nullcontext(False)
 
 
 class Mirror:
@@ -66,14 +51,15 @@ class Mirror:
 
     def __init__(self, store: Store, uri: str, home: Path | None = None) -> None:
         self._results = Results(store)
-        self.experiment = Experiment(store, self._results.manifest, uri, home, self._has_seen)
+        self.experiment = Experiment(store, uri, home, self._has_seen)
         self._tracking = self._results.manifest.sweep["tracking"]
 
     def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
         """Log what is new, and return how many replications that was. Artifacts wait until ``final``."""
-        results = self._results = Results(self._results.store, self._results)
+        self._results.store.refresh()
+        results = self._results = Results(self._results.store)
         self._remove_what_is_gone()
-        self.show_progress("RUNNING" if not final or results.store.is_held() else None)
+        self.show_progress("RUNNING" if not final or driver_at_work(results.store.folder) is not None else None)
         for pair in results.groups:
             if go_on():
                 self._summary(results.measured(*pair) if final else results.groups[pair], final)
@@ -85,13 +71,14 @@ class Mirror:
 
     def finish(self, pictures: Path | None = None, go_on: Callable[[], bool] = lambda: True) -> None:
         """Log the report, the summaries' pictures and the models. ``pictures`` has those that are drawn."""
-        results, root = self._results, self._results.store.root
-        report = root / "report.html"
-        stamp = f"{report.stat().st_mtime_ns if report.exists() else ''} {_digest(results.manifest.sweep)}"
+        results, report = self._results, b""
+        with contextlib.suppress(FileNotFoundError):
+            report = results.store.folder.read(REPORT)
+        stamp = digest_of([checksum(report), results.manifest.sweep])
         if not self.experiment.has_files(_SWEEP_RUN, stamp):
-            self.experiment.write_files(_SWEEP_RUN, stamp, self._sweep_files)
+            self.experiment.write_files(_SWEEP_RUN, stamp, partial(self._sweep_files, report))
         for pair, runs in results.groups.items():
-            key, signs = results.store.naming.stem(*pair), results.signs(runs[0])
+            key, signs = results.manifest.slug(*pair), results.signs(runs[0])
             stamp = f"{_extent(runs)} {signs.refits if signs else ''}"
             if go_on() and not self.experiment.has_files(key, stamp):
                 if logged_models.has_model(results, runs[0]):
@@ -103,29 +90,23 @@ class Mirror:
     def show_progress(self, status: str | None) -> None:
         """The sweep's own run, and the experiment's view and description. By default the sweep has ended."""
         results, manifest, store = self._results, self._results.manifest, self._results.store
-        totals, failures = manifest.request.totals, cautions.current_failures(results)
-        missing = sum(
-            results.missing(each, model)
-            for each in manifest.request.scenarios
-            for model in manifest.request.models
-        )
-        tasks = sum(len(shelf.names()) for shelf in store.shelves.values())
-        is_running = status == "RUNNING"
-        status = status or ("FAILED" if failures else "KILLED" if missing else "FINISHED")
-        progress = f"{totals.runs - missing:,} of {totals.runs:,} runs are done"
-        lines = [f"{progress}, and {len(failures):,} tasks have failed." if failures else f"{progress}."]
+        amounts, failed = Progress(store, manifest), failures(store)
+        totals, done, is_running = amounts.totals, amounts.done, status == "RUNNING"
+        status = status or ("FINISHED" if done == totals else "FAILED" if failed else "KILLED")
+        progress = f"{done.runs:,} of {totals.runs:,} runs and {done.tasks:,} of {totals.tasks:,} tasks are done"
+        lines = [f"{progress}, and {len(failed):,} tasks have failed." if failed else f"{progress}."]
         lines += [] if is_running else list(findings.conclusions(results))
         lines += map(str, cautions.remarks(results, is_running))
         description = "\n\n".join(re.sub(r"([\\`*_\[\]<>])", r"\\\1", line) for line in lines)
-        stamp = _digest([status, tasks, description, manifest.sweep])
+        stamp = digest_of([status, description, manifest.sweep])
         if self.experiment.has(_SWEEP_RUN, stamp):
             return
         tags = {"level": "sweep", "progress": progress} | provenance(results)
         counts = {
-            "runs_done": totals.runs - missing,
+            "runs_done": done.runs,
             "runs_asked": totals.runs,
-            "tasks_stored": tasks,
-            "tasks_failed": len(failures),
+            "tasks_stored": done.tasks,
+            "tasks_failed": len(failed),
         }
         logged = self.experiment.known.get(_SWEEP_RUN)
         seconds = time.time() - logged.start / 1000 if logged else 0.0
@@ -136,111 +117,85 @@ class Mirror:
         saved = view.saved_view(results, self.experiment.known[_SWEEP_RUN].id)
         self.experiment.client.set_experiment_tag(self.experiment.id, view.VIEW_TAG, saved)
 
-    def _basis(self, scenario: str, model: str) -> list[str]:
-        """A metric counts once it has given a value, since only then does the folder remember its code."""
-        settings = self._results.manifest.identity.digest(scenario, model)[:16]
-        return [settings, *map(str, sorted(self._results.metric_codes))]
-
     def _has_seen(self, runs: dict[str, Logged]) -> bool:
         """Whether the folder holds, or has set aside, every result that these runs show.
 
         If not, a copy of it has gone further, and what that copy has logged is not this one's to remove.
         """
-        results = self._results
-        aside = (results.store.root / SET_ASIDE).glob("*/manifest.json")
-        history = [results, *(Results(Store(path.parent)) for path in aside)]
-        finished = {
-            (each.store.naming.stem(run.scenario, run.model), str(run.totals.finished))
-            for each in history
-            for run in each.runs
-        }
-        codes = {str(values.code) for each in history for values in each.store.metrics.read_all().values()}
-        codes |= {str(code) for each in history for code in each.manifest.metrics.values()}
-        for key, logged in runs.items():
-            stem, is_summary = key.partition(".")[0], "." not in key
-            basis, stamp = (logged.basis or "").split(), (logged.stamp or "").split()
-            # A summary's stamp has the time of its latest run second, and any other has its own first.
-            times = stamp[1:2] if is_summary else stamp[:1] or basis[-1:]
-            metrics = basis[1:] if is_summary else basis[1:-1]
-            if not (finished.issuperset((stem, each) for each in times) and codes.issuperset(metrics)):
-                return False
-        return True
+        history = self._results.store.history
+        times = {str(unpacked(each.facts)["finished"]) for each in history if each.key.kind == RUNS}
+        codes = {_METRIC + each.key.part for each in history if each.key.kind == METRICS}
+        return all(
+            times.issuperset(_finished(key, logged)) and codes.issuperset(word for word in logged.stamp.split() if word.startswith(_METRIC))
+            for key, logged in runs.items()
+        )
 
     def _remove_what_is_gone(self) -> None:
-        """A run goes if its result was dropped, renamed or made again, or if a metric was edited."""
-        results, known = self._results, self.experiment.known
-        naming = results.store.naming
-        codes = list(map(str, results.manifest.metrics.values()))
-        bases = {naming.stem(*pair): [*self._basis(*pair), *codes] for pair in results.groups}
-        bases |= {
-            naming.name(run.key): [*bases[naming.stem(*run.key[1:3])], str(run.totals.finished)]
-            for run in results.runs
-        }
+        """A run goes if its result was dropped, renamed or made again, and its summary goes with it."""
+        results, known, times = self._results, self.experiment.known, dict[str, set[str]]()
+        for run in results.runs:
+            for key in (self._key(run), self._key(run).partition(".")[0]):
+                times.setdefault(key, set()).add(str(run.totals.finished))
         gone = set()
         for key, logged in known.items():
             owner = re.sub(r"\.cell\d+$", "", key)
-            # Version 0.2 logged no basis, but began a replication's stamp with the time that it finished.
-            words = (
-                logged.basis.split()
-                if logged.basis is not None
-                else (logged.stamp or "").split()[: "." in key]
-            )
-            if key != _SWEEP_RUN and (owner not in bases or not set(words) <= set(bases[owner])):
-                gone |= {key, key.partition(".")[0]} if owner in bases else {key}
+            if key != _SWEEP_RUN and not (owner in times and times[owner].issuperset(_finished(key, logged))):
+                gone |= {key, key.partition(".")[0]}
         for key in sorted(gone & known.keys(), key=len):
             self.experiment.remove(key)
 
+    def _key(self, run: Run) -> str:
+        return f"{self._results.manifest.slug(run.scenario, run.model)}.{run.replication}"
+
+    def _metric_words(self, runs: Sequence[Run]) -> str:
+        """For a stamp, the code of each of the user's metrics that has given these runs a value."""
+        results = self._results
+        return " ".join(
+            _METRIC + code
+            for code in results.manifest.metrics.values()
+            if any(run.key._replace(kind=METRICS, part=code) in results.store.records for run in runs)
+        )
+
+    def _own_metrics(self) -> set[str]:
+        """The names under which the user's metrics have ever been logged."""
+        history = self._results.store.history
+        names = {name for each in history if each.key.kind == METRICS for name in unpacked(each.facts)}
+        return set(map(tracked_runs.allowed, names))
+
     def _summary(self, runs: list[Run], final: bool) -> None:
         results, first = self._results, runs[0]
-        key, basis = (
-            results.store.naming.stem(first.scenario, first.model),
-            self._basis(first.scenario, first.model),
-        )
-        values = sum(len(run.measures) for run in runs)
-        stamp = (
-            f"{_extent(runs)} {values} {results.missing(first.scenario, first.model)} "
-            f"{len(results.factors.names)}"
-        )
+        key, values = results.manifest.slug(first.scenario, first.model), sum(len(run.measures) for run in runs)
+        stamp = f"{_extent(runs)} {values} {results.missing(first.scenario, first.model)} {len(results.factors.names)} {self._metric_words(runs)}"
         if self.experiment.has(key, f"{stamp} final") or (not final and self.experiment.has(key, stamp)):
             return
         run = tracked_runs.parent(results, runs)
-        logged = self.experiment.create(key, "", run, basis, dataset(results, first.scenario))
-        if logged.stamp is None and self._tracking.get("level") != "summary":
+        self.experiment.make_way_for(key, run, self._own_metrics())
+        logged = self.experiment.create(key, "", run, dataset(results, first.scenario))
+        if not logged.is_complete and self._tracking.get("level") != "summary":
             link = view.replications_link(self.experiment.id, logged.id)
             self.experiment.describe(key, f"[All of its replications]({link})")
-        self.experiment.write(key, f"{stamp} final" if final else stamp, run, basis)
+        self.experiment.write(key, f"{stamp} final" if final else stamp, run)
 
     def _replication(self, run: Run, final: bool) -> bool:
         """Returns whether it had to be logged."""
         results, experiment, cells = self._results, self.experiment, self._tracking["cells"]
-        key, chance = results.store.name(run.key), results.chances.get(run.key)
-        parent = experiment.known[results.store.naming.stem(run.scenario, run.model)].id
+        key, chance = self._key(run), results.chances.get(run.key)
+        parent = experiment.known[key.partition(".")[0]].id
         stamp = (
             f"{run.totals.finished} {cells} {chance.permutations if chance else 0} {len(run.measures)} "
-            f"{len(results.factors.names)} {parent}"
+            f"{len(results.factors.names)} {parent} {self._metric_words([run])}"
         )
         is_due = not experiment.has(key, stamp)
         if is_due:
-            tracked, basis = (
-                tracked_runs.child(results, run, cells),
-                [*self._basis(run.scenario, run.model), str(run.totals.finished)],
-            )
+            tracked = tracked_runs.child(results, run, cells)
             tracked.tags[_PARENT] = parent
-            logged = experiment.create(key, stamp, tracked, basis, dataset(results, None))
+            if key in experiment.known:
+                experiment.make_way_for(key, tracked, self._own_metrics())
+            logged = experiment.create(key, stamp, tracked, dataset(results, None))
             for name, cell in tracked.cells:
-                experiment.write(
-                    f"{key}.{name}",
-                    stamp,
-                    dataclasses.replace(cell, tags=cell.tags | {_PARENT: logged.id}),
-                    basis,
-                )
-            experiment.write(key, stamp, tracked, basis)
-        if (
-            final
-            and results.names
-            and not experiment.has_files(key, "model")
-            and logged_models.has_model(results, run)
-        ):
+                experiment.write(f"{key}.{name}", stamp, dataclasses.replace(cell, tags=cell.tags | {_PARENT: logged.id}))
+            experiment.write(key, stamp, tracked)
+        if final and results.names and not experiment.has_files(key, "model") and logged_models.has_model(results, run):
             experiment.write_files(key, "model", partial(logged_models.save_plain, results, run))
         return is_due
 
@@ -259,21 +214,21 @@ class Mirror:
             client.set_logged_model_tags(model.model_id, {DESCRIPTION: instructions})
         client.finalize_logged_model(model.model_id, "READY")
 
-    def _sweep_files(self, folder: Path) -> None:
-        sweep, report = self._results.manifest.sweep, self._results.store.root / "report.html"
-        (folder / "sweep.yaml").write_text(
-            yaml.safe_dump(sweep, sort_keys=False, allow_unicode=True), "utf-8"
-        )
-        if report.exists():
-            shutil.copyfile(report, folder / report.name)
+    def _sweep_files(self, report: bytes, folder: Path) -> None:
+        sweep = yaml.safe_dump(self._results.manifest.sweep, sort_keys=False, allow_unicode=True)
+        (folder / "sweep.yaml").write_text(sweep, "utf-8")
+        if report:
+            (folder / REPORT).write_bytes(report)
 
 
 def _extent(runs: list[Run]) -> str:
     return f"{len(runs)} {max(run.totals.finished for run in runs)}"
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
+def _finished(key: str, logged: Logged) -> list[str]:
+    """When its result was finished, if it has one. A summary's stamp has that of its latest run second."""
+    words = logged.stamp.split()
+    return words[:1] if "." in key else words[1:2]
 
 
 def _pictures(results: Results, runs: list[Run], drawn: Path | None, folder: Path) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna._shared import ALPHA_NAMES, OF_BLOCK
+from ppdna._shared import ORDER, OF_BLOCK
 from ppdna_sweeps._measures.columns import STRENGTHS
 from ppdna_sweeps._records.cells import SCHEMA
 from ppdna_sweeps._records.run import Run
@@ -64,7 +64,7 @@ def _settings(results: Results, line: dict[str, Any]) -> dict[str, Any]:
     """What tuning set in a run or a cell."""
     listed = json.loads(line["params"]) if isinstance(line.get("params"), str) else {}
     named = {f"tuned.{allowed(name)}": value for name, value in listed.items()}
-    return _known(results, line, (*ALPHA_NAMES, *STRENGTHS, "concavity")) | named
+    return _known(results, line, (*ORDER, *STRENGTHS, "concavity")) | named
 
 
 def _with_factors(results: Results, run: Run, params: dict[str, Any]) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def parent(results: Results, runs: list[Run]) -> TrackedRun:
     params = {
         renamed.get(key, key): value
         for key, value in results.model_identity(first).items()
-        if value is not None
+        if value is not None and key not in ("axes", "lacks")
     }
     params["seed"] = results.manifest.identity.settings["seed"]
     return TrackedRun(
@@ -111,7 +111,7 @@ def parent(results: Results, runs: list[Run]) -> TrackedRun:
 
 def child(results: Results, run: Run, cells: int) -> TrackedRun:
     """One replication. α is a parameter, and also a metric so that it can be compared as a number."""
-    values = _known(results, run.line, (*results.measures, "unconverged", "nonzeros", *ALPHA_NAMES))
+    values = _known(results, run.line, (*results.measures, "unconverged", "nonzeros", *ORDER))
     tracked = TrackedRun(
         f"{results.title(run)} #{run.replication}",
         _with_factors(results, run, {"replication": run.replication} | _settings(results, run.line)),
@@ -132,42 +132,34 @@ def _curves(results: Results, run: Run) -> Iterator[tuple[str, float, int]]:
 
     A step must be a whole number, so a chart takes the values from a metric of their own.
     """
-    surface, lacking = results.surface([run]), _lacking(results)
-    for number, axis in enumerate(() if results.several_classes else axes_of(results, run)):
-        if axis.name in lacking:
-            continue
-        name, chosen = allowed(axis.name), run.tuning.index[number]
-        curve = surface[
-            tuple(slice(None) if other == number else i for other, i in enumerate(run.tuning.index))
-        ]
-        for step in np.flatnonzero(np.isfinite(curve)).tolist():
+    surface, index = results.with_arrays(run).surface, run.tuning.index
+    for number, (axis, values) in enumerate(surface.axes.items()):
+        curve = surface.errors[tuple(slice(None) if other == number else i for other, i in enumerate(index))]
+        name = allowed(axis)
+        for step in np.flatnonzero(np.isfinite(curve)).tolist() if axis not in _lacking(results) else ():
             yield f"validation_by_{name}", curve[step], step
-            if name in ALPHA_NAMES and axis.values[step] > 0:  # a chart's metric cannot have a log axis
-                yield f"log10_{name}", math.log10(axis.values[step]), step
-        yield f"validation_chosen_{name}", curve[chosen], chosen
+            if name in ORDER:  # a chart's metric cannot have a log axis
+                yield f"log10_{name}", math.log10(values[step]), step
+            if step == index[number]:
+                yield f"validation_chosen_{name}", curve[step], step
 
 
-def _best_cells(
-    results: Results, run: Run, of_run: TrackedRun, count: int
-) -> Iterator[tuple[str, TrackedRun]]:
+def _best_cells(results: Results, run: Run, of_run: TrackedRun, count: int) -> Iterator[tuple[str, TrackedRun]]:
     """The chosen cell, and then the others by their validation errors."""
-    frame = results.cells(results.store.naming.prefix(run.scenario, run.tuning.grid, run.replication))
-    frame = frame.reindex(columns=SCHEMA.names)  # cells of an earlier release lack some columns
-    frame = frame[frame["outer_fold"].isna()].copy()
-    frame["position"] = frame.groupby("fold").cumcount()  # every fold has the same cells, in the same order
-    averaged = dict.fromkeys((*STRENGTHS, "rank", "nonzeros"), "mean")
-    means = frame.groupby("position").agg(dict.fromkeys((*ALPHA_NAMES, "params"), "first") | averaged)
-    means["seconds"] = frame.groupby("position")["seconds"].sum()
-    surface, places = results.surface([run]), places_on_surface(results, run, means)
-    means["validation_error"] = surface.ravel()[places]
-    means["is_other"] = places != np.ravel_multi_index(tuple(run.tuning.index), surface.shape)
-    order = ["is_other", "validation_error", *ALPHA_NAMES]
-    best = means.sort_values(order, ascending=[True, True] + [False] * len(ALPHA_NAMES)).head(count)
-    for place, cell in enumerate(best.to_dict("records"), 1):
+    surface = results.with_arrays(run).surface
+    chosen = np.ravel_multi_index(tuple(run.tuning.index), surface.errors.shape)
+    places = [chosen, *(place for place in np.argsort(surface.errors, None, "stable")[:count] if place != chosen)]
+    frame = results.cells(run.scenario, run.model, run.replication)
+    frame = frame[frame["outer_fold"].isna()]
+    for rank, place in enumerate(places[:count], 1):
+        index, rows = np.unravel_index(place, surface.errors.shape), frame
+        settings = {name: values[at] for (name, values), at in zip(surface.axes.items(), index, strict=False)}
+        if surface.points is not None:
+            settings = json.loads(run.fit.params or "{}") | dict(zip(ORDER, surface.points[place], strict=False))
+        for name, value in settings.items():
+            rows = rows[is_same_alpha(rows[name], value) if name in ORDER else [json.loads(text)[name] == value for text in rows["params"]]]
+        cell = dict(rows.iloc[0]) | dict(rows[[*STRENGTHS, "rank", "nonzeros"]].mean()) | {"validation_error": surface.errors[index]}
         params = _with_factors(results, run, {"replication": run.replication} | _settings(results, cell))
-        values = _known(results, cell, ("validation_error", "rank", "nonzeros", *ALPHA_NAMES))
-        metrics, name = [(name, value, 0) for name, value in values.items()], f"{of_run.name} cell {place}"
-        yield (
-            f"cell{place}",
-            TrackedRun(name, params, metrics, _labels(run, "cell"), run.totals.finished, cell["seconds"]),
-        )
+        values = _known(results, cell, ("validation_error", "rank", "nonzeros", *ORDER))
+        metrics, name = [(name, value, 0) for name, value in values.items()], f"{of_run.name} cell {rank}"
+        yield f"cell{rank}", TrackedRun(name, params, metrics, _labels(run, "cell"), run.totals.finished, rows["seconds"].sum())

@@ -24,8 +24,8 @@ _USUAL_PORT = 5000
 
 def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> None:
     """Announce a link to the sweep's runs, and serve it until interrupted."""
-    manifest = store.read_manifest()
-    with _writable(store, stored_uri(store, manifest)) as (uri, home):
+    manifest = store.manifest
+    with _writable(store) as (uri, home):
         _catch_up(store, uri, home)
         try:
             experiment = find_experiment(connect(uri), manifest)[1] or "0"
@@ -47,21 +47,20 @@ def _listen(wanted: int | None) -> socket.socket:
 
 
 @contextlib.contextmanager
-def _writable(store: Store, uri: str) -> Iterator[tuple[str, Path]]:
-    """The store to show, and the folder of its artifacts. A read-only one is shown from a copy."""
-    root = store.root.resolve()
-    can_write = all(os.access(path, os.W_OK) for path in (root, root / DATABASE) if path.exists())
-    if can_write or uri != default_uri(store):
-        yield uri, root
+def _writable(store: Store) -> Iterator[tuple[str, Path]]:
+    """The store to show, and the folder of its artifacts. A bucket's is built here, and a read-only one copied."""
+    root, named = store.folder.path and store.folder.path.resolve(), named_uri(store)
+    if root and (named or all(os.access(path, os.W_OK) for path in (root, root / DATABASE) if path.exists())):
+        yield named or default_uri(store), root
         return
     with tempfile.TemporaryDirectory(prefix="ppdna-", ignore_cleanup_errors=True) as scratch:
         home = Path(scratch).resolve()
-        for path in (root / DATABASE, *(root / ARTIFACTS).rglob("*")):
-            if path.is_file():  # copied one by one, so as to leave their permissions behind
+        for path in (root / DATABASE, *(root / ARTIFACTS).rglob("*")) if root else ():
+            if root and path.is_file():  # copied one by one, so as to leave their permissions behind
                 copy = home / path.relative_to(root)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, copy)
-        yield sqlite_uri(home / DATABASE), home
+        yield named or sqlite_uri(home / DATABASE), home
 
 
 def _catch_up(store: Store, uri: str, home: Path) -> None:
@@ -71,8 +70,8 @@ def _catch_up(store: Store, uri: str, home: Path) -> None:
             sync(store, uri, home)
             return
         except Busy:
-            if uri != default_uri(store) or (home / DATABASE).exists():
+            if named_uri(store) or (home / DATABASE).exists():
                 return
-            if not store.is_held():
+            if driver_at_work(store.folder) is None:
                 raise
             time.sleep(1)  # the sweep is creating the database
