@@ -23,10 +23,10 @@ from benchmarks.commands import mlflow_runs_a_second
 from benchmarks.common import OUT, alone, header, row, timed
 from benchmarks.recordings import Recorded, fill, plan_of, record, scheduled
 from ppdna_sweeps._engine import on_ray, ray_session
-from ppdna_sweeps._engine.bundle import Bundle, Done, Step
-from ppdna_sweeps._engine.executor import Landed, work_through
-from ppdna_sweeps._tasks.plan import Plan
 from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.worker import Bundle
+from ppdna_sweeps._records.results import Done
+from ppdna_sweeps._tasks.plan import Plan
 
 _START = 2.0
 _CPUS = {"headline": (16, 256, 1024, 4096), "shapes": (1024, 4096)}

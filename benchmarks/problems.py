@@ -8,9 +8,9 @@ import pandas as pd
 import ppdna
 from benchmarks.common import ROOT
 from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._tasks.plan import Plan, make_plan
 from ppdna_sweeps._reading.formats.catalogue import read_variables
 from ppdna_sweeps._sources.truths import low_rank
+from ppdna_sweeps._tasks.plan import Plan, make_plan
 
 Data = tuple[Any, Any, Any]
 SHARED = ROOT.parent / "shared" / "data"

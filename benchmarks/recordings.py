@@ -12,14 +12,12 @@ from unittest import mock
 import numpy as np
 
 from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._engine.bundle import Bundle, Done, Step
-from ppdna_sweeps._tasks.plan import Plan, make_plan
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._engine.worker import Worker
-from ppdna_sweeps._methods.helpers.sitting import Errand
+from ppdna_sweeps._engine.worker import Bundle, Worker
 from ppdna_sweeps._records.keys import RUNS
-from ppdna_sweeps._storage.growth import merged_manifest
+from ppdna_sweeps._records.results import Done
 from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tasks.plan import Plan, make_plan
 
 #: The seconds that Ray takes to bring a helper an errand, and to bring back the answer.
 _ROUND_TRIP = 0.005

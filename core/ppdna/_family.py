@@ -7,6 +7,7 @@ from typing import Any
 from ppdna._numerics.types import Shape
 from ppdna._registry import penalty_class
 from ppdna.penalties._base import Penalty
+from ppdna.penalties._lasso import Lasso
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from ppdna._alphas import Alphas
 from ppdna._family import Family, FamilyLike, SumFamily, alpha_of_each_strength, classes_of, family_of, member
 from ppdna._numerics.graph import Edges, checked_edges
-from ppdna._numerics.types import Shape
+from ppdna._numerics.types import Array, Shape
 from ppdna._registry import look_up
+from ppdna._samples import inputs
 from ppdna.penalties._base import Penalty
+from ppdna.penalties._lasso import Lasso
 
 MATRIX, VECTOR = 0, 1  # the numbers of a design's two penalised blocks
 
@@ -101,7 +103,10 @@ class Model:
                 f"ratio ties a second strength to the first, but {matrix.__name__} on the matrix has only one"
             )
         if self.matrix_factors is not None and Lasso not in classes_of(matrix):
-            raise ValueError(f"matrix_factors needs the lasso on the matrix, alone or in a sum, and {matrix.__name__} lacks it")
+            raise ValueError(
+                f"matrix_factors needs the lasso on the matrix, alone or in a sum, and {matrix.__name__} "
+                "lacks it"
+            )
         if self.edges is not None and not (matrix.on_graph or vector.on_graph):
             raise ValueError(
                 "edges is for a penalty on neighbours, such as total_variation, "
@@ -119,7 +124,8 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A copy with some of the constructor's arguments changed, such as ``ratio=0.5``."""
         arguments: dict[str, Any] = {
-            name: getattr(self, name) for name in ("matrix", "vector", "matrix_groups", "concave", "edges", "matrix_factors")
+            name: getattr(self, name)
+            for name in ("matrix", "vector", "matrix_groups", "concave", "edges", "matrix_factors")
         }
         arguments["ratio"] = self.ratio if has_ratio(self) else None
         return Model(**arguments | changes)
@@ -162,16 +168,14 @@ class Model:
     def check(self, matrix_shape: Shape, p: int) -> None:
         """Raise a ValueError if the model cannot be fitted to a B of this shape and ``p`` covariates."""
         if self.matrix_factors is not None and self.matrix_factors.shape != tuple(matrix_shape):
-            raise ValueError(f"matrix_factors has the shape {self.matrix_factors.shape}, but B has {tuple(matrix_shape)}")
+            raise ValueError(
+                f"matrix_factors has the shape {self.matrix_factors.shape}, but B has {tuple(matrix_shape)}"
+            )
         blocks = ((MATRIX, self.matrix, tuple(matrix_shape)), (VECTOR, self.vector, (p,)))
         for number, family, shape in blocks:
             if math.prod(shape):
                 options = block_options(self, number, groups=np.zeros(p, int))
                 member(family, alpha_of_each_strength(family, 1.0, 1.0), shape, options).bind(shape)
-
-
-
-
 
 
 def has_ratio(model: Model) -> bool:

@@ -18,7 +18,6 @@ import pytest
 from mirrors import all_runs, assert_mirrors, client
 from ppdna_sweeps import load
 from ppdna_sweeps._engine.schedule import Schedule
-from ppdna_sweeps._report.table_files import write_tables
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror

@@ -1,5 +1,8 @@
 """What all figures share. They are narrow enough for a phone, and safe for colour-blind readers."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from matplotlib.figure import Figure
 
 _WIDTH, _DPI = 4.6, 130

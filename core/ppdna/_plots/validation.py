@@ -1,7 +1,17 @@
 """The validation error over what was tuned: a curve for one setting, and maps for more."""
 
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from ppdna._alphas import ORDER
+from ppdna._numerics.types import Array
+from ppdna._plots.style import BLUE, PLAIN_TEXT, name_ticks, new_figure
+from ppdna._tuning.surface import Surface
 
 SYMBOLS = {"alpha1": "α1", "alpha2": "α2", "alpha2_prime": "α2′", "alpha1_prime": "α1′"}
 _STRENGTHS = {"alpha1": "matrix", "alpha2": "λ", "alpha2_prime": "λ′", "alpha1_prime": "matrix"}
@@ -29,9 +39,17 @@ def axes_that_matter(errors: Array) -> list[int]:
 
 
 def validation_figure(surface: Surface, chosen: Array, label: str) -> Figure:
-    """The errors, called ``label``, with what each run chose: a row of positions, or in a search of α values."""
-    figure = _grid(surface, chosen, label) if surface.points is None else _search(surface, surface.points, chosen, label)
-    legend = {name: handle for panel in figure.axes for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)}
+    """The errors, called ``label``, with what each run chose: a row of positions, or for a search, α values."""
+    figure = (
+        _grid(surface, chosen, label)
+        if surface.points is None
+        else _search(surface, surface.points, chosen, label)
+    )
+    legend = {
+        name: handle
+        for panel in figure.axes
+        for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(legend.values(), legend, loc="outside upper left", frameon=False, ncols=2)
     return figure
 
@@ -49,7 +67,12 @@ def _grid(surface: Surface, chosen: Array, label: str) -> Figure:
     for panel, axis in zip(figure.subplots(len(shown), squeeze=False).ravel(), shown, strict=True):
         least, (name, values) = _least_over_others(errors, axis), axes[axis]
         spread = surface.standard_errors
-        _curve(panel, np.arange(least.size), least, None if spread is None or shown[1:] else _least_over_others(spread, axis))
+        _curve(
+            panel,
+            np.arange(least.size),
+            least,
+            None if spread is None or shown[1:] else _least_over_others(spread, axis),
+        )
         _mark_chosen(panel, chosen[:, axis], least[chosen[:, axis]], len(chosen))
         name_ticks(panel.xaxis, axis_ticks(values), 7)
         panel.set_xlabel(axis_label(name), **PLAIN_TEXT)
@@ -66,16 +89,28 @@ def _heat_maps(surface: Surface, shown: list[int], chosen: Array, label: str) ->
     panels = figure.subplots(*((2, 2) if has_three else (1, 1)), squeeze=False).ravel()
     (low, high), tied = shown_range(errors, errors.flat[0]), surface.best_tied_cell()
     for panel, (down, across) in zip(panels, itertools.combinations(shown, 2), strict=False):
-        image = panel.imshow(_least_over_others(errors, down, across), cmap="viridis_r", vmin=low, vmax=high, aspect="auto")
+        image = panel.imshow(
+            _least_over_others(errors, down, across), cmap="viridis_r", vmin=low, vmax=high, aspect="auto"
+        )
         _mark_chosen(panel, chosen[:, across], chosen[:, down], len(chosen))
         if tied:
-            panel.plot(tied[across], tied[down], "x", color="#d55e00", zorder=5, clip_on=False, label="the best tied cell")
+            panel.plot(
+                tied[across],
+                tied[down],
+                "x",
+                color="#d55e00",
+                zorder=5,
+                clip_on=False,
+                label="the best tied cell",
+            )
         name_ticks(panel.xaxis, axis_ticks(surface.axes[names[across]]), 3 if has_three else 7)
         name_ticks(panel.yaxis, axis_ticks(surface.axes[names[down]]), 4 if has_three else 7)
         panel.set_xlabel(axis_label(names[across]), **PLAIN_TEXT)
         panel.set_ylabel(axis_label(names[down]), **PLAIN_TEXT)
         for third in set(shown) - {down, across}:
-            panel.set_title(f"the least over {SYMBOLS.get(names[third], names[third])}", fontsize=9, **PLAIN_TEXT)
+            panel.set_title(
+                f"the least over {SYMBOLS.get(names[third], names[third])}", fontsize=9, **PLAIN_TEXT
+            )
     bar = None
     if has_three:
         panels[3].set_axis_off()
@@ -92,7 +127,12 @@ def _search(surface: Surface, points: Array, chosen: Array, label: str) -> Figur
     if not pairs:
         axis, figure = int(is_free.argmax()), new_figure(2.8)
         panel, order = figure.subplots(), np.argsort(-points[:, axis], kind="stable")
-        _curve(panel, points[order, axis], errors[order], None if surface.standard_errors is None else surface.standard_errors[order])
+        _curve(
+            panel,
+            points[order, axis],
+            errors[order],
+            None if surface.standard_errors is None else surface.standard_errors[order],
+        )
         _mark_chosen(panel, chosen[:1, axis], errors[(points == chosen[0]).all(axis=1)][:1], 1)
         panel.set(xscale="log", xlabel=axis_label(ORDER[axis]), ylabel=label)
         panel.invert_xaxis()
@@ -104,7 +144,9 @@ def _search(surface: Surface, points: Array, chosen: Array, label: str) -> Figur
         places = points[order, across], points[order, down]
         dots = panel.scatter(*places, 30, errors[order], cmap="viridis_r", vmin=low, vmax=high, label="tried")
         _mark_chosen(panel, chosen[:, across], chosen[:, down], len(chosen))
-        panel.set(xscale="log", yscale="log", xlabel=axis_label(ORDER[across]), ylabel=axis_label(ORDER[down]))
+        panel.set(
+            xscale="log", yscale="log", xlabel=axis_label(ORDER[across]), ylabel=axis_label(ORDER[down])
+        )
         panel.invert_xaxis()  # as in a grid's map, the most penalised is at the top left
     figure.colorbar(dots, ax=panels, label=label, extend="max" if np.nanmax(errors) > high else "neither")
     return figure

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ppdna._numerics.types import Array
+from ppdna._samples.labels import plain_name
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,3 @@
-from .surface import OF_BLOCK as OF_BLOCK
 from .axes import GridAxes as GridAxes
 from .axes import independent_axis as independent_axis
 from .cells import CLIMB as CLIMB
@@ -9,6 +8,7 @@ from .cells import SEARCH as SEARCH
 from .cells import Cell as Cell
 from .cells import Cells as Cells
 from .cells import FitFacts as FitFacts
+from .cells import Score as Score
 from .cells import criterion_values as criterion_values
 from .cells import stage_of as stage_of
 from .clock import Cost as Cost
@@ -16,35 +16,34 @@ from .clock import preparing_data as preparing_data
 from .clock import with_cost as with_cost
 from .folds import NoFiniteFit as NoFiniteFit
 from .folds import fit_facts as fit_facts
+from .grid import scaled_model as scaled_model
+from .grid_tuning import cells_on as cells_on
+from .held_out import HeldOutScorer as HeldOutScorer
+from .held_out import RobustLoss as RobustLoss
+from .held_out import weighted_median as weighted_median
 from .jobs import Job as Job
 from .jobs import Routine as Routine
 from .jobs import Steps as Steps
 from .recipe import Recipe as Recipe
 from .recipe import checked_settings as checked_settings
+from .recipe import is_symmetric as is_symmetric
+from .recipe import prefers_search as prefers_search
+from .scores import add_cells as add_cells
+from .scores import surface_of as surface_of
+from .selection import negligible_fall as negligible_fall
 from .splits import SMALL_FOLDS as SMALL_FOLDS
 from .splits import Split as Split
 from .splits import Splits as Splits
+from .surface import OF_BLOCK as OF_BLOCK
 from .surface import ORDER as ORDER
 from .surface import End as End
 from .surface import Surface as Surface
+from .surface import is_same_alpha as is_same_alpha
 from .surface import merged_axes as merged_axes
 from .surface import places_within as places_within
+from .tuner import JOB_RESULTS as JOB_RESULTS
 from .tuner import Tuned as Tuned
 from .tuner import Tuner as Tuner
 from .tuner import Wording as Wording
-
-from .tuner import JOB_RESULTS as JOB_RESULTS
-from .scores import add_cells as add_cells
-from .scores import surface_of as surface_of
-from .held_out import HeldOutScorer as HeldOutScorer
-from .held_out import RobustLoss as RobustLoss
-from .held_out import weighted_median as weighted_median
-from .selection import negligible_fall as negligible_fall
-from .walk import fits_along as fits_along
-from .recipe import is_symmetric as is_symmetric
-from .recipe import prefers_search as prefers_search
-
-from .grid import scaled_model as scaled_model
 from .tuner import deciding_remarks as deciding_remarks
-
-from .grid_tuning import cells_on as cells_on
+from .walk import fits_along as fits_along

@@ -105,7 +105,13 @@ class Cells:
         filled = [table for table in tables if len(table)]
         if not filled:
             return cls.of([], "")
-        return cls({name: np.concatenate([table[name] for table in filled]) for name in filled[0].columns if all(name in table.columns for table in filled)})
+        return cls(
+            {
+                name: np.concatenate([table[name] for table in filled])
+                for name in filled[0].columns
+                if all(name in table.columns for table in filled)
+            }
+        )
 
     def __len__(self) -> int:
         return len(self["fold"])

@@ -87,7 +87,6 @@ class GridTuning:
                 return ScoredGrid(axes, list(scores), Cells.joined(cells), ends, below)
             found = yield list(self._missing())
 
-
     def _missing(self) -> Iterator[Job]:
         axes = self._axes
         parts = [
@@ -185,7 +184,7 @@ class GridTuning:
 
 
 def cells_on(axes: GridAxes, scoring: Scoring, known: Cells) -> tuple[Cells, Array]:
-    """The first known cell at each place of a grid in each fold, and their positions in the flattened grid."""
+    """The first known cell at each place of a grid in each fold, with its flat position in the grid."""
     assert scoring.recipe is not None
     cells = scoring.among(known, GRID)
     places = axes.locate(cells, scoring.recipe.model.ratio)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._model import MATRIX, VECTOR, Model
+from ppdna._family import SumFamily, alpha_of_each_strength, member
+from ppdna._model import MATRIX, VECTOR, Model, block_options, has_ratio
 from ppdna._numerics.types import Array
 from ppdna._samples import inputs
 from ppdna._samples.samples import Penalisation, Samples

@@ -161,7 +161,10 @@ def add_cells(scores: Scores, cells: Cells, places: Array) -> None:
     """Record cells at these positions in the flattened ``scores``."""
     for fold in range(scores.errors.shape[-1]):
         if (rows := cells["fold"] == fold).any():
-            index, score = np.unravel_index(places[rows], scores.errors.shape[:-1]), Score(*(cells[name][rows] for name in SCORE_COLUMNS))
+            index, score = (
+                np.unravel_index(places[rows], scores.errors.shape[:-1]),
+                Score(*(cells[name][rows] for name in SCORE_COLUMNS)),
+            )
             scores.add(fold, index, score, cells["rank"][rows], cells["nonzeros"][rows])
 
 
@@ -201,7 +204,6 @@ def refined(scoring: Scoring, choice: Choice) -> Steps[Choice]:
     """The best concave refinement of a chosen cell, or the same choice if none is better."""
     boost, concavity, error = yield from refinement_steps(scoring, choice.alphas)
     return dataclasses.replace(choice, boost=boost, concavity=concavity, error=error) if concavity else choice
-
 
 
 def distinct(cells: Cells) -> Cells:

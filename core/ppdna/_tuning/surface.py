@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna._alphas import ORDER
+from ppdna._alphas import OF_BLOCK, ORDER
 from ppdna._numerics.types import Array
 
 #: Two α values that differ by less than this share are one, however each was computed or typed.
@@ -69,7 +69,9 @@ class Surface(NamedTuple):
             is_tied &= is_same_alpha(values[first], values[second])
         if not (pairs and is_tied.any()):
             return None
-        return tuple(map(int, np.unravel_index(np.where(is_tied, self.errors, np.inf).argmin(), is_tied.shape)))
+        return tuple(
+            map(int, np.unravel_index(np.where(is_tied, self.errors, np.inf).argmin(), is_tied.shape))
+        )
 
 
 #: The decades between the α values of the default grid.

@@ -9,17 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ppdna._problem.design import Point
+from ppdna._problem.split import Shares
 from ppdna._tuning.axes import GridAxes
-from ppdna._tuning.cells import CLIMB, CRITERIA, SEARCH, Cells, stage_of
+from ppdna._tuning.cells import CLIMB, CRITERIA, SEARCH, Cell, Cells, FitFacts, Score, stage_of
 from ppdna._tuning.criterion import left_out_warning, require_degrees_of_freedom
 from ppdna._tuning.depth import FLAT
-from ppdna._tuning.grid_tuning import GridTuning
+from ppdna._tuning.grid_tuning import Depths, GridTuning
 from ppdna._tuning.jobs import Routine, Steps
+from ppdna._tuning.questions import Fitted, Outline
 from ppdna._tuning.recipe import Recipe
-from ppdna._tuning.scores import Choice, Scores, refined, scores_of_points, surface_of
+from ppdna._tuning.scores import Choice, Scores, distinct, refined, scores_of_points, surface_of
 from ppdna._tuning.scoring import Scoring
 from ppdna._tuning.search import climbed, searched
 from ppdna._tuning.surface import End, Surface
+from ppdna._tuning.walk import Visit
 
 RULES = ("min", "1se", *CRITERIA)
 #: Beside ``Cells``, the results of jobs hold only these, plain containers, numbers and arrays.
@@ -143,7 +147,10 @@ class Tuner:
         """How each variant is scored."""
         recipe, with_ranks = self.recipe, self.with_ranks or self.rule == "1se"
         folds = 1 if recipe.criterion else folds
-        return [Scoring(folds, recipe.loss, recipe.criterion, recipe.varied(each), with_ranks) for each in self.variants]
+        return [
+            Scoring(folds, recipe.loss, recipe.criterion, recipe.varied(each), with_ranks)
+            for each in self.variants
+        ]
 
     def axes_for(self, blocks: Collection[int]) -> GridAxes:
         """The grid's axes for samples that have these penalised blocks. Without any, it has one cell."""

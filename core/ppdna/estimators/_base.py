@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ppdna._fitting.solve import warn_unconverged
-from ppdna._model import Model, is_symmetric
+from ppdna._model import Model
 from ppdna._numerics.types import Array, Indices
 from ppdna._registry import get_loss
 from ppdna._samples import inputs
@@ -24,7 +24,7 @@ from ppdna._samples.samples import Penalisation, Samples, one_against_rest
 from ppdna._samples.view import in_parts, some_samples
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid
-from ppdna._tuning.recipe import Recipe
+from ppdna._tuning.recipe import Recipe, is_symmetric
 from ppdna._tuning.refinement import Refinement
 from ppdna._tuning.splits import Split
 from ppdna.losses._base import Loss

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -14,24 +14,25 @@ from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
 
 from ppdna._alphas import ORDER, Alphas
 from ppdna._fitting.solve import warn_unconverged
-from ppdna._model import Model, prefers_search
+from ppdna._model import Model
 from ppdna._numerics.types import Array, Indices
 from ppdna._registry import look_up
 from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
+from ppdna._samples.ranges import Ranges
 from ppdna._samples.samples import Samples
 from ppdna._tuning.axes import GridAxes, independent_axis
 from ppdna._tuning.cells import CRITERIA, Cells, FitFacts
 from ppdna._tuning.jobs import Job, answered, result_of
-from ppdna._tuning.recipe import Recipe, checked_settings
+from ppdna._tuning.recipe import Recipe, checked_settings, prefers_search
 from ppdna._tuning.splits import Splits
-from ppdna._tuning.surface import positions_on
+from ppdna._tuning.surface import Surface, positions_on
 from ppdna._tuning.tuner import RULES, Tuned, Tuner, Wording
 from ppdna.estimators._base import Base, one_or_each
-
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,15 +100,26 @@ class CrossValidated(Base):
         self._warn(found, wording)
         self._keep_errors(found, tuner)
         self._keep_choices(found, tuner.recipe)
-        measure = self.rule.upper() if tuner.recipe.criterion else f"validation {tuner.recipe.loss.score_name}"
-        self._surfaces = [(tuple(each.surface), each.choice.index, each.choice.alphas, measure) for each in found]
-        self._paths = [(splitter, tuner.recipe.varied(each.settings)) for splitter, each in zip(splitters, found, strict=True)]
+        measure = (
+            self.rule.upper() if tuner.recipe.criterion else f"validation {tuner.recipe.loss.score_name}"
+        )
+        self._surfaces = [
+            (tuple(each.surface), each.choice.index, each.choice.alphas, measure) for each in found
+        ]
+        self._paths = [
+            (splitter, tuner.recipe.varied(each.settings))
+            for splitter, each in zip(splitters, found, strict=True)
+        ]
         self._fitted_samples = samples
         return self._keep(fits, offset is not None)
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds no samples."""
-        return {name: value for name, value in super().__getstate__().items() if name not in ("_paths", "_fitted_samples")}
+        return {
+            name: value
+            for name, value in super().__getstate__().items()
+            if name not in ("_paths", "_fitted_samples")
+        }
 
     def plot_validation(self, *, label: object = None) -> "Figure":
         """The validation error over what was tuned: a curve for one setting, and maps for more.
@@ -137,11 +149,16 @@ class CrossValidated(Base):
         """
         from ppdna._plots.path import path_figure
 
-        (splitter, recipe), (_, _, alphas, _) = self._of_class("_paths", label), self._of_class("_surfaces", label)
+        (splitter, recipe), (_, _, alphas, _) = (
+            self._of_class("_paths", label),
+            self._of_class("_surfaces", label),
+        )
         if repr(Ranges.of(*self._fitted_samples[:2])) != repr(self._ranges):
             raise ValueError("X has been changed since the fit, so its path cannot be drawn. Call fit again")
         split, size = splitter(None), self._matrix_size()
-        names = getattr(self, "feature_names_in_", [f"X[:, {column}]" for column in range(self.n_features_in_)])
+        names = getattr(
+            self, "feature_names_in_", [f"X[:, {column}]" for column in range(self.n_features_in_)]
+        )
         return path_figure(split.grid(recipe), split, alphas, list(names[size:]))
 
     def _of_class(self, attribute: str, label: object) -> Any:
@@ -152,8 +169,11 @@ class CrossValidated(Base):
         if len(each) == 1 and label is not None:
             raise ValueError("a label is for a fit of more than two classes")
         if len(each) > 1 and label not in self.classes_.tolist():
-            raise ValueError(f"each class has its own fit, so name one of {self.classes_.tolist()} with label=")
+            raise ValueError(
+                f"each class has its own fit, so name one of {self.classes_.tolist()} with label="
+            )
         return each[self.classes_.tolist().index(label) if len(each) > 1 else 0]
+
     def _tuner(self) -> Tuner:
         look_up("rule", self.rule, dict.fromkeys(RULES))
         recipe = dataclasses.replace(self._recipe(), criterion=self.rule if self.rule in CRITERIA else None)

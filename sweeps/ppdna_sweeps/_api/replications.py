@@ -1,30 +1,24 @@
 """Getting at one replication of a folder again: its samples, and fits to them."""
 
-import dataclasses
 import io
-import json
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import ppdna
-from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._tasks.plan import Plan, make_plan
+from ppdna._tuning import Split
+from ppdna_sweeps._api.from_folder import plan_from
 from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._messages.remarks import recorded
-from ppdna_sweeps._methods.helpers.fitting import Fitting, Refit
-from ppdna_sweeps._methods.helpers.workspace import Workspace
-from ppdna_sweeps._methods.models.each_class import EachClassMethod
+from ppdna_sweeps._methods.penalised import PenalisedMethod
+from ppdna_sweeps._methods.workspace import Workspace
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._sources.base import Source
-from ppdna_sweeps._storage.files import write_atomically
-from ppdna_sweeps._storage.growth import past_of
-from ppdna_sweeps._storage.identity import Change
-from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.folder import write_atomically
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tasks.plan import Plan
 
 
 class Refit(NamedTuple):
@@ -37,7 +31,7 @@ class Refit(NamedTuple):
 
 
 class Replications:
-    """A folder stores no samples, so they are drawn or read again, by the settings and the code that it keeps.
+    """A folder stores no samples, so they are drawn or read again, by the settings and code that it keeps.
 
     ``plan`` is the one that has just run, which may hold arrays and functions that are in no file.
     """
@@ -52,13 +46,18 @@ class Replications:
             if scenario in plan.sources and (model is None or model in plan.methods):
                 return plan
         if model and model not in store.manifest.sections:
-            raise InputError(f"{store} does not keep the section of {model}. Run a sweep file that has it; nothing is fitted again")
+            raise InputError(
+                f"{store} does not keep the section of {model}. Run a sweep file that has it; nothing is "
+                "fitted again"
+            )
         with recorded(show=False):  # the folder has stored these remarks
             plan = plan_from(store, scenarios=[scenario], models=[model] if model else None)
         stored, now = store.manifest.identity, plan.identity
         edits = [edit._replace(line=f"the code of {edit.line}") for edit in stored.edits_to(now)]
         changes = [each for each in (*stored.changes_to(now), *edits) if ".lacks:" not in each.line]
-        if lines := [each.line for each in changes if each.scenario == scenario or (model and each.model == model)]:
+        if lines := [
+            each.line for each in changes if each.scenario == scenario or (model and each.model == model)
+        ]:
             raise InputError(f"this has changed since it gave the results in {store}: {listing(lines, 3)}")
         self._plans.append(plan)
         return plan

@@ -1,44 +1,47 @@
 """Running a sweep from start to finish."""
-from ppdna_sweeps._reading import as_mapping, read_arrays, with_implied_keys
 
 import contextlib
+import copy
 import dataclasses
+import itertools
+import math
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ppdna_sweeps._config.load import Config, Overrides, SweepSpec, load_config
+from ppdna_sweeps._api.from_folder import plan_from
+from ppdna_sweeps._api.sweep import Sweep, sweep_of
+from ppdna_sweeps._config.load import Overrides, SweepSpec, load_config, presets
 from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._engine import ray_session
-from ppdna_sweeps._engine.bundle import Step
-from ppdna_sweeps._engine.choosing import Where, executor_for
-from ppdna_sweeps._engine.executor import Executor, work_through
-from ppdna_sweeps._tasks.plan import Plan, make_plan
+from ppdna_sweeps._engine.backlog import Backlog
+from ppdna_sweeps._engine.choosing import Where, contents_of, executor_for, try_out
 from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._engine.watch import watching
-from ppdna_sweeps._engine.worker import Worker
+from ppdna_sweeps._engine.worker import Assignment, Bundle, Worker
 from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing, suggestion
 from ppdna_sweeps._messages.progress import progress_bar
 from ppdna_sweeps._messages.remarks import log, recorded
-from ppdna_sweeps._methods.helpers.sitting import Sitting
-from ppdna_sweeps._reading.formats.memory import DEPENDENCE, as_mapping
+from ppdna_sweeps._reading import as_mapping, read_arrays, with_implied_keys
+from ppdna_sweeps._records.keys import FAILURES, Key
 from ppdna_sweeps._records.request import Shard
-from ppdna_sweeps._report.table_files import write_tables
+from ppdna_sweeps._report.views import write_views
+from ppdna_sweeps._results.cells import write_cell_files
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.revising import set_aside_for_redo, to_redo
-from ppdna_sweeps._sources.observed import main_samples
-from ppdna_sweeps._storage.files import Damaged
-from ppdna_sweeps._storage.growth import merged_manifest, past_of
-from ppdna_sweeps._storage.revision import finish_revision
-from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._api.sweep import Sweep, reported
+from ppdna_sweeps._storage.growth import grown_manifest, incomplete, past_of, superseded
+from ppdna_sweeps._storage.kept_files import copy_name, keep
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.progress import failures
+from ppdna_sweeps._storage.revising import set_aside, to_redo
+from ppdna_sweeps._storage.store import LOG, MANIFEST, Store, revise, setting_aside
+from ppdna_sweeps._storage.writer import Writer
+from ppdna_sweeps._tasks.plan import Plan, make_plan
 from ppdna_sweeps._tracking.follower import following
+from ppdna_sweeps._user_code.loading import IN_MEMORY
 
 
 class Order(NamedTuple):
@@ -74,7 +77,9 @@ def prepare(
             store = Store(out or Path("results", name))
             plan = make_plan(with_implied_keys(settings.in_folder(past_of(store))))
     if order.shard and plan.config.file.precision:
-        raise plan.config.error(("precision",), "needs all of a round's results in one folder, so it cannot go with --shard")
+        raise plan.config.error(
+            ("precision",), "needs all of a round's results in one folder, so it cannot go with --shard"
+        )
     plan.remarks = remarks
     plan.identity  # noqa: B018 - the code is hashed before any of it runs
     try_out(plan, order.where)
@@ -85,9 +90,9 @@ def _is_a_folder(config: SweepSpec) -> bool:
     if isinstance(config, Mapping):
         return False
     path = Path(config).expanduser()
-    return "://" in str(config) or (path.is_dir() and (str(config) not in presets() or (path / MANIFEST).exists()))
-
-
+    return "://" in str(config) or (
+        path.is_dir() and (str(config) not in presets() or (path / MANIFEST).exists())
+    )
 
 
 def run(
@@ -163,7 +168,9 @@ def execute(plan: Plan, store: Store, order: Order) -> Results:
             try:
                 failed = _work(plan, store, order)
             except BaseException:
-                with contextlib.suppress(OSError, InputError):  # on a full disk, the first error is the one to show
+                with contextlib.suppress(
+                    OSError, InputError
+                ):  # on a full disk, the first error is the one to show
                     write_views(store, with_report=False)
                 raise
             mlflow.stored()
@@ -177,7 +184,7 @@ def execute(plan: Plan, store: Store, order: Order) -> Results:
 
 
 def wanted_manifest(plan: Plan, store: Store, order: Order) -> tuple[Manifest, list[Key]]:
-    """The manifest that the folder will have, and the results that ``--redo`` sets aside. Nothing is changed."""
+    """The manifest that the folder will have, and what ``--redo`` sets aside. Nothing is changed."""
     redone = to_redo(store, plan.identity, order.redo)
     manifest = grown_manifest(store, plan.manifest(), order.accept_changed_code, set(redone))
     return dataclasses.replace(manifest, shard=order.shard, redone=manifest.redone + bool(order.redo)), redone
@@ -190,16 +197,24 @@ def _begin(plan: Plan, store: Store, order: Order) -> None:
     for name in sorted({record.segment.data for record in damaged}):
         log.info(f"{store}/{LOG}/{name} is damaged, and what it has lost will be computed again")
     stale = list(itertools.filterfalse(set(redone).__contains__, superseded(store, manifest)))
-    for keys, what, whose in ((redone, f"redo {' '.join(order.redo)}", "earlier results"), (stale, "superseded", "runs with an earlier grid or rule")):
+    for keys, what, whose in (
+        (redone, f"redo {' '.join(order.redo)}", "earlier results"),
+        (stale, "superseded", "runs with an earlier grid or rule"),
+    ):
         if keys:
             models = listing(dict.fromkeys(key.model for key in keys))
             log.info(f"the {whose} of {models} are now in {set_aside(store, keys, what)}")
     gone = {*redone, *stale, *(key for key in store.records if key.kind == FAILURES)}
-    revisions = store.revising(dict.fromkeys((*gone, *incomplete(store, manifest, gone | {record.key for record in damaged}))))
+    revisions = store.revising(
+        dict.fromkeys((*gone, *incomplete(store, manifest, gone | {record.key for record in damaged})))
+    )
     revise(revisions, setting_aside(damaged))
     store.commit(manifest, revisions)
     store.mend()
-    keep(store, {copy_name(name, content): content for files in plan.kept_files for name, content in files.items()})
+    keep(
+        store,
+        {copy_name(name, content): content for files in plan.kept_files for name, content in files.items()},
+    )
 
 
 def _work(plan: Plan, store: Store, order: Order) -> list[str]:
@@ -258,8 +273,6 @@ def _interruptible() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-
-
 def replayer(folder: str, name: str | None) -> Callable[[], object]:
     """A function that runs a failed task, letting its exception through. Nothing is stored."""
     store = Store(folder)
@@ -271,8 +284,14 @@ def replayer(folder: str, name: str | None) -> Callable[[], object]:
     if name not in keys:
         raise InputError(f"{store} has no failed task {name}. {suggestion(name, keys)}")
     key, plan = keys[name], plan_from(store, prefers_originals=True)
-    family = next(each for each in plan.families if any(key.model in (one.name, one.cells_name) for one in each))
+    family = next(
+        each for each in plan.families if any(key.model in (one.name, one.cells_name) for one in each)
+    )
     pipeline = plan.pipeline(key.scenario, key.replication, family)
-    others = [Key(*facts["key"]) for other, facts in failures(store).items() if other != name and "key" in facts]
-    assignment = Assignment(pipeline, Backlog(plan, store, (), None).results_for(pipeline.key, family), others)
+    others = [
+        Key(*facts["key"]) for other, facts in failures(store).items() if other != name and "key" in facts
+    ]
+    assignment = Assignment(
+        pipeline, Backlog(plan, store, (), None).results_for(pipeline.key, family), others
+    )
     return partial(Worker(contents_of(plan), raises=True).run, Bundle([assignment], math.inf))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -13,13 +13,12 @@ from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import tables, text_tables
 from ppdna_sweeps._report.arranged import arranged_table
-from ppdna_sweeps._report.table_files import write_tables
+from ppdna_sweeps._report.views import REPORT, write_views
 from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.intervals import Intervals
 from ppdna_sweeps._results.predictor import Predictor, best_to_predict
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.files import write_atomically
-from ppdna_sweeps._storage.status import read_status
+from ppdna_sweeps._storage.progress import read_status
 from ppdna_sweeps._storage.store import Store
 
 if TYPE_CHECKING:
@@ -28,6 +27,8 @@ if TYPE_CHECKING:
     import ppdna
     from ppdna_sweeps._api.replications import Replications
     from ppdna_sweeps._tasks.plan import Plan
+
+
 class Coefficients(NamedTuple):
     """A model in the data's own units, with the user's names."""
 
@@ -163,8 +164,8 @@ class Sweep:
         Returns:
             ``"train"``, ``"validation"`` and ``"test"``, each with ``"X"``, ``"Z"`` and ``"y"``; and the true
             ``"B"`` and ``"gamma"``. A study's are not yet standardised. What there is none of is None, as the
-            validation set is where there are folds. A simulation's own ``"folds"`` are pairs of positions among
-            its training samples.
+            validation set is where there are folds. A simulation's own ``"folds"`` are pairs of positions
+            among its training samples.
         """
         scenario = self._results.one_of("scenario", scenario, list(self._results.factors.of))
         return self._replications.samples(scenario, replication)
@@ -376,7 +377,13 @@ class Sweep:
         run = _run(self._results.of_class(label), scenario, model, replication)
         grid, split, choice, source = self._replications.for_refit(run)
         try:
-            return path_figure(grid, split, choice.alphas, source.covariates.of_coefficients().covariates, source.truth(run.replication)[1])
+            return path_figure(
+                grid,
+                split,
+                choice.alphas,
+                source.covariates.of_coefficients().covariates,
+                source.truth(run.replication)[1],
+            )
         except ValueError as error:
             raise InputError(str(error)) from None
 
@@ -450,10 +457,6 @@ def sweep_of(results: Results, plan: "Plan") -> Sweep:
     sweep = Sweep.__new__(Sweep)
     sweep._open(results, plan)  # noqa: SLF001
     return sweep
-
-
-
-
 
 
 def load(folder: str | os.PathLike[str]) -> Sweep:

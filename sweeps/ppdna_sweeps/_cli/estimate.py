@@ -1,23 +1,14 @@
 """What a sweep will take, before it runs."""
 
-import math
-from time import perf_counter
-
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from ppdna_sweeps._tasks.plan import Plan, task_memory
-from ppdna_sweeps._machine.resources import usable_cpus
+from ppdna._tuning import Cells
+from ppdna_sweeps._api.running import Order, wanted_manifest
 from ppdna_sweeps._messages.errors import listing
-from ppdna_sweeps._messages.progress import duration
-from ppdna_sweeps._methods.penalised import REFINED
-from ppdna_sweeps._records.keys import CELLS, RESAMPLES
-from ppdna_sweeps._records.request import Amounts
-from ppdna_sweeps._storage.revising import to_redo
+from ppdna_sweeps._records.keys import CELLS, RUNS, Key
 from ppdna_sweeps._sources.base import Source
-from ppdna_sweeps._storage.growth import merged_manifest
-from ppdna_sweeps._storage.status import count_done
+from ppdna_sweeps._storage.growth import superseded
+from ppdna_sweeps._storage.progress import Progress
 from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tasks.plan import Plan
 
 _MOST_SHOWN = 10
 _CELL_BYTES, _RUN_BYTES = 110, 30_000
@@ -38,17 +29,27 @@ def describe(plan: Plan, store: Store, order: Order) -> str:
         f"cells: {totals.cells:,}, of which {reused:,} done",
         f"tasks: {totals.tasks:,}, of which {done.tasks:,} done",
     ]
-    if stale := [key for key in superseded(store, manifest) if key.kind == RUNS and key.outer is key.label is None]:
+    if stale := [
+        key for key in superseded(store, manifest) if key.kind == RUNS and key.outer is key.label is None
+    ]:
         lines.append(f"set aside: {len(stale):,} runs with an earlier grid or rule. Their cells are reused")
     for first, *others in plan.families:
         if sharing := [method.name for method in others if method.cells_name != first.cells_name]:
-            lines.append(f"reused: the cells that {listing(sharing)} and {first.name} have in common are fitted once")
+            lines.append(
+                f"reused: the cells that {listing(sharing)} and {first.name} have in common are fitted once"
+            )
     if manifest.request.precision:
-        lines.append(f"precision: that is the present round, and a scenario may go on to {manifest.request.replications:,} replications")
+        lines.append(
+            "precision: that is the present round, and a scenario may go on to "
+            f"{manifest.request.replications:,} replications"
+        )
     if order.shard:
         lines.append(f"shard {order.shard.number} of {order.shard.shards}: its share of those tasks")
     disk = _CELL_BYTES * totals.cells + _RUN_BYTES * totals.runs
-    lines += [f"memory: {plan.task_memory / 1e9:.1f} GB for each worker", f"disk: about {2 + disk / 1e6:,.0f} MB in {store}"]
+    lines += [
+        f"memory: {plan.task_memory / 1e9:.1f} GB for each worker",
+        f"disk: about {2 + disk / 1e6:,.0f} MB in {store}",
+    ]
     return "\n".join(lines)
 
 
@@ -56,8 +57,14 @@ def _stored_cells(plan: Plan, store: Store, progress: Progress, ignored: set[Key
     """How many of the grids' cells the folder has, whichever model and grid they were fitted for."""
     tunings: dict[tuple[str, str, int, int | None, int | None], list[Key]] = {}
     for key in store.records:
-        if key.kind == CELLS and key not in ignored and key.replication < progress.replications.get(key.scenario, 0):
-            tunings.setdefault((key.scenario, key.problem, key.replication, key.outer, key.label), []).append(key)
+        if (
+            key.kind == CELLS
+            and key not in ignored
+            and key.replication < progress.replications.get(key.scenario, 0)
+        ):
+            tunings.setdefault((key.scenario, key.problem, key.replication, key.outer, key.label), []).append(
+                key
+            )
     count = 0
     for (scenario, problem, *_), keys in tunings.items():
         known = Cells.joined(map(store.read, keys))

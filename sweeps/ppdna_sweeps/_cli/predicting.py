@@ -25,9 +25,9 @@ def predict(
     ] = None,
 ) -> None:
     """Apply a tuned model to new samples."""
+    from ppdna_sweeps._api.sweep import load
     from ppdna_sweeps._report.csv import to_csv
     from ppdna_sweeps._storage.folder import write_atomically
-    from ppdna_sweeps._api.sweep import load
 
     if out and (out.suffix.lower() not in (".csv", ".parquet") or out.resolve() == data.resolve()):
         raise InputError(f"--out {out}: name a .csv or .parquet file other than the data")

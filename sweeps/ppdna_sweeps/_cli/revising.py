@@ -1,12 +1,14 @@
 """The commands that change what a sweep folder holds."""
 
-from pathlib import Path
+import contextlib
+import shlex
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing
 from ppdna_sweeps._messages.remarks import log
 
 if TYPE_CHECKING:
@@ -31,8 +33,8 @@ def merge(
     progress, missing = Progress(store, store.manifest), list(merging.missing_shards(store.manifest))
     if left := progress.totals.tasks - progress.done.tasks:
         advice = (
-            f"{left:,} of {progress.totals.tasks:,} tasks are not done. Merge again once more are, or do the rest "
-            f"with: ppdna run {shlex.quote(str(store))}"
+            f"{left:,} of {progress.totals.tasks:,} tasks are not done. Merge again once more are, or do the "
+            f"rest with: ppdna run {shlex.quote(str(store))}"
         )
         if missing or is_damaged:
             raise TasksFailed(" ".join((*missing, advice)))
@@ -41,8 +43,12 @@ def merge(
 
 def drop(
     folder: Folder,
-    models: Annotated[list[str] | None, typer.Option("--model", metavar="NAME", help="A model to drop.")] = None,
-    scenarios: Annotated[list[str] | None, typer.Option("--scenario", metavar="NAME", help="A scenario to drop.")] = None,
+    models: Annotated[
+        list[str] | None, typer.Option("--model", metavar="NAME", help="A model to drop.")
+    ] = None,
+    scenarios: Annotated[
+        list[str] | None, typer.Option("--scenario", metavar="NAME", help="A scenario to drop.")
+    ] = None,
 ) -> None:
     """Set aside the results of a model or a scenario."""
     from ppdna_sweeps._storage import revising
@@ -71,7 +77,7 @@ def rename(
 
 @contextlib.contextmanager
 def _revised(folder: str) -> Iterator["Store"]:
-    """The views follow. A name may be unknown because the same command was killed before it had renewed them."""
+    """The views follow. A name may be unknown because the same command was killed before it renewed them."""
     from ppdna_sweeps._storage.revising import UnknownName
     from ppdna_sweeps._storage.store import Store
 

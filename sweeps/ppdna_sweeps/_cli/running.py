@@ -1,25 +1,34 @@
 """The commands that do a sweep's work."""
 
-import contextlib
 import re
 import sys
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ppdna_sweeps._cli.parameters import Folder
-from ppdna_sweeps._messages.errors import InputError, TasksFailed, listing
-from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._messages.errors import InputError, TasksFailed
+
 
 def run(
-    sweep: Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep file, a preset's name, or a sweep folder to go on with.")],
+    sweep: Annotated[
+        str,
+        typer.Argument(
+            metavar="SWEEP", help="A sweep file, a preset's name, or a sweep folder to go on with."
+        ),
+    ],
     out: Annotated[
-        str | None, typer.Option(metavar="DIR", help="The sweep folder, or a URI. By default, results/ and the file's name.")
+        str | None,
+        typer.Option(
+            metavar="DIR", help="The sweep folder, or a URI. By default, results/ and the file's name."
+        ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(min=0, help="Tasks at once, on Ray. By default, a plain process for each CPU. 0 for one task at a time.")
+        int | None,
+        typer.Option(
+            min=0,
+            help="Tasks at once, on Ray. By default, a plain process for each CPU. 0 for one task at a time.",
+        ),
     ] = None,
     address: Annotated[str | None, typer.Option(help="A running Ray cluster, or 'auto'.")] = None,
     settings: Annotated[
@@ -53,7 +62,9 @@ def run(
     if out is not None and not out.strip():
         raise InputError("--out is empty; name a folder, or leave the option out")
     share = None if shard is None else Shard(*_parsed_shard(shard))
-    order = running.Order(Where(workers, address, shields=True, timeout=timeout), redo or (), accept_changed_code, share)
+    order = running.Order(
+        Where(workers, address, shields=True, timeout=timeout), redo or (), accept_changed_code, share
+    )
     plan, store = running.prepare(sweep, out, list(map(parse_setting, settings or ())), None, order)
     if dry_run:
         print(estimate.describe(plan, store, order))
@@ -74,8 +85,6 @@ def _parsed_shard(text: str) -> tuple[int, int]:
     if not (numbers and 1 <= int(numbers[1]) <= int(numbers[2])):
         raise InputError(f"--shard {text}: write K/N with K from 1 to N, as in --shard 3/100")
     return int(numbers[1]), int(numbers[2])
-
-
 
 
 def replay(

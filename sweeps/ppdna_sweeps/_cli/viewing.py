@@ -45,8 +45,8 @@ def export(
     replication: Annotated[int, typer.Option(min=0, help="Counted from 0.")] = 0,
 ) -> None:
     """Write one replication's samples, for another program to read."""
-    from ppdna_sweeps._api.sweep import load
     from ppdna_sweeps._api.replications import write_samples
+    from ppdna_sweeps._api.sweep import load
 
     names = write_samples(load(folder).samples(scenario, replication), out)
     print(f"Wrote {', '.join(names)} to {out}")

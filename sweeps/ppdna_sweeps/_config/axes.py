@@ -66,7 +66,7 @@ def _is_range(least: float, most: float, points: int) -> bool:
 
 
 def axis_settings(common: Mapping[str, Any], own: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """Those of one axis, from the sweep's grid and a model's own. A second α has the first one's by default."""
+    """One axis's, from the sweep's grid and a model's own. A second α has the first one's by default."""
     axis = own.get(name) or own.get(name.removesuffix("_prime")) or {}
     return {**common, **own, **axis}
 
@@ -84,7 +84,6 @@ def axis_values(settings: Mapping[str, Any], name: str) -> list[float]:
 def is_extended(settings: Mapping[str, Any]) -> bool:
     """Whether an axis goes on past its edge. By default one does whose lower end was not given."""
     return bool(settings.get("extend", not settings.keys() & {"min", "values"}))
-
 
 
 def extend_key(position: int, has_own_grid: bool) -> str:

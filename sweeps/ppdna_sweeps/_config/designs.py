@@ -23,7 +23,9 @@ def design_entries(config: Config) -> list[DesignEntry]:
     entries = _listed(common, config) if common.scenarios else [DesignEntry(common)]
     for entry in entries if config.file.simulated_folds else ():
         if "validation" in entry.section.samples.model_fields_set:
-            message = "validation.folds tunes within the training samples, so none are drawn. Remove one of the two"
+            message = (
+                "validation.folds tunes within the training samples, so none are drawn. Remove one of the two"
+            )
             raise config.error((*entry.place, "samples", "validation"), message)
     return entries
 

@@ -45,7 +45,7 @@ class Config:
         return self.directory / Path(name).expanduser()
 
     def input_path(self, name: str) -> Path:
-        """The same for a file that the sweep's folder keeps a copy of. A run from the folder gets that copy."""
+        """The same for a file that the sweep's folder keeps a copy of. A run from there gets that copy."""
         return self.inputs.setdefault(name, self.path(name))
 
     def in_folder(self, past: Past) -> "Config":
@@ -82,7 +82,9 @@ def load_config(
         elif str(sweep) in presets():
             path = presets()[str(sweep)]
         else:
-            raise InputError(f"{sweep} is neither a file, a sweep folder nor a preset. {suggestion(str(sweep), presets())}")
+            raise InputError(
+                f"{sweep} is neither a file, a sweep folder nor a preset. {suggestion(str(sweep), presets())}"
+            )
         document, stem = read_document(path), path.stem
     for key, value in overrides.items() if isinstance(overrides, Mapping) else overrides:
         value = _plain(value, code)

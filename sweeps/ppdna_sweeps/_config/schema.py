@@ -11,7 +11,7 @@ from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.section import Choice, Section, Some, problem
 from ppdna_sweeps._config.simulate import Simulate
 from ppdna_sweeps._config.uncertainty import Uncertainty
-from ppdna_sweeps._config.validation import CRITERIA, Validation
+from ppdna_sweeps._config.validation import Rule, Validation
 
 Solver = Choice[Literal["ppdna", "admm", "nesterov"]]
 Edges = Choice[Literal["rows", "columns"]] | list[tuple[NonNegativeInt, NonNegativeInt]]
@@ -135,10 +135,16 @@ class SweepFile(Section):
         if (self.simulate is None) == (self.data is None):
             raise ValueError("a sweep needs exactly one of the sections 'simulate' and 'data'")
         if self.precision and self.data:
-            raise problem("precision", "is for a simulation, whose replications are independent; splits of one study are not")
-        if self.simulate and self.validation:
-            if others := sorted(self.validation.model_dump(exclude_defaults=True).keys() - {"rule", "folds"}):
-                raise problem("validation", f"'{others[0]}' is for your own data. A simulation takes only 'folds' and 'rule' here")
+            raise problem(
+                "precision",
+                "is for a simulation, whose replications are independent; splits of one study are not",
+            )
+        given = self.validation.model_dump(exclude_defaults=True) if self.simulate and self.validation else {}
+        if others := sorted(given.keys() - {"rule", "folds"}):
+            raise problem(
+                "validation",
+                f"'{others[0]}' is for your own data. A simulation takes only 'folds' and 'rule' here",
+            )
         return self
 
     @property
@@ -149,7 +155,9 @@ class SweepFile(Section):
     @property
     def simulated_folds(self) -> int | None:
         """The folds within a simulation's training samples, if it has those in place of a validation set."""
-        return self.validation.folds if self.validation and "folds" in self.validation.model_fields_set else None
+        return (
+            self.validation.folds if self.validation and "folds" in self.validation.model_fields_set else None
+        )
 
     def stored(self) -> dict[str, Any]:
         """The settings with their defaults, except where giving a key means more than its value."""

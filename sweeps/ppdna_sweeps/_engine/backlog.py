@@ -1,7 +1,24 @@
 """The work that a sweep, or one shard of it, has still to open."""
 
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from ppdna_sweeps._methods.base import Method
+from ppdna_sweeps._records.keys import CELLS, FAILURES, Key
+from ppdna_sweeps._records.request import Shard
+from ppdna_sweeps._records.results import Result
+from ppdna_sweeps._storage.progress import Progress, replications_needed
+from ppdna_sweeps._storage.segments import Record
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tasks.plan import Plan
+from ppdna_sweeps._tasks.task import Known, Pipeline, Task
+
+
 class Opened(NamedTuple):
-    """Work that needs no other, the stored results that it may use, and how many of the sweep's tasks it holds."""
+    """Independent work, the stored results that it may use, and how many of the sweep's tasks it holds."""
 
     work: Task | Pipeline
     results: list[Result]
@@ -9,7 +26,7 @@ class Opened(NamedTuple):
 
 
 class Backlog:
-    """A batch is one scenario and replication. Replication follows replication, so a stopped sweep is balanced.
+    """A batch is one scenario and replication. Replications go in order, so a stopped sweep is balanced.
 
     The shards take turns at each family of models in each batch, so that all get the same mix. Where those
     are fewer than the shards, they take turns at the tasks that score cells, and leave the final fits to the
@@ -23,10 +40,14 @@ class Backlog:
     def __init__(self, plan: Plan, store: Store, checkpoints: Iterable[Result], shard: Shard | None) -> None:
         self._plan, self._store, self._shard = plan, store, shard
         self._progress = Progress(store, store.manifest)
-        self._scenarios, self._numbers = list(plan.sources), {name: number for number, name in enumerate(plan.sources)}
+        self._scenarios, self._numbers = (
+            list(plan.sources),
+            {name: number for number, name in enumerate(plan.sources)},
+        )
         outlines = plan.request.models
         self._sizes = [sum(outlines[method.name].tasks for method in family) for family in plan.families]
-        #: For each scenario: the replications that have been asked for, and its pipelines that have not ended.
+        #: For each scenario: the replications that have been asked for, and its pipelines that have not
+        #: ended.
         self._asked, self._unended = dict.fromkeys(plan.sources, 0), Counter[str]()
         #: A heap of the next replication and the number of each scenario that has one to open.
         self._next: list[tuple[int, int]] = []
@@ -46,7 +67,6 @@ class Backlog:
             found.setdefault((key.scenario, key.replication), []).append(record)
         return found
 
-
     def _ask(self, scenario: str, count: int) -> None:
         first, self._asked[scenario] = self._asked[scenario], count
         for replication in range(first, count):
@@ -61,10 +81,15 @@ class Backlog:
         """For each piece of a batch: its tasks, and how many of those are not done."""
         if self._shares_cells:
             return ((1, work.key not in self._store.records) for work in self._scoring(scenario, replication))
-        return ((self._sizes[number], self._left(scenario, replication, number)) for number in self._families(scenario, replication))
+        return (
+            (self._sizes[number], self._left(scenario, replication, number))
+            for number in self._families(scenario, replication)
+        )
 
     def _is_own(self, scenario: str, replication: int, number: int) -> bool:
-        turn = number * self._batches + self._numbers[scenario] * self._plan.request.replications + replication
+        turn = (
+            number * self._batches + self._numbers[scenario] * self._plan.request.replications + replication
+        )
         return self._shard is None or turn % self._shard.shards == self._shard.number - 1
 
     def _families(self, scenario: str, replication: int) -> list[int]:
@@ -72,7 +97,9 @@ class Backlog:
 
     def _left(self, scenario: str, replication: int, number: int) -> int:
         done = self._progress.tasks
-        return self._sizes[number] - sum(done.get((scenario, method.name, replication), 0) for method in self._plan.families[number])
+        return self._sizes[number] - sum(
+            done.get((scenario, method.name, replication), 0) for method in self._plan.families[number]
+        )
 
     def _scoring(self, scenario: str, replication: int) -> list[Task | Pipeline]:
         """This shard's part of the tasks with which a batch begins in a new folder."""
@@ -88,7 +115,11 @@ class Backlog:
             heapq.heappush(self._next, (replication + 1, number))
         checkpoints = self._checkpoints.pop((scenario, replication), [])
         if self._shares_cells:
-            opened = [Opened(work, checkpoints, 1) for work in self._scoring(scenario, replication) if work.key not in self._store.records]
+            opened = [
+                Opened(work, checkpoints, 1)
+                for work in self._scoring(scenario, replication)
+                if work.key not in self._store.records
+            ]
         else:
             opened = []
             for position in self._families(scenario, replication):
@@ -103,7 +134,10 @@ class Backlog:
     def results_for(self, key: Key, family: Sequence[Method]) -> list[Result]:
         """The stored results that a family's pipeline may use. Finished runs need no cells."""
         runs = [self._plan.key(key.scenario, method.name, key.replication) for method in family]
-        needs_cells, own = not all(run in self._store.records for run in runs), {(run.model, run.digest) for run in runs}
+        needs_cells, own = (
+            not all(run in self._store.records for run in runs),
+            {(run.model, run.digest) for run in runs},
+        )
 
         def is_of_use(other: Key) -> bool:
             if other.kind == CELLS:

@@ -1,5 +1,29 @@
 """Where a sweep's tasks run."""
 
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+from concurrent.futures import wait
+from functools import partial
+from typing import NamedTuple
+
+from ppdna_sweeps._engine import ray_session
+from ppdna_sweeps._engine.executor import Executor
+from ppdna_sweeps._engine.messages import Encoder, Lost, Pool, Setup, answer_in
+from ppdna_sweeps._engine.on_ray import Actors
+from ppdna_sweeps._engine.processes import Processes
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.watch import SLOW
+from ppdna_sweeps._engine.worker import Contents, Worker
+from ppdna_sweeps._machine.resources import usable_cpus, usable_memory
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._methods.base import Method
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._tasks.plan import Plan
+from ppdna_sweeps._user_code.shipping import Shipment
+
 #: The entries of a scenario's samples up to which no task is expected to take long.
 _SMALL = 10**6
 
@@ -22,7 +46,11 @@ class Where(NamedTuple):
 
 def contents_of(plan: Plan) -> Contents:
     """What a plan's tasks refer to."""
-    return Contents(plan.sources, list(plan.methods.values()), [plan.post_processing, *plan.post_processing.metrics, *plan.code])
+    return Contents(
+        plan.sources,
+        list(plan.methods.values()),
+        [plan.post_processing, *plan.post_processing.metrics, *plan.code],
+    )
 
 
 def shipment_of(plan: Plan) -> Shipment:
@@ -38,11 +66,19 @@ def executor_for(plan: Plan, schedule: Schedule, where: Where) -> Iterator[Execu
         pool: Pool | None = _on_ray(plan, where, stack) if where.workers != 0 else None
         works_too = False
         if pool is None:
-            count = max(min(where.workers or usable_cpus(), usable_memory() // plan.task_memory), 1) if where.workers != 0 else 1
+            count = (
+                max(min(where.workers or usable_cpus(), usable_memory() // plan.task_memory), 1)
+                if where.workers != 0
+                else 1
+            )
             if count > 1 or (is_at_risk and (where.shields or where.workers != 0)):
                 pool = stack.enter_context(contextlib.closing(Processes(count, partial(shipment_of, plan))))
-            works_too = not is_at_risk and all(each.n * (math.prod(each.shape) + each.p) < _SMALL for each in plan.sources.values())
-        yield stack.enter_context(contextlib.closing(Executor(schedule, contents_of(plan), pool, works_too, where.timeout)))
+            works_too = not is_at_risk and all(
+                each.n * (math.prod(each.shape) + each.p) < _SMALL for each in plan.sources.values()
+            )
+        yield stack.enter_context(
+            contextlib.closing(Executor(schedule, contents_of(plan), pool, works_too, where.timeout))
+        )
 
 
 def _on_ray(plan: Plan, where: Where, stack: contextlib.ExitStack) -> Actors | None:
@@ -81,7 +117,10 @@ def try_out(plan: Plan, where: Where) -> None:
                     method.try_out(source)
                     continue
                 answer = process.submit(Encoder(contents_of(plan))(partial(_trial, method, source)))
-                if not wait([answer], min(where.timeout or SLOW, SLOW)).done and (where.timeout or math.inf) > SLOW:
+                if (
+                    not wait([answer], min(where.timeout or SLOW, SLOW)).done
+                    and (where.timeout or math.inf) > SLOW
+                ):
                     log.info(f"still under way: a first trial of {method.name}")
                 answer_in(answer.result(where.timeout and max(where.timeout - SLOW, 0.0)))
             except ValueError as error:

@@ -1,5 +1,17 @@
 """Keeping workers busy until the schedule has no more work."""
 
+import contextlib
+import queue
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import partial
+
+from ppdna_sweeps._engine.messages import Encoder, Handle, Lost, Pool, answer_in
+from ppdna_sweeps._engine.schedule import Node, Place, Schedule
+from ppdna_sweeps._engine.worker import Contents, Fault, Worker
+
 _PATIENCE = 0.25  # seconds for which the driver waits for an answer, before it looks round
 #: The seconds after which a worker that has nothing to do is ended, so that an autoscaler can take its node.
 _IDLE = 20.0
@@ -35,7 +47,14 @@ class Executor:
         versions: those of each worker's libraries.
     """
 
-    def __init__(self, schedule: Schedule, contents: Contents, pool: Pool | None, works_too: bool, timeout: float | None) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        contents: Contents,
+        pool: Pool | None,
+        works_too: bool,
+        timeout: float | None,
+    ) -> None:
         self._schedule, self._pool, self._timeout, self._encode = schedule, pool, timeout, Encoder(contents)
         self._own = Worker(contents) if works_too or pool is None else None
         self._own_work: tuple[list[Node], float] = [], 0.0
@@ -61,9 +80,11 @@ class Executor:
             yield
 
     def under_way(self) -> list[tuple[Node, float]]:
-        """The work that a worker has by itself, and for how many seconds it has been going. Another thread asks."""
+        """The work that is alone in its bundle, with its age in seconds. Another thread calls this."""
         begun = [(seat.nodes, seat.since) for seat in list(self._busy)] + [self._own_work]
-        return [(nodes[0], nodes[0].seconds + self.now() - since) for nodes, since in begun if len(nodes) == 1]
+        return [
+            (nodes[0], nodes[0].seconds + self.now() - since) for nodes, since in begun if len(nodes) == 1
+        ]
 
     def close(self) -> None:
         """End all the workers."""
@@ -79,17 +100,27 @@ class Executor:
     def _staff(self, pool: Pool) -> None:
         schedule, (workers, most) = self._schedule, pool.sizes()
         # Workers that hold the samples of some waiting work choose first.
-        idle = sorted(self._idle, key=lambda seat: not schedule.has_work_at(seat.place)) if schedule.waiting else []
+        idle = (
+            sorted(self._idle, key=lambda seat: not schedule.has_work_at(seat.place))
+            if schedule.waiting
+            else []
+        )
         for seat in idle:
             if not (nodes := schedule.take(seat.place, workers, len(self._busy))):
                 break
-            message = self._encode(partial(Worker.run, bundle=schedule.bundle(nodes, workers, is_in_the_driver=False)))
+            message = self._encode(
+                partial(Worker.run, bundle=schedule.bundle(nodes, workers, is_in_the_driver=False))
+            )
             seat.nodes, seat.place, seat.since = nodes, nodes[-1].place, self.now()
             self._busy[seat] = self._idle.pop(seat)
             self._await(seat, seat.handle.submit(message))
         # The first pipelines will be split, so at the start their tasks count too.
-        wanted = min(most, max(len(self._busy) + schedule.waiting, 0 if self._has_started else schedule.backlog.tasks))
-        for _ in range(min(wanted - len(self._starting) - len(self._busy) - len(self._idle), _STARTS_AT_A_TIME)):
+        wanted = min(
+            most, max(len(self._busy) + schedule.waiting, 0 if self._has_started else schedule.backlog.tasks)
+        )
+        for _ in range(
+            min(wanted - len(self._starting) - len(self._busy) - len(self._idle), _STARTS_AT_A_TIME)
+        ):
             self._starting[seat := _Seat(pool.start(), self.now())] = None
             self._await(seat, seat.handle.ready)
         if self.now() - self._looked > _PATIENCE:
@@ -131,7 +162,9 @@ class Executor:
                 return
             self._dismiss(seat)
             self._failed_starts += 1
-            if self._failed_starts > max(_FAILED_STARTS, 4 * self._pool.sizes()[1]) and not (self._busy or self._idle):
+            if self._failed_starts > max(_FAILED_STARTS, 4 * self._pool.sizes()[1]) and not (
+                self._busy or self._idle
+            ):
                 raise ConnectionError(f"no worker can be started ({how}). Try --workers 0") from None
             return
         if seat in self._starting:

@@ -4,6 +4,20 @@ The driver sends a function, which the worker calls with itself. A sweep's sourc
 cross once, and after that a message has only their positions.
 """
 
+import io
+import os
+import pickle
+import socket
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, NamedTuple, Protocol
+
+from ppdna_sweeps._engine.worker import Contents, Worker
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._storage.origin import library_versions
+from ppdna_sweeps._user_code.shipping import Shipment
+
+
 class Setup(NamedTuple):
     """The first message. On the driver's own machine, a worker also gets its folder and its environment."""
 
@@ -59,7 +73,10 @@ class Server:
             except InputError:
                 raise
             except Exception as error:  # importing runs the user's code, which may raise anything
-                raise InputError(f"a worker on {socket.gethostname()} cannot load the sweep's code: {type(error).__name__}: {error}") from None
+                raise InputError(
+                    f"a worker on {socket.gethostname()} cannot load the sweep's code: "
+                    f"{type(error).__name__}: {error}"
+                ) from None
             self._objects, self._worker = contents.objects, Worker(contents)
             return library_versions()
 

@@ -1,4 +1,15 @@
-"""Workers as Ray's actors. Each keeps the folds that it has prepared, and the driver sends it work for those."""
+"""Workers as Ray's actors. Each keeps the folds that it has prepared, and is sent work for those."""
+
+import contextlib
+import socket
+from concurrent.futures import Future
+from typing import Any
+
+import ppdna
+from ppdna_sweeps._engine.capacity import Capacity
+from ppdna_sweeps._engine.messages import Lost, Setup
+from ppdna_sweeps._messages.errors import InputError
+
 
 class Actors:
     """They are asked for as tasks wait, so that an autoscaler adds nodes.
@@ -17,7 +28,10 @@ class Actors:
         self._capacity.look(memory)
         self._remote = ray.remote(num_cpus=1)(_actor_class())
         # Within a list, Ray leaves these unread until the version has been checked.
-        self._stored = [ray.put(setup.shipment.arrays), ray.put(setup._replace(shipment=setup.shipment._replace(arrays=None)))]
+        self._stored = [
+            ray.put(setup.shipment.arrays),
+            ray.put(setup._replace(shipment=setup.shipment._replace(arrays=None))),
+        ]
         self._options, self._started = self._capacity.request(memory), list[Actor]()
 
     def sizes(self) -> tuple[int, int]:
@@ -53,7 +67,10 @@ class Actor:
         def settle(future: Future[Any]) -> None:
             error = future.exception()
             if isinstance(error, errors.LocalRayletDiedError):
-                message = "Ray has ended on the driver's own node. Finished work is kept, and the same command does the rest"
+                message = (
+                    "Ray has ended on the driver's own node. Finished work is kept, and the same "
+                    "command does the rest"
+                )
                 answer.set_exception(ConnectionError(message))
             elif error is not None:
                 answer.set_exception(Lost(type(error).__name__))
@@ -80,7 +97,9 @@ def _actor_class() -> type:
             except ImportError:
                 installed = "no version"
             if installed != version:
-                return f"the node {socket.gethostname()} has {installed} of ppdna, and this driver has {version}"
+                return (
+                    f"the node {socket.gethostname()} has {installed} of ppdna, and this driver has {version}"
+                )
             import ray
 
             from ppdna_sweeps._engine.messages import Server

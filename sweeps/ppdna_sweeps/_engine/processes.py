@@ -1,4 +1,25 @@
-"""Workers as processes on this machine. They start anew, so that they share nothing with the user's code here."""
+"""Workers as processes on this machine. They start anew, and inherit no state of the user's code."""
+
+import contextlib
+import faulthandler
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
+
+import loky.backend
+import numpy as np
+import psutil
+
+from ppdna_sweeps._engine.messages import Lost, Server, Setup
+from ppdna_sweeps._user_code.shipping import Shipment
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -59,7 +80,9 @@ class Process:
         except (EOFError, OSError):
             self._process.join(5.0)
             code = self._process.exitcode or 0
-            raise Lost(f"it crashed with {signal.Signals(-code).name if code < 0 else f'exit code {code}'}") from None
+            raise Lost(
+                f"it crashed with {signal.Signals(-code).name if code < 0 else f'exit code {code}'}"
+            ) from None
 
     def close(self) -> None:
         end_process_tree(self._process.pid)

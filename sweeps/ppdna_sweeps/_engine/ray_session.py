@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ppdna_sweeps._engine.processes import ONE_THREAD
 from ppdna_sweeps._machine import offline
 from ppdna_sweeps._machine.resources import granted_memory, usable_cpus
 from ppdna_sweeps._messages.errors import InputError, redact

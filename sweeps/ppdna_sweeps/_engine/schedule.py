@@ -4,6 +4,22 @@ At first a whole pipeline goes to one worker, which draws or prepares its sample
 to keep all the workers busy, the driver runs their generators itself, and shares out what those ask for.
 """
 
+import math
+import sys
+from collections import OrderedDict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ppdna._tuning import Cost
+from ppdna_sweeps._engine.backlog import Backlog
+from ppdna_sweeps._engine.worker import Assignment, Bundle, Fault, Report, is_transient
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._records.keys import CELLS, CHECKPOINTS, FAILURES, Key
+from ppdna_sweeps._records.results import Done, Result
+from ppdna_sweeps._storage.writer import Writer
+from ppdna_sweeps._tasks.task import Known, Pipeline, PipelineSteps, Task
+
 #: Pipelines are split once less than so much work waits for each worker.
 _SPLIT_BELOW = 2
 #: A bundle has about so many seconds for each worker, within bounds, which keeps the driver's load level.
@@ -35,7 +51,7 @@ class Root:
 
 @dataclass(eq=False)
 class Node:
-    """Some work that is not finished. If the driver runs its generator, it waits for the work that it ``asked``."""
+    """Unfinished work. If the driver runs its generator, it waits for the work that it ``asked``."""
 
     work: Task | Pipeline
     root: Root
@@ -52,7 +68,13 @@ class Node:
     def place(self) -> Place:
         """Where its samples come from."""
         key = self.work.key
-        return key.scenario, key.replication, key.outer, key.label, self.work.fold if isinstance(self.work, Task) else None
+        return (
+            key.scenario,
+            key.replication,
+            key.outer,
+            key.label,
+            self.work.fold if isinstance(self.work, Task) else None,
+        )
 
 
 class Schedule:
@@ -116,7 +138,11 @@ class Schedule:
     def _pop(self, held: Place | None, workers: int) -> Node | None:
         if not self.has_work_at(held):
             # New samples cost a worker the same, whether or not another worker has them too.
-            while not self._unclaimed and self.backlog.pipelines and (not self._claimed or self.backlog.pipelines >= workers):
+            while (
+                not self._unclaimed
+                and self.backlog.pipelines
+                and (not self._claimed or self.backlog.pipelines >= workers)
+            ):
                 self._open()
             held = next(iter(self._unclaimed or self._claimed), None)
         if held is None:
@@ -185,7 +211,9 @@ class Schedule:
             self._queue(node)
         for node, report in zip(nodes, reports, strict=False):
             root = node.root
-            self._seconds = report.seconds if self._seconds is None else 0.9 * self._seconds + 0.1 * report.seconds
+            self._seconds = (
+                report.seconds if self._seconds is None else 0.9 * self._seconds + 0.1 * report.seconds
+            )
             root.known.forget(report.spent)
             for result in report.results:
                 self._keep(root, result)
@@ -246,7 +274,8 @@ def _assignment(node: Node) -> Assignment:
     results = [
         result
         for other, result in known.results.items()
-        if key.outer in (None, other.outer) and key.label in (None, other.label)
+        if key.outer in (None, other.outer)
+        and key.label in (None, other.label)
         and (key.kind != CELLS or other.kind == CHECKPOINTS)
     ]
     return Assignment(node.work, results, known.failed)

@@ -1,5 +1,17 @@
 """Naming the tasks that take long, in the terminal and for ``ppdna status``."""
 
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Iterator
+
+from ppdna_sweeps._engine.executor import Executor
+from ppdna_sweeps._messages.progress import duration
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._storage.folder import Folder
+from ppdna_sweeps._storage.progress import write_heartbeat
+
 SLOW, _LOOK_EVERY, _MOST_NAMED = 30.0, 5.0, 3
 #: The pause between two notices grows with the age of the task, up to so many seconds.
 _LONGEST_SILENCE = 600.0
@@ -13,7 +25,10 @@ def watching(executor: Executor, folder: Folder) -> Iterator[None]:
     def watch() -> None:
         due = -math.inf
         while True:
-            ages = sorted(((age, node.work.key.title) for node, age in executor.under_way() if age >= SLOW), reverse=True)
+            ages = sorted(
+                ((age, node.work.key.title) for node, age in executor.under_way() if age >= SLOW),
+                reverse=True,
+            )
             lines = [f"{title} has run for {duration(age)}" for age, title in ages[:_MOST_NAMED]]
             write_heartbeat(folder, lines)
             if lines and time.monotonic() >= due:

@@ -1,5 +1,23 @@
 """Computing tasks. Every worker is one of these, whichever process it lives in."""
 
+import sys
+import time
+import traceback
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from threadpoolctl import ThreadpoolController
+
+from ppdna._tuning import Cost, with_cost
+from ppdna_sweeps._methods.base import Method
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.keys import CHECKPOINTS, INTERMEDIATE, Key
+from ppdna_sweeps._records.results import Done, Result
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._tasks.task import Known, Pipeline, Task
+
+
 class Assignment(NamedTuple):
     """Some work, with the results that it may use and the keys of what has failed within it."""
 
@@ -27,7 +45,11 @@ class Fault(NamedTuple):
     @classmethod
     def of(cls, error: BaseException) -> "Fault":
         """That of the exception that is being handled."""
-        what = f"its code called sys.exit({error})" if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
+        what = (
+            f"its code called sys.exit({error})"
+            if isinstance(error, SystemExit)
+            else f"{type(error).__name__}: {error}"
+        )
         return cls(what, traceback.format_exc())
 
 
@@ -106,8 +128,10 @@ class Worker:
     def _outcome(self, work: Task | Pipeline) -> Done | None:
         """None if it has failed, or something that it needs has."""
         key, known = work.key, self._known
-        if key in known or key in known.failed:
-            return known[key] if key in known else None
+        if key in known:
+            return known[key]
+        if key in known.failed:
+            return None
         try:
             done = self.compute(work) if isinstance(work, Task) else self._drive(work)
             if done:  # a transient result is encoded only if it is still needed at the end
@@ -142,7 +166,10 @@ class Worker:
             raise _Paused
         key, last, self._has_worked = task.key, self._workspace, True
         place = key.replication, key.outer, key.label
-        if last is None or (last.source.name, last.replication, last.outer, last.label) != (key.scenario, *place):
+        if last is None or (last.source.name, last.replication, last.outer, last.label) != (
+            key.scenario,
+            *place,
+        ):
             last = self._workspace = Workspace(self._sources[key.scenario], *place)
         if self._pools[0] != len(sys.modules):  # finding the thread pools takes milliseconds
             self._pools = len(sys.modules), ThreadpoolController()

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ppdna._samples import Array
+from ppdna_sweeps._records.linear_model import LinearModel
 from ppdna_sweeps._records.predictions import Predictions
-from ppdna_sweeps._records.run import LinearModel
 from ppdna_sweeps._responses.base import Response
 
 #: Which values of a measure are the better ones.

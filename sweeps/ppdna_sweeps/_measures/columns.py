@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ppdna_sweeps._measures.built_in import MEASURES, OF_GROUPS
-from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._records.run import FACT_COLUMNS
 from ppdna_sweeps._sources.scenarios import PARAMETER
 
 STRENGTHS = ("rho", "lambda", "lambda_prime", "rho_prime")

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from ppdna._samples import Array, in_parts
+from ppdna._samples import Array, Samples, in_parts
 from ppdna_sweeps._records.effects import Effects
-from ppdna_sweeps._records.run import LinearModel
-from ppdna_sweeps._sources.base import Samples
+from ppdna_sweeps._records.linear_model import LinearModel
 
 _MOST_COMPONENTS = 3
 _NEGLIGIBLE = 1e-6  # of the largest singular value

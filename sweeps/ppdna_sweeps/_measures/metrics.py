@@ -1,9 +1,6 @@
 """The user's own measures. Each is computed from a stored run, so it can be added or edited later."""
 
-import copy
-import hashlib
 import inspect
-import json
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -13,13 +10,9 @@ from typing import Any
 import numpy as np
 
 from ppdna._samples import Array
-from ppdna_sweeps._measures.columns import factor_columns, is_taken
 from ppdna_sweeps._config.load import Config
-from ppdna_sweeps._methods.base import Task
-from ppdna_sweeps._methods.helpers.fitting import Tested
-from ppdna_sweeps._methods.helpers.workspace import Workspace
-from ppdna_sweeps._records.keys import METRICS, Key
-from ppdna_sweeps._records.run import MetricValues
+from ppdna_sweeps._measures.columns import factor_columns, is_taken
+from ppdna_sweeps._records.keys import digest_of
 from ppdna_sweeps._sources.base import Source
 
 
@@ -87,7 +80,3 @@ def resolve_metrics(config: Config, sources: Sequence[Source]) -> list[Metric]:
             raise config.error(("metrics", position), str(error)) from None
         metrics[name] = Metric(name, function, digest_of([name, config.code.digests([function])]))
     return list(metrics.values())
-
-
-
-

@@ -1,5 +1,23 @@
 """What a sweep knows of a way of tuning and fitting a model."""
 
+import dataclasses
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+import ppdna
+from ppdna._samples import Array, Samples
+from ppdna._tuning import Cells, FitFacts, Job, Split, Steps, Tuned, Wording
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.schema import ModelSection
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._sources.base import Source
+
+
 class Fit(NamedTuple):
     """A model that is fitted to prepared samples.
 

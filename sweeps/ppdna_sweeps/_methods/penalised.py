@@ -1,5 +1,46 @@
 """The penalised models, which the tuner of ``ppdna`` tunes."""
 
+import json
+import math
+from typing import Any, Self
+
+import numpy as np
+
+import ppdna
+from ppdna._samples import Array, Names
+from ppdna._tuning import (
+    CRITERIA,
+    ORDER,
+    Cells,
+    GridAxes,
+    Job,
+    Recipe,
+    Split,
+    Steps,
+    Tuned,
+    Tuner,
+    cells_on,
+    checked_settings,
+    fit_facts,
+    independent_axis,
+    is_symmetric,
+    prefers_search,
+    scaled_model,
+)
+from ppdna_sweeps._config.axes import axis_settings, axis_values, extend_key, is_extended
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.schema import ModelSection, SweepFile
+from ppdna_sweeps._messages.errors import suggestion
+from ppdna_sweeps._methods.base import Chosen, Fit, Method, sample_wording
+from ppdna_sweeps._methods.objective import Objective, objective_of
+from ppdna_sweeps._methods.penalties import named_model
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._reading import unknown_order
+from ppdna_sweeps._records.keys import REFINED
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._sources.base import Source
+
+
 class PenalisedMethod(Method):
     """Two penalties; or as the baseline ``covariates``, the lasso on Z alone."""
 
@@ -44,14 +85,23 @@ class PenalisedMethod(Method):
             name=name,
         )
         axes, extends = (None, []) if _is_searched(section, file, model) else _grid(section, config, model)
-        tuner = Tuner(recipe, axes, extends, "1se" if rule == "1se" else "min", checked_settings(section.tune or {}))
-        return cls(tuner, objective, f"run again with --set {extend_key(file.models.index(section), bool(section.grid))}=true")
+        tuner = Tuner(
+            recipe, axes, extends, "1se" if rule == "1se" else "min", checked_settings(section.tune or {})
+        )
+        return cls(
+            tuner,
+            objective,
+            f"run again with --set {extend_key(file.models.index(section), bool(section.grid))}=true",
+        )
 
     def check(self, source: Source, replications: int) -> None:
         super().check(source, replications)
         recipe = self.tuner.recipe
         if recipe.unpenalised is not None and recipe.unpenalised[-1] >= source.p:
-            raise ValueError(f"'unpenalised' has the position {recipe.unpenalised[-1]}, but {source.name} has {source.p} covariates")
+            raise ValueError(
+                f"'unpenalised' has the position {recipe.unpenalised[-1]}, but {source.name} has {source.p} "
+                "covariates"
+            )
         if not recipe.uses_matrix:
             if not source.p:
                 raise ValueError("the model 'covariates' needs covariates, and these samples have none")
@@ -63,7 +113,9 @@ class PenalisedMethod(Method):
         if source.names:
             self._require_a_fit_for(model, source.names)
         if "penalty_factors" in source.extras and not model.vector.weighted:
-            raise ValueError(f"data.penalty_factors needs the lasso on the covariates, which {self.name} lacks")
+            raise ValueError(
+                f"data.penalty_factors needs the lasso on the covariates, which {self.name} lacks"
+            )
 
     def _require_a_fit_for(self, model: ppdna.Model, names: Names) -> None:
         if names.symmetric and not is_symmetric(model, len(names.rows)):
@@ -85,7 +137,10 @@ class PenalisedMethod(Method):
         tuner = self.tuner
         if tuner.axes is None:
             return len(tuner.variants), 0
-        axes, grids = tuner.axes_for(self.blocks(source)), len(tuner.variants) * (1 if tuner.recipe.criterion else source.folds)
+        axes, grids = (
+            tuner.axes_for(self.blocks(source)),
+            len(tuner.variants) * (1 if tuner.recipe.criterion else source.folds),
+        )
         return grids * len(axes.parts()), grids * math.prod(axes.shape)
 
     def count_known(self, source: Source, known: Cells) -> int:
@@ -93,7 +148,9 @@ class PenalisedMethod(Method):
         return sum(len(cells_on(axes, scoring, known)[0]) for scoring in self.tuner.scorings(source.folds))
 
     def tune(self, source: Source, known: Cells) -> Steps[Tuned]:
-        return self.tuner.steps(source.folds, self.blocks(source), known, sample_wording(source, self._remedy))
+        return self.tuner.steps(
+            source.folds, self.blocks(source), known, sample_wording(source, self._remedy)
+        )
 
     def result_of(self, job: Job, workspace: Workspace) -> Any:
         assert job.recipe is not None
@@ -106,7 +163,9 @@ class PenalisedMethod(Method):
     def fit(self, workspace: Workspace, split: Split, chosen: Chosen) -> Fit:
         grid, choice = self.grid(workspace, split, chosen), chosen.choice
         fit = choice.fit(grid)
-        facts = fit_facts(scaled_model(grid), [choice.boost * alpha for alpha in choice.alphas], fit)._replace(
+        facts = fit_facts(
+            scaled_model(grid), [choice.boost * alpha for alpha in choice.alphas], fit
+        )._replace(
             concavity=choice.concavity if grid.model.concave else math.nan,
             params=json.dumps(chosen.settings) if chosen.settings else None,
         )
@@ -136,9 +195,14 @@ def _grid(section: ModelSection, config: Config, model: ppdna.Model) -> tuple[Gr
     own = section.grid.model_dump(exclude_none=True) if section.grid else {}
     free, second = {"alpha1", "alpha2"}, independent_axis(model)
     if section.independent and not second:
-        raise ValueError("'independent' frees a second strength, and neither of this model's penalties has one")
+        raise ValueError(
+            "'independent' frees a second strength, and neither of this model's penalties has one"
+        )
     is_tied_by_ratio = second == "alpha1_prime" and _has_ratio(section)
-    if second and (section.independent or (section.independent is None and common["independent"] and not is_tied_by_ratio)):
+    if second and (
+        section.independent
+        or (section.independent is None and common["independent"] and not is_tied_by_ratio)
+    ):
         free.add(second)
     for name, family, block in (("alpha1_prime", model.matrix, "B"), ("alpha2_prime", model.vector, "γ")):
         if name in own:
@@ -163,8 +227,8 @@ def _unpenalised(section: ModelSection, names: Names) -> Array | None:
             named[int(entry)] = True
         if not named.any():
             raise ValueError(
-                f"'unpenalised' has '{entry}', which is neither a position from 0 to {chosen.size - 1} nor a name. "
-                f"{suggestion(entry, names.variables)}"
+                f"'unpenalised' has '{entry}', which is neither a position from 0 to {chosen.size - 1} nor a "
+                f"name. {suggestion(entry, names.variables)}"
             )
         chosen |= named
     return np.flatnonzero(np.repeat(chosen, names.widths("vector")))

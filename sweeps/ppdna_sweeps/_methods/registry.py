@@ -5,13 +5,11 @@ from collections.abc import Sequence
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
 from ppdna_sweeps._methods.base import Method
-from ppdna_sweeps._methods.models.each_class import EachClassMethod
 from ppdna_sweeps._methods.listed.estimator import EstimatorMethod
 from ppdna_sweeps._methods.listed.function import FunctionMethod
 from ppdna_sweeps._methods.listed.pls import PLSMethod
-from ppdna_sweeps._methods.models.refined import CONVEX_METHODS, RefinedMethod
 from ppdna_sweeps._methods.listed.ridge import RidgeMethod
-from ppdna_sweeps._methods.models.varied import VariedMethod
+from ppdna_sweeps._methods.penalised import PenalisedMethod
 from ppdna_sweeps._sources.base import Source
 
 #: A section is offered to each in turn. The last takes any.

@@ -1,5 +1,13 @@
 """The samples that a worker holds, for one task after another."""
 
+from functools import partial
+
+import numpy as np
+
+from ppdna._tuning import Splits
+from ppdna_sweeps._sources.base import Source
+
+
 class Workspace:
     """One scenario and replication, within an ``outer`` fold and for one class, if there are such.
 
@@ -7,7 +15,9 @@ class Workspace:
         splits: its folds. Neighbouring tasks share them.
     """
 
-    def __init__(self, source: Source, replication: int, outer: int | None = None, label: int | None = None) -> None:
+    def __init__(
+        self, source: Source, replication: int, outer: int | None = None, label: int | None = None
+    ) -> None:
         self.source, self.replication, self.outer, self.label = source, replication, outer, label
         self.splits = Splits(partial(source.split, replication, outer=outer, label=label), source.folds)
 

@@ -1,10 +1,8 @@
 """A study's coefficients on a scale on which they can be compared."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 from ppdna._samples import Array
-
 
 
 class Effects(NamedTuple):
@@ -26,5 +24,3 @@ class Effects(NamedTuple):
     column_profiles: Array
     shares: Array
     matrix_share: Array
-
-

@@ -1,5 +1,11 @@
 """What tells the results of a sweep apart."""
 
+import hashlib
+import json
+import re
+from functools import cache
+from typing import NamedTuple
+
 #: The kinds of result that a folder keeps.
 CELLS, RUNS, METRICS = "cells", "runs", "metrics"
 RESAMPLES, PERMUTATIONS, FAILURES = "resamples", "permutations", "failures"
@@ -60,4 +66,3 @@ def slug(scenario: str, model: str, digits: int = 20) -> str:
     """A name for the pair that is readable, and distinct on any file system."""
     words = f"{scenario[:50]} {model[:30]} {digest_of([scenario, model])[:digits]}"
     return re.sub(r"[^A-Za-z0-9]+", "-", words).strip("-")
-

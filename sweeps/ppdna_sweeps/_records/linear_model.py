@@ -1,5 +1,12 @@
 """A fitted model as its coefficients."""
 
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ppdna._samples import Array, expanded
+
 _ENTRIES_AT_A_TIME = 2**22
 
 

@@ -1,12 +1,11 @@
 """A tuned model's predictions for samples that took no part in its tuning or fitting."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ppdna._samples import Array
-
 
 
 class Predictions(NamedTuple):
@@ -47,5 +46,3 @@ class Predictions(NamedTuple):
     def by_fold(self) -> list["Predictions"]:
         """Those of each outer fold, or of the one test set."""
         return [self.of(self.folds == fold) for fold in np.unique(self.folds)]
-
-

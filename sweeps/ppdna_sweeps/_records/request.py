@@ -1,5 +1,9 @@
 """What a sweep asks for, in a form from which progress can be counted without the data or the user's code."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
 class Outline(NamedTuple):
     """One run of a model.
 

@@ -1,5 +1,30 @@
 """A task's result as bytes, which a worker sends and a folder keeps. A folder never holds a pickle."""
 
+import pickle
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+import pyarrow as pa
+
+from ppdna._tuning import Cells, Cost, Surface
+from ppdna_sweeps._records.effects import Effects
+from ppdna_sweeps._records.keys import (
+    CELLS,
+    CHECKPOINTS,
+    FAILURES,
+    INTERMEDIATE,
+    METRICS,
+    PERMUTATIONS,
+    RUNS,
+    Key,
+)
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.run import FinishedRun
+from ppdna_sweeps._records.uncertainty import Chance, Signs
+
 _ARRAY, _TUPLE, _RECORD = range(3)
 _STORED_TYPES = (Cells, Surface, FinishedRun, LinearModel, Predictions, Effects, Signs, Chance)
 
@@ -12,7 +37,7 @@ class Done(NamedTuple):
 
 
 class Result(NamedTuple):
-    """A task's value, encoded. Its few ``facts`` can be read without the ``payload``, which has its arrays."""
+    """A task's value, encoded. Its few ``facts`` can be read without the ``payload``, with its arrays."""
 
     key: Key
     cost: Cost

@@ -1,5 +1,19 @@
 """A run: one scenario, model and replication, tuned and tested."""
 
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ppdna._samples import Array
+from ppdna._tuning import FitFacts, Surface
+from ppdna_sweeps._records.effects import Effects
+from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.predictions import Predictions
+
+
 class TuningFacts(NamedTuple):
     """What tuning chose, and what its cells cost.
 

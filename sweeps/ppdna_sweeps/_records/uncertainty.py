@@ -43,7 +43,6 @@ class Chance(NamedTuple):
     ``by_fold`` has the p-value of each test set alone, unless the release that found it kept none.
     """
 
-
     permutations: int
     p_value: float
     method: str

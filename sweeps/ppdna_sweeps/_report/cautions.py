@@ -1,18 +1,18 @@
 """What should make the reader of a sweep's results careful."""
 
+import math
 import shlex
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Any
 
+from ppdna._plots import SYMBOLS, axis_ticks
+from ppdna_sweeps._config.axes import extend_key
 from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._messages.remarks import WARNING, Remark
-from ppdna_sweeps._methods.helpers.ends import ends_chosen
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results.axes import SYMBOLS, Axis, axes_of
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.migration import CORRECTIONS
-from ppdna_sweeps._storage.shelves import Failure
-from ppdna_sweeps._storage.status import count_unconverged
+from ppdna_sweeps._storage.origin import NUMERICAL
+from ppdna_sweeps._storage.progress import count_unconverged, failures
 
 _MOST_REMARKS = 3
 
@@ -52,11 +52,14 @@ def _outdated(results: Results) -> Iterator[str]:
 
 
 def _mixed_versions(results: Results) -> Iterator[str]:
-    found = {name: list(dict.fromkeys(each[name] for each in results.manifest.versions if name in each)) for name in NUMERICAL}
+    found = {
+        name: list(dict.fromkeys(each[name] for each in results.manifest.versions if name in each))
+        for name in NUMERICAL
+    }
     if mixed := [f"{name} {' and '.join(versions)}" for name, versions in found.items() if len(versions) > 1]:
         yield (
-            f"The driver and the workers of this folder have had different versions: {'; '.join(mixed)}. So its "
-            "numbers may differ in their last digits from those of one run."
+            f"The driver and the workers of this folder have had different versions: {'; '.join(mixed)}. So "
+            "its numbers may differ in their last digits from those of one run."
         )
 
 
@@ -70,7 +73,9 @@ def _imprecise(results: Results) -> Iterator[str]:
     short = [
         name
         for name, (count, is_met) in results.replications.items()
-        if count == request.replications and not is_met and not any(results.missing(name, model) for model in request.models)
+        if count == request.replications
+        and not is_met
+        and not any(results.missing(name, model) for model in request.models)
     ]
     if short:
         yield (
@@ -83,17 +88,19 @@ def _tuned_otherwise(results: Results) -> Iterator[str]:
     digest = results.manifest.identity.digest
     if runs := [run for run in results.runs if run.key.digest != digest(run.scenario, run.model)]:
         yield (
-            f"{len(runs):,} further runs of {listing(dict.fromkeys(run.model for run in runs), 5)} were tuned with an "
-            "earlier grid or rule, and are in the means. To tune them anew, ask for their scenarios and replications again."
+            f"{len(runs):,} further runs of {listing(dict.fromkeys(run.model for run in runs), 5)} were "
+            "tuned with an earlier grid or rule, and are in the means. To tune them anew, ask for their "
+            "scenarios and replications again."
         )
 
 
 def _unfinished(results: Results) -> Iterator[str]:
-    done, asked = sum(_asked(results, run) for run in results.runs), len(results.manifest.request.models) * sum(count for count, _ in results.replications.values())
+    done, asked = (
+        sum(_asked(results, run) for run in results.runs),
+        len(results.manifest.request.models) * sum(count for count, _ in results.replications.values()),
+    )
     if done < asked:
         yield f"{asked - done} of {asked} runs are missing. Run the same command again to finish them."
-
-
 
 
 def _failed(results: Results) -> Iterator[str]:
@@ -157,8 +164,6 @@ def _on_metrics(results: Results) -> Iterator[str]:
         )
 
 
-
-
 def _about_choices(results: Results) -> Iterator[str]:
     """What tuning said, such as that one sample decided it."""
     remarks = [(run, remark) for run in results.runs for remark in run.line["remarks"]]
@@ -171,13 +176,15 @@ def _about_choices(results: Results) -> Iterator[str]:
 
 
 def _falling_ends(results: Results) -> Iterator[tuple[Run, str, list[Any], bool]]:
-    """Each run whose error still falls at the end of an axis, with that axis's name, its values, and which end."""
+    """Each run whose error still falls at the end of an axis, with the axis's name and values, and which end."""
     for own in [results.of_class(label) for label in results.several_classes] or [results]:
         axes: dict[Any, list[Any]] = {}
         for run in own.runs:
             for position, is_last in run.line["falling_ends"] if _asked(results, run) else ():
                 # Only an extended grid has other axes from run to run.
-                key = run.key if results.model_identity(run).get("extends") else (run.scenario, run.key.digest)
+                key = (
+                    run.key if results.model_identity(run).get("extends") else (run.scenario, run.key.digest)
+                )
                 if key not in axes:
                     axes[key] = list(own.with_arrays(run).surface.axes.items())
                 yield run, *axes[key][position], is_last
@@ -193,7 +200,10 @@ def _on_grid_edges(results: Results) -> Iterator[str]:
             edge.setdefault((SYMBOLS[name], run.model), {})[run.key.run] = run
     by_model, sections = _by_model(results), list(results.manifest.sweep["models"])
     for (side, is_extended), found in hits.items():
-        places = [f"{symbol} of {model} {_how_often(results, list(runs.values()), by_model[model])}" for (symbol, model), runs in found.items()]
+        places = [
+            f"{symbol} of {model} {_how_often(results, list(runs.values()), by_model[model])}"
+            for (symbol, model), runs in found.items()
+        ]
         own = [results.manifest.sections[model] for _, model in found]
         keys = dict.fromkeys(extend_key(sections.index(section), "grid" in section) for section in own)
         advice = f"To look further in the same folder, add {' '.join(f'--set {key}=true' for key in keys)}."
@@ -207,7 +217,11 @@ def _on_list_ends(results: Results) -> Iterator[str]:
     at_end: dict[tuple[str, str, bool, str], dict[Any, Run]] = {}
     for run, name, values, is_last in _falling_ends(results):
         # A baseline's list begins with a model that is all but empty.
-        if name not in SYMBOLS and _could_go_on(values, is_last) and (is_last or "baseline" not in results.model_identity(run)):
+        if (
+            name not in SYMBOLS
+            and _could_go_on(values, is_last)
+            and (is_last or "baseline" not in results.model_identity(run))
+        ):
             at_end.setdefault((run.model, name, is_last, axis_ticks(values)[-is_last]), {})[run.key.run] = run
     by_model = _by_model(results)
     for (model, name, is_last, value), affected in at_end.items():

@@ -11,7 +11,8 @@ from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._report.text_tables import in_round_words
 from ppdna_sweeps._results.design import as_text, in_order
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import Difference, mean_of, replications_needed
+from ppdna_sweeps._results.statistics import Difference, mean_of
+from ppdna_sweeps._storage.progress import replications_needed
 
 _MOST_MODELS_IN_PAIRS, _MOST_LEVELS = 4, 5
 _TIE = 1e-9

@@ -3,16 +3,12 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from ppdna_sweeps._config.axes import AXES
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import design_findings, study_findings
 from ppdna_sweeps._report.text_tables import figure, in_round_words
 from ppdna_sweeps._report.wording import compared, on_shared_replications, sentence
-from ppdna_sweeps._results.axes import axes_of
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import mean_of, paired, replications_needed
+from ppdna_sweeps._results.statistics import mean_of, paired, replications_to_settle
 
 
 def conclusions(results: Results) -> Iterator[str]:
@@ -47,5 +43,3 @@ def _ranking(results: Results, groups: dict[str, list[Run]]) -> str:
     if math.isnan(needed := replications_to_settle(gain)):
         return text
     return f"{text} If that difference is real, {in_round_words(needed)} replications would show it."
-
-

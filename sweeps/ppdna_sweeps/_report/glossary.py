@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ppdna_sweeps._methods.penalised import REFINED
 from ppdna_sweeps._results.results import Results
 
 _PENALTIES = {

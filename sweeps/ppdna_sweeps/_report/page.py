@@ -16,9 +16,8 @@ import yaml
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ppdna._shared import ORDER
-from ppdna_sweeps._machine.forking import in_parallel
-from ppdna_sweeps._machine.resources import usable_cpus
+from ppdna._plots import SYMBOLS
+from ppdna._tuning import ORDER
 from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._messages.progress import duration
 from ppdna_sweeps._records.run import Run
@@ -26,12 +25,11 @@ from ppdna_sweeps._report import cautions, findings, glossary, plots, tables, te
 from ppdna_sweeps._report.plots.measure import against_each_factor
 from ppdna_sweeps._report.sketches import sketches
 from ppdna_sweeps._report.text_tables import TableEntry, TextTable, figure
-from ppdna_sweeps._results.axes import SYMBOLS
 from ppdna_sweeps._results.claims import Picked
 from ppdna_sweeps._results.results import Results
 
 _FOLDER = Path(__file__).parent
-_MOST_LINES_EXPORTED, _MOST_DRAWING = 200, 16
+_MOST_LINES_EXPORTED = 200
 
 
 def _inline(picture: Figure, copy: Path | None = None) -> str:
@@ -128,8 +126,6 @@ def _models(results: Results, copies: Path | None) -> list[dict[str, Any]]:
         }
         for pair, runs in results.groups.items()
     ]
-
-
 
 
 def _design(results: Results) -> dict[str, Any]:

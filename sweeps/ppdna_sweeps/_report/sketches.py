@@ -5,18 +5,17 @@ import html
 import io
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
+from ppdna._plots import BLUE, ORANGE, SYMBOLS, axes_that_matter, axis_ticks, shown_range
 from ppdna._samples import Array
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.plots.error_scale import shown_range
-from ppdna_sweeps._report.plots.style import BLUE, ORANGE, peaks
+from ppdna_sweeps._report.plots.style import peaks
 from ppdna_sweeps._report.text_tables import figure
-from ppdna_sweeps._results.axes import Axis, axes_of, axes_that_matter
 from ppdna_sweeps._results.results import Results
 
 _SIDE, _MARGIN = 120, 46
@@ -148,9 +147,7 @@ def _validation(results: Results, runs: list[Run]) -> Sketch:
     content = (
         f'<rect width="{_SIDE}" height="{_SIDE}"/><polyline points="{points}" fill="none" stroke="{BLUE}"/>'
     )
-    content += _circles(
-        list(zip(places[:, 0], heights[chosen[:, shown[0]]], strict=True))
-    )
+    content += _circles(list(zip(places[:, 0], heights[chosen[:, shown[0]]], strict=True)))
     return Sketch(
         _framed(content, _ends(*axes[shown[0]]), (figure(high), "", figure(low))),
         f"{what}. Circles are the runs' choices",

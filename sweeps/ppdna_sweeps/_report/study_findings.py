@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._measures.chance import combined
+from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._report.wording import compared

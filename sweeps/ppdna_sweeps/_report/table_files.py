@@ -6,7 +6,6 @@ from ppdna_sweeps._report import tables, text_tables
 from ppdna_sweeps._report.csv import to_csv
 from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.files import write_atomically
 
 
 def table_files(results: Results) -> dict[str, str]:

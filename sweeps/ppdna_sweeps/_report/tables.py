@@ -10,7 +10,7 @@ from ppdna_sweeps._report.published import published
 from ppdna_sweeps._report.text_tables import TableEntry, TextTable, figure, in_round_words
 from ppdna_sweeps._results.design import as_text
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import replications_needed
+from ppdna_sweeps._results.statistics import replications_to_settle
 
 BRACKETS = {"sd": "standard deviations", "se": "Monte Carlo standard errors"}
 MISSING = "Some replications have failed or are unfinished, and the means are of the others."

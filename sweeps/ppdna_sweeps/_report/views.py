@@ -1,11 +1,23 @@
 """The files of a folder that follow from its log: the tables, the cells and the report."""
 
+import json
+from pathlib import Path
+
+import ppdna
+from ppdna_sweeps._report.table_files import table_files
+from ppdna_sweeps._results.cells import write_cell_files
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._storage.folder import checksum
+from ppdna_sweeps._storage.store import Store
+
 #: It has the state of the log that the views show, and the checksum of each.
 _STAMP = ".views"
 REPORT = "report.html"
 
 
-def write_views(store: Store, *, with_report: bool = True, pictures: Path | None = None, always: bool = False) -> Results:
+def write_views(
+    store: Store, *, with_report: bool = True, pictures: Path | None = None, always: bool = False
+) -> Results:
     """Write them, unless they are up to date. The report's pictures are also left in ``pictures``.
 
     If another command revises the folder meanwhile, they are written again, so that no stale one stays.

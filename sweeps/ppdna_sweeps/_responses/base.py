@@ -9,7 +9,7 @@ import numpy as np
 
 import ppdna
 from ppdna._samples import Array
-from ppdna._shared import RobustLoss
+from ppdna._tuning import RobustLoss
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 

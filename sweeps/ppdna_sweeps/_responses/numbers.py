@@ -4,7 +4,7 @@ import numpy as np
 
 import ppdna
 from ppdna._samples import Array
-from ppdna._shared import weighted_median
+from ppdna._tuning import weighted_median
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 

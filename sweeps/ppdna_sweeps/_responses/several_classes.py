@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_expit, log_softmax
 
 import ppdna
-from ppdna._samples import Array
+from ppdna._samples import Array, class_log_probabilities
 from ppdna_sweeps._responses.classes import Classes
 
 

@@ -1,5 +1,19 @@
 """The cells of a folder as a table: for ``Sweep.cells``, and as the files in ``cells``."""
 
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ppdna._tuning import CLIMB, CRITERIA, GRID, SEARCH, criterion_values, stage_of
+from ppdna_sweeps._records.keys import CELLS, Key, digest_of
+from ppdna_sweeps._storage.folder import checksum, intact
+from ppdna_sweeps._storage.store import Store
+
 #: Every method's cells have all of these, so that one data frame holds a whole folder's.
 SCHEMA = pa.schema(
     {
@@ -33,7 +47,9 @@ def shown_cells(store: Store, keys: Iterable[Key] | None = None) -> list[Key]:
     for key in list(store.records) if keys is None else keys:
         if key.kind == CELLS and key.model in models and key.scenario in identity.scenarios:
             name = models[key.model]
-            if key.problem == identity.problem(key.scenario, name) and _is_of_use(store.facts(key)["stage"], identity.models[name]):
+            if key.problem == identity.problem(key.scenario, name) and _is_of_use(
+                store.facts(key)["stage"], identity.models[name]
+            ):
                 found.append(key)
     return found
 
@@ -41,24 +57,37 @@ def shown_cells(store: Store, keys: Iterable[Key] | None = None) -> list[Key]:
 def _is_of_use(stage: str, model: Mapping[str, Any]) -> bool:
     criterion = model["rule"] if model["rule"] in CRITERIA else None
     steps = (GRID,) if model.get("axes") or "tune" in model else (SEARCH, CLIMB)
-    return stage == f"{steps[0]} by {criterion} alone" or any(stage == stage_of(step, criterion) for step in steps)
+    return stage == f"{steps[0]} by {criterion} alone" or any(
+        stage == stage_of(step, criterion) for step in steps
+    )
 
 
 def in_order(key: Key) -> tuple[Any, ...]:
     """What to sort by, so that the order does not depend on how the sweep ran."""
     part = [int(word) if word.isdecimal() else word for word in re.split(r"(?<= )(\d+)(?= |$)", key.part)]
-    return key.scenario, key.model, key.replication, -1 if key.outer is None else key.outer, key.label or 0, part
+    return (
+        key.scenario,
+        key.model,
+        key.replication,
+        -1 if key.outer is None else key.outer,
+        key.label or 0,
+        part,
+    )
 
 
 def cell_table(store: Store, keys: Sequence[Key]) -> pa.Table:
     """A line for each cell of some results."""
     manifest, parts = store.manifest, []
-    rules = {cells: manifest.identity.models[name]["rule"] for name, cells in manifest.identity.cells_of.items()}
+    rules = {
+        cells: manifest.identity.models[name]["rule"] for name, cells in manifest.identity.cells_of.items()
+    }
     for key in keys:
         cells = store.read(key)
         if rules[key.model] in CRITERIA:  # a cell that cannot be chosen shows its criterion too
             values = criterion_values(cells, rules[key.model])
-            cells = cells.assign(validation_error=np.where(np.isnan(values), cells["validation_error"], values))
+            cells = cells.assign(
+                validation_error=np.where(np.isnan(values), cells["validation_error"], values)
+            )
         parts.append(cells)
     classes = manifest.names.classes if manifest.names else []
     labels = {
@@ -74,13 +103,21 @@ def cell_table(store: Store, keys: Sequence[Key]) -> pa.Table:
             columns.append(pa.array(labels[column.name], column.type).take(owners))
             continue
         values = np.concatenate([cells["lam" if column.name == "lambda" else column.name] for cells in parts])
-        unknown = values == "" if values.dtype.kind == "U" else values < 0 if column.name in ("rank", "nonzeros") else None
-        columns.append(pa.nulls(len(values), column.type) if np.all(unknown) else pa.array(values, column.type, unknown))
+        unknown = (
+            values == ""
+            if values.dtype.kind == "U"
+            else values < 0
+            if column.name in ("rank", "nonzeros")
+            else None
+        )
+        columns.append(
+            pa.nulls(len(values), column.type) if np.all(unknown) else pa.array(values, column.type, unknown)
+        )
     return pa.table(columns, schema=SCHEMA)
 
 
 def write_cell_files(store: Store, only: Sequence[Key] | None = None) -> None:
-    """Bring a local folder's ``cells`` up to date, with a file for each segment; or ``only`` add that of these keys.
+    """Renew a local folder's ``cells``, which has a file for each segment; or ``only`` add these keys.
 
     A file's name has a hash of what it shows and its own checksum, so a stale or damaged one is replaced.
     """
@@ -92,13 +129,21 @@ def write_cell_files(store: Store, only: Sequence[Key] | None = None) -> None:
             by_segment.setdefault(segment, []).append(key)
     present = {name for name in folder.names() if _OWN_FILE.fullmatch(name)}
     by_content, kept = {name.partition("-")[0]: name for name in present}, set()
-    criteria = {name: own["rule"] for name, own in store.manifest.identity.models.items() if own["rule"] in CRITERIA}
+    criteria = {
+        name: own["rule"] for name, own in store.manifest.identity.models.items() if own["rule"] in CRITERIA
+    }
     for segment, keys in by_segment.items():
         shows = digest_of([segment, keys, criteria])
         name = by_content.get(shows)
         if name is None or intact(folder, name) is None:
             buffer = io.BytesIO()
-            pq.write_table(cell_table(store, sorted(keys, key=in_order)), buffer, compression="zstd", use_dictionary=["scenario", "model"], write_statistics=False)
+            pq.write_table(
+                cell_table(store, sorted(keys, key=in_order)),
+                buffer,
+                compression="zstd",
+                use_dictionary=["scenario", "model"],
+                write_statistics=False,
+            )
             folder.write(name := f"{shows}-{checksum(buffer.getvalue())}.parquet", buffer.getvalue())
         kept.add(name)
     for name in present - kept if only is None else ():

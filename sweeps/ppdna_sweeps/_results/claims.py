@@ -4,7 +4,6 @@ The model that is judged is picked without the test samples. Picking the best of
 and then testing it on the same, would find a signal in noise.
 """
 
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Sequence

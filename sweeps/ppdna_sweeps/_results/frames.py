@@ -7,7 +7,8 @@ import pandas as pd
 
 from ppdna._samples import Array, Names
 from ppdna_sweeps._messages.errors import InputError
-from ppdna_sweeps._records.run import FinishedRun, LinearModel, Run
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Signs
 from ppdna_sweeps._results.results import Results
 

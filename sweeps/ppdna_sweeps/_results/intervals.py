@@ -8,8 +8,9 @@ import numpy as np
 from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._records.linear_model import LinearModel
 from ppdna_sweeps._records.predictions import Predictions
-from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._results.results import Results
 

@@ -16,7 +16,8 @@ from ppdna_sweeps import _reading
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._reading import Layout
-from ppdna_sweeps._records.run import LinearModel, Run
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._responses.registry import response_of
 from ppdna_sweeps._responses.several_classes import SeveralClasses
 from ppdna_sweeps._results.intervals import Intervals
@@ -60,9 +61,7 @@ class Predictor:
         parts = [results.of_class(label) for label in results.several_classes] or [results]
         model, *others = (part.with_arrays(run).refitted for part in parts)
         if results.manifest.names is None:
-            raise InputError(
-                f"{results.store} is a simulation; only a sweep of your own data can predict"
-            )
+            raise InputError(f"{results.store} is a simulation; only a sweep of your own data can predict")
         if model is None or None in others:
             raise InputError(
                 f"{run.model} cannot predict from the folder: it is not a linear model, and a folder stores "

@@ -1,37 +1,40 @@
 """The finished runs of a folder."""
-from ppdna_sweeps._results.cells import in_order
 
-import contextlib
 import dataclasses
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ppdna._samples import Array
+from ppdna._tuning import CRITERIA, Surface, merged_axes, places_within
+from ppdna_sweeps._measures.built_in import MEASURES, NEITHER, OF_GROUPS, Measure
 from ppdna_sweeps._measures.columns import run_columns
-from ppdna_sweeps._config.validation import CRITERIA
-from ppdna_sweeps._measures.built_in import MEASURES, NEITHER, OF_GROUPS, OF_SUPPORT, Measure, Outcome
 from ppdna_sweeps._messages.errors import InputError, suggestion
-from ppdna_sweeps._records.keys import OUTER, RESAMPLES, RUNS, Key
+from ppdna_sweeps._records.keys import METRICS, PERMUTATIONS, RESAMPLES, RUNS, Key
 from ppdna_sweeps._records.predictions import Predictions
-from ppdna_sweeps._records.run import FinishedRun, MetricValues, Run
+from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Chance, Signs
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
 from ppdna_sweeps._responses.registry import response_of, stored_response
 from ppdna_sweeps._results.bias import bias_and_spread
+from ppdna_sweeps._results.cells import cell_table, in_order, shown_cells
 from ppdna_sweeps._results.design import Factors
-from ppdna_sweeps._storage.progress import replications_needed
-from ppdna_sweeps._storage.files import Damaged
-from ppdna_sweeps._storage.revision import finish_revision
-from ppdna_sweeps._storage.shelves import RunShelf
+from ppdna_sweeps._results.statistics import (
+    GROUP_MEASURES,
+    Dependence,
+    Difference,
+    paired,
+    replications_to_settle,
+    summarise,
+)
+from ppdna_sweeps._storage.progress import replications_needed, stored_runs
 from ppdna_sweeps._storage.store import Store
 
 _NAMED_MODELS = ("VML", "NL", "NFL", "NSGL", "TVL", "TVFL", "TVSGL")
@@ -146,7 +149,10 @@ class Results:
         if self.label is not None:
             runs = [self._line(run.key._replace(label=self.label)) for run in runs]
         order = {name: _model_order(name) for name in self.manifest.identity.models}
-        return sorted(map(self._completed, runs), key=lambda run: (run.key.scenario, order[run.key.model], run.key.replication))
+        return sorted(
+            map(self._completed, runs),
+            key=lambda run: (run.key.scenario, order[run.key.model], run.key.replication),
+        )
 
     @cached_property
     def chances(self) -> dict[Key, Chance]:
@@ -188,7 +194,11 @@ class Results:
         for stored in map(self.with_arrays, runs):
             for block in list(errors):
                 truth = getattr(stored, f"true_{block}")
-                if stored.tested and truth is not None and np.array_equal(truth, getattr(first, f"true_{block}")):
+                if (
+                    stored.tested
+                    and truth is not None
+                    and np.array_equal(truth, getattr(first, f"true_{block}"))
+                ):
                     errors[block].append(getattr(stored.tested, block) - truth)
                 else:
                     del errors[block]
@@ -319,7 +329,11 @@ class Results:
     def cells(self, scenario: str | None, model: str | None, replication: int | None) -> pd.DataFrame:
         """A line for each cell in each fold. None stands for any."""
         wanted = scenario, model and self.manifest.identity.cells_of.get(model, model), replication
-        keys = [key for key in self.store.records if all(each in (None, own) for each, own in zip(wanted, key.run, strict=True))]
+        keys = [
+            key
+            for key in self.store.records
+            if all(each in (None, own) for each, own in zip(wanted, key.run, strict=True))
+        ]
         if not (keys := shown_cells(self.store, keys)):
             raise InputError(f"{self.store} has no cells that match")
         return cell_table(self.store, sorted(keys, key=in_order)).to_pandas()
@@ -345,8 +359,14 @@ class Results:
             errors[number][np.ix_(*places)] = own.errors
             within[number][np.ix_(*places)] = np.nan if own.standard_errors is None else own.standard_errors
             chosen.append([positions[at] for positions, at in zip(places, run.tuning.index, strict=True)])
-        with np.errstate(invalid="ignore"):  # over the folds where there are folds, and otherwise over the runs
-            spread = errors.std(axis=0, ddof=1) / math.sqrt(len(runs)) if surfaces[0].standard_errors is None else within.mean(axis=0)
+        with np.errstate(
+            invalid="ignore"
+        ):  # over the folds where there are folds, and otherwise over the runs
+            spread = (
+                errors.std(axis=0, ddof=1) / math.sqrt(len(runs))
+                if surfaces[0].standard_errors is None
+                else within.mean(axis=0)
+            )
         return Surface(errors.mean(axis=0), spread, axes), np.array(chosen)
 
     def model_identity(self, run: Run) -> dict[str, Any]:
@@ -370,17 +390,25 @@ class Results:
             return run.tuning.rule.upper()
         return f"validation {self.response(run).loss.score_name}"
 
-
     def can_predict(self, run: Run) -> bool:
         """Whether its stored coefficients give its predictions."""
-        return self.store.read(run.key._replace(label=0) if self.several_classes else self._own(run)).refitted is not None
+        return (
+            self.store.read(run.key._replace(label=0) if self.several_classes else self._own(run)).refitted
+            is not None
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The content of ``runs.csv``."""
         of_runs = [name for name in self.measures if name not in GROUP_MEASURES]
         lines = [
-            {"scenario": scenario, "model": model, "replication": replication, **self.factors.of[scenario], **run.line}
+            {
+                "scenario": scenario,
+                "model": model,
+                "replication": replication,
+                **self.factors.of[scenario],
+                **run.line,
+            }
             for run in self.runs
             for scenario, model, replication in [run.key.run]
         ]
@@ -415,8 +443,11 @@ class Results:
 
     @cached_property
     def replications(self) -> dict[str, tuple[int, bool]]:
-        """For each scenario that is asked for: how many replications, and whether they meet any ``precision``."""
-        return {name: replications_needed(self.store, self.manifest, name) for name in self.manifest.request.scenarios}
+        """For each requested scenario: how many replications, and whether they meet any ``precision``."""
+        return {
+            name: replications_needed(self.store, self.manifest, name)
+            for name in self.manifest.request.scenarios
+        }
 
     def asked(self, scenario: str, model: str) -> int:
         """How many replications of the pair the latest sweep file asks for."""
@@ -473,10 +504,6 @@ class Results:
 
 def _run_of(key: Key) -> Key:
     return key._replace(kind=RUNS, part="")
-
-
-
-
 
 
 def _model_order(name: str) -> tuple[int, str]:

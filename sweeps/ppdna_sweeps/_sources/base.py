@@ -1,24 +1,17 @@
 """What a sweep knows of a source of samples."""
 
-import copy
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ppdna._samples import Array
+from ppdna._samples import Array, Names, Penalisation, Samples
+from ppdna._tuning import Split
 from ppdna_sweeps._reading import Layout
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.numbers import Numbers
-from ppdna_sweeps._sources.preparation import Preparation
-
-
-
-
 
 
 class Source(ABC):
@@ -64,7 +57,9 @@ class Source(ABC):
     code: Sequence[Any] = ()
 
     @abstractmethod
-    def split(self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None) -> Split:
+    def split(
+        self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None
+    ) -> Split:
         """The samples to fit and to score on, within an ``outer`` fold and for one class against the rest."""
 
     @abstractmethod

@@ -1,5 +1,19 @@
 """What the sources have in common that draw new samples for each replication."""
 
+import copy
+from abc import abstractmethod
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ppdna._samples import Array, Samples
+from ppdna._tuning import Split
+from ppdna_sweeps._responses.base import Response
+from ppdna_sweeps._sources.base import Source, by_name
+from ppdna_sweeps._sources.scenarios import Scenario
+
+
 class Drawn(Source):
     """It is tuned on a validation set of its own, or else by folds within the training samples."""
 
@@ -13,7 +27,9 @@ class Drawn(Source):
     def drawn(self, replication: int, part: str) -> Samples:
         """The samples of "train", "validation" or "test"."""
 
-    def split(self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None) -> Split:
+    def split(
+        self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None
+    ) -> Split:
         training = self.drawn(replication, "train")
         if fold is None or self.folds == 1:
             return Split(training, partial(self.drawn, replication, "test" if fold is None else "validation"))
@@ -28,7 +44,9 @@ class Drawn(Source):
 
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         if self.n < 2 * self.folds:
-            raise ValueError(f"{self.name} has {self.n} training samples, which is too few for {self.folds} folds")
+            raise ValueError(
+                f"{self.name} has {self.n} training samples, which is too few for {self.folds} folds"
+            )
 
     def samples(self, replication: int) -> dict[str, Any]:
         parts = ("train", "validation", "test") if self.folds == 1 else ("train", "test")
@@ -38,4 +56,6 @@ class Drawn(Source):
         return found if self.folds == 1 else found | {"folds": self._folds(found["train"]["y"])}
 
     def half(self, rng: np.random.Generator, replication: int, label: int | None) -> Split:
-        return Split(self.drawn(replication, "train").take(np.sort(rng.permutation(self.n)[: (self.n + 1) // 2])))
+        return Split(
+            self.drawn(replication, "train").take(np.sort(rng.permutation(self.n)[: (self.n + 1) // 2]))
+        )

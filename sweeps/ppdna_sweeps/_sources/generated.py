@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna._samples import Array
+from ppdna._samples import Array, Penalisation, Samples
 from ppdna_sweeps._config.arguments import alternatives
-from ppdna_sweeps._config.designs import DesignEntry, design_entries
+from ppdna_sweeps._config.designs import DesignEntry, design_entries, validation_settings
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._messages.errors import suggestion
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._responses.base import Response
-from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._sources.drawn import Drawn
 from ppdna_sweeps._sources.scenarios import MAX_SCENARIOS, PARAMETER, Combination, Scenario, named
 from ppdna_sweeps._sources.simulated import random_stream
 from ppdna_sweeps._sources.truths import adjacent_groups
@@ -96,7 +98,6 @@ class Generated(Drawn):
                 "replication"
             )
 
-
     def check(self, response: Response, intercept: bool, replications: int) -> None:
         super().check(response, intercept, replications)
         response.loss.check(self._first_response, False)
@@ -129,8 +130,6 @@ def _require_no_order(y: Array) -> None:
             "its samples in the order of 'y', so the training, validation and test samples would differ. "
             "Shuffle them by rng.permutation(n)"
         )
-
-
 
 
 class _WrongReturn(ValueError):
@@ -169,7 +168,9 @@ def _checked(returned: Any, n: int) -> _Draw:
     elif np.shape(groups) != (p,):
         raise _WrongReturn(f"'groups' of shape {np.shape(groups)}, but it must have shape {(p,)}")
     truth = _numbers(returned, "B", X.shape[1:]), _numbers(returned, "gamma", (p,))
-    return _Draw(Samples(X, Z, y, penalisation=Penalisation(np.unique(groups, return_inverse=True)[1])), *truth)
+    return _Draw(
+        Samples(X, Z, y, penalisation=Penalisation(np.unique(groups, return_inverse=True)[1])), *truth
+    )
 
 
 def _numbers(returned: Mapping[str, Any], key: str, shape: tuple[int | str, ...]) -> Array | None:

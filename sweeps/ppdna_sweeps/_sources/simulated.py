@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna._samples import Array
-from ppdna_sweeps._config.designs import DesignEntry, design_entries
+from ppdna._samples import Array, Penalisation, Samples
+from ppdna_sweeps._config.designs import DesignEntry, design_entries, validation_settings
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.simulate import MatrixTruth, Simulate, VectorTruth
 from ppdna_sweeps._reading import check_size
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.registry import kind_simulated_as
 from ppdna_sweeps._sources import truths
-from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._sources.drawn import Drawn
 from ppdna_sweeps._sources.scenarios import MAX_SCENARIOS, Combination, Scenario, named
 
 _STREAMS = {"train": 1, "validation": 2, "test": 3}  # the truth has stream 0
@@ -47,7 +48,12 @@ class Simulation(Drawn):
     def __init__(self, scenario: Scenario, seed: int, matrix: _Truth, vector: _Truth) -> None:
         super().__init__(scenario, seed)
         self.identity = self._settings = settings = scenario.settings
-        self._matrix, self._vector, self.shape, self.p = matrix, vector, tuple(settings["shape"]), settings["p"]
+        self._matrix, self._vector, self.shape, self.p = (
+            matrix,
+            vector,
+            tuple(settings["shape"]),
+            settings["p"],
+        )
         total = self.n + settings["validation"] + settings["test"]
         check_size(f"the samples of {self.name}", total, math.prod(self.shape) + self.p)
         self.nbytes = 8 * total * (math.prod(self.shape) + self.p)
@@ -107,8 +113,6 @@ class Simulation(Drawn):
         groups = truths.adjacent_groups(self.p, truths.GROUPS.get(self._vector.name, min(10, self.p)))
         y = responses[self._settings["response"]]().astype(float)
         return Samples(X, Z, y, penalisation=Penalisation(groups))
-
-
 
 
 def simulations(config: Config, kinds: Sequence[type[Response]]) -> list[Source]:

@@ -1,20 +1,21 @@
 """The user's own samples, split, imputed and standardised."""
 
-import copy
 import hashlib
+import itertools
 import json
 import math
 import warnings
-from typing import Any, Self
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ppdna._samples import Array, View, some_samples
+from ppdna._samples import Array, Samples, View, one_against_rest, some_samples
+from ppdna._tuning import Split
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._reading import MAIN, TEST, VALIDATION, Layout, StudyRecord
 from ppdna_sweeps._responses.base import Response
-from ppdna_sweeps._sources.base import Samples, Source, Training
-from ppdna_sweeps._sources.preparation import Preparation
+from ppdna_sweeps._sources.base import Source, by_name
 from ppdna_sweeps._sources.splits import Pair, Splitter
 
 
@@ -24,9 +25,7 @@ class Study(Source):
     name = "data"
     names: Layout
 
-    def __init__(
-        self, config: Config, data: Samples, record: StudyRecord, fitted_as: type[Response]
-    ) -> None:
+    def __init__(self, config: Config, data: Samples, record: StudyRecord, fitted_as: type[Response]) -> None:
         file, plan, roles, names = config.file, record.plan, record.roles, data.names
         assert file.data is not None and isinstance(names, Layout)
         self._plan, self._roles = plan, roles
@@ -74,10 +73,6 @@ class Study(Source):
             "symmetric": names.symmetric or None,
         }
 
-
-
-
-
     def splits(self, replication: int, outer: int | None = None) -> tuple[Pair, list[Pair]]:
         """The training and test samples, and the folds of the first. Outer folds leave no test set over."""
         seeds = np.random.SeedSequence(self.seed, spawn_key=(replication,)).generate_state(2).tolist()
@@ -106,7 +101,9 @@ class Study(Source):
         later = None if held_out is None else partial(samples.take, held_out)
         return Split(samples.take(training), later, self._standardise, self._centre)
 
-    def split(self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None) -> Split:
+    def split(
+        self, replication: int, fold: int | None, outer: int | None = None, label: int | None = None
+    ) -> Split:
         return self._split(label, *self._pair(replication, fold, outer))
 
     def everything(self, label: int | None) -> Split:
@@ -120,7 +117,9 @@ class Study(Source):
         train, test = self._pair(replication, None)
         parts = {"train": train, "validation": np.flatnonzero(self._roles == VALIDATION), "test": test}
         found = {
-            name: by_name(self._samples.take(index)._replace(X=self._samples.X[index])) if index.size else None
+            name: by_name(self._samples.take(index)._replace(X=self._samples.X[index]))
+            if index.size
+            else None
             for name, index in parts.items()
         }
         return found | {"B": None, "gamma": None}
@@ -152,17 +151,6 @@ class Study(Source):
                 f"{y.size} samples cannot be split as 'validation' asks ({self._splitter.kind}, "
                 f"{self.folds} folds{within}); try fewer folds, or another validation.split. {error}"
             ) from None
-
-
-
-
-
-
-
-
-
-
-
 
 
 def _splitter_of(record: StudyRecord, y: Array, fitted_as: type[Response]) -> tuple[Splitter, str | None]:

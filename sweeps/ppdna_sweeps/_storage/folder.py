@@ -1,5 +1,19 @@
 """A folder of files, on this machine or in a bucket. A file appears whole or not at all."""
 
+import contextlib
+import hashlib
+import os
+import re
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ppdna_sweeps._messages.errors import InputError, redact
+from ppdna_sweeps._messages.uris import without_secrets
+
 _SCHEMES = ("file", "s3", "gs")
 _REQUESTS_AT_ONCE = 16
 
@@ -14,7 +28,9 @@ def folder_at(location: str | os.PathLike[str]) -> "Folder":
     if scheme is None:
         return LocalFolder(Path(text).expanduser())
     if scheme not in _SCHEMES:
-        raise InputError(f"{without_secrets(text)}: a sweep folder is a path, or begins with file://, s3:// or gs://")
+        raise InputError(
+            f"{without_secrets(text)}: a sweep folder is a path, or begins with file://, s3:// or gs://"
+        )
     import pyarrow.fs
 
     try:
@@ -40,7 +56,7 @@ class Folder(ABC):
 
     @abstractmethod
     def names(self, folder: str = "") -> list[str]:
-        """The files and folders in it, or in one of its folders, in order. There are none if that is absent."""
+        """The files and folders in it, or in one of its folders, in order. An absent folder has none."""
 
     @abstractmethod
     def read(self, name: str) -> bytes:
@@ -69,7 +85,7 @@ class Folder(ABC):
 
 
 class LocalFolder(Folder):
-    """``pyarrow.fs`` neither flushes a file to the disk nor replaces it in one step, so it is not used here."""
+    """``pyarrow.fs`` neither flushes a file to the disk nor replaces it in one step, so it is not used."""
 
     path: Path
 
@@ -143,7 +159,9 @@ class RemoteFolder(Folder):
 
     def __truediv__(self, name: str) -> "RemoteFolder":
         address, mark, query = self.location.partition("?")
-        return RemoteFolder(self._system, f"{self._root}/{name}", f"{address.rstrip('/')}/{name}{mark}{query}")
+        return RemoteFolder(
+            self._system, f"{self._root}/{name}", f"{address.rstrip('/')}/{name}{mark}{query}"
+        )
 
     def names(self, folder: str = "") -> list[str]:
         from pyarrow.fs import FileSelector
@@ -174,11 +192,13 @@ def checksum(content: bytes) -> str:
 
 
 def intact(folder: Folder, name: str) -> bytes | None:
-    """The content of such a file; None if it is damaged or gone. One that only cannot be read now is refused."""
+    """The content of such a file; None if it is damaged or gone. An error in reading it is raised."""
     try:
         content = folder.read(name)
     except FileNotFoundError:
         return None
     except OSError as error:
-        raise InputError(f"cannot read {folder}/{name}: {error.strerror or error}. Nothing was changed") from None
+        raise InputError(
+            f"cannot read {folder}/{name}: {error.strerror or error}. Nothing was changed"
+        ) from None
     return content if checksum(content) in name else None

@@ -1,5 +1,21 @@
 """Whether a sweep file may go on in a folder, and what the folder must first set aside."""
 
+import contextlib
+import dataclasses
+import os
+import shlex
+from collections import Counter
+from collections.abc import Collection
+from typing import Any
+
+from ppdna._tuning import PROBE
+from ppdna_sweeps._config.past import Past
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._records.keys import CELLS, FAILURES, RUNS, Key
+from ppdna_sweeps._storage.identity import Change, Identity
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.store import Store
+
 _MOST_CHANGES_SHOWN = 12
 
 
@@ -17,10 +33,14 @@ def settled(store: Store, ignored: Collection[Key] = ()) -> Manifest:
     pairs = {key[1:3] for key in store.records if key.kind != FAILURES and key not in ignored}
     names = {model for _, model in pairs}
     models = [name for name, cells in identity.cells_of.items() if name in names or cells in names]
-    return dataclasses.replace(store.manifest, identity=identity.only({scenario for scenario, _ in pairs}, models))
+    return dataclasses.replace(
+        store.manifest, identity=identity.only({scenario for scenario, _ in pairs}, models)
+    )
 
 
-def grown_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = False, redone: Collection[Key] = ()) -> Manifest:
+def grown_manifest(
+    store: Store, wanted: Manifest, accept_changed_code: bool = False, redone: Collection[Key] = ()
+) -> Manifest:
     """The manifest that the folder will have. A change to the settings of a finished fit is refused.
 
     The ``redone`` results are about to be set aside, so their models may change.
@@ -38,7 +58,9 @@ def grown_manifest(store: Store, wanted: Manifest, accept_changed_code: bool = F
         _require_no_correction(store, old.identity, wanted.identity)
         changes = list(old.identity.changes_to(wanted.identity))
         if old.names and any(change.scenario for change in changes):
-            _require_same_reading(store, [how for how, since in wanted.reading_rules.items() if since > old.names.format])
+            _require_same_reading(
+                store, [how for how, since in wanted.reading_rules.items() if since > old.names.format]
+            )
         _require_same_settings(store, changes)
         if not accept_changed_code:
             _require_same_code(store, list(old.identity.edits_to(wanted.identity)))
@@ -75,16 +97,24 @@ def incomplete(store: Store, manifest: Manifest, lost: Collection[Key]) -> list[
             for place, key in parts.items()
         )
         lacks_runs = any(
-            kind == RUNS and (outer, label) not in parts and {(None, label), (outer, None), (None, None)} & parts.keys()
+            kind == RUNS
+            and (outer, label) not in parts
+            and {(None, label), (outer, None), (None, None)} & parts.keys()
             for kind, outer, label, _ in manifest.request.models[model].results
         )
-        if (lacks_cells or lacks_runs) and scenario in manifest.request.scenarios and replication < manifest.request.replications:
+        if (
+            (lacks_cells or lacks_runs)
+            and scenario in manifest.request.scenarios
+            and replication < manifest.request.replications
+        ):
             found += parts.values()
     return found
 
 
 def _require_no_correction(store: Store, old: Identity, new: Identity) -> None:
-    if outdated := {name: each["lacks"] for name, each in old.models.items() if "lacks" in each and name in new.models}:
+    if outdated := {
+        name: each["lacks"] for name, each in old.models.items() if "lacks" in each and name in new.models
+    }:
         corrections = dict.fromkeys(text for lacks in outdated.values() for text in lacks.values())
         remedy = _remedy(store, [Change("", model=name) for name in outdated])
         raise InputError(

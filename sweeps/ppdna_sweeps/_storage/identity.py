@@ -1,5 +1,14 @@
 """Everything that decides a sweep's numbers, and whether a folder may take further results."""
 
+import dataclasses
+import json
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ppdna_sweeps._records.keys import digest_of
+
 Settings = dict[str, Any]
 #: The keys of a model's settings that only say which cells are tried, and how one is chosen. They may change.
 _TUNING = ("axes", "extends", "rule", "tune", "variants", "concave")
@@ -42,10 +51,14 @@ class Identity:
         """That of a run's ``Key``: a hash of the settings that decide its fits, and one of its tuning."""
         if (scenario, model) not in self._digests:
             own = self.models[model]
-            samples = _essentials(self.scenarios[scenario] | {key: self.settings.get(key) for key in _OF_SAMPLES})
+            samples = _essentials(
+                self.scenarios[scenario] | {key: self.settings.get(key) for key in _OF_SAMPLES}
+            )
             tuning = {key: own[key] for key in _TUNING if own.get(key) is not None}
             if "axes" in tuning:  # another machine may round them differently
-                tuning["axes"] = {name: [f"{alpha:.9g}" for alpha in axis] for name, axis in tuning["axes"].items()}
+                tuning["axes"] = {
+                    name: [f"{alpha:.9g}" for alpha in axis] for name, axis in tuning["axes"].items()
+                }
             self._digests[scenario, model] = f"{digest_of([samples, _of_fits(own)])}-{digest_of(tuning)[:12]}"
         return self._digests[scenario, model]
 
@@ -106,7 +119,9 @@ class Identity:
 
     def grown_by(self, new: "Identity") -> "Identity":
         """With the scenarios, the models and the code of one that changes no fit's settings."""
-        parts = (getattr(self, field.name) | getattr(new, field.name) for field in dataclasses.fields(self)[1:])
+        parts = (
+            getattr(self, field.name) | getattr(new, field.name) for field in dataclasses.fields(self)[1:]
+        )
         return Identity(new.settings, *parts)
 
 
@@ -114,12 +129,19 @@ def _edited(before: dict[str, str], now: dict[str, str]) -> list[str]:
     """A piece may have several digests, of which any may match. One that only one side has is not compared,
     since a module that is newly imported changes the module that imports it.
     """
-    return [name for name in sorted(before.keys() & now.keys()) if set(before[name].split()).isdisjoint(now[name].split())]
+    return [
+        name
+        for name in sorted(before.keys() & now.keys())
+        if set(before[name].split()).isdisjoint(now[name].split())
+    ]
 
 
 def _of_fits(model: Settings) -> list[Any]:
     """To the user's code, 1 and 1.0 may mean different things."""
-    return [_essentials({key: value for key, value in model.items() if key not in _TUNING}), _typed(model.get("params"))]
+    return [
+        _essentials({key: value for key, value in model.items() if key not in _TUNING}),
+        _typed(model.get("params")),
+    ]
 
 
 def _essentials(settings: Settings) -> Settings:

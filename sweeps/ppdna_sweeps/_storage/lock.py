@@ -1,5 +1,14 @@
 """Keeping a second command from doing the same work. No stored result depends on a lock."""
 
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+
+from ppdna_sweeps._messages.errors import InputError
+
+
 class Busy(InputError):
     """Another command is using the folder."""
 

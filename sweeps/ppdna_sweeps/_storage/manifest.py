@@ -1,5 +1,20 @@
 """What a sweep folder was made from, and what it asks for."""
 
+import dataclasses
+import json
+import uuid
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+from ppdna_sweeps._messages.remarks import Remark
+from ppdna_sweeps._reading import FORMAT, Layout
+from ppdna_sweeps._records.keys import slug
+from ppdna_sweeps._records.request import Outline, Request, Shard
+from ppdna_sweeps._storage.identity import Identity
+from ppdna_sweeps._storage.origin import Maker
+
+
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
     """Each command that changes a folder adds one. The latest holds."""
@@ -77,12 +92,24 @@ class Manifest:
     def grown_by(self, new: "Manifest") -> "Manifest":
         """``new``, with what this one knows of further scenarios and models, and with its history."""
         identity = self.identity.grown_by(new.identity)
-        designs = [each | {"scenarios": [name for name in each["scenarios"] if name in identity.scenarios and name not in new.designed]} for each in self.designs]
+        designs = [
+            each
+            | {
+                "scenarios": [
+                    name
+                    for name in each["scenarios"]
+                    if name in identity.scenarios and name not in new.designed
+                ]
+            }
+            for each in self.designs
+        ]
         return dataclasses.replace(
             new,
             identity=identity,
             factors={name: (self.factors | new.factors)[name] for name in identity.scenarios},
-            sections={name: each for name, each in (self.sections | new.sections).items() if name in identity.models},
+            sections={
+                name: each for name, each in (self.sections | new.sections).items() if name in identity.models
+            },
             designs=[each for each in designs if each["scenarios"]] + new.designs,
             modules=self.modules | new.modules,
             files=self.files | new.files,

@@ -1,5 +1,22 @@
 """Joining the folders of a job array's shards, or those of two people. No part is changed."""
 
+import dataclasses
+import itertools
+import uuid
+from collections.abc import Iterator, Sequence
+
+from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._messages.uris import without_secrets
+from ppdna_sweeps._records.keys import FAILURES, Key
+from ppdna_sweeps._storage.folder import Folder
+from ppdna_sweeps._storage.growth import superseded
+from ppdna_sweeps._storage.kept_files import copy_kept_files
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.progress import Progress
+from ppdna_sweeps._storage.revising import set_aside
+from ppdna_sweeps._storage.store import Revisions, Store, revise, setting_aside
+
 #: The keys of a sweep file that all its models go by, so that one file must serve for all the parts.
 _COMMON_KEYS = ("grid", "search", "loss", "solver", "intercept", "tol", "max_iter", "validation", "precision")
 
@@ -12,7 +29,10 @@ def merge(out: Store, locations: Sequence[str]) -> tuple[int, bool]:
             log.info(f"{part} is left out, since it is no sweep folder")
     parts = [part for part in parts if part.exists]
     if not (parts or out.exists):
-        raise InputError(f"there is nothing to merge: none of {listing(map(without_secrets, locations), 5)} is a sweep folder")
+        raise InputError(
+            f"there is nothing to merge: none of {listing(map(without_secrets, locations), 5)} is a sweep "
+            "folder"
+        )
     _joined(out, parts)  # so that a refusal leaves no folder behind
     with out.held():
         before = {key: record.segment for key, record in out.records.items()}
@@ -32,7 +52,9 @@ def merge(out: Store, locations: Sequence[str]) -> tuple[int, bool]:
         revisions = out.revising(dict.fromkeys((*stale, *mended_failures(out))))
         revise(revisions, setting_aside(damaged))
         out.commit(manifest, revisions)
-    return sum(key.kind != FAILURES and before.get(key) != record.segment for key, record in out.records.items()), bool(damaged) or any(part.has_damaged_files for part in parts)
+    return sum(
+        key.kind != FAILURES and before.get(key) != record.segment for key, record in out.records.items()
+    ), bool(damaged) or any(part.has_damaged_files for part in parts)
 
 
 def _is_same(one: Folder, other: Folder) -> bool:
@@ -47,16 +69,27 @@ def _joined(out: Store, parts: list[Store]) -> Manifest:
     """The manifest that asks for all that any of them does."""
     stores = [out, *parts] if out.exists else parts
     # A campaign's shards may have gone on to another grid since they were last merged.
-    is_renewed = out.exists and out.manifest.request.models.keys() <= {name for part in parts for name in part.manifest.request.models}
+    is_renewed = out.exists and out.manifest.request.models.keys() <= {
+        name for part in parts for name in part.manifest.request.models
+    }
     merged = stores[0].manifest
     for number, store in enumerate(stores[1:], 1):
         with_tuning = not (is_renewed and number == 1)
         if lines := _differences(merged, store.manifest, with_tuning):
-            other = next((each for each in stores[:number] if _differences(each.manifest, store.manifest, with_tuning)), stores[0])
+            other = next(
+                (
+                    each
+                    for each in stores[:number]
+                    if _differences(each.manifest, store.manifest, with_tuning)
+                ),
+                stores[0],
+            )
             shown = "".join(f"\n  {line}" for line in lines[:12])
             raise InputError(f"{store} cannot be merged with {other}:{shown}\nNothing was changed")
         merged = _union(merged, store.manifest)
-    shards = {each[:2]: each for each in (*merged.merged, *(store.manifest.shard for store in stores)) if each}
+    shards = {
+        each[:2]: each for each in (*merged.merged, *(store.manifest.shard for store in stores)) if each
+    }
     merged = dataclasses.replace(merged, shard=None, merged=sorted(shards.values()))
     return merged if out.exists else dataclasses.replace(merged, id=uuid.uuid4().hex)
 
@@ -64,7 +97,11 @@ def _joined(out: Store, parts: list[Store]) -> Manifest:
 def _differences(one: Manifest, other: Manifest, with_tuning: bool) -> list[str]:
     lines = [change.line for change in one.identity.changes_to(other.identity, with_tuning)]
     lines += [f"the code of {edit.line} differs" for edit in one.identity.edits_to(other.identity)]
-    lines += [f"the code of the metric {name} differs" for name, code in other.metrics.items() if one.metrics.get(name, code) != code]
+    lines += [
+        f"the code of the metric {name} differs"
+        for name, code in other.metrics.items()
+        if one.metrics.get(name, code) != code
+    ]
     if with_tuning and not lines and one.request.models.keys() != other.request.models.keys():
         lines += [f"'{key}' differs" for key in _COMMON_KEYS if one.sweep.get(key) != other.sweep.get(key)]
     return list(dict.fromkeys(lines))
@@ -94,16 +131,24 @@ def mended_failures(store: Store) -> list[Key]:
     """A failure counts only while the folder lacks some result of its run."""
     request, done = store.manifest.request, Progress(store, store.manifest).tasks
     return [
-        key for key in store.records
-        if key.kind == FAILURES and (key.model not in request.models or done[key.run] == request.models[key.model].tasks)
+        key
+        for key in store.records
+        if key.kind == FAILURES
+        and (key.model not in request.models or done[key.run] == request.models[key.model].tasks)
     ]
 
 
 def missing_shards(manifest: Manifest) -> Iterator[str]:
     """A sentence for each job array of which some shards are missing or unfinished."""
     for shards in sorted({shard.shards for shard in manifest.merged}):
-        finished = sorted(each.number for each in manifest.merged if each.shards == shards and each.is_finished)
-        gaps = [(before + 1, after - 1) for before, after in itertools.pairwise((0, *finished, shards + 1)) if after > before + 1]
+        finished = sorted(
+            each.number for each in manifest.merged if each.shards == shards and each.is_finished
+        )
+        gaps = [
+            (before + 1, after - 1)
+            for before, after in itertools.pairwise((0, *finished, shards + 1))
+            if after > before + 1
+        ]
         if gaps:  # as ``sbatch --array`` takes them
             ranges = ",".join(str(first) if first == last else f"{first}-{last}" for first, last in gaps)
             yield f"Of {shards} shards, these are missing or unfinished: {ranges}."

@@ -3,6 +3,40 @@
 They had a ``manifest.json``, and a file for each result.
 """
 
+import contextlib
+import io
+import itertools
+import json
+import math
+import shutil
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ppdna._tuning import CRITERIA, GRID, ORDER, SEARCH, Cell, Cells, Cost, FitFacts, Score, Surface
+from ppdna_sweeps._config.axes import axis_settings, axis_values
+from ppdna_sweeps._measures.built_in import OF_SUPPORT, Outcome
+from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import WARNING, Remark, log
+from ppdna_sweeps._records.effects import Effects
+from ppdna_sweeps._records.keys import CELLS, REFINED, RUNS, Key, slug
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.results import Done, Result
+from ppdna_sweeps._records.run import FIT_COLUMNS, FinishedRun
+from ppdna_sweeps._records.uncertainty import Chance, Signs
+from ppdna_sweeps._responses.classes import Classes
+from ppdna_sweeps._responses.registry import stored_response
+from ppdna_sweeps._sources.scenarios import factors_of
+from ppdna_sweeps._storage.folder import Folder
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.origin import Maker
+
 #: The corrections that have changed the numbers of a model. Those of reading are in ``_reading/tally.py``.
 CORRECTIONS = {
     "AVERAGED_FOLDS": "the folds share one α scale, and their errors are pooled",
@@ -48,10 +82,8 @@ def converted(folder: Folder) -> tuple[Manifest, Iterator[tuple[Maker, list[Resu
     return here.manifest, _in_segments(itertools.chain(found, renamed if names else ()))
 
 
-
-
 def put_old_files_away(folder: Folder) -> None:
-    """Move them to a folder of their own, which the release that wrote them still opens. It can be repeated."""
+    """Move them to a folder of their own, which their release still opens. It can be repeated."""
     folder.write(f"{_ARCHIVE}/manifest.json", folder.read("manifest.json"))
     for kind in (*_FOLDERS, "unfinished"):
         for name in folder.names(kind):
@@ -89,9 +121,13 @@ class _OldFolder:
         pairs = itertools.product(identity.scenarios, {*identity.models, *identity.cells_of.values()})
         self._owners = {self.manifest.slug(*pair): pair for pair in pairs}
         #: For the name of some cells, a model that has them.
-        self._models = {cells: name for name, cells in identity.cells_of.items()} | {name: name for name in identity.models}
+        self._models = {cells: name for name, cells in identity.cells_of.items()} | {
+            name: name for name in identity.models
+        }
 
-    def results(self, is_kept: Callable[[str, str], bool] = lambda kind, stem: True) -> Iterator[tuple[Maker, Result]]:
+    def results(
+        self, is_kept: Callable[[str, str], bool] = lambda kind, stem: True
+    ) -> Iterator[tuple[Maker, Result]]:
         """Those that can be read. The next run computes a damaged one again."""
         first = Maker(self.manifest.versions[0]["ppdna"] if self.manifest.versions else "")
         for kind in _FOLDERS:
@@ -101,7 +137,13 @@ class _OldFolder:
                     continue
                 scenario, model = self._owners[stem]
                 replication, *place = (int(word) for word in words if word.isdecimal())
-                key = Key(kind, scenario, model, replication, self.manifest.identity.digest(scenario, self._models[model]))
+                key = Key(
+                    kind,
+                    scenario,
+                    model,
+                    replication,
+                    self.manifest.identity.digest(scenario, self._models[model]),
+                )
                 content = self._folder.read(f"{kind}/{file}")
                 try:
                     key, done, origin = self._read(key, place, file.rpartition(".")[0], content)
@@ -111,13 +153,17 @@ class _OldFolder:
                 maker = Maker(*(origin[name] for name in Maker._fields)) if origin else first
                 yield maker, Result.of(key, done)
 
-    def _read(self, key: Key, place: list[int], name: str, content: bytes) -> tuple[Key, Done, dict[str, str]]:
+    def _read(
+        self, key: Key, place: list[int], name: str, content: bytes
+    ) -> tuple[Key, Done, dict[str, str]]:
         settings = self.manifest.identity.models[self._models[key.model]]
         if settings.get("classes") and key.kind in ("cells", "classes", "resamples"):
             key = key._replace(label=place.pop())
         if key.kind == "cells":
             table = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True).read()
-            facts, origin = (json.loads(table.schema.metadata.get(each, b"{}")) for each in (b"facts.json", b"origin.json"))
+            facts, origin = (
+                json.loads(table.schema.metadata.get(each, b"{}")) for each in (b"facts.json", b"origin.json")
+            )
             key = key._replace(outer=place[2] if place[2:] else None, part=f"fold {place[0]} part {place[1]}")
             return key, Done(_cells(table, settings), Cost(**facts)), origin
         if key.kind in ("permutations", "metrics", "failures"):
@@ -127,15 +173,31 @@ class _OldFolder:
                 value = Chance(*(stored[field] for field in Chance._fields if field in stored))
             elif key.kind == "failures":
                 value = {"name": name, "message": stored["message"], "traceback": stored["traceback"]}
-            return key._replace(part=name if key.kind == "failures" else str(place[0])), Done(value, Cost()), stored.get("origin")
+            return (
+                key._replace(part=name if key.kind == "failures" else str(place[0])),
+                Done(value, Cost()),
+                stored.get("origin"),
+            )
         with np.load(io.BytesIO(content)) as file:
             arrays = dict(file)
         origin = json.loads(arrays.pop("origin.json", b"{}"))
         if key.kind == "resamples":
-            signs = Signs(int(arrays["first"]), int(arrays["refits"]), arrays["B"], arrays["gamma"], int(arrays["unconverged"]))
+            signs = Signs(
+                int(arrays["first"]),
+                int(arrays["refits"]),
+                arrays["B"],
+                arrays["gamma"],
+                int(arrays["unconverged"]),
+            )
             return key._replace(part=f"{place[0]} to {place[1]}"), Done(signs, Cost()), origin
         key = key._replace(kind=RUNS, outer=place[0] if place else None)
-        return key, Done(_run(arrays, settings, is_joint=bool(settings.get("classes")) and key.label is None), Cost()), origin
+        return (
+            key,
+            Done(
+                _run(arrays, settings, is_joint=bool(settings.get("classes")) and key.label is None), Cost()
+            ),
+            origin,
+        )
 
 
 # The results.
@@ -163,7 +225,9 @@ def _run(arrays: dict[str, Any], settings: dict[str, Any], is_joint: bool) -> Fi
     axes = {**(settings.get("axes") or {}), **dict(settings.get("variants") or settings.get("tune") or ())}
     axes = {} if is_joint or "points" in arrays else axes
     surface = Surface(arrays["surface"], arrays.get("surface_se"), axes, arrays.get("points"))
-    tested, refitted = (LinearModel.from_arrays(arrays, each) if each + "B" in arrays else None for each in ("", "refit_"))
+    tested, refitted = (
+        LinearModel.from_arrays(arrays, each) if each + "B" in arrays else None for each in ("", "refit_")
+    )
     finished = FinishedRun(
         {},
         surface,
@@ -175,16 +239,37 @@ def _run(arrays: dict[str, Any], settings: dict[str, Any], is_joint: bool) -> Fi
         prefixed("effects_", Effects),
         {name.removeprefix("extra_"): value for name, value in arrays.items() if name.startswith("extra_")},
     )
-    defaults = dict(zip(FIT_COLUMNS, FitFacts(), strict=True)) | {"remarks": [], "grid_unconverged": 0, "by_fold": []}
-    line = defaults | {name: value for name, value in line.items() if name not in ("scenario", "model", "replication", "grid", "p_value")}
+    defaults = dict(zip(FIT_COLUMNS, FitFacts(), strict=True)) | {
+        "remarks": [],
+        "grid_unconverged": 0,
+        "by_fold": [],
+    }
+    line = defaults | {
+        name: value
+        for name, value in line.items()
+        if name not in ("scenario", "model", "replication", "grid", "p_value")
+    }
     line |= {"rule": settings["rule"], "is_search": surface.points is not None, "cells": 0}
     if not line.get("alphas"):  # format 1 recorded only the position on the grid
-        line["alphas"] = [values[at] for values, at in zip((settings.get("axes") or {}).values(), line["index"], strict=False)] if not is_joint else []
+        line["alphas"] = (
+            [
+                values[at]
+                for values, at in zip((settings.get("axes") or {}).values(), line["index"], strict=False)
+            ]
+            if not is_joint
+            else []
+        )
     if line.get("falling_ends") is None or not axes:
         negligible = 0.2 if settings["rule"] in CRITERIA else 1e-3 * abs(line["validation_error"])
         line["falling_ends"] = [list(end) for end in surface.falling_ends(line["index"], negligible)]
     if finished.true_B is not None or finished.true_gamma is not None:
-        outcome = Outcome(stored_response(settings), Predictions(*[np.zeros(0)] * 6), tested, finished.true_B, finished.true_gamma)
+        outcome = Outcome(
+            stored_response(settings),
+            Predictions(*[np.zeros(0)] * 6),
+            tested,
+            finished.true_B,
+            finished.true_gamma,
+        )
         line = {each.name: float(each.compute(outcome)) for each in OF_SUPPORT if each.compute} | line
     return finished._replace(line=line)
 
@@ -196,7 +281,9 @@ def _as_format_3(stored: dict[str, Any], folder: Folder) -> dict[str, Any]:
     if stored["format"] > 2:
         return stored
     request, identity = stored["request"], stored["identity"]
-    if stored["format"] == 1:  # it had the folds of each scenario, all alike, and the cells in each part of a grid
+    if (
+        stored["format"] == 1
+    ):  # it had the folds of each scenario, all alike, and the cells in each part of a grid
         tasks = [
             [CELLS, grid, [fold, part], cells]
             for grid, parts in request["grids"].items()
@@ -210,8 +297,13 @@ def _as_format_3(stored: dict[str, Any], folder: Folder) -> dict[str, Any]:
     stems = {name.partition(".")[0] for kind in ("runs", "outer") for name in folder.names(kind)}
     names = [name for model in identity["models"] for name in (model, model + REFINED)]
     finished = [name for name in names if any(slug(each, name, 8) in stems for each in identity["scenarios"])]
-    tuned_as = {name: name if name in identity["models"] else name.removesuffix(REFINED) for name in asked + finished}
-    scenarios = {name: {key: value for key, value in each.items() if key != "pooled"} for name, each in identity["scenarios"].items()}
+    tuned_as = {
+        name: name if name in identity["models"] else name.removesuffix(REFINED) for name in asked + finished
+    }
+    scenarios = {
+        name: {key: value for key, value in each.items() if key != "pooled"}
+        for name, each in identity["scenarios"].items()
+    }
     if strata := _strata(stored):
         scenarios["data"]["strata"] = strata
     return stored | {
@@ -227,28 +319,51 @@ def _as_format_3(stored: dict[str, Any], folder: Folder) -> dict[str, Any]:
 
 def _manifest(old: dict[str, Any], lacked: dict[str, list[str]], folder: Folder) -> Manifest:
     identity, sweep, request = old["identity"], dict(old["sweep"]), old["request"]
-    cells_of = identity["tuned_as"] | {name: name for name in identity["models"].keys() - identity["tuned_as"].values()}
+    cells_of = identity["tuned_as"] | {
+        name: name for name in identity["models"].keys() - identity["tuned_as"].values()
+    }
     rule = next(iter(identity["scenarios"].values()), {}).get("rule") or "min"
     models = {
-        name: _model(identity["models"][cells], identity["settings"], rule, name != cells, lacked.get(cells, []))
+        name: _model(
+            identity["models"][cells], identity["settings"], rule, name != cells, lacked.get(cells, [])
+        )
         for name, cells in cells_of.items()
     }
     if "simulate" in sweep and "validation" in sweep:
         sweep["validation"] = {"rule": sweep["validation"]["rule"]}
-    design = {"simulate": sweep.get("simulate"), "validation": sweep.get("validation"), "scenarios": request["scenarios"]}
+    design = {
+        "simulate": sweep.get("simulate"),
+        "validation": sweep.get("validation"),
+        "scenarios": request["scenarios"],
+    }
     shard = old.get("shard")
     stored = old | {
         "sweep": sweep,
-        "directories": [str((folder.path / old["directory"]).resolve()), old["directory"]] if folder.path else [],
+        "directories": [str((folder.path / old["directory"]).resolve()), old["directory"]]
+        if folder.path
+        else [],
         "identity": {
-            "settings": {key: value for key, value in identity["settings"].items() if key not in ("tol", "max_iter", "grid", "solver")},
-            "scenarios": {name: {key: value for key, value in each.items() if key != "rule"} for name, each in identity["scenarios"].items()},
+            "settings": {
+                key: value
+                for key, value in identity["settings"].items()
+                if key not in ("tol", "max_iter", "grid", "solver")
+            },
+            "scenarios": {
+                name: {key: value for key, value in each.items() if key != "rule"}
+                for name, each in identity["scenarios"].items()
+            },
             "models": models,
             "cells_of": cells_of,
             "scenario_code": identity.get("scenario_code", {}),
-            "model_code": {name: identity.get("model_code", {}).get(cells, {}) for name, cells in cells_of.items()},
+            "model_code": {
+                name: identity.get("model_code", {}).get(cells, {}) for name, cells in cells_of.items()
+            },
         },
-        "request": {"replications": request["replications"], "scenarios": request["scenarios"], "models": _outlines(request["tasks"], models, cells_of)},
+        "request": {
+            "replications": request["replications"],
+            "scenarios": request["scenarios"],
+            "models": _outlines(request["tasks"], models, cells_of),
+        },
         "sections": dict(zip(old["section_names"], sweep["models"], strict=False)),
         "designs": [design] if "simulate" in sweep else [],
         "metrics": {name: str(code) for name, code in old.get("metrics", {}).items()},
@@ -265,13 +380,18 @@ def _manifest(old: dict[str, Any], lacked: dict[str, list[str]], folder: Folder)
     return manifest
 
 
-def _model(old: dict[str, Any], settings: dict[str, Any], rule: str, is_refined: bool, lacked: list[str]) -> dict[str, Any]:
+def _model(
+    old: dict[str, Any], settings: dict[str, Any], rule: str, is_refined: bool, lacked: list[str]
+) -> dict[str, Any]:
     model = {key: value for key, value in old.items() if key not in ("grid", "independent", "search")}
     model |= {"lacks": {key: CORRECTIONS[key] for key in lacked}} if lacked else {}
     if "tune" in old:
         return model | {"rule": "1se" if rule == "1se" and "baseline" in old else "min"}
     names = ORDER[: 3 if old["independent"] else 2]
-    axes = {name: axis_values(axis_settings(settings["grid"], old.get("grid") or {}, name), name) for name in names}
+    axes = {
+        name: axis_values(axis_settings(settings["grid"], old.get("grid") or {}, name), name)
+        for name in names
+    }
     return model | {
         "tol": old.get("tol") or settings["tol"],
         "max_iter": settings.get("max_iter"),
@@ -340,7 +460,9 @@ def _lacked_corrections(stored: dict[str, Any], original: dict[str, Any]) -> dic
     study = stored["identity"]["scenarios"]["data"] if layout else {}
     is_grouped, has_categories = study.get("split") == "grouped", bool(layout and layout["levels"])
     old_rules = original["identity"].get("old_rules", ())
-    was_pooled = original["identity"]["scenarios"].get("data", {}).get("pooled") or (original["format"] > 2 and "AVERAGED_FOLDS" not in old_rules)
+    was_pooled = original["identity"]["scenarios"].get("data", {}).get("pooled") or (
+        original["format"] > 2 and "AVERAGED_FOLDS" not in old_rules
+    )
     found = {}
     for name, model in models.items():
         of_format_3 = {

@@ -4,6 +4,7 @@ import contextlib
 import platform
 import socket
 import subprocess
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
@@ -17,8 +18,6 @@ class Maker(NamedTuple):
     version: str = ""
     host: str = ""
     commit: str = ""
-
-
 
 
 def this_maker(directory: Path) -> Maker:

@@ -1,5 +1,27 @@
 """How far a sweep has come, and how many replications its ``precision`` needs."""
 
+import contextlib
+import json
+import math
+import socket
+import time
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ppdna._tuning import PROBE
+from ppdna_sweeps._records.keys import CELLS, FAILURES, METRICS, RUNS, Key
+from ppdna_sweeps._records.request import Amounts
+from ppdna_sweeps._records.results import unpacked
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._storage.folder import Folder
+from ppdna_sweeps._storage.lock import Busy, locked
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.segments import Record
+from ppdna_sweeps._storage.store import Store
+
 #: Fewer replications say too little about their own spread.
 FIRST_ROUND = 20
 _HEARTBEAT, _SILENCE = "running.json", 60.0
@@ -16,11 +38,18 @@ class Progress:
 
     def __init__(self, store: Store, manifest: Manifest, ignored: Collection[Key] = ()) -> None:
         request, identity = manifest.request, manifest.identity
-        self.replications = {name: replications_needed(store, manifest, name)[0] for name in request.scenarios}
-        self.totals, self.tasks = request.amounts(sum(self.replications.values())), Counter[tuple[str, str, int]]()
+        self.replications = {
+            name: replications_needed(store, manifest, name)[0] for name in request.scenarios
+        }
+        self.totals, self.tasks = (
+            request.amounts(sum(self.replications.values())),
+            Counter[tuple[str, str, int]](),
+        )
         asked = {name: set(outline.results) for name, outline in request.models.items()}
         # A refined model whose convex twin is not asked for fits the cells itself.
-        scorers = {identity.cells_of[name]: name for name, outline in request.models.items() if outline.scoring}
+        scorers = {
+            identity.cells_of[name]: name for name, outline in request.models.items() if outline.scoring
+        }
         finished, scored = set(), dict[tuple[str, str, int], list[Key]]()
         for key in store.records:
             kind, scenario, model, replication, digest, outer, label, part = key
@@ -39,11 +68,19 @@ class Progress:
             outline = request.models[run[1]]
             tasks, cells[run] = outline.scoring, outline.cells
             if run not in finished:
-                counts = [facts["cells"] for facts in map(store.facts, scored[run]) if not facts["stage"].startswith(PROBE)]
+                counts = [
+                    facts["cells"]
+                    for facts in map(store.facts, scored[run])
+                    if not facts["stage"].startswith(PROBE)
+                ]
                 tasks, cells[run] = min(len(counts), tasks), min(sum(counts), outline.cells)
             self.tasks[run] += tasks
         counted = [run for run in self.tasks if run[2] < self.replications[run[0]]]
-        self.done = Amounts(len(finished.intersection(counted)), sum(cells.get(run, 0) for run in counted), sum(self.tasks[run] for run in counted))
+        self.done = Amounts(
+            len(finished.intersection(counted)),
+            sum(cells.get(run, 0) for run in counted),
+            sum(self.tasks[run] for run in counted),
+        )
 
 
 def replications_needed(store: Store, manifest: Manifest, scenario: str) -> tuple[int, bool]:
@@ -73,10 +110,19 @@ def replications_needed(store: Store, manifest: Manifest, scenario: str) -> tupl
         count = min(max(wanted, count + max(count // 10, 5)), request.replications)
 
 
-def _values(store: Store, manifest: Manifest, scenario: str, model: str, replication: int) -> dict[str, Any] | None:
+def _values(
+    store: Store, manifest: Manifest, scenario: str, model: str, replication: int
+) -> dict[str, Any] | None:
     """A run's line with the values of the user's metrics; None if one of those is not done."""
     run = Key(RUNS, scenario, model, replication, manifest.identity.digest(scenario, model))
-    keys = [run, *(run._replace(kind=kind, part=part) for kind, *_, part in manifest.request.models[model].results if kind == METRICS)]
+    keys = [
+        run,
+        *(
+            run._replace(kind=kind, part=part)
+            for kind, *_, part in manifest.request.models[model].results
+            if kind == METRICS
+        ),
+    ]
     if not all(key in store.records for key in keys):
         return None
     return {name: value for key in keys for name, value in store.facts(key).items()}
@@ -92,14 +138,20 @@ def _standard_error(values: Sequence[float | None]) -> float:
 
 def failures(store: Store) -> dict[str, dict[str, Any]]:
     """By its name, each task that failed in the latest attempt: its ``message`` and its ``traceback``."""
-    return {facts["name"]: facts for key in store.records if key.kind == FAILURES and (facts := store.facts(key))}
+    return {
+        facts["name"]: facts for key in store.records if key.kind == FAILURES and (facts := store.facts(key))
+    }
 
 
 def count_unconverged(runs: Iterable[Run], cells_of: Mapping[str, str]) -> int:
     """The fits that stopped early. The cells of a refined model and its convex twin are counted once."""
     affected = [run for run in runs if run.line["unconverged"]]
-    in_grids = {(run.scenario, cells_of[run.model], run.replication): run.tuning.grid_unconverged for run in affected}
-    return sum(in_grids.values()) + sum(run.totals.unconverged - run.tuning.grid_unconverged for run in affected)
+    in_grids = {
+        (run.scenario, cells_of[run.model], run.replication): run.tuning.grid_unconverged for run in affected
+    }
+    return sum(in_grids.values()) + sum(
+        run.totals.unconverged - run.tuning.grid_unconverged for run in affected
+    )
 
 
 def stored_runs(store: Store) -> list[Run]:
@@ -107,7 +159,13 @@ def stored_runs(store: Store) -> list[Run]:
     identity, found = store.manifest.identity, dict[tuple[str, str, int], Record]()
     for key, record in list(store.records.items()):
         kind, scenario, model, replication, digest, outer, label, _ = key
-        if kind == RUNS and outer is None and label is None and scenario in identity.scenarios and model in identity.models:
+        if (
+            kind == RUNS
+            and outer is None
+            and label is None
+            and scenario in identity.scenarios
+            and model in identity.models
+        ):
             if digest == identity.digest(scenario, model):
                 found[scenario, model, replication] = record
             elif key.problem == identity.problem(scenario, model):
@@ -116,12 +174,15 @@ def stored_runs(store: Store) -> list[Run]:
 
 
 def write_heartbeat(folder: Folder, slowest: list[str] | None) -> None:
-    """Tell ``ppdna status`` that a driver is at work, and on which slow tasks; or with None, that it has ended."""
+    """Tell ``ppdna status`` that a driver is at work, and on which slow tasks. None says that it has ended."""
     with contextlib.suppress(OSError):
         if slowest is None:
             folder.remove(_HEARTBEAT)
         else:
-            folder.write(_HEARTBEAT, json.dumps({"time": time.time(), "host": socket.gethostname(), "slowest": slowest}).encode())
+            folder.write(
+                _HEARTBEAT,
+                json.dumps({"time": time.time(), "host": socket.gethostname(), "slowest": slowest}).encode(),
+            )
 
 
 def driver_at_work(folder: Folder) -> list[str] | None:
@@ -145,7 +206,10 @@ def read_status(store: Store) -> dict[str, Any]:
     manifest, slowest = store.manifest, driver_at_work(store.folder)
     if slowest is None:
         store.refresh()  # in case one has just ended
-    progress, failed = Progress(store, manifest), {name: facts["message"] for name, facts in failures(store).items()}
+    progress, failed = (
+        Progress(store, manifest),
+        {name: facts["message"] for name, facts in failures(store).items()},
+    )
     if slowest is not None:
         state = "running"
     elif progress.done == progress.totals or (manifest.shard and manifest.shard.is_finished):

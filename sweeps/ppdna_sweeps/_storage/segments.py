@@ -3,6 +3,18 @@
 Each file has its checksum in its name, and the index has that of each payload.
 """
 
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgpack
+
+from ppdna._tuning import Cost
+from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._records.results import Result, compressed, decompressed
+from ppdna_sweeps._storage.folder import checksum
+from ppdna_sweeps._storage.origin import Maker
+
 INDEX, DATA = ".index", ".data"
 
 
@@ -34,7 +46,9 @@ class Record(NamedTuple):
 def segment_files(number: int, results: Sequence[Result], maker: Maker) -> dict[str, bytes]:
     """The data and then the index, by their names. They must be written in that order."""
     data = b"".join(result.payload for result in results)
-    rows = [[*each.key, *each.cost, each.facts, len(each.payload), zlib.crc32(each.payload)] for each in results]
+    rows = [
+        [*each.key, *each.cost, each.facts, len(each.payload), zlib.crc32(each.payload)] for each in results
+    ]
     index = compressed(msgpack.packb({"data": checksum(data) + DATA, "maker": list(maker), "rows": rows}))
     return {checksum(data) + DATA: data, f"{number:06}-{checksum(index)}{INDEX}": index}
 

@@ -5,6 +5,27 @@ aside or renames. No file of the log is ever changed, and each has a name of its
 commands may add to it at once.
 """
 
+import contextlib
+import json
+import os
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from ppdna_sweeps._messages.errors import InputError, redact
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._reading import FORMAT
+from ppdna_sweeps._records.keys import Key, digest_of
+from ppdna_sweeps._records.results import Result, unpacked
+from ppdna_sweeps._storage.folder import Folder, LocalFolder, checksum, folder_at, intact
+from ppdna_sweeps._storage.lock import locked
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.origin import Maker
+from ppdna_sweeps._storage.segments import DATA, INDEX, Record, Segment, records_in, segment_files
+
 LOG, MANIFEST = "log", "manifest.json"
 #: An entry is small, and losing one would bring back what it set aside. So it is written twice.
 _COPIES = (".1.json", ".2.json")
@@ -64,7 +85,9 @@ class Store:
         except (OSError, ValueError, KeyError, TypeError) as error:
             if self.exists:
                 return False
-            raise InputError(f"{self}/{MANIFEST} is damaged or cannot be read ({error}); restore it from a copy") from None
+            raise InputError(
+                f"{self}/{MANIFEST} is damaged or cannot be read ({error}); restore it from a copy"
+            ) from None
         if stored >= FORMAT and not (self.exists or self.refresh()):
             problem = "upgrade ppdna to open it" if stored > FORMAT else f"its {LOG} is missing or damaged"
             raise InputError(f"{self} has format {stored}; {problem}")
@@ -107,12 +130,22 @@ class Store:
     def refresh(self) -> bool:
         """Read what other commands have added. Returns whether that has a manifest."""
         try:
-            names = [name for name in self._log.names() if name not in self._indexes and name not in self._damaged]
+            names = [
+                name for name in self._log.names() if name not in self._indexes and name not in self._damaged
+            ]
         except OSError as error:
             raise InputError(f"cannot read {self}: {error.strerror or redact(str(error))}") from None
-        entries = [name for name in names if name.endswith(_COPIES) and name.partition(".")[0] not in self._entries]
+        entries = [
+            name for name in names if name.endswith(_COPIES) and name.partition(".")[0] not in self._entries
+        ]
         indexes = [name for name in names if name.endswith(INDEX)]
-        contents = dict(zip(entries + indexes, self._log.for_each(partial(intact, self._log), entries + indexes), strict=True))
+        contents = dict(
+            zip(
+                entries + indexes,
+                self._log.for_each(partial(intact, self._log), entries + indexes),
+                strict=True,
+            )
+        )
         self._damaged |= {name for name, content in contents.items() if content is None}
         found = {name.partition(".")[0]: content for name in entries if (content := contents[name])}
         for stem in {name.partition(".")[0] for name in entries} - found.keys():
@@ -141,7 +174,7 @@ class Store:
                 yield record._replace(key=record.key._replace(model=name))
 
     def revising(self, names: Mapping[Key, str | None]) -> Revisions:
-        """What gives some results a new model's name, or with None sets them aside, however often each is stored."""
+        """Revisions that rename every stored copy of some results, or for None set it aside."""
         revisions: Revisions = {}
         for record in self._revised(self.history) if names else ():
             if record.key in names:
@@ -163,10 +196,10 @@ class Store:
 
     def _record(self, key: Key) -> Record:
         if key not in self.records:
-            raise Damaged(f"{self} has lost a part of {key.title}. Run the sweep again, which computes what was lost")
+            raise Damaged(
+                f"{self} has lost a part of {key.title}. Run the sweep again, which computes what was lost"
+            )
         return self.records[key]
-
-
 
     def result(self, record: Record) -> Result:
         """A stored result. Raises ``Damaged``."""
@@ -175,12 +208,17 @@ class Store:
         record = record if record.segment.name else self.records[record.key]  # it has been written meanwhile
         payload = b""
         if record.size:
-            with contextlib.suppress(FileNotFoundError), self._data_path(record.segment.data).open("rb", 0) as file:
+            with (
+                contextlib.suppress(FileNotFoundError),
+                self._data_path(record.segment.data).open("rb", 0) as file,
+            ):
                 file.seek(record.offset)
                 payload = file.read(record.size)
         if result := record.result(payload):
             return result
-        raise Damaged(f"{self._log}/{record.segment.data} is damaged. Run the sweep again, which computes what was lost")
+        raise Damaged(
+            f"{self._log}/{record.segment.data} is damaged. Run the sweep again, which computes what was lost"
+        )
 
     def read(self, key: Key) -> Any:
         """The value of a result. Raises ``Damaged``."""
@@ -192,6 +230,10 @@ class Store:
         if not (self._scratch.path / name).exists():
             self._scratch.write(name, self._log.read(name))
         return self._scratch.path / name
+
+    def log_file(self, name: str) -> bytes:
+        """The content of one file of the log."""
+        return self._log.read(name)
 
     def damaged_records(self) -> list[Record]:
         """Check every byte of the results that have not been set aside."""
@@ -205,8 +247,14 @@ class Store:
             except FileNotFoundError:
                 content = b""
             except OSError as error:
-                raise InputError(f"cannot read {self._log}/{name}: {error.strerror or error}. Nothing was changed") from None
-            return [each for each in by_file[name] if not each.result(content[each.offset : each.offset + each.size])]
+                raise InputError(
+                    f"cannot read {self._log}/{name}: {error.strerror or error}. Nothing was changed"
+                ) from None
+            return [
+                each
+                for each in by_file[name]
+                if not each.result(content[each.offset : each.offset + each.size])
+            ]
 
         return [record for records in self._log.for_each(damaged, by_file) for record in records]
 
@@ -215,9 +263,12 @@ class Store:
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         """Be the folder's only driver, where that can be arranged, with a log that can be added to."""
-        if not self.exists and (taken := [name for name in self.folder.names() if name in _VIEWS]):
-            if self.folder.path is None or not (self.folder.path / taken[0]).is_dir() or self.folder.names(taken[0]):
-                raise InputError(f"{self} has no {MANIFEST}, and its {taken[0]} would be overwritten; choose another --out")
+        for name in [] if self.exists else [each for each in self.folder.names() if each in _VIEWS]:
+            is_empty = self.folder.path and (self.folder.path / name).is_dir() and not self.folder.names(name)
+            if not is_empty:
+                raise InputError(
+                    f"{self} has no {MANIFEST}, and its {name} would be overwritten; choose another --out"
+                )
         with contextlib.ExitStack() as stack:
             if root := self.folder.path:
                 try:
@@ -231,7 +282,7 @@ class Store:
             yield
 
     def commit(self, manifest: Manifest, revisions: Revisions | None = None) -> None:
-        """Add an entry, unless it would change nothing. A folder of an earlier format is first given its log."""
+        """Add an entry, unless it would change nothing. An old folder is first given its log."""
         is_news = bool(revisions) or not self.exists or manifest.stored() != self.manifest.stored()
         try:
             if self.is_old:
@@ -264,7 +315,10 @@ class Store:
         return 1 + max((int(name.partition("-")[0]) for name in (*self._entries, *self._indexes)), default=0)
 
     def _write_entry(self, manifest: Manifest, revisions: Revisions) -> None:
-        entry = {"manifest": manifest.stored(), "revisions": {name: list(rows.items()) for name, rows in revisions.items()}}
+        entry = {
+            "manifest": manifest.stored(),
+            "revisions": {name: list(rows.items()) for name, rows in revisions.items()},
+        }
         content = json.dumps(entry).encode()
         stem = f"{self._next_number():06}-{checksum(content)}"
         self._log.write_all({stem + copy: content for copy in _COPIES})
@@ -303,7 +357,7 @@ class Store:
         def copy(segment: Segment) -> None:
             for name in (segment.data, segment.name):
                 with contextlib.suppress(FileNotFoundError):
-                    self._log.write(name, other._log.read(name))
+                    self._log.write(name, other.log_file(name))
 
         self._log.for_each(copy, [each for each in segments if each.name not in self._indexes - damaged])
         self._damaged -= {segment.name for segment in segments}
@@ -315,7 +369,10 @@ class Store:
             if content := self._entries.get(name.partition(".")[0]):
                 self._log.write(name, content)
             elif name in self._log.names():
-                log.info(f"{self._log}/{name} is damaged, and is moved to {self}/damaged. What it held will be computed again")
+                log.info(
+                    f"{self._log}/{name} is damaged, and is moved to {self}/damaged. What it held will be "
+                    "computed again"
+                )
                 self.folder.move(f"{LOG}/{name}", f"damaged/{name}")
         self._damaged.clear()
 

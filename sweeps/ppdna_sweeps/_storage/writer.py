@@ -1,5 +1,18 @@
 """Storing a running sweep's results from a thread, so that no task waits for the storage."""
 
+import errno
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+
+from ppdna_sweeps._messages.remarks import log
+from ppdna_sweeps._records.keys import Key, digest_of
+from ppdna_sweeps._records.results import Result
+from ppdna_sweeps._storage.folder import intact
+from ppdna_sweeps._storage.origin import library_versions
+from ppdna_sweeps._storage.segments import INDEX, records_in, segment_files
+from ppdna_sweeps._storage.store import Store
+
 _UNFINISHED = "unfinished"
 #: The seconds between two segments grow with the sweep's age, within these bounds.
 FLUSH_EVERY = (1.0, 20.0)
@@ -41,7 +54,9 @@ class Writer:
             if name.startswith(self._mark) and name.endswith(INDEX) and (index := intact(self._folder, name)):
                 records = records_in(name, index)
                 data = intact(self._folder, self._mark + records[0].segment.data) or b""
-                yield from filter(None, (each.result(data[each.offset : each.offset + each.size]) for each in records))
+                yield from filter(
+                    None, (each.result(data[each.offset : each.offset + each.size]) for each in records)
+                )
 
     def add(self, result: Result) -> None:
         """Take a result to store. Raises what has stopped the writing, if anything has."""
@@ -73,7 +88,10 @@ class Writer:
                 self._flush()
             except OSError as error:
                 if failing_since is None and error.errno not in _HOPELESS:
-                    log.info(f"{self._store} cannot be written: {error}. Finished work waits, and is stored once it can be")
+                    log.info(
+                        f"{self._store} cannot be written: {error}. Finished work waits, and is stored once "
+                        "it can be"
+                    )
                 failing_since = failing_since or time.monotonic()
                 if error.errno in _HOPELESS or time.monotonic() - failing_since > _PATIENCE:
                     self._error = error
@@ -92,7 +110,9 @@ class Writer:
         self._bytes = 0
         stored = self._store.flush(self._maker)
         if results := [result for results in unsaved.values() for result in results]:
-            files = {self._mark + name: content for name, content in segment_files(0, results, self._maker).items()}
+            files = {
+                self._mark + name: content for name, content in segment_files(0, results, self._maker).items()
+            }
             for name, content in files.items():
                 self._folder.write(name, content)
             self._saved[tuple(files)] = {pipeline for pipeline, results in unsaved.items() if results}

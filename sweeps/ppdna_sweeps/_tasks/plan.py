@@ -1,5 +1,42 @@
 """A sweep file as runs and tasks."""
 
+import hashlib
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
+from typing import Any
+
+from ppdna._tuning import SMALL_FOLDS
+from ppdna_sweeps._config.load import Config
+from ppdna_sweeps._config.uncertainty import Uncertainty
+from ppdna_sweeps._measures.built_in import MEASURES
+from ppdna_sweeps._measures.columns import is_taken
+from ppdna_sweeps._measures.metrics import resolve_metrics
+from ppdna_sweeps._messages.errors import suggestion
+from ppdna_sweeps._messages.remarks import Remark
+from ppdna_sweeps._messages.uris import without_secrets
+from ppdna_sweeps._methods.base import Method
+from ppdna_sweeps._methods.objective import shared_settings
+from ppdna_sweeps._methods.registry import resolve_methods
+from ppdna_sweeps._records.keys import INTERMEDIATE, RUNS, Key
+from ppdna_sweeps._records.request import Outline, Request
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._responses.registry import kinds_in
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._sources.registry import resolve_sources
+from ppdna_sweeps._storage.identity import Identity
+from ppdna_sweeps._storage.kept_files import copy_name
+from ppdna_sweeps._storage.manifest import Manifest
+from ppdna_sweeps._storage.origin import library_versions, this_maker
+from ppdna_sweeps._tasks.post_processing import PostProcessing
+from ppdna_sweeps._tasks.runs import run_of
+from ppdna_sweeps._tasks.task import Known, Pipeline, PipelineSteps, Task
+from ppdna_sweeps._user_code.shipping import parcels_of
+
 MAX_CELLS, MAX_TASKS = 10**10, 10**7
 
 
@@ -31,12 +68,20 @@ class Plan:
     @property
     def has_own_code(self) -> bool:
         """Whether some of that is the user's."""
-        return any((*self.identity.scenario_code.values(), *self.identity.model_code.values(), *self.post_processing.metrics))
+        return any(
+            (
+                *self.identity.scenario_code.values(),
+                *self.identity.model_code.values(),
+                *self.post_processing.metrics,
+            )
+        )
 
     def trials(self) -> Iterator[tuple[Method, Source]]:
         """The user's functions, with a source of each size to try them on before any work."""
         by_size = {(source.shape, source.p): source for source in reversed(self.sources.values())}
-        return itertools.product((each for each in self.methods.values() if "function" in each.identity), by_size.values())
+        return itertools.product(
+            (each for each in self.methods.values() if "function" in each.identity), by_size.values()
+        )
 
     @cached_property
     def identity(self) -> Identity:
@@ -58,11 +103,14 @@ class Plan:
 
     @cached_property
     def families(self) -> list[list[Method]]:
-        """The models that can share their cells. The largest grid comes first, so that the others find theirs."""
+        """The models that can share their cells. The largest grid comes first, so the others find theirs."""
         first, found = next(iter(self.sources.values())), dict[str, list[Method]]()
         for name, method in self.methods.items():
             found.setdefault(self.identity.problem(first.name, name), []).append(method)
-        return [sorted(family, key=lambda each: (-each.amounts(first)[1], each.name != each.cells_name)) for family in found.values()]
+        return [
+            sorted(family, key=lambda each: (-each.amounts(first)[1], each.name != each.cells_name))
+            for family in found.values()
+        ]
 
     def key(self, scenario: str, model: str, replication: int) -> Key:
         """That of a run."""
@@ -82,7 +130,9 @@ class Plan:
         tunings = (1 + source.outer) * (len(source.labels) or 1)
         for name, method in self.methods.items():
             later = self.post_processing.functions(method, source, Key(RUNS, source.name, name, 0, ""))
-            results = [(RUNS, *place, "") for place in places] + [(key.kind, key.outer, key.label, key.part) for key in later]
+            results = [(RUNS, *place, "") for place in places] + [
+                (key.kind, key.outer, key.label, key.part) for key in later
+            ]
             has_a_twin = name != method.cells_name and method.cells_name in self.methods
             scoring, cells = (0, 0) if has_a_twin else method.amounts(source)
             outlines[name] = Outline(results, tunings * scoring, tunings * cells)
@@ -91,10 +141,12 @@ class Plan:
 
     @cached_property
     def kept_files(self) -> tuple[dict[str, bytes], dict[str, bytes]]:
-        """What the folder keeps a copy of: the user's modules by their paths, and small files by their names."""
+        """What the folder keeps: the user's modules by their paths, and small files by their names."""
         parcels = parcels_of(self.config.code.modules(self.code)).values()
         modules = {path: content for parcel in parcels for path, content in parcel.files.items()}
-        return modules, {name: path.read_bytes() for name, path in self.config.inputs.items() if path.is_file()}
+        return modules, {
+            name: path.read_bytes() for name, path in self.config.inputs.items() if path.is_file()
+        }
 
     def manifest(self) -> Manifest:
         """The manifest of a new folder."""
@@ -116,7 +168,9 @@ class Plan:
             factors={name: dict(source.factors) for name, source in self.sources.items()},
             remarks=self.remarks,
             sections={name: sweep["models"][position] for name, position in self.sections.items()},
-            designs=[design | {"scenarios": list(self.sources) if self.designed is None else self.designed}] if file.simulate else [],
+            designs=[design | {"scenarios": list(self.sources) if self.designed is None else self.designed}]
+            if file.simulate
+            else [],
             modules={path: copy_name(path, content) for path, content in self.kept_files[0].items()},
             files={name: copy_name(name, content) for name, content in self.kept_files[1].items()},
             metrics={metric.name: metric.code for metric in self.post_processing.metrics},
@@ -131,7 +185,11 @@ class Plan:
 
 
 def _family_steps(
-    family: Sequence[Method], source: Source, keys: Sequence[Key], post_processing: PostProcessing, known: Known
+    family: Sequence[Method],
+    source: Source,
+    keys: Sequence[Key],
+    post_processing: PostProcessing,
+    known: Known,
 ) -> PipelineSteps[None]:
     later: list[Task | Pipeline] = []
     for method, run in zip(family, keys, strict=True):
@@ -182,10 +240,12 @@ def make_plan(config: Config, sources: dict[str, Source] | None = None) -> Plan:
 
 
 def _require_measures(config: Config, has_metrics: bool) -> None:
-    """``precision`` needs measures that each run has, and that no clock decides. A metric may give any name."""
+    """``precision`` needs measures of each run that no clock decides. A metric may give any name."""
     names = [measure.name for measure in MEASURES if measure.name != "seconds"]
     for name in config.file.precision or ():
         if name not in names and (is_taken(name) or not has_metrics):
-            raise config.error(("precision", name), f"cannot decide the replications. {suggestion(name, names)}")
+            raise config.error(
+                ("precision", name), f"cannot decide the replications. {suggestion(name, names)}"
+            )
     if config.file.precision and "replications" not in config.file.model_fields_set:
         raise config.error(("precision",), "needs 'replications': the most that it may use, such as 1000")

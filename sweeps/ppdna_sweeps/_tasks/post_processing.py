@@ -1,5 +1,30 @@
 """What is found from a finished run. It changes no run, so it can be asked of a finished folder."""
 
+import contextlib
+import copy
+import itertools
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppdna._tuning import NoFiniteFit
+from ppdna_sweeps._config.uncertainty import Uncertainty
+from ppdna_sweeps._measures.chance import combined, in_words, p_values
+from ppdna_sweeps._measures.columns import factor_columns
+from ppdna_sweeps._measures.metrics import MeasuredRun, Metric
+from ppdna_sweeps._methods.base import Chosen, Fit, Method
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.keys import METRICS, PERMUTATIONS, RESAMPLES, Key
+from ppdna_sweeps._records.linear_model import LinearModel
+from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.run import FinishedRun, Run
+from ppdna_sweeps._records.uncertainty import Chance, Signs
+from ppdna_sweeps._responses.several_classes import SeveralClasses
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._tasks.runs import predictions_of
+
 _REFITS_IN_A_TASK = 25
 _MOST_DRAWS = 100
 
@@ -10,13 +35,18 @@ class PostProcessing(NamedTuple):
     uncertainty: Uncertainty
     metrics: Sequence[Metric]
 
-    def functions(self, method: Method, source: Source, run: Key) -> dict[Key, Callable[[Run, FinishedRun, Workspace], Any]]:
+    def functions(
+        self, method: Method, source: Source, run: Key
+    ) -> dict[Key, Callable[[Run, FinishedRun, Workspace], Any]]:
         """By its key, what computes each result from the run of that key's class."""
         found: dict[Key, Any] = {
-            run._replace(kind=METRICS, part=metric.code): partial(_metric_values, metric, method) for metric in self.metrics
+            run._replace(kind=METRICS, part=metric.code): partial(_metric_values, metric, method)
+            for metric in self.metrics
         }
         if permutations := self.uncertainty.permutations:
-            found[run._replace(kind=PERMUTATIONS, part=str(permutations))] = partial(_chance, permutations, method)
+            found[run._replace(kind=PERMUTATIONS, part=str(permutations))] = partial(
+                _chance, permutations, method
+            )
         count = self.uncertainty.resamples if method.selects else 0
         # Asking for more refits later keeps every whole task.
         for label, first in itertools.product(source.labels or [None], range(0, count, _REFITS_IN_A_TASK)):
@@ -35,7 +65,9 @@ def _tested(method: Method, run: Run, finished: FinishedRun, workspace: Workspac
     return predictions_of(method, method.fit(workspace, split, method.chosen_in(run)), split, workspace), loss
 
 
-def _metric_values(metric: Metric, method: Method, run: Run, finished: FinishedRun, workspace: Workspace) -> dict[str, float]:
+def _metric_values(
+    metric: Metric, method: Method, run: Run, finished: FinishedRun, workspace: Workspace
+) -> dict[str, float]:
     (predictions, loss), model = _tested(method, run, finished, workspace), finished.tested or finished.model
     measured = MeasuredRun(
         B=model.B if model else None,
@@ -51,7 +83,9 @@ def _metric_values(metric: Metric, method: Method, run: Run, finished: FinishedR
     return metric.values(copy.deepcopy(measured))  # a metric may change the arrays that it is given
 
 
-def _chance(permutations: int, method: Method, run: Run, finished: FinishedRun, workspace: Workspace) -> Chance:
+def _chance(
+    permutations: int, method: Method, run: Run, finished: FinishedRun, workspace: Workspace
+) -> Chance:
     """Nothing is refitted: the test set took no part in tuning, so its predictions can stay fixed."""
     predictions, loss = _tested(method, run, finished, workspace)
     by_fold = p_values(loss, predictions, permutations, np.random.default_rng(workspace.seed))
@@ -72,7 +106,9 @@ def _signs(numbers: range, method: Method, run: Run, finished: FinishedRun, work
     return Signs(numbers.start, len(numbers), B, gamma, unconverged)
 
 
-def _refit_on_a_half(method: Method, chosen: Chosen, workspace: Workspace, number: int) -> tuple[Fit, LinearModel]:
+def _refit_on_a_half(
+    method: Method, chosen: Chosen, workspace: Workspace, number: int
+) -> tuple[Fit, LinearModel]:
     """A half that has no finite fit, as when a rare flag separates the classes in it, is drawn again."""
     source, replication = workspace.source, workspace.replication
     rng = np.random.default_rng(np.random.SeedSequence(source.seed, spawn_key=(replication, 2, number)))

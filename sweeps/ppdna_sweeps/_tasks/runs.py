@@ -1,5 +1,26 @@
 """A run: tuning, the fit at its choice, and the test of that fit."""
 
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppdna._tuning import Cost, FitFacts, Split, Surface, preparing_data
+from ppdna_sweeps._measures.built_in import Outcome, rank_of
+from ppdna_sweeps._measures.effects import effects_of
+from ppdna_sweeps._methods.base import Chosen, Fit, Method
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.keys import INTERMEDIATE, Key
+from ppdna_sweeps._records.predictions import Predictions
+from ppdna_sweeps._records.run import FinishedRun, Run, Totals, TuningFacts, line_of
+from ppdna_sweeps._responses.several_classes import SeveralClasses
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._tasks.task import Known, Pipeline, PipelineSteps, Task
+from ppdna_sweeps._tasks.tuning import tuning_steps
+
+
 class _Final(NamedTuple):
     """A run's last fits. ``facts`` has the one that its line describes first."""
 
@@ -33,7 +54,9 @@ def _run_steps(method: Method, source: Source, key: Key, known: Known) -> Pipeli
     tests, facts = [Run(key, each.line) for each in outer], tuning.facts
     unconverged = facts.grid_unconverged + sum(not each.converged for each in final.facts)
     totals = Totals(*Cost.total([tuning.cost, cost]), unconverged, time.time())
-    facts = _with_sums(facts._replace(remarks=[*facts.remarks, *final.warnings]), [facts, *(each.tuning for each in tests)])
+    facts = _with_sums(
+        facts._replace(remarks=[*facts.remarks, *final.warnings]), [facts, *(each.tuning for each in tests)]
+    )
     totals = _summed([totals, *(each.totals for each in tests)])
     line = line_of(facts, final.facts[0], final.measures, totals, [each.measures for each in tests])
     return FinishedRun(line, tuning.surface, **final.arrays)
@@ -56,8 +79,19 @@ def _fit_and_test(method: Method, chosen: Chosen, workspace: Workspace) -> _Fina
     predictions, facts = predictions_of(method, fit, split, workspace), fit.facts
     if facts.rank is None and model and true_B is not None:  # to stand beside the true rank
         facts = facts._replace(rank=rank_of(model.B))
-    arrays = {"tested": model, "true_B": true_B, "true_gamma": true_gamma, "predictions": predictions, "extras": dict(fit.extras)}
-    final = _Final(arrays, [facts], Outcome(method.response, predictions, model, true_B, true_gamma).measures, fit.warnings)
+    arrays = {
+        "tested": model,
+        "true_B": true_B,
+        "true_gamma": true_gamma,
+        "predictions": predictions,
+        "extras": dict(fit.extras),
+    }
+    final = _Final(
+        arrays,
+        [facts],
+        Outcome(method.response, predictions, model, true_B, true_gamma).measures,
+        fit.warnings,
+    )
     if workspace.outer is not None or not fit.linear:
         return final
     del split, fit  # so that their memory is free for the refit
@@ -101,10 +135,15 @@ def predictions_of(method: Method, fit: Fit, split: Split, workspace: Workspace)
 
 def _joint_steps(method: Method, source: Source, key: Key, known: Known) -> PipelineSteps[FinishedRun]:
     """The classes' joint predictions and scores. The validation error is the mean of their own."""
-    of_classes = [done.value for done in (yield [run_of(method, source, key._replace(label=label)) for label in source.labels])]
+    of_classes = [
+        done.value
+        for done in (yield [run_of(method, source, key._replace(label=label)) for label in source.labels])
+    ]
     yield list(_outer_runs(method, source, key))
     runs, own = [Run(key, each.line) for each in of_classes], [each.predictions for each in of_classes]
-    y, predictor, baseline = (np.column_stack([getattr(each, name) for each in own]) for name in ("y", "predictor", "baseline"))
+    y, predictor, baseline = (
+        np.column_stack([getattr(each, name) for each in own]) for name in ("y", "predictor", "baseline")
+    )
     predictions = own[0]._replace(y=y.argmax(axis=1).astype(float), predictor=predictor, baseline=baseline)
     tunings, response = [run.tuning for run in runs], SeveralClasses()
     named = zip(source.covariates.classes, tunings, strict=True)
@@ -117,7 +156,9 @@ def _joint_steps(method: Method, source: Source, key: Key, known: Known) -> Pipe
         cells=0,
     )
     largest: dict[str, Any] = {
-        name: max(run.line[name] for run in runs) for name in ("rank", "nonzeros", "kkt", "gap") if runs[0].line[name] is not None
+        name: max(run.line[name] for run in runs)
+        for name in ("rank", "nonzeros", "kkt", "gap")
+        if runs[0].line[name] is not None
     }
     line = line_of(
         tuning,
@@ -127,4 +168,6 @@ def _joint_steps(method: Method, source: Source, key: Key, known: Known) -> Pipe
         [Outcome(response, fold).measures for fold in predictions.by_fold()] if runs[0].by_fold else [],
     )
     extras = {name: np.array([each.extras[name] for each in of_classes]) for name in of_classes[0].extras}
-    return FinishedRun(line, Surface(np.array([tuning.validation_error])), predictions=predictions, extras=extras)
+    return FinishedRun(
+        line, Surface(np.array([tuning.validation_error])), predictions=predictions, extras=extras
+    )

@@ -1,5 +1,12 @@
 """The two kinds of work. Each is a pure function, so any worker may do it, and do it again."""
 
+from collections.abc import Callable, Generator, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.keys import Key
+from ppdna_sweeps._records.results import Done, Result
+
 T = TypeVar("T")
 
 
@@ -21,6 +28,7 @@ class Pipeline(NamedTuple):
     steps: Callable[["Known"], "PipelineSteps[Any]"]
     #: For a search, how many tasks it asks for at a time.
     width: int = 1
+
 
 PipelineSteps = Generator[list[Task | Pipeline], list[Done], T]
 

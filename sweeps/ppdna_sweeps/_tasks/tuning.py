@@ -1,7 +1,22 @@
 """A method's tuning as tasks, with the cells that it finds in the folder."""
 
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ppdna._tuning import CRITERIA, Cells, Cost, Job, Routine, Steps, Surface
+from ppdna_sweeps._methods.base import Chosen, Method
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._records.keys import CELLS, CHECKPOINTS, Key
+from ppdna_sweeps._records.results import Done
+from ppdna_sweeps._records.run import TuningFacts
+from ppdna_sweeps._sources.base import Source
+from ppdna_sweeps._tasks.task import Known, Pipeline, PipelineSteps, Task
+
+
 class Tuning(NamedTuple):
-    """What a run keeps of its tuning. ``cost`` has that of every cell that was compared, whoever fitted it."""
+    """What a run keeps of its tuning. ``cost`` has that of every cell compared, whoever fitted it."""
 
     chosen: Chosen
     surface: Surface
@@ -53,7 +68,9 @@ def _costed(done: Done, is_borrowed: bool = False) -> Cells:
     cells = done.value
     if _COSTS[0] not in cells.columns:
         shares = cells["seconds"] + 1e-5
-        cells = cells.assign(**{name: total * shares / shares.sum() for name, total in zip(_COSTS, done.cost, strict=True)})
+        cells = cells.assign(
+            **{name: total * shares / shares.sum() for name, total in zip(_COSTS, done.cost, strict=True)}
+        )
     return cells.assign(borrowed=is_borrowed)
 
 
@@ -61,8 +78,10 @@ def _given(cells: Cells, workspace: Workspace) -> Cells:
     return cells
 
 
-def _as_tasks(steps: Steps[Any], method: Method, source: Source, run: Key, within: str = "") -> PipelineSteps[tuple[Any, Cost]]:
-    """Drive a generator of the tuner's jobs. Returns its result, and the cost of the jobs that gave no cells."""
+def _as_tasks(
+    steps: Steps[Any], method: Method, source: Source, run: Key, within: str = ""
+) -> PipelineSteps[tuple[Any, Cost]]:
+    """Drive a generator of the tuner's jobs. Returns its result, and the cost of those without cells."""
     costs: list[Cost] = []
     values: Any = None
     while True:
@@ -80,12 +99,16 @@ def _work(job: Job | Routine, method: Method, source: Source, run: Key, within: 
     of_cells = run._replace(kind=CELLS, model=method.cells_name)
     if isinstance(job, Routine):
         width = 1 if method.identity["rule"] in CRITERIA else source.folds
-        return Pipeline(of_cells._replace(part=job.name), partial(_search_steps, job, method, source, run), width)
+        return Pipeline(
+            of_cells._replace(part=job.name), partial(_search_steps, job, method, source, run), width
+        )
     part = f"{within}{(job.recipe and job.recipe.params) or ''} fold {job.fold} {job.name}"
     key = of_cells if job.gives_cells else run._replace(kind=CHECKPOINTS)
     return Task(key._replace(part=part), partial(method.result_of, job), job.fold)
 
 
-def _search_steps(search: Routine, method: Method, source: Source, run: Key, known: Known) -> PipelineSteps[Cells]:
+def _search_steps(
+    search: Routine, method: Method, source: Source, run: Key, known: Known
+) -> PipelineSteps[Cells]:
     cells, _ = yield from _as_tasks(search.steps(), method, source, run, search.name)
     return cells

@@ -10,7 +10,6 @@ from typing import Any
 from ppdna_sweeps._machine import offline
 from ppdna_sweeps._messages import uris
 from ppdna_sweeps._messages.errors import InputError, redact
-from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import database
 
@@ -23,7 +22,9 @@ _IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEO
 def default_uri(store: Store) -> str:
     """The SQLite database in the folder."""
     if store.folder.path is None:
-        raise InputError(f"a database cannot live in a bucket. Name a store for {store} with --uri, or use ppdna ui")
+        raise InputError(
+            f"a database cannot live in a bucket. Name a store for {store} with --uri, or use ppdna ui"
+        )
     return database.sqlite_uri(store.folder.path.resolve() / DATABASE)
 
 
@@ -55,7 +56,9 @@ def stored_uri(store: Store) -> str:
 def is_tracked(store: Store) -> bool:
     """Whether there is a store to keep up to date."""
     tracking, root = store.manifest.sweep["tracking"], store.folder.path
-    return bool(tracking["enabled"] and (tracking.get("uri") or root)) or bool(root and (root / DATABASE).exists())
+    return bool(tracking["enabled"] and (tracking.get("uri") or root)) or bool(
+        root and (root / DATABASE).exists()
+    )
 
 
 def scrub(message: str, uri: str) -> str:

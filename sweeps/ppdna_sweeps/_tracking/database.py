@@ -11,8 +11,8 @@ from typing import Any
 
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._messages.uris import is_database
-from ppdna_sweeps._storage.files import write_atomically
-from ppdna_sweeps._storage.lock import file_lock
+from ppdna_sweeps._storage.folder import write_atomically
+from ppdna_sweeps._storage.lock import locked
 
 #: The tables that MLflow fills while it is still creating a database.
 _FILLED_EARLY = ("alembic_version", "workspaces")

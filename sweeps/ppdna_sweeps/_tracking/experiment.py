@@ -45,7 +45,14 @@ class Logged(NamedTuple):
     def of(cls, run: Any) -> "Logged":
         """From MLflow's own record."""
         info, tags = run.info, run.data.tags
-        return cls(info.run_id, info.start_time, info.artifact_uri, tags.get(_STAMP, ""), info.status != "RUNNING", tags.get(_FILES))
+        return cls(
+            info.run_id,
+            info.start_time,
+            info.artifact_uri,
+            tags.get(_STAMP, ""),
+            info.status != "RUNNING",
+            tags.get(_FILES),
+        )
 
 
 def local_folder(artifact_uri: str) -> Path | None:
@@ -70,16 +77,22 @@ class Experiment:
     ``has_seen`` says whether some logged runs, by their keys, all come from the folder's own history.
     """
 
-    def __init__(self, store: Store, uri: str, home: Path | None, has_seen: Callable[[dict[str, Logged]], bool]) -> None:
+    def __init__(
+        self, store: Store, uri: str, home: Path | None, has_seen: Callable[[dict[str, Logged]], bool]
+    ) -> None:
         manifest, root = store.manifest, store.folder.path and store.folder.path.resolve()
         self.client, home, location = connect(uri), home or root, None
         if home and database.sqlite_path(uri) == home / DATABASE:
             self._follow_move(home)
             location = (home / ARTIFACTS).as_uri()
         name, found = find_experiment(self.client, manifest)
-        self.id = found or self.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+        self.id = found or self.client.create_experiment(
+            name, location, {"mlflow.experimentKind": "custom_model_development"}
+        )
         self.sweep, self.known = (
-            (manifest.id, self._runs_of(manifest.id)) if location else self._claim(str(root or store), manifest.id, has_seen)
+            (manifest.id, self._runs_of(manifest.id))
+            if location
+            else self._claim(str(root or store), manifest.id, has_seen)
         )
         #: The stamp of each run that was made here and is not yet written.
         self._stamped: dict[str, str] = {}
@@ -179,8 +192,11 @@ class Experiment:
         if key in self.known:
             logged = self.client.get_run(self.known[key].id).data
             values = {name: value for name, value, _ in run.metrics}
-            if any(logged.params.get(name, _text(value)) != _text(value) for name, value in run.params.items()) or any(
-                name in own_metrics and name not in run.later and values.get(name) != value for name, value in logged.metrics.items()
+            if any(
+                logged.params.get(name, _text(value)) != _text(value) for name, value in run.params.items()
+            ) or any(
+                name in own_metrics and name not in run.later and values.get(name) != value
+                for name, value in logged.metrics.items()
             ):
                 self.remove(key)
 
@@ -192,7 +208,9 @@ class Experiment:
         if key not in self.known:
             tags = run.tags | {_SWEEP: self.sweep, _KEY: key, _STAMP: stamp, "mlflow.source.name": "ppdna"}
             start = int(1000 * run.finished) - _duration(run)
-            made = self.client.create_run(self.id, start, {name: _text(value) for name, value in tags.items()}, run.name)
+            made = self.client.create_run(
+                self.id, start, {name: _text(value) for name, value in tags.items()}, run.name
+            )
             self.known[key], self._stamped[key] = Logged.of(made), stamp
             run.tags = {}
         if source is not None:
@@ -206,10 +224,16 @@ class Experiment:
         logged = self.create(key, stamp, run)
         tags = run.tags | ({} if self._stamped.pop(key, None) == stamp else {_STAMP: stamp})
         # A repeated metric is merged only if its timestamp is the same, and a parameter if its text is.
-        metrics = [Metric(name, float(value), int(1000 * run.finished), at) for name, value, at in run.metrics]
-        metrics += [Metric(name, float(value), int(1000 * time.time()), 0) for name, value in run.later.items()]
+        metrics = [
+            Metric(name, float(value), int(1000 * run.finished), at) for name, value, at in run.metrics
+        ]
+        metrics += [
+            Metric(name, float(value), int(1000 * time.time()), 0) for name, value in run.later.items()
+        ]
         params = [Param(name, _text(value)) for name, value in run.params.items()]
-        self.client.log_batch(logged.id, metrics, params, [RunTag(name, _text(value)) for name, value in tags.items()])
+        self.client.log_batch(
+            logged.id, metrics, params, [RunTag(name, _text(value)) for name, value in tags.items()]
+        )
         if status == "RUNNING":
             self.client.update_run(logged.id, status)
         else:  # A run's start cannot be changed, so a summary that grows gets its duration from its end.

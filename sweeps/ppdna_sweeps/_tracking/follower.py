@@ -22,8 +22,8 @@ from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._tracking.client import chosen_uri, scrub
-from ppdna_sweeps._tracking.sync import Busy, Mirror, exclusive
+from ppdna_sweeps._tracking.client import chosen_uri, is_tracked, scrub
+from ppdna_sweeps._tracking.sync import Mirror, exclusive
 
 _POLL, _RETRY = 3.0, 10.0
 _GRACE = 3.0  # seconds that a follower gets to wind up, when it is stopped or its store is down

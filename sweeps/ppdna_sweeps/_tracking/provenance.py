@@ -3,8 +3,9 @@
 import json
 from typing import Any
 
+from ppdna_sweeps._records.keys import digest_of
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._results.axes import axes_of
+from ppdna_sweeps._results.design import as_text
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.origin import Maker
 
@@ -50,7 +51,9 @@ def _split(results: Results, run: Run | None) -> str:
     if run is None:
         return ""
     sizes = results.manifest.identity.scenarios[run.scenario]
-    validation = f"in {sizes['folds']} folds" if sizes.get("folds") else f"{sizes['validation']} for validation"
+    validation = (
+        f"in {sizes['folds']} folds" if sizes.get("folds") else f"{sizes['validation']} for validation"
+    )
     return f"{sizes['train']} training samples, {validation}, and {sizes['test']} to test"
 
 
@@ -61,7 +64,10 @@ def _grid(results: Results, run: Run | None) -> str:
         return "adaptive search"
     identity = results.model_identity(run)
     axes = {**(identity.get("axes") or {}), **dict(identity.get("variants") or identity.get("tune") or ())}
-    return "; ".join(f"{name}: {len(values)} from {as_text(values[0])} to {as_text(values[-1])}" for name, values in axes.items())
+    return "; ".join(
+        f"{name}: {len(values)} from {as_text(values[0])} to {as_text(values[-1])}"
+        for name, values in axes.items()
+    )
 
 
 def dataset(results: Results, scenario: str | None) -> Any:

@@ -2,27 +2,28 @@
 
 import contextlib
 import dataclasses
-import hashlib
-import json
-import os
 import re
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
-import filelock
 import yaml
 
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._messages.uris import without_secrets
+from ppdna_sweeps._records.keys import METRICS, RUNS, digest_of
+from ppdna_sweeps._records.results import unpacked
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report import cautions, findings
+from ppdna_sweeps._report.views import REPORT
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._storage.lock import file_lock, removal_advice
-from ppdna_sweeps._storage.revision import SET_ASIDE
+from ppdna_sweeps._storage.folder import checksum
+from ppdna_sweeps._storage.lock import Busy, locked
+from ppdna_sweeps._storage.progress import Progress, driver_at_work, failures
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import logged_models, tracked_runs, view
 from ppdna_sweeps._tracking.client import scrub
@@ -37,10 +38,8 @@ _LONGEST_PASS = 10.0
 _MOST_PICTURED = 12
 
 
-
-
 def exclusive(store: Store, timeout: float = 1) -> AbstractContextManager[bool]:
-    """Be the only one who writes this folder's runs to MLflow, where that can be arranged. Raises ``Busy``."""
+    """Be the only one who writes this folder's runs to MLflow, where locks hold. Raises ``Busy``."""
     refusal = f"another ppdna command is updating MLflow from {store}; try again when it has ended"
     root = store.folder.path
     return locked(root / ".tracking.lock", timeout, refusal) if root else contextlib.nullcontext(False)
@@ -59,7 +58,9 @@ class Mirror:
         self._results.store.refresh()
         results = self._results = Results(self._results.store)
         self._remove_what_is_gone()
-        self.show_progress("RUNNING" if not final or driver_at_work(results.store.folder) is not None else None)
+        self.show_progress(
+            "RUNNING" if not final or driver_at_work(results.store.folder) is not None else None
+        )
         for pair in results.groups:
             if go_on():
                 self._summary(results.measured(*pair) if final else results.groups[pair], final)
@@ -93,7 +94,9 @@ class Mirror:
         amounts, failed = Progress(store, manifest), failures(store)
         totals, done, is_running = amounts.totals, amounts.done, status == "RUNNING"
         status = status or ("FINISHED" if done == totals else "FAILED" if failed else "KILLED")
-        progress = f"{done.runs:,} of {totals.runs:,} runs and {done.tasks:,} of {totals.tasks:,} tasks are done"
+        progress = (
+            f"{done.runs:,} of {totals.runs:,} runs and {done.tasks:,} of {totals.tasks:,} tasks are done"
+        )
         lines = [f"{progress}, and {len(failed):,} tasks have failed." if failed else f"{progress}."]
         lines += [] if is_running else list(findings.conclusions(results))
         lines += map(str, cautions.remarks(results, is_running))
@@ -126,7 +129,8 @@ class Mirror:
         times = {str(unpacked(each.facts)["finished"]) for each in history if each.key.kind == RUNS}
         codes = {_METRIC + each.key.part for each in history if each.key.kind == METRICS}
         return all(
-            times.issuperset(_finished(key, logged)) and codes.issuperset(word for word in logged.stamp.split() if word.startswith(_METRIC))
+            times.issuperset(_finished(key, logged))
+            and codes.issuperset(word for word in logged.stamp.split() if word.startswith(_METRIC))
             for key, logged in runs.items()
         )
 
@@ -164,8 +168,14 @@ class Mirror:
 
     def _summary(self, runs: list[Run], final: bool) -> None:
         results, first = self._results, runs[0]
-        key, values = results.manifest.slug(first.scenario, first.model), sum(len(run.measures) for run in runs)
-        stamp = f"{_extent(runs)} {values} {results.missing(first.scenario, first.model)} {len(results.factors.names)} {self._metric_words(runs)}"
+        key, values = (
+            results.manifest.slug(first.scenario, first.model),
+            sum(len(run.measures) for run in runs),
+        )
+        stamp = (
+            f"{_extent(runs)} {values} {results.missing(first.scenario, first.model)} "
+            f"{len(results.factors.names)} {self._metric_words(runs)}"
+        )
         if self.experiment.has(key, f"{stamp} final") or (not final and self.experiment.has(key, stamp)):
             return
         run = tracked_runs.parent(results, runs)
@@ -193,9 +203,16 @@ class Mirror:
                 experiment.make_way_for(key, tracked, self._own_metrics())
             logged = experiment.create(key, stamp, tracked, dataset(results, None))
             for name, cell in tracked.cells:
-                experiment.write(f"{key}.{name}", stamp, dataclasses.replace(cell, tags=cell.tags | {_PARENT: logged.id}))
+                experiment.write(
+                    f"{key}.{name}", stamp, dataclasses.replace(cell, tags=cell.tags | {_PARENT: logged.id})
+                )
             experiment.write(key, stamp, tracked)
-        if final and results.names and not experiment.has_files(key, "model") and logged_models.has_model(results, run):
+        if (
+            final
+            and results.names
+            and not experiment.has_files(key, "model")
+            and logged_models.has_model(results, run)
+        ):
             experiment.write_files(key, "model", partial(logged_models.save_plain, results, run))
         return is_due
 

@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ppdna._shared import ORDER, OF_BLOCK
+from ppdna._tuning import OF_BLOCK, ORDER, is_same_alpha
 from ppdna_sweeps._measures.columns import STRENGTHS
-from ppdna_sweeps._records.cells import SCHEMA
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.glossary import blocks
-from ppdna_sweeps._results.axes import axes_of, places_on_surface
 from ppdna_sweeps._results.design import as_text
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._tracking.provenance import provenance
@@ -144,22 +142,42 @@ def _curves(results: Results, run: Run) -> Iterator[tuple[str, float, int]]:
                 yield f"validation_chosen_{name}", curve[step], step
 
 
-def _best_cells(results: Results, run: Run, of_run: TrackedRun, count: int) -> Iterator[tuple[str, TrackedRun]]:
+def _best_cells(
+    results: Results, run: Run, of_run: TrackedRun, count: int
+) -> Iterator[tuple[str, TrackedRun]]:
     """The chosen cell, and then the others by their validation errors."""
     surface = results.with_arrays(run).surface
     chosen = np.ravel_multi_index(tuple(run.tuning.index), surface.errors.shape)
-    places = [chosen, *(place for place in np.argsort(surface.errors, None, "stable")[:count] if place != chosen)]
+    places = [
+        chosen,
+        *(place for place in np.argsort(surface.errors, None, "stable")[:count] if place != chosen),
+    ]
     frame = results.cells(run.scenario, run.model, run.replication)
     frame = frame[frame["outer_fold"].isna()]
     for rank, place in enumerate(places[:count], 1):
         index, rows = np.unravel_index(place, surface.errors.shape), frame
         settings = {name: values[at] for (name, values), at in zip(surface.axes.items(), index, strict=False)}
         if surface.points is not None:
-            settings = json.loads(run.fit.params or "{}") | dict(zip(ORDER, surface.points[place], strict=False))
+            settings = json.loads(run.fit.params or "{}") | dict(
+                zip(ORDER, surface.points[place], strict=False)
+            )
         for name, value in settings.items():
-            rows = rows[is_same_alpha(rows[name], value) if name in ORDER else [json.loads(text)[name] == value for text in rows["params"]]]
-        cell = dict(rows.iloc[0]) | dict(rows[[*STRENGTHS, "rank", "nonzeros"]].mean()) | {"validation_error": surface.errors[index]}
+            rows = rows[
+                is_same_alpha(rows[name], value)
+                if name in ORDER
+                else [json.loads(text)[name] == value for text in rows["params"]]
+            ]
+        cell = (
+            dict(rows.iloc[0])
+            | dict(rows[[*STRENGTHS, "rank", "nonzeros"]].mean())
+            | {"validation_error": surface.errors[index]}
+        )
         params = _with_factors(results, run, {"replication": run.replication} | _settings(results, cell))
         values = _known(results, cell, ("validation_error", "rank", "nonzeros", *ORDER))
         metrics, name = [(name, value, 0) for name, value in values.items()], f"{of_run.name} cell {rank}"
-        yield f"cell{rank}", TrackedRun(name, params, metrics, _labels(run, "cell"), run.totals.finished, rows["seconds"].sum())
+        yield (
+            f"cell{rank}",
+            TrackedRun(
+                name, params, metrics, _labels(run, "cell"), run.totals.finished, rows["seconds"].sum()
+            ),
+        )

@@ -11,12 +11,21 @@ from pathlib import Path
 
 from ppdna_sweeps._messages import uris
 from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._storage.lock import Busy
+from ppdna_sweeps._storage.progress import driver_at_work
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import server
-from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, default_uri, scrub, stored_uri
+from ppdna_sweeps._tracking.client import (
+    ARTIFACTS,
+    DATABASE,
+    connect,
+    default_uri,
+    named_uri,
+    scrub,
+)
 from ppdna_sweeps._tracking.database import sqlite_uri
 from ppdna_sweeps._tracking.experiment import find_experiment
-from ppdna_sweeps._tracking.sync import Busy, sync
+from ppdna_sweeps._tracking.sync import sync
 from ppdna_sweeps._tracking.view import table_link
 
 _USUAL_PORT = 5000
@@ -48,7 +57,7 @@ def _listen(wanted: int | None) -> socket.socket:
 
 @contextlib.contextmanager
 def _writable(store: Store) -> Iterator[tuple[str, Path]]:
-    """The store to show, and the folder of its artifacts. A bucket's is built here, and a read-only one copied."""
+    """The store to show, and the folder of its artifacts. A bucket's or a read-only one is made here."""
     root, named = store.folder.path and store.folder.path.resolve(), named_uri(store)
     if root and (named or all(os.access(path, os.W_OK) for path in (root, root / DATABASE) if path.exists())):
         yield named or default_uri(store), root

@@ -4,6 +4,21 @@
 differ from one process to the next.
 """
 
+import dis
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator
+from functools import partial
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import joblib
+
+from ppdna_sweeps._user_code.source_files import is_library, source_file
+
+
 class Fingerprint:
     """It follows all that an item uses, as far as a library or a name in one of the user's modules.
 
@@ -36,10 +51,17 @@ class Fingerprint:
             return self._reached(value.__module__), value.__qualname__
         if isinstance(value, FunctionType):
             names = sorted(set(_names(value.__code__)) & value.__globals__.keys() - {"__name__", "__file__"})
-            used = [inspect.getclosurevars(value).nonlocals, {name: value.__globals__[name] for name in names}]
+            used = [
+                inspect.getclosurevars(value).nonlocals,
+                {name: value.__globals__[name] for name in names},
+            ]
             return self._plain([value.__code__, value.__defaults__, value.__kwdefaults__, *used])
         if isinstance(value, CodeType):
-            imports = [self._reached(each.argval) for each in dis.get_instructions(value) if each.opname == "IMPORT_NAME"]
+            imports = [
+                self._reached(each.argval)
+                for each in dis.get_instructions(value)
+                if each.opname == "IMPORT_NAME"
+            ]
             return value.co_code, value.co_names, imports, self._plain(value.co_consts)
         if isinstance(value, type):
             members = {name: each for name, each in value.__dict__.items() if name not in _BOOKKEEPING}
@@ -76,7 +98,9 @@ def is_importable(item: Any) -> bool:
     module, name = getattr(item, "__module__", None), getattr(item, "__qualname__", None)
     if not isinstance(name, str) or module == "__main__" or module not in sys.modules:
         return False
-    found = functools.reduce(lambda owner, part: getattr(owner, part, None), name.split("."), sys.modules[module])
+    found = functools.reduce(
+        lambda owner, part: getattr(owner, part, None), name.split("."), sys.modules[module]
+    )
     return is_library(module) or (found is item and source_file(module) is not None)
 
 

@@ -10,14 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ppdna_sweeps._user_code.source_files import (
-    code_digest,
-    digests_of_use,
-    is_library,
-    source_file,
-    user_files,
-)
-
+from ppdna_sweeps._user_code.fingerprints import Fingerprint
+from ppdna_sweeps._user_code.source_files import code_digest, constants, is_library, user_files
 
 #: How the name of a piece of code ends that is read from its objects, and not from a file.
 IN_MEMORY = ", as it is in memory,"
@@ -104,10 +98,14 @@ class UserCode:
         """The files of the user's modules that these classes and functions come from, use or import."""
         roots = set()
         for item in items:
-            roots |= {reference.partition(":")[0] for reference, loaded in self._loaded.items() if loaded is item}
+            roots |= {
+                reference.partition(":")[0] for reference, loaded in self._loaded.items() if loaded is item
+            }
             roots |= {getattr(item, "__module__", None) or type(item).__module__, *Fingerprint(item).modules}
         # A script holds the settings too, so only the fingerprints of its functions count.
-        return {name: path for root in sorted(roots - {"__main__"}) for name, path in user_files(root).items()}
+        return {
+            name: path for root in sorted(roots - {"__main__"}) for name, path in user_files(root).items()
+        }
 
     def digests(self, items: Sequence[Any]) -> dict[str, str]:
         """A hash of each piece of the user's code behind these items, by what a message calls it."""
@@ -118,7 +116,9 @@ class UserCode:
                 found[f"{name}{IN_MEMORY}"] = Fingerprint(values).digest
         for item in items:
             if not is_library(getattr(item, "__module__", None) or type(item).__module__):
-                found[f"{getattr(item, '__name__', type(item).__name__)}(){IN_MEMORY}"] = Fingerprint(item).digest
+                found[f"{getattr(item, '__name__', type(item).__name__)}(){IN_MEMORY}"] = Fingerprint(
+                    item
+                ).digest
         return found
 
 

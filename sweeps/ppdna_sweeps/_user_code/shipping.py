@@ -4,6 +4,24 @@ A module is sent as its source, with the values that it has in the driver. What 
 in a notebook, is sent by ``cloudpickle``.
 """
 
+import contextlib
+import enum
+import functools
+import importlib
+import pickle
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path, PurePath
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from ppdna._samples import Array
+from ppdna_sweeps._messages.errors import InputError
+
 _LARGE = 2**20  # bytes, from which an array is shared among a node's workers instead of copied
 
 
@@ -64,7 +82,9 @@ class Shipment(NamedTuple):
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
             for item in code:
                 _require_picklable(item)
-            values = {name: dict(_values_in(module)) for name, module in loaded.items() if module not in by_value}
+            values = {
+                name: dict(_values_in(module)) for name, module in loaded.items() if module not in by_value
+            }
             return cls(parcels, values, cloudpickle.dumps(contents, 5, is_small), arrays)
 
     def unpacked(self) -> Any:
@@ -102,7 +122,10 @@ def _values_in(owner: Any, prefix: str = "") -> Iterator[tuple[str, bytes]]:
     """
     module = owner.__module__ if isinstance(owner, type) else owner.__name__
     for name, value in list(owner.__dict__.items()):
-        is_defined_here = getattr(value, "__module__", None) == module and getattr(value, "__qualname__", None) == prefix + name
+        is_defined_here = (
+            getattr(value, "__module__", None) == module
+            and getattr(value, "__qualname__", None) == prefix + name
+        )
         if name.startswith(("__", "_abc_")) or isinstance(value, ModuleType | PurePath):
             continue
         if is_defined_here and isinstance(value, type) and not isinstance(value, enum.EnumType):
@@ -123,7 +146,9 @@ class _Finder:
         self._parcels = parcels
         self._copies: tempfile.TemporaryDirectory[str] | None = None
 
-    def find_spec(self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None) -> importlib.machinery.ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
         if name not in self._parcels:
             return None
         return importlib.machinery.PathFinder.find_spec(name, [self._folder(self._parcels[name])])

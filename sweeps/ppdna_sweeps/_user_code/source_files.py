@@ -1,15 +1,14 @@
 """The files that the user's own modules are made of, and a digest of the code in each."""
 
 import ast
+import contextlib
 import hashlib
 import importlib.machinery
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-
-from ppdna_sweeps._user_code.definitions import statements_behind
 
 _OWN_PACKAGES = ("ppdna", "ppdna_sweeps")
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
@@ -92,10 +91,6 @@ def code_digest(path: Path) -> str:
     return hashlib.sha256(ast.unparse(tree).encode() if tree else path.read_bytes()).hexdigest()[:16]
 
 
-
-
-
-
 def constants(path: Path) -> list[str]:
     """The names that a file sets to plain values, such as numbers, at its top level."""
     names = []
@@ -104,7 +99,9 @@ def constants(path: Path) -> list[str]:
             with contextlib.suppress(ValueError, TypeError):
                 ast.literal_eval(statement.value)
                 targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
-                names += [node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)]
+                names += [
+                    node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)
+                ]
     return names
 
 

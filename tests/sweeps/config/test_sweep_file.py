@@ -1,7 +1,7 @@
 import pytest
 
-from ppdna_sweeps._config.load import load_config, presets
 from ppdna_sweeps._api.running import prepare
+from ppdna_sweeps._config.load import load_config, presets
 from sweeping import cli
 
 CLEAN = "name: café\nsimulate:\n  matrix: [square, heart]\n  p: 100\ngrid:\n  min: 0.001\nmodels: [NL]\n"

@@ -12,11 +12,9 @@ import pytest
 import ppdna_sweeps
 from ppdna_sweeps import TasksFailed, load
 from ppdna_sweeps._api.running import prepare
-from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, without_ray, worker
-from ppdna_sweeps._engine.bundle import Done, Lost
-from ppdna_sweeps._engine.durations import Durations
-from ppdna_sweeps._report.table_files import write_tables
-from ppdna_sweeps._storage.growth import merged_manifest
+from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, worker
+from ppdna_sweeps._engine.messages import Lost
+from ppdna_sweeps._records.results import Done
 from sweeping import FEW, OFF, TINY, assert_same, cli, in_memory, quick, study, until, write
 
 MODULE = """

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from ppdna._tuning.cells import FitFacts
 from ppdna_sweeps._methods import registry
-from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.objective import objective_of
-from ppdna_sweeps._methods.listed.reduced import flattened
+from ppdna_sweeps._methods.base import Fit
 from ppdna_sweeps._methods.listed.base import ListedMethod, unflattened
-from ppdna_sweeps._records.fit import FitFacts
+from ppdna_sweeps._methods.listed.reduced import flattened
+from ppdna_sweeps._methods.objective import objective_of
 from ppdna_sweeps._tracking import tracked_runs
 from sweeping import TINY, quick, stamps
 

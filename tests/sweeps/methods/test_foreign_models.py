@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._results.predictor import Predictor
 from ppdna_sweeps._tracking import tracked_runs
 from sweeping import FEW, in_memory, quick, study, warned

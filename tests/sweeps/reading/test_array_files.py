@@ -11,10 +11,10 @@ import scipy.sparse
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import load_config
-from ppdna_sweeps._engine.plan import make_plan
 from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.formats.catalogue import read_variables
 from ppdna_sweeps._reading.new_samples import read_new_samples
+from ppdna_sweeps._tasks.plan import make_plan
 from reading import read
 from shared import shared
 from sweeping import FEW, cli, quick, study

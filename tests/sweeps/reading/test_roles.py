@@ -7,7 +7,7 @@ import rdata
 import yaml
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._driver import prepare
+from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.spelling import labels
 from reading import read

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from ppdna_sweeps import InputError
-from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._api.running import prepare
+from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._messages.remarks import recorded
 from ppdna_sweeps._reading.files import read_files
 from ppdna_sweeps._reading.new_samples import read_new_samples

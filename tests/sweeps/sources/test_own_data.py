@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import ppdna
-from ppdna._samples import Standardiser
 from ppdna_sweeps import InputError
 from ppdna_sweeps._api.running import prepare
 from shared import ROOT, shared

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from ppdna_sweeps import InputError, load
-from ppdna_sweeps._storage.migration import migrated
 from shared import ROOT
 from sweeping import FEW, TINY, cli, in_memory, quick, study
 

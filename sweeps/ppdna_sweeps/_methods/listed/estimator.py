@@ -8,24 +8,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from ppdna._samples import Array
+from ppdna._samples import Array, Samples
+from ppdna._tuning import FitFacts
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.helpers.fitting import Fit
+from ppdna_sweeps._methods.base import Fit
+from ppdna_sweeps._methods.listed.base import ListedMethod, unflattened
 from ppdna_sweeps._methods.listed.foreign import calibration_folds, check_extras, fit_quietly, targets
 from ppdna_sweeps._methods.listed.linearity import intercept_of, slopes_of
-from ppdna_sweeps._methods.objective import Objective, objective_of
 from ppdna_sweeps._methods.listed.reduced import flattened
-from ppdna_sweeps._methods.listed.base import ListedMethod, unflattened
-from ppdna_sweeps._records.fit import FitFacts
 from ppdna_sweeps._responses.links import FittedEstimator, one_each
-from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.base import Source
 
 
 class EstimatorMethod(ListedMethod):
     """``build(**params, **settings)`` makes an object with ``fit`` and ``predict``."""
 
-    def __init__(self, name: str, section: ModelSection, config: Config, source: Source, build: Callable[..., Any]) -> None:
+    def __init__(
+        self, name: str, section: ModelSection, config: Config, source: Source, build: Callable[..., Any]
+    ) -> None:
         self.code, self._params = (build,), section.params or {}
         identity = {"estimator": section.estimator, "params": self._params}
         super().__init__(name, section, config, source, section.tuned_arguments(), identity)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._samples import Array
+from ppdna._samples import Array, Samples
 from ppdna_sweeps._responses.base import Response
-from ppdna_sweeps._sources.base import Samples, Source
+from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._sources.splits import dealt
 
 _CALIBRATION_FOLDS = 5

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import dataclasses
 import inspect
 import shutil
 import tempfile
@@ -13,15 +12,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from ppdna._samples import Samples
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.listed.foreign import global_seed, noting_convergence, require_weights, targets
-from ppdna_sweeps._methods.objective import Objective, objective_of
-from ppdna_sweeps._methods.listed.returned import WrongReturn, fit_from
-from ppdna_sweeps._methods.helpers.workspace import Workspace
+from ppdna_sweeps._methods.base import Fit
 from ppdna_sweeps._methods.listed.base import ListedMethod
-from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._methods.listed.foreign import global_seed, noting_convergence, require_weights, targets
+from ppdna_sweeps._methods.listed.returned import WrongReturn, fit_from
+from ppdna_sweeps._methods.workspace import Workspace
+from ppdna_sweeps._sources.base import Source
 from ppdna_sweeps._user_code.loading import failure_in
 
 _MOST_BYTES = 50 * 2**20
@@ -30,7 +29,9 @@ _MOST_BYTES = 50 * 2**20
 class FunctionMethod(ListedMethod):
     """``function(X, Z, y, rng, **params, **settings)`` returns coefficients, or a function that predicts."""
 
-    def __init__(self, section: ModelSection, config: Config, source: Source, function: Callable[..., Any]) -> None:
+    def __init__(
+        self, section: ModelSection, config: Config, source: Source, function: Callable[..., Any]
+    ) -> None:
         self.code, self._params = (function,), section.params or {}
         self.files = _read_files(config, section.files or [])
         identity = {"function": section.function, "params": self._params, "files": sorted(self.files)}

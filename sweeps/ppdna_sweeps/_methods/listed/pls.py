@@ -4,13 +4,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
-from ppdna._samples import Array
+from ppdna._samples import Array, Samples
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.objective import objective_of
+from ppdna_sweeps._methods.base import Fit
 from ppdna_sweeps._methods.listed.estimator import EstimatorMethod
-from ppdna_sweeps._sources.base import Source, Training
+from ppdna_sweeps._sources.base import Source
 
 _COMPONENTS = [1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20]
 
@@ -30,7 +29,9 @@ class PLSMethod(EstimatorMethod):
         section.allow_only("pls", "model", "tune", "rule")
         tune = section.own_tuning(("n_components",), descending=False) or {"n_components": _COMPONENTS}
         reference = "sklearn.cross_decomposition:PLSRegression"
-        section = section.model_copy(update={"estimator": reference, "tune": tune, "params": {"scale": False}})
+        section = section.model_copy(
+            update={"estimator": reference, "tune": tune, "params": {"scale": False}}
+        )
         method = cls(section.name or "pls", section, config, source, PLSRegression)
         method.identity["baseline"] = "pls"
         return method

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ppdna._samples import Array, View
-from ppdna_sweeps._sources.base import Samples
+from ppdna._samples import Array, Samples, View
 
 _ENTRIES_AT_A_TIME = 2**22
 

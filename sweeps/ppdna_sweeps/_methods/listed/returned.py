@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ppdna._samples import Array
+from ppdna._samples import Array, Samples
+from ppdna._tuning import FitFacts
 from ppdna_sweeps._measures.built_in import rank_of
 from ppdna_sweeps._messages.errors import suggestion
-from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._records.fit import FitFacts
-from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._methods.base import Fit
+from ppdna_sweeps._records.linear_model import LinearModel
 from ppdna_sweeps._responses.base import Response
-from ppdna_sweeps._sources.base import Samples
 
 _KEYS = ("B", "gamma", "intercept", "predict", "extras")
 

@@ -8,18 +8,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 import ppdna
-from ppdna._samples import Array
-from ppdna._shared import fits_along
+from ppdna._samples import Array, Samples
+from ppdna._tuning import FitFacts, fits_along
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._config.schema import ModelSection
-from ppdna_sweeps._methods.helpers.fitting import Fit
-from ppdna_sweeps._methods.objective import objective_of
-from ppdna_sweeps._methods.listed.reduced import reduced
+from ppdna_sweeps._methods.base import Fit
 from ppdna_sweeps._methods.listed.base import ListedMethod
-from ppdna_sweeps._records.fit import FitFacts
-from ppdna_sweeps._records.run import LinearModel
+from ppdna_sweeps._methods.listed.reduced import reduced
+from ppdna_sweeps._records.linear_model import LinearModel
 from ppdna_sweeps._responses.numbers import Numbers
-from ppdna_sweeps._sources.base import Samples, Source, Training
+from ppdna_sweeps._sources.base import Source
 
 #: scikit-learn's ``alpha`` as a share of the features' sum of squares. At 10 the model is all but empty.
 _SHARES = [float(f"{share:.2g}") for share in np.geomspace(10, 1e-8, 28)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ppdna._samples import Array, Names, Penalisation, plain_name
+from ppdna._samples import Array, Names, Penalisation
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._config.load import Config
 from ppdna_sweeps._messages.errors import suggestion

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from ppdna._plots import validation_figure
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.coefficients import coefficients, components, selection, stability
 from ppdna_sweeps._report.plots.curves import curves

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
+from ppdna._plots import BLUE, ORANGE, name_ticks, new_figure
 from ppdna._samples import Array, Names
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.run import Run

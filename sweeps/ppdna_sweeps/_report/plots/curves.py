@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ppdna._plots import BLUE, GREY, PLAIN_TEXT, name_ticks, new_figure
 from ppdna._samples import Array, basis
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots import style

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import stdtrit
 
+from ppdna._plots import PLAIN_TEXT, SERIES, new_figure
 from ppdna_sweeps._messages.errors import InputError, listing
-from ppdna_sweeps._report.plots.style import PLAIN_TEXT, SERIES, new_figure
 from ppdna_sweeps._report.tables import label_of
 from ppdna_sweeps._results.design import as_text
 from ppdna_sweeps._results.results import Results

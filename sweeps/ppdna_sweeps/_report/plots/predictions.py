@@ -4,11 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ppdna._plots import BLUE, GREY, PLAIN_TEXT, name_ticks, new_figure
 from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.predictions import Predictions
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report.plots.style import BLUE, GREY, PLAIN_TEXT, SLANTED, name_ticks, new_figure
+from ppdna_sweeps._report.plots.style import SLANTED
 from ppdna_sweeps._responses.classes import Classes
 from ppdna_sweeps._results.results import Results
 

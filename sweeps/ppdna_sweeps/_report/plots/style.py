@@ -1,23 +1,16 @@
 """Small plots of named values, which several figures have."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ppdna._plots import BLUE, name_ticks
 from ppdna._samples import Array
 
 _MOST_NAMED, _LARGEST_NAMED, _MOST_BARS = 40, 20, 12
 SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-
-
-
-
-
-
 
 
 def bars_height(count: int) -> float:
