@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ppdna._numerics import linalg
 from ppdna._numerics.types import Array
-from ppdna._problem.freedom import Freedom
+from ppdna._problem.degrees_of_freedom import DegreesOfFreedom
 from ppdna._problem.split import Shares
 from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
@@ -51,7 +51,7 @@ class Solution:
     _xi: Array = field(repr=False)
     _loss: Loss = field(repr=False)
     _memory: Any = field(default=None, repr=False)
-    _freedom: Freedom | None = field(default=None, repr=False)
+    _freedom: DegreesOfFreedom | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self.B.flags.writeable = self.gamma.flags.writeable = False
@@ -69,8 +69,8 @@ class Solution:
         if not self.B.any():
             return 0
         values = linalg.singular_values(self.B)
-        blur = self._memory.blur if isinstance(self._memory, Shares) else 0.0
-        return int(np.count_nonzero(values > 1e-10 * values[0] + blur))
+        copy_distance = self._memory.copy_distance if isinstance(self._memory, Shares) else 0.0
+        return int(np.count_nonzero(values > 1e-10 * values[0] + copy_distance))
 
     @cached_property
     def df(self) -> float:

@@ -10,7 +10,7 @@ from ppdna._fitting.fitter import Fitter
 from ppdna._fitting.solve import warn_unconverged
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array, Shape
-from ppdna._problem.certificate import Certificate
+from ppdna._problem.certificate import RESIDUAL_FLOOR, Certificate
 from ppdna._problem.design import Design, Point
 from ppdna._registry import get_loss
 from ppdna._solution import Solution
@@ -73,12 +73,12 @@ class Descent:
         found = self._fitter.fit(tilted, start, work, loose=tol)
         concave, after = self._tilts(found.point)
         objective, drift = found.objective - concave, 0.0
-        size = norm(found.point.xi) + 1e-4 * self._fitter.scale.dual
+        size = norm(found.point.xi) + RESIDUAL_FLOOR * self._fitter.scale.dual
         for i, tilt in tilts.items():
             objective += float(np.vdot(tilt, found.point.blocks[i]))
             # What the new tilt adds to the KKT residual, on the scale that the residual uses.
-            yardsticks = self._fitter.design.lengths[i].yardsticks
-            lengths = math.sqrt(self._blocks[i].curvature) if yardsticks is None else yardsticks
+            references = self._fitter.design.lengths[i].references
+            lengths = math.sqrt(self._blocks[i].curvature) if references is None else references
             scale = np.maximum(norm(self._fitter.pull(i, found.point).ravel()), lengths * size)
             drift = max(drift, norm((after[i] - tilt).ravel() / np.where(scale, scale, 1.0)))
         return Certificate(found.point, objective, found.kkt + drift, math.nan)

@@ -10,8 +10,8 @@ from ppdna._numerics.compiling import working_time
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate, is_converged
+from ppdna._problem.degrees_of_freedom import DegreesOfFreedom, has_degrees_of_freedom
 from ppdna._problem.design import Design, Point
-from ppdna._problem.freedom import Freedom, has_freedom
 from ppdna._problem.problem import Problem, Scale
 from ppdna._problem.split import Shares
 from ppdna._registry import SOLVERS, look_up
@@ -20,16 +20,16 @@ from ppdna._solution import Solution, dual_vector, solver_memory
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
-from ppdna.solvers._hessian import FirstHessian
-from ppdna.solvers._pursuit import has_large_graph, solve_by_regions
-from ppdna.solvers._sieve import is_large_lasso, solve_by_sieving
+from ppdna.solvers._hessian import Hessian
+from ppdna.solvers._large import large_methods, solve_in_turn
+from ppdna.solvers._ppdna import ppdna
+from ppdna.solvers._prox_newton import hessian_weights
 from ppdna.solvers._splitting import solve_split
-from ppdna.solvers._tall import is_tall, solve_tall
 
 # Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
 _LEAST_LEFT = 1e-6
 # In a large design, a warm start's ξ that is so far outside the feasible set is shrunk by this power of that.
-_FAR_OUT, _MOST_OF_THE_WAY = 1.5, 0.7
+_FAR_OUTSIDE, _SHRINKING_POWER = 1.5, 0.7
 _CLEARLY = 1 + 1e-9  # more than rounding
 _WEAKER = 0.9  # penalties below this share of a start's need a smaller ξ than it has
 
@@ -45,7 +45,7 @@ class Fitter:
         self.design, self.tol, self._max_iter = design, tol, max_iter
         self.settings = solver, tol, max_iter
         self._solver: Solver = look_up("solver", solver, SOLVERS)
-        self._has_freedom = has_freedom(design.given_loss)
+        self._has_freedom = has_degrees_of_freedom(design.given_loss)
         self.origin = design.origin()
         loss, y = design.loss, design.y
         s = design.free.times(self.origin.blocks[-1])
@@ -84,9 +84,9 @@ class Fitter:
         if self._fitted or not self.design.free.size:
             point = self.origin._replace(xi=self.origin.xi * (not self._fitted))
             return Certificate(point, self._loss_at_origin, 0.0, 0.0)
-        problem = Problem(self.design, (None, None), self._first_scale)
+        problem = Problem.of(self.design, (None, None), self._first_scale)
         self._require_minimum(problem, self.design.fit_intercept)
-        return SOLVERS["ppdna"](problem, self.origin, min(self.tol, 1e-11), None, Work())
+        return ppdna(problem, self.origin, min(self.tol, 1e-11), None, Work())
 
     def _require_minimum(self, problem: Problem, checked: int) -> None:
         """``checked`` free directions are known to be harmless."""
@@ -113,36 +113,33 @@ class Fitter:
         """
         if self._fitted:
             return self.empty
-        began, problem = working_time(), Problem(self.design, penalties, self.scale)
+        began = working_time()
+        problem = Problem.of(self.design, penalties, self.scale, needs_gap=loose is None)
         self._require_minimum(problem, self.design.free.size)
         solver = self._solver_for(problem)
-        if start is self.empty.point and not problem.splits:
+        if start is self.empty.point and not problem.needs_splitting:
             # A dual vector outside the feasible set would make the first Jacobians nearly dense.
-            start = start._replace(xi=start.xi / _infeasibility(problem, start.xi, exact=True))
-        elif solver is SOLVERS["ppdna"] and problem.n * problem.tail.start >= LARGE:
-            factor = _infeasibility(problem, start.xi, exact=False)
-            start = start._replace(xi=start.xi / factor**_MOST_OF_THE_WAY) if factor > _FAR_OUT else start
-        problem.needs_gap = loose is None
+            start = start._replace(
+                xi=start.xi / problem.feasible_scale(problem.adjoint(start.xi, exact=True))
+            )
+        elif solver is ppdna and problem.n * problem.tail.start >= LARGE:
+            factor = problem.feasible_scale(problem.adjoint(start.xi))
+            start = start._replace(xi=start.xi / factor**_SHRINKING_POWER) if factor > _FAR_OUTSIDE else start
         found = solver(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += working_time() - began
         return found
 
-    @cached_property
-    def _first_hessian(self) -> FirstHessian:
-        return FirstHessian(self.design, self.empty.point)
-
     def _solver_for(self, problem: Problem) -> Solver:
-        """The choice rests on the problem's sizes alone, so that results repeat."""
-        if problem.splits:
+        if problem.needs_splitting:
             return partial(solve_split, self._solver)
-        solver = self._solver
-        if solver is not SOLVERS["ppdna"]:
-            return solver
-        if is_tall(problem):
-            solver = partial(solve_tall, self._first_hessian)
-        elif has_large_graph(problem):
-            solver = solve_by_regions
-        return partial(solve_by_sieving, solver) if is_large_lasso(problem) else solver
+        if self._solver is ppdna and (methods := large_methods(problem, lambda: self._null_hessian)):
+            return partial(solve_in_turn, methods)
+        return self._solver
+
+    @cached_property
+    def _null_hessian(self) -> Hessian:
+        """The Hessian at the null model. It depends on the design alone, so every fit may start from it."""
+        return Hessian.of(self.design, hessian_weights(self.design, self.empty.point.xi))
 
     def pull(self, number: int, point: Point) -> Array:
         """Minus the loss's gradient in a block."""
@@ -215,9 +212,9 @@ class Fitter:
         """
         freedom = None
         if penalties is not None and self._has_freedom:
-            freedom = Freedom(self.design, penalties, self.scale, found.point)
+            freedom = DegreesOfFreedom(self.design, penalties, self.scale, found.point)
             # The other solvers ask for no Jacobian, and that of a split sum costs as much as its fit.
-            if alone and self._solver is SOLVERS["ppdna"] and not isinstance(found.point.memory, Shares):
+            if alone and self._solver is ppdna and not isinstance(found.point.memory, Shares):
                 freedom.release_samples()
         B, gamma, intercept = self.design.coefficients(found.point)
         return Solution(
@@ -236,12 +233,6 @@ class Fitter:
             _loss=self.design.given_loss,
             _freedom=freedom,
         )
-
-
-def _infeasibility(problem: Problem, xi: Array, exact: bool) -> float:
-    """The least factor, from 1 up, by which ``xi`` must shrink for the penalties to allow it."""
-    g = problem.adjoint(xi, exact)
-    return max([1.0, *(t.penalty.feasible_scale(-g[t.place].reshape(t.block.shape)) for t in problem.terms)])
 
 
 def keeps_empty(penalty: Penalty | None, pull: Array) -> bool:

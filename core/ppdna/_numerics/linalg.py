@@ -10,7 +10,9 @@ from ppdna._numerics.compiling import kernel
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 
-_NOISE = 1e-12
+#: A Hessian's diagonal is raised by this share before it is factored, to outweigh float32's rounding.
+HESSIAN_RIDGE = 2e-6
+_NOISE = 1e-12  # the relative error of a row from which others were subtracted
 _ROUNDING = 1e-14  # what rounding leaves of a row in the span of others, relative to the longest
 _LOW_RANK_FROM = 24  # the smaller side from which it pays to look for a low rank
 
@@ -84,17 +86,17 @@ def eigh(symmetric: Array, vectors: bool = True) -> tuple[Array, Array]:
     return scipy.linalg.eigh(symmetric, driver="ev") if info else (values, basis)
 
 
-def range_basis(rows: Array, origins: Array) -> tuple[Array, Array]:
+def range_basis(rows: Array, raw_lengths: Array) -> tuple[Array, Array]:
     """Orthonormal rows ``Q`` that span ``rows``, and ``M`` with ``Q = M rows``.
 
-    ``origins`` are the rows' lengths before anything was subtracted from them. Their rounding errors
+    ``raw_lengths`` are the rows' lengths before anything was subtracted from them. Their rounding errors
     are in proportion to those, and a direction that is no more than such errors is left out.
     """
     lengths = np.linalg.norm(rows, axis=1)
-    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > _NOISE * origins)
+    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > _NOISE * raw_lengths)
     if not inverse.any():
         return rows[:0], np.zeros((0, len(rows)))
     left, values, right = svd(rows * inverse[:, None])
-    noise = _NOISE * np.linalg.norm(left.T * (origins * inverse), axis=1)
+    noise = _NOISE * np.linalg.norm(left.T * (raw_lengths * inverse), axis=1)
     kept = values > np.maximum(noise, values[0] * max(rows.shape) * np.finfo(float).eps)
     return np.ascontiguousarray(right[kept]), (left[:, kept] / values[kept]).T * inverse

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ppdna._numerics.compiling import kernel
+from ppdna._numerics.linalg import HESSIAN_RIDGE
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 
 _MOST_ROUNDS = 12
 _ENTRIES_FOR_A_SWEEP = 60  # a factorisation costs about one sweep for each so many non-zero entries
-_RIDGE = 2e-6  # added to the diagonal as a share of it, which outweighs float32's rounding
 
 
 def violations(x: Array, gradient: Array, strengths: Array) -> Array:
@@ -43,7 +43,7 @@ def _newton_step(hessian: Array, x: Array, gradient: Array, strengths: Array) ->
         return
     rows, values, weights = hessian[used], x[used], strengths[used]
     square = rows.take(used, axis=1)
-    square[np.diag_indices(used.size)] *= 1 + _RIDGE
+    square[np.diag_indices(used.size)] *= 1 + HESSIAN_RIDGE
     slopes = gradient[used] + weights * np.sign(values)
     solve = lapack.sposv if hessian.dtype == np.float32 else lapack.dposv
     _, step, failed = solve(square.T, -slopes, lower=1, overwrite_a=1)

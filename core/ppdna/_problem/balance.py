@@ -13,25 +13,25 @@ from ppdna._numerics.types import Array, Shape
 from ppdna._problem.block import Block
 from ppdna.penalties._base import Penalty, Prox
 
-_UNEVEN = 100.0  # a column is short if the block's typical column is this many times as long
+_SHORT_RATIO = 100.0  # a column is short if the block's typical column is this many times as long
 
 
 class ColumnLengths:
     """The lengths of a block's columns.
 
     Attributes:
-        values: each column's; zero for one that holds nothing to fit.
+        values: each column's length; zero for one that holds nothing to fit.
     """
 
     def __init__(self, block: Block) -> None:
         self._block, self.values = block, np.sqrt(block.squares)
 
     @cached_property
-    def yardsticks(self) -> Array | None:
+    def references(self) -> Array | None:
         """The length against which to measure each column's residual; None if no column is short."""
         typical = math.sqrt(self._block.curvature)
-        yardsticks = np.where(self.values > 0, np.minimum(_UNEVEN * self.values, typical), typical)
-        return yardsticks if (yardsticks < typical).any() else None
+        references = np.where(self.values > 0, np.minimum(_SHORT_RATIO * self.values, typical), typical)
+        return references if (references < typical).any() else None
 
     @cached_property
     def balanced(self) -> tuple[Block, Array]:

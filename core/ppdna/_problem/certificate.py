@@ -14,10 +14,10 @@ from ppdna.penalties._base import soft_threshold
 
 # The paper divides by 1 + a norm. This share of the empty model's size replaces the 1, so that
 # the residual does not depend on the units of the data.
-_FLOOR = 1e-4
+RESIDUAL_FLOOR = 1e-4
 # A point that meets the tolerance is polished until its relative gap is below this many times it.
 _GAP_FACTOR = 10.0
-# A fit with a larger relative gap than this, or than that, is never called converged.
+# A fit with a larger relative gap than both that and this is never called converged.
 _LARGE_GAP = 1e-4
 _SLACK = 3.0  # a dual vector that is shrunk by so many times the tolerance is feasible as a rule
 _EXACT = 1e-10  # residuals that are this share of the empty model's count as an exact fit
@@ -25,7 +25,7 @@ _ROUNDING = 1e-13  # the relative error of a long sum of products
 
 
 class Certificate(NamedTuple):
-    """A point and how good it is."""
+    """A point, with its objective, its relative KKT residual and its duality gap."""
 
     point: Point
     objective: float
@@ -41,24 +41,24 @@ def kkt_residual(problem: Problem, x: Array, g: Array, dual: Array, primal: Arra
     paper's residuals, complementarity, is zero.
     """
     scale, tail = problem.scale, problem.tail
-    size, floor = norm(g[tail]), _FLOOR * scale.dual
+    size, floor = norm(g[tail]), RESIDUAL_FLOOR * scale.dual
     worst = [
-        norm(primal) / (_FLOOR * scale.predictor + min(norm(x[tail]), scale.predictor)),
+        norm(primal) / (RESIDUAL_FLOOR * scale.predictor + min(norm(x[tail]), scale.predictor)),
         norm(dual[tail]) / (floor + size),
     ]
-    for number, block, _, place in problem.terms:
+    for term in problem.terms:
         # An unpenalised block has g → 0, and is measured against what ξ could have given it.
-        if number in problem.yardsticks:
-            possible = problem.yardsticks[number] * (floor + size)
-            worst.append(norm(dual[place] / np.maximum(norm(g[place]), possible)))
+        residual, gradient_norm = dual[term.place], norm(g[term.place])
+        if term.reference_lengths is None:
+            typical = math.sqrt(term.block.curvature) * (floor + size)
+            worst.append(norm(residual) / max(gradient_norm, typical))
         else:
-            typical = math.sqrt(block.curvature) * (floor + size)
-            worst.append(norm(dual[place]) / max(norm(g[place]), typical))
+            worst.append(norm(residual / np.maximum(gradient_norm, term.reference_lengths * (floor + size))))
     return max(worst) if math.isfinite(sum(worst)) else math.inf
 
 
 def is_converged(found: Certificate, tol: float, scale: Scale, loss: Loss) -> bool:
-    """Whether the KKT residual meets ``tol``, and the gap, if there is one, does not belie it."""
+    """Whether the KKT residual meets ``tol``, and the gap, if there is one, is not large."""
     # Where the data is fitted exactly, the objective is no more than rounding leaves of it.
     rounding = (_EXACT**2 if loss.smooth else _EXACT) * scale.objective
     rounding += _ROUNDING * scale.predictor * norm(found.point.xi)
@@ -71,14 +71,13 @@ class Certifier:
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self._problem, self._tol = problem, tol
-        self._free = problem.free_predictors
 
     def __call__(
         self, x: Array, xi: Array, g: Array, primal: Array, kkt: float, is_feasible: bool = False
     ) -> Certificate:
-        """``g`` and ``primal`` must be the exact ``adjoint(xi)`` and ``times(x)``.
+        """The certificate of ``(x, xi)``, whose exact ``adjoint`` and ``times`` are ``g`` and ``primal``.
 
-        A ``xi`` that comes from ``feasible`` saves a product.
+        ``is_feasible`` says that ``xi`` comes from ``feasible``, which saves a product.
         """
         problem = self._problem
         objective, gap = problem.objective(x, primal), math.nan
@@ -99,35 +98,35 @@ class Certifier:
 
     def feasible(self, xi: Array) -> Array:
         """A point near ``xi`` that the loss and the unpenalised directions allow; itself if they all do."""
-        moved = self._problem.loss.clip(xi, self._problem.y)
-        return moved if self._free is None else self._orthogonal(moved, self._free)
+        moved, free = self._problem.loss.clip(xi, self._problem.y), self._problem.free_predictors
+        return moved if free is None else self._orthogonal(moved, free)
 
     def _lower_bound(self, moved: Array, g: Array) -> float:
-        """The dual objective at a multiple of such a point, or at zero if that is better."""
+        """The dual objective at a multiple of a point from ``feasible``, or at zero if that is better."""
         problem = self._problem
         loss, y = problem.loss, problem.y
         at_zero, shrink = -loss.conjugate(np.zeros(problem.n), y), loss.feasible_scale(moved, y)
-        slopes = []
-        for number, block, penalty, place in problem.terms:
-            pull = -g[place]
-            if number in problem.units:
-                # The penalty on a very long column can be below the rounding error of its pull.
-                pull = soft_threshold(pull, _ROUNDING * norm(moved))
-            slopes.append((penalty, pull.reshape(block.shape)))
-        least = 1 + _SLACK * self._tol if problem.spares_proxes else 1.0
-        shrink = max([shrink, *(least * penalty.feasible_scale(u / least) for penalty, u in slopes)])
+        duals = []
+        for term in problem.terms:
+            u = -term.entries(g)
+            if term.units is not None:
+                # The penalty on a very long column can be below the rounding error of its gradient.
+                u = soft_threshold(u, _ROUNDING * norm(moved))
+            duals.append((term.penalty, u))
+        least = 1 + _SLACK * self._tol if problem.has_expensive_prox else 1.0
+        shrink = max([shrink, *(least * penalty.feasible_scale(u / least) for penalty, u in duals)])
         if not math.isfinite(shrink):
             return at_zero
         value = -loss.conjugate(moved / shrink, y)
-        return max(at_zero, value - sum(penalty.conjugate(u / shrink) for penalty, u in slopes))
+        return max(at_zero, value - sum(penalty.conjugate(u / shrink) for penalty, u in duals))
 
     def _orthogonal(self, xi: Array, free: Array) -> Array:
-        """Make ``xi`` orthogonal to the free directions, moving each entry as its room allows."""
+        """Make ``xi`` orthogonal to the free directions, moving each entry in proportion to its variance."""
         if len(free) >= xi.size:
             return np.zeros(xi.size)
-        room = self._problem.loss.room(xi, self._problem.y)
-        if room is not None:
-            weighted = free * room
+        variances = self._problem.loss.room(xi, self._problem.y)
+        if variances is not None:
+            weighted = free * variances
             moved = xi - np.linalg.lstsq(weighted @ free.T, free @ xi, rcond=None)[0] @ weighted
             if norm(free @ moved) <= 1e-13 * norm(moved):
                 return moved

@@ -154,6 +154,10 @@ class Design:
         """``A x``, exactly."""
         return np.sum([block.times(x) for block, x in zip(self.blocks, blocks, strict=True)], axis=0)
 
+    def variances(self, xi: Array) -> Array | None:
+        """The loss's second derivatives where its gradient is ``xi``; None if all the samples' are alike."""
+        return self.loss.room(self.loss.clip(xi, self.y), self.y)
+
     def origin(self) -> Point:
         """The best constant predictor, or zero."""
         free = self.free.adjoint(self._centre * self._ones) if self.free.size else np.zeros(0)

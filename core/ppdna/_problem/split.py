@@ -6,6 +6,7 @@ the result is a problem like any other, with the same solvers and the same certi
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -29,41 +30,32 @@ class Pair(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """The ``memory`` of a split problem's point."""
+    """How a split problem's point shares out each sum's subgradient. It is that point's ``memory``."""
 
     #: By block number, the second part's subgradient.
     subgradients: dict[int, Array]
     #: How far B is from its copy. Singular values below this are the solver's error.
-    blur: float = 0.0
+    copy_distance: float = 0.0
 
 
 class SplitProblem(Problem):
     """``whole``, with the second part of each sum on a copy. The copies follow the other terms."""
 
     def __init__(self, whole: Problem) -> None:
-        vars(self).update(design=whole.design, scale=whole.scale, needs_gap=whole.needs_gap)
-        self.whole, self.units, self.yardsticks = whole, whole.units, whole.yardsticks
-        self.pairs: list[Pair] = []
-        end, self.n = whole.tail.start, whole.n
+        self.whole, self.pairs = whole, list[Pair]()
+        end, n = whole.tail.start, whole.n
         for term in whole.terms:
-            if term.number in whole.splits:
+            if term.parts:
                 size, length = term.block.size, math.sqrt(term.block.curvature)
-                self.pairs.append(Pair(term, slice(end, end + size), slice(self.n, self.n + size), length))
-                end, self.n = end + size, self.n + size
-        self.tail, self.size = slice(end, end + self.n), end + self.n
-        self.loss, self.y = _TiedLoss(whole.loss, whole.n), np.append(whole.y, np.zeros(self.n - whole.n))
-        originals = {term.number: self._term_of(term, None) for term in whole.terms}
-        originals |= {pair.term.number: self._term_of(pair.term, pair) for pair in self.pairs}
-        self.terms = [*originals.values(), *map(self._copy_of, self.pairs)]
-
-    def _term_of(self, term: Term, pair: Pair | None) -> Term:
-        penalty = term.penalty if pair is None else self.whole.splits[term.number][0]
-        block = _TiedBlock(term.block, self.n, pair, is_copy=False)
-        return Term(term.number, cast(Block, block), penalty, term.place)
-
-    def _copy_of(self, pair: Pair) -> Term:
-        number, block = pair.term.number, _TiedBlock(pair.term.block, self.n, pair, is_copy=True)
-        return Term(number, cast(Block, block), self.whole.splits[number][1], pair.copy)
+                self.pairs.append(Pair(term, slice(end, end + size), slice(n, n + size), length))
+                end, n = end + size, n + size
+        pair_of = {pair.term.number: pair for pair in self.pairs}
+        terms = [_tied(term, n, pair_of.get(term.number), is_copy=False) for term in whole.terms]
+        terms += [_tied(pair.term, n, pair, is_copy=True) for pair in self.pairs]
+        loss, y = _TiedLoss(whole.loss, whole.n), np.append(whole.y, np.zeros(n - whole.n))
+        super().__init__(whole.design, terms, loss, y, whole.scale, whole.needs_gap)
+        #: The samples' part of ``tail``, which the rows that tie follow.
+        self.samples = slice(end, end + whole.n)
 
     def start(self, point: Point) -> Point:
         """A point of the whole problem, with multipliers: its own, or else each part's fair share."""
@@ -73,7 +65,7 @@ class SplitProblem(Problem):
             share = known.get(term.number)
             if share is None or share.size != term.block.size:
                 x = point.blocks[term.number].reshape(term.block.shape)
-                first, second = (max(part.value(x), 0.0) for part in self.whole.splits[term.number])
+                first, second = (max(part.value(x), 0.0) for part in term.parts)
                 fraction = second / (first + second) if first + second else 0.5
                 share = -fraction * term.block.adjoint(point.xi)
             multipliers.append(share / length)
@@ -88,16 +80,24 @@ class SplitProblem(Problem):
         return reported
 
     def point(self, x: Array, xi: Array) -> Point:
-        """The whole problem's point. It remembers each second part's subgradient."""
+        """The whole problem's point, with each second part's subgradient in its ``memory``."""
         shares = {pair.term.number: pair.length * xi[pair.rows] for pair in self.pairs}
         reported = self._reported(x)
         on_matrix = (pair for pair in self.pairs if len(pair.term.block.shape) == 2)
-        blur = sum(norm(reported[pair.term.place] - x[pair.copy]) for pair in on_matrix)
-        return self.whole.point(reported, xi[: self.whole.n])._replace(memory=Shares(shares, blur))
+        copy_distance = sum(norm(reported[pair.term.place] - x[pair.copy]) for pair in on_matrix)
+        return self.whole.point(reported, xi[: self.whole.n])._replace(memory=Shares(shares, copy_distance))
 
     def objective(self, x: Array, primal: Array) -> float:
         reported = self._reported(x)
         return self.whole.objective(reported, self.whole.times(reported, exact=True))
+
+
+def _tied(term: Term, n: int, pair: Pair | None, is_copy: bool) -> Term:
+    """A term over all ``n`` rows. A pair's original has the sum's first part, and its copy the second."""
+    penalty = term.parts[1 if is_copy else 0] if term.parts else term.penalty
+    return replace(
+        term, block=cast(Block, _TiedBlock(term.block, n, pair, is_copy)), penalty=penalty, parts=()
+    )
 
 
 class _TiedBlock:
@@ -153,11 +153,9 @@ class _TiedBlock:
 class _TiedLoss(Loss):
     """A loss on the first ``n`` rows, with the rest held at zero."""
 
-    smooth = False
-
     def __init__(self, loss: Loss, n: int) -> None:
         self._loss, self._n = loss, n
-        vars(self).update(name=loss.name, smooth=loss.smooth)
+        self.name, self.smooth = loss.name, loss.smooth
 
     def _padded(self, values: Array, size: int) -> Array:
         return np.concatenate((values, np.zeros(size - self._n)))
@@ -183,5 +181,5 @@ class _TiedLoss(Loss):
         return self._loss.feasible_scale(xi[: self._n], y[: self._n])
 
     def room(self, xi: Array, y: Array) -> Array | None:
-        room = self._loss.room(xi[: self._n], y[: self._n])
-        return None if room is None else np.append(room, np.full(xi.size - self._n, room.max()))
+        variances = self._loss.room(xi[: self._n], y[: self._n])
+        return None if variances is None else np.pad(variances, (0, xi.size - self._n), "maximum")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ppdna._fitting.fitter import Fitter
-from ppdna._problem.freedom import has_freedom
+from ppdna._problem.degrees_of_freedom import has_degrees_of_freedom
 from ppdna._registry import get_loss, look_up
 from ppdna._solution import Solution
 from ppdna._tuning.grid import Grid, scaled_model
@@ -41,7 +41,7 @@ class Criterion(Tuning):
     ) -> None:
         super().__init__(lambda _: (grid(), ()), 1, loss)
         self._grid, self._rule, self._price = grid, rule, look_up("rule", rule, PRICES)
-        if not has_freedom(get_loss(loss)):
+        if not has_degrees_of_freedom(get_loss(loss)):
             raise ValueError(
                 f"the rule {rule} needs the squared, logistic or poisson loss, not {get_loss(loss).name}; "
                 "tune on held-out samples with the rule min"

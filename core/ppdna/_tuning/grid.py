@@ -22,7 +22,7 @@ from ppdna._tuning.scaled import MATRIX, VECTOR, ScaledModel, Strengths
 from ppdna._tuning.sheet import Fits, PurePath, sheet_cells
 from ppdna.losses._base import Loss
 from ppdna.solvers._base import Work
-from ppdna.solvers._memory import Memory
+from ppdna.solvers._cache import SolverCache
 
 Index = tuple[int, ...]
 
@@ -121,17 +121,17 @@ class Grid:
         Returns:
             The ``Solution``.
         """
-        fitter, memory = self._fitter, Memory()
-        work = Work(memory=memory)
+        fitter, cache = self._fitter, SolverCache()
+        work = Work(cache=cache)
         penalties, path = self._scaled.penalties(alphas), list[Solved]()
         for t in _stages(alphas):
             start = extrapolate(path, t) if path else fitter.empty.point
             found = fitter.fit(self._scaled.penalties([t * a for a in alphas]), start, work, loose=1e-3)
             path = [*path[-1:], Solved(t, found.point)]
-            memory.forget_curvatures()  # the next stage is too far away to use them
+            cache.forget_curvatures()  # the next stage is too far away to use them
         start = extrapolate(path, 1.0) if path else fitter.empty.point
         found = fitter.fit_or_empty(penalties, start, work)
-        memory.forget_curvatures()  # the degrees of freedom need their room
+        cache.forget_curvatures()  # the degrees of freedom need their room
         return fitter.solution(found, work, penalties, alone=True)
 
     def _matrix_path(self, fits: Fits | None = None) -> PurePath:

@@ -12,7 +12,7 @@ from ppdna._solution import Solution
 from ppdna._tuning.continuation import Solved, extrapolate, miss
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
-from ppdna.solvers._memory import Memory
+from ppdna.solvers._cache import SolverCache
 
 #: A path's fits and their costs, with None for the empty model.
 Fits = list[tuple[Certificate | None, Work]]
@@ -20,14 +20,14 @@ Fits = list[tuple[Certificate | None, Work]]
 
 def solve_path(fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array) -> Fits:
     """Fit one block at ever weaker penalties, with the other held at zero."""
-    fits, path, memory = Fits(), list[Solved](), Memory()
+    fits, path, cache = Fits(), list[Solved](), SolverCache()
     for penalty, t in zip(penalties, factors, strict=True):
-        pair, work = (None, penalty) if number else (penalty, None), Work(memory=memory)
+        pair, work = (None, penalty) if number else (penalty, None), Work(cache=cache)
         start = extrapolate(path, t) if path else fitter.empty.point
         begun = bool(fits) and fits[-1][0] is not None
         found = (fitter.fit if begun else fitter.fit_or_empty)(pair, start, work)
         path = [*(path[-1:] if found is not fitter.empty else []), Solved(t, found.point)]
-        fits.append((None if found is fitter.empty else found, dataclasses.replace(work, memory=None)))
+        fits.append((None if found is fitter.empty else found, dataclasses.replace(work, cache=None)))
     return fits
 
 
@@ -85,7 +85,7 @@ def sheet_cells(
     """
     rows_without_matrix = vector.reach(matrix.penalties)
     columns_without_vector = matrix.reach(vector.penalties)
-    starts, memory = _Starts(matrix, vector), Memory()
+    starts, cache = _Starts(matrix, vector), SolverCache()
     for i, matrix_penalty in enumerate(matrix.penalties):
         starts.begin_row()
         for j, vector_penalty in enumerate(vector.penalties):
@@ -96,7 +96,7 @@ def sheet_cells(
             else:
                 on_ray = starts.along_ray(i, j)
                 on_row = starts.along_row(j) or on_ray
-                work = Work(memory=memory)
+                work = Work(cache=cache)
                 start = on_row if starts.row_was_nearer else on_ray
                 found = fitter.fit((matrix_penalty, vector_penalty), start, work)
                 fit = fitter.solution(found, work, (matrix_penalty, vector_penalty))

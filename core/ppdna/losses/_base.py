@@ -35,11 +35,11 @@ class Loss(ABC):
     The defaults suit a loss of the residual ``y − s``. Subclasses outside the package are not supported.
     """
 
-    name: ClassVar[str]
+    name: str
     #: What ``score`` measures.
     score_name: ClassVar[str] = "RMSE"
     #: Whether the gradient exists everywhere, as Nesterov's method needs.
-    smooth: ClassVar[bool] = True
+    smooth: bool = True
     #: Whether this is ½‖y − s‖², for which samples can be rotated and compressed.
     quadratic: ClassVar[bool] = False
     #: Whether this is a mean over samples, not a sum, so that more samples need no stronger penalty.

@@ -71,7 +71,7 @@ class _Shifted(Loss):
 
     def __init__(self, loss: Loss, offset: Array) -> None:
         self._loss, self._offset = loss, offset
-        vars(self).update(name=loss.name, smooth=loss.smooth)
+        self.name, self.smooth = loss.name, loss.smooth
 
     def value(self, s: Array, y: Array) -> float:
         return self._loss.value(s + self._offset, y)
@@ -110,7 +110,7 @@ class _Weighted(Loss):
 
     def __init__(self, loss: SeparableLoss, weights: Array, offset: Array) -> None:
         self._loss, self._weights, self._roots, self._offset = loss, weights, np.sqrt(weights), offset
-        vars(self).update(name=loss.name, smooth=loss.smooth)
+        self.name, self.smooth = loss.name, loss.smooth
 
     def _predictor(self, s: Array) -> Array:
         return s / self._roots + self._offset

@@ -1,1 +1,1 @@
-"""One algorithm a file, each a function with the signature of ``_base.Solver``."""
+"""The solvers, each a ``_base.Solver``, with their parts and the methods for large designs."""

@@ -43,13 +43,13 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
         if problem.loss.quadratic:
             x = np.concatenate((x[: tail.start], problem.y + xi))
         u = x - steps.flat * g
-        at = proximal(problem, steps, u)
-        dual = (x - at.x) / steps.flat
-        x = x + _TAU * (at.x - x)
+        prox = proximal(problem, steps, u)
+        dual = (x - prox.x) / steps.flat
+        x = x + _TAU * (prox.x - x)
         count, work.iterations = count + 1, work.iterations + 1
         if count % _CHECK_EVERY and not monitor.spent:
             continue
-        state = monitor.check(Iterate(problem, steps, u, at, xi, g, problem.times(at.x, exact=True)))
+        state = monitor.check(Iterate(problem, steps, u, prox, xi, g, problem.times(prox.x, exact=True)))
         before, residual, g = state.x, state.primal, state.g
         if count >= rebalance:
             rebalance, g = int(1.5 * count), problem.adjoint(xi, exact=True)

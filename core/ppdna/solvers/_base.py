@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
-from ppdna.solvers._memory import Memory
+from ppdna.solvers._cache import SolverCache
 
 
 @dataclass
@@ -17,7 +17,7 @@ class Work:
     factorisations: int = 0
     seconds: float = 0.0
     #: What earlier fits of the same design left to save this one work. It adds its own.
-    memory: Memory | None = None
+    cache: SolverCache | None = None
 
 
 #: ``(problem, start, tol, max_iter, work)``. A ``max_iter`` of None is the solver's own limit.

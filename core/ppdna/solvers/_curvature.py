@@ -46,7 +46,7 @@ class Curvature:
         ``like`` are the rows of an earlier one that did not bend, which may be nearly the same.
         """
         problem, step = state.problem, state.steps.terms[position]
-        block, jacobian = problem.terms[position].block, state.at.terms[position].jacobian()
+        block, jacobian = problem.terms[position].block, state.prox.terms[position].jacobian()
         k, n = jacobian.eigenvalues.size, problem.n
         roots = np.sqrt(damped(jacobian.eigenvalues, step, damping))
         cost = k * n * min(k, n)

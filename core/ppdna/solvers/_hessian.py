@@ -1,34 +1,15 @@
 """The Hessian of a tall design's loss, which is built seldom and corrected cheaply."""
 
-import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ppdna._numerics.products import add_square
 from ppdna._numerics.types import Array
-from ppdna._problem.design import Design, Point
+from ppdna._problem.design import Design
 from ppdna._problem.problem import Problem
-from ppdna.losses._base import LinkedLoss, is_built_in
 
 _SAMPLES_AT_A_TIME = 2048
-
-
-def is_likelihood(design: Design) -> bool:
-    """Whether the loss is one whose second derivatives are known."""
-    return is_built_in(design.given_loss) and isinstance(design.given_loss, LinkedLoss)
-
-
-def variances_at(design: Design, xi: Array) -> Array:
-    """The second derivatives of a likelihood, or of the squared loss, where it has this gradient."""
-    variances = design.loss.room(design.loss.clip(xi, design.y), design.y)
-    return np.ones(design.n) if variances is None else np.maximum(variances, 1e-300)
-
-
-def steps_left(rate: float, residual: float, goal: float) -> float:
-    """How many steps it takes to reach the goal, if each multiplies the residual by ``rate``."""
-    return math.log(min(goal / residual, 0.1)) / math.log(rate) if 0 < rate < 1 and goal > 0 else math.inf
 
 
 class Hessian(NamedTuple):
@@ -39,7 +20,7 @@ class Hessian(NamedTuple):
 
     @classmethod
     def of(cls, design: Design, variances: Array) -> "Hessian":
-        """From one pass over the samples."""
+        """The Hessian at these variances, from one pass over the samples."""
         blocks, variance = [block for block in design.blocks if block.size], float(variances.mean())
         lower, roots = np.zeros((sum(block.size for block in blocks),) * 2), np.sqrt(variances / variance)
         for first in range(0, design.n, _SAMPLES_AT_A_TIME):
@@ -56,8 +37,8 @@ class Hessian(NamedTuple):
         """An estimate of the Hessian at other variances, for the terms of ``problem``.
 
         If the samples are Gaussian, it differs from a multiple of this one only along the coefficients and
-        the intercept. So that multiple is corrected, as by BFGS, to give the true ``products`` with these
-        rows.
+        the intercept. So that multiple is corrected, as by BFGS, to give the true ``products`` with the
+        rows of ``directions``.
         """
         ends = np.cumsum([block.size for block in problem.design.blocks])
         used = np.concatenate(
@@ -69,15 +50,3 @@ class Hessian(NamedTuple):
             for sign, images in ((-1, directions @ matrix), (1, products)):
                 matrix += images.T @ (sign * np.linalg.pinv(images @ directions.T, hermitian=True) @ images)
         return matrix
-
-
-class FirstHessian:
-    """That of the empty model. It depends on the design alone, so every fit may start from it."""
-
-    def __init__(self, design: Design, empty: Point) -> None:
-        self._design, self._empty = design, empty
-
-    @cached_property
-    def value(self) -> Hessian:
-        """It is built when it is first needed."""
-        return Hessian.of(self._design, variances_at(self._design, self._empty.xi))

@@ -37,12 +37,11 @@ class Steps:
         scale = problem.scale
         theta = scale.predictor / min(max(norm(g[problem.tail]), 1e-5 * scale.dual), scale.dual)
         terms = []
-        for _, block, penalty, place in problem.terms:
-            step, size, slope = 0.9 * theta / block.curvature, norm(x[place]), norm(g[place])
-            terms.append(
-                step * math.sqrt(min(max(2 * size / slope / step, 1 / 30), 30)) if size and slope else step
-            )
-            terms[-1] *= penalty.step_factor
+        for term in problem.terms:
+            step, size, slope = 0.9 * theta / term.block.curvature, norm(x[term.place]), norm(g[term.place])
+            if size and slope:
+                step *= math.sqrt(min(max(2 * size / slope / step, 1 / 30), 30))
+            terms.append(step * term.penalty.step_factor)
         return cls(problem, terms, 0.3 * theta * max(1.0, problem.tail.start / problem.n))
 
 
@@ -57,9 +56,9 @@ class Proximal(NamedTuple):
 def proximal(problem: Problem, steps: Steps, u: Array) -> Proximal:
     """Each term's proximal map at its part of ``u``."""
     x, terms = np.empty(u.size), []
-    for (_, block, penalty, place), step in zip(problem.terms, steps.terms, strict=True):
-        terms.append(penalty.prox(u[place].reshape(block.shape), step))
-        x[place] = terms[-1].point.ravel()
+    for term, step in zip(problem.terms, steps.terms, strict=True):
+        terms.append(term.penalty.prox(term.entries(u), step))
+        x[term.place] = terms[-1].point.ravel()
     loss = problem.loss.prox(u[problem.tail], steps.loss, problem.y)
     x[problem.tail] = loss.point
     return Proximal(x, terms, loss)
@@ -73,35 +72,35 @@ class Iterate:
     """
 
     def __init__(
-        self, problem: Problem, steps: Steps, u: Array, at: Proximal, xi: Array, g: Array, primal: Array
+        self, problem: Problem, steps: Steps, u: Array, prox: Proximal, xi: Array, g: Array, primal: Array
     ) -> None:
-        self.problem, self.steps, self.u, self.at = problem, steps, u, at
-        self.x, self.xi, self.g, self.primal = at.x, xi, g, primal
-        self.dual = (u - at.x) / steps.flat + g
-        self.kkt = kkt_residual(problem, at.x, g, self.dual, primal)
+        self.problem, self.steps, self.u, self.prox = problem, steps, u, prox
+        self.x, self.xi, self.g, self.primal = prox.x, xi, g, primal
+        self.dual = (u - prox.x) / steps.flat + g
+        self.kkt = kkt_residual(problem, prox.x, g, self.dual, primal)
         #: The two residuals in the preconditioner's metric.
         self.movement = math.sqrt((self.dual * steps.flat) @ self.dual)
         self.infeasibility = norm(primal) / math.sqrt(steps.loss)
         self.merit = math.hypot(self.movement, self.infeasibility)
 
     @classmethod
-    def first(cls, problem: Problem, start: Point, exact: bool, shares: float | Array = 1.0) -> "Iterate":
+    def first(cls, problem: Problem, start: Point, exact: bool, factors: float | Array = 1.0) -> "Iterate":
         """One proximal step from ``start``, with its products in float64 if ``exact``.
 
-        Its steps are these ``shares`` of those that suit the point.
+        Its steps are these ``factors`` of those that suit the point.
         """
         x, g = problem.flatten(start), problem.adjoint(start.xi, exact)
         x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
-        steps = Steps.suited(problem, x, g).scaled(shares)
+        steps = Steps.suited(problem, x, g).scaled(factors)
         u = x - steps.flat * g
-        at = proximal(problem, steps, u)
-        return cls(problem, steps, u, at, start.xi, g, problem.times(at.x, exact))
+        prox = proximal(problem, steps, u)
+        return cls(problem, steps, u, prox, start.xi, g, problem.times(prox.x, exact))
 
-    def moved(self, steps: Steps, u: Array, xi: Array, g: Array, at: Proximal | None = None) -> "Iterate":
+    def moved(self, steps: Steps, u: Array, xi: Array, g: Array, prox: Proximal | None = None) -> "Iterate":
         """The iterate at another point. Only the change is multiplied out, so float32 is enough."""
-        at = at or proximal(self.problem, steps, u)
-        primal = self.primal + self.problem.times(at.x - self.x)
-        return Iterate(self.problem, steps, u, at, xi, g, primal)
+        prox = prox or proximal(self.problem, steps, u)
+        primal = self.primal + self.problem.times(prox.x - self.x)
+        return Iterate(self.problem, steps, u, prox, xi, g, primal)
 
     def recentred(self, steps: Steps) -> "Iterate":
         """A proximal step of another length from this ``x``."""
@@ -120,4 +119,4 @@ class Iterate:
         for term in problem.terms:
             predictor, g[term.place] = term.block.both_products(self.x[term.place], self.xi)
             primal += predictor
-        return Iterate(problem, self.steps, self.u, self.at, self.xi, g, primal)
+        return Iterate(problem, self.steps, self.u, self.prox, self.xi, g, primal)

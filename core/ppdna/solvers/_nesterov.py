@@ -36,8 +36,8 @@ def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, w
         xi, g = slope, g + problem.adjoint(slope - xi, exact=count == 0)
         while True:
             u = ahead - steps.flat * g
-            at = proximal(problem, steps, u)
-            move = at.x - ahead
+            prox = proximal(problem, steps, u)
+            move = prox.x - ahead
             move[tail] = 0
             move[tail] = problem.times(move)
             bend = (loss.gradient(ahead[tail] + move[tail], y) - xi) @ move[tail]
@@ -53,7 +53,7 @@ def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, w
         count, work.iterations = count + 1, work.iterations + 1
         if count % _CHECK_EVERY == 0 or monitor.spent:
             g, drift = problem.adjoint(xi, exact=True), problem.times(x, exact=True)
-            monitor.check(Iterate(problem, steps, u, at, xi, g, drift + x[tail] - at.x[tail]))
+            monitor.check(Iterate(problem, steps, u, prox, xi, g, drift + x[tail] - prox.x[tail]))
             x[tail] += drift
             ahead[tail] += problem.times(ahead, exact=True)
             steps = steps.scaled(1.2)

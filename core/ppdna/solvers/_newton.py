@@ -20,23 +20,23 @@ class NewtonSystem:
     iterate's step divided by ``damping``.
     """
 
-    def __init__(self, at: Iterate, damping: float, curvatures: Sequence[Curvature]) -> None:
-        problem = self._problem = at.problem
+    def __init__(self, state: Iterate, damping: float, curvatures: Sequence[Curvature]) -> None:
+        problem = self._problem = state.problem
         self.curvatures, self._damping = curvatures, damping
         self._terms = [
             (term.place, curvature, step / curvature.sigma)
-            for term, curvature, step in zip(problem.terms, curvatures, at.steps.terms, strict=True)
+            for term, curvature, step in zip(problem.terms, curvatures, state.steps.terms, strict=True)
             if curvature.roots.size
         ]
         parts = [curvature.part for _, curvature, _ in self._terms]
-        loss, step = at.at.loss, at.steps.loss
+        loss, step = state.prox.loss, state.steps.loss
         self._diagonal = damped(loss.slopes, step, damping)
         self._radial = None
         if loss.radial is not None:
             self._radial = loss.radial * math.sqrt(max(step / damping - self._diagonal[0], 0.0))
             parts.append(WeightedRows(Rows(self._radial[None])))
         # A loss with kinks leaves H singular. This ridge keeps a step to the size of ξ itself.
-        ridge = max(norm(at.primal) / problem.scale.dual, 1e-11 * step) * (loss.slopes == 0)
+        ridge = max(norm(state.primal) / problem.scale.dual, 1e-11 * step) * (loss.slopes == 0)
         diagonal = np.maximum(self._diagonal + ridge, 1e-14 * self._diagonal.max())
         self._stack, self._solve = factorise(
             Stack(parts, problem.n), diagonal, problem.n * problem.tail.start

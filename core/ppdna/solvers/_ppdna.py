@@ -11,12 +11,13 @@ from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
 from ppdna.solvers._base import Work
+from ppdna.solvers._cache import SolverCache
 from ppdna.solvers._curvature import SLOWEST_RATE, Curvature
 from ppdna.solvers._iterate import Iterate, Steps, proximal
-from ppdna.solvers._memory import Memory
 from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._newton import NewtonSystem
 
+MAX_ITER = 1000  # Newton steps, unless the caller says otherwise
 _DAMPING = (1e-6, 0.1)  # the range of the accelerated phase's proximal step, divided by σ
 _AMPLE_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
 _FRESH_GAIN, _STALE_GAIN = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
@@ -39,39 +40,39 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
     hands back its best iterate, so it never undoes the loop's progress. It takes its Newton systems
     from earlier points, and earlier fits, for as long as that is quicker than building new ones.
     """
-    return _run(problem, start, tol, max_iter, work)[0]
+    return solve_with_iterate(problem, start, tol, max_iter or MAX_ITER, work, work.cache)[0]
 
 
-def last_iterate(problem: Problem, start: Point, tol: float, max_iter: int, work: Work) -> Iterate:
-    """The iterate that ``ppdna`` certifies, which has a subgradient beside the coefficients."""
-    return _run(problem, start, tol, max_iter, work)[1]
-
-
-def _run(
-    problem: Problem, start: Point, tol: float, max_iter: int | None, work: Work
+def solve_with_iterate(
+    problem: Problem, start: Point, tol: float, max_iter: int, work: Work, cache: SolverCache | None
 ) -> tuple[Certificate, Iterate]:
-    run = _Progress(problem, tol, Monitor(problem, tol, max_iter or 1000, work), work)
-    first = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH, shares=run.memory.step_shares(problem))
-    state = run.accelerated(first, run.memory.recall(first, tol))
-    while run.monitor.found is None:
-        state = run.safeguarded(state.exact())
-        if run.monitor.found is None:
-            state = run.accelerated(state.recentred(Steps.suited(problem, state.x, state.g)), ())
-    run.memory.learn_steps(start, first, state)
-    return run.monitor.found, state
+    """``ppdna`` for a subproblem, which has its own cache. The last iterate gives it a subgradient."""
+    cache, monitor = cache or SolverCache(), Monitor(problem, tol, max_iter, work)
+    phases = _Phases(problem, tol, monitor, work, cache)
+    first = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH, factors=cache.step_factors(problem))
+    state = phases.accelerated(first, cache.recall(first, tol))
+    while monitor.found is None:
+        state = phases.safeguarded(state.exact())
+        if monitor.found is None:
+            state = phases.accelerated(state.recentred(Steps.suited(problem, state.x, state.g)), ())
+    cache.learn_steps(start, first, state)
+    return monitor.found, state
 
 
-class _Progress:
-    def __init__(self, problem: Problem, tol: float, monitor: Monitor, work: Work) -> None:
-        self.problem, self.monitor, self._tol, self._work = problem, monitor, tol, work
-        self.memory = work.memory or Memory()
+class _Phases:
+    """The two phases of one fit. The safeguarded one keeps its σ values and its goal between its turns."""
+
+    def __init__(
+        self, problem: Problem, tol: float, monitor: Monitor, work: Work, cache: SolverCache
+    ) -> None:
+        self._problem, self._tol, self._monitor, self._work, self._cache = problem, tol, monitor, work, cache
         self._sigmas, self._goal = np.full(len(problem.terms) + 1, 5.0), math.inf
 
     def _factor(self, state: Iterate, damping: float, kept: Kept = ()) -> NewtonSystem:
         self._work.factorisations += 1
         curvatures = [
-            old or self.memory.build(state, position, damping)
-            for position, old in enumerate(kept or [None] * len(self.problem.terms))
+            old or self._cache.build(state, position, damping)
+            for position, old in enumerate(kept or [None] * len(self._problem.terms))
         ]
         return NewtonSystem(state, damping, curvatures)
 
@@ -80,11 +81,11 @@ class _Progress:
         best, system = state, None
         caution, least, stalled = 1.0, _AMPLE_DAMPING, 0
         while True:
-            if (checked := self.monitor.check(state)) is not state:
+            if (checked := self._monitor.check(state)) is not state:
                 best = state = checked
-            if self.monitor.found is not None:
+            if self._monitor.found is not None:
                 if system is not None:
-                    self.memory.add(self.problem, system.curvatures)
+                    self._cache.add(self._problem, system.curvatures)
                 return state
             fresh, damping = system is None, min(max(caution * state.kkt, least), _DAMPING[1])
             system = system or self._factor(state, damping, kept)
@@ -112,7 +113,7 @@ class _Progress:
         """A Newton step, shortened until its merit is below ``limit``; its centre; and if it is whole."""
         self._work.iterations += 1
         change, centre = system.joint_step(state)
-        g = state.g + self.problem.adjoint(change)
+        g = state.g + self._problem.adjoint(change)
         u = centre - state.steps.flat * g
         whole = trial = state.moved(state.steps, u, state.xi + change, g)
         for length in _LENGTHS[1:tries]:
@@ -134,34 +135,34 @@ class _Progress:
         A term's x lands on the centre if its curvature is right and its damping is slight.
         """
         misses, steps, kept = trial.x - centre, state.steps, []
-        for term, step, curvature in zip(self.problem.terms, steps.terms, system.curvatures, strict=True):
+        for term, step, curvature in zip(self._problem.terms, steps.terms, system.curvatures, strict=True):
             rate = _BLAME * norm(misses[term.place]) / math.sqrt(step) / (state.merit or 1.0)
             kept.append(curvature if curvature.is_worth_keeping(rate, trial.kkt, self._tol) else None)
         if not all(kept):
             return kept, False
         if not trial.merit < SLOWEST_RATE * state.merit:
             return (), False
-        return kept, norm(misses[self.problem.tail]) / math.sqrt(steps.loss) < 0.3 * trial.merit
+        return kept, norm(misses[self._problem.tail]) / math.sqrt(steps.loss) < 0.3 * trial.merit
 
     def safeguarded(self, state: Iterate) -> Iterate:
         """Proximal point steps, until the residual is a tenth of any that this phase has seen."""
         self._goal, steps = 0.1 * min(state.kkt, self._goal), state.steps
         while True:
             state, count = self._subproblem(state.recentred(steps.scaled(self._sigmas)))
-            if self.monitor.found is not None or state.kkt <= self._goal:
+            if self._monitor.found is not None or state.kkt <= self._goal:
                 return state
             # The outer loop crawls if σ is too small, and Newton's method stalls if it is too large.
             # So each term has its own, which grows only while that term has far to go.
             factor = 5.0 if count <= 3 else 2.0 if count <= 8 else 1.0 if count < 20 else 0.25
-            places = (*(term.place for term in self.problem.terms), self.problem.tail)
+            places = (*(term.place for term in self._problem.terms), self._problem.tail)
             lags = np.array([state.dual[place] @ (state.dual[place] * steps.flat[place]) for place in places])
             self._sigmas *= np.where(lags >= 1e-3 * lags.max(), factor, min(factor, 1.0))
             self._sigmas = np.clip(self._sigmas, 1e-2, 1e14)
 
     def _subproblem(self, state: Iterate) -> tuple[Iterate, int]:
         for count in range(30):
-            state = self.monitor.check(state)
-            if self.monitor.found is not None or (count and _accurate_enough(state)):
+            state = self._monitor.check(state)
+            if self._monitor.found is not None or (count and _accurate_enough(state)):
                 break
             self._work.iterations += 1
             state = self._search(state, self._factor(state, 1.0).dual_step(state.primal))
@@ -169,14 +170,14 @@ class _Progress:
 
     def _search(self, state: Iterate, change: Array) -> Iterate:
         """A line search on the dual's slope, which unlike its value has no cancellation."""
-        problem, steps = self.problem, state.steps
+        problem, steps = self._problem, state.steps
         dg = problem.adjoint(change)
         first = float(state.primal @ change)
         (low, rising), (high, falling), length = (0.0, first), (1.0, 0.0), 1.0
         for attempt in range(30):
             u = state.u - length * steps.flat * dg
-            at = proximal(problem, steps, u)
-            slope = first + float((at.x - state.x) @ dg)
+            prox = proximal(problem, steps, u)
+            slope = first + float((prox.x - state.x) @ dg)
             if first <= 0 or attempt == 29 or -0.2 * first <= slope <= (0.5 * first if attempt else math.inf):
                 break
             if slope > 0:
@@ -184,12 +185,12 @@ class _Progress:
             else:
                 high, falling = length, slope
             length = low + (high - low) * min(max(rising / (rising - falling), 0.25), 0.9)
-        return state.moved(steps, u, state.xi + length * change, state.g + length * dg, at)
+        return state.moved(steps, u, state.xi + length * change, state.g + length * dg, prox)
 
 
 def _accurate_enough(state: Iterate) -> bool:
     """Rockafellar's rule: the subproblem's own gap is small beside the step that it takes."""
-    slopes, residual = state.at.loss.slopes, np.abs(state.primal)
+    slopes, residual = state.prox.loss.slopes, np.abs(state.primal)
     smooth = slopes > 0
     gap = residual[smooth] @ (residual[smooth] / slopes[smooth]) / state.steps.loss
     # At a kink of the loss the gap is linear in the residual, which rounding keeps above zero.

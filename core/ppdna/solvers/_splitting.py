@@ -32,7 +32,7 @@ _LIMIT = 100_000
 def solve_split(
     solver: Solver, whole: Problem, start: Point, tol: float, max_iter: int | None, work: Work
 ) -> Certificate:
-    """Solve a problem that has ``splits``. Only ``ppdna`` goes on to Newton's method."""
+    """Solve a problem that ``needs_splitting``. Only ``ppdna`` goes on to Newton's method."""
     if solver is nesterov:
         raise ValueError("nesterov needs a closed proximal map, which this sum lacks; use ppdna or admm")
     problem, limit, before = SplitProblem(whole), max_iter or _LIMIT, work.iterations
@@ -57,8 +57,7 @@ def _douglas_rachford(
     """The best point, and whether it was found before the iterations ran out."""
     monitor = Monitor(problem, tol, max_iter, work)
     x, g, xi = problem.flatten(start), problem.adjoint(start.xi, exact=True), start.xi
-    samples = slice(problem.tail.start, problem.tail.start + problem.whole.n)
-    x[samples] = problem.times(x)[: problem.whole.n]
+    x[problem.samples] = problem.times(x)[: problem.whole.n]
     steps, before = _suited(problem, x, g), work.iterations
     while True:
         # Each round has its own steps, suited to how far the last one moved x and the gradient.
@@ -66,14 +65,14 @@ def _douglas_rachford(
         roots, anderson = np.sqrt(steps.flat), Anderson(problem.size, _MEMORY)
         u = x - steps.flat * g
         for count in range(1, _round_length(problem.whole, work.iterations - before) + 1):
-            at = proximal(problem, steps, u)
-            nearest = projection(2 * at.x - u)
+            prox = proximal(problem, steps, u)
+            nearest = projection(2 * prox.x - u)
             work.iterations += 1
             if count % _CHECK_EVERY == 0 or monitor.spent:
-                state = monitor.check(projection.iterate(u, at))
+                state = monitor.check(projection.iterate(u, prox))
                 if monitor.found is not None:
                     return monitor.found, not monitor.spent
-            u = roots * anderson.next(u / roots, (nearest - at.x) / roots)
+            u = roots * anderson.next(u / roots, (nearest - prox.x) / roots)
         subgradient = (state.u - state.x) / steps.flat
         steps = _rebalanced(problem, steps, state.x - x, subgradient + g)
         x, g, xi = state.x, -subgradient, state.xi
@@ -92,9 +91,8 @@ def _suited(problem: SplitProblem, x: Array, g: Array) -> Steps:
 
 def _rebalanced(problem: SplitProblem, steps: Steps, moved: Array, turned: Array) -> Steps:
     """Steps part of the way to those that weigh each term's changes of x and of its subgradient alike."""
-    samples = slice(problem.tail.start, problem.tail.start + problem.whole.n)
     factors = []
-    for place in (*(term.place for term in problem.terms), samples):
+    for place in (*(term.place for term in problem.terms), problem.samples):
         primal, dual = norm(moved[place]), norm(turned[place]) * steps.flat[place.start]
         wanted = _BALANCE * primal / dual if primal and dual else 1.0
         factors.append(math.sqrt(min(max(wanted, 1 / 9), 9.0)))
@@ -109,7 +107,7 @@ class _Projection:
     def __init__(self, problem: SplitProblem, steps: Steps, xi: Array, work: Work) -> None:
         whole = problem.whole
         self._problem, self._steps = problem, steps
-        self._own = np.r_[: whole.tail.start, problem.tail.start : problem.tail.start + whole.n]
+        self._own = np.r_[: whole.tail.start, problem.samples]
         joint = steps.flat[self._own]
         for pair in problem.pairs:
             joint[pair.term.place] = 1 / (1 / joint[pair.term.place] + 1 / steps.flat[pair.copy])
@@ -137,11 +135,11 @@ class _Projection:
             nearest[copy] = self._last[term.place]
         return nearest
 
-    def iterate(self, u: Array, at: Proximal) -> Iterate:
+    def iterate(self, u: Array, prox: Proximal) -> Iterate:
         """The proximal point, with this projection's ξ and the second parts' subgradients."""
         problem, steps = self._problem, self._steps
         shares = [
-            (u[copy] - at.x[copy]) / (steps.flat[copy] * length) for _, copy, _, length in problem.pairs
+            (u[copy] - prox.x[copy]) / (steps.flat[copy] * length) for _, copy, _, length in problem.pairs
         ]
         xi = np.concatenate([self._xi, *shares])
         self._g, self._last = problem.whole.adjoint(self._xi, exact=True), None
@@ -152,4 +150,4 @@ class _Projection:
             g[term.place] += length * xi[rows]
             g[copy] = -length * xi[rows]
             u[problem.tail][rows] = steps.loss * xi[rows]
-        return Iterate(problem, steps, u, at, xi, g, problem.times(at.x))
+        return Iterate(problem, steps, u, prox, xi, g, problem.times(prox.x))

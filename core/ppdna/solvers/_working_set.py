@@ -12,49 +12,50 @@ _STEP_PER_ENTRY, _STEP_PER_PAIR, _STEP_OVERHEAD = 50, 200, 2e7
 
 
 class WorkingSet:
-    """It serves the fits of one path, and grows with them.
+    """A working set of columns, which serves the fits of one path and grows with them.
 
     Attributes:
         places: the columns' positions in the problem's flat vectors.
-        room: how many columns it can hold.
-        closeness: for every column, its pull over its penalty at the last point that was checked.
+        capacity: how many columns it can hold.
+        scores: for every column, ``|gradient| / strength`` at the last point that was checked. A column whose
+            coefficient is zero violates the KKT conditions if this is above 1.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.blocks = [term.block for term in problem.terms]
-        self.room = min(problem.tail.start, _MOST_COLUMNS, _MOST_ENTRIES // problem.n)
+        self.capacity = min(problem.tail.start, _MOST_COLUMNS, _MOST_ENTRIES // problem.n)
         self.places: Indices = np.zeros(0, np.intp)
-        self.closeness: Array | None = None
-        self._earlier_closeness: Array | None = None
+        self.scores: Array | None = None
+        self._earlier_scores: Array | None = None
         precision = max(self.blocks, key=lambda block: block.size).precision
-        self._store: Array = np.empty((self.room, problem.n), precision)
+        self._buffer: Array = np.empty((self.capacity, problem.n), precision)
         self._variances: Array | None = None
-        self._hessian = self._store[:0, :0]
+        self._hessian = self._buffer[:0, :0]
 
     @property
     def rows(self) -> Array:
-        """A row for each column."""
-        return self._store[: self.places.size]
+        """The columns, transposed."""
+        return self._buffer[: self.places.size]
 
     @property
-    def price(self) -> float:
+    def hessian_cost(self) -> float:
         """About how many Newton steps take as long as building the Hessian again."""
         k, n = self.rows.shape
         return n * k**2 / (_STEP_PER_ENTRY * n * k + k**3 / 2 + _STEP_PER_PAIR * k**2 + _STEP_OVERHEAD)
 
-    def look_ahead(self) -> None:
-        """Begin a fit. A column that came closer during the last one is expected to come as far again."""
-        assert self.closeness is not None
-        earlier, self._earlier_closeness = self._earlier_closeness, self.closeness
+    def extrapolate_scores(self) -> None:
+        """Begin a fit. A score that rose during the last one is expected to rise as far again."""
+        assert self.scores is not None
+        earlier, self._earlier_scores = self._earlier_scores, self.scores
         if earlier is not None:
-            self.closeness = 2 * self.closeness - np.minimum(np.minimum(earlier, 1.0), self.closeness)
+            self.scores = 2 * self.scores - np.minimum(np.minimum(earlier, 1.0), self.scores)
 
     def add(self, places: Indices) -> None:
         """Take in further columns, given in rising order."""
         end, first = self.places.size, 0
         for block in self.blocks:
             own = places[(first <= places) & (places < first + block.size)] - first
-            self._store[end : end + own.size] = block.rows[own]
+            self._buffer[end : end + own.size] = block.rows[own]
             end, first = end + own.size, first + block.size
         self.places = np.append(self.places, places)
 
@@ -63,7 +64,7 @@ class WorkingSet:
         if places.size < self.places.size or not np.isin(places, self.places).all():
             self.places = self.places[:0]
             self.add(np.sort(places))
-        self._variances, self._hessian = None, self._store[:0, :0]
+        self._variances, self._hessian = None, self._buffer[:0, :0]
 
     def hessian(self, variances: Array) -> Array:
         """A new array: the Hessian at the variances that were first asked for, scaled to these."""
@@ -71,13 +72,13 @@ class WorkingSet:
             self._variances = variances
         known, count = len(self._hessian), self.places.size
         if known < count:
-            strip = self._strip(known, self._variances / self._variances.mean())
+            strip = self._hessian_rows(known, self._variances / self._variances.mean())
             self._hessian = np.block([[self._hessian, strip[:, :known].T], [strip]]) if known else strip
         return self._hessian * float(variances.mean())
 
-    def _strip(self, first: int, weights: Array) -> Array:
+    def _hessian_rows(self, first: int, weights: Array) -> Array:
         """The Hessian's rows from this one on."""
-        rows, roots = self.rows, np.sqrt(weights).astype(self._store.dtype)
+        rows, roots = self.rows, np.sqrt(weights).astype(self._buffer.dtype)
         strip = np.zeros((len(rows) - first, len(rows)), rows.dtype)
         for start in range(0, roots.size, _SAMPLES_AT_A_TIME):
             samples = slice(start, start + _SAMPLES_AT_A_TIME)

@@ -11,10 +11,10 @@ import ppdna
 from ppdna._fitting import fitter
 from ppdna._problem import block, compression
 from ppdna._samples import view
-from ppdna.solvers import _pursuit, _sieve, _tall
+from ppdna.solvers import _cut_pursuit, _large_lasso, _tall
 from problems import differences, small
 
-CASES = [("sieve", "squared"), ("sieve", "logistic"), ("sieve", "poisson"), ("tall", "logistic")]
+CASES = [("lasso", "squared"), ("lasso", "logistic"), ("lasso", "poisson"), ("tall", "logistic")]
 CASES += [("tall", "poisson"), ("regions", "squared"), ("regions", "logistic"), ("views", "squared")]
 CASES += [("views", "absolute")]
 
@@ -30,9 +30,9 @@ def lowered(monkeypatch):
         for module in (compression, fitter):
             monkeypatch.setattr(module, "LARGE", 0)
         threshold, owner, step = {
-            "sieve": ((_sieve, "_LEAST_ENTRIES", 0), _sieve._Sieve, "check"),
-            "tall": ((_tall, "LARGE", 0), _tall._Quadratic, "step"),
-            "regions": ((_pursuit, "_LEAST_ENTRIES", 1), _pursuit._OnRegions, "__init__"),
+            "lasso": ((_large_lasso, "_MIN_ENTRIES", 0), _large_lasso._State, "check"),
+            "tall": ((_tall, "LARGE", 0), _tall._QuadraticModel, "minimise"),
+            "regions": ((_cut_pursuit, "_MIN_ENTRIES", 1), _cut_pursuit, "_reduced_problem"),
             "views": ((view, "LARGE", 60), view.View, "__rmatmul__"),
         }[method]
         calls, original = [], getattr(owner, step)
@@ -44,7 +44,7 @@ def lowered(monkeypatch):
 
 
 def on_matrix(method, lam, shape):
-    if method == "sieve":
+    if method == "lasso":
         return ppdna.Lasso(lam), lambda x: lam * cp.norm1(x)
     if method == "regions":
         variation = ppdna.TotalVariation(lam / 4, lam)
@@ -53,7 +53,7 @@ def on_matrix(method, lam, shape):
 
 
 def samples(method, loss, seed=0):
-    X, Z, y = small(loss, seed=seed, **({"n": 70, "p": 90} if method == "sieve" else {"n": 400}))
+    X, Z, y = small(loss, seed=seed, **({"n": 70, "p": 90} if method == "lasso" else {"n": 400}))
     return X.astype(np.float32), Z, y
 
 
@@ -119,7 +119,7 @@ def test_no_false_certificate_on_hard_designs(lowered, method, loss):
     assert calls
 
 
-@pytest.mark.parametrize(("method", "model"), [("sieve", "VML"), ("tall", "NL"), ("regions", "TVL")])
+@pytest.mark.parametrize(("method", "model"), [("lasso", "VML"), ("tall", "NL"), ("regions", "TVL")])
 def test_a_grid_has_the_usual_solvers_objectives(lowered, method, model):
     def objectives():
         cells = ppdna.solve_grid(*samples(method, "logistic"), model, [1, 0.3, 0.1, 0.05], loss="logistic")

@@ -5,7 +5,7 @@ import pytest
 
 import ppdna
 from ppdna.penalties import _nuclear
-from ppdna.solvers._memory import Memory
+from ppdna.solvers._cache import SolverCache
 
 ALPHAS = np.geomspace(1, 1e-3, 20)
 
@@ -21,7 +21,7 @@ def test_remembered_curvatures_save_jacobians_and_leave_the_optimum(data, monkey
     built, real = [], _nuclear._left_singular
     monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
     fits, with_memory = dict(ppdna.solve_grid(*data, "NL", ALPHAS)), len(built)
-    monkeypatch.setattr(Memory, "add", lambda *_: None)
+    monkeypatch.setattr(SolverCache, "add", lambda *_: None)
     for index, fit in ppdna.solve_grid(*data, "NL", ALPHAS):
         assert fits[index].converged and fits[index].objective == pytest.approx(fit.objective, rel=1e-7)
     assert with_memory < 0.85 * (len(built) - with_memory)
@@ -39,7 +39,7 @@ def test_learned_steps_save_jacobians_where_one_singular_value_dominates(dominat
     built, real = [], _nuclear._left_singular
     monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
     fits, with_learning = dict(ppdna.solve_grid(X, Z, y, "NL", ALPHAS)), len(built)
-    monkeypatch.setattr(Memory, "learn_steps", lambda *_: None)
+    monkeypatch.setattr(SolverCache, "learn_steps", lambda *_: None)
     for index, fit in ppdna.solve_grid(X, Z, y, "NL", ALPHAS):
         assert fits[index].converged and fits[index].objective == pytest.approx(fit.objective, rel=1e-7)
     assert with_learning < 0.8 * (len(built) - with_learning)
@@ -48,7 +48,7 @@ def test_learned_steps_save_jacobians_where_one_singular_value_dominates(dominat
 def test_the_stages_of_one_fit_pass_their_steps_on(dominated, monkeypatch):
     grid, cells = ppdna.Grid(*dominated, "NL"), [(alpha, alpha) for alpha in (0.005, 0.003, 0.002)]
     learning = [grid.fit(cell) for cell in cells]
-    monkeypatch.setattr(Memory, "learn_steps", lambda *_: None)
+    monkeypatch.setattr(SolverCache, "learn_steps", lambda *_: None)
     plain = [grid.fit(cell) for cell in cells]
     assert [fit.objective for fit in learning] == pytest.approx([fit.objective for fit in plain], rel=1e-7)
     assert sum(fit.factorisations for fit in learning) < sum(fit.factorisations for fit in plain)

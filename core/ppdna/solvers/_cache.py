@@ -22,7 +22,7 @@ from ppdna.solvers._working_set import WorkingSet
 _MOST_ENTRIES = 8
 _LEAST_PRICE = 0.2  # a curvature that costs less than this share of a step is not worth looking for
 _LEAST_BYTES = 2**25  # a block's entries may take this much, or as much as the block
-_STEP_PER_ERROR, _LEAST_SHARE = 3.5, 0.03  # see ``learn_steps``
+_STEP_PER_ERROR, _MIN_STEP_FACTOR = 3.5, 0.03  # see ``learn_steps``
 
 
 class _Position(NamedTuple):
@@ -45,7 +45,7 @@ class _Position(NamedTuple):
         return math.hypot(math.sqrt(turn), other.size / self.size - 1)
 
 
-class Memory:
+class SolverCache:
     """Curvatures and step lengths from a run of fits on one design.
 
     They change the steps that a fit takes, and so its last digits. Fits that must not depend on each
@@ -59,11 +59,11 @@ class Memory:
         self.columns: WorkingSet | None = None
         self._last: dict[Block, Rows] = {}
         self._entries: dict[Block, list[tuple[_Position, Curvature]]] = {}
-        self._shares: dict[Block, float] = {}
+        self._step_factors: dict[Block, float] = {}
 
-    def step_shares(self, problem: Problem) -> Array:
+    def step_factors(self, problem: Problem) -> Array:
         """For each term and then the loss, the share of its usual proximal step to begin a fit with."""
-        return np.array([*(self._shares.get(term.block, 1.0) for term in problem.terms), 1.0])
+        return np.array([*(self._step_factors.get(term.block, 1.0) for term in problem.terms), 1.0])
 
     def learn_steps(self, start: Point, first: Iterate, last: Iterate) -> None:
         """End a fit: shorten the steps of the blocks whose start was better in x than in the gradient.
@@ -79,9 +79,9 @@ class Memory:
             in_x = norm(last.x[term.place] - guess[term.place])
             in_gradient = norm(last.g[term.place] - first.g[term.place])
             if in_x > 0 and in_gradient > 0:
-                share = self._shares.get(term.block, 1.0)
-                best = share * _STEP_PER_ERROR * in_x / in_gradient / step
-                self._shares[term.block] = math.sqrt(share * min(max(best, _LEAST_SHARE), 1.0))
+                factor = self._step_factors.get(term.block, 1.0)
+                best = factor * _STEP_PER_ERROR * in_x / in_gradient / step
+                self._step_factors[term.block] = math.sqrt(factor * min(max(best, _MIN_STEP_FACTOR), 1.0))
 
     def build(self, state: Iterate, position: int, damping: float) -> Curvature:
         """A new curvature of ``problem.terms[position]``, with the help of the block's last one."""
@@ -116,7 +116,9 @@ class Memory:
         # A block that was made for one fit alone would otherwise be held for ever.
         blocks = [term.block for term in state.problem.terms]
         self._last = {block: self._last[block] for block in blocks if block in self._last}
-        self._shares = {block: self._shares[block] for block in blocks if block in self._shares}
+        self._step_factors = {
+            block: self._step_factors[block] for block in blocks if block in self._step_factors
+        }
         self._entries = {block: self._entries.get(block, []) for block in blocks}
         return [self._nearest(state, position, tol) for position in range(len(state.problem.terms))]
 

@@ -24,7 +24,7 @@ _FLAT = 1 - 1e-10  # an eigenvalue above this is 1 but for rounding
 _SINGLE_NOISE = 1e6  # how much more rounding error to allow for in float32 rows
 
 
-def has_freedom(loss: Loss) -> bool:
+def has_degrees_of_freedom(loss: Loss) -> bool:
     """Whether fits with this loss have degrees of freedom: it is a likelihood with a canonical link."""
     return is_built_in(loss) and (loss.quadratic or isinstance(loss, LinkedLoss))
 
@@ -34,12 +34,12 @@ class _Directions(NamedTuple):
 
     Attributes:
         rows: the predictor of each direction.
-        origins: the lengths to which the rows' rounding errors are proportional.
+        raw_lengths: the lengths to which the rows' rounding errors are proportional.
         eigenvalues: those of the proximal map's Jacobian, at ``step``.
     """
 
     rows: Array
-    origins: Array
+    raw_lengths: Array
     eigenvalues: Array
     step: float
 
@@ -48,7 +48,7 @@ def _jacobian(penalty: Penalty, x: Array, subgradient: Array, step: float) -> Ja
     return penalty.prox(x + step * subgradient.reshape(x.shape), step).jacobian()
 
 
-class Freedom:
+class DegreesOfFreedom:
     """A convex fit's degrees of freedom, which are worked out when they are first asked for."""
 
     def __init__(
@@ -65,25 +65,25 @@ class Freedom:
         if self._given is None:
             return
         design, penalties, scale, point = self._given
-        problem = Problem(design, penalties, scale)
-        x = problem.flatten(point)
-        for number, block, penalty, place in problem.terms:
-            pull = -block.quick_adjoint(point.xi).astype(float)
-            # Any step gives the solution back. This one keeps either part from drowning the other.
-            step = (norm(x[place]) or 1.0) / (norm(pull) or 1.0)
-            at = x[place].reshape(block.shape)
-            if number in problem.splits and isinstance(point.memory, Shares):
-                (first, second), share = problem.splits[number], point.memory.subgradients[number]
-                parts = _jacobian(first, at, pull - share, step), _jacobian(second, at, share, step)
+        problem = Problem.of(design, penalties, scale)
+        flat = problem.flatten(point)
+        for term in problem.terms:
+            block, x = term.block, term.entries(flat)
+            subgradient = -block.quick_adjoint(point.xi).astype(float)
+            # Any step gives the solution back. This one makes x and step × subgradient equally long.
+            step = (norm(x.ravel()) or 1.0) / (norm(subgradient) or 1.0)
+            if term.parts and isinstance(point.memory, Shares):
+                (first, second), share = term.parts, point.memory.subgradients[term.number]
+                parts = _jacobian(first, x, subgradient - share, step), _jacobian(second, x, share, step)
                 jacobian: Jacobian = JacobianOfSum(*parts, block.size)
             else:
-                jacobian = _jacobian(penalty, at, pull, step)
-            if jacobian.eigenvalues.size and (x[place].any() or penalty.null_space(block.shape) is not None):
+                jacobian = _jacobian(term.penalty, x, subgradient, step)
+            if jacobian.eigenvalues.size and (x.any() or term.penalty.null_space(block.shape) is not None):
                 rows = jacobian.project(block.rows)
                 lengths = np.sqrt(block.squares).astype(rows.dtype)
-                origins = np.abs(jacobian.project(lengths[:, None])[:, 0])
-                self._directions.append(_Directions(rows, origins, jacobian.eigenvalues, step))
-        self._variances = design.loss.room(design.loss.clip(point.xi, design.y), design.y)
+                raw_lengths = np.abs(jacobian.project(lengths[:, None])[:, 0])
+                self._directions.append(_Directions(rows, raw_lengths, jacobian.eigenvalues, step))
+        self._variances = design.variances(point.xi)
         self._given = None
 
     @cached_property
@@ -94,17 +94,17 @@ class Freedom:
         if not directions:
             return float(self._projected_out)
         roots = 1.0 if self._variances is None else np.sqrt(self._variances)
-        flat, origins, curved = [], [], []
+        flat, raw_lengths, curved = [], [], []
         for rows, lengths, eigenvalues, step in directions:
             noise = _SINGLE_NOISE if rows.dtype == np.float32 else 1.0
             is_flat, weighted = eigenvalues > _FLAT, rows.astype(float) * roots
             sizes = np.maximum(lengths * np.max(roots), np.linalg.norm(weighted, axis=1))
             flat.append(weighted[is_flat])
-            origins.append(noise * sizes[is_flat])
+            raw_lengths.append(noise * sizes[is_flat])
             # An eigenvalue λ stands for a second derivative of the penalty of (1 − λ) / (step λ).
-            bent = eigenvalues[~is_flat]
-            curved.append(weighted[~is_flat] * np.sqrt(step * bent / (1 - bent))[:, None])
-        basis = range_basis(np.concatenate(flat), np.concatenate(origins))[0]
+            fractional = eigenvalues[~is_flat]
+            curved.append(weighted[~is_flat] * np.sqrt(step * fractional / (1 - fractional))[:, None])
+        basis = range_basis(np.concatenate(flat), np.concatenate(raw_lengths))[0]
         rest = np.concatenate(curved)
         squares = singular_values(rest - (rest @ basis.T) @ basis) ** 2 if rest.size else np.zeros(0)
         return float(self._projected_out + len(basis) + (squares / (1 + squares)).sum())

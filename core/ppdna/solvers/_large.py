@@ -1,0 +1,46 @@
+"""Choosing the methods for a large design, and handing over from each to the next. PPDNA is the last."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from ppdna._problem.certificate import Certificate
+from ppdna._problem.design import Point
+from ppdna._problem.problem import Problem
+from ppdna.solvers._base import Work
+from ppdna.solvers._cut_pursuit import cut_pursuit, has_large_graph
+from ppdna.solvers._hessian import Hessian
+from ppdna.solvers._large_lasso import is_large_lasso, solve_large_lasso
+from ppdna.solvers._ppdna import MAX_ITER, ppdna
+from ppdna.solvers._tall import is_tall, solve_tall
+
+#: ``(problem, start, tol, limit, work)``, where ``limit`` bounds ``work.iterations``. The result is a final
+#: certificate, or else the point from which the next method goes on.
+LargeMethod = Callable[[Problem, Point, float, int, Work], Certificate | Point]
+
+
+def large_methods(problem: Problem, null_hessian: Callable[[], Hessian]) -> list[LargeMethod]:
+    """The methods that suit the problem, best first. Sizes alone decide, so that results repeat."""
+    methods: list[LargeMethod] = [solve_large_lasso] if is_large_lasso(problem) else []
+    if is_tall(problem):
+        methods.append(partial(solve_tall, null_hessian))
+    elif has_large_graph(problem):
+        methods.append(cut_pursuit)
+    return methods
+
+
+def solve_in_turn(
+    methods: Sequence[LargeMethod],
+    problem: Problem,
+    start: Point,
+    tol: float,
+    max_iter: int | None,
+    work: Work,
+) -> Certificate:
+    """Try each method and then PPDNA. They share ``max_iter``, but each may take at least one step."""
+    limit = work.iterations + (max_iter or MAX_ITER)
+    for method in methods:
+        result = method(problem, start, tol, limit, work)
+        if isinstance(result, Certificate):
+            return result
+        start, limit = result, max(limit, work.iterations + 1)
+    return ppdna(problem, start, tol, limit - work.iterations, work)
