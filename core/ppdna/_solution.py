@@ -1,4 +1,4 @@
-"""What a fit returns."""
+"""The result of a fit."""
 
 import math
 from dataclasses import dataclass, field
@@ -104,14 +104,9 @@ class Solution:
         return s if known is None else s + known
 
 
-def dual_vector(fit: Solution) -> Array:
-    """The fit's ξ, from which another fit can start."""
-    return fit._xi  # noqa: SLF001
-
-
-def solver_memory(fit: Solution) -> Any:
-    """What else the solver left for a fit that starts from this one."""
-    return fit._memory  # noqa: SLF001
+def solver_state(fit: Solution) -> tuple[Array, Any]:
+    """The fit's ξ and its point's ``memory``, from which another fit can start."""
+    return fit._xi, fit._memory  # noqa: SLF001
 
 
 def loss_of(fit: Solution) -> Loss:

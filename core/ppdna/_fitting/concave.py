@@ -72,35 +72,35 @@ class Descent:
         tilted = [_Tilted(self._penalties[i], tilts[i]) if i in tilts else None for i in range(2)]
         found = self._fitter.fit(tilted, start, work, loose=tol)
         concave, after = self._tilts(found.point)
-        objective, drift = found.objective - concave, 0.0
+        objective, tilt_residual = found.objective - concave, 0.0
         size = norm(found.point.xi) + RESIDUAL_FLOOR * self._fitter.scale.dual
         for i, tilt in tilts.items():
             objective += float(np.vdot(tilt, found.point.blocks[i]))
             # What the new tilt adds to the KKT residual, on the scale that the residual uses.
             references = self._fitter.design.lengths[i].references
             lengths = math.sqrt(self._blocks[i].curvature) if references is None else references
-            scale = np.maximum(norm(self._fitter.pull(i, found.point).ravel()), lengths * size)
-            drift = max(drift, norm((after[i] - tilt).ravel() / np.where(scale, scale, 1.0)))
-        return Certificate(found.point, objective, found.kkt + drift, math.nan)
+            scale = np.maximum(norm(self._fitter.negative_gradient(i, found.point).ravel()), lengths * size)
+            tilt_residual = max(tilt_residual, norm((after[i] - tilt).ravel() / np.where(scale, scale, 1.0)))
+        return Certificate(found.point, objective, found.kkt + tilt_residual, math.nan)
 
     def run(self, start: Point, max_steps: int, work: Work) -> Certificate:
         """Step until stationary. A step that would raise the objective is not taken."""
         tol = self._fitter.tol
         now = Certificate(start, self._objective(start), math.inf, math.nan)
-        last, streak, share = start, 0, 0.03
+        last, streak, forcing = start, 0, 0.03
         for _ in range(max_steps):
             # Linearising ahead of the iterate still gives an upper bound, and saves most steps.
-            reach = streak / (streak + 3)
+            momentum = streak / (streak + 3)
             pairs = zip(now.point.blocks, last.blocks, strict=True)
-            ahead = now.point._replace(blocks=tuple(new + reach * (new - old) for new, old in pairs))
-            inner = min(max(share * now.kkt, 0.1 * tol), share * 0.1)
-            trial = self._step(ahead, inner, work)
+            extrapolated = tuple(new + momentum * (new - old) for new, old in pairs)
+            inner = min(max(forcing * now.kkt, 0.1 * tol), forcing * 0.1)
+            trial = self._step(now.point._replace(blocks=extrapolated), inner, work)
             if trial.objective <= now.objective + 1e-13 * abs(now.objective):
                 last, now, streak = now.point, trial, (streak + 1) * (trial.kkt < 2 * now.kkt)
             elif streak:
                 streak = 0
             else:
-                share = max(min(share, inner) * 0.1, 1e-11)
+                forcing = max(min(forcing, inner) * 0.1, 1e-11)
             if now.kkt <= tol:
                 break
         return now
@@ -132,7 +132,7 @@ def solve_concave(
 
     Args:
         X, Z, y: shapes ``(n, m, q)``, ``(n, p)`` and ``(n,)``. X or Z may be None.
-        matrix_penalty, vector_penalty: the convex penalties to bend.
+        matrix_penalty, vector_penalty: the convex penalties to make concave.
         matrix_knee, vector_knee: each penalty's τ. One with two terms takes one knee, or one for each. An
             infinite knee leaves the term convex.
         start: by default the convex solution. The objective never rises from it.
@@ -153,7 +153,7 @@ def solve_concave(
         knees.append((float(values[0]), float(values[-1])))
     first = fitter.point(start)
     if start is None:
-        first = fitter.fit_or_empty(penalties, first, work).point
+        first = fitter.fit_or_null(penalties, first, work).point
     fit = fitter.solution(Descent(fitter, penalties, knees).run(first, max_steps, work), work)
     if not fit.converged:
         warn_unconverged(f"the descent stopped at max_steps={max_steps}", fit, tol)

@@ -1,4 +1,4 @@
-"""Fits of one data set at any penalties: what ``solve`` and grids share."""
+"""Fits of one data set at any penalties, for ``solve`` and for grids."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from ppdna._problem.problem import Problem, Scale
 from ppdna._problem.split import Shares
 from ppdna._registry import SOLVERS, look_up
 from ppdna._samples.view import LARGE
-from ppdna._solution import Solution, dual_vector, solver_memory
+from ppdna._solution import Solution, solver_state
 from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
@@ -27,10 +27,10 @@ from ppdna.solvers._prox_newton import hessian_weights
 from ppdna.solvers._splitting import solve_split
 
 # Where the free columns explain nearly everything, rounding would keep a smaller scale out of reach.
-_LEAST_LEFT = 1e-6
+_MIN_SCALE = 1e-6
 # In a large design, a warm start's ξ that is so far outside the feasible set is shrunk by this power of that.
 _FAR_OUTSIDE, _SHRINKING_POWER = 1.5, 0.7
-_CLEARLY = 1 + 1e-9  # more than rounding
+_BEYOND_ROUNDING = 1 + 1e-9
 _WEAKER = 0.9  # penalties below this share of a start's need a smaller ξ than it has
 
 
@@ -45,51 +45,51 @@ class Fitter:
         self.design, self.tol, self._max_iter = design, tol, max_iter
         self.settings = solver, tol, max_iter
         self._solver: Solver = look_up("solver", solver, SOLVERS)
-        self._has_freedom = has_degrees_of_freedom(design.given_loss)
+        self._has_df = has_degrees_of_freedom(design.given_loss)
         self.origin = design.origin()
         loss, y = design.loss, design.y
         s = design.free.times(self.origin.blocks[-1])
         self._loss_at_origin = loss.value(s, y)
         # Rounding leaves a residual where a constant fits y exactly.
-        self._fitted = norm(y - loss.mean(s)) <= 1e-14 * norm(y)
+        self._is_exact_fit = norm(y - loss.mean(s)) <= 1e-14 * norm(y)
         spread, slope = loss.spread(s, y), norm(self.origin.xi)
-        self._first_scale = Scale(spread, slope, spread * slope)
+        self._origin_scale = Scale(spread, slope, spread * slope)
 
     @cached_property
     def scale(self) -> Scale:
         """The sizes of what the free columns leave to be explained."""
-        design, first = self.design, self._first_scale
+        design, first = self.design, self._origin_scale
         if design.kept is None or not design.free.size:
             return first
-        point = self.empty.point
+        point = self.null_model.point
         spread = design.loss.spread(design.predictor(point.blocks), design.y)
         if spread <= 1e-9 * first.predictor:  # an exact fit, but for the solver's own error
             return first
-        spread = max(spread, _LEAST_LEFT * first.predictor)
-        slope = max(norm(point.xi), _LEAST_LEFT * first.dual)
+        spread = max(spread, _MIN_SCALE * first.predictor)
+        slope = max(norm(point.xi), _MIN_SCALE * first.dual)
         return Scale(spread, slope, spread * slope)
 
     @property
-    def bend(self) -> float:
-        """The loss's second derivative at the empty model, for a typical sample."""
+    def loss_curvature(self) -> float:
+        """The loss's second derivative at the null model, for a typical sample."""
         design = self.design
-        variances = design.loss.room(self.empty.point.xi, design.y)
+        variances = design.loss.room(self.null_model.point.xi, design.y)
         if variances is None:
             return self.scale.dual / (self.scale.predictor or 1.0)
         return float(np.average(variances, weights=design.weights))
 
     @cached_property
-    def empty(self) -> Certificate:
+    def null_model(self) -> Certificate:
         """The best model that has only the free columns."""
-        if self._fitted or not self.design.free.size:
-            point = self.origin._replace(xi=self.origin.xi * (not self._fitted))
+        if self._is_exact_fit or not self.design.free.size:
+            point = self.origin._replace(xi=self.origin.xi * (not self._is_exact_fit))
             return Certificate(point, self._loss_at_origin, 0.0, 0.0)
-        problem = Problem.of(self.design, (None, None), self._first_scale)
+        problem = Problem.of(self.design, (None, None), self._origin_scale)
         self._require_minimum(problem, self.design.fit_intercept)
         return ppdna(problem, self.origin, min(self.tol, 1e-11), None, Work())
 
     def _require_minimum(self, problem: Problem, checked: int) -> None:
-        """``checked`` free directions are known to be harmless."""
+        """Refuse a loss with no minimum along the free directions. So many are already ``checked``."""
         if problem.free_predictors is not None and len(problem.free_predictors) > checked:
             problem.loss.check_minimum(problem.free_predictors, problem.y)
 
@@ -111,17 +111,16 @@ class Fitter:
 
         A step of a longer method gives its own tolerance, ``loose``, and gets no gap.
         """
-        if self._fitted:
-            return self.empty
+        if self._is_exact_fit:
+            return self.null_model
         began = working_time()
         problem = Problem.of(self.design, penalties, self.scale, needs_gap=loose is None)
         self._require_minimum(problem, self.design.free.size)
         solver = self._solver_for(problem)
-        if start is self.empty.point and not problem.needs_splitting:
+        if start is self.null_model.point and not problem.needs_splitting:
             # A dual vector outside the feasible set would make the first Jacobians nearly dense.
-            start = start._replace(
-                xi=start.xi / problem.feasible_scale(problem.adjoint(start.xi, exact=True))
-            )
+            factor = problem.feasible_scale(problem.adjoint(start.xi, exact=True))
+            start = start._replace(xi=start.xi / factor)
         elif solver is ppdna and problem.n * problem.tail.start >= LARGE:
             factor = problem.feasible_scale(problem.adjoint(start.xi))
             start = start._replace(xi=start.xi / factor**_SHRINKING_POWER) if factor > _FAR_OUTSIDE else start
@@ -139,51 +138,53 @@ class Fitter:
     @cached_property
     def _null_hessian(self) -> Hessian:
         """The Hessian at the null model. It depends on the design alone, so every fit may start from it."""
-        return Hessian.of(self.design, hessian_weights(self.design, self.empty.point.xi))
+        return Hessian.of(self.design, hessian_weights(self.design, self.null_model.point.xi))
 
-    def pull(self, number: int, point: Point) -> Array:
-        """Minus the loss's gradient in a block."""
-        return self._first_pulls[number] if point is self.empty.point else self._pull(number, point)
+    def negative_gradient(self, number: int, point: Point) -> Array:
+        """Minus the loss's gradient in a block, ``−Aᵀξ``."""
+        if point is self.null_model.point:
+            return self._null_negative_gradients[number]
+        return self._negative_gradient(number, point)
 
-    def _pull(self, number: int, point: Point) -> Array:
+    def _negative_gradient(self, number: int, point: Point) -> Array:
         block = self.design.blocks[number]
         return -block.adjoint(point.xi).reshape(block.shape)
 
-    def fit_or_empty(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
-        """Like ``fit``, but ``empty`` itself where that is optimal."""
+    def fit_or_null(self, penalties: Sequence[Penalty | None], start: Point, work: Work) -> Certificate:
+        """The result of ``fit``, or ``null_model`` itself where that is optimal."""
         is_empty = all(
             self._stays_empty(*each) for each in zip(range(2), penalties, start.blocks, strict=False)
         )
-        return self.empty if is_empty else self.fit(penalties, start, work)
+        return self.null_model if is_empty else self.fit(penalties, start, work)
 
     @cached_property
-    def _first_pulls(self) -> list[Array]:
-        return [self._pull(number, self.empty.point) for number in range(2)]
+    def _null_negative_gradients(self) -> list[Array]:
+        return [self._negative_gradient(number, self.null_model.point) for number in range(2)]
 
     def _stays_empty(self, number: int, penalty: Penalty | None, guess: Array) -> bool:
-        """A guess along which the objective falls settles this, and spares a proximal step."""
+        """Whether zero is optimal for a block. A guess that lowers the objective spares the proximal step."""
         if penalty is None:
             return True
-        pull = self._first_pulls[number]
-        if guess.any() and pull.ravel() @ guess > _CLEARLY * penalty.value(guess.reshape(pull.shape)):
+        u = self._null_negative_gradients[number]
+        if guess.any() and u.ravel() @ guess > _BEYOND_ROUNDING * penalty.value(guess.reshape(u.shape)):
             return False
-        return penalty.keeps_empty(pull)
+        return penalty.keeps_empty(u)
 
     def point(self, start: Solution | None) -> Point:
         """The point that a ``start=`` argument stands for."""
         if start is None:
-            return self.empty.point
+            return self.null_model.point
         if not isinstance(start, Solution):
             raise ValueError(f"start must be the result of an earlier fit, not {type(start).__name__}")
-        point = self.design.point(start.B, start.gamma, start.intercept, dual_vector(start))
-        return point._replace(memory=solver_memory(start))
+        xi, memory = solver_state(start)
+        return self.design.point(start.B, start.gamma, start.intercept, xi)._replace(memory=memory)
 
-    def useful(self, start: Point, penalties: Sequence[Penalty | None]) -> Point:
-        """``start`` made fit for these penalties; or the empty model, since an exponential can overflow."""
-        design, empty = self.design, self.empty
+    def warm_start(self, start: Point, penalties: Sequence[Penalty | None]) -> Point:
+        """``start`` adapted to these penalties; or the null model, if its loss is far worse or overflows."""
+        design, null_model = self.design, self.null_model
         s = design.predictor(start.blocks)
-        if not design.loss.value(s, design.y) <= empty.objective + 10 * self.scale.objective:
-            return empty.point
+        if not design.loss.value(s, design.y) <= null_model.objective + 10 * self.scale.objective:
+            return null_model.point
         if start.memory is not None:
             return start
         # At an optimum −ξ·s is the value of the penalties, if they are norms. So ξ must shrink as they did.
@@ -211,7 +212,7 @@ class Fitter:
             alone: whether this is a single fit, which must not keep the samples in memory.
         """
         freedom = None
-        if penalties is not None and self._has_freedom:
+        if penalties is not None and self._has_df:
             freedom = DegreesOfFreedom(self.design, penalties, self.scale, found.point)
             # The other solvers ask for no Jacobian, and that of a split sum costs as much as its fit.
             if alone and self._solver is ppdna and not isinstance(found.point.memory, Shares):
@@ -235,6 +236,6 @@ class Fitter:
         )
 
 
-def keeps_empty(penalty: Penalty | None, pull: Array) -> bool:
-    """Whether zero is optimal for a block: whether ``pull`` is a subgradient there."""
-    return penalty is None or penalty.keeps_empty(pull)
+def keeps_empty(penalty: Penalty | None, negative_gradient: Array) -> bool:
+    """Whether zero is optimal for a block: whether ``negative_gradient`` is a subgradient there."""
+    return penalty is None or penalty.keeps_empty(negative_gradient)

@@ -59,8 +59,8 @@ def solve(
     design = Design(X, Z, y, get_loss(loss), fit_intercept, unpenalised, sample_weight, offset)
     fitter, work = Fitter(design, solver, tol, max_iter), Work()
     penalties = fitter.bind(matrix_penalty, vector_penalty)
-    first = fitter.empty.point if start is None else fitter.useful(fitter.point(start), penalties)
-    fit = fitter.solution(fitter.fit_or_empty(penalties, first, work), work, penalties, alone=True)
+    first = fitter.null_model.point if start is None else fitter.warm_start(fitter.point(start), penalties)
+    fit = fitter.solution(fitter.fit_or_null(penalties, first, work), work, penalties, alone=True)
     if not fit.converged:
         warn_unconverged(f"{solver} stopped after {fit.iterations} iterations", fit, tol)
     return fit

@@ -23,8 +23,8 @@ class Anderson:
     """
 
     def __init__(self, size: int, memory: int) -> None:
-        self._changes = np.empty((memory, size))  # of the residual, from one point to the next
-        self._moves = np.empty((memory, size))  # of the result of a plain step
+        self._residual_changes = np.empty((memory, size))  # of the residual, from one point to the next
+        self._point_changes = np.empty((memory, size))  # of the result of a plain step
         self._gram, self._lengths = np.zeros((memory, memory)), np.zeros(memory)
         self._count, self._last_norm = 0, math.inf
         self._last: tuple[Array, Array] | None = None
@@ -41,8 +41,8 @@ class Anderson:
         slot = self._count % len(self._gram)
         self._count += 1
         used = min(self._count, len(self._gram))
-        self._moves[slot], self._changes[slot] = plain - last[0], residual - last[1]
-        changes, moves = self._changes[:used], self._moves[:used]
+        self._point_changes[slot], self._residual_changes[slot] = plain - last[0], residual - last[1]
+        changes, moves = self._residual_changes[:used], self._point_changes[:used]
         self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
         self._lengths[slot] = moves[slot] @ moves[slot] + self._gram[slot, slot]
         system = self._gram[:used, :used] + np.diag(_RIDGE * self._lengths[:used])

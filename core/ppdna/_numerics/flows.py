@@ -2,9 +2,9 @@
 
 The solution is ``v`` after mass has flowed along the edges, at most ``weight`` on each, until nothing more
 can flow downhill. Sending as much as possible from the entries above a level to those below it leaves a
-cut of full edges, which parts the entries whose solution is above the level from the rest (Hochbaum, 2001;
-Chambolle and Darbon, 2009). Each side is then cut at its own mean, until it is flat. Any flow will do as a
-start, and that of a nearby problem leaves little to send.
+cut of saturated edges, which parts the entries whose solution is above the level from the rest (Hochbaum,
+2001; Chambolle and Darbon, 2009). Each side is then cut at its own mean, until it is flat. Any flow will do
+as a start, and that of a nearby problem leaves little to send.
 """
 
 import math
@@ -15,27 +15,27 @@ import numpy as np
 from ppdna._numerics.compiling import inner_kernel, kernel
 from ppdna._numerics.types import Array, Indices
 
-_ROUNDING = 4e-15  # relative to the largest number in play; smaller differences of height count as none
-_FAR = 2**30  # the distance of an entry from which nothing can be sent below the level
-_SLACK = 1e-9  # the share of an edge's capacity that must be left, each way, for it to count as not full
+_ROUNDING = 4e-15  # relative to the largest number in play; smaller differences of value count as none
+_UNREACHABLE = 2**30  # the distance of an entry from which nothing can be sent below the level
+_SLACK = 1e-9  # the share of an edge's capacity that must be left, each way, for it to count as unsaturated
 
 
 class _Network(NamedTuple):
-    """A graph's arcs (see ``Graph.arcs``), the state of the flow, and room to work in."""
+    """A graph's arcs (see ``Graph.arcs``), the state of the flow, and work arrays."""
 
     starts: Array
     heads: Array
-    twins: Array
+    reverse: Array
     masses: Array
-    widths: Array
-    room: Array  # what each arc can still carry; 0 both ways once its edge is in a cut
+    capacities: Array
+    residual: Array  # each arc's residual capacity; 0 both ways once its edge is in a cut
     cut: Array  # 1 for an arc that leads down across a cut, −1 for one that leads up, otherwise 0
-    height: Array  # v, plus what has flowed in over the entry's mass
+    value: Array  # v, plus what has flowed in over the entry's mass
     distance: Array  # a lower bound on the number of arcs to an entry below the level
     marked: Array  # all False between the steps that use it
     parent: Array  # the arc by which a search first came to each entry
     queue: Array
-    noise: float
+    tolerance: float
 
 
 @kernel(error_model="numpy")
@@ -45,37 +45,38 @@ def denoise(
     threshold: float,
     starts: Array,
     heads: Array,
-    twins: Array,
-    loads: Array,
+    reverse: Array,
+    flows: Array,
     masses: Array,
-    widths: Array,
+    capacities: Array,
 ) -> tuple[Array, Indices, int]:
     """Minimise ``‖x − v‖² / 2 + threshold Σ |x_a| + weight Σ |x_a − x_b|``.
 
-    In these sums an entry counts ``masses`` times, and an edge as often as its arcs' ``widths``.
-    ``loads`` holds each arc's flow as a share of ``weight``. It is the start, and is overwritten.
+    In these sums an entry counts ``masses`` times, and an edge as often as its arcs' ``capacities``.
+    ``flows`` holds each arc's flow as a share of ``weight``. It is the start, and is overwritten.
     The results are ``x``, the number of each entry's flat region or −1 where the threshold holds it at
     zero, and the count of those regions.
     """
     size = v.size
-    net = _network(v, weight, starts, heads, twins, loads, masses, widths)
+    net = _network(v, weight, starts, heads, reverse, flows, masses, capacities)
     order, x, regions = np.empty(size, np.uint32), np.empty(size), np.empty(size, np.intp)
     for entry in range(size):
         order[entry], x[entry], regions[entry] = entry, 0.0, -1
-    count = size - size  # for a literal 0, ``_flatten`` would be compiled once more
+    count = size - size  # for a literal 0, ``_find_regions`` would be compiled once more
     if threshold == 0:
-        count = _flatten(net, order, v, weight, 0.0, x, regions, count)
+        count = _find_regions(net, order, v, weight, 0.0, x, regions, count)
     else:
         # Entries between the two thresholds all become zero, so their regions are never looked for.
-        above = _split(net, order, threshold)
-        count = _flatten(net, order[:above], v, weight, threshold, x, regions, count)
+        above = _minimum_cut(net, order, threshold)
+        count = _find_regions(net, order[:above], v, weight, threshold, x, regions, count)
         rest = order[above:]
-        _turn_over(net)
-        below = _split(net, rest, threshold)
-        _turn_over(net)
-        count = _flatten(net, rest[:below], v, weight, threshold, x, regions, count)
-    for arc in range(loads.size):
-        loads[arc] = net.cut[arc] + (net.room[twins[arc]] - net.room[arc]) * (0.5 / weight) / widths[arc]
+        _negate(net)
+        below = _minimum_cut(net, rest, threshold)
+        _negate(net)
+        count = _find_regions(net, rest[:below], v, weight, threshold, x, regions, count)
+    for arc in range(flows.size):
+        difference = net.residual[reverse[arc]] - net.residual[arc]
+        flows[arc] = net.cut[arc] + difference * (0.5 / weight) / capacities[arc]
     return x, regions, count
 
 
@@ -85,31 +86,31 @@ def _network(
     weight: float,
     starts: Array,
     heads: Array,
-    twins: Array,
-    loads: Array,
+    reverse: Array,
+    flows: Array,
     masses: Array,
-    widths: Array,
+    capacities: Array,
 ) -> _Network:
     size = v.size
-    room, height, largest = np.empty(loads.size), np.empty(size), 0.0
+    residual, value, largest = np.empty(flows.size), np.empty(size), 0.0
     for entry in range(size):
-        sent, traffic = 0.0, 0.0
+        sent, throughput = 0.0, 0.0
         for arc in range(starts[entry], starts[entry + 1]):
-            flow = weight * widths[arc] * min(max(loads[arc], -1.0), 1.0)
-            room[arc] = weight * widths[arc] - flow
+            flow = weight * capacities[arc] * min(max(flows[arc], -1.0), 1.0)
+            residual[arc] = weight * capacities[arc] - flow
             sent += flow
-            traffic += abs(flow)
-        height[entry] = v[entry] - sent / masses[entry]
-        largest = max(largest, abs(v[entry]) + traffic / masses[entry])
+            throughput += abs(flow)
+        value[entry] = v[entry] - sent / masses[entry]
+        largest = max(largest, abs(v[entry]) + throughput / masses[entry])
     return _Network(
         starts,
         heads,
-        twins,
+        reverse,
         masses,
-        widths,
-        room,
-        np.zeros(loads.size, np.int8),
-        height,
+        capacities,
+        residual,
+        np.zeros(flows.size, np.int8),
+        value,
         np.empty(size, np.int32),
         np.zeros(size, np.bool_),
         np.empty(size, np.uint32),
@@ -119,19 +120,19 @@ def _network(
 
 
 @inner_kernel(error_model="numpy")
-def _turn_over(net: _Network) -> None:
-    """Change the sign of every height and flow."""
-    room, twins, cut, height = net.room, net.twins, net.cut, net.height
-    for arc in range(room.size):
-        if arc < twins[arc]:
-            room[arc], room[twins[arc]] = room[twins[arc]], room[arc]
+def _negate(net: _Network) -> None:
+    """Change the sign of every value and flow."""
+    residual, reverse, cut, value = net.residual, net.reverse, net.cut, net.value
+    for arc in range(residual.size):
+        if arc < reverse[arc]:
+            residual[arc], residual[reverse[arc]] = residual[reverse[arc]], residual[arc]
         cut[arc] = -cut[arc]
-    for entry in range(height.size):
-        height[entry] = -height[entry]
+    for entry in range(value.size):
+        value[entry] = -value[entry]
 
 
 @inner_kernel(error_model="numpy")
-def _flatten(
+def _find_regions(
     net: _Network,
     entries: Array,
     v: Array,
@@ -142,8 +143,8 @@ def _flatten(
     count: int,
 ) -> int:
     """Cut ``entries`` into flat regions, numbered from ``count``, and write their values in ``x``."""
-    starts, height, cut, masses, widths = net.starts, net.height, net.cut, net.masses, net.widths
-    _even_out(net, entries, _SLACK * weight)
+    starts, value, cut, masses, capacities = net.starts, net.value, net.cut, net.masses, net.capacities
+    _route_along_trees(net, entries, _SLACK * weight)
     pending = [(0, entries.size)]
     while pending:
         first, last = pending.pop()
@@ -151,21 +152,21 @@ def _flatten(
             part = entries[first + begin : first + end]
             level, mass, lowest, highest = 0.0, 0.0, np.inf, -np.inf
             for entry in part:
-                level += masses[entry] * height[entry]
+                level += masses[entry] * value[entry]
                 mass += masses[entry]
-                lowest, highest = min(lowest, height[entry]), max(highest, height[entry])
-            if highest - lowest > 2 * net.noise:
-                above = _split(net, part, level / mass)
+                lowest, highest = min(lowest, value[entry]), max(highest, value[entry])
+            if highest - lowest > 2 * net.tolerance:
+                above = _minimum_cut(net, part, level / mass)
                 if 0 < above < part.size:
                     pending.append((first + begin, first + begin + above))
                     pending.append((first + begin + above, first + end))
                     continue
-            # The heights carry the rounding of every push, and this sum does not.
+            # The values carry the rounding of every push, and this sum does not.
             total, outflow = 0.0, 0.0
             for entry in part:
                 total += masses[entry] * v[entry]
                 for arc in range(starts[entry], starts[entry + 1]):
-                    outflow += cut[arc] * widths[arc]
+                    outflow += cut[arc] * capacities[arc]
             level = (total - weight * outflow) / mass
             if abs(level) > threshold or threshold == 0:
                 for entry in part:
@@ -179,9 +180,9 @@ def _flatten(
 def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[int, int]]:
     """Reorder ``entries`` part by part, each in breadth-first order, and give where the parts lie.
 
-    An edge joins two entries if it is in no cut, and has more room than ``slack`` each way.
+    An edge joins two entries if it is in no cut, and has more residual capacity than ``slack`` each way.
     """
-    starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
+    starts, heads, reverse, residual, cut = net.starts, net.heads, net.reverse, net.residual, net.cut
     marked, parent, queue = net.marked, net.parent, net.queue
     parts = [(0, 0) for _ in range(0)]
     done = found = 0
@@ -196,7 +197,7 @@ def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[
             done += 1
             for arc in range(starts[entry], starts[entry + 1]):
                 other = heads[arc]
-                if not marked[other] and cut[arc] == 0 and min(room[arc], room[twins[arc]]) > slack:
+                if not marked[other] and cut[arc] == 0 and min(residual[arc], residual[reverse[arc]]) > slack:
                     marked[other], parent[other], queue[found] = True, arc, other
                     found += 1
         parts.append((begin, found))
@@ -207,102 +208,102 @@ def _connected_parts(net: _Network, entries: Array, slack: float) -> list[tuple[
 
 
 @inner_kernel(error_model="numpy")
-def _even_out(net: _Network, entries: Array, slack: float) -> None:
+def _route_along_trees(net: _Network, entries: Array, slack: float) -> None:
     """Level each region of the starting flow along a spanning tree, as far as the tree's edges allow.
 
     Where the problem has barely changed, this one pass is all the sending that is needed.
     """
-    heads, twins, room, height, parent = net.heads, net.twins, net.room, net.height, net.parent
+    heads, reverse, residual, value, parent = net.heads, net.reverse, net.residual, net.value, net.parent
     masses = net.masses
     for begin, end in _connected_parts(net, entries, slack):
         level = mass = 0.0
         for entry in entries[begin:end]:
-            level += masses[entry] * height[entry]
+            level += masses[entry] * value[entry]
             mass += masses[entry]
         level /= mass
         for place in range(end - 1, begin, -1):
             entry = entries[place]
-            down, up = parent[entry], twins[parent[entry]]
-            amount = min(max((height[entry] - level) * masses[entry], -room[down]), room[up])
-            room[up] -= amount
-            room[down] += amount
-            height[entry] -= amount / masses[entry]
-            height[heads[up]] += amount / masses[heads[up]]
+            down, up = parent[entry], reverse[parent[entry]]
+            amount = min(max((value[entry] - level) * masses[entry], -residual[down]), residual[up])
+            residual[up] -= amount
+            residual[down] += amount
+            value[entry] -= amount / masses[entry]
+            value[heads[up]] += amount / masses[heads[up]]
 
 
 @inner_kernel(error_model="numpy")
-def _split(net: _Network, entries: Array, level: float) -> int:
+def _minimum_cut(net: _Network, entries: Array, level: float) -> int:
     """Put first the entries whose solution is above ``level``, cut them off, and count them."""
-    starts, heads, twins, room, cut = net.starts, net.heads, net.twins, net.room, net.cut
+    starts, heads, reverse, residual, cut = net.starts, net.heads, net.reverse, net.residual, net.cut
     distance = net.distance
     above = 0
     while True:
         # An entry that has once lost every way down never regains one, so each search is smaller.
         rest = entries[above:]
-        reached, waiting = _measure(net, rest, level)
+        reached, has_excess = _global_relabel(net, rest, level)
         for entry in rest:
-            if distance[entry] == _FAR:
+            if distance[entry] == _UNREACHABLE:
                 entries[above] = entry
                 above += 1
         for place in range(reached):
             entries[above + place] = net.queue[reached - 1 - place]
-        if not waiting:
+        if not has_excess:
             break
-        _push(net, entries[above:], level)
+        _push_relabel(net, entries[above:], level)
     if above < entries.size:
         for entry in entries[:above]:
             for arc in range(starts[entry], starts[entry + 1]):
-                if cut[arc] == 0 and distance[heads[arc]] != _FAR:
-                    cut[arc], cut[twins[arc]] = 1, -1
-                    room[arc] = room[twins[arc]] = 0.0
+                if cut[arc] == 0 and distance[heads[arc]] != _UNREACHABLE:
+                    cut[arc], cut[reverse[arc]] = 1, -1
+                    residual[arc] = residual[reverse[arc]] = 0.0
     return above
 
 
 @inner_kernel(error_model="numpy")
-def _measure(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
+def _global_relabel(net: _Network, entries: Array, level: float) -> tuple[int, bool]:
     """Find each entry's distance from those below the level, and list the ones reached in the queue.
 
-    The results are their count, and whether any of them has mass to send.
+    The results are their count, and whether any of them has an excess to push.
     """
-    starts, heads, twins, room = net.starts, net.heads, net.twins, net.room
-    height, distance, queue = net.height, net.distance, net.queue
-    low, high = level - net.noise, level + net.noise
+    starts, heads, reverse, residual = net.starts, net.heads, net.reverse, net.residual
+    value, distance, queue = net.value, net.distance, net.queue
+    low, high = level - net.tolerance, level + net.tolerance
     found = 0
     for entry in entries:
-        below = height[entry] < low
-        distance[entry] = 0 if below else _FAR
+        below = value[entry] < low
+        distance[entry] = 0 if below else _UNREACHABLE
         queue[found] = entry
         found += below
     # The first layer is found from above, since under a threshold it is far smaller than the one below.
-    done, waiting = found, False
+    done, has_excess = found, False
     for entry in entries:
         if distance[entry]:
             for arc in range(starts[entry], starts[entry + 1]):
-                if distance[heads[arc]] == 0 and room[arc] > 0:
+                if distance[heads[arc]] == 0 and residual[arc] > 0:
                     distance[entry], queue[found] = 1, entry
                     found += 1
                     break
     while done < found:
         entry = queue[done]
         done += 1
-        waiting |= height[entry] > high
+        has_excess |= value[entry] > high
         for arc in range(starts[entry], starts[entry + 1]):
             other = heads[arc]
-            if distance[other] == _FAR and room[twins[arc]] > 0:
+            if distance[other] == _UNREACHABLE and residual[reverse[arc]] > 0:
                 distance[other], queue[found] = distance[entry] + 1, other
                 found += 1
-    return found, waiting
+    return found, has_excess
 
 
 @inner_kernel(error_model="numpy")
-def _push(net: _Network, entries: Array, level: float) -> None:
-    """Push and relabel (Goldberg and Tarjan, 1988), until the distances are worth measuring again.
+def _push_relabel(net: _Network, entries: Array, level: float) -> None:
+    """Push and relabel (Goldberg and Tarjan, 1988), until a global relabelling is worth its cost.
 
     ``entries`` come farthest first, so that one sweep gathers what lies along the way.
     """
-    starts, heads, twins, room = net.starts, net.heads, net.twins, net.room
-    height, distance, marked, queue = net.height, net.distance, net.marked, net.queue
-    high, masses = level + net.noise, net.masses
+    starts, heads, reverse, residual = net.starts, net.heads, net.reverse, net.residual
+    value, distance, marked, queue = net.value, net.distance, net.marked, net.queue
+    high, masses = level + net.tolerance, net.masses
     front = back = 0
     for entry in entries:
         if distance[entry] == 0:
@@ -314,27 +315,27 @@ def _push(net: _Network, entries: Array, level: float) -> None:
         entry = queue[front]
         front = front + 1 if front + 1 < queue.size else 0
         marked[entry] = False
-        while height[entry] > high:
-            excess, nearest = (height[entry] - level) * masses[entry], _FAR
+        while value[entry] > high:
+            excess, nearest = (value[entry] - level) * masses[entry], _UNREACHABLE
             for arc in range(starts[entry], starts[entry + 1]):
-                if room[arc] <= 0:
+                if residual[arc] <= 0:
                     continue
                 other = heads[arc]
                 if distance[other] >= distance[entry]:
                     nearest = min(nearest, distance[other])
                     continue
-                amount = min(excess, room[arc])
-                room[arc] -= amount
-                room[twins[arc]] += amount
-                height[other] += amount / masses[other]
+                amount = min(excess, residual[arc])
+                residual[arc] -= amount
+                residual[reverse[arc]] += amount
+                value[other] += amount / masses[other]
                 excess -= amount
-                if not marked[other] and height[other] > high:
+                if not marked[other] and value[other] > high:
                     marked[other], queue[back] = True, other
                     back = back + 1 if back + 1 < queue.size else 0
                 if excess == 0:
                     break
-            height[entry] = level + excess / masses[entry]
-            if excess == 0 or nearest == _FAR or relabels == 0:
+            value[entry] = level + excess / masses[entry]
+            if excess == 0 or nearest == _UNREACHABLE or relabels == 0:
                 break
             distance[entry] = nearest + 1
             relabels -= 1

@@ -53,13 +53,13 @@ class Graph:
         """Each edge in both directions, grouped by the entry that it leaves.
 
         Entry ``a`` has the arcs ``starts[a]`` to ``starts[a + 1]``. Arc ``k`` leads to ``heads[k]``, and
-        ``twins[k]`` leads back. They are unsigned, which spares compiled code a test for each index.
+        ``reverse[k]`` leads back. They are unsigned, which spares compiled code a test for each index.
         """
         tails, heads = np.append(self.first, self.second), np.append(self.second, self.first)
         order = self.arc_order
-        twins = np.roll(np.argsort(order), self.first.size)[order]
+        reverse = np.roll(np.argsort(order), self.first.size)[order]
         starts = np.append(0, np.bincount(tails, minlength=self.size).cumsum())
-        return starts.astype(np.uint32), heads[order].astype(np.uint32), twins.astype(np.uint32)
+        return starts.astype(np.uint32), heads[order].astype(np.uint32), reverse.astype(np.uint32)
 
     @cached_property
     def components(self) -> Indices:

@@ -1,6 +1,7 @@
 """Generalised Jacobians of proximal maps, held by their eigenvectors and never as matrices."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ppdna._numerics.types import Array, Indices
 class Jacobian(ABC):
     """A symmetric matrix ``V diag(eigenvalues) Vᵀ``, with eigenvalues in (0, 1].
 
-    Directions with eigenvalue 0 are left out: that is the sparsity the Newton method lives on.
+    Directions with eigenvalue 0 are left out: that is the second-order sparsity which Newton's method uses.
     Columns of ``V`` are orthonormal, or a tight frame of an eigenspace.
     """
 
@@ -51,6 +52,21 @@ class DiagonalJacobian(Jacobian):
         return out
 
 
+class OperatorJacobian(Jacobian):
+    """A Jacobian whose eigenvectors are given by the functions ``project`` and ``lift``."""
+
+    def __init__(
+        self, eigenvalues: Array, project: Callable[[Array], Array], lift: Callable[[Array], Array]
+    ) -> None:
+        self.eigenvalues, self._project, self._lift = eigenvalues, project, lift
+
+    def project(self, rows: Array) -> Array:
+        return self._project(rows)
+
+    def lift(self, coordinates: Array) -> Array:
+        return self._lift(coordinates)
+
+
 class TiedJacobian(Jacobian):
     """The projection onto moves in which equal neighbours stay equal and zeros stay zero.
 
@@ -72,14 +88,14 @@ class TiedJacobian(Jacobian):
         return out
 
 
-def tied_by_region(regions: Indices, shares: Array) -> TiedJacobian:
-    """Each region moves as one, its entries in proportion to ``shares``. Those of the region −1 stay."""
+def tied_by_region(regions: Indices, weights: Array) -> TiedJacobian:
+    """The Jacobian that ties each region's entries in proportion to ``weights``. Region −1 is held at 0."""
     order = np.argsort(np.where(regions < 0, regions.size, regions), kind="stable")
-    return TiedJacobian(regions[order] + 1.0, order, shares[order])
+    return TiedJacobian(regions[order] + 1.0, order, weights[order])
 
 
 class GroupJacobian(Jacobian):
-    """In each group, one eigenvalue ``along`` a direction and another ``across`` it.
+    """A Jacobian with, in each group, one eigenvalue ``along`` a direction and another ``across`` it.
 
     ``index`` lists the active entries, group after group, and ``group`` and ``direction`` go with
     it. ``along`` and ``across`` have one value for each group number.
@@ -92,18 +108,18 @@ class GroupJacobian(Jacobian):
         self._bounds = np.flatnonzero(np.diff(group, prepend=-1, append=-1))
         first = self._bounds[:-1]
         # A Householder reflection takes each group's first axis to its direction.
-        mirror = direction / np.sqrt(np.bincount(group, direction**2)[group])
-        mirror[first] += np.copysign(1.0, mirror[first])
-        self._mirror = mirror / np.sqrt(np.bincount(group, mirror**2)[group])
+        reflector = direction / np.sqrt(np.bincount(group, direction**2)[group])
+        reflector[first] += np.copysign(1.0, reflector[first])
+        self._reflector = reflector / np.sqrt(np.bincount(group, reflector**2)[group])
         self.eigenvalues = across[group]
         self.eigenvalues[first] = along[group[first]]
 
     def project(self, rows: Array) -> Array:
-        return _reflect(rows[self._index], self._mirror, self._bounds)
+        return _reflect(rows[self._index], self._reflector, self._bounds)
 
     def lift(self, coordinates: Array) -> Array:
         out = np.zeros(self._size)
-        out[self._index] = _reflect(coordinates[:, None].copy(), self._mirror, self._bounds)[:, 0]
+        out[self._index] = _reflect(coordinates[:, None].copy(), self._reflector, self._bounds)[:, 0]
         return out
 
 
@@ -133,8 +149,8 @@ def _sum_runs(rows: Array, index: Indices, weights: Array, run: Indices, count: 
 
 
 @kernel(fastmath=True)
-def _reflect(rows: Array, mirror: Array, bounds: Indices) -> Array:
-    factors = mirror.astype(rows.dtype)
+def _reflect(rows: Array, reflector: Array, bounds: Indices) -> Array:
+    factors = reflector.astype(rows.dtype)
     total = np.empty(rows.shape[1], rows.dtype)
     for g in range(bounds.size - 1):
         total[:] = 0

@@ -24,8 +24,8 @@ class Spectrum(ABC):
         """``V coordinates``, for shape ``(size,)``."""
 
 
-class _Cosines(Spectrum):
-    """Along each joined axis of a lattice, the eigenvectors are those of the cosine transform."""
+class _LatticeSpectrum(Spectrum):
+    """A lattice's spectrum, whose eigenvectors along each joined axis are the cosine transform's."""
 
     def __init__(self, shape: Shape, axes: tuple[int, ...]) -> None:
         self._shape, self._axes = shape, axes
@@ -47,8 +47,8 @@ class _Cosines(Spectrum):
         return np.asarray(idctn(coordinates.reshape(self._shape), axes=self._axes, norm="ortho")).ravel()
 
 
-class _Decomposed(Spectrum):
-    """Any other graph's Laplacian is decomposed as a dense matrix."""
+class _DenseSpectrum(Spectrum):
+    """The spectrum of any other graph, from its Laplacian as a dense matrix."""
 
     def __init__(self, graph: Graph) -> None:
         laplacian = np.zeros((graph.size, graph.size))
@@ -68,4 +68,4 @@ class _Decomposed(Spectrum):
 @lru_cache(maxsize=2)
 def spectrum_of(graph: Graph) -> Spectrum:
     """The graph's spectrum, which all the penalties of a grid share."""
-    return _Decomposed(graph) if graph.lattice is None else _Cosines(*graph.lattice)
+    return _DenseSpectrum(graph) if graph.lattice is None else _LatticeSpectrum(*graph.lattice)

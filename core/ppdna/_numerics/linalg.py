@@ -1,4 +1,4 @@
-"""Decompositions that try a second LAPACK driver when the first does not converge."""
+"""Norms, bases and decompositions. A second LAPACK driver is tried when the first does not converge."""
 
 import math
 
@@ -44,12 +44,12 @@ def singular_values(matrix: Array) -> Array:
     return np.concatenate((found, np.zeros(side - found.size)))
 
 
-def _thin_factor(rest: Array, most: int) -> Array | None:
-    """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which uses ``rest`` up.
+def _thin_factor(rest: Array, max_rank: int) -> Array | None:
+    """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which overwrites ``rest``.
 
-    None if that span has more than ``most`` dimensions, or if squares of the entries are out of range.
+    None if that span has more than ``max_rank`` dimensions, or if squares of the entries are out of range.
     """
-    coordinates, squares = np.zeros((most, len(rest))), np.einsum("ij,ij->i", rest, rest)
+    coordinates, squares = np.zeros((max_rank, len(rest))), np.einsum("ij,ij->i", rest, rest)
     if not 1e-200 < squares.max() < 1e200:
         return None
     rank = _orthogonalise(rest, coordinates, int(squares.argmax()), squares.max())

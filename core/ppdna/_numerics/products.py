@@ -42,7 +42,7 @@ def both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Ar
 
 
 def add_square(lower: Array, chunk: Array, weight: float, transposed: bool) -> None:
-    """Add ``weight`` times ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to such a matrix of the same precision."""
+    """Add ``weight`` times ``chunkᵀ chunk``, or ``chunk chunkᵀ``, to a lower triangle of that precision."""
     if chunk.size * len(lower) >= _THREADED_FROM and threads_for(chunk.size * len(lower)) > 1:
         square = chunk @ chunk.T if transposed else chunk.T @ chunk
         square *= weight

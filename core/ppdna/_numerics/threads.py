@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-_MANY = 2**22
+_THREADED_FROM = 2**22  # entries
 
 
 @functools.cache
@@ -25,14 +25,14 @@ def _blas() -> Any:
 
 
 @functools.cache
-def _scipys() -> list[Any]:
+def _scipy_pools() -> list[Any]:
     home = str(Path(scipy.__file__).resolve().parent)
     return [pool for pool in _blas().lib_controllers if pool.filepath.startswith(home)]
 
 
 def threads_for(entries: int) -> int:
     """How many threads to use on ``entries`` numbers: as many as BLAS has, or one if they are few."""
-    if entries < _MANY:
+    if entries < _THREADED_FROM:
         return 1
     return min((pool.num_threads or 1 for pool in _blas().lib_controllers), default=1)
 
@@ -49,11 +49,15 @@ def for_each(work: Callable[[int], None], items: range, entries: int) -> None:
 
 
 def serial_scipy(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Make a function call SciPy's own BLAS on one thread."""
+    """Make a function call SciPy's own BLAS on one thread.
+
+    threadpoolctl's ``limit`` would leave the pool at one thread for good if two threads' calls overlapped,
+    since it restores the 1 that it found. It also takes five times as long where there is nothing to limit.
+    """
 
     @functools.wraps(function)
     def wrapped(*arguments: _P.args, **options: _P.kwargs) -> _R:
-        limited = [(pool, count) for pool in _scipys() if (count := pool.num_threads) > 1]
+        limited = [(pool, count) for pool in _scipy_pools() if (count := pool.num_threads) > 1]
         for pool, _ in limited:
             pool.set_num_threads(1)
         try:

@@ -1,7 +1,8 @@
 """The largest eigenvalues of a symmetric matrix and their eigenvectors, without computing the rest.
 
 The matrix is made tridiagonal, its eigenvalues are bisected for, and inverse iteration gives the vectors.
-For a few pairs that is about three times as quick as finding all, and twice as quick as LAPACK's ``dsyevr``.
+The paper's grids take about 1.1 times as long with ``scipy.linalg.eigh(subset_by_value=...)`` in its place,
+and 1.17 times as long with ``numpy.linalg.eigh``.
 """
 
 import math
@@ -32,8 +33,8 @@ def largest_eigenvalue(symmetric: Array, at_least: float) -> float:
     """The largest eigenvalue, or ``at_least`` if that is larger."""
     values = None
     if len(symmetric) >= _PARTIAL_FROM and at_least:
-        _, diagonal, beside, _ = _tridiagonal(symmetric)
-        values = _eigenvalues_above(diagonal, beside, at_least, len(symmetric) // 3)
+        _, diagonal, subdiagonal, _ = _tridiagonal(symmetric)
+        values = _eigenvalues_above(diagonal, subdiagonal, at_least, len(symmetric) // 3)
     if values is None:
         values = eigh(symmetric, False)[0]
     return float(values.max(initial=at_least))
@@ -41,17 +42,17 @@ def largest_eigenvalue(symmetric: Array, at_least: float) -> float:
 
 @serial_scipy
 def _few_pairs(symmetric: Array, level: float) -> tuple[Array, Array] | None:
-    """None if there are many, or if inverse iteration would be unsafe."""
+    """The eigenpairs above ``level``; None if there are many, or if inverse iteration would be unsafe."""
     order = len(symmetric)
-    reflectors, diagonal, beside, factors = _tridiagonal(symmetric)
-    values = _eigenvalues_above(diagonal, beside, level, order // 3)
+    reflectors, diagonal, subdiagonal, factors = _tridiagonal(symmetric)
+    values = _eigenvalues_above(diagonal, subdiagonal, level, order // 3)
     if values is None:
         return None
     if not values.size:
         return values, np.zeros((order, 0))
     one_block = np.ones(order, np.int32), np.full(order, order, np.int32)
     unit = values[-1]  # dstein overflows on large numbers, and does not say so
-    basis, info = lapack.dstein(diagonal / unit, beside / unit, values / unit, *one_block)
+    basis, info = lapack.dstein(diagonal / unit, subdiagonal / unit, values / unit, *one_block)
     if info:
         return None
     basis[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], factors, basis[1:], order)[0]
@@ -63,13 +64,13 @@ def _tridiagonal(symmetric: Array) -> tuple[Array, Array, Array, Array]:
     if len(symmetric) >= _LAPACK_FROM:
         return serial_scipy(lapack.dsytrd)(symmetric.T, lower=1)[:4]
     reflectors = np.array(symmetric, order="C")
-    diagonal, beside, factors = _reduce(reflectors)
-    return reflectors.T, diagonal, beside, factors
+    diagonal, subdiagonal, factors = _reduce(reflectors)
+    return reflectors.T, diagonal, subdiagonal, factors
 
 
 @kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
-    """Leaves each reflector, but for its leading 1, in its row of ``matrix``."""
+    """Reduce ``matrix`` in place, and leave each reflector, but for its leading 1, in its row."""
     order, size = len(matrix), 1e-300
     for i in range(order):
         for j in range(i + 1):
@@ -78,15 +79,15 @@ def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
         for j in range(order):
             matrix[i, j] *= 1 / size  # so that squares neither overflow nor vanish
     diagonal, image = np.zeros(order), np.zeros(order)
-    beside, factors = np.zeros(order - 1), np.zeros(order - 1)
+    subdiagonal, factors = np.zeros(order - 1), np.zeros(order - 1)
     for k in range(order - 1):
         v, w = matrix[k, k + 1 :], image[k + 1 :]
         length = math.sqrt(_dot(v, v))
         if length < 1e-150:
             continue
-        beside[k] = -math.copysign(length, v[0])
-        factors[k] = 1 - v[0] / beside[k]
-        shrink = 1 / (v[0] - beside[k])
+        subdiagonal[k] = -math.copysign(length, v[0])
+        factors[k] = 1 - v[0] / subdiagonal[k]
+        shrink = 1 / (v[0] - subdiagonal[k])
         for i in range(v.size):
             v[i] *= shrink
         v[0] = 1.0
@@ -102,8 +103,8 @@ def _reduce(matrix: Array) -> tuple[Array, Array, Array]:
     for k in range(order):
         diagonal[k] = size * matrix[k, k]
     for k in range(order - 1):
-        beside[k] *= size
-    return diagonal, beside, factors
+        subdiagonal[k] *= size
+    return diagonal, subdiagonal, factors
 
 
 @kernel(fastmath={"reassoc", "contract"}, inline="always")
@@ -114,37 +115,37 @@ def _dot(first: Array, second: Array) -> float:
     return total
 
 
-def _eigenvalues_above(diagonal: Array, beside: Array, level: float, most: int) -> Array | None:
-    """Those of a tridiagonal matrix, by bisecting for all of them together.
+def _eigenvalues_above(diagonal: Array, subdiagonal: Array, level: float, max_count: int) -> Array | None:
+    """A tridiagonal matrix's eigenvalues above ``level``, by bisecting for all of them together.
 
-    None if they are more than ``most``, or if the matrix falls apart into blocks.
+    None if they are more than ``max_count``, or if the matrix falls apart into blocks.
     """
-    found, is_found = _bisect(diagonal, beside, level, most)
+    found, is_found = _bisect(diagonal, subdiagonal, level, max_count)
     found.sort()
     return found if is_found else None
 
 
 @kernel(error_model="numpy")
-def _bisect(diagonal: Array, beside: Array, level: float, most: int) -> tuple[Array, bool]:
+def _bisect(diagonal: Array, subdiagonal: Array, level: float, max_count: int) -> tuple[Array, bool]:
     """The eigenvalues above ``level``, in no order, and whether they were found."""
     on_diagonal, largest, least = 0.0, 0.0, math.inf
     for i in range(diagonal.size):
         if not math.isfinite(diagonal[i]):
             return np.zeros(0), False
         on_diagonal = max(abs(diagonal[i]), on_diagonal)
-    for i in range(beside.size):
-        largest, least = max(abs(beside[i]), largest), min(abs(beside[i]), least)
+    for i in range(subdiagonal.size):
+        largest, least = max(abs(subdiagonal[i]), largest), min(abs(subdiagonal[i]), least)
     size = on_diagonal + 2 * largest  # no eigenvalue is larger
     if not (least > _SPLIT * size and size < math.inf):
         return np.zeros(0), False
-    scaled, squares, first = np.zeros(diagonal.size), np.zeros(beside.size), np.zeros(1)
+    scaled, squares, first = np.zeros(diagonal.size), np.zeros(subdiagonal.size), np.zeros(1)
     for i in range(diagonal.size):
         scaled[i] = diagonal[i] / size
-    for i in range(beside.size):
-        squares[i] = (beside[i] / size) * (beside[i] / size)
+    for i in range(subdiagonal.size):
+        squares[i] = (subdiagonal[i] / size) * (subdiagonal[i] / size)
     first[0] = level / size
     count = int(_count_above(scaled, squares, first, 0.0)[0])
-    low, width = np.zeros(count if count <= most else 0), 1 - first[0]
+    low, width = np.zeros(count if count <= max_count else 0), 1 - first[0]
     for k in range(low.size):
         low[k] = first[0]
     while low.size and width > 1e-16:
@@ -154,12 +155,12 @@ def _bisect(diagonal: Array, beside: Array, level: float, most: int) -> tuple[Ar
             low[k] += width * (counts[k] >= count - k)
     for k in range(low.size):
         low[k] *= size
-    return low, count <= most
+    return low, count <= max_count
 
 
 @inner_kernel(error_model="numpy")
 def _count_above(diagonal: Array, squares: Array, bases: Array, rise: float) -> Array:
-    """How many eigenvalues exceed each base plus ``rise``: the positive pivots of the matrix minus that."""
+    """Sturm counts of the eigenvalues above each base plus ``rise``: the positive pivots after that shift."""
     levels, pivots, counts = np.zeros(bases.size), np.zeros(bases.size), np.zeros(bases.size)
     for k in range(bases.size):
         levels[k] = bases[k] + rise

@@ -1,5 +1,6 @@
 """One group of columns of the design, and its products. Solvers reach the data through this alone."""
 
+import contextlib
 import math
 from functools import cached_property
 from typing import cast
@@ -26,16 +27,16 @@ class Block:
 
     Attributes:
         squares: each column's squared length; zero for one that holds nothing to fit.
-        curvature: their mean, over the others.
+        curvature: the mean of the squares that are not zero.
     """
 
     def __init__(self, data: Array, shape: Shape, basis: Array, magnitude: float) -> None:
         self.shape, self._data, self._basis, self._magnitude = shape, data, basis, magnitude
         self.n, self.size = data.shape
-        self._raw, squares, rounding = self._measure()
-        self._live = squares > rounding * self._raw
-        self.squares = squares * self._live
-        self.curvature = float(squares[self._live].mean()) if self._live.any() else 1.0
+        self._raw_squares, squares, rounding = self._measure()
+        self._is_nonzero = squares > rounding * self._raw_squares
+        self.squares = squares * self._is_nonzero
+        self.curvature = float(squares[self._is_nonzero].mean()) if self._is_nonzero.any() else 1.0
 
     def _measure(self) -> tuple[Array, Array, float]:
         """The squared lengths before and after projecting, and the share of the first that is rounding."""
@@ -57,17 +58,17 @@ class Block:
 
     @property
     def precision(self) -> type:
-        """That of ``rows``."""
-        return self._precision(self._raw)
+        """The floating-point type of ``rows``."""
+        return self._precision(self._raw_squares)
 
     def _transposed(self) -> Array:
         return self._unmasked
 
     @cached_property
     def rows(self) -> Array:
-        """Shape ``(size, n)``."""
+        """The projected columns, transposed: shape ``(size, n)``."""
         rows = self._transposed()
-        rows[~self._live] = 0
+        rows[~self._is_nonzero] = 0
         return rows
 
     def release(self) -> None:
@@ -86,16 +87,16 @@ class Block:
 
     def times(self, x: Array) -> Array:
         """``A x``, exactly."""
-        return self._project(self._data @ (x * self._live)) if x.any() else np.zeros(self.n)
+        return self._project(self._data @ (x * self._is_nonzero)) if x.any() else np.zeros(self.n)
 
     def adjoint(self, xi: Array) -> Array:
         """``Aᵀ xi``, exactly."""
-        return (self._project(xi) @ self._data) * self._live
+        return (self._project(xi) @ self._data) * self._is_nonzero
 
     def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
         """``A x`` and ``Aᵀ xi``, exactly."""
-        times, adjoint = both_products(self._data, x * self._live, self._project(xi))
-        return self._project(times), adjoint * self._live
+        times, adjoint = both_products(self._data, x * self._is_nonzero, self._project(xi))
+        return self._project(times), adjoint * self._is_nonzero
 
     def screened_products(self, x: Array, xi: Array, limits: Array) -> tuple[Array, Array]:
         """``both_products``, but for a sparse ``x``, and quicker.
@@ -107,7 +108,7 @@ class Block:
         if self.precision is np.float32 and _SPARSE * np.count_nonzero(needed) < self.size:
             adjoint = self.quick_adjoint(xi).astype(float)
             worst = (self.n + 4) * float(np.finfo(np.float32).eps) * norm(xi) * np.sqrt(self.squares)
-            needed = np.flatnonzero((needed | ~(np.abs(adjoint) + worst < limits)) & self._live)
+            needed = np.flatnonzero((needed | ~(np.abs(adjoint) + worst < limits)) & self._is_nonzero)
             if _SPARSE * needed.size < self.size:
                 columns = self._columns(needed)
                 adjoint[needed] = self._project(xi) @ columns
@@ -130,10 +131,12 @@ class Block:
 
         With them come the lengths that they would have if nothing cancelled.
         """
-        lengths = np.sqrt(self._raw) * self._live
+        lengths = np.sqrt(self._raw_squares) * self._is_nonzero
         if isinstance(directions, slice):
-            return self._project((np.asarray(self._data) * self._live)[:, directions]).T, lengths[directions]
-        return self._project(self._data @ (directions * self._live).T).T, np.abs(directions) @ lengths
+            return self._project((np.asarray(self._data) * self._is_nonzero)[:, directions]).T, lengths[
+                directions
+            ]
+        return self._project(self._data @ (directions * self._is_nonzero).T).T, np.abs(directions) @ lengths
 
 
 class ViewedBlock(Block):
@@ -145,26 +148,27 @@ class ViewedBlock(Block):
 
     def _measure(self) -> tuple[Array, Array, float]:
         squares = self._view.transposed(self._basis, self._overlaps, np.zeros((0, 0), np.float32))
-        # It is projected once, and so keeps the rounding error of a sum over the samples.
+        # A view is projected only once, and so keeps the rounding error of a sum over the samples.
         return squares + (self._overlaps**2).sum(axis=0), squares, _ROUNDING * self.n
 
     def _transposed(self, samples: slice | Array = slice(None)) -> Array:
         view = self._view[samples]
-        rows: Array = np.empty((self.size, len(view)), self._precision(self._raw))
+        rows: Array = np.empty((self.size, len(view)), self._precision(self._raw_squares))
         view.transposed(self._basis[:, samples], self._overlaps, rows)
         return rows
 
     def release(self) -> None:
-        vars(self).pop("rows", None)
+        with contextlib.suppress(AttributeError):  # they may not have been made
+            del self.rows
 
     def rows_of(self, samples: slice | Array) -> Array:
         rows = self._transposed(samples)
-        rows[~self._live] = 0
+        rows[~self._is_nonzero] = 0
         return rows
 
     def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
-        times, adjoint = self._view.both_products(x * self._live, self._project(xi))
-        return self._project(times), adjoint * self._live
+        times, adjoint = self._view.both_products(x * self._is_nonzero, self._project(xi))
+        return self._project(times), adjoint * self._is_nonzero
 
     def _columns(self, kept: Indices) -> Array:
         return cast(Array, self._view.columns(kept)) if kept.size else np.zeros((self.n, 0))

@@ -12,7 +12,7 @@ from ppdna._problem.problem import Problem, Scale
 from ppdna.losses._base import Loss
 from ppdna.penalties._base import soft_threshold
 
-# The paper divides by 1 + a norm. This share of the empty model's size replaces the 1, so that
+# The paper divides by 1 + a norm. This share of the null model's size replaces the 1, so that
 # the residual does not depend on the units of the data.
 RESIDUAL_FLOOR = 1e-4
 # A point that meets the tolerance is polished until its relative gap is below this many times it.
@@ -20,7 +20,7 @@ _GAP_FACTOR = 10.0
 # A fit with a larger relative gap than both that and this is never called converged.
 _LARGE_GAP = 1e-4
 _SLACK = 3.0  # a dual vector that is shrunk by so many times the tolerance is feasible as a rule
-_EXACT = 1e-10  # residuals that are this share of the empty model's count as an exact fit
+_EXACT = 1e-10  # residuals that are this share of the null model's count as an exact fit
 _ROUNDING = 1e-13  # the relative error of a long sum of products
 
 

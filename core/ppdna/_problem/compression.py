@@ -20,22 +20,22 @@ def compress(parts: list[Array]) -> list[Array]:
     triangle = _from_gram(parts) if len(parts[0]) * sum(widths) >= LARGE else None
     if triangle is None:
         triangle = np.zeros((0, sum(widths)))
-        for samples in _some_at_a_time(parts, 4 * sum(widths)):
+        for samples in _row_chunks(parts, 4 * sum(widths)):
             stack = np.vstack((triangle, samples))
             triangle = scipy.linalg.qr(stack, mode="raw", overwrite_a=True, check_finite=False)[1]
     return [np.ascontiguousarray(p) for p in np.split(triangle, np.cumsum(widths)[:-1], axis=1)]
 
 
-def _some_at_a_time(parts: list[Array], least: int) -> Iterator[Array]:
-    step = max(least, 2**20 // sum(part.shape[1] for part in parts))
+def _row_chunks(parts: list[Array], min_rows: int) -> Iterator[Array]:
+    step = max(min_rows, 2**20 // sum(part.shape[1] for part in parts))
     for first in range(0, len(parts[0]), step):
         yield np.hstack([np.asarray(part[first : first + step]) for part in parts])
 
 
 def _from_gram(parts: list[Array]) -> Array | None:
-    """The same by Cholesky's method, which is three times as quick; None where that would lose accuracy."""
+    """The R as the Gram matrix's Cholesky factor, three times as quickly; None if that loses accuracy."""
     gram = np.zeros((sum(part.shape[1] for part in parts),) * 2, order="F")
-    for samples in _some_at_a_time(parts, 1024):
+    for samples in _row_chunks(parts, 1024):
         add_square(gram, samples, 1.0, transposed=False)
     lengths = np.sqrt(gram.diagonal())
     if not (np.isfinite(lengths).all() and lengths.min() > 1e-100):

@@ -17,8 +17,8 @@ from ppdna._problem.design import Design, Point
 from ppdna._problem.problem import Problem, Scale
 from ppdna._problem.split import Shares
 from ppdna.losses._base import LinkedLoss, Loss, is_built_in
-from ppdna.penalties._alternating import JacobianOfSum
 from ppdna.penalties._base import Penalty
+from ppdna.penalties._dykstra import JacobianOfSum
 
 _FLAT = 1 - 1e-10  # an eigenvalue above this is 1 but for rounding
 _SINGLE_NOISE = 1e6  # how much more rounding error to allow for in float32 rows
@@ -30,12 +30,12 @@ def has_degrees_of_freedom(loss: Loss) -> bool:
 
 
 class _Directions(NamedTuple):
-    """What one block's free directions do to the predictor.
+    """The directions in which one block can move, as changes of the predictor.
 
     Attributes:
         rows: the predictor of each direction.
         raw_lengths: the lengths to which the rows' rounding errors are proportional.
-        eigenvalues: those of the proximal map's Jacobian, at ``step``.
+        eigenvalues: the eigenvalues of the proximal map's Jacobian, at ``step``.
     """
 
     rows: Array
@@ -54,17 +54,17 @@ class DegreesOfFreedom:
     def __init__(
         self, design: Design, penalties: Sequence[Penalty | None], scale: Scale, point: Point
     ) -> None:
-        self._given: tuple[Design, Sequence[Penalty | None], Scale, Point] | None
-        self._given = design, penalties, scale, point
+        self._fit: tuple[Design, Sequence[Penalty | None], Scale, Point] | None
+        self._fit = design, penalties, scale, point
         self._directions: list[_Directions] = []
         self._variances: Array | None = None
         self._projected_out = design.projected_out
 
     def release_samples(self) -> None:
         """Take from the design the little that ``value`` needs, so that the samples can be freed."""
-        if self._given is None:
+        if self._fit is None:
             return
-        design, penalties, scale, point = self._given
+        design, penalties, scale, point = self._fit
         problem = Problem.of(design, penalties, scale)
         flat = problem.flatten(point)
         for term in problem.terms:
@@ -84,7 +84,7 @@ class DegreesOfFreedom:
                 raw_lengths = np.abs(jacobian.project(lengths[:, None])[:, 0])
                 self._directions.append(_Directions(rows, raw_lengths, jacobian.eigenvalues, step))
         self._variances = design.variances(point.xi)
-        self._given = None
+        self._fit = None
 
     @cached_property
     def value(self) -> float:

@@ -15,7 +15,7 @@ from ppdna._samples import inputs
 from ppdna._samples.labels import in_one_order
 from ppdna._samples.view import View
 from ppdna.losses._base import Loss
-from ppdna.losses._weighted import weigh
+from ppdna.losses._weighted import absorb_weights
 
 
 class Point(NamedTuple):
@@ -34,11 +34,11 @@ class Design:
     the other two blocks, which changes no optimum and removes the worst ill-conditioning. With
     the squared loss they then drop out, and many samples are compressed to few.
 
-    Weights and offsets end here: samples of weight zero are dropped, and the rest go through ``weigh``.
+    Weights and offsets end here: samples of weight zero are dropped, and ``absorb_weights`` has the rest.
 
     Attributes:
         given_loss: the caller's loss. ``loss`` is the one to apply to the blocks' rows and to ``y``.
-        weights: those of the samples that are present, or None if all count once.
+        weights: the weights of the samples that are present, or None if all count once.
         total_weight: their sum, or the number of samples.
         targets: the responses of those samples, less their offsets.
         kept: positions of the penalised covariates, or None if all are.
@@ -62,7 +62,7 @@ class Design:
         response = inputs.real_array("y", y, ("n",)).copy()
         matrices, vectors = inputs.predictors(X, Z, response.size)
         self.matrix_shape, self.p = matrices.shape[1:], vectors.shape[1]
-        columns, vectors = self._weigh(
+        columns, vectors = self._absorb_weights(
             matrices.reshape(response.size, -1), vectors, response, sample_weight, offset
         )
         self._is_free = inputs.column_mask(unpenalised, self.p)
@@ -92,7 +92,7 @@ class Design:
         #: For each block, what is known of the lengths of its columns.
         self.lengths = list(map(ColumnLengths, self.blocks))
 
-    def _weigh(
+    def _absorb_weights(
         self,
         columns: Array,
         vectors: Array,
@@ -117,7 +117,7 @@ class Design:
         self.total_weight = float(y.size if weights is None else weights.sum())
         self.targets = y if offset is None else y - offset
         offset = None if offset is None else offset.copy()
-        roots, self.loss, self._response, self._centre = weigh(
+        roots, self.loss, self._response, self._centre = absorb_weights(
             self.given_loss, y, self.weights, offset, self.fit_intercept
         )
         #: The intercept's column.
@@ -142,7 +142,7 @@ class Design:
 
     @cached_property
     def _overlaps(self) -> list[Array]:
-        """What was projected out of each penalised block, in the free basis."""
+        """The components that were projected out of each penalised block, in the free basis."""
         return [self._basis @ columns for columns in self._columns]
 
     def release(self) -> None:

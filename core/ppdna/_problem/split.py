@@ -30,7 +30,7 @@ class Pair(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """How a split problem's point shares out each sum's subgradient. It is that point's ``memory``."""
+    """The ``memory`` of a split problem's point: how each sum's subgradient is shared between its parts."""
 
     #: By block number, the second part's subgradient.
     subgradients: dict[int, Array]

@@ -24,14 +24,13 @@ def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
         raise ValueError(f"{name} has masked entries; fill them in first")
     with np.errstate(over="ignore", invalid="ignore"):
         suspect = not np.isfinite(array.sum())
-    if suspect and not np.isfinite(array).all():
-        place = np.unravel_index(np.isfinite(array).argmin(), array.shape)
-        raise ValueError(f"{name}[{', '.join(map(str, place))}] is {array[place]}, not finite")
+    if suspect:
+        _require_finite(name, array)
     return array
 
 
 def samples(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
-    """Like ``real_array``, but a ``View`` stands in for a large array that would have to be copied."""
+    """The ``real_array`` of ``values``, or a ``View`` of a large array that would have to be copied."""
     if isinstance(values, np.ndarray) and values.ndim == len(layout) and not np.ma.isMaskedArray(values):
         values = values if values.dtype == float and values.flags.c_contiguous else some_samples(values)
     view: object = values
@@ -39,13 +38,15 @@ def samples(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
         return real_array(name, values, layout)
     flat = view.reshape(len(view), -1)
     for sample in np.flatnonzero(~np.isfinite(flat @ np.ones(flat.shape[1]))):
-        entries = np.asarray(view[sample : sample + 1])[0]
-        if not np.isfinite(entries).all():
-            place = np.unravel_index(np.isfinite(entries).argmin(), entries.shape)
-            raise ValueError(
-                f"{name}[{', '.join(map(str, (sample, *place)))}] is {entries[place]}, not finite"
-            )
+        _require_finite(name, np.asarray(view[sample : sample + 1])[0], int(sample))
     return cast(Array, view)
+
+
+def _require_finite(name: str, array: Array, *outer: int) -> None:
+    """Refuse the first entry that is not finite. ``array`` is the argument at the indices ``outer``."""
+    if not np.isfinite(array).all():
+        place = np.unravel_index(np.isfinite(array).argmin(), array.shape)
+        raise ValueError(f"{name}[{', '.join(map(str, (*outer, *place)))}] is {array[place]}, not finite")
 
 
 def predictors(X: ArrayLike | None, Z: ArrayLike | None, n: int) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ _FEW_VECTORS = 4  # with more, copying parts out for a matrix product is quicker
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """It stands in for a float64 array with the samples on its first axis, which ``numpy.asarray`` gives.
+    """A stand-in for a float64 array with the samples on its first axis, which ``numpy.asarray`` gives.
 
     Its entry ``[i, j]`` is ``roots[i] * (stored[index[i], j] − centre[j]) / scale[j]``, with ``fill[j]`` in
     place of a stored NaN. Once it is flat it takes ``@`` on either side. NumPy's functions of single entries
@@ -56,24 +56,24 @@ class View:
 
     @property
     def shape(self) -> Shape:
-        """That of the array."""
+        """The shape of the array that this stands for."""
         return self.index.size, *self.sample_shape
 
     @property
     def ndim(self) -> int:
-        """Its number of axes."""
+        """The number of axes."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
-        """Its number of entries."""
+        """The number of entries."""
         return math.prod(self.shape)
 
     def __len__(self) -> int:
         return self.index.size
 
     def reshape(self, n: int, *sample_shape: int) -> "View":
-        """The same samples in another shape."""
+        """The view with each sample in another shape."""
         shape = np.empty(self.centre.size).reshape(sample_shape).shape
         assert n == len(self)
         return dataclasses.replace(self, sample_shape=shape)
@@ -89,7 +89,7 @@ class View:
         return dataclasses.replace(self, scale=self.scale * units)
 
     def __mul__(self, roots: Array) -> "View":
-        """``roots`` has shape ``(n, 1)``."""
+        """The view with each sample multiplied by its entry of ``roots``, of shape ``(n, 1)``."""
         return dataclasses.replace(self, roots=self.roots * roots[:, 0])
 
     def columns(self, kept: Array) -> "View":
@@ -134,7 +134,7 @@ class View:
         return np.reshape([row @ self for row in xi], (len(xi), self.centre.size))
 
     def both_products(self, x: Array, xi: Array) -> tuple[Array, Array]:
-        """``self @ x`` and ``xi @ self``, from one reading."""
+        """``self @ x`` and ``xi @ self``, from one pass over the samples."""
         times, adjoint = view_kernels.both_products(self._samples, x / self.scale, xi * self.roots)
         return self.roots * times, adjoint / self.scale
 

@@ -39,7 +39,7 @@ def hidden_decades(scaled: ScaledModel, block: int) -> float:
     lengths = lengths[lengths > 0]
     if not lengths.size or (decades := math.log10(lengths.max() / lengths.min())) < _UNEVEN:
         return 0.0
-    is_quadratic = not keeps_empty(penalty, 1e-30 * fitter.pull(block, fitter.empty.point))
+    is_quadratic = not keeps_empty(penalty, 1e-30 * fitter.negative_gradient(block, fitter.null_model.point))
     return min(2 * decades if is_quadratic else decades, 24.0)
 
 
@@ -50,7 +50,7 @@ def ridge_depth(scaled: ScaledModel, block: int) -> float:
     direction's eigenvalue over the largest is about the least α that any penalty needs in order to fit it.
     """
     fitter = scaled.fitter
-    design, residual = fitter.design, fitter.empty.point.xi
+    design, residual = fitter.design, fitter.null_model.point.xi
     size, count, chosen = design.blocks[block].size, design.targets.size, np.arange(design.n)
     if not (size and residual.any()):
         return 0.0

@@ -125,12 +125,12 @@ class Grid:
         work = Work(cache=cache)
         penalties, path = self._scaled.penalties(alphas), list[Solved]()
         for t in _stages(alphas):
-            start = extrapolate(path, t) if path else fitter.empty.point
+            start = extrapolate(path, t) if path else fitter.null_model.point
             found = fitter.fit(self._scaled.penalties([t * a for a in alphas]), start, work, loose=1e-3)
             path = [*path[-1:], Solved(t, found.point)]
             cache.forget_curvatures()  # the next stage is too far away to use them
-        start = extrapolate(path, 1.0) if path else fitter.empty.point
-        found = fitter.fit_or_empty(penalties, start, work)
+        start = extrapolate(path, 1.0) if path else fitter.null_model.point
+        found = fitter.fit_or_null(penalties, start, work)
         cache.forget_curvatures()  # the degrees of freedom need their room
         return fitter.solution(found, work, penalties, alone=True)
 

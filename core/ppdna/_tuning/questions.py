@@ -75,7 +75,7 @@ def second_share(alphas: Sequence[float], block: int, visit: Visit, fold: OpenFo
     """The share of a block's second strength in its penalty at a visit's fit; NaN if the block is empty."""
     fitter, doubled = fold.problem.fitter, list(alphas)
     doubled[PLACES[block][1]] *= 2
-    x = (visit.point or fitter.empty.point).blocks[block].reshape(fitter.design.blocks[block].shape)
+    x = (visit.point or fitter.null_model.point).blocks[block].reshape(fitter.design.blocks[block].shape)
     penalty, larger = (fold.problem.penalties(cell)[block] for cell in (alphas, doubled))
     value = penalty.value(x) if penalty else 0.0
     return min(max(larger.value(x) / value - 1, 0.0), 1.0) if larger and value else math.nan
@@ -85,7 +85,7 @@ def slack(alphas: Sequence[float], block: int, visit: Visit, fold: OpenFold) -> 
     """By how many decades a block's α values can fall, with the block still empty in a visit's fit."""
     fitter = fold.problem.fitter
     pull, penalty = (
-        fitter.pull(block, visit.point or fitter.empty.point),
+        fitter.negative_gradient(block, visit.point or fitter.null_model.point),
         fold.problem.penalties(alphas)[block],
     )
     low, high = -2.0, 14.0

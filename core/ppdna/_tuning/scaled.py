@@ -89,7 +89,8 @@ class ScaledModel:
         block = fitter.design.blocks[number]
         if not block.size:
             return (0.0,) * sum(term.strengths for term in terms)
-        gradient, curvature = -fitter.pull(number, fitter.empty.point), float(block.curvature * fitter.bend)
+        gradient = -fitter.negative_gradient(number, fitter.null_model.point)
+        curvature = float(block.curvature * fitter.loss_curvature)
         scales: list[float] = []
         for term in terms:
             measure = term.scales if len(terms) == 1 else term.scales_in_a_sum

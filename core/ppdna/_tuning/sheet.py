@@ -23,11 +23,11 @@ def solve_path(fitter: Fitter, number: int, penalties: Sequence[Penalty | None],
     fits, path, cache = Fits(), list[Solved](), SolverCache()
     for penalty, t in zip(penalties, factors, strict=True):
         pair, work = (None, penalty) if number else (penalty, None), Work(cache=cache)
-        start = extrapolate(path, t) if path else fitter.empty.point
+        start = extrapolate(path, t) if path else fitter.null_model.point
         begun = bool(fits) and fits[-1][0] is not None
-        found = (fitter.fit if begun else fitter.fit_or_empty)(pair, start, work)
-        path = [*(path[-1:] if found is not fitter.empty else []), Solved(t, found.point)]
-        fits.append((None if found is fitter.empty else found, dataclasses.replace(work, cache=None)))
+        found = (fitter.fit if begun else fitter.fit_or_null)(pair, start, work)
+        path = [*(path[-1:] if found is not fitter.null_model else []), Solved(t, found.point)]
+        fits.append((None if found is fitter.null_model else found, dataclasses.replace(work, cache=None)))
     return fits
 
 
@@ -48,8 +48,8 @@ class PurePath:
         self.penalties, self.factors, self._fitter = penalties, factors, fitter
         self._number = number
         self.fits = fits or solve_path(fitter, number, penalties, factors)
-        self.found = [found or fitter.empty for found, _ in self.fits]
-        self._pulls = [fitter.pull(1 - number, found.point) for found in self.found]
+        self.found = [found or fitter.null_model for found, _ in self.fits]
+        self._pulls = [fitter.negative_gradient(1 - number, found.point) for found in self.found]
 
     def reach(self, others: Sequence[Penalty | None]) -> list[int]:
         """For each fit on this path, how many of the other block's penalties keep that block at zero."""
@@ -68,7 +68,7 @@ class PurePath:
     def forget(self, seen: dict[int, Solution]) -> None:
         """Take this path's own solutions out of ``seen``."""
         for found in self.found:
-            if found is not self._fitter.empty:
+            if found is not self._fitter.null_model:
                 seen.pop(id(found), None)
 
 

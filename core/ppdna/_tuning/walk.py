@@ -48,10 +48,10 @@ def fit_near(scaled: ScaledModel, alphas: Sequence[float], near: Sequence[Visit]
     blocks = [block for block in (MATRIX, VECTOR) if fitter.design.blocks[block].size]
     used = [each for block in blocks for each in PLACES[block] if each < place.size]
     start = _start(
-        place[used], [visit._replace(place=visit.place[used]) for visit in near], fitter.empty.point
+        place[used], [visit._replace(place=visit.place[used]) for visit in near], fitter.null_model.point
     )
-    found = fitter.fit_or_empty(penalties, start, work)
-    point = None if found is fitter.empty else found.point
+    found = fitter.fit_or_null(penalties, start, work)
+    point = None if found is fitter.null_model else found.point
     return fitter.solution(found, work, penalties), Visit(place, point)
 
 

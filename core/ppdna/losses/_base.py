@@ -1,4 +1,4 @@
-"""What solvers and grids know of a loss."""
+"""The contract of a loss, and the base classes of the built-in ones."""
 
 import math
 from abc import ABC, abstractmethod
@@ -36,7 +36,7 @@ class Loss(ABC):
     """
 
     name: str
-    #: What ``score`` measures.
+    #: The name of the error that ``score`` measures.
     score_name: ClassVar[str] = "RMSE"
     #: Whether the gradient exists everywhere, as Nesterov's method needs.
     smooth: bool = True
@@ -70,7 +70,7 @@ class Loss(ABC):
         return 1.0
 
     def room(self, xi: Array, y: Array) -> Array | None:
-        """The variance of each response, by which ``xi`` may be moved; None if all are alike."""
+        """Each response's variance: the second derivative where the gradient is ``xi``. None if alike."""
         return None
 
     def check(self, y: Array, fit_intercept: bool) -> None:
@@ -208,10 +208,10 @@ class RobustLoss(SeparableLoss):
         values, codes = np.unique(y, return_inverse=True)
         commonest = values[np.bincount(codes, weights).argmax()]
         # Rounding errors say nothing of a typical residual, nor does a value that most responses may share.
-        telling = (sizes > 1e-12 * np.abs(y)) & (y != commonest)
-        if not telling.any():
+        is_informative = (sizes > 1e-12 * np.abs(y)) & (y != commonest)
+        if not is_informative.any():
             return math.inf
-        return 10 * weighted_median(sizes[telling], weights[telling])
+        return 10 * weighted_median(sizes[is_informative], weights[is_informative])
 
     def weighted_spread(self, s: Array, y: Array, weights: Array) -> float:
         return norm(np.sqrt(weights) * np.minimum(np.abs(y - s), self.outlier_limit(s, y, weights)))

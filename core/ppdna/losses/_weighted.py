@@ -21,13 +21,13 @@ from ppdna.losses._base import (
 )
 
 
-class Weighing(NamedTuple):
+class Unweighted(NamedTuple):
     """An unweighted problem with no offset that has the same objective.
 
     Attributes:
         roots: what to multiply each row by, or None for 1.
         loss, y: the loss and the response of those rows.
-        centre: the best intercept of the empty model, or one close to it; 0 if none is fitted.
+        centre: the best intercept of the null model, or one close to it; 0 if none is fitted.
     """
 
     roots: Array | None
@@ -36,24 +36,26 @@ class Weighing(NamedTuple):
     centre: float
 
 
-def weigh(loss: Loss, y: Array, weights: Array | None, offset: Array | None, fit_intercept: bool) -> Weighing:
+def absorb_weights(
+    loss: Loss, y: Array, weights: Array | None, offset: Array | None, fit_intercept: bool
+) -> Unweighted:
     """Take ``weights``, which must be above zero, and ``offset`` into the problem."""
     if offset is not None and is_built_in(loss) and not isinstance(loss, LinkedLoss):
         y, offset = y - offset, None  # these are losses of the residual
     if weights is None and offset is None:
-        return Weighing(None, loss, y, loss.centre(y) if fit_intercept else 0.0)
+        return Unweighted(None, loss, y, loss.centre(y) if fit_intercept else 0.0)
     if offset is None:
         offset = np.zeros(y.size)
     counts = np.ones(y.size) if weights is None else weights
     centre = _centre(loss, y, counts, offset) if fit_intercept else 0.0
     if weights is None:
-        return Weighing(None, _Shifted(loss, offset), y, centre)
+        return Unweighted(None, _Shifted(loss, offset), y, centre)
     require_weights(loss)
     if isinstance(loss, SeparableLoss):
-        return Weighing(np.sqrt(weights), _Weighted(loss, weights, offset), y, centre)
+        return Unweighted(np.sqrt(weights), _Weighted(loss, weights, offset), y, centre)
     # What is left is a function of the residual's length.
     roots = np.sqrt(weights / weights.mean() if loss.averaged else weights)
-    return Weighing(roots, loss, roots * y, centre)
+    return Unweighted(roots, loss, roots * y, centre)
 
 
 def _centre(loss: Loss, y: Array, weights: Array, offset: Array) -> float:

@@ -1,4 +1,4 @@
-"""What solvers and grids know of a penalty."""
+"""The contract of a penalty, and the helpers that penalties share."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,10 +13,11 @@ from ppdna._numerics.types import Array, Indices, Shape
 
 # A dual norm this close to 1 is 1 but for rounding.
 _ROUNDING = 1 + 1e-12
+_sum_class: Callable[..., "Penalty"]  # see ``register_sum``
 
 
 class Prox(NamedTuple):
-    """What ``Penalty.prox`` returns.
+    """The result of ``Penalty.prox``.
 
     Attributes:
         point: the proximal point, in the shape of its block.
@@ -48,7 +49,6 @@ class Penalty(ABC):
     precedence: int = 2
     #: PPDNA's usual step length is multiplied by this. It changes the speed, and not the optimum.
     step_factor: float = 1.0
-    _sum: ClassVar[Callable[..., "Penalty"]]  # see ``add_with``
 
     @abstractmethod
     def value(self, x: Array) -> float:
@@ -73,7 +73,7 @@ class Penalty(ABC):
         return self
 
     def __add__(self, other: "Penalty") -> "Penalty":
-        return Penalty._sum(self, other) if isinstance(other, Penalty) else NotImplemented
+        return _sum_class(self, other) if isinstance(other, Penalty) else NotImplemented
 
     def closed_sum(self, other: "Penalty", shape: Shape) -> "Penalty | None":
         """``self + other`` as one penalty with a closed proximal map, if this penalty knows of one."""
@@ -84,7 +84,10 @@ class Penalty(ABC):
         return (self,)
 
     def keeps_empty(self, pull: Array) -> bool:
-        """Whether ``pull`` is known to be a subgradient at zero, so that the block stays empty under it."""
+        """Whether the loss's negative gradient ``pull`` is known to be a subgradient at zero.
+
+        If it is, zero is optimal for the block.
+        """
         return not self.prox(pull, _ROUNDING).point.any()
 
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
@@ -128,7 +131,7 @@ class Penalty(ABC):
     def scales(cls, unit: Callable[..., "Penalty"], gradient: Array, curvature: float) -> tuple[float, ...]:
         """Each strength at α = 1: by default the least that keeps the block empty.
 
-        ``unit(*strengths)`` builds a member. ``gradient`` is the block's at the empty model, and
+        ``unit(*strengths)`` builds a member. ``gradient`` is the block's at the null model, and
         ``curvature`` the loss's second derivative there along a typical coefficient.
         """
         least = unit(*[1.0] * cls.strengths).dual_norm(-gradient)
@@ -162,9 +165,10 @@ class Penalty(ABC):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def add_with(kind: Callable[..., Penalty]) -> None:
+def register_sum(kind: Callable[..., Penalty]) -> None:
     """Name the class that ``+`` builds. It is a subclass of ``Penalty``, so this module cannot import it."""
-    Penalty._sum = kind  # noqa: SLF001
+    global _sum_class
+    _sum_class = kind
 
 
 def strength(name: str, value: float) -> float:
@@ -172,6 +176,20 @@ def strength(name: str, value: float) -> float:
     if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} must be a finite number, zero or more, but is {value!r}")
     return float(value)
+
+
+def require_nonnegative(weights: Array) -> None:
+    """Refuse ``weights`` that are negative or not finite, and name the first."""
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        place = ", ".join(map(str, np.unravel_index(bad.argmax(), bad.shape)))
+        raise ValueError(f"weights[{place}] must be a finite number, zero or more")
+
+
+def coordinate_axes(is_free: Array) -> Array | None:
+    """A unit vector for each entry of a mask that is set, as rows of a ``null_space``; None if none is."""
+    free = np.flatnonzero(is_free)
+    return (free[:, None] == np.arange(is_free.size)).astype(float) if free.size else None
 
 
 def soft_threshold(v: Array, threshold: Array | float) -> Array:
@@ -188,7 +206,7 @@ def mcp_excess(x: Array, knee: float) -> tuple[Array, Array]:
 def pairwise_scales(unit: Callable[..., Penalty], gradient: Array) -> tuple[float, float]:
     """Strengths that just empty the block, when the second term sums over all pairs.
 
-    An entry is in p − 1 pairs, so λ′ = λ / (p − 1) gives the two terms the same pull on it.
+    An entry is in p − 1 pairs, so λ′ = λ / (p − 1) gives the two terms the same weight on it.
     """
     share = 1 / max(gradient.size - 1, 1)
     lam = unit(1.0, share).dual_norm(-gradient)

@@ -24,7 +24,7 @@ class ExclusiveLasso(GroupedPenalty):
         self.lam = strength("lam", lam)
         super().__init__(groups, weights)
 
-    def _weigh(self, features: int, kept: Indices | None) -> None:
+    def _set_weights(self, features: int, kept: Indices | None) -> None:
         weights = np.ones(features)
         if self.weights is not None:
             weights = self._given_weights(features, "for each feature")
@@ -36,15 +36,15 @@ class ExclusiveLasso(GroupedPenalty):
         return self.lam * float((self._sums(np.abs(x).ravel() * self._weights) ** 2).sum())
 
     def prox(self, v: Array, step: float) -> Prox:
-        flat, pressure = v.ravel(), 2 * step * self.lam
+        flat, coupling = v.ravel(), 2 * step * self.lam
         sizes = np.abs(flat)
         order = np.argsort(-sizes / self._weights)
-        levels = _levels(sizes, self._weights, order, self._group, self._sizes.size, pressure)
-        x = np.sign(flat) * np.maximum(sizes - self._weights * levels[self._group], 0.0)
+        thresholds = _thresholds(sizes, self._weights, order, self._group, self._sizes.size, coupling)
+        x = np.sign(flat) * np.maximum(sizes - self._weights * thresholds[self._group], 0.0)
 
         def jacobian() -> Jacobian:
             index = self._active(x)
-            along = 1 / (1 + pressure * self._sums(self._weights**2 * (x != 0)))
+            along = 1 / (1 + coupling * self._sums(self._weights**2 * (x != 0)))
             direction = np.sign(x[index]) * self._weights[index]
             across = np.ones(along.size)
             return GroupJacobian(x.size, index, self._group[index], direction, along, across)
@@ -72,15 +72,15 @@ class ExclusiveLasso(GroupedPenalty):
 
 
 @kernel()
-def _levels(
-    sizes: Array, weights: Array, order: Indices, group: Indices, count: int, pressure: float
+def _thresholds(
+    sizes: Array, weights: Array, order: Indices, group: Indices, count: int, coupling: float
 ) -> Array:
     """Each group's threshold: entries join, largest first, while they stand above it."""
-    levels, total, mass = np.zeros(count), np.zeros(count), np.zeros(count)
+    thresholds, total, mass = np.zeros(count), np.zeros(count), np.zeros(count)
     for j in order:
         g = group[j]
-        if sizes[j] > weights[j] * levels[g]:
+        if sizes[j] > weights[j] * thresholds[g]:
             total[g] += weights[j] * sizes[j]
             mass[g] += weights[j] ** 2
-            levels[g] = pressure * total[g] / (1 + pressure * mass[g])
-    return levels
+            thresholds[g] = coupling * total[g] / (1 + coupling * mass[g])
+    return thresholds

@@ -56,8 +56,8 @@ class FusedLasso(TyingPenalty):
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
         value, gradient = Lasso(self.lam).concave_part(x, knees)
         excess, slope = mcp_excess(np.diff(x.ravel()), knees[1])
-        pull = np.diff(slope, prepend=0.0, append=0.0).reshape(x.shape)
-        return value + self.lam2 * float(excess.sum()), gradient - self.lam2 * pull
+        divergence = np.diff(slope, prepend=0.0, append=0.0).reshape(x.shape)
+        return value + self.lam2 * float(excess.sum()), gradient - self.lam2 * divergence
 
 
 @kernel()

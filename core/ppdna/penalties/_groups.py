@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna.penalties._base import Penalty
+from ppdna.penalties._base import Penalty, require_nonnegative
 
 
 class GroupedPenalty(Penalty):
@@ -28,7 +28,7 @@ class GroupedPenalty(Penalty):
         self.groups, self.weights = groups, weights
         if not isinstance(groups, str):
             _require_labels(groups)
-            self._number(np.asarray(groups).ravel(), None)
+            self._set_groups(np.asarray(groups).ravel(), None)
         elif groups not in ("rows", "columns"):
             raise ValueError(f"groups must be labels, 'rows' or 'columns', not {groups!r}")
 
@@ -45,20 +45,20 @@ class GroupedPenalty(Penalty):
                 )
             if kept is None:
                 return self
-        bound = copy.copy(self)
-        bound._number(labels.ravel(), kept)  # noqa: SLF001 - a copy of self
+        bound: Self = copy.copy(self)
+        bound._set_groups(labels.ravel(), kept)
         return bound
 
-    def _number(self, labels: Any, kept: Indices | None) -> None:
+    def _set_groups(self, labels: Any, kept: Indices | None) -> None:
         if labels.dtype == object and len({type(label) for label in labels}) > 1:
             labels = labels.astype(str)
         names, group = np.unique(labels, return_inverse=True)
         self._group = group if kept is None else group[kept]
         self._order = np.argsort(self._group, kind="stable")
         self._sizes = np.bincount(self._group, minlength=names.size)
-        self._weigh(labels.size, kept)
+        self._set_weights(labels.size, kept)
 
-    def _weigh(self, features: int, kept: Indices | None) -> None:
+    def _set_weights(self, features: int, kept: Indices | None) -> None:
         """Set the weights, now that the groups are known."""
         raise NotImplementedError
 
@@ -66,9 +66,7 @@ class GroupedPenalty(Penalty):
         weights = np.asarray(self.weights, dtype=float).ravel()
         if weights.size != count:
             raise ValueError(f"weights has {weights.size} values, but needs {count}: one {each}")
-        bad = ~(np.isfinite(weights) & (weights >= 0))
-        if bad.any():
-            raise ValueError(f"weights[{bad.argmax()}] must be a finite number, zero or more")
+        require_nonnegative(weights)
         return weights
 
     def _sums(self, entries: Array) -> Array:

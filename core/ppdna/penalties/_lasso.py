@@ -1,6 +1,7 @@
 """The ℓ1 norm."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Lasso(WeightedPenalty):
         return self.lam * float(np.vdot(self._weights, sizes))
 
     def prox(self, v: Array, step: float) -> Prox:
-        strengths = self._strengths(v.shape)
+        strengths = self.entry_strengths(v.shape)
         x = soft_threshold(v, step * strengths)
         if self._weights is None and self.lam:
             return Prox(x, lambda: DiagonalJacobian(x != 0))
@@ -38,8 +39,8 @@ class Lasso(WeightedPenalty):
         # Only a class that says so itself: a subclass may have changed what ``lam`` means.
         if type(self) is not Lasso or self._weights is not None or not vars(type(other)).get("lam_is_lasso"):
             return None
-        merged = copy.copy(other)
-        vars(merged)["lam"] += self.lam
+        merged: Any = copy.copy(other)
+        merged.lam += self.lam
         return merged
 
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
@@ -61,7 +62,7 @@ class Lasso(WeightedPenalty):
 
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
         excess, slope = mcp_excess(x, knees[0])
-        return self._total(excess), self._strengths(x.shape) * slope
+        return self._total(excess), self.entry_strengths(x.shape) * slope
 
 
 def is_separable(penalty: Penalty) -> bool:
@@ -69,8 +70,8 @@ def is_separable(penalty: Penalty) -> bool:
     return type(penalty) is Lasso or getattr(penalty, "separable", False)
 
 
-def entry_strengths(penalty: Penalty, size: int) -> Array | None:
+def lasso_strengths(penalty: Penalty, size: int) -> Array | None:
     """Each entry's strength, if the penalty is the lasso itself."""
     if type(penalty) is not Lasso:
         return None
-    return np.broadcast_to(penalty._strengths((size,)), size)  # noqa: SLF001
+    return np.broadcast_to(penalty.entry_strengths((size,)), size)

@@ -20,9 +20,10 @@ class NeighbourPenalty(Penalty):
         self._bound: Graph | None = None
 
     def bind(self, shape: Shape, kept: Indices | None = None) -> Self:
-        bound = copy.copy(self)
-        vars(bound).update(_bound=graph_of(self.edges, shape, kept))
+        bound: Self = copy.copy(self)
+        bound._bound = graph_of(self.edges, shape, kept)
         return bound
 
-    def _graph(self, shape: Shape) -> Graph:
+    def graph_on(self, shape: Shape) -> Graph:
+        """The graph that the penalty was bound to, or else the one that its edges give on this shape."""
         return self._bound or graph_of(self.edges, shape)

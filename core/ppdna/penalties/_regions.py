@@ -40,8 +40,8 @@ class VariationOfRegions(Penalty):
     def __init__(self, lam: float, lam2: float, regions: Regions) -> None:
         self._lam, self._lam2, self._sizes, self._roots = lam, lam2, regions.sizes, np.sqrt(regions.sizes)
         self._graph, self._lengths = regions.borders()
-        self._widths = np.tile(self._lengths, 2)[self._graph.arc_order]
-        self._loads = np.zeros(self._widths.size)
+        self._capacities = np.tile(self._lengths, 2)[self._graph.arc_order]
+        self._flows = np.zeros(self._capacities.size)
 
     def value(self, x: Array) -> float:
         jumps = self._graph.differences(x / self._roots)
@@ -53,9 +53,9 @@ class VariationOfRegions(Penalty):
             step * self._lam2,
             step * self._lam,
             *self._graph.arcs,
-            self._loads,
+            self._flows,
             self._sizes,
-            self._widths,
+            self._capacities,
         )
         return Prox(levels * self._roots, lambda: tied_by_region(regions, self._roots))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian
+from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian, OperatorJacobian
 from ppdna._numerics.types import Array, Shape
 from ppdna.penalties._base import Penalty, Prox
 from ppdna.penalties._lasso import is_separable
@@ -26,14 +26,14 @@ class Quadratic(Penalty):
 
     @classmethod
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
-        """Alone it must hold back every entry of the block, so more entries need more of it."""
+        """A strength that grows with the block, since alone the penalty must hold back every entry."""
         return (16 * math.sqrt(gradient.size) * cls.scales_in_a_sum(unit, gradient, curvature)[0],)
 
     @classmethod
     def scales_in_a_sum(
         cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
     ) -> tuple[float, ...]:
-        """It shrinks a lone coefficient by a fifth, so that at equal α the other term leads."""
+        """The strength that shrinks a lone coefficient by a fifth, so that at equal α the other leads."""
         return (curvature / 4,)
 
     def magnitudes(self, x: Array) -> tuple[Array, ...]:
@@ -58,21 +58,21 @@ class Ridge(Quadratic, WeightedPenalty):
     separable = True
 
     def value(self, x: Array) -> float:
-        return 0.5 * float(np.vdot(x, self._strengths(x.shape) * x))
+        return 0.5 * float(np.vdot(x, self.entry_strengths(x.shape) * x))
 
     def prox(self, v: Array, step: float) -> Prox:
-        factors = np.ones(v.shape) / (1 + step * self._strengths(v.shape))
+        factors = np.ones(v.shape) / (1 + step * self.entry_strengths(v.shape))
         return Prox(factors * v, lambda: DiagonalJacobian(factors))
 
     def conjugate(self, u: Array) -> float:
-        strengths = np.broadcast_to(self._strengths(u.shape), u.shape)
+        strengths = np.broadcast_to(self.entry_strengths(u.shape), u.shape)
         return 0.5 * float((u[strengths > 0] ** 2 / strengths[strengths > 0]).sum())
 
     def null_space(self, shape: Shape) -> Array | slice | None:
         return self._free_entries()
 
     def closed_sum(self, other: Penalty, shape: Shape) -> Penalty | None:
-        strengths = self._strengths(shape)
+        strengths = self.entry_strengths(shape)
         if np.all(strengths) and (self._weights is None or is_separable(other)):
             return _WithRidge(other, strengths)
         return None
@@ -97,9 +97,10 @@ class _WithRidge(Penalty):
         found = self._inner_prox(factor * v, factor * step)
 
         def jacobian() -> Jacobian:
+            inner = found.jacobian()
             if isinstance(factor, np.ndarray):
-                return DiagonalJacobian(factor.ravel() * (found.jacobian() @ np.ones(v.size)))
-            return _Shrunk(found.jacobian(), factor)
+                return DiagonalJacobian(factor.ravel() * (inner @ np.ones(v.size)))
+            return OperatorJacobian(factor * inner.eigenvalues, inner.project, inner.lift)
 
         return Prox(found.point, jacobian)
 
@@ -117,16 +118,3 @@ class _WithRidge(Penalty):
     def conjugate(self, u: Array) -> float:
         best = self._inner_prox(u / self._strengths, 1 / self._strengths).point
         return float(np.vdot(u, best)) - self.value(best)
-
-
-class _Shrunk(Jacobian):
-    """Another Jacobian, times a factor below 1."""
-
-    def __init__(self, jacobian: Jacobian, factor: float) -> None:
-        self._jacobian, self.eigenvalues = jacobian, factor * jacobian.eigenvalues
-
-    def project(self, rows: Array) -> Array:
-        return self._jacobian.project(rows)
-
-    def lift(self, coordinates: Array) -> Array:
-        return self._jacobian.lift(coordinates)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ppdna._numerics.jacobian import Jacobian, TiedJacobian
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna.penalties._base import Penalty, Prox
+from ppdna.penalties._base import Penalty, Prox, require_nonnegative
 
 
 class SortedPenalty(Penalty):
@@ -37,10 +37,10 @@ class SortedPenalty(Penalty):
         return Prox(x.reshape(v.shape), jacobian)
 
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
-        budget = np.cumsum(self._weights(u.size))
-        if not budget[0]:
+        cumulative = np.cumsum(self._weights(u.size))
+        if not cumulative[0]:
             return at_least
-        return max(at_least, float((np.sort(np.abs(u), axis=None)[::-1].cumsum() / budget).max()))
+        return max(at_least, float((np.sort(np.abs(u), axis=None)[::-1].cumsum() / cumulative).max()))
 
     def null_space(self, shape: Shape) -> slice | None:
         return None if self._weights(math.prod(shape))[0] else slice(None)
@@ -55,9 +55,7 @@ class Slope(SortedPenalty):
 
     def __init__(self, weights: ArrayLike) -> None:
         self.weights = np.array(weights, dtype=float).ravel()
-        bad = ~(np.isfinite(self.weights) & (self.weights >= 0))
-        if bad.any():
-            raise ValueError(f"weights[{bad.argmax()}] must be a finite number, zero or more")
+        require_nonnegative(self.weights)
         rises = np.diff(self.weights) > 0
         if rises.any():
             raise ValueError(f"weights must not rise, but weights[{rises.argmax() + 1}] does")

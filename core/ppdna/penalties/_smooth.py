@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from ppdna._numerics.jacobian import Jacobian
-from ppdna._numerics.laplacian import Spectrum, spectrum_of
+from ppdna._numerics.jacobian import OperatorJacobian
+from ppdna._numerics.laplacian import spectrum_of
 from ppdna._numerics.types import Array, Shape
 from ppdna.penalties._base import Penalty, Prox, strength
 from ppdna.penalties._neighbours import NeighbourPenalty
@@ -31,43 +31,35 @@ class Smooth(Quadratic, NeighbourPenalty):
         super().__init__(edges)
 
     def value(self, x: Array) -> float:
-        jumps = self._graph(x.shape).differences(x)
+        jumps = self.graph_on(x.shape).differences(x)
         return 0.5 * self.lam * float(jumps @ jumps)
 
     def prox(self, v: Array, step: float) -> Prox:
-        spectrum = spectrum_of(self._graph(v.shape))
+        spectrum = spectrum_of(self.graph_on(v.shape))
         factors = 1 / (1 + step * self.lam * spectrum.eigenvalues)
         x = spectrum.synthesise(factors * spectrum.analyse(v.ravel()))
-        return Prox(x.reshape(v.shape), lambda: _Filter(spectrum, factors))
+        return Prox(
+            x.reshape(v.shape), lambda: OperatorJacobian(factors, spectrum.analyse, spectrum.synthesise)
+        )
 
     def conjugate(self, u: Array) -> float:
-        spectrum = spectrum_of(self._graph(u.shape))
-        bends = self.lam * spectrum.eigenvalues
-        return 0.5 * float((spectrum.analyse(u.ravel())[bends > 0] ** 2 / bends[bends > 0]).sum())
+        spectrum = spectrum_of(self.graph_on(u.shape))
+        eigenvalues = self.lam * spectrum.eigenvalues
+        return 0.5 * float(
+            (spectrum.analyse(u.ravel())[eigenvalues > 0] ** 2 / eigenvalues[eigenvalues > 0]).sum()
+        )
 
     def null_space(self, shape: Shape) -> Array | slice | None:
-        return self._graph(shape).constants() if self.lam else slice(None)
+        return self.graph_on(shape).constants() if self.lam else slice(None)
 
     @classmethod
     def scales_in_a_sum(
         cls, unit: Callable[..., Penalty], gradient: Array, curvature: float
     ) -> tuple[float, ...]:
-        """Ridge's, for a wave midway, on a log scale, between the slowest and the fastest."""
+        """Ridge's strength, over the geometric mean of the Laplacian's extreme positive eigenvalues."""
         member = unit(1.0)
         assert isinstance(member, Smooth)
-        bends = spectrum_of(member._graph(gradient.shape)).eigenvalues  # noqa: SLF001
-        typical = math.sqrt(bends[bends > 0].min() * bends.max()) if bends.any() else 1.0
+        eigenvalues = spectrum_of(member.graph_on(gradient.shape)).eigenvalues
+        positive = eigenvalues[eigenvalues > 0]
+        typical = math.sqrt(positive.min() * positive.max()) if positive.size else 1.0
         return (super().scales_in_a_sum(unit, gradient, curvature)[0] / typical,)
-
-
-class _Filter(Jacobian):
-    """Multiplies each of a graph's waves by its own factor."""
-
-    def __init__(self, spectrum: Spectrum, factors: Array) -> None:
-        self._spectrum, self.eigenvalues = spectrum, factors
-
-    def project(self, rows: Array) -> Array:
-        return self._spectrum.analyse(rows)
-
-    def lift(self, coordinates: Array) -> Array:
-        return self._spectrum.synthesise(coordinates)

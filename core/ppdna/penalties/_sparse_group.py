@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ppdna._numerics.jacobian import GroupJacobian, Jacobian
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna.penalties._base import Penalty, Prox, mcp_excess, soft_threshold, strength
+from ppdna.penalties._base import Penalty, Prox, coordinate_axes, mcp_excess, soft_threshold, strength
 from ppdna.penalties._groups import GroupedPenalty
 from ppdna.penalties._lasso import Lasso
 
@@ -27,7 +27,7 @@ class SparseGroupLasso(GroupedPenalty):
         self.lam, self.lam2 = strength("lam", lam), strength("lam2", lam2)
         super().__init__(groups, weights)
 
-    def _weigh(self, features: int, kept: Indices | None) -> None:
+    def _set_weights(self, features: int, kept: Indices | None) -> None:
         if self.weights is None:
             self._weights = np.sqrt(self._sizes)
         else:
@@ -54,12 +54,10 @@ class SparseGroupLasso(GroupedPenalty):
         return Prox(x.reshape(v.shape), jacobian)
 
     def null_space(self, shape: Shape) -> Array | slice | None:
-        free = np.flatnonzero(self._radii[self._group] == 0)
-        if self.lam or not free.size:
+        if self.lam:
             return None
-        if free.size == self._group.size:
-            return slice(None)
-        return (free[:, None] == np.arange(self._group.size)).astype(float)
+        is_free = self._radii[self._group] == 0
+        return slice(None) if is_free.all() else coordinate_axes(is_free)
 
     @classmethod
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
@@ -74,6 +72,6 @@ class SparseGroupLasso(GroupedPenalty):
         value, gradient = Lasso(self.lam).concave_part(x, knees)
         roots, sizes = np.sqrt(np.maximum(self._sizes, 1)), self.magnitudes(x)[1]
         excess, slope = mcp_excess(sizes, knees[1])
-        pull = self._radii * slope / (roots * np.where(sizes, sizes, 1.0))
+        factors = self._radii * slope / (roots * np.where(sizes, sizes, 1.0))
         value += float(self._radii * roots @ excess)
-        return value, gradient + x * pull[self._group].reshape(x.shape)
+        return value, gradient + x * factors[self._group].reshape(x.shape)

@@ -9,17 +9,17 @@ import numpy as np
 
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna.penalties._alternating import alternations, prox_of_sum
 from ppdna.penalties._base import Penalty, Prox
+from ppdna.penalties._dykstra import dykstra_steps, prox_of_sum
 from ppdna.penalties._lasso import Lasso
 
 _ROUNDING = 1e-11  # the usual relative accuracy of ``prox_of_sum``
 _ACCEPTABLE = 1e-6  # near a tie between the parts it converges slowly, and says so if it is worse than this
-_ALTERNATIONS = 30  # spent on showing that a block stays empty, before it is simply fitted
+_MAX_EMPTY_STEPS = 30  # spent on showing that a block stays empty, before it is simply fitted
 
 
 class Sum(Penalty):
-    """What ``first + second`` gives.
+    """The penalty ``first + second``.
 
     Terms whose sum has a closed proximal map are merged. If two parts are left, a fit gives each its own
     copy of the block. It then has no use for ``prox`` and the other methods here, which iterate.
@@ -60,7 +60,7 @@ class Sum(Penalty):
         parts = self.closed_parts(pull.shape)
         if len(parts) == 1:
             return parts[0].keeps_empty(pull)
-        for first, second in itertools.islice(alternations(parts[0], parts[1], pull, 1.0), _ALTERNATIONS):
+        for first, second in itertools.islice(dykstra_steps(parts[0], parts[1], pull, 1.0), _MAX_EMPTY_STEPS):
             if not second.point.any():
                 return True
             if np.vdot(pull, first.point) > self.value(first.point):

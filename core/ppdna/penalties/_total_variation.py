@@ -47,19 +47,19 @@ class TotalVariation(NeighbourPenalty):
         self._remembers = False
         self._loads: Array | None = None  # the flow that the last call of ``prox`` ended with
 
-    def for_one_fit(self) -> Penalty:
-        working = copy.copy(self)
-        vars(working).update(_remembers=True, _loads=None)
+    def for_one_fit(self) -> Self:
+        working: Self = copy.copy(self)
+        working._remembers, working._loads = True, None
         return working
 
     def value(self, x: Array) -> float:
-        jumps = self._graph(x.shape).differences(x)
+        jumps = self.graph_on(x.shape).differences(x)
         return float(self.lam * np.abs(x).sum() + self.lam2 * np.abs(jumps).sum())
 
     def prox(self, v: Array, step: float) -> Prox:
         if not step * self.lam2:
             return Lasso(self.lam).prox(v, step)
-        if (axis := self._graph(v.shape).axis_of_chains) is not None:
+        if (axis := self.graph_on(v.shape).axis_of_chains) is not None:
             x, regions = _along_lines(v, axis, step * self.lam2, step * self.lam)
         else:
             x, regions = self._by_cuts(v, step)
@@ -67,17 +67,17 @@ class TotalVariation(NeighbourPenalty):
         return Prox(x.reshape(v.shape), lambda: tied_by_region(regions, np.ones(x.size)))
 
     def _by_cuts(self, v: Array, step: float) -> tuple[Array, Indices]:
-        graph = self._graph(v.shape)
-        loads = np.zeros(2 * graph.first.size) if self._loads is None else self._loads
+        graph = self.graph_on(v.shape)
+        flows = np.zeros(2 * graph.first.size) if self._loads is None else self._loads
         if self._remembers:
-            self._loads = loads
+            self._loads = flows
         flat = np.ascontiguousarray(v, dtype=float).ravel()
-        return denoise(flat, step * self.lam2, step * self.lam, *graph.arcs, loads, *graph.ones)[:2]
+        return denoise(flat, step * self.lam2, step * self.lam, *graph.arcs, flows, *graph.ones)[:2]
 
     def null_space(self, shape: Shape) -> Array | slice | None:
         if self.lam:
             return None
-        return self._graph(shape).constants() if self.lam2 else slice(None)
+        return self.graph_on(shape).constants() if self.lam2 else slice(None)
 
     @classmethod
     def in_a_sum(cls) -> type[Penalty]:
@@ -90,26 +90,26 @@ class TotalVariation(NeighbourPenalty):
         return _LASSO_SHARE * lam2, lam2
 
     def magnitudes(self, x: Array) -> tuple[Array, ...]:
-        return np.abs(x), np.abs(self._graph(x.shape).differences(x))
+        return np.abs(x), np.abs(self.graph_on(x.shape).differences(x))
 
     def concave_part(self, x: Array, knees: tuple[float, ...]) -> tuple[float, Array]:
-        graph = self._graph(x.shape)
+        graph = self.graph_on(x.shape)
         value, gradient = Lasso(self.lam).concave_part(x, knees)
         excess, slope = mcp_excess(graph.differences(x), knees[1])
-        pull = graph.divergence(slope).reshape(x.shape)
-        return value + self.lam2 * float(excess.sum()), gradient + self.lam2 * pull
+        divergence = graph.divergence(slope).reshape(x.shape)
+        return value + self.lam2 * float(excess.sum()), gradient + self.lam2 * divergence
 
 
 def graph_to_cut(penalty: Penalty, shape: Shape) -> Graph | None:
     """The graph of a penalty that is total variation itself, if its proximal map needs minimum cuts."""
     if not isinstance(penalty, TotalVariation) or type(penalty) not in (TotalVariation, _Differences):
         return None
-    graph = penalty._graph(shape)  # noqa: SLF001
+    graph = penalty.graph_on(shape)
     return graph if penalty.lam2 and graph.axis_of_chains is None else None
 
 
 def _along_lines(v: Array, axis: int, weight: float, threshold: float) -> tuple[Array, Indices]:
-    """What ``denoise`` gives, more quickly, where the graph is a chain along one axis for each line."""
+    """The results of ``denoise``, more quickly, where the graph is a chain along one axis for each line."""
     lines = np.ascontiguousarray(np.atleast_2d(v.T if axis == 0 else v), dtype=float)
     x = soft_threshold(_denoise_lines(lines, weight), threshold)
     regions = np.cumsum(np.diff(x, prepend=np.nan) != 0).reshape(x.shape)
@@ -138,7 +138,7 @@ class _Differences(TotalVariation):
 
     @classmethod
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
-        """The least strength at which a first step from the empty model is flat."""
+        """The least strength at which a first step from the null model is flat."""
         member = unit(1.0)
         assert isinstance(member, _Differences)
-        return (member.dual_norm(member._graph(gradient.shape).centred(-gradient)),)  # noqa: SLF001
+        return (member.dual_norm(member.graph_on(gradient.shape).centred(-gradient)),)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ppdna._numerics.types import Array, Indices, Shape
-from ppdna.penalties._base import Penalty, strength
+from ppdna.penalties._base import Penalty, coordinate_axes, require_nonnegative, strength
 
 
 class WeightedPenalty(Penalty):
@@ -17,28 +17,25 @@ class WeightedPenalty(Penalty):
     weighted = True
     # These defaults also serve pickles from before there were weights.
     weights: Array | None = None
-    _weights: Array | None = None  # those of the penalised entries, in the shape of the block
+    _weights: Array | None = None  # the penalised entries' weights, in the shape of the block
 
     def __init__(self, lam: float, weights: ArrayLike | None = None) -> None:
         self.lam = strength("lam", lam)
         if weights is not None:
             self.weights = self._weights = _checked(weights)
 
-    def bind(self, shape: Shape, kept: Indices | None = None) -> Penalty:
+    def bind(self, shape: Shape, kept: Indices | None = None) -> Self:
         if self.weights is None:
             return self
         if self.weights.shape not in (shape, (math.prod(shape),)):
             raise ValueError(
                 f"weights has shape {self.weights.shape}, but needs one value for each feature: {shape}"
             )
-        return self._with(self.weights.reshape(shape) if kept is None else self.weights[kept])
-
-    def _with(self, weights: Array) -> Self:
-        bound = copy.copy(self)
-        vars(bound).update(_weights=weights)
+        bound: Self = copy.copy(self)
+        bound._weights = self.weights.reshape(shape) if kept is None else self.weights[kept]
         return bound
 
-    def _strengths(self, shape: Shape) -> Array | float:
+    def entry_strengths(self, shape: Shape) -> Array | float:
         """Each entry's strength, or the one that all share."""
         if self._weights is None:
             return self.lam
@@ -48,10 +45,7 @@ class WeightedPenalty(Penalty):
         """The entries that cost nothing, as ``null_space`` gives them."""
         if self._weights is None or not self.lam:
             return None if self.lam else slice(None)
-        free = np.flatnonzero(self._weights == 0)
-        if not free.size:
-            return None
-        return (free[:, None] == np.arange(self._weights.size)).astype(float)
+        return coordinate_axes(self._weights == 0)
 
 
 def _checked(weights: ArrayLike) -> Array:
@@ -59,8 +53,5 @@ def _checked(weights: ArrayLike) -> Array:
         values = np.array(weights, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise ValueError(f"weights must be numbers, one for each feature, but is {weights!r}") from None
-    bad = ~(np.isfinite(values) & (values >= 0))
-    if bad.any():
-        place = ", ".join(map(str, np.unravel_index(bad.argmax(), bad.shape)))
-        raise ValueError(f"weights[{place}] must be a finite number, zero or more")
+    require_nonnegative(values)
     return values

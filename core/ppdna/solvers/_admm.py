@@ -27,8 +27,8 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
     """
     monitor, tail = Monitor(problem, tol, max_iter or 100_000, work), problem.tail
     state = Iterate.first(problem, start, exact=True)
-    steps = state.steps.scaled(np.array([*map(_first_factor, problem.terms), _STEP]))
-    solve = factor(problem, steps, work)
+    steps = state.steps.scaled(np.array([*map(_initial_step_factor, problem.terms), _STEP]))
+    solve = factorise_system(problem, steps, work)
     x, xi, g, dual = state.x, state.xi, state.g, state.dual
     before, residual = x, state.primal
     count, rebalance = 0, 2 * _CHECK_EVERY
@@ -47,26 +47,28 @@ def admm(problem: Problem, start: Point, tol: float, max_iter: int | None, work:
         dual = (x - prox.x) / steps.flat
         x = x + _TAU * (prox.x - x)
         count, work.iterations = count + 1, work.iterations + 1
-        if count % _CHECK_EVERY and not monitor.spent:
+        if count % _CHECK_EVERY and not monitor.is_at_limit:
             continue
         state = monitor.check(Iterate(problem, steps, u, prox, xi, g, problem.times(prox.x, exact=True)))
         before, residual, g = state.x, state.primal, state.g
         if count >= rebalance:
             rebalance, g = int(1.5 * count), problem.adjoint(xi, exact=True)
-            ratio = state.movement / math.sqrt(max(float(state.primal @ solve(state.primal)), 1e-300))
+            ratio = state.dual_infeasibility / math.sqrt(
+                max(float(state.primal @ solve(state.primal)), 1e-300)
+            )
             if not 0.5 < ratio < 2:
                 steps = steps.scaled(2.0 if ratio >= 2 else 0.5)
-                solve = factor(problem, steps, work)
+                solve = factorise_system(problem, steps, work)
     return monitor.found
 
 
-def _first_factor(term: Term) -> float:
-    """A penalty's ``step_factor`` suits Newton's method, and is taken out again."""
+def _initial_step_factor(term: Term) -> float:
+    """A term's first step relative to PPDNA's, without the ``step_factor`` that suits Newton's method."""
     is_free = isinstance(term.penalty.null_space(term.block.shape), slice)
     return (_FREE_STEP if is_free else _STEP) / term.penalty.step_factor
 
 
-def factor(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
+def factorise_system(problem: Problem, steps: Steps, work: Work) -> Callable[[Array], Array]:
     """A solver of the system in ξ that these steps give."""
     work.factorisations += 1
     parts = [

@@ -1,4 +1,4 @@
-"""What every solver takes and returns."""
+"""The signature of a solver, and the record of its work."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from ppdna.solvers._cache import SolverCache
 
 @dataclass
 class Work:
-    """What a solver has done so far; it adds to these as it goes."""
+    """The counts and the time of one fit, to which a solver adds as it goes."""
 
     iterations: int = 0
     factorisations: int = 0
     seconds: float = 0.0
-    #: What earlier fits of the same design left to save this one work. It adds its own.
+    #: The cache that this fit shares with earlier and later fits of the same design.
     cache: SolverCache | None = None
 
 

@@ -1,4 +1,4 @@
-"""What the fits of a path or a sheet leave for those that follow."""
+"""The cache through which the fits of a path or a sheet save each other work."""
 
 import math
 from collections.abc import Sequence
@@ -19,9 +19,9 @@ from ppdna.solvers._working_set import WorkingSet
 
 # A little more than the cells of a row that need a solve, so that a cell finds the row above. More would
 # push the design out of the processor's cache.
-_MOST_ENTRIES = 8
-_LEAST_PRICE = 0.2  # a curvature that costs less than this share of a step is not worth looking for
-_LEAST_BYTES = 2**25  # a block's entries may take this much, or as much as the block
+_MAX_ENTRIES = 8
+_MIN_COST = 0.2  # a curvature that costs less than this share of a step is not worth looking for
+_MIN_BYTES = 2**25  # a block's entries may take this much, or as much as the block
 _STEP_PER_ERROR, _MIN_STEP_FACTOR = 3.5, 0.03  # see ``learn_steps``
 
 
@@ -41,19 +41,19 @@ class _Position(NamedTuple):
 
     def distance(self, other: "_Position") -> float:
         """The relative distance, in which the strength does not count: a curvature can be scaled to it."""
-        turn = max(4 - 2 * self.directions.dot(other.directions), 0.0)
-        return math.hypot(math.sqrt(turn), other.size / self.size - 1)
+        squared_chord = max(4 - 2 * self.directions.dot(other.directions), 0.0)
+        return math.hypot(math.sqrt(squared_chord), other.size / self.size - 1)
 
 
 class SolverCache:
     """Curvatures and step lengths from a run of fits on one design.
 
     They change the steps that a fit takes, and so its last digits. Fits that must not depend on each
-    other must not share a memory.
+    other must not share a cache.
     """
 
     def __init__(self) -> None:
-        #: The last that a tall design's fits have built.
+        #: The last Hessian that a tall design's fits have built.
         self.hessian: Hessian | None = None
         #: The columns that a large lasso's fits have used.
         self.columns: WorkingSet | None = None
@@ -62,7 +62,7 @@ class SolverCache:
         self._step_factors: dict[Block, float] = {}
 
     def step_factors(self, problem: Problem) -> Array:
-        """For each term and then the loss, the share of its usual proximal step to begin a fit with."""
+        """For each term and then the loss, the factor on its usual proximal step with which a fit begins."""
         return np.array([*(self._step_factors.get(term.block, 1.0) for term in problem.terms), 1.0])
 
     def learn_steps(self, start: Point, first: Iterate, last: Iterate) -> None:
@@ -87,28 +87,28 @@ class SolverCache:
         """A new curvature of ``problem.terms[position]``, with the help of the block's last one."""
         block = state.problem.terms[position].block
         curvature = Curvature.at(state, position, damping, self._last.pop(block, None))
-        if not curvature.bends:
+        if not curvature.is_curved:
             self._last[block] = curvature.part.rows
         return curvature
 
-    def add(self, problem: Problem, curvatures: Sequence[Curvature]) -> None:
-        """Remember the curvatures with which a fit ended, and forget the oldest."""
+    def store(self, problem: Problem, curvatures: Sequence[Curvature]) -> None:
+        """Keep the curvatures with which a fit ended, and forget the oldest."""
         for term, curvature in zip(problem.terms, curvatures, strict=True):
             # The Jacobian of a piecewise linear map jumps, so a point's nearness says nothing about it.
-            if not curvature.bends or curvature.price < _LEAST_PRICE:
+            if not curvature.is_curved or curvature.cost < _MIN_COST:
                 continue
             if not (position := _Position.of(curvature.x, curvature.subgradient)):
                 continue
             others = [
                 entry for entry in self._entries[term.block] if entry[1].jacobian is not curvature.jacobian
             ]
-            entries = self._entries[term.block] = [*others, (position, curvature)][-_MOST_ENTRIES:]
-            room = max(_LEAST_BYTES, term.block.rows.nbytes)
-            while len(entries) > 1 and sum(old.part.rows.nbytes for _, old in entries) > room:
+            entries = self._entries[term.block] = [*others, (position, curvature)][-_MAX_ENTRIES:]
+            max_bytes = max(_MIN_BYTES, term.block.rows.nbytes)
+            while len(entries) > 1 and sum(old.part.rows.nbytes for _, old in entries) > max_bytes:
                 del entries[0]
 
     def forget_curvatures(self) -> None:
-        """Free their room, and keep the step lengths."""
+        """Free the memory of the curvatures, and keep the step lengths."""
         self._last, self._entries = {}, {}
 
     def recall(self, state: Iterate, tol: float) -> list[Curvature | None]:

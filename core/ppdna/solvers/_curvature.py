@@ -1,4 +1,4 @@
-"""One term's share of a Newton system, which is dear to build and so serves for as long as it can."""
+"""One term's share of a Newton system, which is expensive to build and so is reused while that pays."""
 
 import math
 from dataclasses import dataclass, replace
@@ -25,8 +25,8 @@ class Curvature:
     Attributes:
         jacobian, roots: the eigenvectors of ``D``, and the square roots of its eigenvalues.
         part: the matrix R.
-        bends: whether the proximal map is curved here. If not, its Jacobian is a projection.
-        price: about how many Newton steps take as long as building this again.
+        is_curved: whether the proximal map is curved here. If not, its Jacobian is a projection.
+        cost: about how many Newton steps take as long as building this again.
         x, subgradient: the point at which the Jacobian was taken.
     """
 
@@ -34,34 +34,34 @@ class Curvature:
     roots: Array
     part: WeightedRows
     sigma: float
-    bends: bool
-    price: float
+    is_curved: bool
+    cost: float
     x: Array
     subgradient: Array
 
     @classmethod
     def at(cls, state: Iterate, position: int, damping: float, like: Rows | None) -> "Curvature":
-        """That of ``problem.terms[position]``, with σ its step divided by ``damping``.
+        """The curvature of ``problem.terms[position]``, with σ its step divided by ``damping``.
 
-        ``like`` are the rows of an earlier one that did not bend, which may be nearly the same.
+        ``like`` are the rows of an earlier one that was not curved, which may be nearly the same.
         """
         problem, step = state.problem, state.steps.terms[position]
         block, jacobian = problem.terms[position].block, state.prox.terms[position].jacobian()
         k, n = jacobian.eigenvalues.size, problem.n
         roots = np.sqrt(damped(jacobian.eigenvalues, step, damping))
-        cost = k * n * min(k, n)
+        multiplications = k * n * min(k, n)
         rows, sigma = _project(jacobian, block.rows), step / damping
-        if bends := bool((jacobian.eigenvalues < 1).any()):
+        if is_curved := bool((jacobian.eigenvalues < 1).any()):
             rows *= roots.astype(rows.dtype)[:, None]
             part = WeightedRows(Rows(rows))
-            cost += _PROJECTION_PER_ENTRY * block.size * n
+            multiplications += _PROJECTION_PER_ENTRY * block.size * n
         else:
             part = WeightedRows(Rows(rows, like), sigma)
-        price = cost / (_STEP_PER_ENTRY * problem.size * n + _STEP_OVERHEAD)
-        return cls(jacobian, roots, part, sigma, bends, price, *state.pair(position))
+        cost = multiplications / (_STEP_PER_ENTRY * problem.size * n + _STEP_OVERHEAD)
+        return cls(jacobian, roots, part, sigma, is_curved, cost, *state.pair(position))
 
     def scaled(self, factor: float) -> "Curvature":
-        """The same with ``D`` times ``factor``."""
+        """This curvature with ``D`` times ``factor``."""
         part = WeightedRows(self.part.rows, self.part.weight * factor)
         return replace(
             self,
@@ -78,7 +78,7 @@ class Curvature:
         distance = math.log(min(goal / kkt, 0.5)) if 0 < kkt < math.inf else -math.inf
         # With a new curvature convergence is quadratic, so the rate would be about the residual itself.
         steps_if_new = distance / math.log(min(max(kkt, 1e-16), 0.1))
-        return distance / math.log(max(rate, 1e-16)) <= steps_if_new + self.price
+        return distance / math.log(max(rate, 1e-16)) <= steps_if_new + self.cost
 
 
 def damped(eigenvalues: Array, step: float, damping: float) -> Array:

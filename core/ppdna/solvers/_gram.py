@@ -26,7 +26,7 @@ class Rows:
 
     @property
     def nbytes(self) -> int:
-        """The memory that it holds."""
+        """The memory that the rows and their Gram matrices take."""
         return self.array.nbytes + sum(gram.lower.nbytes for gram in self._grams.values())
 
     def latest_grams(self) -> "dict[type, _Gram]":
@@ -43,10 +43,10 @@ class Rows:
 
 
 class _Gram:
-    """``rowsᵀ rows``. ``wear`` is the squared length of all rows added and removed since it was built."""
+    """``rowsᵀ rows``. ``turnover`` sums the squares of all rows added and removed since the build."""
 
-    def __init__(self, rows: Array, lower: Array, wear: float) -> None:
-        self._rows, self.lower, self._wear = rows, lower, wear
+    def __init__(self, rows: Array, lower: Array, turnover: float) -> None:
+        self._rows, self.lower, self._turnover = rows, lower, turnover
 
     @classmethod
     def of(cls, rows: Array, dtype: type) -> "_Gram":
@@ -55,7 +55,7 @@ class _Gram:
         return cls(rows, lower, 0.0)
 
     def updated(self, rows: Array) -> "_Gram | None":
-        """That of other rows. None if they differ too much, or if rounding errors could pile up."""
+        """The Gram matrix of other rows. None if they differ too much, or if rounding errors could pile up."""
         if 2 * abs(len(rows) - len(self._rows)) > len(rows):
             return None
         gone, new = _differences(self._rows, rows)
@@ -65,8 +65,8 @@ class _Gram:
         lower = self.lower.copy(order="F")
         add_gram(lower, added, 1.0)
         add_gram(lower, removed, -1.0)
-        wear = self._wear + float(np.vdot(removed, removed) + np.vdot(added, added))
-        return _Gram(rows, lower, wear) if wear <= 2 * lower.trace() else None
+        turnover = self._turnover + float(np.vdot(removed, removed) + np.vdot(added, added))
+        return _Gram(rows, lower, turnover) if turnover <= 2 * lower.trace() else None
 
 
 class WeightedRows:
@@ -95,16 +95,16 @@ def add_gram(lower: Array, rows: Array, weight: float) -> None:
 
 def _differences(old: Array, new: Array) -> tuple[Indices, Indices]:
     """The positions of the rows that only ``old`` has, and of those that only ``new`` has."""
-    prints = _fingerprints(old)
-    order = np.argsort(prints)
-    likely = order[np.minimum(np.searchsorted(prints[order], _fingerprints(new)), len(old) - 1)]
+    hashes = _row_hashes(old)
+    order = np.argsort(hashes)
+    likely = order[np.minimum(np.searchsorted(hashes[order], _row_hashes(new)), len(old) - 1)]
     gone, added = np.ones(len(old), bool), np.ones(len(new), bool)
-    _strike_equal_rows(old, new, likely, gone, added)
+    _unmark_equal_rows(old, new, likely, gone, added)
     return np.flatnonzero(gone), np.flatnonzero(added)
 
 
 @kernel()
-def _fingerprints(rows: Array) -> Array:
+def _row_hashes(rows: Array) -> Array:
     """For each row, a number that equal rows share, and others seldom do."""
     totals = np.zeros(len(rows))
     for k in range(len(rows)):
@@ -114,7 +114,7 @@ def _fingerprints(rows: Array) -> Array:
 
 
 @kernel()
-def _strike_equal_rows(old: Array, new: Array, likely: Indices, gone: Array, added: Array) -> None:
+def _unmark_equal_rows(old: Array, new: Array, likely: Indices, gone: Array, added: Array) -> None:
     for k in range(len(new)):
         differing, match = 0, likely[k]
         for i in range(new.shape[1]):

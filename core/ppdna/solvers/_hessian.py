@@ -9,7 +9,7 @@ from ppdna._numerics.types import Array
 from ppdna._problem.design import Design
 from ppdna._problem.problem import Problem
 
-_SAMPLES_AT_A_TIME = 2048
+_CHUNK_SAMPLES = 2048
 
 
 class Hessian(NamedTuple):
@@ -23,8 +23,8 @@ class Hessian(NamedTuple):
         """The Hessian at these variances, from one pass over the samples."""
         blocks, variance = [block for block in design.blocks if block.size], float(variances.mean())
         lower, roots = np.zeros((sum(block.size for block in blocks),) * 2), np.sqrt(variances / variance)
-        for first in range(0, design.n, _SAMPLES_AT_A_TIME):
-            place = slice(first, first + _SAMPLES_AT_A_TIME)
+        for first in range(0, design.n, _CHUNK_SAMPLES):
+            place = slice(first, first + _CHUNK_SAMPLES)
             parts = [block.rows_of(place) for block in blocks]
             rows = np.concatenate(parts, dtype=max(parts, key=len).dtype)
             rows *= roots[place].astype(rows.dtype)
@@ -33,7 +33,7 @@ class Hessian(NamedTuple):
             lower += square
         return cls(variance * (np.tril(lower) + np.tril(lower, -1).T), variance)
 
-    def near(self, problem: Problem, variances: Array, directions: Array, products: Array) -> Array:
+    def corrected(self, problem: Problem, variances: Array, directions: Array, products: Array) -> Array:
         """An estimate of the Hessian at other variances, for the terms of ``problem``.
 
         If the samples are Gaussian, it differs from a multiple of this one only along the coefficients and

@@ -29,7 +29,7 @@ class Steps:
         return Steps(self._problem, terms, loss)
 
     @classmethod
-    def suited(cls, problem: Problem, x: Array, g: Array) -> "Steps":
+    def estimated(cls, problem: Problem, x: Array, g: Array) -> "Steps":
         """Steps at which the gradient ``g`` moves each block by about its own size.
 
         That size is estimated twice, from the response and from ``x``, and the two are averaged.
@@ -79,19 +79,19 @@ class Iterate:
         self.dual = (u - prox.x) / steps.flat + g
         self.kkt = kkt_residual(problem, prox.x, g, self.dual, primal)
         #: The two residuals in the preconditioner's metric.
-        self.movement = math.sqrt((self.dual * steps.flat) @ self.dual)
-        self.infeasibility = norm(primal) / math.sqrt(steps.loss)
-        self.merit = math.hypot(self.movement, self.infeasibility)
+        self.dual_infeasibility = math.sqrt((self.dual * steps.flat) @ self.dual)
+        self.primal_infeasibility = norm(primal) / math.sqrt(steps.loss)
+        self.merit = math.hypot(self.dual_infeasibility, self.primal_infeasibility)
 
     @classmethod
     def first(cls, problem: Problem, start: Point, exact: bool, factors: float | Array = 1.0) -> "Iterate":
         """One proximal step from ``start``, with its products in float64 if ``exact``.
 
-        Its steps are these ``factors`` of those that suit the point.
+        The steps that suit the point are multiplied by ``factors``.
         """
         x, g = problem.flatten(start), problem.adjoint(start.xi, exact)
         x[problem.tail] = problem.y + start.xi if problem.loss.quadratic else problem.times(x)
-        steps = Steps.suited(problem, x, g).scaled(factors)
+        steps = Steps.estimated(problem, x, g).scaled(factors)
         u = x - steps.flat * g
         prox = proximal(problem, steps, u)
         return cls(problem, steps, u, prox, start.xi, g, problem.times(prox.x, exact))
@@ -112,7 +112,7 @@ class Iterate:
         return self.x[place], self.dual[place] - self.g[place]
 
     def exact(self) -> "Iterate":
-        """The same point, with its products recomputed in float64."""
+        """This iterate, with its products recomputed in float64."""
         problem = self.problem
         g, primal = np.empty(problem.size), -self.x[problem.tail]
         g[problem.tail] = -self.xi

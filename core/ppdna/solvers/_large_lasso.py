@@ -13,7 +13,7 @@ from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
-from ppdna.penalties._lasso import entry_strengths
+from ppdna.penalties._lasso import lasso_strengths
 from ppdna.solvers._base import Work
 from ppdna.solvers._cache import SolverCache
 from ppdna.solvers._prox_newton import backtrack, hessian_weights, is_likelihood, steps_left
@@ -33,7 +33,7 @@ _STEPS_IF_NEW, _STEPS_IF_OLD = 2, 3  # what a fit takes with a new Hessian, and 
 def is_large_lasso(problem: Problem) -> bool:
     """Whether ``solve_large_lasso`` suits the problem."""
     design = problem.design
-    is_lasso = all(entry_strengths(term.penalty, term.block.size) is not None for term in problem.terms)
+    is_lasso = all(lasso_strengths(term.penalty, term.block.size) is not None for term in problem.terms)
     is_large = design.targets.size * problem.tail.start >= _MIN_ENTRIES
     return is_large and is_lasso and problem.is_plain and (problem.loss.quadratic or is_likelihood(design))
 
@@ -64,7 +64,7 @@ class _State:
         if cache.columns is None or cache.columns.blocks != [term.block for term in problem.terms]:
             cache.columns = WorkingSet(problem)
         self._columns, flat = cache.columns, problem.flatten(start)
-        self._strengths = np.concatenate([entry_strengths(t.penalty, t.block.size) for t in problem.terms])
+        self._strengths = np.concatenate([lasso_strengths(t.penalty, t.block.size) for t in problem.terms])
         self.x, self._s, self.xi = flat[: problem.tail.start], problem.times(flat), start.xi
         #: ξ and the gradient at the last exact check.
         self._exact: tuple[Array, Array] | None = None

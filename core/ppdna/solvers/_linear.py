@@ -13,11 +13,11 @@ from ppdna._numerics.types import Array
 from ppdna.solvers._gram import CHUNK, MANY_ROWS, Rows, WeightedRows, add_gram
 
 _LARGEST_FACTOR = 4000  # the order above which conjugate gradients take over, unless the design is huge
-#: Beside a design with so many entries for each of its own, a factor adds at most a quarter to the memory.
-_ENTRIES_FOR_EACH = 24
+#: A factor adds at most a quarter to the memory of a design that has so many times its entries.
+_DESIGN_TO_FACTOR = 24
 # From these shares k / n, the n × n factor in float32, or in float64, is quicker than the k × k one.
 _SINGLE_FROM, _DOUBLE_FROM = 0.4, 0.9
-_LEAST_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough
+_MIN_PIVOT = 2e-5  # relative to its diagonal entry; below it, float32 is not enough
 
 
 class Stack:
@@ -40,7 +40,7 @@ class Stack:
         return out
 
     def in_double(self) -> "Stack":
-        """The same matrix in float64, unless that would take much memory."""
+        """This matrix in float64, unless that would take much memory."""
         if not self.is_single or self.k * self.n > 4 * CHUNK:
             return self
         parts = [WeightedRows(Rows(part.array.astype(float, copy=False)), part.weight) for part in self.parts]
@@ -52,7 +52,7 @@ def factorise(stack: Stack, diagonal: Array, entries: int = 0) -> tuple[Stack, C
     """R in the precision that is used, and a function that solves the system. The design has ``entries``."""
     if stack.k == 0:
         return stack, lambda b: b / diagonal
-    if min(stack.k, stack.n) > max(_LARGEST_FACTOR, math.sqrt(entries / _ENTRIES_FOR_EACH)):
+    if min(stack.k, stack.n) > max(_LARGEST_FACTOR, math.sqrt(entries / _DESIGN_TO_FACTOR)):
         return stack, _conjugate_gradients(stack, diagonal)
     if stack.is_single and stack.k >= _SINGLE_FROM * stack.n and (solve := _single(stack, diagonal)):
         return stack, solve
@@ -81,7 +81,7 @@ def _single(stack: Stack, diagonal: Array) -> Callable[[Array], Array] | None:
     matrix = _system(stack, diagonal, np.float32)
     before = matrix.diagonal().copy()
     factor, info = lapack.spotrf(matrix, lower=1, clean=0, overwrite_a=1)
-    if info or not (factor.diagonal() ** 2 / before).min() > _LEAST_PIVOT:
+    if info or not (factor.diagonal() ** 2 / before).min() > _MIN_PIVOT:
         return None
 
     def solve(b: Array) -> Array:

@@ -17,7 +17,7 @@ class Monitor:
         self._best: Iterate | None = None
 
     @property
-    def spent(self) -> bool:
+    def is_at_limit(self) -> bool:
         """Whether the iteration limit is reached."""
         return self._work.iterations >= self._limit
 
@@ -25,14 +25,14 @@ class Monitor:
         """``state``, with its products made exact if it looked good enough to certify."""
         if self._best is None or state.kkt <= self._best.kkt:
             self._best = state
-        if self.spent:
+        if self.is_at_limit:
             state = self._best
         elif state.kkt > self._target:
             return state
         self._best = state = state.exact()
-        if state.kkt <= self._tol or self.spent:
+        if state.kkt <= self._tol or self.is_at_limit:
             found = self._certifier(state.x, state.xi, state.g, state.primal, state.kkt)
-            if self.spent or self._certifier.is_final(found):
+            if self.is_at_limit or self._certifier.is_final(found):
                 self.found = found
             self._target = 0.3 * state.kkt
         return state

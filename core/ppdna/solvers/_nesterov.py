@@ -27,34 +27,34 @@ def nesterov(problem: Problem, start: Point, tol: float, max_iter: int | None, w
     steps = Steps(problem, [theta / term.block.curvature for term in problem.terms], theta)
     x = problem.flatten(start)
     x[tail] = problem.times(x, exact=True)
-    ahead, momentum, count = x, 1.0, 0
+    extrapolated, momentum, count = x, 1.0, 0
     xi, g = np.zeros(problem.n), np.zeros(problem.size)
     # The change of gradient measures curvature exactly for a quadratic, and to a factor 2 otherwise.
     safety = 1.0 if loss.quadratic else 2.0
     while monitor.found is None:
-        slope = loss.gradient(ahead[tail], y)
+        slope = loss.gradient(extrapolated[tail], y)
         xi, g = slope, g + problem.adjoint(slope - xi, exact=count == 0)
         while True:
-            u = ahead - steps.flat * g
+            u = extrapolated - steps.flat * g
             prox = proximal(problem, steps, u)
-            move = prox.x - ahead
+            move = prox.x - extrapolated
             move[tail] = 0
             move[tail] = problem.times(move)
-            bend = (loss.gradient(ahead[tail] + move[tail], y) - xi) @ move[tail]
+            curvature = (loss.gradient(extrapolated[tail] + move[tail], y) - xi) @ move[tail]
             scaled = move[head] / steps.flat[head]
-            if safety * bend <= scaled @ move[head] or not scaled.any():
+            if safety * curvature <= scaled @ move[head] or not scaled.any():
                 break
             steps = steps.scaled(0.6)
-        last, x = x, ahead + move
+        last, x = x, extrapolated + move
         if scaled @ (x - last)[head] < 0:
             momentum = 1.0
         following = (1 + math.sqrt(1 + 4 * momentum**2)) / 2
-        ahead, momentum = x + (momentum - 1) / following * (x - last), following
+        extrapolated, momentum = x + (momentum - 1) / following * (x - last), following
         count, work.iterations = count + 1, work.iterations + 1
-        if count % _CHECK_EVERY == 0 or monitor.spent:
+        if count % _CHECK_EVERY == 0 or monitor.is_at_limit:
             g, drift = problem.adjoint(xi, exact=True), problem.times(x, exact=True)
             monitor.check(Iterate(problem, steps, u, prox, xi, g, drift + x[tail] - prox.x[tail]))
             x[tail] += drift
-            ahead[tail] += problem.times(ahead, exact=True)
+            extrapolated[tail] += problem.times(extrapolated, exact=True)
             steps = steps.scaled(1.2)
     return monitor.found

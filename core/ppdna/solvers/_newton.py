@@ -52,18 +52,20 @@ class NewtonSystem:
         The centre goes the share ``1 − damping`` of the way to the new x, and that step does the rest.
         """
         tail, dual = self._problem.tail, state.dual
-        pulls = [
+        # With D = V diag(roots²) Vᵀ, each term's x changes by −V diag(roots) (residual + image): the dual
+        # residual and the change of Aᵀξ, both in the coordinates diag(roots) Vᵀ.
+        residuals = [
             term.roots * term.jacobian.project(dual[place, None])[:, 0] for place, term, _ in self._terms
         ]
         if self._radial is not None:
-            pulls.append(-self._radial[None] @ dual[tail])
-        change = self._solve(state.primal + self._diagonal * dual[tail] - self._stack.adjoint(pulls))
-        pushes = self._stack.times(change)
+            residuals.append(-self._radial[None] @ dual[tail])
+        change = self._solve(state.primal + self._diagonal * dual[tail] - self._stack.adjoint(residuals))
+        images = self._stack.times(change)
         centre = state.x.copy()
-        for (place, term, damping), pull, push in zip(self._terms, pulls, pushes, strict=False):
-            centre[place] += term.jacobian.lift((damping - 1) * term.roots * (pull + push))
+        for (place, term, damping), residual, image in zip(self._terms, residuals, images, strict=False):
+            centre[place] += term.jacobian.lift((damping - 1) * term.roots * (residual + image))
         move = self._diagonal * (change - dual[tail])
         if self._radial is not None:
-            move += self._radial * (pulls[-1] + pushes[-1])
+            move += self._radial * (residuals[-1] + images[-1])
         centre[tail] += (1 - self._damping) * move
         return change, centre

@@ -19,13 +19,13 @@ from ppdna.solvers._newton import NewtonSystem
 
 MAX_ITER = 1000  # Newton steps, unless the caller says otherwise
 _DAMPING = (1e-6, 0.1)  # the range of the accelerated phase's proximal step, divided by σ
-_AMPLE_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
-_FRESH_GAIN, _STALE_GAIN = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
-_BLAME = 1.7  # a term's miss shows in both residuals, and so adds about this many times its size
+_USUAL_MIN_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
+_FRESH_RATE, _STALE_RATE = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
+_ERROR_WEIGHT = 1.7  # a term's error shows in both residuals, and so adds about this many times its size
 _SLACK = 3.0  # how far above its best the residual may rise
-_LENGTHS = tuple(0.35**k for k in range(5))  # of a step with a fresh factor, to try in turn
+_STEP_LENGTHS = tuple(0.35**k for k in range(5))  # of a step with a fresh factor, to try in turn
 _PATIENCE = 4  # steps without progress before the safeguarded phase takes over
-_SINGLE_ENOUGH = 5e-7  # a tolerance that the error of one float32 product does not get in the way of
+_SINGLE_TOL = 5e-7  # a tolerance that the error of one float32 product does not get in the way of
 
 #: For each term, a curvature to use again, or None to build one.
 Kept = Sequence[Curvature | None]
@@ -46,15 +46,15 @@ def ppdna(problem: Problem, start: Point, tol: float, max_iter: int | None, work
 def solve_with_iterate(
     problem: Problem, start: Point, tol: float, max_iter: int, work: Work, cache: SolverCache | None
 ) -> tuple[Certificate, Iterate]:
-    """``ppdna`` for a subproblem, which has its own cache. The last iterate gives it a subgradient."""
+    """``ppdna`` with a given cache. The last iterate comes too, since it holds a subgradient."""
     cache, monitor = cache or SolverCache(), Monitor(problem, tol, max_iter, work)
     phases = _Phases(problem, tol, monitor, work, cache)
-    first = Iterate.first(problem, start, exact=tol < _SINGLE_ENOUGH, factors=cache.step_factors(problem))
+    first = Iterate.first(problem, start, exact=tol < _SINGLE_TOL, factors=cache.step_factors(problem))
     state = phases.accelerated(first, cache.recall(first, tol))
     while monitor.found is None:
         state = phases.safeguarded(state.exact())
         if monitor.found is None:
-            state = phases.accelerated(state.recentred(Steps.suited(problem, state.x, state.g)), ())
+            state = phases.accelerated(state.recentred(Steps.estimated(problem, state.x, state.g)), ())
     cache.learn_steps(start, first, state)
     return monitor.found, state
 
@@ -79,30 +79,31 @@ class _Phases:
     def accelerated(self, state: Iterate, kept: Kept) -> Iterate:
         """Newton steps in ξ and the centre together, until they stop making progress."""
         best, system = state, None
-        caution, least, stalled = 1.0, _AMPLE_DAMPING, 0
+        damping_per_kkt, min_damping, stalled = 1.0, _USUAL_MIN_DAMPING, 0
         while True:
             if (checked := self._monitor.check(state)) is not state:
                 best = state = checked
             if self._monitor.found is not None:
                 if system is not None:
-                    self._cache.add(self._problem, system.curvatures)
+                    self._cache.store(self._problem, system.curvatures)
                 return state
-            fresh, damping = system is None, min(max(caution * state.kkt, least), _DAMPING[1])
+            is_fresh = system is None
+            damping = min(max(damping_per_kkt * state.kkt, min_damping), _DAMPING[1])
             system = system or self._factor(state, damping, kept)
-            trial, centre, whole = self._step(state, system, _SLACK * best.merit, 5 if fresh else 1)
-            gain = trial.merit / (state.merit or 1.0)
-            if not gain < (_FRESH_GAIN if fresh else _STALE_GAIN):
-                kept, serves = self._review(system, state, trial, centre) if whole else ((), False)
-                if not serves:
+            trial, centre, is_full = self._step(state, system, _SLACK * best.merit, 5 if is_fresh else 1)
+            rate = trial.merit / (state.merit or 1.0)
+            if not rate < (_FRESH_RATE if is_fresh else _STALE_RATE):
+                kept, is_reusable = self._reusable(system, state, trial, centre) if is_full else ((), False)
+                if not is_reusable:
                     system = None
-                if fresh and damping == least:
-                    least = max(0.3 * least, _DAMPING[0])
-            if fresh:
+                if is_fresh and damping == min_damping:
+                    min_damping = max(0.3 * min_damping, _DAMPING[0])
+            if is_fresh:
                 stalled = 0 if trial.merit < 0.9 * best.merit else stalled + 1
-                caution *= 8.0 if not whole or gain > 1 else 1.0 if stalled else 0.5
+                damping_per_kkt *= 8.0 if not is_full or rate > 1 else 1.0 if stalled else 0.5
                 if stalled >= _PATIENCE or not trial.merit < _SLACK * best.merit:
                     return best
-            if fresh or gain < 1:
+            if is_fresh or rate < 1:
                 state = trial
             if state.merit < best.merit:
                 best = state
@@ -110,13 +111,13 @@ class _Phases:
     def _step(
         self, state: Iterate, system: NewtonSystem, limit: float, tries: int
     ) -> tuple[Iterate, Array, bool]:
-        """A Newton step, shortened until its merit is below ``limit``; its centre; and if it is whole."""
+        """A Newton step, shortened until its merit is below ``limit``; its centre; and if it is full."""
         self._work.iterations += 1
         change, centre = system.joint_step(state)
         g = state.g + self._problem.adjoint(change)
         u = centre - state.steps.flat * g
-        whole = trial = state.moved(state.steps, u, state.xi + change, g)
-        for length in _LENGTHS[1:tries]:
+        full = trial = state.moved(state.steps, u, state.xi + change, g)
+        for length in _STEP_LENGTHS[1:tries]:
             if trial.merit < limit:
                 break
             trial = state.moved(
@@ -125,24 +126,24 @@ class _Phases:
                 state.xi + length * change,
                 state.g + length * (g - state.g),
             )
-        return trial, centre, trial is whole
+        return trial, centre, trial is full
 
-    def _review(
+    def _reusable(
         self, system: NewtonSystem, state: Iterate, trial: Iterate, centre: Array
     ) -> tuple[Kept, bool]:
-        """After a slow step: the curvatures that are not to blame, and whether the whole factor still serves.
+        """The curvatures that did not cause a slow step, and whether the whole factor can be used again.
 
         A term's x lands on the centre if its curvature is right and its damping is slight.
         """
-        misses, steps, kept = trial.x - centre, state.steps, []
+        errors, steps, kept = trial.x - centre, state.steps, []
         for term, step, curvature in zip(self._problem.terms, steps.terms, system.curvatures, strict=True):
-            rate = _BLAME * norm(misses[term.place]) / math.sqrt(step) / (state.merit or 1.0)
+            rate = _ERROR_WEIGHT * norm(errors[term.place]) / math.sqrt(step) / (state.merit or 1.0)
             kept.append(curvature if curvature.is_worth_keeping(rate, trial.kkt, self._tol) else None)
         if not all(kept):
             return kept, False
         if not trial.merit < SLOWEST_RATE * state.merit:
             return (), False
-        return kept, norm(misses[self._problem.tail]) / math.sqrt(steps.loss) < 0.3 * trial.merit
+        return kept, norm(errors[self._problem.tail]) / math.sqrt(steps.loss) < 0.3 * trial.merit
 
     def safeguarded(self, state: Iterate) -> Iterate:
         """Proximal point steps, until the residual is a tenth of any that this phase has seen."""
@@ -155,8 +156,10 @@ class _Phases:
             # So each term has its own, which grows only while that term has far to go.
             factor = 5.0 if count <= 3 else 2.0 if count <= 8 else 1.0 if count < 20 else 0.25
             places = (*(term.place for term in self._problem.terms), self._problem.tail)
-            lags = np.array([state.dual[place] @ (state.dual[place] * steps.flat[place]) for place in places])
-            self._sigmas *= np.where(lags >= 1e-3 * lags.max(), factor, min(factor, 1.0))
+            residuals = np.array(
+                [state.dual[place] @ (state.dual[place] * steps.flat[place]) for place in places]
+            )
+            self._sigmas *= np.where(residuals >= 1e-3 * residuals.max(), factor, min(factor, 1.0))
             self._sigmas = np.clip(self._sigmas, 1e-2, 1e14)
 
     def _subproblem(self, state: Iterate) -> tuple[Iterate, int]:
@@ -165,10 +168,10 @@ class _Phases:
             if self._monitor.found is not None or (count and _accurate_enough(state)):
                 break
             self._work.iterations += 1
-            state = self._search(state, self._factor(state, 1.0).dual_step(state.primal))
+            state = self._line_search(state, self._factor(state, 1.0).dual_step(state.primal))
         return state, count
 
-    def _search(self, state: Iterate, change: Array) -> Iterate:
+    def _line_search(self, state: Iterate, change: Array) -> Iterate:
         """A line search on the dual's slope, which unlike its value has no cancellation."""
         problem, steps = self._problem, state.steps
         dg = problem.adjoint(change)
@@ -196,4 +199,4 @@ def _accurate_enough(state: Iterate) -> bool:
     # At a kink of the loss the gap is linear in the residual, which rounding keeps above zero.
     if norm(residual) > 1e-3 * state.kkt * state.problem.scale.predictor:
         gap += 2 * residual[~smooth].sum() * np.abs(state.xi).max()
-    return bool(gap <= 0.25 * state.movement**2)
+    return bool(gap <= 0.25 * state.dual_infeasibility**2)

@@ -1,4 +1,4 @@
-"""What the proximal Newton methods share: the loss's second derivatives, and the rules for a step.
+"""The parts that the proximal Newton methods share: the Hessian's weights, and the rules for a step.
 
 Each minimises the penalties plus a quadratic model of the loss, and searches along the line to that minimum.
 The model's Hessian is kept from step to step, for as long as the extra steps cost less than a new one.

@@ -16,17 +16,17 @@ from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
 from ppdna._problem.split import SplitProblem
-from ppdna.solvers._admm import admm, factor
+from ppdna.solvers._admm import admm, factorise_system
 from ppdna.solvers._base import Solver, Work
 from ppdna.solvers._iterate import Iterate, Proximal, Steps, proximal
 from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._nesterov import nesterov
 
-_MEMORY = 8  # steps that Anderson's method combines
+_ANDERSON_MEMORY = 8  # steps that Anderson's method combines
 _LOSS_STEP = 0.5  # the loss's first step, relative to PPDNA's
 _BALANCE = 0.5  # the weight of changes in x beside those in the subgradient; about the best on the benchmarks
 _CHECK_EVERY = 10
-_LIMIT = 100_000
+_MAX_ITER = 100_000
 
 
 def solve_split(
@@ -35,7 +35,7 @@ def solve_split(
     """Solve a problem that ``needs_splitting``. Only ``ppdna`` goes on to Newton's method."""
     if solver is nesterov:
         raise ValueError("nesterov needs a closed proximal map, which this sum lacks; use ppdna or admm")
-    problem, limit, before = SplitProblem(whole), max_iter or _LIMIT, work.iterations
+    problem, limit, before = SplitProblem(whole), max_iter or _MAX_ITER, work.iterations
     budget = limit if solver is admm else min(limit, _cost_of_newton(problem))
     found, finished = _douglas_rachford(problem, problem.start(start), tol, budget, work)
     if finished or budget == limit:
@@ -58,20 +58,20 @@ def _douglas_rachford(
     monitor = Monitor(problem, tol, max_iter, work)
     x, g, xi = problem.flatten(start), problem.adjoint(start.xi, exact=True), start.xi
     x[problem.samples] = problem.times(x)[: problem.whole.n]
-    steps, before = _suited(problem, x, g), work.iterations
+    steps, before = _initial_steps(problem, x, g), work.iterations
     while True:
         # Each round has its own steps, suited to how far the last one moved x and the gradient.
         projection = _Projection(problem, steps, xi, work)
-        roots, anderson = np.sqrt(steps.flat), Anderson(problem.size, _MEMORY)
+        roots, anderson = np.sqrt(steps.flat), Anderson(problem.size, _ANDERSON_MEMORY)
         u = x - steps.flat * g
         for count in range(1, _round_length(problem.whole, work.iterations - before) + 1):
             prox = proximal(problem, steps, u)
             nearest = projection(2 * prox.x - u)
             work.iterations += 1
-            if count % _CHECK_EVERY == 0 or monitor.spent:
+            if count % _CHECK_EVERY == 0 or monitor.is_at_limit:
                 state = monitor.check(projection.iterate(u, prox))
                 if monitor.found is not None:
-                    return monitor.found, not monitor.spent
+                    return monitor.found, not monitor.is_at_limit
             u = roots * anderson.next(u / roots, (nearest - prox.x) / roots)
         subgradient = (state.u - state.x) / steps.flat
         steps = _rebalanced(problem, steps, state.x - x, subgradient + g)
@@ -84,16 +84,16 @@ def _round_length(whole: Problem, taken: int) -> int:
     return _CHECK_EVERY * (max(2, order // 150) + (taken // 500) ** 2)
 
 
-def _suited(problem: SplitProblem, x: Array, g: Array) -> Steps:
-    steps = Steps.suited(problem, x, g)
+def _initial_steps(problem: SplitProblem, x: Array, g: Array) -> Steps:
+    steps = Steps.estimated(problem, x, g)
     return Steps(problem, steps.terms, 1.0 if problem.whole.loss.quadratic else steps.loss * _LOSS_STEP)
 
 
-def _rebalanced(problem: SplitProblem, steps: Steps, moved: Array, turned: Array) -> Steps:
+def _rebalanced(problem: SplitProblem, steps: Steps, x_change: Array, subgradient_change: Array) -> Steps:
     """Steps part of the way to those that weigh each term's changes of x and of its subgradient alike."""
     factors = []
     for place in (*(term.place for term in problem.terms), problem.samples):
-        primal, dual = norm(moved[place]), norm(turned[place]) * steps.flat[place.start]
+        primal, dual = norm(x_change[place]), norm(subgradient_change[place]) * steps.flat[place.start]
         wanted = _BALANCE * primal / dual if primal and dual else 1.0
         factors.append(math.sqrt(min(max(wanted, 1 / 9), 9.0)))
     if problem.whole.loss.quadratic:
@@ -112,7 +112,7 @@ class _Projection:
         for pair in problem.pairs:
             joint[pair.term.place] = 1 / (1 / joint[pair.term.place] + 1 / steps.flat[pair.copy])
         self._joint = Steps(whole, [joint[term.place.start] for term in whole.terms], steps.loss)
-        self._solve = factor(whole, self._joint, work)
+        self._solve = factorise_system(whole, self._joint, work)
         self._xi = xi[: whole.n]
         self._g = whole.adjoint(self._xi, exact=True)
         # Only the change since the last point is multiplied out, so float32 is enough.
@@ -127,8 +127,8 @@ class _Projection:
         target = mean - joint * self._g
         residual = whole.times(target, exact=True) if self._last is None else whole.times(target - self._last)
         change = self._solve(residual)
-        turn = whole.adjoint(change)
-        self._xi, self._g, self._last = self._xi + change, self._g + turn, target - joint * turn
+        g_change = whole.adjoint(change)
+        self._xi, self._g, self._last = self._xi + change, self._g + g_change, target - joint * g_change
         nearest = np.zeros(problem.size)
         nearest[self._own] = self._last
         for term, copy, _, _ in problem.pairs:

@@ -149,7 +149,7 @@ class _State:
         pairs = [(x / norm(s), s / norm(s)) for x, s in pairs if x.any() and s.any() and not is_current]
         directions = np.array([x for x, _ in pairs])
         products = np.array([problem.adjoint(variances * s, exact=True)[:size] for _, s in pairs])
-        matrix = hessian.near(problem, variances, directions, products)
+        matrix = hessian.corrected(problem, variances, directions, products)
         return _QuadraticModel(problem, matrix, norm(self.xi) / math.sqrt(variances.mean()))
 
     def line_search(self, coefficients: Array) -> float:

@@ -5,8 +5,8 @@ import numpy as np
 from ppdna._numerics.types import Array, Indices
 from ppdna._problem.problem import Problem
 
-_MOST_COLUMNS, _MOST_ENTRIES = 2500, 2**25
-_SAMPLES_AT_A_TIME = 1024
+_MAX_COLUMNS, _MAX_ENTRIES = 2500, 2**25
+_CHUNK_SAMPLES = 1024
 # The costs of a Newton step, beside its factorisation, in multiplications of a Gram matrix.
 _STEP_PER_ENTRY, _STEP_PER_PAIR, _STEP_OVERHEAD = 50, 200, 2e7
 
@@ -23,7 +23,7 @@ class WorkingSet:
 
     def __init__(self, problem: Problem) -> None:
         self.blocks = [term.block for term in problem.terms]
-        self.capacity = min(problem.tail.start, _MOST_COLUMNS, _MOST_ENTRIES // problem.n)
+        self.capacity = min(problem.tail.start, _MAX_COLUMNS, _MAX_ENTRIES // problem.n)
         self.places: Indices = np.zeros(0, np.intp)
         self.scores: Array | None = None
         self._earlier_scores: Array | None = None
@@ -80,8 +80,8 @@ class WorkingSet:
         """The Hessian's rows from this one on."""
         rows, roots = self.rows, np.sqrt(weights).astype(self._buffer.dtype)
         strip = np.zeros((len(rows) - first, len(rows)), rows.dtype)
-        for start in range(0, roots.size, _SAMPLES_AT_A_TIME):
-            samples = slice(start, start + _SAMPLES_AT_A_TIME)
+        for start in range(0, roots.size, _CHUNK_SAMPLES):
+            samples = slice(start, start + _CHUNK_SAMPLES)
             scaled = rows[first:, samples] * roots[samples]
             strip[:, first:] += scaled @ scaled.T
             if first:

@@ -85,7 +85,7 @@ def test_many_more_samples_than_coefficients(loss):
 
 def test_conjugate_gradients_give_the_same_answer(monkeypatch):
     monkeypatch.setattr("ppdna.solvers._linear._LARGEST_FACTOR", 5)
-    monkeypatch.setattr("ppdna.solvers._linear._ENTRIES_FOR_EACH", np.inf)
+    monkeypatch.setattr("ppdna.solvers._linear._DESIGN_TO_FACTOR", np.inf)
     compare(small(), nuclear(4.0, (4, 5)), penalty("fused", 9, 2.0))
 
 
@@ -93,9 +93,9 @@ def test_a_design_large_enough_for_single_precision_is_solved_in_double():
     X, Z, y = small(n=60, m=30, q=30, p=900)
     fit = ppdna.solve(X, Z, y, ppdna.Nuclear(20.0), ppdna.Lasso(5.0), tol=1e-11)
     residual = y - fit.linear_predictor(X, Z)
-    pull, active = np.tensordot(residual, X, 1), fit.gamma != 0
-    assert np.linalg.norm(pull, 2) == pytest.approx(20.0, rel=1e-8)
-    assert np.vdot(pull, fit.B) == pytest.approx(20.0 * np.linalg.norm(fit.B, "nuc"), rel=1e-8)
+    negative_gradient, active = np.tensordot(residual, X, 1), fit.gamma != 0
+    assert np.linalg.norm(negative_gradient, 2) == pytest.approx(20.0, rel=1e-8)
+    assert np.vdot(negative_gradient, fit.B) == pytest.approx(20.0 * np.linalg.norm(fit.B, "nuc"), rel=1e-8)
     assert active.any() and residual @ Z[:, active] == pytest.approx(
         5.0 * np.sign(fit.gamma[active]), rel=1e-8
     )

@@ -147,8 +147,8 @@ def test_a_grid_gives_each_cells_own_fit_in_any_units(model):
 
 def test_each_term_has_its_own_scale_and_ratio_ties_the_second_alpha():
     X, Z, y = small()
-    pull = np.tensordot(y, X, 1)
-    scales = np.array([np.linalg.norm(pull, 2), np.abs(pull).max()])
+    negative_gradient = np.tensordot(y, X, 1)
+    scales = np.array([np.linalg.norm(negative_gradient, 2), np.abs(negative_gradient).max()])
     grid = ppdna.Grid(X, Z, y, MODELS[0])
     assert grid.strengths((0.2, 0.1))[0] == pytest.approx(scales * [0.2, 0.1])
     assert grid.strengths((0.2, 0.1, 0.1, 0.7))[0] == pytest.approx(scales * [0.2, 0.7])

@@ -31,12 +31,12 @@ def test_a_weighted_lasso_reaches_the_optimum_beside_unpenalised_covariates(loss
 def test_a_concave_fit_is_stationary_for_each_entrys_own_strength():
     _, Z, y = small(n=60)
     fit = ppdna.solve_concave(None, Z, y, None, ppdna.Lasso(20.0, WEIGHTS), vector_knee=2.0, tol=1e-9)
-    pull = Z.T @ (y - Z @ fit.gamma)
+    negative_gradient = Z.T @ (y - Z @ fit.gamma)
     slopes = 20.0 * WEIGHTS * np.maximum(1 - np.abs(fit.gamma) / 2.0, 0)
     used = fit.gamma != 0
     assert 2 < used.sum() < 9
-    assert pull[used] == pytest.approx((slopes * np.sign(fit.gamma))[used], abs=1e-5)
-    assert (np.abs(pull[~used]) <= slopes[~used]).all()
+    assert negative_gradient[used] == pytest.approx((slopes * np.sign(fit.gamma))[used], abs=1e-5)
+    assert (np.abs(negative_gradient[~used]) <= slopes[~used]).all()
 
 
 @pytest.mark.parametrize(

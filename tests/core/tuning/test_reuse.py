@@ -21,7 +21,7 @@ def test_remembered_curvatures_save_jacobians_and_leave_the_optimum(data, monkey
     built, real = [], _nuclear._left_singular
     monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
     fits, with_memory = dict(ppdna.solve_grid(*data, "NL", ALPHAS)), len(built)
-    monkeypatch.setattr(SolverCache, "add", lambda *_: None)
+    monkeypatch.setattr(SolverCache, "store", lambda *_: None)
     for index, fit in ppdna.solve_grid(*data, "NL", ALPHAS):
         assert fits[index].converged and fits[index].objective == pytest.approx(fit.objective, rel=1e-7)
     assert with_memory < 0.85 * (len(built) - with_memory)

@@ -12,11 +12,11 @@ from ppdna._numerics.types import Array
 from ppdna.penalties._base import Penalty, Prox
 
 _TOLERANCE = 2e-15  # on the distance between the parts' points, relative to the length of v
-_LIMIT = 5000
+_MAX_STEPS = 5000
 _SAME_DIRECTION = 1e-9  # the squared sine of an angle that counts as none
 
 
-def alternations(first: Penalty, second: Penalty, v: Array, step: float) -> Iterator[tuple[Prox, Prox]]:
+def dykstra_steps(first: Penalty, second: Penalty, v: Array, step: float) -> Iterator[tuple[Prox, Prox]]:
     """Dykstra's method: each part in turn takes what it can of ``v`` less the other's share.
 
     Both points tend to the sum's proximal point.
@@ -33,7 +33,7 @@ def alternations(first: Penalty, second: Penalty, v: Array, step: float) -> Iter
 def prox_of_sum(first: Penalty, second: Penalty, v: Array, step: float) -> tuple[Prox, float]:
     """The minimiser of ``step * (first(x) + second(x)) + ‖x − v‖² / 2``, and its relative error."""
     size = linalg.norm(v.ravel())
-    for one, other in itertools.islice(alternations(first, second, v, step), _LIMIT):
+    for one, other in itertools.islice(dykstra_steps(first, second, v, step), _MAX_STEPS):
         distance = linalg.norm((one.point - other.point).ravel())
         if distance <= _TOLERANCE * size:
             break
