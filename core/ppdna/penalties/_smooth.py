@@ -38,16 +38,13 @@ class Smooth(Quadratic, NeighbourPenalty):
         spectrum = spectrum_of(self.graph_on(v.shape))
         factors = 1 / (1 + step * self.lam * spectrum.eigenvalues)
         x = spectrum.synthesise(factors * spectrum.analyse(v.ravel()))
-        return Prox(
-            x.reshape(v.shape), lambda: OperatorJacobian(factors, spectrum.analyse, spectrum.synthesise)
-        )
+        jacobian = OperatorJacobian(factors, spectrum.analyse, spectrum.synthesise)
+        return Prox(x.reshape(v.shape), lambda: jacobian)
 
     def conjugate(self, u: Array) -> float:
         spectrum = spectrum_of(self.graph_on(u.shape))
-        eigenvalues = self.lam * spectrum.eigenvalues
-        return 0.5 * float(
-            (spectrum.analyse(u.ravel())[eigenvalues > 0] ** 2 / eigenvalues[eigenvalues > 0]).sum()
-        )
+        eigenvalues, coordinates = self.lam * spectrum.eigenvalues, spectrum.analyse(u.ravel())
+        return 0.5 * float((coordinates[eigenvalues > 0] ** 2 / eigenvalues[eigenvalues > 0]).sum())
 
     def null_space(self, shape: Shape) -> Array | slice | None:
         return self.graph_on(shape).constants() if self.lam else slice(None)

@@ -43,7 +43,7 @@ class Rows:
 
 
 class _Gram:
-    """``rowsᵀ rows``. ``turnover`` sums the squares of all rows added and removed since the build."""
+    """``rowsᵀ rows``. ``turnover`` sums the squares of the rows added and removed by updates."""
 
     def __init__(self, rows: Array, lower: Array, turnover: float) -> None:
         self._rows, self.lower, self._turnover = rows, lower, turnover
@@ -55,7 +55,7 @@ class _Gram:
         return cls(rows, lower, 0.0)
 
     def updated(self, rows: Array) -> "_Gram | None":
-        """The Gram matrix of other rows. None if they differ too much, or if rounding errors could pile up."""
+        """The Gram matrix of other rows; None if they differ too much, or rounding errors could pile up."""
         if 2 * abs(len(rows) - len(self._rows)) > len(rows):
             return None
         gone, new = _differences(self._rows, rows)
