@@ -1,4 +1,4 @@
-"""Decompositions that try a second LAPACK driver when the first does not converge."""
+"""Norms, bases and decompositions. A second LAPACK driver is tried when the first does not converge."""
 
 import math
 
@@ -10,7 +10,9 @@ from ppdna._numerics.compiling import kernel
 from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 
-_NOISE = 1e-12
+#: A Hessian's diagonal is raised by this share before it is factored, to outweigh float32's rounding.
+HESSIAN_RIDGE = 2e-6
+_NOISE = 1e-12  # the relative error of a row from which others were subtracted
 _ROUNDING = 1e-14  # what rounding leaves of a row in the span of others, relative to the longest
 _LOW_RANK_FROM = 24  # the smaller side from which it pays to look for a low rank
 
@@ -42,12 +44,12 @@ def singular_values(matrix: Array) -> Array:
     return np.concatenate((found, np.zeros(side - found.size)))
 
 
-def _thin_factor(rest: Array, most: int) -> Array | None:
-    """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which uses ``rest`` up.
+def _thin_factor(rest: Array, max_rank: int) -> Array | None:
+    """The rows' coordinates in their own span, by Gram–Schmidt with pivoting, which overwrites ``rest``.
 
-    None if that span has more than ``most`` dimensions, or if squares of the entries are out of range.
+    None if that span has more than ``max_rank`` dimensions, or if squares of the entries are out of range.
     """
-    coordinates, squares = np.zeros((most, len(rest))), np.einsum("ij,ij->i", rest, rest)
+    coordinates, squares = np.zeros((max_rank, len(rest))), np.einsum("ij,ij->i", rest, rest)
     if not 1e-200 < squares.max() < 1e200:
         return None
     rank = _orthogonalise(rest, coordinates, int(squares.argmax()), squares.max())
@@ -84,17 +86,17 @@ def eigh(symmetric: Array, vectors: bool = True) -> tuple[Array, Array]:
     return scipy.linalg.eigh(symmetric, driver="ev") if info else (values, basis)
 
 
-def range_basis(rows: Array, origins: Array) -> tuple[Array, Array]:
+def range_basis(rows: Array, raw_lengths: Array) -> tuple[Array, Array]:
     """Orthonormal rows ``Q`` that span ``rows``, and ``M`` with ``Q = M rows``.
 
-    ``origins`` are the rows' lengths before anything was subtracted from them. Their rounding errors
+    ``raw_lengths`` are the rows' lengths before anything was subtracted from them. Their rounding errors
     are in proportion to those, and a direction that is no more than such errors is left out.
     """
     lengths = np.linalg.norm(rows, axis=1)
-    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > _NOISE * origins)
+    inverse = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > _NOISE * raw_lengths)
     if not inverse.any():
         return rows[:0], np.zeros((0, len(rows)))
     left, values, right = svd(rows * inverse[:, None])
-    noise = _NOISE * np.linalg.norm(left.T * (origins * inverse), axis=1)
+    noise = _NOISE * np.linalg.norm(left.T * (raw_lengths * inverse), axis=1)
     kept = values > np.maximum(noise, values[0] * max(rows.shape) * np.finfo(float).eps)
     return np.ascontiguousarray(right[kept]), (left[:, kept] / values[kept]).T * inverse

@@ -7,7 +7,7 @@ import numpy as np
 
 from ppdna._fitting.fitter import Fitter
 from ppdna._numerics.types import Array
-from ppdna._problem.freedom import has_freedom
+from ppdna._problem.degrees_of_freedom import has_degrees_of_freedom
 from ppdna._registry import look_up
 from ppdna._solution import Solution
 from ppdna._tuning.cells import CRITERIA, Score
@@ -17,7 +17,7 @@ from ppdna.losses._base import Loss
 def require_degrees_of_freedom(rule: str, loss: Loss, concave: bool) -> None:
     """Raise ``ValueError`` unless a criterion can score the fits."""
     look_up("rule", rule, CRITERIA)
-    if not has_freedom(loss):
+    if not has_degrees_of_freedom(loss):
         raise ValueError(
             f"the rule {rule} needs the squared, logistic or poisson loss, not {loss.name}; "
             "tune on held-out samples with the rule min"

@@ -18,7 +18,7 @@ from ppdna._tuning.continuation import Solved, extrapolate, miss
 from ppdna._tuning.scaled import ScaledModel
 from ppdna.penalties._base import Penalty
 from ppdna.solvers._base import Work
-from ppdna.solvers._memory import Memory
+from ppdna.solvers._cache import SolverCache
 
 #: A path's fits and their costs, with None for the empty model.
 Fits = list[tuple[Certificate | None, Work]]
@@ -26,14 +26,14 @@ Fits = list[tuple[Certificate | None, Work]]
 
 def solve_path(fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array) -> Fits:
     """Fit one block at ever weaker penalties, with the other held at zero."""
-    fits, path, memory = Fits(), list[Solved](), Memory()
+    fits, path, cache = Fits(), list[Solved](), SolverCache()
     for penalty, t in zip(penalties, factors, strict=True):
-        pair, work = (None, penalty) if number else (penalty, None), Work(memory=memory)
-        start = extrapolate(path, t) if path else fitter.empty.point
+        pair, work = (None, penalty) if number else (penalty, None), Work(cache=cache)
+        start = extrapolate(path, t) if path else fitter.null_model.point
         begun = bool(fits) and fits[-1][0] is not None
-        found = (fitter.fit if begun else fitter.fit_or_empty)(pair, start, work)
-        path = [*(path[-1:] if found is not fitter.empty else []), Solved(t, found.point)]
-        fits.append((None if found is fitter.empty else found, dataclasses.replace(work, memory=None)))
+        found = (fitter.fit if begun else fitter.fit_or_null)(pair, start, work)
+        path = [*(path[-1:] if found is not fitter.null_model else []), Solved(t, found.point)]
+        fits.append((None if found is fitter.null_model else found, dataclasses.replace(work, cache=None)))
     return fits
 
 
@@ -54,8 +54,8 @@ class PurePath:
         self.penalties, self.factors, self._fitter = penalties, factors, fitter
         self._number = number
         self.fits = fits or solve_path(fitter, number, penalties, factors)
-        self.found = [found or fitter.empty for found, _ in self.fits]
-        self._pulls = [fitter.pull(1 - number, found.point) for found in self.found]
+        self.found = [found or fitter.null_model for found, _ in self.fits]
+        self._pulls = [fitter.negative_gradient(1 - number, found.point) for found in self.found]
 
     def reach(self, others: Sequence[Penalty | None]) -> list[int]:
         """For each fit on this path, how many of the other block's penalties keep that block at zero."""
@@ -74,7 +74,7 @@ class PurePath:
     def forget(self, seen: dict[int, Solution]) -> None:
         """Take this path's own solutions out of ``seen``."""
         for found in self.found:
-            if found is not self._fitter.empty:
+            if found is not self._fitter.null_model:
                 seen.pop(id(found), None)
 
 
@@ -130,7 +130,7 @@ def _sheet_cells(
     """
     rows_without_matrix = vector.reach(matrix.penalties)
     columns_without_vector = matrix.reach(vector.penalties)
-    starts, memory = _Starts(matrix, vector), Memory()
+    starts, cache = _Starts(matrix, vector), SolverCache()
     for i, matrix_penalty in enumerate(matrix.penalties):
         starts.begin_row()
         for j, vector_penalty in enumerate(vector.penalties):
@@ -142,7 +142,7 @@ def _sheet_cells(
             elif wanted[i, j]:
                 on_ray = starts.along_ray(i, j)
                 on_row = starts.along_row(j) or on_ray
-                work = Work(memory=memory)
+                work = Work(cache=cache)
                 start = on_row if starts.row_was_nearer else on_ray
                 found = fitter.fit((matrix_penalty, vector_penalty), start, work)
                 starts.row_was_nearer = miss(on_row, found.point) < miss(on_ray, found.point)

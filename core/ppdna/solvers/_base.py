@@ -1,4 +1,4 @@
-"""What every solver takes and returns."""
+"""The signature of a solver, and the record of its work."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
-from ppdna.solvers._memory import Memory
+from ppdna.solvers._cache import SolverCache
 
 
 @dataclass
 class Work:
-    """What a solver has done so far; it adds to these as it goes."""
+    """The counts and the time of one fit, to which a solver adds as it goes."""
 
     iterations: int = 0
     factorisations: int = 0
     seconds: float = 0.0
-    #: What earlier fits of the same design left to save this one work. It adds its own.
-    memory: Memory | None = None
+    #: The cache that this fit shares with earlier and later fits of the same design.
+    cache: SolverCache | None = None
 
 
 #: ``(problem, start, tol, max_iter, work)``. A ``max_iter`` of None is the solver's own limit.
