@@ -39,7 +39,7 @@ def axes_that_matter(errors: Array) -> list[int]:
 
 
 def validation_figure(surface: Surface, chosen: Array, label: str) -> Figure:
-    """The errors, called ``label``, with what each run chose: a row of positions, or for a search, α values."""
+    """The errors, called ``label``, and each run's choice: a row of positions, or a search's α values."""
     figure = (
         _grid(surface, chosen, label)
         if surface.points is None

@@ -32,7 +32,9 @@ def plan_from(
     With ``prefers_originals``, the user's modules are those beside the sweep file, if they are still there.
     """
     manifest = store.manifest
-    sweep = manifest.sweep | ({"models": [manifest.sections[name] for name in models]} if models else {})
+    sweep: dict[str, Any] = manifest.sweep | (
+        {"models": [manifest.sections[name] for name in models]} if models else {}
+    )
     pairs = list(overrides.items() if isinstance(overrides, Mapping) else overrides)
     if manifest.names and not (sweep["data"].get("path") or "data.path" in dict(pairs)):
         raise InputError(

@@ -143,7 +143,7 @@ class Worker:
         return done
 
     def _drive(self, pipeline: Pipeline) -> Done | None:
-        steps, costs, transient = pipeline.steps(self._known), [], []
+        steps, costs, transient = pipeline.steps(self._known), list[Cost](), list[Key]()
         outcomes: Any = None
         while True:
             try:

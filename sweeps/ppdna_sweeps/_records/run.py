@@ -26,7 +26,7 @@ class TuningFacts(NamedTuple):
         solved, grid_seconds, grid_unconverged: these count the cells of its outer folds and classes too.
     """
 
-    index: Sequence[int]
+    index: Sequence[int]  # type: ignore[assignment]
     alphas: Sequence[float]
     validation_error: float
     rule: str

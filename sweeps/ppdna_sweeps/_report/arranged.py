@@ -35,7 +35,7 @@ def arranged_table(
     pairs = [
         pair
         for pair in itertools.product(results.factors.of, results.models)
-        if pair in results.groups or results.is_asked(*pair)
+        if pair in results.groups or results.asked(*pair)
     ]
     rows = _completed(results, pairs, list(rows), columns)
     places = {(_place(results, pair, rows), _place(results, pair, columns)): pair for pair in pairs}

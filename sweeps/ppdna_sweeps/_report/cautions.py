@@ -176,7 +176,7 @@ def _about_choices(results: Results) -> Iterator[str]:
 
 
 def _falling_ends(results: Results) -> Iterator[tuple[Run, str, list[Any], bool]]:
-    """Each run whose error still falls at the end of an axis, with the axis's name and values, and which end."""
+    """Each run whose error falls at the end of an axis, with the axis's name and values, and which end."""
     for own in [results.of_class(label) for label in results.several_classes] or [results]:
         axes: dict[Any, list[Any]] = {}
         for run in own.runs:
@@ -187,7 +187,8 @@ def _falling_ends(results: Results) -> Iterator[tuple[Run, str, list[Any], bool]
                 )
                 if key not in axes:
                     axes[key] = list(own.with_arrays(run).surface.axes.items())
-                yield run, *axes[key][position], is_last
+                name, values = axes[key][position]
+                yield run, name, values, is_last
 
 
 def _on_grid_edges(results: Results) -> Iterator[str]:

@@ -11,8 +11,7 @@ from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._report.text_tables import in_round_words
 from ppdna_sweeps._results.design import as_text, in_order
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import Difference, mean_of
-from ppdna_sweeps._storage.progress import replications_needed
+from ppdna_sweeps._results.statistics import Difference, mean_of, replications_to_settle
 
 _MOST_MODELS_IN_PAIRS, _MOST_LEVELS = 4, 5
 _TIE = 1e-9
@@ -113,7 +112,7 @@ def _one_pair(results: Results, first: str, second: str, differences: dict[str, 
             )
         else:
             text = f"No clear difference between {first} and {second} in any of {_scenarios(len(unclear))}"
-        needed = [count for each in unclear if not math.isnan(count := replications_needed(each))]
+        needed = [count for each in unclear if not math.isnan(count := replications_to_settle(each))]
         if needed and len(needed) == len(unclear):
             which = "it" if len(unclear) == 1 else "half of them"
             text += f"; {in_round_words(statistics.median_low(needed))} replications would settle {which}"

@@ -32,8 +32,9 @@ class Sketch(NamedTuple):
 def sketches(results: Results, groups: dict[str, list[Run]]) -> dict[str, list[Sketch]]:
     """For the truth and each model of one scenario. All their B are on one scale, and so are all their γ."""
     stored = {model: results.with_arrays(runs[0]) for model, runs in groups.items()}
-    first = min(stored.values(), key=lambda each: each.run.replication)
-    coefficients = {f"The truth in replication {first.run.replication}": (first.true_B, first.true_gamma)}
+    earliest = min((runs[0] for runs in groups.values()), key=lambda run: run.replication)
+    first = stored[earliest.model]
+    coefficients = {f"The truth in replication {earliest.replication}": (first.true_B, first.true_gamma)}
     coefficients |= {model: each.model[:2] if each.model else (None, None) for model, each in stored.items()}
     limits = [
         max(

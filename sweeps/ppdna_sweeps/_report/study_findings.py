@@ -120,7 +120,7 @@ def _what_the_matrix_adds(results: Results, picked: Picked, gain: Difference | N
 def _against_chance(picked: Picked) -> str | None:
     if (chance := picked.chance) is None:
         return None
-    which = f" in replication {chance.replication}" if len(picked.runs) > 1 else ""
+    which = f" in replication {picked.runs[0].replication}" if len(picked.runs) > 1 else ""
     subject = f"The predictions of {picked.name}{which}"
     if chance.p_value > _LEVEL and picked.least_p_value > _LEVEL:
         return (

@@ -80,7 +80,7 @@ def _pairs(results: Results) -> list[tuple[str, str]]:
     return [
         (scenario, model)
         for scenario, model in itertools.product(results.factors.scenarios, results.models)
-        if (scenario, model) in results.groups or (results.runs and results.is_asked(scenario, model))
+        if (scenario, model) in results.groups or (results.runs and results.asked(scenario, model))
     ]
 
 

@@ -221,7 +221,7 @@ def _run(arrays: dict[str, Any], settings: dict[str, Any], is_joint: bool) -> Fi
         present = prefix + kind._fields[0] in arrays
         return kind(*(arrays.get(prefix + name) for name in kind._fields)) if present else None
 
-    line = json.loads(arrays["facts.json"])
+    line: dict[str, Any] = json.loads(arrays["facts.json"])
     axes = {**(settings.get("axes") or {}), **dict(settings.get("variants") or settings.get("tune") or ())}
     axes = {} if is_joint or "points" in arrays else axes
     surface = Surface(arrays["surface"], arrays.get("surface_se"), axes, arrays.get("points"))
@@ -239,7 +239,7 @@ def _run(arrays: dict[str, Any], settings: dict[str, Any], is_joint: bool) -> Fi
         prefixed("effects_", Effects),
         {name.removeprefix("extra_"): value for name, value in arrays.items() if name.startswith("extra_")},
     )
-    defaults = dict(zip(FIT_COLUMNS, FitFacts(), strict=True)) | {
+    defaults: dict[str, Any] = dict(zip(FIT_COLUMNS, FitFacts(), strict=True)) | {
         "remarks": [],
         "grid_unconverged": 0,
         "by_fold": [],
@@ -322,7 +322,7 @@ def _manifest(old: dict[str, Any], lacked: dict[str, list[str]], folder: Folder)
     cells_of = identity["tuned_as"] | {
         name: name for name in identity["models"].keys() - identity["tuned_as"].values()
     }
-    rule = next(iter(identity["scenarios"].values()), {}).get("rule") or "min"
+    rule = next((each["rule"] for each in identity["scenarios"].values() if each.get("rule")), "min")
     models = {
         name: _model(
             identity["models"][cells], identity["settings"], rule, name != cells, lacked.get(cells, [])

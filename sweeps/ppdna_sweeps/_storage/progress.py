@@ -174,7 +174,7 @@ def stored_runs(store: Store) -> list[Run]:
 
 
 def write_heartbeat(folder: Folder, slowest: list[str] | None) -> None:
-    """Tell ``ppdna status`` that a driver is at work, and on which slow tasks. None says that it has ended."""
+    """Tell ``ppdna status`` that a driver is at work, and on which slow tasks. None says it has ended."""
     with contextlib.suppress(OSError):
         if slowest is None:
             folder.remove(_HEARTBEAT)

@@ -64,7 +64,8 @@ def _run_steps(method: Method, source: Source, key: Key, known: Known) -> Pipeli
 
 def _with_sums(facts: TuningFacts, parts: Sequence[TuningFacts]) -> TuningFacts:
     names = ("solved", "grid_seconds", "grid_unconverged")
-    return facts._replace(**{name: sum(getattr(part, name) for part in parts) for name in names})
+    sums: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in names}
+    return facts._replace(**sums)
 
 
 def _summed(parts: Sequence[Totals]) -> Totals:

@@ -5,7 +5,6 @@ differ from one process to the next.
 """
 
 import dis
-import functools
 import hashlib
 import inspect
 import sys
@@ -98,9 +97,9 @@ def is_importable(item: Any) -> bool:
     module, name = getattr(item, "__module__", None), getattr(item, "__qualname__", None)
     if not isinstance(name, str) or module == "__main__" or module not in sys.modules:
         return False
-    found = functools.reduce(
-        lambda owner, part: getattr(owner, part, None), name.split("."), sys.modules[module]
-    )
+    found: Any = sys.modules[module]
+    for part in name.split("."):
+        found = getattr(found, part, None)
     return is_library(module) or (found is item and source_file(module) is not None)
 
 
