@@ -17,8 +17,13 @@ import yaml
 
 import ppdna_sweeps
 from ppdna_sweeps import _cli
-from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._engine.executor import Executor
+from ppdna_sweeps._engine.worker import Fault
 from ppdna_sweeps._report import cautions
+from ppdna_sweeps._storage import writer as writer_module
+from ppdna_sweeps._storage.folder import LocalFolder
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._storage.writer import Writer
 
 OFF = {"tracking": {"enabled": False}}
 TINY = {
@@ -85,14 +90,14 @@ def _heed_ctrl_c():
 
 def stalled_after(count):
     """A patch under which the driver stores so many results and then waits, so that it cannot end first."""
-    finish, stored = Schedule.finish, itertools.count()
+    add, stored = Writer.add, itertools.count()
 
-    def finish_or_wait(*arguments):
+    def add_or_wait(*arguments):
         if next(stored) >= count:
             until(lambda: False)
-        finish(*arguments)
+        add(*arguments)
 
-    return mock.patch.object(Schedule, "finish", finish_or_wait)
+    return mock.patch.object(Writer, "add", add_or_wait)
 
 
 def stalling_command(count):
@@ -121,24 +126,95 @@ def until(condition, seconds=PATIENCE):
     return value
 
 
-def stamps(folder):
-    """When each checkpoint was written."""
-    return {
-        path: path.stat().st_mtime_ns for kind in ("cells", "runs") for path in folder.glob(f"{kind}/[!.]*")
-    }
+def stamps(folder, kinds=("cells", "runs")):
+    """Where each result is stored. One that is computed again gets another place."""
+    try:
+        records = Store(folder).records
+    except ppdna_sweeps.InputError:  # the sweep is only beginning
+        return {}
+    return {key: (record.segment.name, record.row) for key, record in records.items() if key.kind in kinds}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def arrays_of(folder):
+    """The bytes of each run's arrays."""
+    store = Store(folder)
+    return {key: store.result(record).payload for key, record in store.records.items() if key.kind == "runs"}
 
 
 def assert_same(first, second):
-    """Bit for bit, times aside."""
-    for read in (lambda f: pd.read_parquet(f / "cells"), lambda f: pd.read_csv(f / "runs.csv")):
+    """Bit for bit, times aside. A local folder's views show the same."""
+    one, other = map(ppdna_sweeps.load, (first, second))
+    for read in (lambda sweep: sweep.runs, lambda sweep: sweep.cells()):
         pd.testing.assert_frame_equal(
-            *(read(f).drop(columns="seconds") for f in (first, second)), check_exact=True
+            *(read(each).drop(columns="seconds") for each in (one, other)), check_exact=True
         )
-    for path in (first / "runs").iterdir():
-        with np.load(path) as one, np.load(second / "runs" / path.name) as other:
-            assert one.files == other.files
-            for name in set(one.files) - {"facts.json", "origin.json"}:
-                np.testing.assert_array_equal(one[name], other[name])
+    assert arrays_of(first) == arrays_of(second)
+    if isinstance(one.folder, Path):
+        assert pd.read_csv(one.folder / "runs.csv", float_precision="round_trip")["test_error"].equals(
+            one.runs["test_error"]
+        )
+        shown = pd.read_parquet(one.folder / "cells")["validation_error"]
+        np.testing.assert_array_equal(np.sort(shown), np.sort(one.cells()["validation_error"]))
+
+
+def damage(path, at=0.5):
+    """Overwrite some bytes of a file."""
+    content = bytearray(path.read_bytes())
+    start = int(at * len(content))
+    content[start : start + 8] = bytes(255 - byte for byte in content[start : start + 8])
+    path.write_bytes(content)
+
+
+class Killed(BaseException):
+    """What ends a command at once, like SIGKILL: after it, nothing more is written."""
+
+
+@contextlib.contextmanager
+def killed_at(change):
+    """Cut a command off at that one of its changes to any folder."""
+    calls = itertools.count()
+
+    def until_killed(function):
+        def patched(*arguments, **options):
+            if next(calls) >= change:
+                raise Killed
+            return function(*arguments, **options)
+
+        return patched
+
+    def flush_or_die(writer, flush=Writer._flush):
+        try:
+            flush(writer)
+        except Killed:
+            raise RuntimeError("killed") from None
+
+    changes = {name: until_killed(getattr(LocalFolder, name)) for name in ("write", "remove", "move")}
+    with (
+        mock.patch.multiple(LocalFolder, **changes),
+        mock.patch.object(Writer, "_flush", flush_or_die),
+        contextlib.suppress(Killed),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def a_segment_for_each_result():
+    """As if every task took minutes."""
+    add = Writer.add
+
+    def add_and_store(writer, result):
+        add(writer, result)
+        writer._flush()
+
+    with (
+        mock.patch.object(Writer, "add", add_and_store),
+        mock.patch.object(writer_module, "FLUSH_EVERY", (1e6, 1e6)),
+    ):
+        yield
 
 
 def study(n=48, seed=0):
@@ -241,3 +317,29 @@ class Halved(ppdna.Penalty):
 def warned(results):
     """The warnings of a sweep's report."""
     return [remark.sentence for remark in cautions.remarks(results) if remark.kind == "warning"]
+
+
+@contextlib.contextmanager
+def erratic_workers(rng):
+    """A changing number of workers, which pause, answer out of order and get lost. Gives their bundles."""
+    given = []
+
+    def run(executor):
+        schedule, flying = executor._schedule, []
+        while schedule.waiting or flying:
+            workers = rng.choice([1, 1, 3, 50])
+            while len(flying) < 3 and (nodes := schedule.take(None, workers, len(flying))):
+                flying.append((nodes, schedule.bundle(nodes, workers, False)))
+            if flying:
+                nodes, bundle = flying.pop(rng.randrange(len(flying)))
+                given.append([node.work for node in nodes])
+                if rng.random() < 0.03:
+                    schedule.lose(nodes, Fault("a test"), 99)
+                else:
+                    schedule.receive(
+                        nodes, executor._own.run(bundle._replace(pause_after=rng.choice([0, 60, 60])))
+                    )
+            yield
+
+    with mock.patch.object(Executor, "run", run):
+        yield given

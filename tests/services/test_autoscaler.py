@@ -20,9 +20,10 @@ STORE = 80 * 2**20
 # The nodes have this machine's memory, which may hold the largest samples that a sweep file allows.
 WITH_HUGE_TASKS = """
 from ppdna_sweeps import _cli
-from ppdna_sweeps._engine import capacity, on_ray
+from ppdna_sweeps._engine import capacity
+from ppdna_sweeps._tasks import plan
 
-on_ray.task_memory = lambda plan, source: 10**14
+plan.Plan.task_memory = 10**14
 look = capacity.Capacity.look
 
 def look_once_measured(self, memory):

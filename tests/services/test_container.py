@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -40,10 +41,11 @@ def confined(tmp_path_factory):
         process.stdout.close()
         code = process.wait(400)
         network.assert_only()
-        estimate = network.run(*ONE_CPU, *COMMAND, "run", file, "--dry-run", cwd=folder)
+        count = "from ppdna_sweeps._machine.resources import usable_cpus; print(usable_cpus())"
+        cpus = int(network.run(*ONE_CPU, sys.executable, "-c", count))
     said = (folder / "said").read_text()
     assert load(folder / "out").status()["state"] == "finished", said
-    return SimpleNamespace(folder=folder, temporary=temporary, code=code, said=said, estimate=estimate)
+    return SimpleNamespace(folder=folder, temporary=temporary, code=code, said=said, cpus=cpus)
 
 
 def test_a_read_only_install_compiles_into_a_private_folder(confined):
@@ -57,7 +59,7 @@ def test_ray_starts_under_a_long_tmpdir_and_leaves_nothing_there(confined):
 
 
 def test_one_allowed_cpu_means_one_worker(confined):
-    assert "on 1 worker like" in confined.estimate
+    assert confined.cpus == 1
 
 
 def test_the_users_imports_come_from_their_own_folder(confined):

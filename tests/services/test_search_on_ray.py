@@ -1,5 +1,6 @@
 """An adaptive search that spreads its folds over Ray's workers, and tasks that hang there."""
 
+import os
 import subprocess
 
 import numpy as np
@@ -9,24 +10,14 @@ from sweeping import COMMAND, OFF, assert_same, quick, study, write
 
 MODULE = """
 import os, time, ppdna
-from ppdna_sweeps._engine import ray_worker
-
-def waiting_for_helpers():
-    ray_worker._GREETING_SECONDS = 240
-
-class Patient:
-    '''A search does without helpers that are not ready. A worker that unpickles this waits for them.'''
-
-    def __reduce__(self):
-        return waiting_for_helpers, ()
 
 class Witness(ppdna.Lasso):
-    patient = Patient()
-
     def bind(self, shape, kept=None):
         if "WITNESS" in os.environ:
             with open(os.environ["WITNESS"], "a") as file:
                 print(open("/proc/self/cmdline").read().split(chr(0))[0], os.getpid(), file=file)
+            # The search must not end before another worker has started.
+            time.sleep(2 * (len(set(open(os.environ["WITNESS"]))) < 3))
         return super().bind(shape, kept)
 
 class Stuck:
@@ -47,9 +38,14 @@ def test_folds_are_spread_to_the_same_bits_and_a_hung_task_is_ended(tmp_path, mo
     monkeypatch.setenv("WITNESS", str(tmp_path / "witness"))
     subprocess.run([*COMMAND, "run", file, "--out", out, "--workers=3"], check=True)
     assert_same(out, clean.folder)
-    helpers = {line for line in (tmp_path / "witness").read_text().splitlines() if "ppdna_helper" in line}
-    assert len({line.split()[-1] for line in helpers}) == 2
-
+    workers = {line for line in (tmp_path / "witness").read_text().splitlines() if "ppdna_worker" in line}
+    assert len({line.split()[-1] for line in workers}) >= 2
+    monkeypatch.delenv("WITNESS")
+    one_fits = os.environ | {"SLURM_JOB_ID": "1", "SLURM_MEM_PER_NODE": "600"}
+    subprocess.run(
+        [*COMMAND, "run", file, "--out", tmp_path / "tight", "--workers=3"], check=True, env=one_fits
+    )
+    assert_same(tmp_path / "tight", clean.folder)
     stuck = ["--set", "models=[{estimator: 'mine:Stuck'}]", "--timeout=3", "--workers=1"]
     done = subprocess.run([*COMMAND, "run", file, "--out", out, *stuck], capture_output=True, text=True)
     assert done.returncode == 1 and "Stuck in data, replication 0: it was ended after 3 s" in done.stderr

@@ -140,7 +140,7 @@ def test_the_users_note_outlasts_growth(tmp_path, uri):
     folder = quick(SMALL, tmp_path / "out", models="ridge").folder
     sync(folder, uri)
     run = sweeps_run(uri)
-    assert run.data.tags[NOTE].startswith("2 of 2 runs are done.")
+    assert run.data.tags[NOTE].startswith("2 of 2 runs and")
 
     def note_after_growing_to(replications, note):
         mirror = Mirror(Store(folder), uri)  # as a running sweep has, from before the user writes
@@ -150,10 +150,10 @@ def test_the_users_note_outlasts_growth(tmp_path, uri):
         return sweeps_run(uri).data.tags[NOTE]
 
     note = note_after_growing_to(3, f"For Ada.\n\n{run.data.tags[NOTE]}\n\nSee page 4.")
-    assert note.startswith("For Ada.\n\n3 of 3 runs are done.") and note.endswith("\n\nSee page 4.")
+    assert note.startswith("For Ada.\n\n3 of 3 runs and") and note.endswith("\n\nSee page 4.")
     assert "2 of 2" not in note
     assert note_after_growing_to(4, "All my own.") == "All my own."
-    assert note_after_growing_to(5, "").startswith("5 of 5 runs are done.")
+    assert note_after_growing_to(5, "").startswith("5 of 5 runs and")
     client(uri).delete_tag(run.info.run_id, "mlflow.ppdna.description")  # as version 0.3 left its runs
     note = note_after_growing_to(6, "Written long ago.")
-    assert note.startswith("6 of 6 runs are done.") and note.endswith("Written long ago.")
+    assert note.startswith("6 of 6 runs and") and note.endswith("Written long ago.")

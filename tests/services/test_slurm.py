@@ -34,27 +34,15 @@ CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=64000
 PartitionName=all Nodes=ALL Default=YES
 """
-# While the file `stall` exists, no worker goes past two stored runs, and the last run is never reached.
+# While the file `stall` exists, no replication after the first few is drawn, in a job array by one shard.
 STALLING = f"""{GENERATOR}
-import glob, os, time, ray
+import os, time
 
 def stalling(rng, n):
-    if ray.is_initialized():
-        with open("cpus", "a") as file:
-            print(ray.cluster_resources()["CPU"], file=file)
-    is_last = rng.bit_generator.seed_seq.spawn_key[1] == 5
-    while os.path.exists("stall") and (is_last or len(glob.glob("out/runs/*")) >= 2):
-        time.sleep(0.5)
-    return draw(rng, n, 0)
-"""
-
-
-STALLING_SHARD = f"""{GENERATOR}
-import glob, os, time
-
-def stalling(rng, n):
-    is_second = os.environ.get("SLURM_ARRAY_TASK_ID") == "2"
-    while is_second and os.path.exists("stall") and len(glob.glob("parts/2/runs/*")) >= 2:
+    with open(f"workers-{{os.environ.get('SLURM_JOB_ID')}}", "a") as file:
+        print(os.getpid(), file=file)
+    is_late = rng.bit_generator.seed_seq.spawn_key[1] >= 3 and os.environ.get("SLURM_ARRAY_TASK_ID", "2") == "2"
+    while is_late and os.path.exists("stall"):
         time.sleep(0.5)
     return draw(rng, n, 0)
 """
@@ -120,7 +108,12 @@ def test_a_job_that_runs_out_of_time_is_submitted_again(tmp_path):
             return until(state), Path(tmp_path, f"slurm-{job}.out").read_text()
 
         job = submit()
-        until(lambda: len(list(tmp_path.glob("out/runs/[!.]*"))) >= 2 and (tmp_path / "cpus").exists())
+        workers = tmp_path / f"workers-{job}"
+        until(
+            lambda: (
+                len(stamps(tmp_path / "out", ["runs"])) >= 2 and len(set(workers.read_text().split())) == 3
+            )
+        )
         network.run("scontrol", "update", f"JobId={job}", "EndTime=now+2")  # no limit is under a minute
         state, said = final_state(job)
         assert state == "TIMEOUT" and "Finished work is kept" in said and "Traceback" not in said, said
@@ -134,12 +127,14 @@ def test_a_job_that_runs_out_of_time_is_submitted_again(tmp_path):
         network.assert_only(daemons)
     assert kept.items() < stamps(tmp_path / "out").items()
     assert len(load(tmp_path / "out").runs) == 6
-    assert set((tmp_path / "cpus").read_text().split()) == {"2.0"}
+    assert (
+        len(set(workers.read_text().split())) == 3
+    )  # the driver, which tries the generator, and two workers
 
 
 def test_a_job_array_with_a_killed_job_merges_to_the_numbers_of_one_run(tmp_path):
     (recipe,) = (text for text in blocks(ROOT / "docs/clusters.md", "sh") if "#SBATCH --array" in text)
-    (tmp_path / "mine.py").write_text(STALLING_SHARD)
+    (tmp_path / "mine.py").write_text(STALLING)
     simulate = {"generator": "mine:stalling", "samples": {"train": 30, "validation": 30, "test": 30}}
     config = OFF | {"simulate": simulate, "replications": 9, "models": ["NL", "NFL"], "grid": {"points": 2}}
     file, out, parts = write(tmp_path / "study.yaml", config), tmp_path / "all", tmp_path / "parts"
@@ -152,16 +147,16 @@ def test_a_job_array_with_a_killed_job_merges_to_the_numbers_of_one_run(tmp_path
             until(lambda: len(network.run("sh", "-c", "sleep 1; squeue -h -r -o %i").split()) == count)
 
         job = network.run("sbatch", "--parsable", "--array=1-3", "job.sh", cwd=tmp_path).strip()
-        until(lambda: len(list(parts.glob("2/runs/[!.]*"))) >= 2)
+        until(lambda: stamps(parts / "2", ["runs"]))
         wait_for_all_but(1)
         network.run("scancel", "--signal=KILL", f"{job}_2")
         wait_for_all_but(0)
         kept, early = stamps(parts / "2"), cli("merge", out, *parts.iterdir())
-        assert early.code == 0 and "missing or unfinished: 2." in early.out
+        assert early.code == 1 and "missing or unfinished: 2." in early.err
         (tmp_path / "stall").unlink()
         network.run("sbatch", "--array=2", "job.sh", cwd=tmp_path)
         wait_for_all_but(0)
 
     assert kept.items() < stamps(parts / "2").items()
-    assert "missing" not in cli("merge", out, *parts.iterdir()).out
+    assert cli("merge", out, *parts.iterdir()).code == 0
     assert_same(out, quick(file, tmp_path / "clean").folder)

@@ -3,22 +3,20 @@
 import contextlib
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from threading import Event
 from unittest import mock
 
 import numpy as np
 import pytest
 
+from bucket import free_port, is_listening
 from mirrors import all_runs, assert_mirrors, client
-from ppdna_sweeps import load
-from ppdna_sweeps._engine.schedule import Schedule
 from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._storage.writer import Writer
 from ppdna_sweeps._tracking.client import default_uri
 from ppdna_sweeps._tracking.sync import Mirror
 from sweeping import FEW, TINY, assert_same, cli, quick, study, until
@@ -35,30 +33,24 @@ def server(folder, port):
     }
     with subprocess.Popen(command, cwd=folder, env=os.environ | settings, start_new_session=True) as process:
         try:
-            until(lambda: listening(port))
+            until(lambda: is_listening(port))
             yield process
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 def test_a_server_that_stops_and_starts(tmp_path, capsys):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     plain, out = f"http://127.0.0.1:{port}", tmp_path / "out"
-    uri, stopped, finish = plain.replace("//", "//ada:s3cret@"), Event(), Schedule.finish
+    uri, stopped, finish = plain.replace("//", "//ada:s3cret@"), Event(), Writer.add
     config = TINY | {"models": ["NL"], "replications": 3, "tracking": {"uri": uri}}
 
-    def finish_after_the_stop(schedule, task, outcome):
-        assert task.replication == 0 or stopped.wait(300)
-        finish(schedule, task, outcome)
+    def finish_after_the_stop(writer, result):
+        assert result.key.replication == 0 or stopped.wait(300)
+        finish(writer, result)
 
-    with ThreadPoolExecutor(1) as pool, mock.patch.object(Schedule, "finish", finish_after_the_stop):
+    with ThreadPoolExecutor(1) as pool, mock.patch.object(Writer, "add", finish_after_the_stop):
         with server(tmp_path, port):
             sweep = pool.submit(quick, config, out, tracking__enabled=True)
             until(lambda: time.sleep(1) or len(all_runs(plain)) == 3)
@@ -84,13 +76,7 @@ def test_a_server_that_stops_and_starts(tmp_path, capsys):
 
 
 def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypatch):
-    quick(TINY, tmp_path, models="NL", replications=1)
-    store = Store(tmp_path)
-    first = store.runs.read(*store.runs.names())
-    for replication in range(1, 8):
-        run = replace(first.run.with_measures({"rmse_y": float(replication)}), replication=replication)
-        store.write(run.key, first._replace(run=run))
-    write_tables(load(tmp_path)._results)
+    store = Store(quick(TINY, tmp_path, models="NL", replications=8).folder)
     monkeypatch.setattr("ppdna_sweeps._tracking.experiment._PAGE", 2)
     mirror = Mirror(store, default_uri(store))
     real, calls = mirror.experiment.client.log_batch, iter(range(8))

@@ -18,9 +18,9 @@ import pytest
 from closed import closed_network, read_only
 from mirrors import all_runs, assert_mirrors
 from ppdna_sweeps import InputError
-from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._storage.writer import Writer
 from ppdna_sweeps._tracking.database import sqlite_uri
-from sweeping import COMMAND, TINY, cli, quick
+from sweeping import COMMAND, TINY, cli, contents, quick
 
 pytestmark = pytest.mark.xdist_group("tracking faults")
 SMALL = TINY | {"models": ["NL"], "tracking": {"cells": 1}}
@@ -39,10 +39,6 @@ def original(tmp_path_factory):
 @pytest.fixture
 def copy(original, tmp_path):
     return shutil.copytree(original, tmp_path / "copy")
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def plots(where):
@@ -139,15 +135,18 @@ def test_a_database_that_cannot_be_opened_is_not_waited_for(copy, tmp_path, caps
 
 
 def test_the_death_of_the_tracking_process_is_told(copy, capsys):
-    finish = Schedule.finish
+    finish = Writer.add
 
-    def kill_the_follower(schedule, key, result):
+    def kill_the_follower(writer, result):
         for child in psutil.Process().children():
-            if child.status() != psutil.STATUS_ZOMBIE and str(copy) in child.cmdline():
+            if (
+                child.status() != psutil.STATUS_ZOMBIE
+                and "ppdna_sweeps._tracking.follower" in child.cmdline()
+            ):
                 child.kill()
-        finish(schedule, key, result)
+        finish(writer, result)
 
-    with mock.patch.object(Schedule, "finish", kill_the_follower):
+    with mock.patch.object(Writer, "add", kill_the_follower):
         quick(SMALL, copy, replications=3, tracking__enabled=True)
     assert f"ppdna sync {copy}" in capsys.readouterr().err
 
@@ -169,3 +168,11 @@ def test_the_interface_shows_a_read_only_folder_and_ends_with_its_terminal(copy)
         assert server.wait(60) == 130
         network.assert_only()
         assert not list(network.scratch.glob("ppdna-*"))
+
+
+def test_a_database_of_another_mlflow_is_kept_aside_and_made_again(copy):
+    with contextlib.closing(sqlite3.connect(copy / "mlflow.db")) as database, database:
+        database.execute("UPDATE alembic_version SET version_num = 'another'")
+    copy = copy.rename(copy.with_name("unseen"))  # MLflow keeps a connection for each path
+    assert "2 runs were added" in cli("sync", copy).out and len(list(copy.glob("mlflow-another-*.db"))) == 1
+    assert_mirrors(copy)

@@ -8,7 +8,6 @@ import atexit
 import contextlib
 import functools
 import os
-import pickle
 import shutil
 import stat
 import sys
@@ -72,7 +71,7 @@ class _SharedCache(FunctionCache):
         """
         try:
             yield
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except Exception:  # an index is a pickle, which may also name a type that an upgrade has removed
             with contextlib.suppress(OSError):
                 for path in Path(self.cache_path).glob(f"{self._impl.filename_base}.*nb[ic]"):
                     path.unlink(missing_ok=True)

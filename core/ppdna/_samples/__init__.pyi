@@ -1,3 +1,4 @@
+from .inputs import TOO_MANY_AXES as TOO_MANY_AXES
 from .labels import KEY_SEPARATOR as KEY_SEPARATOR
 from .labels import axis_names_of as axis_names_of
 from .labels import in_one_order as in_one_order

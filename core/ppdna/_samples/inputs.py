@@ -8,6 +8,11 @@ from numpy.typing import ArrayLike
 from ppdna._numerics.types import Array, Indices
 from ppdna._samples.view import View, some_samples
 
+TOO_MANY_AXES = (
+    "Samples with three or more axes of their own are not supported. Join axes, so that each "
+    "sample is a matrix"
+)
+
 
 def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
     """``values`` as finite, C-ordered float64 with one axis for each name in ``layout``."""
@@ -18,6 +23,8 @@ def real_array(name: str, values: ArrayLike, layout: tuple[str, ...]) -> Array:
         array = np.asarray(array, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a dense array of real numbers: {error}") from None
+    if array.ndim > len(layout) == 3:
+        raise ValueError(f"{name} has shape {array.shape}. {TOO_MANY_AXES}")
     if array.ndim != len(layout):
         raise ValueError(f"{name} must have shape ({', '.join(layout)}), but has {array.shape}")
     if np.ma.is_masked(values):

@@ -35,7 +35,7 @@ def hidden_decades(scaled: ScaledModel, block: int) -> float:
     lengths = fitter.design.lengths[block].values
     if isinstance(penalty, WeightedPenalty) and penalty.weights is not None:
         kept = fitter.design.kept
-        lengths = lengths / (penalty.weights if kept is None else penalty.weights[kept])
+        lengths = lengths / (penalty.weights.ravel() if kept is None else penalty.weights[kept])
     lengths = lengths[lengths > 0]
     if not lengths.size or (decades := math.log10(lengths.max() / lengths.min())) < _UNEVEN:
         return 0.0

@@ -66,6 +66,8 @@ class Base(BaseEstimator):
 
     def _flat(self, X: Any) -> tuple[Any, tuple[int, ...] | None]:
         shape = np.asarray(X).shape if not hasattr(X, "shape") else X.shape
+        if len(shape) > 3:
+            raise ValueError(f"X has shape {shape}. {inputs.TOO_MANY_AXES}")
         if len(shape) != 3:
             return X, None
         return np.asarray(X).reshape(shape[0], -1), tuple(shape[1:])

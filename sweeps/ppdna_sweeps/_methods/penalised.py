@@ -166,7 +166,7 @@ class PenalisedMethod(Method):
         facts = fit_facts(
             scaled_model(grid), [choice.boost * alpha for alpha in choice.alphas], fit
         )._replace(
-            concavity=choice.concavity if grid.model.concave else math.nan,
+            concavity=choice.concavity if self.tuner.recipe.model.concave else math.nan,
             params=json.dumps(chosen.settings) if chosen.settings else None,
         )
         B = fit.B if fit.B.size else np.zeros(split.training.X.shape[1:])

@@ -98,7 +98,7 @@ def _cell(results: Results, pair: Pair | None, name: str, spread: str) -> TableE
     if not count:
         return TableEntry("–")
     text = figure(mean) + ("" if math.isnan(bracket) else f" ({figure(bracket, 2)})")
-    if count < line["replications"] + line["missing"]:
+    if count < line["replications"] + line["missing"] or results.manifest.request.precision:
         text += f" [{count}]"
     return TableEntry(text, is_best(results, *pair, name), value=mean)
 
@@ -116,5 +116,6 @@ def _notes(
     if any(cell.bold for cell in cells):
         notes.append("The best model of each scenario is in bold.")
     if any("[" in cell.text for cell in cells):
-        notes.append("Square brackets give the number of replications where some failed or lack the measure.")
+        where = "" if results.manifest.request.precision else " where some failed or lack the measure"
+        notes.append(f"Square brackets give the number of replications{where}.")
     return tuple(notes)

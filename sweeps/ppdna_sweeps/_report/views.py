@@ -8,7 +8,7 @@ from ppdna_sweeps._report.table_files import table_files
 from ppdna_sweeps._results.cells import write_cell_files
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.folder import checksum
-from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._storage.store import MANIFEST, Store
 
 #: It has the state of the log that the views show, and the checksum of each.
 _STAMP = ".views"
@@ -31,6 +31,8 @@ def write_views(
                 from ppdna_sweeps._report import page
 
                 files[REPORT] = page.render(results, pictures).encode()
+            if not store.is_old:
+                files[MANIFEST] = store.manifest_file
             store.folder.write_all(files)
             stamp = {"state": state, "files": {name: checksum(content) for name, content in files.items()}}
             store.folder.write(_STAMP, json.dumps(stamp).encode())

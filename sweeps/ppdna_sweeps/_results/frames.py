@@ -36,8 +36,6 @@ def shown(results: Results, run: Run) -> FinishedRun:
     """
     stored, names = results.with_arrays(run), results.names
     model = stored.model
-    if model is None:
-        raise InputError(f"{run.model} has no coefficients")
     if not (names and names.levels and model and results.model_identity(run)["intercept"]):
         return stored
     owners, gamma, intercept = np.array(names.owners), model.gamma.copy(), model.intercept

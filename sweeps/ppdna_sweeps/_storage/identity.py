@@ -8,12 +8,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ppdna_sweeps._records.keys import digest_of
+from ppdna_sweeps._user_code.loading import IN_MEMORY
 
 Settings = dict[str, Any]
 #: The keys of a model's settings that only say which cells are tried, and how one is chosen. They may change.
 _TUNING = ("axes", "extends", "rule", "tune", "variants", "concave")
 #: The sweep's own settings that decide its samples.
 _OF_SAMPLES = ("source", "seed", "draws")
+#: Those that no model's name shows. So they stay, even for a further model.
+_OF_SWEEP = (*_OF_SAMPLES, "loss", "delta", "intercept")
 #: A setting under this name has one value in all the latest request's scenarios, so no name shows it.
 _UNNAMED = "simulate."
 
@@ -82,7 +85,7 @@ class Identity:
         for name in sorted(self.scenarios.keys() & new.scenarios.keys()):
             for line in _differences(self.scenarios[name], new.scenarios[name], f"scenarios.{name}."):
                 yield Change(line, scenario=name)
-        old, now = ({key: each.settings.get(key) for key in _OF_SAMPLES} for each in (self, new))
+        old, now = ({key: each.settings.get(key) for key in _OF_SWEEP} for each in (self, new))
         yield from map(Change, _differences(old, now, ""))
         stored = [_flat(scenario) for scenario in self.scenarios.values()]
         for key in sorted(key for key in new.settings if key.startswith(_UNNAMED)):
@@ -129,11 +132,9 @@ def _edited(before: dict[str, str], now: dict[str, str]) -> list[str]:
     """A piece may have several digests, of which any may match. One that only one side has is not compared,
     since a module that is newly imported changes the module that imports it.
     """
-    return [
-        name
-        for name in sorted(before.keys() & now.keys())
-        if set(before[name].split()).isdisjoint(now[name].split())
-    ]
+    both = sorted(before.keys() & now.keys())
+    edited = [name for name in both if set(before[name].split()).isdisjoint(now[name].split())]
+    return [name for name in edited if not name.endswith(IN_MEMORY)] or edited  # those follow from the files
 
 
 def _of_fits(model: Settings) -> list[Any]:

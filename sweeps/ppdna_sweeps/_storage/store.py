@@ -290,15 +290,16 @@ class Store:
             elif not is_news:
                 return
             self._write_entry(manifest, revisions or {})
-            self.write_manifest()
+            self.folder.write(MANIFEST, self.manifest_file)
         except OSError as error:
             if self.folder.path:
                 raise
             raise InputError(f"cannot write to {self}: {redact(str(error))}") from None
 
-    def write_manifest(self) -> None:
-        """Show the latest manifest to people and to other programs, earlier releases among them."""
-        self.folder.write(MANIFEST, json.dumps(self.manifest.stored(), indent=1).encode())
+    @property
+    def manifest_file(self) -> bytes:
+        """It shows the latest manifest to people and to other programs, earlier releases among them."""
+        return json.dumps(self.manifest.stored(), indent=1).encode()
 
     def _move_in(self) -> None:
         """The old files are put away only once the log has all that they hold, and its entry comes last."""

@@ -2,14 +2,17 @@
 
 import contextlib
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._messages.uris import is_database
 from ppdna_sweeps._storage.folder import write_atomically
 from ppdna_sweeps._storage.lock import locked
@@ -124,4 +127,25 @@ def move_artifacts(path: Path, experiment: str, old: str, new: str) -> None:
             "UPDATE logged_models SET artifact_location = :new || substr(artifact_location, length(:old) + "
             "1) WHERE experiment_id = :experiment AND substr(artifact_location, 1, length(:old)) = :old",
             {"old": old, "new": new, "experiment": int(experiment)},
+        )
+
+
+def set_aside_if_foreign(mlflow: Any, path: Path) -> None:
+    """MLflow opens a database only at its own revision of the schema. The folder's own can be made again."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        if not _is_unmade(path):
+            _make_empty(mlflow, Path(scratch, "new.db"))
+            if (revision := _revision(path)) != _revision(Path(scratch, "new.db")):
+                aside = path.with_name(f"{path.stem}-{revision}-{time.time():.0f}.db")
+                path.rename(aside)
+                log.info(
+                    f"{path} is of another version of MLflow, and is made again. The old one is now "
+                    f"{aside.name}"
+                )
+
+
+def _revision(path: Path) -> str:
+    with _opened(path) as database:
+        return re.sub(
+            r"\W", "", str(database.execute("SELECT version_num FROM alembic_version").fetchone()[0])
         )

@@ -13,7 +13,7 @@ from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import database
-from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect
+from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, import_mlflow
 from ppdna_sweeps._tracking.tracked_runs import TrackedRun
 
 _PAGE = 250
@@ -81,10 +81,13 @@ class Experiment:
         self, store: Store, uri: str, home: Path | None, has_seen: Callable[[dict[str, Logged]], bool]
     ) -> None:
         manifest, root = store.manifest, store.folder.path and store.folder.path.resolve()
-        self.client, home, location = connect(uri), home or root, None
+        home, location = home or root, None
         if home and database.sqlite_path(uri) == home / DATABASE:
-            self._follow_move(home)
+            database.set_aside_if_foreign(import_mlflow(), home / DATABASE)
             location = (home / ARTIFACTS).as_uri()
+        self.client = connect(uri)
+        if home and location:
+            self._follow_move(home)
         name, found = find_experiment(self.client, manifest)
         self.id = found or self.client.create_experiment(
             name, location, {"mlflow.experimentKind": "custom_model_development"}

@@ -60,15 +60,19 @@ def test_tuning_crosses_the_plateau_behind_a_long_column(loss, search, spread):
     assert error(model, units) < 1.2 * tidy_error(loss) and model.alpha2_ < 1 / spread
     if search == "grid":
         assert model.cv_errors_.shape == (model.alphas_.size, model.alphas_.size, 3)
-        assert np.isfinite(model.cv_errors_).all() and (np.diff(model.alphas_) < 0).all()
+        assert (
+            np.isfinite(model.cv_errors_[:20]).all()
+            and np.isinf(model.cv_errors_[-1]).all()
+            and (np.diff(model.alphas_) < 0).all()
+        )
 
 
 @pytest.mark.parametrize("spread", [1e3, 1e10])
 def test_the_users_own_alphas_are_kept_with_a_warning(spread):
     data, y, _ = study()
     data[:, 6] *= spread
-    with pytest.warns(UserWarning, match="past the grid's edge, α = 0.001"):
-        assert tuned(alphas=6, standardise=False).fit(data, y).alphas_.size == 6
+    with pytest.warns(UserWarning, match="Weaker penalties|grid's lower edge"):
+        assert tuned(alphas=np.geomspace(1, 1e-3, 6), standardise=False).fit(data, y).alphas_.size == 6
 
 
 @SEARCHES

@@ -2,11 +2,13 @@
 
 import errno
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import numba
 import pytest
 from numba.core import config
 from numba.core.caching import IndexDataCacheFile
@@ -92,3 +94,10 @@ def test_a_kernel_runs_with_no_folder_at_all(folder, monkeypatch):
     monkeypatch.setattr(Path, "mkdir", no_space)
     monkeypatch.setattr(tempfile, "TemporaryFile", no_space)
     assert not is_loaded() and not is_loaded()
+
+
+def test_an_index_that_names_a_type_of_an_earlier_version_is_replaced(folder):
+    assert not is_loaded()
+    (path,) = folder.rglob("*.nbi")
+    path.write_bytes(pickle.dumps(numba.__version__) + b"cppdna\nGone\n.")
+    assert not is_loaded() and is_loaded()

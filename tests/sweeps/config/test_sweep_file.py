@@ -84,7 +84,10 @@ def test_set_overrides_a_dotted_key():
 
 def test_presets_hold_the_papers_experiments():
     assert all(name in cli("presets").out for name in presets())
-    totals = {name: prepare(name, None, {})[0].request.totals.runs for name in presets() if name != "covid"}
+    requests = {name: prepare(name, None, {})[0].request for name in presets() if name != "covid"}
+    totals = {
+        name: each.amounts(each.replications * len(each.scenarios)).runs for name, each in requests.items()
+    }
     assert totals["shapes"] + totals["low-rank"] == 156 * 100 and totals["tuning"] == 800
 
 

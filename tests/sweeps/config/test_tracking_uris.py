@@ -7,7 +7,7 @@ import pytest
 from ppdna_sweeps import InputError
 from ppdna_sweeps._messages.errors import redact
 from ppdna_sweeps._messages.uris import without_secrets
-from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._storage.folder import LocalFolder
 from ppdna_sweeps._tracking.client import default_uri, scrub, stored_uri
 from sweeping import TINY, cli, quick
 
@@ -78,8 +78,8 @@ def test_no_file_holds_a_secret(tmp_path, uri):
 )
 def test_later_commands_mean_the_store_that_run_wrote_to(tmp_path, monkeypatch, tracking, meant):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "http://me:pw@127.0.0.1:9")
-    store = Store(tmp_path)
-    assert stored_uri(store, mock.Mock(sweep={"tracking": tracking})) == (meant or default_uri(store))
+    store = mock.Mock(folder=LocalFolder(tmp_path), manifest=mock.Mock(sweep={"tracking": tracking}))
+    assert stored_uri(store) == (meant or default_uri(store))
 
 
 @pytest.mark.parametrize("ambient", ["", "http://me:pw@127.0.0.1:9/other"])
@@ -87,4 +87,4 @@ def test_another_store_does_not_stand_in_for_missing_credentials(tmp_path, monke
     monkeypatch.setenv("MLFLOW_TRACKING_URI", ambient)
     manifest = mock.Mock(sweep={"tracking": {"enabled": True, "uri": "http://***@127.0.0.1:9"}})
     with pytest.raises(InputError, match="give that store's whole URI"):
-        stored_uri(Store(tmp_path), manifest)
+        stored_uri(mock.Mock(manifest=manifest))

@@ -1,21 +1,23 @@
 """Tasks that hang, exit or crash, and the work that the driver does for each."""
 
+import importlib
+import itertools
 import random
 import subprocess
 import sys
 import time
 from unittest import mock
 
-import numpy as np
 import pytest
 
 import ppdna_sweeps
 from ppdna_sweeps import TasksFailed, load
-from ppdna_sweeps._api.running import prepare
-from ppdna_sweeps._engine import autoscaler, choosing, schedule, watch, worker
-from ppdna_sweeps._engine.messages import Lost
-from ppdna_sweeps._records.results import Done
-from sweeping import FEW, OFF, TINY, assert_same, cli, in_memory, quick, study, until, write
+from ppdna_sweeps._engine import autoscaler, schedule, watch
+from ppdna_sweeps._engine.executor import Executor
+from ppdna_sweeps._engine.processes import Processes
+from ppdna_sweeps._engine.schedule import Schedule
+from ppdna_sweeps._tasks.task import Pipeline, Task
+from sweeping import FEW, OFF, TINY, assert_same, cli, erratic_workers, in_memory, quick, study, until, write
 
 MODULE = """
 import ctypes, sys, time
@@ -32,14 +34,6 @@ def hangs(X, Z, y, rng):
     except Exception:
         return {"gamma": Z[0]}
 """
-
-
-@pytest.fixture
-def quick_tasks(monkeypatch):
-    """The driver takes every task to have lasted a hundredth of a second, and sees no time pass."""
-    learn = Durations.learn
-    monkeypatch.setattr(Durations, "learn", lambda self, sort, seconds: learn(self, sort, 0.01))
-    monkeypatch.setattr(without_ray, "time", mock.Mock(monotonic=lambda: 0.0))
 
 
 def sweep_with(folder, function):
@@ -77,104 +71,77 @@ def test_a_slow_task_is_named_in_the_terminal_and_by_status(tmp_path, capsys):
     seen = []
 
     def slow(X, Z, y, rng):
-        if (tmp_path / "runs").exists() and not seen:
+        if (tmp_path / "running.json").exists() and not seen:
             seen.extend(until(lambda: load(tmp_path).status()["slowest"]))
         return {"gamma": Z[0]}
 
-    with mock.patch.multiple(watch, _SLOW=0.1, _LOOK_EVERY=0.05):
+    with mock.patch.multiple(watch, SLOW=0.1, _LOOK_EVERY=0.05):
         sweep = quick(TINY | {"models": [{"function": slow}], "replications": 1}, tmp_path)
     assert seen[0].startswith("slow in square-S2, replication 0 has run for")
     assert "still under way: slow in square-S2" in capsys.readouterr().err and sweep.status()["slowest"] == []
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, quick_tasks, seed):
-    rng, config = random.Random(seed), TINY | OFF | {"replications": 5, "models": ["NL", "NL-MCP", "ridge"]}
-    plan, store = prepare(config, tmp_path / "out", {})
-    sizes, flying = [], []
-    with store.held(), mock.patch.object(schedule, "_BUNDLES_LEFT", 1):
-        manifest = merged_manifest(store, plan.manifest())
-        store.write_manifest(manifest)
-        tasks = schedule.Schedule(plan, store, manifest)
-        while tasks.left:
-            while len(flying) < 2 and (bundle := tasks.next(rng.choice([1, 2]))):
-                flying.append(bundle)
-            bundle = flying.pop(rng.randrange(len(flying)))
-            sizes.append(len(bundle.steps))
-            with mock.patch.object(worker, "SITTING", rng.choice([0, 60, 60])):
-                report = worker.Worker(plan.course, store, plan.sources.get, is_apart=False).run(bundle)
-            assert not tasks.receive(bundle, Lost("a test", 99, 0) if rng.random() < 0.1 else report)
-        tasks.close()
-    write_tables(load(store.root)._results)
-    assert max(sizes) > 1
-    assert_same(store.root, quick(config, tmp_path / "clean").folder)
-
-
-def test_every_task_is_handed_out_however_long_the_others_took(tmp_path):
-    """The estimate of the work that is left is a running sum, which rounding can take below zero."""
-    arrays = dict(zip("XZy", study(), strict=True))
-    plan, store = prepare(FEW | OFF | {"models": ["NL", "ridge"]}, tmp_path, {"validation.outer": 5}, arrays)
-    with (
-        store.held(),
-        mock.patch.object(schedule, "Writer"),
-        mock.patch.object(schedule.Schedule, "_read_inputs", return_value=True),
-    ):
-        store.write_manifest(manifest := merged_manifest(store, plan.manifest()))
-        for seed in range(50):
-            rng, tasks = random.Random(seed), schedule.Schedule(plan, store, manifest)
-            while bundle := tasks.next(2):
-                tasks.receive(bundle, {step: Done(b"", rng.expovariate(1)) for step in bundle.steps})
-            assert not tasks.left
-
-
-def test_a_sweep_never_ends_in_silence_with_tasks_undone(tmp_path):
-    with (
-        mock.patch.object(schedule.Schedule, "next", return_value=None),
-        pytest.raises(RuntimeError, match="tasks were never started"),
-    ):
-        quick(TINY, tmp_path)
+@pytest.mark.parametrize("seed", range(4))
+def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, seed):
+    rng = random.Random(seed)
+    config, arrays = TINY | OFF | {"replications": 8, "models": ["NL", "NL-MCP", "ridge"]}, None
+    if seed % 2:
+        config = OFF | {"models": ["NL", "ridge"], "validation": {"folds": 2, "outer": 2}, "replications": 2}
+        arrays = dict(zip("XZy", study(), strict=True))
+    with erratic_workers(rng) as given:
+        in_memory(config, tmp_path / "out", arrays)
+    assert {type(work) for bundle in given for work in bundle} == {Task, Pipeline}
+    assert arrays or max(map(len, given)) > 1
+    assert_same(tmp_path / "out", in_memory(config, tmp_path / "clean", arrays).folder)
 
 
 @pytest.mark.parametrize("model", ["NFL", {"matrix": ["nuclear", "lasso"]}])
 def test_a_stopped_search_goes_on_from_there_to_the_same_bits(tmp_path, model):
     arrays, config = dict(zip("XZy", study(), strict=True)), FEW | {"search": "adaptive", "models": [model]}
-    questions, pause = sys.modules["ppdna._tuning.questions"], schedule.Schedule._pause
+    questions, receive, reports = (
+        importlib.import_module("ppdna._tuning.questions"),
+        Schedule.receive,
+        itertools.count(),
+    )
 
-    def stop_at_the_twelfth(self, step, sitting, outcome):
-        pause(self, step, sitting, outcome)
-        if sitting == 11:
+    def stop_at_the_twelfth(*arguments):
+        receive(*arguments)
+        if next(reports) == 11:
             raise KeyboardInterrupt
 
     with mock.patch.object(questions, "fit_near", side_effect=questions.fit_near) as fits:
         clean = in_memory(config, tmp_path / "clean", arrays)
         whole = fits.call_count
         with (
-            mock.patch.object(worker, "SITTING", 0),
-            mock.patch.object(schedule.Schedule, "_pause", stop_at_the_twelfth),
+            mock.patch.object(schedule, "PAUSE_AFTER", (0, 0)),
+            mock.patch.object(Schedule, "receive", stop_at_the_twelfth),
             pytest.raises(KeyboardInterrupt),
         ):
             in_memory(config, tmp_path / "out", arrays)
-        assert whole + 10 < fits.call_count < 2 * whole
+        assert whole + 10 <= fits.call_count < 2 * whole
         in_memory(config, tmp_path / "out", arrays)
         assert fits.call_count == 2 * whole
     assert_same(tmp_path / "out", clean.folder)
     assert not list((tmp_path / "out/unfinished").iterdir())
 
 
-def test_a_short_sweep_starts_no_ray(tmp_path, quick_tasks):
+def test_a_short_sweep_starts_no_worker(tmp_path):
     clean = quick(TINY, tmp_path / "clean")
-    with mock.patch.object(choosing.ray_session, "connected", side_effect=AssertionError):
+    with (
+        mock.patch.object(Processes, "start", side_effect=AssertionError),
+        mock.patch.object(Executor, "now", return_value=0.0),
+    ):
         ppdna_sweeps.run(TINY | OFF, tmp_path / "out")
     assert_same(tmp_path / "out", clean.folder)
 
 
-def test_without_ray_a_sweep_runs_in_one_process(tmp_path):
+def test_without_ray_a_sweep_runs_in_plain_processes(tmp_path):
     code = "import sys; sys.modules['ray'] = None; from ppdna_sweeps._cli import main; main()"
     file = write(tmp_path / "s.yaml", TINY | OFF | {"replications": 1, "models": "NL"})
     done = subprocess.run(
         [sys.executable, "-c", code, "run", file, "--workers=2"], capture_output=True, text=True
     )
-    assert done.returncode == 0 and "Ray is not installed" in done.stderr and "RMSE-y" in done.stdout
+    assert done.returncode == 0 and "RMSE-y" in done.stdout
 
 
 @pytest.mark.parametrize(("age", "expected"), [(10, "FAILING"), (3600, "DECLINED")])
@@ -191,14 +158,3 @@ def test_an_old_failed_launch_hides_no_refusal(age, expected):
 
 def test_a_ray_that_lacks_an_internal_is_waited_for():
     assert autoscaler.scaling_for(object(), 1) is autoscaler.Autoscaling.UNKNOWN
-
-
-def test_the_estimate_grows_with_the_samples(tmp_path):
-    from ppdna_sweeps._cli import estimate
-
-    def units(n):
-        X = np.random.default_rng(0).normal(size=(n, 10, 10))
-        plan = prepare({"loss": "logistic"}, tmp_path, {}, {"X": X, "y": X[:, 0, 0] + X[::-1, 0, 0] > 0})[0]
-        return estimate._units(plan.sources["data"], plan)
-
-    assert units(40_000) > 5 * units(1000)

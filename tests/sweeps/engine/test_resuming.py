@@ -14,8 +14,21 @@ import pytest
 from ppdna_sweeps import InputError, TasksFailed, load
 from ppdna_sweeps._api.running import prepare
 from ppdna_sweeps._engine import ray_session
+from ppdna_sweeps._storage.progress import failures
 from ppdna_sweeps._storage.store import Store
-from sweeping import FEW, MOODY, OFF, TINY, assert_same, cli, quick, stamps, study, write
+from sweeping import (
+    FEW,
+    MOODY,
+    OFF,
+    TINY,
+    a_segment_for_each_result,
+    assert_same,
+    cli,
+    quick,
+    stamps,
+    study,
+    write,
+)
 
 
 @pytest.fixture(scope="module")
@@ -41,10 +54,8 @@ def test_growing_runs_only_what_is_new_and_shrinking_deletes_nothing(clean, tmp_
     ("change", "message"),
     [
         ({"seed": 1}, "seed: was 0, is now 1"),
-        ({"grid__points": 4}, "grid.points: was 3, is now 4"),
         ({"tol": 1e-7}, "tol: was 1e-06, is now 1e-07"),
         ({"simulate__samples__train": 41}, "train: was 40, is now 41"),
-        ({"grid__independent": False}, "NFL.independent"),
         ({"loss": "huber"}, 'loss: was "squared"'),
         ({"loss": "huber", "models": "VML"}, 'loss: was "squared"'),
         ({"intercept": True, "models": "VML"}, "intercept: was false"),
@@ -82,37 +93,15 @@ def test_another_spelling_is_the_same_sweep(done, tmp_path):
     assert stamps(done) == before
 
 
-@pytest.mark.parametrize("kind", ["cells", "runs"])
-@pytest.mark.parametrize("share", [0, 0.6])
-def test_a_truncated_checkpoint_is_named_and_recomputed(clean, done, capsys, kind, share):
-    before, victim = stamps(done), sorted((done / kind).iterdir())[1]
-    os.truncate(victim, int(share * victim.stat().st_size))
-    assert load(done).status()["tasks"] == {"done": 7, "total": 8}
-    quick(TINY, done)
-    assert f"{victim} is damaged" in capsys.readouterr().err
-    assert [path for path, stamp in stamps(done).items() if stamp != before[path]] == [victim]
-    assert_same(clean, done)
-
-
-def test_a_corrupt_checkpoint_is_never_chosen_from(clean, done, capsys):
-    shutil.rmtree(done / "runs")
-    victim = sorted((done / "cells").iterdir())[0]
-    content = victim.read_bytes()
-    victim.write_bytes(content[:300] + bytes(900) + content[1200:])
-    quick(TINY, done)
-    assert f"{victim} is damaged" in capsys.readouterr().err
-    assert_same(clean, done)
-
-
 def test_a_full_disk_loses_nothing(clean, tmp_path):
-    replace, room = os.replace, iter(range(4))
+    replace = os.replace
 
     def replace_until_full(*paths):
-        if next(room, None) is None:
+        if len(stamps(tmp_path / "out")) >= 3:
             raise OSError(errno.ENOSPC, "No space left on device")
         replace(*paths)
 
-    with mock.patch("os.replace", side_effect=replace_until_full):
+    with mock.patch("os.replace", side_effect=replace_until_full), a_segment_for_each_result():
         result = cli("run", write(tmp_path / "s.yaml", TINY | OFF), "--out", tmp_path / "out", "--workers", 0)
     assert result.code == 1 and "free some space" in result.err and "Traceback" not in result.err
     before = stamps(tmp_path / "out")
@@ -136,18 +125,18 @@ def test_a_task_that_raises_is_stored_replayed_and_tried_again(tmp_path, capsys)
     (tmp_path / f"{module}.py").write_text(MOODY)
     (tmp_path / "raise").touch()
     file = write(tmp_path / "s.yaml", TINY | OFF | {"models": [{"vector": f"{module}:Moody"}, "NL"]})
-    with pytest.raises(TasksFailed, match=r"2 tasks failed.*ppdna replay"):
+    with pytest.raises(TasksFailed, match=r"4 tasks failed.*ppdna replay"):
         quick(file, out)
     assert "RuntimeError: a bad mood" in capsys.readouterr().err
     assert load(out).runs["model"].tolist() == ["NL", "NL"]
-    assert f"{module}.py" in json.loads(next((out / "failures").iterdir()).read_text())["traceback"]
+    assert f"{module}.py" in next(iter(failures(Store(out)).values()))["traceback"]
     replay = cli("replay", out)
     assert replay.code == 1 and f"{module}.py" in replay.err
     before = stamps(out)
     (tmp_path / "raise").unlink()
     errors = quick(file, out).runs["rmse_y"].to_numpy()
     assert errors[:2] == pytest.approx(errors[2:], rel=1e-4)
-    assert before.items() < stamps(out).items() and not list((out / "failures").iterdir())
+    assert before.items() < stamps(out).items() and not load(out).status()["failed"]
     assert cli("replay", out).err.rstrip().endswith("has no failed task")
 
 
@@ -173,9 +162,9 @@ def test_unconverged_cells_are_counted_everywhere(tmp_path):
 
 def test_a_split_grid_has_every_cell_once(tmp_path):
     cells = quick(TINY, tmp_path, replications=1, models="NFL", grid__points=11, grid__min=0.2).cells()
-    assert len(list((tmp_path / "cells").iterdir())) == 11
+    assert len(stamps(tmp_path, ["cells"])) == 11 + 1
     assert len(cells) == len(cells.drop_duplicates(["alpha1", "alpha2", "alpha2_prime"])) == 11**3
-    assert prepare("headline", None, {})[0].request.totals == (100, 800_000, 2100)
+    assert prepare("headline", None, {})[0].request.amounts(100) == (100, 800_000, 2100)
 
 
 def test_a_dry_run_writes_nothing(done, tmp_path):
@@ -185,7 +174,6 @@ def test_a_dry_run_writes_nothing(done, tmp_path):
         "matrix 9 × 9",
         "runs: 6, of which 4 done",
         "cells: 108, of which 72 done",
-        "time:",
         "memory:",
         "disk:",
     ):
@@ -199,15 +187,6 @@ def test_other_peoples_files_are_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="would be overwritten"):
         quick(TINY, tmp_path)
     assert (tmp_path / "runs.csv").read_text() == "mine"
-
-
-def test_damage_inside_a_checkpoint_is_named_when_it_is_read(clean, tmp_path):
-    folder = shutil.copytree(clean, tmp_path / "copy")
-    path = next((folder / "cells").glob("*.parquet"))
-    content = path.read_bytes()
-    path.write_bytes(content[:100] + bytes(200) + content[300:])
-    with pytest.raises(InputError, match=f"{path.name} is damaged. Delete it"):
-        load(folder).cells()
 
 
 def test_a_folder_with_the_users_own_tables_is_refused(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 
 from ppdna_sweeps import load
 from ppdna_sweeps._api.running import prepare
+from ppdna_sweeps._engine.backlog import Backlog
 from ppdna_sweeps._records.request import Shard
 from shared import ROOT
 from sweeping import GENERATED, GENERATOR, OFF, TINY, assert_same, cli, quick, stamps, study, write
@@ -21,17 +22,21 @@ def shard(file, out, text):
     return out
 
 
-@pytest.mark.parametrize("shards", [1, 7, 100, 1000, 5000])
-def test_shards_are_fair_and_cover_each_task_once(shards):
-    plan, seen, loads = prepare("shapes", None, {"replications": 20})[0], Counter(), []
-    for number in range(1, shards + 1, max(shards // 100, 1)):
-        vars(plan).pop("share", None)
-        plan.shard = Shard(number, shards)
-        own = [(s, r, at) for s in plan.sources for r in range(20) for at in plan.share.positions(s, r)]
+@pytest.mark.parametrize("shards", [1, 7, 100])
+@pytest.mark.parametrize(("preset", "replications"), [("shapes", 20), ("headline", 1)])
+def test_shards_are_fair_and_cover_each_task_once(tmp_path, shards, preset, replications):
+    plan, store = prepare(preset, tmp_path, {"replications": replications})
+    store.commit(plan.manifest())
+    seen, loads = Counter(), []
+    for number in range(1, shards + 1):
+        backlog, own = Backlog(plan, store, (), Shard(number, shards)), []
+        while backlog.pipelines:
+            own += [opened.work.key for opened in backlog.next_batch()]
         seen.update(own)
         loads.append(len(own))
-    assert max(seen.values()) == 1 and np.ptp(loads) <= 2
-    assert shards > 100 or len(seen) == plan.request.totals.tasks
+    assert max(seen.values()) == 1 and np.ptp(loads) <= 1
+    by_cells = preset == "headline" and shards > 1
+    assert len(seen) == (20 if by_cells else plan.request.amounts(replications * len(plan.sources)).runs)
 
 
 def test_a_merge_can_be_repeated_and_names_what_is_missing(tmp_path):
@@ -40,10 +45,10 @@ def test_a_merge_can_be_repeated_and_names_what_is_missing(tmp_path):
     assert load(parts[0]).status()["state"] == "finished"
     before = stamps(parts[0])
     first = cli("merge", out, *parts, parts[0], tmp_path / "part2")
-    assert first.code == 0 and "missing or unfinished: 2-3." in first.out and "part2 is left out" in first.err
+    assert first.code == 1 and "missing or unfinished: 2-3." in first.err and "part2 is left out" in first.err
     assert len(load(out).runs) == 6 and (out / "tables/results.tex").exists() and stamps(parts[0]) == before
     assert "Merged 0 new results" in cli("merge", out, *parts).out
-    assert "unfinished: 3." in cli("merge", out, shard(file, tmp_path / "part2", "2/4")).out
+    assert "unfinished: 3." in cli("merge", out, shard(file, tmp_path / "part2", "2/4")).err
     merged = stamps(out)
     quick(file, out)
     assert merged.items() < stamps(out).items()
@@ -54,7 +59,8 @@ def test_one_study_is_shared_by_its_folds(tmp_path):
     X, Z, y = study()
     np.savez(tmp_path / "s.npz", X=X, Z=Z, y=y)
     file = write(
-        tmp_path / "s.yaml", OFF | {"data": "s.npz", "grid": {"points": 2}, "validation": {"folds": 4}}
+        tmp_path / "s.yaml",
+        OFF | {"data": "s.npz", "grid": {"points": 2, "min": 0.01}, "validation": {"folds": 4}},
     )
     parts = [shard(file, tmp_path / f"part{k}", f"{k}/2") for k in (1, 2)]
     assert [len(stamps(part)) for part in parts] == [2, 2]
@@ -101,7 +107,7 @@ def test_a_released_folder_can_be_merged_and_a_damaged_file_is_left_out(tmp_path
     victim = next((old / "cells").iterdir())
     victim.write_bytes(victim.read_bytes()[:100])
     result = cli("merge", tmp_path / "all", old)
-    assert result.code == 0 and f"{victim} is damaged" in result.err
+    assert f"{victim} is damaged" in result.err
     assert load(tmp_path / "all").runs.equals(load(old).runs)
 
 

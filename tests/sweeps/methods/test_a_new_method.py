@@ -8,7 +8,6 @@ from ppdna_sweeps._methods import registry
 from ppdna_sweeps._methods.base import Fit
 from ppdna_sweeps._methods.listed.base import ListedMethod, unflattened
 from ppdna_sweeps._methods.listed.reduced import flattened
-from ppdna_sweeps._methods.objective import objective_of
 from ppdna_sweeps._tracking import tracked_runs
 from sweeping import TINY, quick, stamps
 
@@ -17,14 +16,14 @@ class PrincipalComponents(ListedMethod):
     @classmethod
     def from_section(cls, section, config, source):
         if section.is_called("pcr"):
-            return cls("pcr", objective_of(section.loss, config.file, source), {"k": [1, 5, 30]}, {})
+            return cls("pcr", section, config, source, {"k": [1, 5, 30]}, {})
         return None
 
     def fit_with(self, training, settings, seed):
-        left, values, right = np.linalg.svd(flattened(training.samples), full_matrices=False)
+        left, values, right = np.linalg.svd(flattened(training), full_matrices=False)
         for k in (each["k"] for each in settings):
-            coefficients = right[:k].T @ (left[:, :k].T @ training.samples.y / values[:k])
-            yield Fit.of_model(unflattened(coefficients, 0.0, training.samples), FitFacts())
+            coefficients = right[:k].T @ (left[:, :k].T @ training.y / values[:k])
+            yield Fit.of_model(unflattened(coefficients, 0.0, training), FitFacts())
 
 
 def test_a_method_in_one_small_file(tmp_path, monkeypatch):

@@ -40,7 +40,7 @@ SIMULATED = {"simulate": TINY["simulate"]}
 )
 def test_which_models_get_the_search(config, is_searched):
     plan = prepare(config, None, {}, None if "simulate" in config else DATA)[0]
-    assert (plan.methods[0].identity.get("search") == "adaptive") == is_searched
+    assert [method.tuner.axes is None for method in plan.methods.values()] == [is_searched]
 
 
 @pytest.mark.parametrize(("ratio", "alphas", "axes"), [(None, None, 2), (None, 2, 1), (1, None, 1)])
@@ -104,8 +104,8 @@ def test_a_function_that_does_not_converge_is_counted(tmp_path, says, count):
 
 def test_1_and_1_point_0_are_two_settings_of_the_users_code(tmp_path):
     in_memory(FEW, tmp_path, DATA, models={"function": shrunk, "tune": {"share": [1, 2]}})
-    with pytest.raises(InputError, match="--redo shrunk"):
-        in_memory(FEW, tmp_path, DATA, models={"function": shrunk, "tune": {"share": [1.0, 2]}})
+    sweep = in_memory(FEW, tmp_path, DATA, models={"function": shrunk, "tune": {"share": [1.0, 2]}})
+    assert set(sweep.cells()["params"]) == {'{"share": 1}', '{"share": 1.0}', '{"share": 2}'}
 
 
 @pytest.mark.parametrize(

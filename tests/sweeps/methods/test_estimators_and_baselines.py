@@ -1,6 +1,7 @@
 """Models that are not ours, against scikit-learn on the same samples."""
 
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from sklearn.metrics import log_loss
 import ppdna_sweeps
 from ppdna_sweeps import InputError
 from ppdna_sweeps._config.load import load_config
+from ppdna_sweeps._methods.listed.estimator import EstimatorMethod
 from ppdna_sweeps._tasks.plan import make_plan
 from sweeping import FEW, OFF, TINY, assert_same, cli, quick, study, write
 
@@ -27,8 +29,7 @@ FOREST = {
 def samples(config, replication=0):
     """The flattened training, validation and test samples."""
     (source,) = make_plan(load_config(config, {})).sources.values()
-    training = source.training(replication, None)
-    sets = training.samples, *(source.held_out(replication, fold, training) for fold in (0, None))
+    sets = [source.drawn(replication, part) for part in ("train", "validation", "test")]
     return [(np.hstack((s.X.reshape(len(s.y), -1), s.Z)), s.y) for s in sets]
 
 
@@ -53,10 +54,8 @@ def test_an_estimator_is_tuned_and_tested_on_the_same_samples(tmp_path):
     run, best = sweep.runs.iloc[-1], fits[np.argmin(errors)]
     assert json.loads(run["params"]) == {"alpha": best.alpha}
     assert run["rmse_y"] == pytest.approx(rmse(best, *test))
-    with np.load(next(tmp_path.glob("runs/*Lasso*.1.npz"))) as stored:
-        assert run["error_b"] == pytest.approx(
-            np.sqrt(np.mean((best.coef_[:81] - stored["true_B"].ravel()) ** 2))
-        )
+    truth = sweep.samples(replication=1)["B"].ravel()
+    assert run["error_b"] == pytest.approx(np.sqrt(np.mean((best.coef_[:81] - truth) ** 2)))
     assert sweep.differences()["pairs"].tolist() == [2, 2]
 
 
@@ -72,7 +71,7 @@ def test_a_forest_is_seeded_by_replication_and_has_no_coefficients(tmp_path):
     assert_same(first.folder, second.folder)
     assert len({made.random_state for made in seeds if hasattr(made, "estimators_")}) == 2
     assert first.runs["error_b"].isna().all()
-    with pytest.raises(InputError, match="forest has no coefficients"):
+    with pytest.raises(InputError, match="has no coefficients"):
         first.coefficients()
     assert "max_depth" in first.write_report().read_text("utf-8")
 
@@ -173,7 +172,7 @@ def test_arguments_keep_their_case_and_types(tmp_path):
         (FOREST | {"solver": "admm"}, "'solver' does not apply to an estimator"),
         ({"estimator": "sklearn.preprocessing:StandardScaler"}, "no 'predict' method"),
         ({"estimator": "sklearn.svm:SVC"}, "is a classifier"),
-        ({"model": "NL", "tune": {"alpha": 1}}, "are for an 'estimator'"),
+        ({"model": "NL", "tune": {"alpha": 1}}, "cannot tune 'alpha'"),
         ({"model": "ridge", "tune": {"alpha": [0]}}, "above zero"),
         ("rigde", "The baselines are ridge"),
     ],
@@ -183,7 +182,11 @@ def test_a_wrong_model_is_named_with_its_line(tmp_path, model, message):
     assert result.code == 2 and message in result.err and "s.yaml, line" in result.err
 
 
-def test_a_changed_list_of_settings_does_not_resume(tmp_path):
-    quick(TINY, tmp_path, models=[FOREST], replications=1)
-    with pytest.raises(InputError, match=r"models\.forest\.tune"):
-        quick(TINY, tmp_path, models=[FOREST | {"tune": {"max_depth": [2, None]}}])
+def test_a_list_of_settings_grows_in_its_folder(tmp_path):
+    depths = [FOREST | {"tune": {"max_depth": each}} for each in ([2, 3], [1, 2, None])]
+    quick(TINY, tmp_path / "out", models=depths[0])
+    with mock.patch.object(EstimatorMethod, "_fit", autospec=True, side_effect=EstimatorMethod._fit) as fits:
+        grown = quick(TINY, tmp_path / "out", models=depths[1])
+    assert fits.call_count == 2 * (2 + 1)  # in each replication, two new cells and the final fit
+    new = quick(TINY, tmp_path / "new", models=depths[1])
+    assert grown.runs.drop(columns="seconds").equals(new.runs.drop(columns="seconds"))

@@ -61,8 +61,9 @@ def test_edges_join_the_same_covariates_in_a_fold_that_lacks_a_category(tmp_path
     )
     config = FEW | {"models": [{"vector": "total_variation", "edges": [[0, 1], [3, 4]]}]}
     plan = prepare(config, tmp_path, {}, {"Z": frame, "y": Y})[0]
-    without_site_1 = plan.sources["data"]._prepared(np.arange(1, 60))
-    gamma = plan.methods[0].model.grid(without_site_1).fit((1, 1e-3, 1e3)).gamma  # site=2, site=3, a, b, c
+    (method,) = plan.methods.values()
+    without_site_1 = plan.sources["data"]._split(None, np.arange(1, 60))
+    gamma = without_site_1.grid(method.tuner.recipe).fit((1, 1e-3, 1e3)).gamma  # site=2, site=3, a, b, c
     assert gamma[2] == pytest.approx(gamma[3]) and gamma[3] != pytest.approx(gamma[4])
 
 

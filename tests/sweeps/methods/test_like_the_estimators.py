@@ -1,9 +1,15 @@
 """A sweep and a CV estimator share their tuning, and both find a signal in a direction of tiny variance."""
 
+import json
+import re
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import ppdna
+from ppdna._tuning.recipe import TUNED_SETTINGS
 from ppdna_sweeps._api.running import prepare
 from sweeping import FEW, in_memory, study, warned
 
@@ -57,7 +63,9 @@ def test_the_search_goes_past_a_dip_and_a_grid_warns_of_what_is_there(tmp_path):
     data = behind_a_dip()
     deep, searched, shallow = (
         in_memory({"validation": {"folds": 3}} | settings, tmp_path / str(number), data)
-        for number, settings in enumerate(({"grid": {"min": 1e-8, "points": 17}}, {}, {"search": "grid"}))
+        for number, settings in enumerate(
+            ({"grid": {"min": 1e-8, "points": 17}}, {}, {"grid": {"extend": False}})
+        )
     )
     least = deep.runs["validation_error"][0]
     assert searched.runs["validation_error"][0] < 1.01 * least < 0.3 * shallow.runs["validation_error"][0]
@@ -92,6 +100,87 @@ def test_a_half_that_a_rare_flag_separates_is_drawn_again(tmp_path):
 def test_a_grid_that_also_tunes_delta_warns_of_what_is_below_it(tmp_path):
     model = {"model": "NL", "loss": "huber", "tune": {"delta": [2, 4]}}
     sweep = in_memory(
-        {"validation": {"folds": 2}, "grid": {"points": 4}, "models": model}, tmp_path, behind_a_dip()
+        {"validation": {"folds": 2}, "grid": {"points": 4, "extend": False}, "models": model},
+        tmp_path,
+        behind_a_dip(),
     )
     assert any("Weaker penalties than the grid's predict better" in text for text in warned(sweep._results))
+
+
+@pytest.mark.parametrize(
+    ("kind", "section", "model"),
+    [
+        ("numbers", {"model": "NL"}, "NL"),
+        ("an outlier", {"model": "NL"}, "NL"),
+        ("counts", {"model": "NL", "loss": "poisson"}, "NL"),
+        ("two classes", {"model": "NL", "loss": "logistic"}, "NL"),
+        ("three classes", {"model": "NL", "loss": "logistic"}, "NL"),
+        ("numbers", {"model": "NL-MCP"}, "NL-MCP"),
+        ("numbers", {"matrix": ["nuclear", "lasso"]}, ppdna.Model(["nuclear", "lasso"], "lasso")),
+    ],
+)
+@pytest.mark.parametrize("search", ["grid", "adaptive"])
+def test_with_their_defaults_both_give_the_same_fit_and_the_same_remarks(
+    tmp_path, kind, section, model, search
+):
+    X, Z, y = study(40)
+    X, rng = X[:, :3].copy(), np.random.default_rng(0)
+    noisy = y + rng.normal(size=40)
+    y = {
+        "counts": rng.poisson(np.exp(y / 4 - 1)),
+        "two classes": 1 * (noisy > 6),
+        "three classes": np.digitize(noisy, [5, 7]),
+    }.get(kind, y)
+    X[7, 0, 0] += 300 * (kind == "an outlier")
+    config = {
+        "search": search,
+        "models": section,
+        "loss": section.get("loss", "squared"),
+        "validation": {"folds": 2, "outer": 2},
+    }
+    data = {"X": X, "Z": Z, "y": y}
+    sweep, folds = (
+        in_memory(config, tmp_path, data),
+        prepare(config, tmp_path, {}, data)[0].sources["data"].splits(0)[1],
+    )
+    options = {"matrix_shape": (3, 2), "model": model, "cv": folds, "search": search}
+    peer = (
+        ppdna.PPDNAClassifierCV(**options)
+        if "classes" in kind
+        else ppdna.PPDNARegressorCV(loss=config["loss"], **options)
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        peer.fit(np.column_stack((X.reshape(40, -1), Z)), y)
+    fits = [sweep.coefficients(label=label) for label in (range(3) if kind == "three classes" else [None])]
+    found = np.array([np.r_[B.to_numpy().ravel(), gamma, intercept] for B, gamma, intercept in fits])
+    assert found == pytest.approx(np.column_stack((np.atleast_2d(peer.coef_), peer.intercept_)), abs=1e-9)
+    said = [
+        re.sub(r"X\[(\d+)\]", lambda row: f"sample {int(row[1]) + 1}", str(each.message)) for each in caught
+    ]
+    remarks = [re.sub(r"^For '.': ", "", text) for text in sweep._results.runs[0].tuning.remarks]
+    assert said == remarks and (remarks or kind != "an outlier")
+
+
+def test_a_tuned_setting_is_added_in_one_place(tmp_path, monkeypatch):
+    def with_factor_of_first_row(recipe, factor):
+        return replace(
+            recipe, model=recipe.model.replace(matrix_factors=np.r_[[[factor] * 2], np.ones((10, 2))])
+        )
+
+    monkeypatch.setitem(TUNED_SETTINGS, "first_row", with_factor_of_first_row)
+    (X, Z, y), tune = study(70), {"first_row": [0.1, 1, 30]}
+    data = {"X": X, "Z": Z, "y": y}
+    config = {
+        "models": {"model": "VML", "tune": tune},
+        "grid": {"points": 4},
+        "validation": {"folds": 2, "outer": 2},
+    }
+    sweep, folds = (
+        in_memory(config, tmp_path, data),
+        prepare(config, tmp_path, {}, data)[0].sources["data"].splits(0)[1],
+    )
+    peer = ppdna.PPDNARegressorCV(matrix_shape=(11, 2), model="VML", alphas=4, cv=folds, tune=tune)
+    peer.fit(np.column_stack((X.reshape(70, -1), Z)), y)
+    assert json.loads(sweep.runs["params"][0]) == peer.tuned_ == {"first_row": 0.1}  # that row has a signal
+    assert sweep.coefficients().B.to_numpy() == pytest.approx(peer.B_, abs=1e-9)

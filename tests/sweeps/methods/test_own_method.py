@@ -88,13 +88,17 @@ def test_refit_and_export(sweep, tmp_path):
 
 
 def test_a_metric_that_raises_or_is_edited_refits_nothing(tmp_path):
-    file, out = write(tmp_path / "s.yaml", STUDY | {"replications": 1}), tmp_path / "out"
-    (tmp_path / "mine.py").write_text(MODULE.replace("return np.mean(", "return 1 / 0 + np.mean("))
+    metrics = [name.replace("mine:", "measures:") for name in np.atleast_1d(STUDY["metrics"]).tolist()]
+    file, out = write(tmp_path / "s.yaml", STUDY | {"replications": 1, "metrics": metrics}), tmp_path / "out"
+    (tmp_path / "mine.py").write_text(MODULE)
+    (tmp_path / "measures.py").write_text(MODULE.replace("return np.mean(", "return 1 / 0 + np.mean("))
     with pytest.raises(TasksFailed):
         quick(file, out)
     before = stamps(out)
     for value in (1.0, 2.0):
-        (tmp_path / "mine.py").write_text(MODULE.replace("return np.mean(", f"return {value} or np.mean("))
+        (tmp_path / "measures.py").write_text(
+            MODULE.replace("return np.mean(", f"return {value} or np.mean(")
+        )
         assert quick(file, out).runs["coverage"].tolist() == [value, value] and stamps(out) == before
 
 

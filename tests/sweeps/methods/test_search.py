@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from ppdna_sweeps import InputError
 from sweeping import FEW, TINY, assert_same, in_memory, quick, stamps, study
 
 ROOMY = TINY | {"simulate": TINY["simulate"] | {"samples": {"train": 90, "validation": 200, "test": 30}}}
@@ -32,8 +31,7 @@ def test_it_resumes_to_the_same_numbers_and_never_mixes_with_a_grid(tmp_path):
     cells = sweep.cells(model="TVL")
     assert np.ptp(np.log(cells["alpha1_prime"] / cells["alpha1"])) > 0.1
     assert "grid's" not in sweep.write_report().read_text("utf-8").replace("&#39;", "'")
-    with pytest.raises(InputError, match=r'search: was "adaptive", is now "grid"'):
-        quick(config, tmp_path / "a", search="grid")
+    assert_same(*(quick(config, tmp_path / name, search="grid").folder for name in "ac"))
 
 
 @pytest.mark.parametrize("validation", [{"outer": 2}, {"rule": "1se"}, {"rule": "bic"}])

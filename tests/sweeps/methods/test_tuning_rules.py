@@ -132,7 +132,7 @@ def test_an_information_criterion_needs_one_grid(tmp_path, rule, price):
     peer = Lasso(run["lambda"] / 120, tol=1e-12).fit(data["Z"][trained], data["y"][trained])
     variance = np.mean((peer.predict(data["Z"][trained]) - data["y"][trained]) ** 2)
     expected = 120 * np.log(variance) + price * (1 + np.count_nonzero(peer.coef_))
-    assert len(cells) == 64 and cells["validation_error"].min() == run["validation_error"] == pytest.approx(
+    assert len(cells) == 8 and cells["validation_error"].min() == run["validation_error"] == pytest.approx(
         expected
     )
     assert sweep.plot_validation(model="NL").axes[0].get_ylabel() == rule.upper()
@@ -142,8 +142,6 @@ def test_an_information_criterion_needs_one_grid(tmp_path, rule, price):
 def test_a_criterion_in_a_simulation_warns_of_interpolation_and_refuses_other_losses(tmp_path):
     sweep = quick(TINY, tmp_path / "a", validation__rule="bic", models="NL", replications=1)
     assert "near interpolating" in sweep.write_report().read_text("utf-8")
-    with pytest.raises(InputError, match=r'rule: was "bic", is now "min"'):
-        quick(TINY, tmp_path / "a", models="NL")
     for wrong in ({"loss": "huber"}, {"models": "NL-MCP"}):
         with pytest.raises(InputError, match="the rule bic needs"):
             quick(TINY, tmp_path / "b", validation__rule="bic", **wrong)

@@ -109,7 +109,10 @@ def test_refits_are_the_lasso_on_each_half(tmp_path):
     sweep = quick(config, tmp_path)
     (source,) = make_plan(load_config(config, {})).sources.values()
     peer = Lasso(sweep.runs["lambda"][0] / 40, fit_intercept=False, tol=1e-12, max_iter=10**6)
-    halves = [source.half(source.resampling_stream(0, number), 0).samples for number in range(8)]
+    streams = [
+        np.random.default_rng(np.random.SeedSequence(0, spawn_key=(0, 2, number))) for number in range(8)
+    ]
+    halves = [source.half(rng, 0, None).training for rng in streams]
     assert {half.y.size for half in halves} == {20} and len({half.y.sum() for half in halves}) == 8
     expected = np.mean([peer.fit(half.Z, half.y).coef_ != 0 for half in halves], axis=0)
     assert 0 < expected.mean() < 1 and sweep.stability()["frequency"].tolist() == expected.tolist()

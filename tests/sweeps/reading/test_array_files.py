@@ -96,7 +96,7 @@ def test_an_ambiguous_axis_is_a_question(tmp_path):
     [
         ({"X": X, "response": Y}, r"no array 'y'.*data\.response.*X \(48, 11, 2\)"),
         ({"X": X[1:], "y": Y}, "must hold 48 samples"),
-        ({"X": X[..., None], "y": Y}, "must have 3 axes"),
+        ({"X": X[..., None], "y": Y}, "are not supported"),
         ({"X": X.astype(object), "y": Y}, "never loaded"),
         ({"X": X + 0j, "y": Y}, "real numbers"),
         (
@@ -200,7 +200,7 @@ def test_a_split_by_time_tests_the_latest_samples(tmp_path, key, when):
     np.savez(tmp_path / "s.npz", X=X, y=DAYS, when=when)
     config = {"data": str(tmp_path / "s.npz"), "validation": {"split": "time"}}
     source = make_plan(load_config(config, {key: "when"})).sources["data"]
-    assert sorted(source.held_out(0, None, source.training(0, None)).y) == list(range(39, 49))
+    assert sorted(source.split(0, None).held_out.y) == list(range(39, 49))
 
 
 def test_groups_need_no_order_and_may_have_no_gap(tmp_path):

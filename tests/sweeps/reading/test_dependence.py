@@ -35,7 +35,7 @@ def study(tmp_path, sample, table=TABLE, **settings):
 def parts(config, data=None):
     """For the test set and then each fold, the lines of the table that are trained on and held out."""
     source = prepare(config, None, {}, data)[0].sources["data"]
-    lines = np.array([Y.tolist().index(value) for value in source.everything().samples.y])
+    lines = np.array([Y.tolist().index(value) for value in source.everything(None).training.y])
     test, folds = source.splits(0)
     return [(lines[train], lines[held]) for train, held in (test, *folds)]
 

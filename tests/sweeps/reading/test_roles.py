@@ -270,7 +270,7 @@ def test_keeping_every_sample_with_a_response(tmp_path):
 def test_listed_groups_come_before_an_array_of_that_name(tmp_path):
     np.savez(tmp_path / "s.npz", Z=Z, y=Y, groups=[0, 0, 1])
     plan = prepare({"data": {"path": tmp_path / "s.npz", "groups": list("abb")}}, None, {})[0]
-    assert plan.sources["data"].everything().groups.tolist() == [0, 1, 1]
+    assert plan.sources["data"].penalisation.groups.tolist() == [0, 1, 1]
 
 
 def test_an_excel_sheet_for_each_variable(tmp_path):

@@ -197,7 +197,7 @@ def test_init_finds_the_layout_and_categories_form_a_group(tmp_path):
     (tmp_path / "t.csv").write_text(FORMS["semicolons"], "utf-8")
     assert cli("init", tmp_path / "t.csv", "--out", tmp_path / "s.yaml").code == 0
     source = prepare(tmp_path / "s.yaml", None, {})[0].sources["data"]
-    assert source.shape == (11, 2) and source.everything().groups.tolist() == [0, 1, 1, 1]
+    assert source.shape == (11, 2) and source.penalisation.groups.tolist() == [0, 1, 1, 1]
 
 
 PLAIN = {"matrix": [], "vector": "a", "categorical": []}

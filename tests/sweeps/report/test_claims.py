@@ -200,8 +200,8 @@ def test_a_measure_is_added_in_one_place(tmp_path, request):
     MEASURES.append(Measure("median_error", "Median error", LOWER, median_error))
     request.addfinalizer(MEASURES.pop)
     sweep = quick(TINY, tmp_path, models="NL", replications=3)
-    with np.load(min((tmp_path / "runs").glob("*.0.npz"))) as stored:
-        expected = np.median(np.abs(stored["held_out_predictor"] - stored["held_out_y"]))
+    test = sweep.samples()["test"]
+    expected = np.median(np.abs(sweep.refit().linear_predictor(test["X"], test["Z"]) - test["y"]))
     values = pd.read_csv(tmp_path / "runs.csv")["median_error"]
     assert values[0] == pytest.approx(expected) and sweep.summary["median_error_se"][0] == pytest.approx(
         stats.sem(values)

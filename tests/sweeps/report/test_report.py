@@ -1,7 +1,6 @@
 import html
 import io
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -55,14 +54,9 @@ def test_numbers_agree_with_runs_csv(sweep):
     )
 
 
-def test_the_gain_of_a_third_axis_and_the_edge_warning(sweep):
-    cells, page = sweep.cells(model="NFL"), html.unescape((sweep.folder / "report.html").read_text("utf-8"))
-    free, tied = (
-        c.groupby("replication")["validation_error"].min().mean()
-        for c in (cells, cells.query("alpha2 == alpha2_prime"))
-    )
-    assert f"a gain of {1 - free / tied:.1%}" in page
-    assert "lower edge" in page and "--set grid.min=0.01" in page
+def test_the_edge_warning_says_how_to_go_on(sweep):
+    page = html.unescape((sweep.folder / "report.html").read_text("utf-8"))
+    assert "lower edge" in page and "--set grid.extend=true" in page
 
 
 def test_no_warning_without_cause(tmp_path):
@@ -110,7 +104,7 @@ def test_plots_show_the_stored_numbers(sweep):
 def test_models_are_ranked_on_the_replications_that_they_share(tmp_path):
     results = load(quick(TINY, tmp_path).folder)._results
     results.runs = [
-        replace(run, measures=run.measures | {"rmse_y": error})
+        run.with_values({"rmse_y": error})
         for run, error in zip(results.runs[:-1], (1.0, 9.0, 2.0), strict=True)
     ]
     assert re.search(

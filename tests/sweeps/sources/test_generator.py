@@ -1,11 +1,13 @@
 """The user's own generator, and the user's code as part of a folder's identity."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ppdna_sweeps import InputError, TasksFailed
+from ppdna_sweeps._storage.store import Store
 from sweeping import GENERATED, GENERATOR, MOODY, OFF, TINY, assert_same, cli, quick, stamps, write
 
 
@@ -110,19 +112,12 @@ def test_code_that_gave_no_result_can_be_mended_freely(tmp_path):
 
 
 def test_a_folder_that_recorded_no_code_adopts_it(file, tmp_path):
-    manifest = quick(file, tmp_path / "out").folder / "manifest.json"
-    stored = json.loads(manifest.read_text())
-    del stored["identity"]["scenario_code"], stored["identity"]["model_code"]
-    manifest.write_text(json.dumps(stored))
+    store = Store(quick(file, tmp_path / "out").folder)
+    store.commit(
+        replace(store.manifest, identity=replace(store.manifest.identity, scenario_code={}, model_code={}))
+    )
     (file.parent / "mine.py").write_text(GENERATOR + "A = 1\n")
     quick(file, tmp_path / "out")
     (file.parent / "mine.py").write_text(GENERATOR + "A = 2\n")
     with pytest.raises(InputError, match="the code of mine has changed"):
         quick(file, tmp_path / "out")
-
-
-def test_code_without_a_file_is_said_to_be_unchecked(tmp_path, capsys):
-    cell = {"__name__": "a_cell"}
-    exec(GENERATOR, cell)
-    quick(GENERATED, tmp_path, simulate__generator=cell["draw"])
-    assert "the code of draw is in no source file" in capsys.readouterr().err

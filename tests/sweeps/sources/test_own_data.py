@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import ppdna
+from ppdna._samples import Samples
+from ppdna._samples.preprocessor import Preprocessor
 from ppdna_sweeps import InputError
 from ppdna_sweeps._api.running import prepare
 from shared import ROOT, shared
@@ -45,10 +47,10 @@ def test_each_fold_imputes_and_scales_from_its_own_training_part(tmp_path):
     train, held = source.splits(0)[1][1]
     centred = np.nan_to_num(gappy - np.nanmean(gappy[train], axis=0))
     expected = centred / np.sqrt(np.mean(centred[train] ** 2, axis=(0, 1)))
-    training = source.training(0, 1)
-    assert np.allclose(training.samples.X, expected[train])
-    assert np.allclose(source.held_out(0, 1, training).X, expected[held])
-    assert np.allclose(source.held_out(0, 1, training).Z, (Z[held] - Z[train].mean(0)) / Z[train].std(0))
+    split = source.split(0, 1)
+    assert np.allclose(split.training.X, expected[train])
+    assert np.allclose(split.held_out.X, expected[held])
+    assert np.allclose(split.held_out.Z, (Z[held] - Z[train].mean(0)) / Z[train].std(0))
 
 
 def test_test_samples_change_nothing_that_is_fitted_or_chosen(tmp_path):
@@ -73,11 +75,13 @@ def test_test_samples_change_nothing_that_is_fitted_or_chosen(tmp_path):
     moved = ["rmse_y", "r2", "test_error", "baseline_rmse_y", "baseline_test_error", "seconds"]
     pd.testing.assert_frame_equal(*(sweep.runs.drop(columns=moved) for sweep in sweeps), check_exact=True)
     assert (sweeps[1].runs["rmse_y"] > 5 * sweeps[0].runs["rmse_y"]).all()
-    for path in (tmp_path / "a" / "runs").iterdir():
-        with np.load(path) as one, np.load(tmp_path / "b" / "runs" / path.name) as other:
-            assert np.array_equal(one["B"], other["B"]) and not np.array_equal(
-                one["refit_B"], other["refit_B"]
-            )
+    for run in sweeps[0]._results.runs:
+        one, other = (
+            sweep._results.with_arrays(sweep._results.groups["data", run.model][0]) for sweep in sweeps
+        )
+        assert np.array_equal(one.tested.B, other.tested.B) and not np.array_equal(
+            one.refitted.B, other.refitted.B
+        )
 
 
 def test_predict_equals_the_model_in_memory(tmp_path):
@@ -211,7 +215,7 @@ def test_covid_in_either_spelling(tmp_path):
         .dropna()
     )
     assert old.identity["content"] == new.identity["content"]
-    new = new._data
+    new = new._samples
     assert dict(zip(new.keys, new.y, strict=True)) == cases.to_dict()
     assert np.isfinite(new.X[:, ~new.names.is_absent]).all() and np.isfinite(new.Z).all()
 
@@ -232,5 +236,8 @@ def test_replications_of_a_split_that_never_changes_are_refused(tmp_path):
 
 
 def test_a_long_constant_column_is_not_scaled_up():
-    how = Standardiser(np.zeros((10_000, 0, 0)), np.full((10_000, 2), 0.1), "columns", True, None)
-    assert not how.apply(np.zeros((1, 0, 0)), np.ones((1, 2)))[1].any()
+    training, new = (
+        Samples(np.zeros((n, 0, 0)), np.full((n, 2), value), np.zeros(n))
+        for n, value in ((10_000, 0.1), (1, 1.0))
+    )
+    assert not Preprocessor(training, "columns", True).apply(new).Z.any()

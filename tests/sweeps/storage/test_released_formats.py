@@ -32,7 +32,7 @@ def unpickled(name):
 @pytest.mark.parametrize("name", ["simulation", "study"])
 def test_a_folder_of_format_1_opens_and_reports_and_a_simulation_grows(released, name):
     folder = released / name
-    before, expected = stamps(folder), pd.read_csv(folder / "runs.csv", dtype=str)
+    expected = pd.read_csv(folder / "runs.csv", dtype=str)
     sweep = ppdna_sweeps.load(folder)
     assert sweep.status()["state"] == "finished" and len(sweep.cells()) == sweep.status()["cells"]["total"]
     assert "RMSE-y" in sweep.write_report().read_text("utf-8")
@@ -42,8 +42,9 @@ def test_a_folder_of_format_1_opens_and_reports_and_a_simulation_grows(released,
         assert sweep.predict(folder.with_suffix(".csv"))["prediction"].std() > 1
         return  # a correction has changed its numbers
     shutil.rmtree(folder / "runs")  # so the stored cells must give the stored choice and test error again
+    before = stamps(folder)
     grown = quick(folder.with_suffix(".yaml"), folder, replications=2)
-    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.suffix == ".parquet")
+    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.kind == "cells")
     assert len(grown.runs) == 2 * len(sweep.runs) and len(grown.cells()) == grown.status()["cells"]["total"]
     assert grown.runs.query("replication == 0")["rmse_y"].tolist() == pytest.approx(
         sweep.runs["rmse_y"].tolist(), rel=1e-4
@@ -59,7 +60,7 @@ def test_a_half_finished_study_of_format_1_is_refused_by_name_and_can_be_redone(
     assert before == stamps(folder)
     runs = ppdna_sweeps.run(file, folder, workers=0, redo="NL").runs
     assert runs["rmse_y"].tolist() == quick(file, tmp_path / "new").runs["rmse_y"].tolist()
-    assert len(ppdna_sweeps.load(next((folder / "set-aside").iterdir())).cells())
+    assert len(ppdna_sweeps.load(folder / "set-aside/1-redo-NL").cells())
 
 
 def test_a_model_that_the_release_logged_predicts_the_same():
@@ -106,7 +107,7 @@ def test_a_folder_of_format_2_predicts_and_grows_to_the_released_numbers(tmp_pat
     with pytest.raises(ppdna_sweeps.InputError, match=r"past the first dip.* --redo TVL"):
         quick(FORMAT_2 / "study.yaml", folder)
     runs = ppdna_sweeps.run(FORMAT_2 / "study.yaml", folder, workers=0, redo="TVL").runs
-    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if "TVL" not in path.name)
+    assert all(stamps(folder)[path] == stamp for path, stamp in before.items() if path.model != "TVL")
     columns = ["model", "validation_error", "rmse_y", "p_value"]
     pd.testing.assert_frame_equal(runs[columns], pd.read_csv(FORMAT_2 / "runs.csv")[columns], rtol=1e-3)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._samples import Array, positions_of
+from ppdna._samples import TOO_MANY_AXES, Array, positions_of
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._reading.cleaning.gaps import SET_MISSING, has_gaps, true_gaps
 from ppdna_sweeps._reading.formats.array_file import ArrayFile, position
@@ -52,6 +52,8 @@ class SampleAxis:
         elif block.key == "vector" and values.ndim == 1:  # one covariate
             values = values[:, None]
             names = (*names, None) if names else ()
+        if block.key == "matrix" and values.ndim > block.ndim:
+            raise self._file.error(f"'{name}' has shape {values.shape}. {TOO_MANY_AXES}")
         if values.ndim != block.ndim:
             raise self._file.error(
                 f"'{name}' must have {block.ndim} axes, but has shape {values.shape}; "
