@@ -1,4 +1,5 @@
 # An autoscaling AWS cluster: fill in the image, and run `ray up cluster.yaml` here. See docs/clusters.md.
+# Keep the results in a bucket, since every disk here goes with its node: ppdna run ... --out s3://bucket/study
 cluster_name: ppdna
 max_workers: 20
 upscaling_speed: 2.0
@@ -15,10 +16,12 @@ auth:
 
 head_node_type: head
 available_node_types:
-  head:  # on demand, since it holds the sweep folder; it runs no tasks
+  head:  # on demand, since it runs the driver; it runs no tasks
     resources: {CPU: 0}
     node_config:
       InstanceType: m6i.large
+      # Its role needs s3:ListBucket, and s3:GetObject, PutObject, DeleteObject and AbortMultipartUpload on the
+      # folder. Ray's default role has those. For another: IamInstanceProfile: {Arn: ...}
       # Ubuntu 24.04 in your region. It must be a literal id: Ray's role for the head may not look one up.
       ImageId: &ubuntu ami-UBUNTU
       BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 100}}]

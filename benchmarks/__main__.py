@@ -17,6 +17,8 @@ NAMES = (
     "huge",
     "search",
     "cluster",
+    "folders",
+    "campaign",
     "commands",
     "headline",
     "family",

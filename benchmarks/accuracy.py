@@ -34,10 +34,9 @@ def _bike(replications: int) -> None:
     errors = {model: group["rmse_y"].tolist() for model, group in runs.groupby("model")}
     errors |= {"scikit-learn's LassoCV": [], "the mean": runs["baseline_rmse_y"][:replications].tolist()}
     for replication in range(replications):
-        training = source.training(replication, None)
+        split = source.split(replication, None)
         (train, y), (test, truth) = (
-            (np.hstack((X.reshape(len(X), -1), Z)), y)
-            for X, Z, y, *_ in (training.samples, source.held_out(replication, None, training))
+            (np.hstack((X.reshape(len(X), -1), Z)), y) for X, Z, y, *_ in (split.training, split.held_out)
         )
         model = LassoCV(cv=KFold(5, shuffle=True, random_state=0), max_iter=10_000).fit(train, y)
         errors["scikit-learn's LassoCV"].append(float(np.sqrt(np.mean((model.predict(test) - truth) ** 2))))

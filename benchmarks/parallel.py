@@ -4,6 +4,7 @@ import multiprocessing
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +13,8 @@ import ppdna
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import header, row
+from ppdna_sweeps._engine.on_ray import Actor
+from ppdna_sweeps._storage.progress import stored_runs
 from ppdna_sweeps._storage.store import Store
 
 _POINTS, _WORKERS = 14, 2
@@ -21,10 +24,10 @@ def _bare(replication: int) -> tuple[float, float]:
     plan = problems.plan(**{"grid.points": _POINTS, "grid.independent": True})
     source, began = plan.sources["square-S2"], time.time()
     with threadpool_limits(1):
-        training = source.training(replication, 0)
-        cells = ppdna.score_cells(
-            plan.methods[0].model.grid(training).cells(), *source.held_out(replication, 0, training)[:3]
+        grid = ppdna.Grid(
+            *source.drawn(replication, "train")[:3], "NFL", np.logspace(0, -3, _POINTS), independent=True
         )
+        cells = ppdna.score_cells(grid.cells(), *source.drawn(replication, "validation")[:3])
         assert sum(1 for _ in cells) == _POINTS**3
     return began, time.time()
 
@@ -32,13 +35,10 @@ def _bare(replication: int) -> tuple[float, float]:
 def _on_ray() -> float:
     with tempfile.TemporaryDirectory() as folder:
         overrides = {"replications": _WORKERS, "grid.points": _POINTS, "grid.independent": True}
-        results = ppdna_sweeps.run(problems.STANDARD, folder, workers=_WORKERS, overrides=overrides)
-        store = Store(results.folder)
-        starts = [
-            store.cells.path(name).stat().st_mtime - sum(store.cells.read(name).cost)
-            for name in store.cells.names()
-        ]
-        return max(store.runs.path(name).stat().st_mtime for name in store.runs.names()) - min(starts)
+        submit, sent = Actor.submit, list[float]()
+        with mock.patch.object(Actor, "submit", lambda *call: (sent.append(time.time()), submit(*call))[1]):
+            sweep = ppdna_sweeps.run(problems.STANDARD, folder, workers=_WORKERS, overrides=overrides)
+        return max(run.totals.finished for run in stored_runs(Store(sweep.folder))) - sent[0]
 
 
 def _in_processes() -> float:

@@ -33,9 +33,10 @@ def _on_grid(source: Any, replication: int, model: ppdna.Model) -> float:
 
 
 def _by_search(source: Any, replication: int, model: ppdna.Model) -> float:
-    training = source.training(replication, None)
-    validation, (X, Z, y) = (source.held_out(replication, fold, training)[:3] for fold in (0, None))
-    grid = ppdna.Grid(*training.samples[:3], model, tol=_GRID["tol"])
+    training, validation, (X, Z, y) = (
+        source.drawn(replication, part)[:3] for part in ("train", "validation", "test")
+    )
+    grid = ppdna.Grid(*training, model, tol=_GRID["tol"])
     tuning = ppdna.Tuning(lambda _: (grid, validation), 1)
     fit = tuning.scores_of(tuning.search()).choose().fit(grid)
     return float(np.sqrt(np.mean((fit.linear_predictor(X, Z) - y) ** 2)))

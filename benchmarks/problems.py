@@ -18,6 +18,7 @@ GROUPS = np.arange(1000) // 100
 STANDARD: dict[str, Any] = {
     "simulate": {"matrix": "square", "vector": "S2"},
     "models": ["NFL"],
+    "grid": {"min": 1e-3},
     "tracking": {"enabled": False},
 }
 
@@ -29,7 +30,7 @@ def plan(**overrides: Any) -> Plan:
 
 def standard(seed: int, response: str = "gaussian") -> Data:
     """n = 300, 64 × 64, p = 1000, square, S2."""
-    return plan(**{"simulate.response": response}).sources["square-S2"].training(seed, 0).samples[:3]
+    return plan(**{"simulate.response": response}).sources["square-S2"].drawn(seed, "train")[:3]
 
 
 def sparse_low_rank(n: int, m: int, q: int, p: int, rank: int = 5, seed: int = 0) -> Data:
@@ -131,8 +132,9 @@ def count(cells: Any) -> tuple[int, int, int, int]:
 
 def tuned(source: Any, replication: int, model: Any, **options: Any) -> tuple[ppdna.Solution, float]:
     """The grid's best fit on a simulation's validation samples, and its RMSE-y on the test samples."""
-    training = source.training(replication, None)
-    validation, test = (source.held_out(replication, fold, training)[:3] for fold in (0, None))
-    cells = ppdna.solve_grid(*training.samples[:3], model, **options)
+    training, validation, test = (
+        source.drawn(replication, part)[:3] for part in ("train", "validation", "test")
+    )
+    cells = ppdna.solve_grid(*training, model, **options)
     _, fit, _ = min(ppdna.score_cells(cells, *validation), key=lambda scored: scored[2])
     return fit, float(np.sqrt(np.mean((fit.linear_predictor(*test[:2]) - test[2]) ** 2)))

@@ -12,7 +12,7 @@ from typing import Any
 
 from benchmarks.common import OUT, ROOT, timed
 
-RELEASED = "ca2a209"
+RELEASED = "9144bc7"
 
 
 def released_code() -> Path:

@@ -11,7 +11,7 @@ import pyarrow.csv
 import ppdna_sweeps
 from benchmarks import problems
 from benchmarks.common import alone, header, peak_bytes, row, timed
-from benchmarks.recordings import fill, record
+from benchmarks.stand_ins import Cluster, record, run_on
 from ppdna_sweeps._config.data import Data
 from ppdna_sweeps._reading.files import read_files
 from ppdna_sweeps._reading.query import Query
@@ -45,9 +45,12 @@ def main(quick: bool) -> None:
     ):
         plan, sample = problems.plan(**changes, **larger), problems.plan(**changes)
         with tempfile.TemporaryDirectory() as name:
-            fill(Path(name), plan, sample, record(sample))
+            run_on(Cluster(plan, record(sample), 2, 0.0, 0.0), plan, Path(name))
             seconds, peak, size = alone(_report, Path(name))
-            sizes = f"{title}: {len(plan.sources):,} × {len(plan.methods)}", f"{plan.request.totals.runs:,}"
+            sizes = (
+                f"{title}: {len(plan.sources):,} × {len(plan.methods)}",
+                f"{plan.request.amounts(plan.request.replications * len(plan.sources)).runs:,}",
+            )
             row(*sizes, seconds, peak / 1e6, size / 1e6)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

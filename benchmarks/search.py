@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 import ppdna
 from benchmarks import problems
 from benchmarks.common import header, row, timed, unit
+from ppdna._tuning.grid import scaled_model
+from ppdna._tuning.held_out import HeldOutScorer
 from ppdna._tuning.walk import Walk
 from ppdna_sweeps._reading.formats.catalogue import read_variables
 
@@ -38,8 +40,7 @@ class _Simulation(NamedTuple):
     @classmethod
     def draw(cls, matrix: Any, vector: str, seed: int) -> "_Simulation":
         ((name, source),) = problems.plan(simulate={"matrix": matrix, "vector": vector}).sources.items()
-        training = source.training(seed, 0)
-        return cls(name, training.samples[:3], source.held_out(seed, 0, training)[:3])
+        return cls(name, source.drawn(seed, "train")[:3], source.drawn(seed, "validation")[:3])
 
     def tuning(self) -> ppdna.Tuning:
         return ppdna.Tuning(lambda _: (ppdna.Grid(*self.training, "NFL", independent=True), self.held_out), 1)
@@ -65,8 +66,11 @@ def _optuna(problem: _Simulation, seconds: float, seed: int) -> _Outcome:
     import optuna
 
     began = time.perf_counter()
-    _, scaled, judge = problem.tuning()._open(0)
-    walk = Walk(scaled)
+    grid = problem.tuning().grid(0)
+    walk, judge = (
+        Walk(scaled_model(grid)),
+        HeldOutScorer(ppdna.HeldOut(*problem.held_out), ppdna.Squared(), scaled_model(grid).fitter.design),
+    )
 
     def error(trial: optuna.Trial) -> float:
         alphas = [trial.suggest_float(name, 1e-3, 1, log=True) for name in ("rho", "lam", "lam2")]

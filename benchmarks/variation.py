@@ -23,7 +23,7 @@ _CHECK_EVERY = 10
 
 def _square(seed: int) -> problems.Data:
     source = problems.plan(**{"simulate.vector": "S1"}).sources["square-S1"]
-    X, Z, y = source.training(seed, 0).samples[:3]
+    X, Z, y = source.drawn(seed, "train")[:3]
     return X, Z, y
 
 

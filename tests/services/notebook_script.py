@@ -1,6 +1,6 @@
 """Runs cells in a real Jupyter kernel, and prints what each of them showed, as JSON.
 
-The input is a list of cells. One that begins with ``# interrupt`` is interrupted at its first progress.
+The input is a list of cells. One that begins with ``# interrupt`` is interrupted once a result is stored.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ import psutil
 from jupyter_client.manager import start_new_kernel
 
 from closed import LINGERING
-from sweeping import until
+from sweeping import stamps, until
 
 manager, client = start_new_kernel(kernel_name="python3", startup_timeout=120)
 
@@ -32,7 +32,8 @@ def run(cell):
     def note(message):
         nonlocal is_due
         outputs.append({"type": message["msg_type"], **message["content"]})
-        if is_due and message["msg_type"] == "update_display_data":
+        if is_due and "tasks done" in message["content"].get("text", ""):
+            until(lambda: stamps("out"))
             manager.interrupt_kernel()
             is_due = False
 

@@ -132,6 +132,7 @@ def test_a_new_cluster_finishes_the_sweep_of_one_that_was_destroyed(tmp_path):
         def start_cluster(disk):
             disk.mkdir()
             network.environment |= offline.local_ray(disk) | {"RAY_TMPDIR": str(disk), "TMPDIR": str(disk)}
+            del network.environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]  # the network is closed
             node = [
                 "ray",
                 "start",

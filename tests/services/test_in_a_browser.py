@@ -143,6 +143,6 @@ def test_what_made_a_run_and_the_sweeps_own_run(design):
     runs = {run.data.tags["level"]: run for run in all_runs(design.folder)}
     assert {"version", "host", "data", "response", "split", "grid"} <= runs["replication"].data.tags.keys()
     assert runs["summary"].inputs.dataset_inputs[0].dataset.name == runs["summary"].data.params["scenario"]
-    assert runs["sweep"].data.tags["progress"] == "48 of 48 runs are done"
+    assert runs["sweep"].data.tags["progress"] == "48 of 48 runs and 96 of 96 tasks are done"
     files = {file.path for file in client(design.folder).list_artifacts(runs["sweep"].info.run_id)}
     assert files == {"report.html", "sweep.yaml"}

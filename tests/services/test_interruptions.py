@@ -104,7 +104,9 @@ def test_a_lost_worker_is_retried_a_bounded_number_of_times(tmp_path):
                 seen |= set(psutil.Process(driver.pid).children(recursive=True))
             time.sleep(0.5)
         assert driver.returncode == 1 and "its worker was lost 4 times" in driver.stderr.read()
-    assert (tmp_path / "crashes").read_text() == "xxxx"
+    assert (tmp_path / "crashes").read_text() == "x" * (
+        1 + 2 * 4
+    )  # the whole run, and then each of its two tasks
     assert load(tmp_path / "out").runs["model"].tolist() == ["nuclear+NonNegativeLasso", "steady"]
     assert load(tmp_path / "out").cells()["converged"].all()
     assert len(seen) > 5

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -61,7 +62,7 @@ config = {
     "interrupted": """# interrupt
 from sweeping import mock, stalled_after
 
-# The bar shows the first result, and the sweep cannot end before the interrupt comes.
+# The sweep cannot end before the interrupt comes.
 with stalled_after(8):
     ppdna_sweeps.run(config, 'out', workers=1)
 """,
@@ -102,11 +103,10 @@ def test_an_interrupt_stops_the_sweep_and_its_ray(cells):
 
 def test_a_second_call_goes_on_from_there_with_one_progress_bar(cells):
     assert shown(cells["again"], "error") == [] and cells["again"]["left"] == []
-    (first,) = shown(cells["again"], "display_data")
-    done, _, total = first["data"]["text/plain"].split()[:3]
-    assert 0 < int(done) < int(total)
-    last = shown(cells["again"], "update_display_data")[-1]
-    assert f'<progress value="{total}" max="{total}">' in last["data"]["text/html"]
+    counts = re.findall(
+        r"\r(\d+) of 48 tasks", "".join(each["text"] for each in shown(cells["again"], "stream"))
+    )
+    assert 0 < int(counts[0]) < int(counts[-1]) == 48
 
 
 def test_what_cells_define_gives_the_same_numbers_on_ray(cells, folder):

@@ -17,7 +17,7 @@ class Witness(ppdna.Lasso):
             with open(os.environ["WITNESS"], "a") as file:
                 print(open("/proc/self/cmdline").read().split(chr(0))[0], os.getpid(), file=file)
             # The search must not end before another worker has started.
-            time.sleep(2 * (len(set(open(os.environ["WITNESS"]))) < 3))
+            time.sleep(0.5 * (len(set(open(os.environ["WITNESS"]))) < 3))
         return super().bind(shape, kept)
 
 class Stuck:

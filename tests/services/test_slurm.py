@@ -41,8 +41,8 @@ import os, time
 def stalling(rng, n):
     with open(f"workers-{{os.environ.get('SLURM_JOB_ID')}}", "a") as file:
         print(os.getpid(), file=file)
-    is_late = rng.bit_generator.seed_seq.spawn_key[1] >= 3 and os.environ.get("SLURM_ARRAY_TASK_ID", "2") == "2"
-    while is_late and os.path.exists("stall"):
+    is_late = rng.bit_generator.seed_seq.spawn_key[1] >= 3
+    while is_late and os.environ.get("SLURM_ARRAY_TASK_ID", "2") == "2" and os.path.exists("stall"):
         time.sleep(0.5)
     return draw(rng, n, 0)
 """

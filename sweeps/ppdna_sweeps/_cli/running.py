@@ -116,4 +116,4 @@ def presets() -> None:
     from ppdna_sweeps._config import load
 
     for name, path in load.presets().items():
-        print(f"{name:<13}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+        print(f"{name:<17}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")

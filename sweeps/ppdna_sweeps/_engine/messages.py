@@ -55,6 +55,13 @@ class _Unpickler(pickle.Unpickler):
         return self.objects[position]
 
 
+def decoded(message: bytes, objects: list[Any]) -> Any:
+    """The function that an ``Encoder`` has pickled, for a worker that has these objects."""
+    unpickler = _Unpickler(io.BytesIO(message))
+    unpickler.objects = objects
+    return unpickler.load()
+
+
 class Server:
     """A worker's end. Each answer is a pickle of a value and an exception, one of which is None."""
 
@@ -84,9 +91,7 @@ class Server:
 
     def call(self, message: bytes) -> bytes:
         """Answers with what the function returns."""
-        unpickler = _Unpickler(io.BytesIO(message))
-        unpickler.objects = self._objects
-        return _answer(lambda: unpickler.load()(self._worker))
+        return _answer(lambda: decoded(message, self._objects)(self._worker))
 
 
 def _answer(function: Callable[[], Any]) -> bytes:

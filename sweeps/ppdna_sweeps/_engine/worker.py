@@ -106,14 +106,18 @@ class Worker:
         self._workspace: Workspace | None = None
         self._pools: tuple[int, Any] = 0, None
 
+    def now(self) -> float:
+        """The worker's clock."""
+        return time.monotonic()
+
     def run(self, bundle: Bundle) -> list[Report]:
         """A report on each assignment that was begun."""
         reports: list[Report] = []
-        self._deadline, self._has_worked = time.monotonic() + bundle.pause_after, False
+        self._deadline, self._has_worked = self.now() + bundle.pause_after, False
         for work, results, failed in bundle.assignments:
-            if reports and time.monotonic() > self._deadline:
+            if reports and self.now() > self._deadline:
                 break
-            began, is_paused = time.monotonic(), False
+            began, is_paused = self.now(), False
             self._known, self._new = Known(results, failed), dict[Key, Result | None]()
             self._faults, self._spent = dict[Key, Fault](), list[Key]()
             try:
@@ -121,7 +125,7 @@ class Worker:
             except _Paused:
                 is_paused = True
             found = [result or Result.of(key, self._known[key]) for key, result in self._new.items()]
-            reports.append(Report(found, self._faults, self._spent, is_paused, time.monotonic() - began))
+            reports.append(Report(found, self._faults, self._spent, is_paused, self.now() - began))
         self._known = Known()
         return reports
 
@@ -160,11 +164,16 @@ class Worker:
             costs += [done.cost for done in outcomes]
             transient += [work.key for work in asked if is_transient(work.key)]
 
+    def pause_if_due(self) -> None:
+        """Before a task. The first of a bundle is always begun."""
+        if self._has_worked and self.now() > self._deadline:
+            raise _Paused
+        self._has_worked = True
+
     def compute(self, task: Task) -> Done:
         """One task's value and cost."""
-        if self._has_worked and time.monotonic() > self._deadline:
-            raise _Paused
-        key, last, self._has_worked = task.key, self._workspace, True
+        self.pause_if_due()
+        key, last = task.key, self._workspace
         place = key.replication, key.outer, key.label
         if last is None or (last.source.name, last.replication, last.outer, last.label) != (
             key.scenario,

@@ -116,6 +116,11 @@ class Store:
         return self._manifest
 
     @property
+    def manifests(self) -> list[Manifest]:
+        """All that it has had, in order."""
+        return [Manifest.from_stored(json.loads(entry)["manifest"]) for entry in self._entries.values()]
+
+    @property
     def has_damaged_files(self) -> bool:
         """Whether an index could not be read, so that its results are missing."""
         return any(name.endswith(INDEX) for name in self._damaged)

@@ -81,20 +81,20 @@ class Experiment:
         self, store: Store, uri: str, home: Path | None, has_seen: Callable[[dict[str, Logged]], bool]
     ) -> None:
         manifest, root = store.manifest, store.folder.path and store.folder.path.resolve()
-        home, location = home or root, None
-        if home and database.sqlite_path(uri) == home / DATABASE:
-            database.set_aside_if_foreign(import_mlflow(), home / DATABASE)
-            location = (home / ARTIFACTS).as_uri()
+        home, path = home or root, database.sqlite_path(uri)
+        is_own, location = bool(home and path == home / DATABASE), path and path.with_name(ARTIFACTS).as_uri()
+        if path and is_own:
+            database.set_aside_if_foreign(import_mlflow(), path)
         self.client = connect(uri)
-        if home and location:
-            self._follow_move(home)
+        if path and is_own:
+            self._follow_move(path.parent)
         name, found = find_experiment(self.client, manifest)
         self.id = found or self.client.create_experiment(
             name, location, {"mlflow.experimentKind": "custom_model_development"}
         )
         self.sweep, self.known = (
             (manifest.id, self._runs_of(manifest.id))
-            if location
+            if is_own
             else self._claim(str(root or store), manifest.id, has_seen)
         )
         #: The stamp of each run that was made here and is not yet written.

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import re
 import shutil
 import tempfile
@@ -72,10 +73,10 @@ class Mirror:
 
     def finish(self, pictures: Path | None = None, go_on: Callable[[], bool] = lambda: True) -> None:
         """Log the report, the summaries' pictures and the models. ``pictures`` has those that are drawn."""
-        results, report = self._results, b""
+        results, report = self._results, None
         with contextlib.suppress(FileNotFoundError):
             report = results.store.folder.read(REPORT)
-        stamp = digest_of([checksum(report), results.manifest.sweep])
+        stamp = digest_of([checksum(report or b""), results.manifest.sweep])
         if not self.experiment.has_files(_SWEEP_RUN, stamp):
             self.experiment.write_files(_SWEEP_RUN, stamp, partial(self._sweep_files, report))
         for pair, runs in results.groups.items():
@@ -125,7 +126,15 @@ class Mirror:
 
         If not, a copy of it has gone further, and what that copy has logged is not this one's to remove.
         """
-        history = self._results.store.history
+        store, manifest = self._results.store, self._results.manifest
+        history, pairs = store.history, set()
+        for identity in (each.identity for each in store.manifests):
+            pairs |= set(itertools.product(identity.scenarios, identity.models))
+        if not {key.partition(".")[0] for key in runs} <= {
+            _SWEEP_RUN,
+            *itertools.starmap(manifest.slug, pairs),
+        }:
+            return False
         times = {str(unpacked(each.facts)["finished"]) for each in history if each.key.kind == RUNS}
         codes = {_METRIC + each.key.part for each in history if each.key.kind == METRICS}
         return all(
@@ -231,10 +240,10 @@ class Mirror:
             client.set_logged_model_tags(model.model_id, {DESCRIPTION: instructions})
         client.finalize_logged_model(model.model_id, "READY")
 
-    def _sweep_files(self, report: bytes, folder: Path) -> None:
+    def _sweep_files(self, report: bytes | None, folder: Path) -> None:
         sweep = yaml.safe_dump(self._results.manifest.sweep, sort_keys=False, allow_unicode=True)
         (folder / "sweep.yaml").write_text(sweep, "utf-8")
-        if report:
+        if report is not None:
             (folder / REPORT).write_bytes(report)
 
 

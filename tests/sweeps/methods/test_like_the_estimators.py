@@ -169,7 +169,7 @@ def test_a_tuned_setting_is_added_in_one_place(tmp_path, monkeypatch):
         )
 
     monkeypatch.setitem(TUNED_SETTINGS, "first_row", with_factor_of_first_row)
-    (X, Z, y), tune = study(70), {"first_row": [0.1, 1, 30]}
+    (X, Z, y), tune = study(70), {"first_row": [0.1, 30]}
     data = {"X": X, "Z": Z, "y": y}
     config = {
         "models": {"model": "VML", "tune": tune},

@@ -117,7 +117,7 @@ def test_any_campaign_ends_as_a_new_folder_and_has_the_same_bits_on_any_workers(
                 "name": "fused",
                 "model": "NFL",
                 "independent": rng.random() < 0.5,
-                "rule": rng.choice(["min", "1se", "bic"]),
+                "rule": rng.choice(["min", "1se"]) if first else "bic",
             },
             {"name": "smooth", "model": "TVL"} | ({"grid": second} if second else {}),
             {"model": "ridge", "tune": {"share": rng.sample([1, 0.1, 0.01, 0.001], 2)}},
