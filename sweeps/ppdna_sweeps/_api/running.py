@@ -198,12 +198,12 @@ def _begin(plan: Plan, store: Store, order: Order) -> None:
         log.info(f"{store}/{LOG}/{name} is damaged, and what it has lost will be computed again")
     stale = list(itertools.filterfalse(set(redone).__contains__, superseded(store, manifest)))
     for keys, what, whose in (
-        (redone, f"redo {' '.join(order.redo)}", "earlier results"),
-        (stale, "superseded", "runs with an earlier grid or rule"),
+        (redone, f"redo {' '.join(order.redo)}", "earlier results of {}"),
+        (stale, "superseded", "runs of {} with an earlier grid or rule"),
     ):
         if keys:
             models = listing(dict.fromkeys(key.model for key in keys))
-            log.info(f"the {whose} of {models} are now in {set_aside(store, keys, what)}")
+            log.info(f"the {whose.format(models)} are now in {set_aside(store, keys, what)}")
     gone = {*redone, *stale, *(key for key in store.records if key.kind == FAILURES)}
     revisions = store.revising(
         dict.fromkeys((*gone, *incomplete(store, manifest, gone | {record.key for record in damaged})))

@@ -26,7 +26,7 @@ class Pipeline(NamedTuple):
 
     key: Key
     steps: Callable[["Known"], "PipelineSteps[Any]"]
-    #: For a search, how many tasks it asks for at a time.
+    #: How many tasks it may ask for at a time. Only a whole family's and a search's need to say.
     width: int = 1
 
 
