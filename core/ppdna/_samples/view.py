@@ -154,10 +154,11 @@ class View:
 
 
 def some_samples(array: Array, index: Indices | None = None) -> Array:
-    """``array[index]``, or all of it. If that is large, a ``View`` stands in for it."""
-    count = len(array) if index is None else index.size
-    is_viewable = isinstance(array, np.ndarray) and array.dtype.kind in "biuf"
-    if is_viewable and count * math.prod(array.shape[1:]) >= LARGE:
+    """``array[index]``, or all of it. If the array is large, a ``View`` stands in for it.
+
+    That holds for a few of its samples too, since the held-out ones of all the folds add up to the whole.
+    """
+    if isinstance(array, np.ndarray) and array.dtype.kind in "biuf" and array.size >= LARGE:
         array = cast(Array, View.of(array))
     return array if index is None else array[index]
 

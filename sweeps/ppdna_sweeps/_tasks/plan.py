@@ -120,7 +120,8 @@ class Plan:
         """All the work of some models in one replication. It needs nothing of any other pipeline."""
         keys = [self.key(scenario, method.name, replication) for method in family]
         steps = partial(_family_steps, family, self.sources[scenario], keys, self.post_processing)
-        width = sum(self.request.models[method.name].tasks - 1 for method in family)
+        tuning_tasks = sum(self.request.models[method.name].tasks - 1 for method in family)
+        width = max(tuning_tasks, self.sources[scenario].folds)
         return Pipeline(keys[0]._replace(kind=INTERMEDIATE, part="all"), steps, width)
 
     @cached_property

@@ -85,6 +85,7 @@ def test_a_slow_task_is_named_in_the_terminal_and_by_status(tmp_path, capsys):
 def test_any_bundling_order_and_losses_give_the_same_bits(tmp_path, seed):
     rng = random.Random(seed)
     config, arrays = TINY | OFF | {"replications": 8, "models": ["NL", "NL-MCP", "ridge"]}, None
+    config |= {"models": [*config["models"], {"name": "other", "model": "NL", "grid": {"points": 3}}]}
     if seed % 2:
         config = OFF | {"models": ["NL", "ridge"], "validation": {"folds": 2, "outer": 2}, "replications": 2}
         arrays = dict(zip("XZy", study(), strict=True))
