@@ -21,7 +21,7 @@ from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
 from ppdna.solvers._hessian import Hessian
-from ppdna.solvers._large import large_methods, solve_in_turn
+from ppdna.solvers._methods import solve_in_turn, special_methods
 from ppdna.solvers._ppdna import ppdna
 from ppdna.solvers._prox_newton import hessian_weights
 from ppdna.solvers._splitting import solve_split
@@ -131,7 +131,7 @@ class Fitter:
     def _solver_for(self, problem: Problem) -> Solver:
         if problem.needs_splitting:
             return partial(solve_split, self._solver)
-        if self._solver is ppdna and (methods := large_methods(problem, lambda: self._null_hessian)):
+        if self._solver is ppdna and (methods := special_methods(problem, lambda: self._null_hessian)):
             return partial(solve_in_turn, methods)
         return self._solver
 

@@ -1,6 +1,5 @@
 """One group of columns of the design, and its products. Solvers reach the data through this alone."""
 
-import contextlib
 import math
 from functools import cached_property
 from typing import cast
@@ -9,6 +8,7 @@ import numpy as np
 
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.products import both_products, dot_rows, sum_rows
+from ppdna._numerics.spectrum import Spectrum
 from ppdna._numerics.types import Array, Indices, Shape
 from ppdna._samples.view import View, some_samples
 
@@ -70,6 +70,11 @@ class Block:
         rows = self._transposed()
         rows[~self._is_nonzero] = 0
         return rows
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """That of the exact columns."""
+        return Spectrum(self.exact_rows(slice(None))[0])
 
     def release(self) -> None:
         """Free what is large and can be made again, with the same numbers."""
@@ -158,8 +163,8 @@ class ViewedBlock(Block):
         return rows
 
     def release(self) -> None:
-        with contextlib.suppress(AttributeError):  # they may not have been made
-            del self.rows
+        for name in ("rows", "spectrum"):
+            vars(self).pop(name, None)
 
     def rows_of(self, samples: slice | Array) -> Array:
         rows = self._transposed(samples)

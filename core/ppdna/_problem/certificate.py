@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._numerics.compiling import inner_kernel, kernel
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.design import Point
@@ -41,20 +42,42 @@ def kkt_residual(problem: Problem, x: Array, g: Array, dual: Array, primal: Arra
     paper's residuals, complementarity, is zero.
     """
     scale, tail = problem.scale, problem.tail
-    size, floor = norm(g[tail]), RESIDUAL_FLOOR * scale.dual
-    worst = [
-        norm(primal) / (RESIDUAL_FLOOR * scale.predictor + min(norm(x[tail]), scale.predictor)),
-        norm(dual[tail]) / (floor + size),
-    ]
+    worst, size = _loss_residual(x[tail], g[tail], dual[tail], primal, scale.predictor, scale.dual)
     for term in problem.terms:
         # An unpenalised block has g → 0, and is measured against what ξ could have given it.
-        residual, gradient_norm = dual[term.place], norm(g[term.place])
+        residual, gradient = dual[term.place], g[term.place]
         if term.reference_lengths is None:
-            typical = math.sqrt(term.block.curvature) * (floor + size)
-            worst.append(norm(residual) / max(gradient_norm, typical))
+            relative = _relative_length(residual, gradient, math.sqrt(term.block.curvature) * size)
         else:
-            worst.append(norm(residual / np.maximum(gradient_norm, term.reference_lengths * (floor + size))))
-    return max(worst) if math.isfinite(sum(worst)) else math.inf
+            relative = norm(residual / np.maximum(norm(gradient), term.reference_lengths * size))
+        worst = max(worst, relative) if relative < math.inf else math.inf
+    return worst
+
+
+@kernel(error_model="numpy")
+def _loss_residual(
+    s: Array, xi: Array, dual: Array, primal: Array, spread: float, slope: float
+) -> tuple[float, float]:
+    """The larger of the loss's two relative residuals, and the size of ξ against which others are measured."""
+    size = RESIDUAL_FLOOR * slope + _length(xi)
+    first, second = (
+        _length(primal) / (RESIDUAL_FLOOR * spread + min(_length(s), spread)),
+        _length(dual) / size,
+    )
+    return max(first, second) if first + second < math.inf else math.inf, size
+
+
+@kernel(error_model="numpy")
+def _relative_length(residual: Array, gradient: Array, least: float) -> float:
+    return _length(residual) / max(_length(gradient), least)
+
+
+@inner_kernel(fastmath={"reassoc", "contract"})
+def _length(v: Array) -> float:
+    total = 0.0
+    for i in range(v.size):
+        total += v[i] * v[i]
+    return math.sqrt(total)
 
 
 def is_converged(found: Certificate, tol: float, scale: Scale, loss: Loss) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ppdna._alphas import OF_BLOCK, ORDER
 from ppdna._fitting.fitter import keeps_empty
-from ppdna._numerics.types import Array
+from ppdna._numerics.spectrum import Spectrum
 from ppdna._tuning.scaled import ScaledModel
 from ppdna.penalties._weighted import WeightedPenalty
 
@@ -26,6 +26,7 @@ _GRID_DEPTH = 3.0  # that of the default grid
 _UNEVEN = 2.0  # decades between a block's longest and shortest columns, from which some can be hidden
 _LARGEST_GRAM, _SAMPLES_FOR_EACH_COLUMN = 1200, 10
 _ROUNDING = 1e-12  # of the largest eigenvalue of a Gram matrix
+_MARGIN = 1.0  # decades by which one norm's α may differ from another's
 _WORTH_DESCENDING = 1.02  # the ratio of two mean squared errors
 
 
@@ -39,15 +40,20 @@ def hidden_decades(scaled: ScaledModel, block: int) -> float:
     lengths = lengths[lengths > 0]
     if not lengths.size or (decades := math.log10(lengths.max() / lengths.min())) < _UNEVEN:
         return 0.0
-    is_quadratic = not keeps_empty(penalty, 1e-30 * fitter.negative_gradient(block, fitter.null_model.point))
-    return min(2 * decades if is_quadratic else decades, 24.0)
+    return min(2 * decades if _is_quadratic(scaled, block) else decades, 24.0)
+
+
+def _is_quadratic(scaled: ScaledModel, block: int) -> bool:
+    fitter, penalty = scaled.fitter, scaled.penalties((1.0, 1.0))[block]
+    return not keeps_empty(penalty, 1e-30 * fitter.negative_gradient(block, fitter.null_model.point))
 
 
 def ridge_depth(scaled: ScaledModel, block: int) -> float:
-    """How many decades below the largest eigenvalue ridge regression on this block puts its penalty.
+    """How many decades below 1 a block's α must go to fit as much as ridge regression would choose to.
 
-    Ridge's whole path follows from one decomposition, and generalised cross-validation scores it. A
-    direction's eigenvalue over the largest is about the least α that any penalty needs in order to fit it.
+    Ridge's whole path follows from one decomposition, and generalised cross-validation scores it. A quadratic
+    penalty's α is about ridge's penalty over the largest eigenvalue. A norm's is about the share of the
+    gradient that ridge leaves.
     """
     fitter = scaled.fitter
     design, residual = fitter.design, fitter.null_model.point.xi
@@ -59,9 +65,18 @@ def ridge_depth(scaled: ScaledModel, block: int) -> float:
         chosen = np.linspace(0, count - 1, most).astype(int)
         residual, count = residual[chosen], most
     design.release()
-    eigenvalues, explained = _spectrum(design.blocks[block].rows_of(chosen), residual)
-    if not eigenvalues.size:
+    columns = design.blocks[block]
+    is_shared = (
+        min(columns.shape) == 1 < len(columns.shape)
+        and chosen.size == design.n
+        and min(size, design.n) <= _LARGEST_GRAM
+    )
+    spectrum = columns.spectrum if is_shared else Spectrum(columns.rows_of(chosen))
+    if not spectrum.eigenvalues.size:
         return 0.0
+    kept = spectrum.eigenvalues > _ROUNDING * spectrum.eigenvalues[-1]
+    eigenvalues = spectrum.eigenvalues[kept]
+    explained = spectrum.pulls(residual)[kept] ** 2 / eigenvalues
     depths = np.arange(0, math.log10(eigenvalues[-1] / eigenvalues[0]) + 1.25, 0.25)
     penalties = eigenvalues[-1] * 10 ** -depths[:, None]
     left = penalties / (penalties + eigenvalues)  # the share of each direction that stays in the residual
@@ -69,23 +84,11 @@ def ridge_depth(scaled: ScaledModel, block: int) -> float:
     freedom = count - design.projected_out - design.free.size - (1 - left).sum(axis=1)
     errors = squares / np.maximum(freedom, 1.0) ** 2
     errors[1:][freedom[1:] < 1] = np.inf  # an interpolating fit has no estimate of its error
-    return float(depths[np.argmax(errors <= _WORTH_DESCENDING * errors.min())])
-
-
-def _spectrum(rows: Array, residual: Array) -> tuple[Array, Array]:
-    """The positive eigenvalues of the columns' Gram matrix, and the squared residual along each."""
-    is_tall = len(rows) <= rows.shape[1]
-    long_first = rows.T if is_tall else rows
-    gram = np.zeros((long_first.shape[1],) * 2)
-    for first in range(0, len(long_first), 2048):  # in parts, so that no float64 copy is made of it all
-        part = long_first[first : first + 2048].astype(float)
-        gram += part.T @ part
-    eigenvalues, vectors = np.linalg.eigh(gram)
-    kept = eigenvalues > _ROUNDING * eigenvalues[-1]
-    eigenvalues, vectors = eigenvalues[kept], vectors[:, kept]
-    if is_tall:
-        return eigenvalues, (np.einsum("ij,j->i", rows, residual) @ vectors) ** 2 / eigenvalues
-    return eigenvalues, (residual @ vectors) ** 2
+    best = np.argmax(errors <= _WORTH_DESCENDING * errors.min())
+    if _is_quadratic(scaled, block) or not best:
+        return float(depths[best])
+    gradient_left = math.sqrt(left[best] ** 2 @ (explained * eigenvalues) / (explained @ eigenvalues))
+    return min(float(depths[best]), _MARGIN - math.log10(gradient_left))
 
 
 def past_uneven_columns(decades: float) -> float:

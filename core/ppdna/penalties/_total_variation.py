@@ -81,7 +81,7 @@ class TotalVariation(NeighbourPenalty):
 
     @classmethod
     def in_a_sum(cls) -> type[Penalty]:
-        return _Differences if cls is TotalVariation else cls
+        return Differences if cls is TotalVariation else cls
 
     @classmethod
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
@@ -102,7 +102,7 @@ class TotalVariation(NeighbourPenalty):
 
 def graph_to_cut(penalty: Penalty, shape: Shape) -> Graph | None:
     """The graph of a penalty that is total variation itself, if its proximal map needs minimum cuts."""
-    if not isinstance(penalty, TotalVariation) or type(penalty) not in (TotalVariation, _Differences):
+    if not isinstance(penalty, TotalVariation) or type(penalty) not in (TotalVariation, Differences):
         return None
     graph = penalty.graph_on(shape)
     return graph if penalty.lam2 and graph.axis_of_chains is None else None
@@ -126,7 +126,7 @@ def _denoise_lines(lines: Array, weight: float) -> Array:
     return out
 
 
-class _Differences(TotalVariation):
+class Differences(TotalVariation):
     """The family with no lasso term, and so with one strength."""
 
     strengths = 1
@@ -140,5 +140,5 @@ class _Differences(TotalVariation):
     def scales(cls, unit: Callable[..., Penalty], gradient: Array, curvature: float) -> tuple[float, ...]:
         """The least strength at which a first step from the null model is flat."""
         member = unit(1.0)
-        assert isinstance(member, _Differences)
+        assert isinstance(member, Differences)
         return (member.dual_norm(member.graph_on(gradient.shape).centred(-gradient)),)

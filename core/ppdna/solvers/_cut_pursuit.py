@@ -60,7 +60,7 @@ def _with_block(point: Point, number: int, x: Array) -> Point:
 
 
 def cut_pursuit(problem: Problem, start: Point, tol: float, limit: int, work: Work) -> Point:
-    """A ``LargeMethod``, which splits and solves until the point is near enough for PPDNA to finish."""
+    """A ``Method``, which splits and solves until the point is near enough for PPDNA to finish."""
     term, point = _term_to_cut(problem), start
     graph = term and graph_to_cut(term.penalty, term.block.shape)
     assert term and graph

@@ -41,7 +41,7 @@ def is_large_lasso(problem: Problem) -> bool:
 def solve_large_lasso(
     problem: Problem, start: Point, tol: float, limit: int, work: Work
 ) -> Certificate | Point:
-    """A ``LargeMethod``, which gives up if the fit needs too many columns or the steps stall."""
+    """A ``Method``, which gives up if the fit needs too many columns or the steps stall."""
     state, certifier = _State(problem, start, work), Certifier(problem, tol)
     inner_tol, point = 0.5 * tol, start
     for _ in range(_MAX_CHECKS):

@@ -18,12 +18,12 @@ from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._newton import NewtonSystem
 
 MAX_ITER = 1000  # Newton steps, unless the caller says otherwise
-_DAMPING = (1e-6, 0.1)  # the range of the accelerated phase's proximal step, divided by σ
+_DAMPING = (1e-6, 0.3)  # the range of the accelerated phase's proximal step, divided by σ
 _USUAL_MIN_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
 _FRESH_RATE, _STALE_RATE = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
 _ERROR_WEIGHT = 1.7  # a term's error shows in both residuals, and so adds about this many times its size
 _SLACK = 3.0  # how far above its best the residual may rise
-_STEP_LENGTHS = tuple(0.35**k for k in range(5))  # of a step with a fresh factor, to try in turn
+_STEP_LENGTHS = tuple(0.4**k for k in range(4))  # of a step with a fresh factor, to try in turn
 _PATIENCE = 4  # steps without progress before the safeguarded phase takes over
 _SINGLE_TOL = 5e-7  # a tolerance that the error of one float32 product does not get in the way of
 
@@ -90,7 +90,7 @@ class _Phases:
             is_fresh = system is None
             damping = min(max(damping_per_kkt * state.kkt, min_damping), _DAMPING[1])
             system = system or self._factor(state, damping, kept)
-            trial, centre, is_full = self._step(state, system, _SLACK * best.merit, 5 if is_fresh else 1)
+            trial, centre, is_full = self._step(state, system, may_shorten=is_fresh)
             rate = trial.merit / (state.merit or 1.0)
             if not rate < (_FRESH_RATE if is_fresh else _STALE_RATE):
                 kept, is_reusable = self._reusable(system, state, trial, centre) if is_full else ((), False)
@@ -100,7 +100,7 @@ class _Phases:
                     min_damping = max(0.3 * min_damping, _DAMPING[0])
             if is_fresh:
                 stalled = 0 if trial.merit < 0.9 * best.merit else stalled + 1
-                damping_per_kkt *= 8.0 if not is_full or rate > 1 else 1.0 if stalled else 0.5
+                damping_per_kkt *= 8.0 if rate > 1 else 1.0 if stalled or not is_full else 0.5
                 if stalled >= _PATIENCE or not trial.merit < _SLACK * best.merit:
                     return best
             if is_fresh or rate < 1:
@@ -108,17 +108,18 @@ class _Phases:
             if state.merit < best.merit:
                 best = state
 
-    def _step(
-        self, state: Iterate, system: NewtonSystem, limit: float, tries: int
-    ) -> tuple[Iterate, Array, bool]:
-        """A Newton step, shortened until its merit is below ``limit``; its centre; and if it is full."""
+    def _step(self, state: Iterate, system: NewtonSystem, may_shorten: bool) -> tuple[Iterate, Array, bool]:
+        """A Newton step, its centre, and whether it is full.
+
+        It is shortened until the merit falls. Full steps would cycle between two sets of zeros and ties.
+        """
         self._work.iterations += 1
         change, centre = system.joint_step(state)
         g = state.g + self._problem.adjoint(change)
         u = centre - state.steps.flat * g
         full = trial = state.moved(state.steps, u, state.xi + change, g)
-        for length in _STEP_LENGTHS[1:tries]:
-            if trial.merit < limit:
+        for length in _STEP_LENGTHS[1:] if may_shorten else ():
+            if trial.merit < state.merit:
                 break
             trial = state.moved(
                 state.steps,

@@ -46,7 +46,7 @@ def is_tall(problem: Problem) -> bool:
 def solve_tall(
     null_hessian: Callable[[], Hessian], problem: Problem, start: Point, tol: float, limit: int, work: Work
 ) -> Certificate | Point:
-    """A ``LargeMethod``, which starts from the cache's Hessian or else from that of the null model.
+    """A ``Method``, which starts from the cache's Hessian or else from that of the null model.
 
     After one slow step the Hessian is corrected, and after more it is built again if that pays.
     """

@@ -1,4 +1,4 @@
-"""Choosing the methods for a large design, and handing over from each to the next. PPDNA is the last."""
+"""Choosing the methods that suit a problem, and handing over from each to the next. PPDNA is the last."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -15,21 +15,27 @@ from ppdna.solvers._tall import is_tall, solve_tall
 
 #: ``(problem, start, tol, limit, work)``, where ``limit`` bounds ``work.iterations``. The result is a final
 #: certificate, or else the point from which the next method goes on.
-LargeMethod = Callable[[Problem, Point, float, int, Work], Certificate | Point]
+Method = Callable[[Problem, Point, float, int, Work], Certificate | Point]
+from ppdna.solvers._active_set import active_set, is_piecewise_linear
+from ppdna.solvers._curve import is_one_curve, solve_curve
 
 
-def large_methods(problem: Problem, null_hessian: Callable[[], Hessian]) -> list[LargeMethod]:
-    """The methods that suit the problem, best first. Sizes alone decide, so that results repeat."""
-    methods: list[LargeMethod] = [solve_large_lasso] if is_large_lasso(problem) else []
+def special_methods(problem: Problem, null_hessian: Callable[[], Hessian]) -> list[Method]:
+    """The methods that suit the problem, best first. Kinds and sizes alone decide, so that results repeat."""
+    if is_one_curve(problem):
+        return [solve_curve]
+    methods: list[Method] = [solve_large_lasso] if is_large_lasso(problem) else []
     if is_tall(problem):
         methods.append(partial(solve_tall, null_hessian))
+    elif USE[0] and not methods and is_piecewise_linear(problem):
+        methods.append(active_set)
     elif has_large_graph(problem):
         methods.append(cut_pursuit)
     return methods
 
 
 def solve_in_turn(
-    methods: Sequence[LargeMethod],
+    methods: Sequence[Method],
     problem: Problem,
     start: Point,
     tol: float,
@@ -44,3 +50,6 @@ def solve_in_turn(
             return result
         start, limit = result, max(limit, work.iterations + 1)
     return ppdna(problem, start, tol, limit - work.iterations, work)
+
+
+USE = [1]

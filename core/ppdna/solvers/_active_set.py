@@ -1,0 +1,172 @@
+"""An active-set method for the lasso, the fused lasso and total variation, where few regions are in use.
+
+These penalties are linear on each face, where a Newton step is exact however collinear the columns are. The
+steepest descent then shows which regions must be split. PPDNA would have to find the face anew after each warm
+start, since its first proximal step breaks the ties.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ppdna._numerics import faces
+from ppdna._numerics.graph import Graph, graph_of
+from ppdna._numerics.threads import serial_scipy
+from ppdna._numerics.types import Array, Indices
+from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
+from ppdna._problem.design import Point
+from ppdna._problem.problem import Problem, Term
+from ppdna.penalties._fused import FusedLasso
+from ppdna.penalties._lasso import Lasso
+from ppdna.penalties._total_variation import Differences, TotalVariation
+from ppdna.solvers._base import Work
+from ppdna.solvers._prox_newton import backtrack, hessian_weights, is_likelihood
+
+_MAX_STEPS, _MAX_IDLE_STEPS, _MAX_VARIABLES = 100, 3, 1000
+_RIDGE = 1e-14  # the share by which the Hessian's diagonal is raised, since a face may have too many regions
+_KINDS = (Lasso, FusedLasso, TotalVariation, Differences)
+
+
+def is_piecewise_linear(problem: Problem) -> bool:
+    """Whether ``active_set`` suits the problem."""
+    is_smooth = problem.loss.quadratic or is_likelihood(problem.design)
+    return is_smooth and all(type(term.penalty) in _KINDS for term in problem.terms) and problem.is_plain
+
+
+def active_set(problem: Problem, start: Point, tol: float, limit: int, work: Work) -> Certificate | Point:
+    """A ``Method``, which gives up if the face grows too large or the steps stall."""
+    state, certifier, idle = _State(problem, start), Certifier(problem, tol), 0
+    for _ in range(_MAX_STEPS):
+        if not math.isfinite(state.objective):
+            return start
+        kkt = state.residual()
+        if kkt <= tol:
+            found = certifier(state.x, state.xi, state.g, np.zeros(problem.n), kkt)
+            if certifier.is_final(found):
+                return found
+        before = state.objective
+        if idle >= _MAX_IDLE_STEPS or work.iterations >= limit - 1 or not state.step():
+            break
+        work.iterations += 1
+        work.factorisations += 1
+        idle += not state.objective < before
+    return problem.point(state.x, state.xi)
+
+
+class _State:
+    """A flat point ``x``, whose tail is the predictor, with the gradients ``xi`` and ``g`` there."""
+
+    def __init__(self, problem: Problem, start: Point) -> None:
+        self._problem, self._size = problem, problem.tail.start
+        self._strengths, self._weights = np.empty(self._size), np.zeros(self._size)
+        for term in problem.terms:
+            penalty = term.penalty
+            if isinstance(penalty, Lasso):
+                self._strengths[term.place] = penalty.entry_strengths((term.block.size,))
+            else:
+                self._strengths[term.place], self._weights[term.place] = penalty.lam, penalty.lam2
+        self._arcs, degree = _joined(tuple((term.block.size, _graph(term)) for term in problem.terms))
+        problem.has_expensive_prox = degree > 2
+        self._reach = self._strengths.max() + degree * self._weights.max()
+        self._move_to(problem.flatten(start))
+
+    def _move_to(self, x: Array) -> float:
+        problem = self._problem
+        x[problem.tail] = 0
+        x[problem.tail] = problem.times(x, exact=True)
+        self.x, self.objective = x, problem.objective(x, np.zeros(problem.n))
+        return self.objective
+
+    def residual(self) -> float:
+        """Find the gradients and the steepest descent, whose relative length is the KKT residual."""
+        problem = self._problem
+        self.xi = problem.loss.gradient(self.x[problem.tail], problem.y)
+        self.g = problem.adjoint(self.xi, exact=True)
+        gradient = self.g[: self._size]
+        # From a point of the same face whose values lie so far apart, a proximal step stays on that face or
+        # splits its regions. Such a step is the steepest descent.
+        spacing = 2.5 * (np.abs(gradient).max() + self._reach)
+        far = spacing * self._ranks()
+        self._descent, self._rounding, target = (
+            np.zeros(problem.size),
+            1e-14 * np.abs(far).max(initial=spacing),
+            far - gradient,
+        )
+        for term in problem.terms:
+            self._descent[term.place] = (
+                term.penalty.prox(term.entries(target), 1.0).point.ravel() - far[term.place]
+            )
+        return kkt_residual(problem, self.x, self.g, self._descent, self._descent[problem.tail])
+
+    def _ranks(self) -> Array:
+        """Small whole numbers with the signs, the ties and the order among neighbours of the coefficients."""
+        x = self.x[: self._size]
+        if not self._arcs[1].size:
+            return np.sign(x)
+        regions, levels = faces.flat_regions(x, *self._arcs)
+        sizes = np.abs(levels)
+        return (np.sign(levels) * np.sort(sizes[sizes > 0]).searchsorted(sizes, "right"))[regions]
+
+    def step(self) -> bool:
+        """A Newton step on the face that the steepest descent opens. Returns whether it could be taken."""
+        old, size = self.x, self._size
+        variables, values, sides = faces.widened_face(
+            *faces.flat_regions(old[:size], *self._arcs),
+            self._descent,
+            self._strengths,
+            *self._arcs,
+            self._rounding,
+        )
+        if values.size > _MAX_VARIABLES:
+            return False
+        if values.size > 1:
+            factor, failed = self._hessian_factor(variables, values.size - 1)
+            if failed:
+                return False
+            slopes, is_above = faces.slopes_and_order(
+                variables, values, sides, self.g, self._strengths, self._weights, *self._arcs
+            )
+            values = faces.descend(factor, slopes, values, is_above)
+        new = np.concatenate((values[variables], old[size:]))
+
+        def objective_at(length: float) -> float:
+            return self._move_to(new if length == 1 else old + length * (new - old))
+
+        return backtrack(objective_at, self.objective, self._problem.scale, 1e-13)[0] > 0
+
+    @serial_scipy
+    def _hessian_factor(self, variables: Indices, count: int) -> tuple[Array, int]:
+        """The lower Cholesky factor of the loss's Hessian in these variables, and whether it has failed."""
+        problem = self._problem
+        rows = np.zeros((count, problem.n))
+        for term in problem.terms:
+            faces.add_rows(rows, term.block.rows, variables[term.place])
+        if not problem.loss.quadratic:
+            rows *= np.sqrt(hessian_weights(problem.design, self.xi))
+        hessian = rows @ rows.T
+        diagonal = hessian.ravel()[:: count + 1]
+        diagonal += _RIDGE * diagonal + 1e-20 * diagonal.max()
+        upper, failed = lapack.dpotrf(hessian.T, clean=0, overwrite_a=1)
+        return upper.T, failed
+
+
+def _graph(term: Term) -> Graph | None:
+    """The edges whose differences are penalised."""
+    penalty = term.penalty
+    if isinstance(penalty, TotalVariation) and penalty.lam2:
+        return penalty.graph_on(term.block.shape)
+    return graph_of(None, (term.block.size,)) if isinstance(penalty, FusedLasso) and penalty.lam2 else None
+
+
+@lru_cache(maxsize=4)
+def _joined(blocks: tuple[tuple[int, Graph | None], ...]) -> tuple[tuple[Array, Array], int]:
+    """The ``starts`` and ``heads`` of the blocks' graphs side by side, and the most edges at any entry."""
+    size, edges = 0, [np.zeros((2, 0), np.intp)]
+    for count, graph in blocks:
+        if graph:
+            edges.append(np.array([graph.first, graph.second]) + size)
+        size += count
+    starts, heads, _ = Graph(size, *np.hstack(edges)).arcs
+    return (starts, heads), int(np.diff(starts).max())
