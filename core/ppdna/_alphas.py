@@ -29,7 +29,9 @@ class Alphas:
     @classmethod
     def of(cls, values: Sequence[float]) -> Self:
         """From ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``."""
-        if not 2 <= len(values) <= 4 or not all(isinstance(a, Real) and 0 <= a < math.inf for a in values):
+        if not 2 <= len(values) <= 4 or not all(
+            isinstance(a, (float, Real)) and 0 <= a < math.inf for a in values
+        ):
             raise ValueError(f"a cell needs two to four α values, each zero or more, not {values!r}")
         named = dict(zip(ORDER, values, strict=False))
         named.setdefault("alpha2_prime", named["alpha2"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ppdna._numerics.compiling import working_time
 from ppdna._numerics.linalg import norm
+from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate, is_converged
 from ppdna._problem.degrees_of_freedom import DegreesOfFreedom, has_degrees_of_freedom
@@ -79,6 +80,7 @@ class Fitter:
         return float(np.average(variances, weights=design.weights))
 
     @cached_property
+    @serial_scipy
     def null_model(self) -> Certificate:
         """The best model that has only the free columns."""
         if self._is_exact_fit or not self.design.free.size:
@@ -104,6 +106,7 @@ class Fitter:
             bound.append(penalty.bind(shape, kept) if penalty and block.size else None)
         return bound
 
+    @serial_scipy
     def fit(
         self, penalties: Sequence[Penalty | None], start: Point, work: Work, loose: float | None = None
     ) -> Certificate:

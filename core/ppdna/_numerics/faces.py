@@ -38,6 +38,22 @@ def flat_regions(x: Array, starts: Array, heads: Array) -> tuple[Indices, Array]
     return labels, values[:count]
 
 
+@kernel()
+def far_apart(ranks: Array, gradient: Array, reach: Array, errors: Array) -> tuple[Array, Array]:
+    """The ``ranks``, with gaps that the gradient and ``reach`` cannot close; and those less the gradient.
+
+    ``errors`` gets the rounding error of each.
+    """
+    largest, far, target = 0.0, np.empty(ranks.size), np.empty(ranks.size)
+    for slope in gradient:
+        largest = max(largest, abs(slope))
+    for entry in range(ranks.size):
+        spacing = 2.5 * (largest + reach[entry])
+        far[entry] = spacing * ranks[entry]
+        target[entry], errors[entry] = far[entry] - gradient[entry], 2e-16 * abs(far[entry])
+    return far, target
+
+
 @kernel(error_model="numpy")
 def widened_face(
     regions: Indices,
@@ -46,13 +62,13 @@ def widened_face(
     strengths: Array,
     starts: Array,
     heads: Array,
-    rounding: float,
+    errors: Array,
 ) -> tuple[Indices, Array, Array]:
     """A point's face, with the pieces that the steepest ``descent`` pulls hardest split off their regions.
 
     The results are each entry's variable, each variable's value, and whether it has split off upwards (1),
-    downwards (−1) or not at all. A descent within ``rounding`` of its region's mean splits nothing. Only from
-    zero do pieces go downwards: elsewhere they could meet rising ones at once, and so undo every split.
+    downwards (−1) or not at all. A pull that may be a rounding error splits nothing. Only from zero
+    do pieces go downwards: elsewhere they could meet rising ones at once, and so undo every split.
     """
     size = regions.size
     sizes, totals, is_moving = np.zeros(levels.size), np.zeros(levels.size), np.zeros(levels.size, np.bool_)
@@ -68,6 +84,7 @@ def widened_face(
     for entry in range(size):
         region = regions[entry]
         pulls[entry] = descent[entry] - totals[region] / max(sizes[region], 1.0)
+        rounding = 50 * errors[entry]
         marks[entry] = (
             3 * region + (pulls[entry] > rounding) - (pulls[entry] < -rounding and not is_moving[region])
         )
@@ -147,7 +164,7 @@ def slopes_and_order(
 
 @inner_kernel(inline="always")
 def _order(first: int, second: int, values: Array, sides: Array, is_above: Array) -> float:
-    """Record which of two neighbouring variables is above the other, and give the sign of their difference."""
+    """Record which of two neighbours is above the other, and give the sign of their difference."""
     if (values[first] - values[second] or sides[first] - sides[second] or first - second) > 0:
         is_above[first, second] = True
         return 1.0

@@ -14,17 +14,22 @@ from ppdna._numerics.threads import threads_for
 from ppdna._numerics.types import Array, Indices
 
 _THREADED_FROM = 2**29  # multiplications in a product that is worth NumPy's threads
+_CACHED = 2**15  # a matrix with fewer entries is in the processor's cache, where BLAS is the quicker
 _BATCH = 16  # a long sum is gathered in float64 this often, which leaves a tenth of float32's error
 
 
 def dot_rows(rows: Array, vector: Array) -> Array:
     """``rows @ vector``, in the precision of ``rows``."""
+    if rows.size < _CACHED:
+        return rows.dot(vector.astype(rows.dtype, copy=False))
     vector = vector.astype(rows.dtype)
     return rows @ vector if threads_for(rows.size) > 1 else _dot_rows(rows, vector)
 
 
 def sum_rows(rows: Array, weights: Array) -> Array:
     """``weights @ rows``, in the precision of ``rows``. Rows of weight zero cost nothing."""
+    if rows.size < _CACHED:
+        return weights.astype(rows.dtype, copy=False).dot(rows).astype(float, copy=False)
     weights = weights.astype(rows.dtype)
     if threads_for(rows.size) > 1 and 2 * np.count_nonzero(weights) >= weights.size:
         return weights @ rows
@@ -33,7 +38,7 @@ def sum_rows(rows: Array, weights: Array) -> Array:
 
 def both_products(rows: Array, vector: Array, weights: Array) -> tuple[Array, Array]:
     """``rows @ vector`` and ``weights @ rows``, all in float64, from one reading of ``rows``."""
-    if threads_for(rows.size) > 1 or not rows.flags.c_contiguous:
+    if rows.size < _CACHED or threads_for(rows.size) > 1 or not rows.flags.c_contiguous:
         return rows @ vector, weights @ rows
     # Numba compiles again for an array that is read-only, as the caller's data may be.
     rows = rows.view()

@@ -5,7 +5,6 @@ from scipy.linalg import lapack
 
 from ppdna._numerics.compiling import kernel
 from ppdna._numerics.linalg import HESSIAN_RIDGE
-from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 
 _MAX_ROUNDS = 12
@@ -18,7 +17,6 @@ def violations(x: Array, gradient: Array, strengths: Array) -> Array:
     return np.asarray(gradient + subgradient)
 
 
-@serial_scipy
 def minimise(
     hessian: Array, start: Array, gradient: Array, strengths: Array, goal: float
 ) -> tuple[Array, int]:

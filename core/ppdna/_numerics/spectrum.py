@@ -23,8 +23,8 @@ class Spectrum:
             part = long_first[first : first + _CHUNK].astype(float, copy=False)
             gram += part.T @ part
         eigenvalues, vectors = np.linalg.eigh(gram)
-        kept = eigenvalues > _ROUNDING * eigenvalues[-1]
-        self.eigenvalues, self._vectors = eigenvalues[kept], vectors[:, kept]
+        first = eigenvalues.searchsorted(_ROUNDING * eigenvalues[-1], "right")
+        self.eigenvalues, self._vectors = eigenvalues[first:], vectors[:, first:]
 
     def pulls(self, y: Array) -> Array:
         """``Vᵀ Aᵀ y``."""

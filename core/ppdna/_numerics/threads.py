@@ -6,6 +6,7 @@ NumPy, with all the threads that it is given, and SciPy's own BLAS is called on 
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,6 +18,13 @@ from threadpoolctl import ThreadpoolController
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _THREADED_FROM = 2**22  # entries
+
+
+class _Serial(threading.local):
+    is_held = False
+
+
+_serial = _Serial()
 
 
 @functools.cache
@@ -31,10 +39,11 @@ def _scipy_pools() -> list[Any]:
 
 
 def threads_for(entries: int) -> int:
-    """How many threads to use on ``entries`` numbers: as many as BLAS has, or one if they are few."""
+    """How many threads to use on ``entries`` numbers: as many as NumPy has, or one if they are few."""
     if entries < _THREADED_FROM:
         return 1
-    return min((pool.num_threads or 1 for pool in _blas().lib_controllers), default=1)
+    pools = (pool for pool in _blas().lib_controllers if pool not in _scipy_pools())
+    return min((pool.num_threads or 1 for pool in pools), default=1)
 
 
 def for_each(work: Callable[[int], None], items: range, entries: int) -> None:
@@ -57,12 +66,16 @@ def serial_scipy(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
     @functools.wraps(function)
     def wrapped(*arguments: _P.args, **options: _P.kwargs) -> _R:
+        if _serial.is_held:
+            return function(*arguments, **options)
         limited = [(pool, count) for pool in _scipy_pools() if (count := pool.num_threads) > 1]
         for pool, _ in limited:
             pool.set_num_threads(1)
+        _serial.is_held = True
         try:
             return function(*arguments, **options)
         finally:
+            _serial.is_held = False
             for pool, count in limited:
                 pool.set_num_threads(count)
 

@@ -21,12 +21,12 @@ _SPLIT = 1e-12  # an entry beside the diagonal that is this small, relatively, s
 
 
 def eigh_above(symmetric: Array, level: float) -> tuple[Array, Array]:
-    """The eigenvalues above ``level ≥ 0``, smallest first, and their eigenvectors as columns."""
+    """The eigenvalues above ``level ≥ 0``, smallest first, and their eigenvectors as columns.
+
+    The others come too, unless it saves time to leave them out.
+    """
     found = _few_pairs(symmetric, level) if len(symmetric) >= _PARTIAL_FROM else None
-    if found is not None:
-        return found
-    values, basis = eigh(symmetric)
-    return values[values > level], basis[:, values > level]
+    return eigh(symmetric) if found is None else found
 
 
 def largest_eigenvalue(symmetric: Array, at_least: float) -> float:

@@ -14,6 +14,7 @@ from ppdna._samples.view import View, some_samples
 
 _SINGLE_FROM = 50_000  # entries; below this, float32 saves less than the conversions cost
 _SINGLE_RANGE = 1e10  # products of four such magnitudes must not leave float32's range by much
+_LARGEST_SPECTRUM = 2000
 _CHUNK = 2**15
 _SPARSE = 12  # picking one column out of so many takes as long as reading them all
 _ROUNDING = 1e-28  # the share of a constant column's squared length that projecting it leaves
@@ -71,6 +72,13 @@ class Block:
         rows[~self._is_nonzero] = 0
         return rows
 
+    @property
+    def is_small_curve(self) -> bool:
+        """Whether it is a matrix of one row or column, whose ``spectrum`` is affordable."""
+        shorter, longer = sorted((self.size, self.n))
+        is_small = shorter <= _LARGEST_SPECTRUM and shorter * longer <= 4 * _LARGEST_SPECTRUM**2
+        return is_small and len(self.shape) == 2 and min(self.shape) == 1
+
     @cached_property
     def spectrum(self) -> Spectrum:
         """That of the exact columns."""
@@ -88,11 +96,13 @@ class Block:
         return block_of(self._data / units, self.shape, self._basis, self._magnitude)
 
     def _project(self, columns: Array) -> Array:
-        return columns - self._basis.T @ (self._basis @ columns) if len(self._basis) else columns
+        return columns - self._basis.T.dot(self._basis.dot(columns)) if len(self._basis) else columns
 
     def times(self, x: Array) -> Array:
         """``A x``, exactly."""
-        return self._project(self._data @ (x * self._is_nonzero)) if x.any() else np.zeros(self.n)
+        if not np.count_nonzero(x):
+            return np.zeros(self.n)
+        return self._project(self._data @ (x * self._is_nonzero))
 
     def adjoint(self, xi: Array) -> Array:
         """``Aᵀ xi``, exactly."""

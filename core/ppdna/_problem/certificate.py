@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ppdna._numerics.compiling import inner_kernel, kernel
 from ppdna._numerics.linalg import norm
@@ -58,7 +59,7 @@ def kkt_residual(problem: Problem, x: Array, g: Array, dual: Array, primal: Arra
 def _loss_residual(
     s: Array, xi: Array, dual: Array, primal: Array, spread: float, slope: float
 ) -> tuple[float, float]:
-    """The larger of the loss's two relative residuals, and the size of ξ against which others are measured."""
+    """The larger of the loss's two relative residuals, and the size of ξ for measuring the others."""
     size = RESIDUAL_FLOOR * slope + _length(xi)
     first, second = (
         _length(primal) / (RESIDUAL_FLOOR * spread + min(_length(s), spread)),
@@ -128,7 +129,7 @@ class Certifier:
         """The dual objective at a multiple of a point from ``feasible``, or at zero if that is better."""
         problem = self._problem
         loss, y = problem.loss, problem.y
-        at_zero, shrink = -loss.conjugate(np.zeros(problem.n), y), loss.feasible_scale(moved, y)
+        at_zero, shrink = problem.design.least_loss, loss.feasible_scale(moved, y)
         duals = []
         for term in problem.terms:
             u = -term.entries(g)
@@ -150,7 +151,8 @@ class Certifier:
         variances = self._problem.loss.room(xi, self._problem.y)
         if variances is not None:
             weighted = free * variances
-            moved = xi - np.linalg.lstsq(weighted @ free.T, free @ xi, rcond=None)[0] @ weighted
-            if norm(free @ moved) <= 1e-13 * norm(moved):
+            _, shares, is_singular = lapack.dposv(weighted @ free.T, free @ xi)
+            moved = xi - shares @ weighted
+            if not is_singular and norm(free @ moved) <= 1e-13 * norm(moved):
                 return moved
         return xi - (free @ xi) @ free

@@ -145,6 +145,11 @@ class Design:
         """The components that were projected out of each penalised block, in the free basis."""
         return [self._basis @ columns for columns in self._columns]
 
+    @cached_property
+    def least_loss(self) -> float:
+        """The loss of the best predictor of all."""
+        return -self.loss.conjugate(np.zeros(self.n), self.y)
+
     def release(self) -> None:
         """Free the memory that only a solver at work needs."""
         for block in self.blocks:

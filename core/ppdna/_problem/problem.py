@@ -1,7 +1,6 @@
 """One optimisation problem: a design, a penalty for each block, and the scales of its residuals."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,8 +26,7 @@ class Scale(NamedTuple):
     objective: float
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     """A block that is being fitted, and its penalty.
 
     Attributes:
@@ -42,7 +40,7 @@ class Term:
     number: int
     block: Block
     penalty: Penalty
-    place: slice = field(default_factory=lambda: slice(0))
+    place: slice = slice(0)
     parts: tuple[Penalty, ...] = ()
     units: Array | None = None
     reference_lengths: Array | None = None
@@ -83,7 +81,7 @@ class Problem:
         self.terms: list[Term] = []
         end = 0
         for term in terms:
-            self.terms.append(replace(term, place=slice(end, end + term.block.size)))
+            self.terms.append(term._replace(place=slice(end, end + term.block.size)))
             end += term.block.size
         self.tail, self.size = slice(end, end + self.n), end + self.n
 
@@ -113,11 +111,14 @@ class Problem:
     @cached_property
     def free_predictors(self) -> Array | None:
         """Orthonormal rows that span the predictors that cost no penalty, if there are any."""
-        parts = [
-            term.block.exact_rows(free)
+        spaces = {
+            term.block: space
             for term in self.terms
-            if (free := term.penalty.null_space(term.block.shape)) is not None
-        ]
+            if (space := term.penalty.null_space(term.block.shape)) is not None
+        }
+        if list(spaces) == [self.design.free]:
+            return self.design.free.rows  # they are orthonormal already
+        parts = [block.exact_rows(space) for block, space in spaces.items()]
         return range_basis(*map(np.concatenate, zip(*parts, strict=True)))[0] if parts else None
 
     def flatten(self, point: Point) -> Array:

@@ -6,7 +6,6 @@ the result is a problem like any other, with the same solvers and the same certi
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -95,8 +94,8 @@ class SplitProblem(Problem):
 def _tied(term: Term, n: int, pair: Pair | None, is_copy: bool) -> Term:
     """A term over all ``n`` rows. A pair's original has the sum's first part, and its copy the second."""
     penalty = term.parts[1 if is_copy else 0] if term.parts else term.penalty
-    return replace(
-        term, block=cast(Block, _TiedBlock(term.block, n, pair, is_copy)), penalty=penalty, parts=()
+    return term._replace(
+        block=cast(Block, _TiedBlock(term.block, n, pair, is_copy)), penalty=penalty, parts=()
     )
 
 

@@ -66,11 +66,7 @@ def ridge_depth(scaled: ScaledModel, block: int) -> float:
         residual, count = residual[chosen], most
     design.release()
     columns = design.blocks[block]
-    is_shared = (
-        min(columns.shape) == 1 < len(columns.shape)
-        and chosen.size == design.n
-        and min(size, design.n) <= _LARGEST_GRAM
-    )
+    is_shared = columns.is_small_curve and chosen.size == design.n  # its fits need the same decomposition
     spectrum = columns.spectrum if is_shared else Spectrum(columns.rows_of(chosen))
     if not spectrum.eigenvalues.size:
         return 0.0

@@ -1,5 +1,6 @@
 """The contract of a loss, and the base classes of the built-in ones."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -135,7 +136,12 @@ class Loss(ABC):
 
 def is_own(loss: Loss, *methods: str) -> bool:
     """Whether these methods are the package's, so that its other methods are known to agree with them."""
-    return all(getattr(type(loss), name).__module__.startswith("ppdna.") for name in methods)
+    return _has_own(type(loss), methods)
+
+
+@functools.lru_cache
+def _has_own(kind: type, methods: tuple[str, ...]) -> bool:
+    return all(getattr(kind, name).__module__.startswith("ppdna.") for name in methods)
 
 
 def is_built_in(loss: Loss) -> bool:
@@ -228,10 +234,10 @@ class LinkedLoss(SeparableLoss):
         return self.mean(s) - y
 
     def clip(self, xi: Array, y: Array) -> Array:
-        return np.clip(xi, -y, self.ceiling - y)
+        return np.minimum(np.maximum(xi, -y), self.ceiling - y)
 
     def feasible_scale(self, xi: Array, y: Array) -> float:
-        return 1.0 if np.array_equal(xi, self.clip(xi, y)) else math.inf
+        return 1.0 if (xi == self.clip(xi, y)).all() else math.inf
 
     def check_minimum(self, free: Array, y: Array) -> None:
         # Look for a move that takes means towards observed bounds, and leaves the others alone.

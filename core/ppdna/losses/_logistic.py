@@ -19,7 +19,8 @@ class Logistic(LinkedLoss):
     ceiling = 1.0
 
     def terms(self, s: Array, y: Array) -> Array:
-        return np.logaddexp(0.0, (1 - 2 * y) * s)
+        wrong = (1 - 2 * y) * s
+        return np.maximum(wrong, 0.0) + np.log1p(np.exp(-np.abs(wrong)))  # logaddexp is not vectorised
 
     def prox(self, v: Array, step: float, y: Array) -> LossProx:
         signs = 1 - 2 * y

@@ -173,7 +173,7 @@ def register_sum(kind: Callable[..., Penalty]) -> None:
 
 def strength(name: str, value: float) -> float:
     """``value`` as a float, if it is a valid strength."""
-    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+    if not isinstance(value, (float, Real)) or not 0 <= float(value) < math.inf:
         raise ValueError(f"{name} must be a finite number, zero or more, but is {value!r}")
     return float(value)
 

@@ -30,6 +30,8 @@ class Nuclear(Penalty):
         return self
 
     def value(self, x: Array) -> float:
+        if min(x.shape) == 1:
+            return self.rho * linalg.norm(x.ravel())
         return self.rho * float(linalg.singular_values(x).sum()) if x.any() else 0.0
 
     def prox(self, v: Array, step: float) -> Prox:
@@ -39,10 +41,11 @@ class Nuclear(Penalty):
         tall = v.shape[0] > v.shape[1]
         wide = v.T if tall else v
         gram = wide @ wide.T
-        squares, top = eigh_above(gram, threshold**2)
-        if not squares.size:
+        squares, vectors = eigh_above(gram, threshold**2)
+        first = squares.searchsorted(threshold**2, "right")
+        if first == squares.size:
             return Prox(np.zeros(v.shape), lambda: DiagonalJacobian(np.zeros(v.size)))
-        values, whole = np.sqrt(squares), None
+        values, top, whole = np.sqrt(squares[first:]), vectors[:, first:], None
         if values[-1] > _GRAM_RANGE * threshold:
             whole = linalg.svd(wide)[:2]
             top, values = whole[0][:, whole[1] > threshold], whole[1][whole[1] > threshold]
@@ -50,7 +53,8 @@ class Nuclear(Penalty):
         x = rest.T @ shrunk.T if tall else shrunk @ rest
 
         def jacobian() -> Jacobian:
-            left, values = whole or _left_singular(gram)
+            has_all = squares.size == len(gram)
+            left, values = whole or _left_singular(*((squares, vectors) if has_all else linalg.eigh(gram)))
             rank = int(np.count_nonzero(values > threshold))
             if rank == 0:
                 return DiagonalJacobian(np.zeros(v.size))
@@ -77,9 +81,8 @@ class Nuclear(Penalty):
         return self.rho * float(excess.sum()), self.rho * (left * slope) @ right
 
 
-def _left_singular(gram: Array) -> tuple[Array, Array]:
-    """All the left singular vectors of a matrix and its singular values, largest first."""
-    squares, left = linalg.eigh(gram)
+def _left_singular(squares: Array, left: Array) -> tuple[Array, Array]:
+    """A matrix's left singular vectors and singular values, largest first, from its Gram matrix's pairs."""
     return left[:, ::-1].copy(), np.sqrt(np.maximum(squares[::-1], 0.0))
 
 
@@ -105,8 +108,9 @@ class _NuclearJacobian(Jacobian):
         self._left, self._right = np.ascontiguousarray(left.T), right
         paired = _pair_eigenvalues(values, threshold, rank)
         self._paired = paired.size
-        outside = np.repeat(1 - threshold / values[:rank], q if q > m else 0)
-        self.eigenvalues = np.concatenate((paired, outside))
+        self.eigenvalues = paired
+        if q > m:
+            self.eigenvalues = np.concatenate((paired, (1 - threshold / values[:rank]).repeat(q)))
 
     def project(self, rows: Array) -> Array:
         (m, q), r, n = self._shape, self._rank, rows.shape[1]

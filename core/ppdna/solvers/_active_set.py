@@ -1,8 +1,8 @@
 """An active-set method for the lasso, the fused lasso and total variation, where few regions are in use.
 
 These penalties are linear on each face, where a Newton step is exact however collinear the columns are. The
-steepest descent then shows which regions must be split. PPDNA would have to find the face anew after each warm
-start, since its first proximal step breaks the ties.
+steepest descent then shows which regions must be split. PPDNA would have to find the face anew after each
+warm start, since its first proximal step breaks the ties.
 """
 
 import math
@@ -13,7 +13,6 @@ from scipy.linalg import lapack
 
 from ppdna._numerics import faces
 from ppdna._numerics.graph import Graph, graph_of
-from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array, Indices
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
 from ppdna._problem.design import Point
@@ -26,6 +25,7 @@ from ppdna.solvers._prox_newton import backtrack, hessian_weights, is_likelihood
 
 _MAX_STEPS, _MAX_IDLE_STEPS, _MAX_VARIABLES = 100, 3, 1000
 _RIDGE = 1e-14  # the share by which the Hessian's diagonal is raised, since a face may have too many regions
+_MANY_ENTRIES = 2**18
 _KINDS = (Lasso, FusedLasso, TotalVariation, Differences)
 
 
@@ -38,9 +38,9 @@ def is_piecewise_linear(problem: Problem) -> bool:
 def active_set(problem: Problem, start: Point, tol: float, limit: int, work: Work) -> Certificate | Point:
     """A ``Method``, which gives up if the face grows too large or the steps stall."""
     state, certifier, idle = _State(problem, start), Certifier(problem, tol), 0
+    if state.is_crowded() or not math.isfinite(state.move_to(state.x)):
+        return start
     for _ in range(_MAX_STEPS):
-        if not math.isfinite(state.objective):
-            return start
         kkt = state.residual()
         if kkt <= tol:
             found = certifier(state.x, state.xi, state.g, np.zeros(problem.n), kkt)
@@ -52,6 +52,8 @@ def active_set(problem: Problem, start: Point, tol: float, limit: int, work: Wor
         work.iterations += 1
         work.factorisations += 1
         idle += not state.objective < before
+        if state.is_crowded():
+            break
     return problem.point(state.x, state.xi)
 
 
@@ -65,14 +67,23 @@ class _State:
             penalty = term.penalty
             if isinstance(penalty, Lasso):
                 self._strengths[term.place] = penalty.entry_strengths((term.block.size,))
-            else:
+            elif isinstance(penalty, FusedLasso | TotalVariation):
                 self._strengths[term.place], self._weights[term.place] = penalty.lam, penalty.lam2
         self._arcs, degree = _joined(tuple((term.block.size, _graph(term)) for term in problem.terms))
         problem.has_expensive_prox = degree > 2
-        self._reach = self._strengths.max() + degree * self._weights.max()
-        self._move_to(problem.flatten(start))
+        #: The most that a subgradient can be at each entry.
+        self._reach = self._strengths + degree * self._weights
+        self.x = problem.flatten(start)
 
-    def _move_to(self, x: Array) -> float:
+    def is_crowded(self) -> bool:
+        """Whether a wide design is near interpolation, where PPDNA's updated Gram matrices are quicker."""
+        n, size = self._problem.n, self._size
+        if n * size < _MANY_ENTRIES or size < 2 * n:
+            return False
+        return bool(2 * np.count_nonzero(faces.flat_regions(self.x[:size], *self._arcs)[1]) > n)
+
+    def move_to(self, x: Array) -> float:
+        """Take these coefficients, and return the objective."""
         problem = self._problem
         x[problem.tail] = 0
         x[problem.tail] = problem.times(x, exact=True)
@@ -84,21 +95,19 @@ class _State:
         problem = self._problem
         self.xi = problem.loss.gradient(self.x[problem.tail], problem.y)
         self.g = problem.adjoint(self.xi, exact=True)
-        gradient = self.g[: self._size]
-        # From a point of the same face whose values lie so far apart, a proximal step stays on that face or
+        # From a point of the same face whose values lie far apart, a proximal step stays on that face or
         # splits its regions. Such a step is the steepest descent.
-        spacing = 2.5 * (np.abs(gradient).max() + self._reach)
-        far = spacing * self._ranks()
-        self._descent, self._rounding, target = (
-            np.zeros(problem.size),
-            1e-14 * np.abs(far).max(initial=spacing),
-            far - gradient,
-        )
+        ranks, self._descent, self._errors = self._ranks(), np.zeros(problem.size), np.zeros(problem.size)
         for term in problem.terms:
-            self._descent[term.place] = (
-                term.penalty.prox(term.entries(target), 1.0).point.ravel() - far[term.place]
+            place = term.place
+            far, target = faces.far_apart(
+                ranks[place], self.g[place], self._reach[place], self._errors[place]
             )
-        return kkt_residual(problem, self.x, self.g, self._descent, self._descent[problem.tail])
+            self._descent[place] = (
+                term.penalty.prox(target.reshape(term.block.shape), 1.0).point.ravel() - far
+            )
+        dual = np.abs(self._descent) + self._errors
+        return kkt_residual(problem, self.x, self.g, dual, dual[problem.tail])
 
     def _ranks(self) -> Array:
         """Small whole numbers with the signs, the ties and the order among neighbours of the coefficients."""
@@ -117,7 +126,7 @@ class _State:
             self._descent,
             self._strengths,
             *self._arcs,
-            self._rounding,
+            self._errors,
         )
         if values.size > _MAX_VARIABLES:
             return False
@@ -132,11 +141,12 @@ class _State:
         new = np.concatenate((values[variables], old[size:]))
 
         def objective_at(length: float) -> float:
-            return self._move_to(new if length == 1 else old + length * (new - old))
+            return self.move_to(new if length == 1 else old + length * (new - old))
 
-        return backtrack(objective_at, self.objective, self._problem.scale, 1e-13)[0] > 0
+        length, _ = backtrack(objective_at, self.objective, self._problem.scale, 1e-13)
+        self.x = self.x if length else old
+        return length > 0
 
-    @serial_scipy
     def _hessian_factor(self, variables: Indices, count: int) -> tuple[Array, int]:
         """The lower Cholesky factor of the loss's Hessian in these variables, and whether it has failed."""
         problem = self._problem
@@ -147,7 +157,7 @@ class _State:
             rows *= np.sqrt(hessian_weights(problem.design, self.xi))
         hessian = rows @ rows.T
         diagonal = hessian.ravel()[:: count + 1]
-        diagonal += _RIDGE * diagonal + 1e-20 * diagonal.max()
+        diagonal += _RIDGE * diagonal + 1e-200
         upper, failed = lapack.dpotrf(hessian.T, clean=0, overwrite_a=1)
         return upper.T, failed
 

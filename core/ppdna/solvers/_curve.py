@@ -13,7 +13,6 @@ from ppdna._problem.problem import Problem
 from ppdna.penalties._nuclear import Nuclear
 from ppdna.solvers._base import Work
 
-_LARGEST_GRAM = 2000
 _MAX_ROUNDS, _MAX_STEPS = 6, 100
 
 
@@ -22,8 +21,7 @@ def is_one_curve(problem: Problem) -> bool:
     if len(problem.terms) != 1 or not problem.loss.quadratic:
         return False
     block, penalty = problem.terms[0].block, problem.terms[0].penalty
-    is_curve = type(penalty) is Nuclear and penalty.rho > 0 and min(block.shape) == 1
-    return is_curve and min(block.size, problem.n) <= _LARGEST_GRAM
+    return type(penalty) is Nuclear and penalty.rho > 0 and block.is_small_curve
 
 
 def solve_curve(problem: Problem, start: Point, tol: float, limit: int, work: Work) -> Certificate | Point:
@@ -56,7 +54,7 @@ def solve_curve(problem: Problem, start: Point, tol: float, limit: int, work: Wo
 def _ridge_fit(eigenvalues: Array, pulls: Array, rho: float) -> Array:
     """``x = pulls / (eigenvalues + μ)``, at the μ for which ``μ ‖x‖ = rho``.
 
-    The reciprocal of ``μ ‖x‖`` is a concave, rising function of ``t = 1 / μ``, so Newton's method is monotone.
+    The reciprocal of ``μ ‖x‖`` is concave and rises with ``t = 1 / μ``, so Newton's method is monotone.
     """
     t, x = 0.0, np.empty(pulls.size)
     for _ in range(_MAX_STEPS):

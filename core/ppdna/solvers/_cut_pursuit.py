@@ -6,7 +6,6 @@ Newton step.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +50,7 @@ def _reduced_problem(whole: Problem, term: Term, regions: Regions) -> Problem:
     block.curvature = term.block.curvature  # so that steps and residuals are those of the whole
     penalty = VariationOfRegions(term.penalty.lam, term.penalty.lam2, regions)
     penalty.step_factor = term.penalty.step_factor
-    terms = [replace(term, block=block, penalty=penalty) if each is term else each for each in whole.terms]
+    terms = [term._replace(block=block, penalty=penalty) if each is term else each for each in whole.terms]
     return Problem(whole.design, terms, whole.loss, whole.y, whole.scale, needs_gap=False)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._numerics.compiling import kernel
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import kkt_residual
@@ -76,10 +77,9 @@ class Iterate:
     ) -> None:
         self.problem, self.steps, self.u, self.prox = problem, steps, u, prox
         self.x, self.xi, self.g, self.primal = prox.x, xi, g, primal
-        self.dual = (u - prox.x) / steps.flat + g
+        #: With ``primal_infeasibility``, the length of each residual in the preconditioner's metric.
+        self.dual, self.dual_infeasibility = _dual_residual(u, prox.x, g, steps.flat)
         self.kkt = kkt_residual(problem, prox.x, g, self.dual, primal)
-        #: The two residuals in the preconditioner's metric.
-        self.dual_infeasibility = math.sqrt((self.dual * steps.flat) @ self.dual)
         self.primal_infeasibility = norm(primal) / math.sqrt(steps.loss)
         self.merit = math.hypot(self.dual_infeasibility, self.primal_infeasibility)
 
@@ -120,3 +120,12 @@ class Iterate:
             predictor, g[term.place] = term.block.both_products(self.x[term.place], self.xi)
             primal += predictor
         return Iterate(problem, self.steps, self.u, self.prox, self.xi, g, primal)
+
+
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
+def _dual_residual(u: Array, x: Array, g: Array, steps: Array) -> tuple[Array, float]:
+    dual, square = np.empty(u.size), 0.0
+    for i in range(u.size):
+        dual[i] = (u[i] - x[i]) / steps[i] + g[i]
+        square += steps[i] * dual[i] * dual[i]
+    return dual, math.sqrt(square)

@@ -8,7 +8,6 @@ from scipy.linalg import blas
 from ppdna._numerics.linalg import norm
 from ppdna._numerics.products import dot_rows, sum_rows
 from ppdna._numerics.quadratic_lasso import minimise, violations
-from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
 from ppdna._problem.design import Point
@@ -33,9 +32,10 @@ _STEPS_IF_NEW, _STEPS_IF_OLD = 2, 3  # what a fit takes with a new Hessian, and 
 def is_large_lasso(problem: Problem) -> bool:
     """Whether ``solve_large_lasso`` suits the problem."""
     design = problem.design
+    if design.targets.size * problem.tail.start < _MIN_ENTRIES:
+        return False
     is_lasso = all(lasso_strengths(term.penalty, term.block.size) is not None for term in problem.terms)
-    is_large = design.targets.size * problem.tail.start >= _MIN_ENTRIES
-    return is_large and is_lasso and problem.is_plain and (problem.loss.quadratic or is_likelihood(design))
+    return is_lasso and problem.is_plain and (problem.loss.quadratic or is_likelihood(design))
 
 
 def solve_large_lasso(
@@ -180,7 +180,6 @@ class _State:
         return bool(np.delete(self._columns.scores, self._columns.places).max(initial=0.0) > 1)
 
 
-@serial_scipy
 def _bfgs_update(hessian: Array, step: Array, change: Array) -> None:
     """The BFGS update, in place, from a step and the change of the gradient that it made."""
     image = step.astype(hessian.dtype) @ hessian

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ppdna._numerics.products import add_square
-from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 from ppdna.solvers._gram import CHUNK, MANY_ROWS, Rows, WeightedRows, add_gram
 
@@ -47,7 +46,6 @@ class Stack:
         return Stack(parts, self.n)
 
 
-@serial_scipy
 def factorise(stack: Stack, diagonal: Array, entries: int = 0) -> tuple[Stack, Callable[[Array], Array]]:
     """R in the precision that is used, and a function that solves the system. The design has ``entries``."""
     if stack.k == 0:
@@ -103,7 +101,7 @@ def _cholesky(matrix: Array) -> Callable[[Array], Array]:
 
 def _woodbury(stack: Stack, diagonal: Array) -> Callable[[Array], Array]:
     matrix, root = np.eye(stack.k, order="F"), 1 / np.sqrt(diagonal)
-    ends = np.cumsum([0, *(len(part.array) for part in stack.parts)]).tolist()
+    ends = itertools.accumulate((len(part.array) for part in stack.parts), initial=0)
     places = [slice(*pair) for pair in itertools.pairwise(ends)]
     step = max(CHUNK // stack.k, 1024)
     for first in range(0, stack.n, step):

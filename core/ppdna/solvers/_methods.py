@@ -6,7 +6,9 @@ from functools import partial
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
+from ppdna.solvers._active_set import active_set, is_piecewise_linear
 from ppdna.solvers._base import Work
+from ppdna.solvers._curve import is_one_curve, solve_curve
 from ppdna.solvers._cut_pursuit import cut_pursuit, has_large_graph
 from ppdna.solvers._hessian import Hessian
 from ppdna.solvers._large_lasso import is_large_lasso, solve_large_lasso
@@ -16,8 +18,6 @@ from ppdna.solvers._tall import is_tall, solve_tall
 #: ``(problem, start, tol, limit, work)``, where ``limit`` bounds ``work.iterations``. The result is a final
 #: certificate, or else the point from which the next method goes on.
 Method = Callable[[Problem, Point, float, int, Work], Certificate | Point]
-from ppdna.solvers._active_set import active_set, is_piecewise_linear
-from ppdna.solvers._curve import is_one_curve, solve_curve
 
 
 def special_methods(problem: Problem, null_hessian: Callable[[], Hessian]) -> list[Method]:
@@ -27,10 +27,10 @@ def special_methods(problem: Problem, null_hessian: Callable[[], Hessian]) -> li
     methods: list[Method] = [solve_large_lasso] if is_large_lasso(problem) else []
     if is_tall(problem):
         methods.append(partial(solve_tall, null_hessian))
-    elif USE[0] and not methods and is_piecewise_linear(problem):
-        methods.append(active_set)
     elif has_large_graph(problem):
         methods.append(cut_pursuit)
+    elif not methods and is_piecewise_linear(problem):
+        methods.append(active_set)
     return methods
 
 
@@ -50,6 +50,3 @@ def solve_in_turn(
             return result
         start, limit = result, max(limit, work.iterations + 1)
     return ppdna(problem, start, tol, limit - work.iterations, work)
-
-
-USE = [1]

@@ -7,13 +7,11 @@ accuracy.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ppdna._numerics.linalg import HESSIAN_RIDGE, norm
-from ppdna._numerics.threads import serial_scipy
 from ppdna._numerics.types import Array
 from ppdna._problem.block import Block
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
@@ -84,7 +82,6 @@ class _QuadraticModel:
     A last row of zeros stands for the residual of all the other samples, so that the two are measured alike.
     """
 
-    @serial_scipy
     def __init__(self, whole: Problem, hessian: Array, residual: float) -> None:
         diagonal = hessian.diagonal()
         hessian[np.diag_indices(len(hessian))] = np.where(
@@ -95,10 +92,9 @@ class _QuadraticModel:
         self._terms = []
         for term in whole.terms:
             columns = np.vstack((self._lower.T[:, term.place], np.zeros(term.block.size)))
-            self._terms.append(replace(term, block=Block(columns, term.block.shape, columns.T[:0], residual)))
+            self._terms.append(term._replace(block=Block(columns, term.block.shape, columns.T[:0], residual)))
         self._xi: Array | None = None
 
-    @serial_scipy
     def _whitened(self, gradient: Array) -> Array:
         """The ξ with ``Rᵀ ξ = gradient``."""
         return np.append(lapack.dtrtrs(self._lower, gradient, lower=1)[0], -self._residual)
