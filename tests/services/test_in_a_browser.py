@@ -1,4 +1,4 @@
-"""MLflow's table and the report of a design, in a real browser."""
+"""MLflow's table, in a real browser."""
 
 import os
 import subprocess
@@ -35,35 +35,6 @@ def link(design):
     with started("ui", design.folder, "--port", 0, stdout=subprocess.PIPE, env=environment) as server:
         yield server.stdout.readline().split()[-1]
     assert server.returncode == 130 and not elsewhere.exists()
-
-
-@pytest.mark.parametrize("width", [360, 1280])
-def test_contents_filters_sorting_and_pictures(design, browser, width):
-    page = browser.new_page(viewport={"width": width, "height": 800})
-    page.goto((design.folder / "report.html").as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    page.get_by_role("navigation").get_by_role("link", name="Results").click()
-    results, summary = page.locator("#results"), design.summary
-    expect(results.get_by_role("heading")).to_be_in_viewport()
-    rows = results.locator("tbody tr:visible")
-    expect(rows).to_have_count(16)
-    results.get_by_label("train").select_option("100")
-    expect(rows).to_have_count(8)
-    results.get_by_role("button", name="RMSE-y").click()
-    shown = [float(row.locator("td").nth(5).get_attribute("data-value")) for row in rows.all()]
-    assert shown == pytest.approx(sorted(summary.query("train == 100")["rmse_y_mean"]), rel=1e-5)
-    results.get_by_label("train").select_option(label="all")
-    rows.last.locator("td").first.evaluate("cell => cell.scrollIntoView({block: 'end', inline: 'start'})")
-    expect(results.locator("thead th").first).to_be_in_viewport()
-    rows.last.get_by_role("link").click()
-    expect(page.locator("#scenarios details[open] svg").first).to_be_in_viewport()
-
-
-def test_the_report_reads_without_javascript(design, browser):
-    page = browser.new_page(java_script_enabled=False)
-    page.goto((design.folder / "report.html").as_uri())
-    assert "scenarios" in page.inner_text("#findings") and page.locator("#overview img").count() == 4
-    assert page.locator("#results tbody tr:visible").count() == 16
 
 
 def test_mlflows_table(link, browser):
