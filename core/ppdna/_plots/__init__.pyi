@@ -10,5 +10,6 @@ from .validation import SYMBOLS as SYMBOLS
 from .validation import axes_that_matter as axes_that_matter
 from .validation import axis_label as axis_label
 from .validation import axis_ticks as axis_ticks
+from .validation import profiles_figure as profiles_figure
 from .validation import shown_range as shown_range
 from .validation import validation_figure as validation_figure

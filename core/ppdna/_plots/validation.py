@@ -1,16 +1,18 @@
 """The validation error over what was tuned: a curve for one setting, and maps for more."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ppdna._alphas import ORDER
 from ppdna._numerics.types import Array
-from ppdna._plots.style import BLUE, PLAIN_TEXT, name_ticks, new_figure
+from ppdna._plots.style import BLUE, PLAIN_TEXT, SERIES, name_ticks, new_figure, short_name
 from ppdna._tuning.surface import Surface
 
 SYMBOLS = {"alpha1": "α1", "alpha2": "α2", "alpha2_prime": "α2′", "alpha1_prime": "α1′"}
@@ -50,8 +52,68 @@ def validation_figure(surface: Surface, chosen: Array, label: str) -> Figure:
         for panel in figure.axes
         for handle, name in zip(*panel.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(legend.values(), legend, loc="outside upper left", frameon=False, ncols=2)
+    figure.legend(legend.values(), legend, loc="outside upper left", frameon=False, ncols=2, markerscale=0.7)
     return figure
+
+
+def profiles_figure(tunings: Mapping[str, tuple[Surface, Array]], label: str) -> Figure:
+    """Several tunings, each as for ``validation_figure``: a line for each, and a panel for each setting."""
+    lines: dict[str, dict[str, tuple[list[Any], Array, int]]] = {}
+    for name, (surface, chosen) in tunings.items():
+        for setting, profile in _profiles(surface, chosen[0]).items():
+            lines.setdefault(setting, {})[name] = profile
+    figure = new_figure(0.8 + 2.6 * max(len(lines), 1))
+    handles = {}
+    for position, (setting, profiles) in enumerate(lines.items(), 1):
+        panel = figure.add_subplot(len(lines), 1, position)
+        for name, (values, errors, at) in profiles.items():
+            number = list(tunings).index(name)
+            style = {
+                "color": SERIES[number % len(SERIES)][0],
+                "linestyle": "--" if number >= len(SERIES) else "-",
+            }
+            places = values if setting in SYMBOLS else range(len(values))
+            (handles[name],) = panel.plot(places, errors, linewidth=1, **style)
+            panel.plot(places[at], errors[at], "o", markerfacecolor="white", markersize=4, zorder=3, **style)
+        if setting in SYMBOLS:
+            panel.set_xscale("log")
+            panel.invert_xaxis()
+            _plain_powers(panel.xaxis)
+        else:
+            name_ticks(panel.xaxis, axis_ticks(values), 7)
+        panel.set_xlabel(axis_label(setting), **PLAIN_TEXT)
+        panel.set_ylabel(label)
+        others = "the least over the other settings; " if len(lines) > 1 else ""
+        panel.set_title(f"{others}circles are the choices", fontsize=9)
+    names = list(map(short_name, handles))
+    legend = figure.legend(handles.values(), names, loc="outside right upper", frameon=False, fontsize=8)
+    for text in legend.get_texts():
+        text.set(**PLAIN_TEXT)
+    return figure
+
+
+def _profiles(surface: Surface, chosen: Array) -> dict[str, tuple[list[Any], Array, int]]:
+    """For each setting that matters: its values, the least error at each, and the position of the choice."""
+    if surface.points is None:
+        axes = list(surface.axes.items())
+        return {
+            axes[axis][0]: (axes[axis][1], _least_over_others(surface.errors, axis), chosen[axis])
+            for axis in axes_that_matter(surface.errors)
+        }
+    found = {}
+    for axis in np.flatnonzero(_searched_axes(surface.points)):
+        values, places = np.unique(surface.points[:, axis], return_inverse=True)
+        least = np.full(values.size, np.nan)
+        np.fmin.at(least, places, surface.errors)
+        found[ORDER[axis]] = values.tolist(), least, int(np.abs(values - chosen[axis]).argmin())
+    return found
+
+
+def _searched_axes(points: Array) -> Array:
+    """A mask of the α values, without any that only holds a place or that never moved."""
+    is_free = np.asarray(np.ptp(points, axis=0) > 0)
+    is_free[2:3] &= not np.array_equal(points[:, 2:3], points[:, 1:2])
+    return is_free
 
 
 def _least_over_others(errors: Array, *kept: int) -> Array:
@@ -94,15 +156,9 @@ def _heat_maps(surface: Surface, shown: list[int], chosen: Array, label: str) ->
         )
         _mark_chosen(panel, chosen[:, across], chosen[:, down], len(chosen))
         if tied:
-            panel.plot(
-                tied[across],
-                tied[down],
-                "x",
-                color="#d55e00",
-                zorder=5,
-                clip_on=False,
-                label="the best tied cell",
-            )
+            # The frame goes round the circle of any run that chose the same place.
+            frame = {"marker": "s", "facecolors": "none", "edgecolors": "#d55e00", "linewidths": 1.5}
+            panel.scatter(tied[across], tied[down], 250, clip_on=False, label="the best tied cell", **frame)
         name_ticks(panel.xaxis, axis_ticks(surface.axes[names[across]]), 3 if has_three else 7)
         name_ticks(panel.yaxis, axis_ticks(surface.axes[names[down]]), 4 if has_three else 7)
         panel.set_xlabel(axis_label(names[across]), **PLAIN_TEXT)
@@ -120,9 +176,8 @@ def _heat_maps(surface: Surface, shown: list[int], chosen: Array, label: str) ->
 
 
 def _search(surface: Surface, points: Array, chosen: Array, label: str) -> Figure:
-    """Every point, coloured by its error. An α that only holds a place, or that never moved, is left out."""
-    errors, is_free = surface.errors, np.ptp(points, axis=0) > 0
-    is_free[2:3] &= not np.array_equal(points[:, 2:3], points[:, 1:2])
+    """Every point, coloured by its error."""
+    errors, is_free = surface.errors, _searched_axes(points)
     pairs = [pair for pair in _PAIRS if max(pair) < is_free.size and is_free[list(pair)].all()]
     if not pairs:
         axis, figure = int(is_free.argmax()), new_figure(2.8)
@@ -136,6 +191,7 @@ def _search(surface: Surface, points: Array, chosen: Array, label: str) -> Figur
         _mark_chosen(panel, chosen[:1, axis], errors[(points == chosen[0]).all(axis=1)][:1], 1)
         panel.set(xscale="log", xlabel=axis_label(ORDER[axis]), ylabel=label)
         panel.invert_xaxis()
+        _plain_powers(panel.xaxis)
         return figure
     figure = new_figure(1.0 + 2.6 * len(pairs))
     panels, (low, high) = figure.subplots(len(pairs), squeeze=False).ravel(), shown_range(errors, -np.inf)
@@ -148,8 +204,18 @@ def _search(surface: Surface, points: Array, chosen: Array, label: str) -> Figur
             xscale="log", yscale="log", xlabel=axis_label(ORDER[across]), ylabel=axis_label(ORDER[down])
         )
         panel.invert_xaxis()  # as in a grid's map, the most penalised is at the top left
+        _plain_powers(panel.xaxis, panel.yaxis)
     figure.colorbar(dots, ax=panels, label=label, extend="max" if np.nanmax(errors) > high else "neither")
     return figure
+
+
+def _plain_powers(*axes: Axis) -> None:
+    """Label logarithmic axes without mathematical type or minor ticks, which are slow to lay out."""
+    for axis in axes:
+        low, high = sorted(axis.get_view_interval())
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 20 * low else (1, 2, 5), numticks=7))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
 
 
 def shown_range(errors: Array, emptiest: float) -> tuple[float, float]:

@@ -237,7 +237,8 @@ class Sweep:
         Returns:
             A line for the intercept, each entry of B and each covariate, named by ``part``, ``row`` and
             ``column``. The ``coefficient`` is in the data's units. A study also has ``effect_of_one_sd``, and
-            refits on halves add ``share_positive`` and ``share_negative``.
+            refits on halves add ``share_positive`` and ``share_negative``. A spline's coefficient is its
+            effect ``at`` one value ``against`` another.
         """
         results = self._results.of_class(label)
         return frames.effects(results, _run(results, scenario, model, replication))

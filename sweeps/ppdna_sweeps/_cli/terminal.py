@@ -33,6 +33,8 @@ def show_results(results: Results) -> None:
     Console(width=200).print(shown, crop=False)
     if len(table.rows) > _MOST_LINES:
         print(f"The report has {len(table.rows) - _MOST_LINES:,} more lines.")
+    if table.notes:
+        print(" ".join(table.notes), end="\n\n")
     if results.runs:
         print("\n".join(findings.conclusions(results)), end="\n\n")
     for remark in cautions.remarks(results):

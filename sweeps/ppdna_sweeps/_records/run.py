@@ -129,6 +129,7 @@ class FinishedRun(NamedTuple):
     Attributes:
         tested: the model that was fitted to the training samples, if it has coefficients.
         refitted: for a study, the same model on all the samples, if its coefficients give its predictions.
+        refitted_rank: the rank of that one's B as it was solved for, if its method counts one.
         true_B, true_gamma: a simulation's truth.
         predictions: those for the test samples, unless the release that made the run kept none.
         effects: those of a study's refitted model.
@@ -144,6 +145,7 @@ class FinishedRun(NamedTuple):
     predictions: Predictions | None = None
     effects: Effects | None = None
     extras: Mapping[str, Array] = {}
+    refitted_rank: int | None = None
 
     @property
     def model(self) -> LinearModel | None:

@@ -1,6 +1,7 @@
 """What should make the reader of a sweep's results careful."""
 
 import math
+import re
 import shlex
 from collections.abc import Iterator
 from typing import Any
@@ -149,6 +150,9 @@ def _empty(results: Results) -> Iterator[str]:
                     " That is the last fit, to all the samples. Its scores come from the fits of "
                     f"{len(folds)} outer folds, and {others} of those had effects."
                 )
+            last = results.with_arrays(empty[0]).refitted
+            if last and (last.B.any() or last.gamma.any()):
+                text += " That is the fit that was tested. The last one, to all the samples, has effects."
             yield text
 
 
@@ -165,14 +169,26 @@ def _on_metrics(results: Results) -> Iterator[str]:
 
 
 def _about_choices(results: Results) -> Iterator[str]:
-    """What tuning said, such as that one sample decided it."""
-    remarks = [(run, remark) for run in results.runs for remark in run.line["remarks"]]
-    several = results.manifest.request.replications > 1
-    for run, remark in remarks[:_MOST_REMARKS]:
-        yield f"{results.title(run)}{f', replication {run.replication}' if several else ''}: {remark}"
-    if len(remarks) > _MOST_REMARKS:
-        names = dict.fromkeys(results.title(run) for run, _ in remarks[_MOST_REMARKS:])
-        yield f"There are {len(remarks) - _MOST_REMARKS} more such warnings, for {listing(names, 5)}."
+    """What tuning said, such as that one sample decided it. A model's first of each kind stands for all."""
+    alike: dict[tuple[str, str], dict[Run, str]] = {}
+    for run in results.runs:
+        for remark in run.line["remarks"]:
+            alike.setdefault((run.model, _kind(remark)), {}).setdefault(run, remark)
+    by_model, several = _by_model(results), results.manifest.request.replications > 1
+    for (model, _), remarks in list(alike.items())[:_MOST_REMARKS]:
+        run, remark = next(iter(remarks.items()))
+        text = f"{results.title(run)}{f', replication {run.replication}' if several else ''}: {remark}"
+        if len(remarks) > 1:
+            text += f" {model} has such a warning {_how_often(results, list(remarks), by_model[model])}."
+        yield text
+    if others := [model for model, _ in alike][_MOST_REMARKS:]:
+        yield f"There are {len(others)} more such warnings, for {listing(dict.fromkeys(others), 5)}."
+
+
+def _kind(remark: str) -> str:
+    """The class that it is for, if any, and its first clause without numbers."""
+    of_class, clause = re.findall(r"(For '.*?': )?([^:]*)", remark)[0]
+    return str(of_class + re.sub(r"[\d,.]", "", clause))
 
 
 def _falling_ends(results: Results) -> Iterator[tuple[Run, str, list[Any], bool]]:

@@ -13,7 +13,7 @@ from ppdna_sweeps._results.design import as_text, in_order
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.statistics import Difference, mean_of, replications_to_settle
 
-_MOST_MODELS_IN_PAIRS, _MOST_LEVELS = 4, 5
+_MOST_MODELS_IN_PAIRS, _MOST_LEVELS, _MOST_NAMED = 4, 5, 3
 _TIE = 1e-9
 #: The share of the variation in who wins that a factor must explain in order to be named.
 _WORTH_NAMING = 0.3
@@ -135,13 +135,26 @@ def _where(results: Results, won: set[str], scenarios: list[str]) -> str:
         if len(levels) <= _MOST_LEVELS and explained > most + _TIE:
             best, most, factor = levels, explained, name
     if not best:
-        return f"{len(won):,} of {_scenarios(len(scenarios))}"
+        return f"{len(won):,} of {_scenarios(len(scenarios))}{_which(results, won, scenarios)}"
     ordered = sorted(best, key=lambda level: (-statistics.fmean(best[level]), in_order(level)))
     parts = [
         f"{_share(best[level], ' scenarios' if level == ordered[0] else '')} with {factor} = {as_text(level)}"
         for level in ordered
     ]
     return ", in ".join(parts[:-1]) + f", and in {parts[-1]}"
+
+
+def _which(results: Results, won: set[str], scenarios: list[str]) -> str:
+    """Where no one factor decides: what those scenarios have in common, or else the first few by name."""
+    factors, is_minority = results.factors, 2 * len(won) <= len(scenarios)
+    fewer = [each for each in factors.scenarios if each in scenarios and (each in won) == is_minority]
+    shared = [name for name in factors.varying if len({factors.of[each][name] for each in fewer}) == 1]
+    if shared and len(fewer) > 1:
+        return (
+            f"{', all with' if is_minority else '; the rest all have'} {factors.describe(fewer[0], shared)}"
+        )
+    named = listing((f"({factors.describe(each)})" for each in fewer), _MOST_NAMED)
+    return f": {named}" if is_minority else f": all but {named}"
 
 
 def _share(won: list[bool], noun: str) -> str:

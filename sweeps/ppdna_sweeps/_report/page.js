@@ -62,7 +62,10 @@ for (const table of document.querySelectorAll("table")) {
 
 function unfold() {
   const target = document.getElementById(location.hash.slice(1));
-  if (target instanceof HTMLDetailsElement) target.open = true;
+  const scenario = target?.closest("details");
+  if (!scenario) return;
+  scenario.open = true;
+  target.scrollIntoView();
 }
 addEventListener("hashchange", unfold);
 unfold();

@@ -3,29 +3,37 @@
 import base64
 import hashlib
 import io
-import itertools
-import json
 import math
 import warnings
 from functools import cache
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import yaml
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ppdna._plots import SYMBOLS
-from ppdna._tuning import ORDER
 from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._messages.progress import duration
+from ppdna_sweeps._records.keys import REFINED
 from ppdna_sweeps._records.run import Run
-from ppdna_sweeps._report import cautions, findings, glossary, plots, tables, text_tables, what_matters
+from ppdna_sweeps._report import (
+    cautions,
+    findings,
+    glossary,
+    plots,
+    tables,
+    text_tables,
+    tuned_fit,
+    what_matters,
+)
 from ppdna_sweeps._report.plots.measure import against_each_factor
 from ppdna_sweeps._report.sketches import sketches
 from ppdna_sweeps._report.text_tables import TableEntry, TextTable, figure
-from ppdna_sweeps._results.claims import Picked
 from ppdna_sweeps._results.results import Results
 
 _FOLDER = Path(__file__).parent
@@ -33,11 +41,12 @@ _MOST_LINES_EXPORTED = 200
 
 
 def _inline(picture: Figure, copy: Path | None = None) -> str:
-    raw, small = io.BytesIO(), io.BytesIO()
+    canvas, small = FigureCanvasAgg(picture), io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        picture.savefig(raw, format="png", pil_kwargs={"compress_level": 0})
-    Image.open(raw).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(small, "png")
+        canvas.draw()  # ``savefig`` would draw it twice
+    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    pixels.quantize(256, Image.Quantize.FASTOCTREE).save(small, "png")
     if copy:
         copy.parent.mkdir(exist_ok=True)
         copy.write_bytes(small.getvalue())
@@ -67,65 +76,17 @@ def _times(results: Results) -> TextTable:
     return TextTable(["Model", "Preparing data", "Tuning", "Final fits", "Cells solved", "All runs"], rows, 1)
 
 
-def _what_was_chosen(results: Results, runs: list[Run]) -> str:
-    """Sentences on the first run's tuned settings and on the size of its model."""
-    if results.several_classes:
-        return (
-            "Each class has its own tuned fit against the rest. The probabilities are scaled to a sum of 1."
-        )
-    run, (has_matrix, has_covariates) = runs[0], glossary.blocks(results)
-    has_matrix = has_matrix and results.model_identity(run).get("baseline") != "covariates"
-    used = tuple(name for name, has in (("alpha1", has_matrix), ("alpha2", has_covariates)) if has)
-    # A refined fit's own α values are stronger than those of the cell that it starts from.
-    boost = run.fit.alpha1 / run.tuning.alphas[0] if run.fit.concavity > 0 and run.tuning.alphas else 1.0
-    settings = {SYMBOLS[name]: run.value(name) / boost for name in ORDER if name.startswith(used)}
-    listed = json.loads(run.fit.params or "{}")
-    texts = {
-        name: figure(value, 2) if isinstance(value, float) else str(value)
-        for name, value in (settings | listed).items()
+def _model(results: Results, runs: list[Run], copies: Path | None) -> dict[str, Any]:
+    """The section of one model of a study, or of a single scenario."""
+    folder = copies and copies / results.manifest.slug(runs[0].scenario, runs[0].model)
+    return {
+        "title": runs[0].model,
+        "paragraphs": tuned_fit.paragraphs(results, runs),
+        "pictures": [
+            (picture.caption, _inline(picture.figure, folder and folder / f"{name}.png"))
+            for name, picture in plots.pictures(results, runs).items()
+        ],
     }
-    chosen = ", ".join(f"{name} = {text}" for name, text in texts.items() if text)
-    text = (
-        f"{'The first run' if len(runs) > 1 else 'Tuning'} chose {chosen}."
-        if chosen
-        else "Nothing was tuned."
-    )
-    if results.model_identity(run).get("baseline") == "ridge":
-        text = f"{'In the first run, the' if len(runs) > 1 else 'The'} tuned penalty is {texts['alpha']}"
-        text += f", a share of {texts['share']} of the features' sum of squares." if "share" in texts else "."
-    if run.fit.concavity > 0:
-        text += (
-            f" That convex fit was then refined with concavity {run.fit.concavity:g}, and penalties "
-            f"{boost:.2g} times as strong."
-        )
-    elif run.fit.concavity == 0:
-        text += " No refinement beat the convex fit on validation data, so that was kept."
-    if has_matrix and run.fit.rank is not None:
-        text += f" B has rank {run.fit.rank}."
-    if has_covariates and run.fit.nonzeros is not None:
-        text += f" The model keeps {run.fit.nonzeros} of the covariates."
-    return text
-
-
-def _models(results: Results, copies: Path | None) -> list[dict[str, Any]]:
-    """A section for each model of a study, or of a single scenario."""
-    drawings = {pair: plots.drawings(results, runs) for pair, runs in results.groups.items()}
-
-    def drawn(which: tuple[tuple[str, str], str]) -> tuple[str, str]:
-        pair, name = which
-        picture, caption = drawings[pair][name]()
-        return caption, _inline(picture, copies and copies / results.manifest.slug(*pair) / f"{name}.png")
-
-    wanted = [(pair, name) for pair, names in drawings.items() for name in names]
-    pictures = dict(zip(wanted, list(map(drawn, wanted)), strict=True))
-    return [
-        {
-            "title": pair[1],
-            "text": _what_was_chosen(results, runs),
-            "pictures": [pictures[pair, name] for name in drawings[pair]],
-        }
-        for pair, runs in results.groups.items()
-    ]
 
 
 def _design(results: Results) -> dict[str, Any]:
@@ -148,18 +109,10 @@ def _design(results: Results) -> dict[str, Any]:
     }
 
 
-def _what_matters(results: Results) -> list[str]:
-    if not (results.names and results.runs):
-        return []
-    model = Picked(results, results.comparable("data")).counts.most_common(1)[0][0]
-    if not results.several_classes:
-        return list(what_matters.largest_effects(results, results.group(None, model)[0]))
-    classes = {name: results.of_class(name) for name in results.several_classes[: plots.MOST_CLASSES]}
-    return [
-        f"For '{name}': {text}"
-        for name, own in classes.items()
-        for text in itertools.islice(what_matters.largest_effects(own, own.group(None, model)[0]), 1)
-    ]
+def _without_empty_columns(table: TextTable) -> TextTable:
+    kept = [any(cell.text for cell in column) for column in zip(*table.rows, strict=True)]
+    rows = [list(compress(row, kept)) for row in table.rows]
+    return table._replace(header=list(compress(table.header, kept)), rows=rows)
 
 
 def _about(results: Results) -> str:
@@ -213,20 +166,25 @@ def render(results: Results, copies: Path | None = None) -> str:
             origins=results.study.get("origins"),
             own_data=results.names is not None,
             conclusions=list(findings.conclusions(results)),
-            what_matters=_what_matters(results),
+            what_matters=what_matters.largest_effects(results),
             remarks=cautions.remarks(results),
             terms=glossary.terms(results),
             design=design,
             anchors={
-                each["name"]: f"scenario-{number}"
+                (each["name"], title): f"scenario-{number}-{position}"
                 for number, each in enumerate(design["scenarios"] if design else (), 1)
+                for position, title in enumerate(each["sketches"])
             },
             results=main,
             has_paper=any("paper" in note for row in main.rows for cell in row for note in cell.notes),
             recovery=tables.recovery_table(results),
-            differences=tables.differences(results, by_factors=True),
+            differences=_without_empty_columns(tables.differences(results, by_factors=True)),
             exports={format: text_tables.write(main, format) for format in exported},
-            models=[] if is_design else _models(results, copies),
+            models=[] if is_design else [_model(results, runs, copies) for runs in results.groups.values()],
+            alphas=glossary.alphas(results),
+            has_replications=any(len(runs) > 1 for runs in results.groups.values()),
+            has_refined=any(run.model.endswith(REFINED) for run, *_ in results.groups.values()),
+            has_sample_intervals=bool(results.names) and results.has_independent_test_samples,
             earlier=listing(cautions.earlier(results)),
             times=_times(results),
             sweep_file=yaml.safe_dump(

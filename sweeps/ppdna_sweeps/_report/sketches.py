@@ -17,6 +17,7 @@ from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.style import peaks
 from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.variables import has_matrix
 
 _SIDE, _MARGIN = 120, 46
 _MOST_AVERAGED = 100
@@ -47,7 +48,7 @@ def sketches(results: Results, groups: dict[str, list[Run]]) -> dict[str, list[S
     found: dict[str, list[Sketch]] = {}
     for title, (B, gamma) in coefficients.items():
         found[title] = []
-        if B is not None and B.size:
+        if B is not None and B.size and (title not in groups or has_matrix(results, groups[title][0])):
             found[title].append(_matrix(B, limits[0]))
         if gamma is not None and gamma.size and not np.isnan(gamma).any():
             found[title].append(_stems(gamma, limits[1], BLUE if title in groups else ORANGE))
@@ -135,8 +136,8 @@ def _validation(results: Results, runs: list[Run]) -> Sketch:
     places = (chosen[:, shown] + 0.5) * _SIDE / errors.shape
     averaged = f" over the first {_MOST_AVERAGED} runs" if len(runs) > _MOST_AVERAGED else ""
     what = f"Mean {results.criterion(runs[0])}{averaged}"
-    if any(surface.shape[axis] > 1 for axis in hidden):
-        what += ", at the best of the other settings"
+    if others := [SYMBOLS.get(axes[axis][0], axes[axis][0]) for axis in hidden if surface.shape[axis] > 1]:
+        what += f", the least over {' and '.join(others)}"
     if len(shown) == 2:
         content = _image(shares, "viridis_r", _SIDE, _SIDE) + _circles([(x, y) for y, x in places])
         caption = f"{what}, from {figure(low)} in yellow. Circles are the runs' choices"

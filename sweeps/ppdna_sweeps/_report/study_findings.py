@@ -73,15 +73,15 @@ def _its_error(results: Results, picked: Picked, gain: Gain | None) -> str:
         baseline = gain.other_error
     text = f"{name if len(picked.counts) == 1 else name.capitalize()} has a test {results.ranking.label} of "
     text += figure(mean_of(runs, measure))
+    accuracy, guessing, r2 = (mean_of(runs, name) for name in ("accuracy", "baseline_accuracy", "r2"))
+    if measure == "rmse_y" and math.isnan(accuracy) and not math.isnan(r2):
+        text += f" (R² = {r2:.2f})"
     if not math.isnan(baseline):
         text += f", against {figure(baseline)} for {results.baseline_words(runs[0])}"
-    accuracy, guessing, r2 = (mean_of(runs, name) for name in ("accuracy", "baseline_accuracy", "r2"))
     if not math.isnan(accuracy):
         text += f". It classifies {accuracy:.0%} of the test samples correctly"
         if not math.isnan(guessing):
             text += f", against {guessing:.0%} for always guessing the commonest class"
-    elif measure == "rmse_y" and not math.isnan(r2):
-        text += f" (R² = {r2:.2f})"
     return f"{text}."
 
 
@@ -113,7 +113,9 @@ def _what_the_matrix_adds(results: Results, picked: Picked, gain: Difference | N
     if stored.model and not stored.model.B.any():
         return f"{verdict} The last fit of {commonest}, to all the samples, sets all of B to zero."
     if stored.effects and 0 <= (share := float(stored.effects.matrix_share)) <= 1:
-        return f"{verdict} B makes up {share:.0%} of the variance of {commonest}'s predictions."
+        return (
+            f"{verdict} In the last fit of {commonest}, B makes up {share:.0%} of the predictions' variance."
+        )
     return verdict
 
 

@@ -1,19 +1,24 @@
-"""What a study's report says of its samples, and of the rows, columns and covariates that matter most."""
+"""What a study's report says of its samples, and of the variables that matter most."""
 
-import re
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from ppdna._samples import Array, Names
+from ppdna._samples import Array
 from ppdna_sweeps._messages.errors import listing
-from ppdna_sweeps._records.run import FinishedRun, Run
-from ppdna_sweeps._records.uncertainty import Signs
+from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._report.labels import Rows, value_text
 from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._results import frames
+from ppdna_sweeps._results.claims import Picked
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.variables import Variable, variables
 
-_MOST_NAMED = 3
+#: The report describes and draws the fits of so many.
+MOST_CLASSES = 12
+_MOST_NAMED, _MOST_VALUES = 3, 4
+_LEAST_SHARE = 0.005  # a smaller one would read as 0%
 
 
 def about_the_samples(results: Results) -> str:
@@ -36,7 +41,8 @@ def about_the_samples(results: Results) -> str:
     if names.step:
         parts = [f"lags {names.rows[0]} to {names.rows[-1]} of {listing(names.columns, 6)}"]
     if count := len(names.variables):
-        parts.append(f"{count:,} covariate{'s' if count > 1 else ''}")
+        # After a list of lagged columns, the covariates would seem to have lags too.
+        parts.insert(0 if names.step else 1, f"{count:,} covariate{'s' if count > 1 else ''}")
     text = (
         f"The response is {name}, predicted from {' and '.join(parts)}. {sum(results.study['samples']):,} "
         "samples were used"
@@ -49,74 +55,139 @@ def about_the_samples(results: Results) -> str:
     return f"{text}{about['filled_in']:,} values ({about['filled_in'] / about['values']:.1%}) were filled in."
 
 
-def largest_effects(results: Results, run: Run) -> Iterator[str]:
-    """Sentences on a run's last fit, to all the samples."""
-    names, stored = results.names, frames.shown(results, run)
-    effects = stored.effects
-    if names is None or effects is None:
-        return
-    signs, source = _refits(results, run)
-    squares = effects.B**2
-    if squares.any():
-        axes = [(0, names.columns, "columns"), (1, names.rows, "lags" if names.step else "rows")]
-        for axis, labels, noun in [(0, names.rows, "nodes")] if names.symmetric else axes:
-            if len(labels) > 1:
-                shares = squares.sum(axis=axis) / squares.sum()
-                # The basis functions of one column count together.
-                owners, places = np.unique(
-                    [re.sub(r"\[\d+\]$", "", name) for name in labels], return_inverse=True
-                )
-                shares = np.bincount(places, shares)
-                shares[shares < min(0.005, shares.max())] = 0  # these would read as 0%
-                top = listing(f"{owners[i]} ({shares[i]:.0%})" for i in _largest(shares))
-                yield f"The {noun} with the largest shares of {run.model}'s squared effects are {top}."
-        row, column = np.unravel_index(squares.argmax(), squares.shape)
-        place = f"row {names.rows[row]}" + (
-            f" of column {names.columns[column]}" if len(names.columns) > 1 else ""
-        )
-        text = f"The largest single effect in B is {figure(effects.B[row, column], 2)}, in {place}"
-        if signs:
-            agreeing = np.where(effects.B > 0, signs.B[0], signs.B[1]) / signs.refits
-            text += f". It has that sign in {agreeing[row, column]:.0%} of {source}"
-            text += (
-                ", and weighted by their squares all of B's effects do in "
-                f"{np.average(agreeing, weights=squares):.0%}"
-            )
-        yield f"{text}."
-    if effects.gamma.any():
-        top = listing(_covariate(names, stored, signs, i) for i in _largest(np.abs(effects.gamma)))
-        yield f"The covariates with the largest effects in {run.model} are {top}." + (
-            f" Those shares are of {source}." if signs else ""
-        )
-    elif effects.gamma.size:
-        yield f"{run.model} uses none of the covariates."
-    if not signs and (squares.any() or effects.gamma.any()) and "baseline" not in results.model_identity(run):
-        yield "To see how stable these are, run again with --set uncertainty.resamples=100."
+def largest_effects(results: Results) -> list[str]:
+    """A sentence that says how to read the others, and those on the picked model's last fit."""
+    if not (results.names and results.runs):
+        return []
+    run = results.group(None, Picked(results, results.comparable("data")).counts.most_common(1)[0][0])[0]
+    if results.several_classes:
+        scale, sentences = "the log odds of a class against the rest", []
+        for label in results.several_classes[:MOST_CLASSES]:
+            fit = _LastFit(results.of_class(label), run)
+            if first := [*itertools.islice(fit.of_matrix(), 1), *itertools.islice(fit.of_covariates(), 1)]:
+                sentences.append(f"For '{label}': {' '.join(first)}")
+    else:
+        fit, scale = _LastFit(results, run), results.response(run).predictor_words(results.names.classes)
+        sentences = [*fit.of_matrix(), *fit.of_covariates(), *fit.of_stability()]
+    lead = (
+        f"What matters most in the last fit of {run.model}, to all the samples, and what it adds to {scale}. "
+        "Correlated predictors can stand in for each other."
+    )
+    return [lead, *sentences] if sentences else []
 
 
 def _largest(sizes: Array) -> list[int]:
     return [int(i) for i in np.argsort(-sizes, kind="stable")[:_MOST_NAMED] if sizes[i] > 0]
 
 
-def _covariate(names: Names, stored: FinishedRun, signs: Signs | None, i: int) -> str:
-    """A number has the effect of one standard deviation, and a level its whole difference from the first."""
-    assert stored.effects and stored.model
-    effect, levels = stored.effects.gamma[i], names.levels.get(names.owners[i])
-    size = f"{figure(stored.model.gamma[i], 2)} against {levels[0]}" if levels else figure(effect, 2)
-    if signs and frames.has_sign_as_shown(names)[i]:
-        size += f", that sign in {signs.gamma[int(effect < 0), i] / signs.refits:.0%}"
-    return f"{names.covariates[i]} ({size})"
+def _shares(squares: Array) -> list[tuple[int, str]]:
+    """The positions of the largest, each with its share of the sum."""
+    shares = squares / squares.sum()
+    return [(i, f"{shares[i]:.0%}") for i in _largest(shares) if shares[i] >= min(_LEAST_SHARE, shares.max())]
 
 
-def _refits(results: Results, run: Run) -> tuple[Signs | None, str]:
-    """The signs in refits on halves; or else in the outer folds' fits, which overlap more."""
-    if signs := results.signs(run):
-        return signs, f"{signs.refits} refits on halves of the samples"
-    models = [outer.tested for outer in results.outer_runs(run) if outer.tested]
-    if not models:
-        return None, ""
-    B = np.sum([(model.B > 0, model.B < 0) for model in models], axis=0)
-    gamma = np.sum([(model.gamma > 0, model.gamma < 0) for model in models], axis=0)
-    return Signs(
-        0, len(models), B, gamma
-    ), f"the {len(models)} outer folds' fits, which share most of their samples"
+def _change(effect: float) -> str:
+    return f"{'+' * bool(effect > 0)}{figure(effect, 2)}"
+
+
+def _by_value(variable: Variable, coefficients: Array) -> str:
+    """A category's or a spline's effects. Of many, only the least and the greatest are given."""
+    if variable.levels:
+        (reference, *values), coefficients = variable.levels, coefficients[1:]
+    else:
+        reference, values = value_text(variable.reference), list(map(value_text, variable.other_knots))
+    parts = [f"{_change(effect)} at {value}" for effect, value in zip(coefficients, values, strict=True)]
+    if len(parts) > _MOST_VALUES:
+        return f"against {reference}, from {parts[coefficients.argmin()]} to {parts[coefficients.argmax()]}"
+    return f"against {reference}, {', '.join(parts)}"
+
+
+class _LastFit:
+    """Sentences on a run's fit to all the samples. A run that stored no effects gets none."""
+
+    def __init__(self, results: Results, run: Run) -> None:
+        self._results, self._run, self._signs = results, run, results.signs(run)
+        stored = frames.shown(results, run)
+        self._model, self._effects = stored.model, stored.effects
+
+    def of_matrix(self) -> Iterator[str]:
+        """The columns that matter most and which way they act, and then the rows."""
+        if not (self._model and self._effects and self._effects.B.any()):
+            return
+        B, rows = self._effects.B, Rows.of(self._results)
+        if rows.title == "node":
+            one, other = map(int, np.unravel_index(np.abs(B).argmax(), B.shape))
+            # A pair of nodes has two entries, which move together.
+            effect = _change(B[one, other] * (1 if one == other else 2))
+            yield (
+                f"The largest effect is that between {rows.labels[one]} and {rows.labels[other]}: {effect} "
+                f"for one standard deviation more{self._agreement(one, other)}."
+            )
+        else:
+            columns = variables(self._results, self._model, "matrix")
+            for position, share in _shares(np.array([np.sum(B[:, each.places] ** 2) for each in columns])):
+                name = columns[position].name
+                name = f"Column {name}" if name.isdecimal() else name
+                subject = f"{name} ({share} of B's squared effects)" if len(columns) > 1 else "The matrix"
+                yield f"{subject}: {self._of_column(columns[position], rows)}."
+        if len(B) > 1:
+            top = listing(f"{rows.name(i)} ({share})" for i, share in _shares(np.sum(B**2, axis=1)))
+            yield f"The {rows.noun}s with the largest shares of B's squared effects are {top}."
+
+    def _of_column(self, column: Variable, rows: Rows) -> str:
+        assert self._model and self._effects
+        effects, everywhere = (
+            self._effects.B[:, column.places],
+            f" at every {rows.noun}" * (len(rows.labels) > 1),
+        )
+        peak = int(np.sum(effects**2, axis=1).argmax())
+        if column.knots.size:
+            text = _by_value(column, self._model.B[:, column.places].sum(axis=0))
+            return (
+                f"{text}, if it has that value{everywhere}. It acts most at {rows.name(peak)}"
+                if everywhere
+                else text
+            )
+        text = f"{_change(effects.sum())} for one standard deviation more{everywhere}"
+        if everywhere:
+            text += f". Its largest single effect is {_change(effects[peak, 0])}, at {rows.name(peak)}"
+        return text + self._agreement(peak, column.places[0])
+
+    def of_covariates(self) -> Iterator[str]:
+        """Those that matter most, and which way they act."""
+        if not (self._model and self._effects and self._effects.gamma.size):
+            return
+        gamma, covariates = self._effects.gamma, variables(self._results, self._model, "vector")
+        for position in _largest(np.array([np.sum(gamma[each.places] ** 2) for each in covariates])):
+            each = covariates[position]
+            if each.levels or each.knots.size:
+                text = _by_value(each, self._model.gamma[each.places])
+            else:
+                text = f"{_change(gamma[each.places[0]])} for one standard deviation more"
+            has_one_effect = each.places.size == 1 + bool(each.levels)
+            yield f"The covariate {each.name}: {text}{self._agreement(each.places[-1]) * has_one_effect}."
+        if not gamma.any():
+            yield "It uses none of the covariates."
+
+    def of_stability(self) -> Iterator[str]:
+        """How far refits agree with all of B; or how to get refits."""
+        effects, signs = self._effects, self._signs
+        if effects and signs and effects.B.any():
+            agreeing = np.where(effects.B > 0, *signs.B) / signs.refits
+            yield (
+                "Weighted by their squares, B's effects keep their signs in "
+                f"{np.average(agreeing, weights=effects.B**2):.0%} of {signs.refits} refits on halves of the samples."
+            )
+        is_baseline = "baseline" in self._results.model_identity(self._run)
+        if effects and not (signs or is_baseline) and (effects.B.any() or effects.gamma.any()):
+            yield "To see how stable these are, run again with --set uncertainty.resamples=100."
+
+    def _agreement(self, *place: int) -> str:
+        """A clause on the refits' signs at an entry of B, or at a position in γ."""
+        if not (self._signs and self._effects):
+            return ""
+        effects, counts = (
+            (self._effects.B, self._signs.B) if place[1:] else (self._effects.gamma, self._signs.gamma)
+        )
+        share = counts[int(effects[place] < 0)][place] / self._signs.refits
+        return f" (that sign in {share:.0%} of {self._signs.refits} refits)"

@@ -31,7 +31,8 @@ def compared(model: str, other: str, label: str, gain: Difference, too_little: s
             "interval."
         )
     low, high = sorted(math.copysign(1, gain.mean) * end for end in (gain.low, gain.high))
-    size += f" (95% interval{over} {figure(low, 2)} to {figure(high, 2)})"
+    digits = 3 if figure(low, 2) == figure(high, 2) else 2
+    size += f" (95% interval{over} {figure(low, digits)} to {figure(high, digits)})"
     if low <= 0:
         return f"No clear difference between {model} and {other}: the {label} of {model} is {size}."
     return f"{model} does {'better' if gain.mean > 0 else 'worse'} than {other}: its {label} is {size}."

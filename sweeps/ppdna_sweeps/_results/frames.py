@@ -11,6 +11,7 @@ from ppdna_sweeps._records.linear_model import LinearModel
 from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._records.uncertainty import Signs
 from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.variables import Variable, variables
 
 
 def names_of(results: Results, shape: tuple[int, ...], p: int) -> Names:
@@ -88,11 +89,28 @@ def effects(results: Results, run: Run) -> pd.DataFrame:
     frame["coefficient"] = np.r_[model.intercept, model.B.ravel(), model.gamma]
     if stored.effects:
         frame["effect_of_one_sd"] = np.r_[np.nan, stored.effects.B.ravel(), stored.effects.gamma]
+    if results.manifest.names and results.manifest.names.splines:
+        frame[["at", "against"]] = np.vstack(
+            [
+                np.full((1, 2), np.nan),
+                np.tile(_knots(variables(results, model, "matrix")), (len(model.B), 1)),
+                _knots(variables(results, model, "vector")),
+            ]
+        )
     if signs:
         for i, column in enumerate(("share_positive", "share_negative")):
             of_covariates = np.where(has_sign_as_shown(names), signs.gamma[i], np.nan)
             frame[column] = np.r_[np.nan, signs.B[i].ravel(), of_covariates] / signs.refits
     return frame
+
+
+def _knots(of_block: list[Variable]) -> Array:
+    """For each coefficient of a spline, the two values between which it is the change."""
+    pairs = np.full((sum(each.places.size for each in of_block), 2), np.nan)
+    for each in of_block:
+        if each.knots.size:
+            pairs[each.places, 0], pairs[each.places, 1] = each.other_knots, each.reference
+    return pairs
 
 
 def stability(results: Results, run: Run) -> pd.DataFrame:

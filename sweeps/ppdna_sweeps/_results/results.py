@@ -71,6 +71,7 @@ class Results:
             self.names = dataclasses.replace(self.names, classes=["the rest", self.names.classes[label]])
         self.factors = Factors(self.manifest)
         self._measured: dict[tuple[str, str], list[Run]] = {}
+        self._differences: dict[tuple[str, ...], Difference] = {}
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
@@ -495,11 +496,13 @@ class Results:
 
     def difference(self, scenario: str, first: str, second: str, measure: str) -> Difference:
         """The first model's measure minus the second's."""
-        one, other = (
-            self.measured(scenario, model) if measure in GROUP_MEASURES else self.groups[scenario, model]
-            for model in (first, second)
-        )
-        return paired(one, other, (measure, measure), self.dependence)
+        if (key := (scenario, first, second, measure)) not in self._differences:
+            one, other = (
+                self.measured(scenario, model) if measure in GROUP_MEASURES else self.groups[scenario, model]
+                for model in (first, second)
+            )
+            self._differences[key] = paired(one, other, (measure, measure), self.dependence)
+        return self._differences[key]
 
 
 def _run_of(key: Key) -> Key:

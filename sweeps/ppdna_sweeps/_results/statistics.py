@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ppdna._samples import Array
 from ppdna_sweeps._measures.built_in import OF_GROUPS
 from ppdna_sweeps._records.run import Run
 
@@ -78,9 +79,10 @@ def half_width(differences: Sequence[float], dependence: Dependence) -> float:
     )
 
 
-def moments(values: Sequence[float]) -> Moments:
+def moments(values: Sequence[float] | Array) -> Moments:
     """NaN stands for a value that is not known."""
-    known = np.array([value for value in values if not math.isnan(value)])
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
     mean = float(known.mean()) if known.size else math.nan
     if abs(mean) < _ROUNDING * np.abs(known).max(initial=0.0):  # as for a bias that is estimated as zero
         mean = 0.0
@@ -95,7 +97,7 @@ def mean_of(runs: Sequence[Run], measure: str) -> float:
 
 def beyond_ties(first: float, second: float, kkt: float = 0.0) -> float:
     """Their difference; or 0 if it may come from nothing but fits that stopped at this KKT residual."""
-    tolerance = _TIE + 10 * np.nan_to_num(kkt)
+    tolerance = _TIE + (0.0 if math.isnan(kkt) else 10 * kkt)
     return 0.0 if math.isclose(first, second, rel_tol=tolerance) else first - second
 
 
@@ -111,9 +113,8 @@ def paired(
     """The first runs' first metric minus the second runs' second, test set by test set."""
     others = {run.replication: run for run in second}
     pairs = [(run, others[run.replication]) for run in first if run.replication in others]
-    kkt = max(
-        (run.fit.kkt for pair in pairs for run in pair if run.fit.converged and run.fit.kkt > 0), default=0.0
-    )
+    lines = (run.line for pair in pairs for run in pair)
+    kkt = max((line["kkt"] for line in lines if line["converged"] and line["kkt"] > 0), default=0.0)
     mean = moments(
         [beyond_ties(one.value(metrics[0]), other.value(metrics[1]), kkt) for one, other in pairs]
     ).mean

@@ -113,7 +113,7 @@ def _refit(method: Method, chosen: Chosen, workspace: Workspace, split: Split) -
     fit = method.fit(workspace, split, chosen)
     arrays: dict[str, Any] = {"extras": dict(fit.extras)}
     if fit.linear and fit.coefficients and split.preprocessor:
-        arrays["refitted"] = fit.in_data_units(split)
+        arrays["refitted"], arrays["refitted_rank"] = fit.in_data_units(split), fit.facts.rank
         arrays["effects"] = effects_of(fit.coefficients, split.training, split.preprocessor.used)
     return _Final(arrays, [fit.facts], {}, fit.warnings)
 

@@ -90,7 +90,7 @@ def read_study(config: Config, encode: Encoder) -> tuple[Samples, StudyRecord]:
             "response": (spec.response and (spec.response.heading or spec.response.path)) or "y",
             "samples": y.size,
             "left_out": whole.left_out,
-            "values": samples.X.size + samples.Z.size,
+            "values": samples.X.size + y.size * len(names.variables),
             "filled_in": whole.tally.filled_in,
         },
         changes=whole.tally.changes,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 from scipy.special import stdtrit
 
 from ppdna._plots import PLAIN_TEXT, SERIES, new_figure
@@ -14,9 +15,11 @@ from ppdna_sweeps._messages.errors import InputError, listing
 from ppdna_sweeps._report.tables import label_of
 from ppdna_sweeps._results.design import as_text
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.statistics import moments
+from ppdna_sweeps._results.statistics import GROUP_MEASURES, moments
 
 _MOST_PANELS, _PANELS_IN_A_ROW, _MOST_TICKS = 24, 3, 12
+_INCHES_APART = 0.04
+_DASHES: list[Any] = ["-", (0, (3, 2)), (0, (1, 2)), (0, (4, 2, 1, 2))]
 
 
 def measure_plot(results: Results, measure: str, x: str, by: str | None) -> Figure:
@@ -86,26 +89,30 @@ def _draw(panel: Axes, results: Results, measure: str, x: str, scenarios: list[s
     is_numeric = all(isinstance(level, int | float) and not isinstance(level, bool) for level in levels)
     places = np.array(levels if is_numeric else range(len(levels)), float)
     for number, model in enumerate(results.models):
-        means, halves = np.reshape(
-            [_mean_and_half(results, at_level[level], model, measure) for level in levels], (-1, 2)
+        means, lows, highs = np.reshape(
+            [_mean_and_band(results, at_level[level], model, measure) for level in levels], (-1, 3)
         ).T
         if np.isnan(means).all():
             continue
-        colour, marker = SERIES[number % len(SERIES)]
-        shifted = places if is_numeric else places + 0.4 * (number / len(results.models) - 0.4)
-        panel.plot(
-            shifted,
+        # Models often agree. So each is moved aside a little, and lets the earlier ones show through its gaps.
+        (colour, marker), dashes = SERIES[number % len(SERIES)], _DASHES[number % len(_DASHES)]
+        aside = _INCHES_APART * (number - (len(results.models) - 1) / 2)
+        moved = panel.transData + ScaledTranslation(aside, 0, panel.figure.dpi_scale_trans)
+        (line,) = panel.plot(
+            places,
             means,
             marker=marker,
             markersize=4,
             color=colour,
-            linestyle="-" if is_numeric else "",
+            linestyle=dashes if is_numeric else "",
             gid=model,
         )
+        line.set_transform(moved)
         if is_numeric and len(levels) > 1:
-            panel.fill_between(places, means - halves, means + halves, color=colour, alpha=0.18, linewidth=0)
+            panel.fill_between(places, lows, highs, color=colour, alpha=0.18, linewidth=0)
         else:  # words have no values between them
-            panel.vlines(shifted, means - halves, means + halves, color=colour)
+            panel.vlines(places, lows, highs, color=colour).set_transform(moved)
+    panel.margins(x=0.1 if is_numeric else 0.5 / max(len(levels) - 1, 1))
     if (
         is_numeric
         and len(levels) > 2
@@ -122,23 +129,18 @@ def _draw(panel: Axes, results: Results, measure: str, x: str, scenarios: list[s
     panel.set_xlabel(x, **PLAIN_TEXT)
 
 
-def _mean_and_half(results: Results, scenarios: list[str], model: str, measure: str) -> tuple[float, float]:
-    """The mean over scenarios, and half its band. A model that lacks some of the scenarios has neither.
+def _mean_and_band(results: Results, scenarios: list[str], model: str, measure: str) -> tuple[float, ...]:
+    """The mean over scenarios, and the ends of its band. A model that lacks some scenario has none.
 
     Scenarios may share their random numbers, so each replication is first averaged over them.
     """
     if any((scenario, model) not in results.groups for scenario in scenarios):
-        return math.nan, math.nan
-    values = [
-        {
-            run.replication: value
-            for run in results.measured(scenario, model)
-            if not math.isnan(value := run.value(measure))
-        }
-        for scenario in scenarios
-    ]
-    shared = set.intersection(*map(set, values))
-    found = moments(
-        [float(np.mean([each[replication] for each in values])) for replication in sorted(shared)]
-    )
-    return found.mean, float(stdtrit(found.known - 1, 0.975) * found.standard_error)
+        return math.nan, math.nan, math.nan
+    groups = [results.measured(scenario, model) for scenario in scenarios]
+    values = np.full((len(groups), 1 + max(runs[-1].replication for runs in groups)), np.nan)
+    for row, runs in zip(values, groups, strict=True):
+        row[[run.replication for run in runs]] = [run.value(measure) for run in runs]
+    found = moments(values.mean(axis=0))
+    half = stdtrit(found.known - 1, 0.975) * found.standard_error
+    is_a_size = measure in GROUP_MEASURES or not (values < 0).any()
+    return found.mean, np.maximum(found.mean - half, 0 if is_a_size else -np.inf), found.mean + half

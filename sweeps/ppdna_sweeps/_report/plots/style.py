@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ppdna._plots import BLUE, name_ticks
+from ppdna._plots import BLUE, PLAIN_TEXT, name_ticks
 from ppdna._samples import Array
 
 _MOST_NAMED, _LARGEST_NAMED, _MOST_BARS = 40, 20, 12
@@ -37,6 +37,7 @@ def lines_by_position(panel: Axes, values: Array, axis: str, label: str = "") ->
     panel.vlines(np.arange(1, values.size + 1), 0, values, BLUE, linewidth=width, label=label)
     panel.axhline(0, color="black", linewidth=0.5)
     panel.set(xlabel="covariate", ylabel=axis)
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10), min_n_ticks=1))
 
 
 def profile_height(count: int) -> float:
@@ -57,7 +58,7 @@ def profile(panel: Axes, values: Array, names: list[str], title: str, ordered: b
         panel.invert_yaxis()
         panel.xaxis.set_major_locator(MaxNLocator(2))
     panel.tick_params(labelsize=7)
-    panel.set_title(title, fontsize=8)
+    panel.set_title(title, fontsize=8, **PLAIN_TEXT)
 
 
 def peaks(values: Array, rows: int, columns: int) -> Array:

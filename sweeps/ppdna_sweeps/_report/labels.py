@@ -1,0 +1,55 @@
+"""What sentences and pictures call a study's rows, and the coefficients of its splines."""
+
+import itertools
+from typing import NamedTuple
+
+from ppdna_sweeps._results.results import Results
+from ppdna_sweeps._results.variables import Variable
+
+
+class Rows(NamedTuple):
+    """The rows of a study's matrices: what one is, such as "lag" or the user's "day", and their labels."""
+
+    title: str
+    labels: list[str]
+
+    @classmethod
+    def of(cls, results: Results) -> "Rows":
+        """Those of a study. A bin is called by both its edges."""
+        names = results.manifest.names
+        assert names is not None
+        if names.step or names.symmetric:
+            return cls("lag" if names.step else "node", names.rows)
+        parts = results.manifest.sweep["data"].get("matrix") or [{}]
+        spec = parts[0] if isinstance(parts, list) else parts
+        title, edges = spec.get("rows"), spec.get("bins") or []
+        is_binned = len(edges) == len(names.rows) + 1
+        labels = [f"{low} to {high}" for low, high in itertools.pairwise(edges)] if is_binned else names.rows
+        return cls(title if isinstance(title, str) else "row", labels)
+
+    @property
+    def noun(self) -> str:
+        """A word that has a plural, which the user's may not."""
+        return self.title if self.title in ("lag", "node") else "row"
+
+    def name(self, position: int) -> str:
+        """Such as "lag 3"."""
+        return f"{self.title} {self.labels[position]}"
+
+
+def value_text(value: float) -> str:
+    """A variable's value. Four digits keep a year whole."""
+    return f"{value:.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
+
+
+def coefficient_labels(variables: list[Variable]) -> list[str]:
+    """One for each coefficient. A spline's is called by the value at which it is the effect."""
+    return [
+        label
+        for each in variables
+        for label in (
+            [f"{each.name} at {value_text(knot)}" for knot in each.other_knots]
+            if each.knots.size
+            else [f"{each.name}={level}" for level in each.levels] or [each.name]
+        )
+    ]
