@@ -68,7 +68,7 @@ def profiles_figure(tunings: Mapping[str, tuple[Surface, Array]], label: str) ->
         panel = figure.add_subplot(len(lines), 1, position)
         for name, (values, errors, at) in profiles.items():
             number = list(tunings).index(name)
-            style = {
+            style: dict[str, Any] = {
                 "color": SERIES[number % len(SERIES)][0],
                 "linestyle": "--" if number >= len(SERIES) else "-",
             }

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ppdna._samples import Array, Samples, in_parts
+from ppdna._samples import Array, Names, Samples, in_parts
 from ppdna_sweeps._records.effects import Effects
 from ppdna_sweeps._records.linear_model import LinearModel
 
@@ -12,7 +12,7 @@ _MOST_COMPONENTS = 3
 _NEGLIGIBLE = 1e-6  # of the largest singular value
 
 
-def effects_of(model: LinearModel, samples: Samples, used: Array) -> Effects:
+def effects_of(model: LinearModel, samples: Samples, used: Array, ranges: Array | None) -> Effects:
     """For a model of these prepared samples. ``used`` marks which of the study's covariates they have."""
     X, weights = samples.X, samples.sample_weight
     deviations, gamma = _deviations(X, weights), np.zeros(used.size)
@@ -34,7 +34,25 @@ def effects_of(model: LinearModel, samples: Samples, used: Array) -> Effects:
     )
     order = np.argsort(-shares, kind="stable")
     matrix_share = np.array(share(model.B))
-    return Effects(model.B * deviations, gamma, rows[order], columns[order], shares[order], matrix_share)
+    effects = Effects(model.B * deviations, gamma, rows[order], columns[order], shares[order], matrix_share)
+    names = samples.names or Names()
+    if "matrix" in names.splines:
+        owners = np.repeat(np.arange(len(names.columns)), names.widths("matrix"))
+        effects = effects._replace(matrix_sizes=_sizes(X, model.B, owners, weights), ranges=ranges)
+    if names.levels or "vector" in names.splines:
+        position = {name: number for number, name in enumerate(names.variables)}
+        owners = np.repeat([position[name] for name in names.owners], names.widths("vector"))
+        sizes = np.zeros(len(names.variables))
+        sizes[np.unique(owners[used])] = _sizes(samples.Z, model.gamma, owners[used], weights)
+        effects = effects._replace(vector_sizes=sizes)
+    return effects
+
+
+def _sizes(values: Array, coefficients: Array, owners: Array, weights: Array | None) -> Array:
+    """The standard deviation of the sum of each variable's terms, which are neighbours on the last axis."""
+    starts = np.unique(owners, return_index=True)[1]
+    terms = [np.add.reduceat(part * coefficients, starts, axis=-1) for _, part in in_parts(values)]
+    return _deviations(np.concatenate(terms), weights)
 
 
 def _deviations(values: Array, weights: Array | None) -> Array:

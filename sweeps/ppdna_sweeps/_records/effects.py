@@ -16,6 +16,9 @@ class Effects(NamedTuple):
         row_profiles, column_profiles: shapes ``(k, m)`` and ``(k, q)``, for B's ``k`` leading components.
         shares: each of those components' share.
         matrix_share: the share of the whole of B, as an array with no axes.
+        matrix_sizes, vector_sizes: the standard deviation of what each variable adds, and for a column of the
+            matrix in each row. They are None where each variable has one coefficient, whose effect says that.
+        ranges: the least and the greatest value of each entry of the matrices, if any column has splines.
     """
 
     B: Array
@@ -24,3 +27,6 @@ class Effects(NamedTuple):
     column_profiles: Array
     shares: Array
     matrix_share: Array
+    matrix_sizes: Array | None = None
+    vector_sizes: Array | None = None
+    ranges: Array | None = None

@@ -36,10 +36,15 @@ class Rows(NamedTuple):
         """Such as "lag 3"."""
         return f"{self.title} {self.labels[position]}"
 
+    @property
+    def are_alike(self) -> bool:
+        """Whether a column has the same values in all of them, so that its curves may be summed."""
+        return self.title == "lag" or len(self.labels) == 1
+
 
 def value_text(value: float) -> str:
-    """A variable's value. Four digits keep a year whole."""
-    return f"{value:.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
+    """A variable's value, which may be a year."""
+    return f"{value:.3g}" if abs(value) < 999 else f"{value:.0f}"
 
 
 def coefficient_labels(variables: list[Variable]) -> list[str]:

@@ -34,9 +34,8 @@ def _tuning(results: Results, run: Run, is_one_of_several: bool) -> list[str]:
     }
     if results.model_identity(run).get("baseline") == "ridge":
         share = f", a share of {texts['share']} of the features' sum of squares" if "share" in texts else ""
-        return [
-            f"{'In the first run, the' if is_one_of_several else 'The'} tuned penalty is {texts['alpha']}{share}."
-        ]
+        subject = "In the first run, the" if is_one_of_several else "The"
+        return [f"{subject} tuned penalty is {texts['alpha']}{share}."]
     if not (chosen := ", ".join(f"{name} = {text}" for name, text in texts.items() if text)):
         return ["Nothing was tuned."]
     sentences = [f"{'The first run' if is_one_of_several else 'Tuning'} chose {chosen}."]
@@ -63,7 +62,7 @@ def _size(results: Results, run: Run) -> list[str]:
     if model.gamma.size and run.fit.nonzeros is not None:
         used = model.gamma != 0
         if results.names:
-            used = [used[each.places].any() for each in variables(results, model, "vector")]
+            used = [used[each.places].any() for each in variables(results, stored, "vector")]
         if selectable(results, run, model.gamma.size).any():
             sentences.append(f"It keeps {sum(used):,} of {len(used):,} covariate{'s' * (len(used) > 1)}.")
         else:

@@ -90,16 +90,16 @@ def _change(effect: float) -> str:
     return f"{'+' * bool(effect > 0)}{figure(effect, 2)}"
 
 
-def _by_value(variable: Variable, coefficients: Array) -> str:
+def _by_value(reference: str, values: list[str], effects: Array, word: str = "at") -> str:
     """A category's or a spline's effects. Of many, only the least and the greatest are given."""
-    if variable.levels:
-        (reference, *values), coefficients = variable.levels, coefficients[1:]
-    else:
-        reference, values = value_text(variable.reference), list(map(value_text, variable.other_knots))
-    parts = [f"{_change(effect)} at {value}" for effect, value in zip(coefficients, values, strict=True)]
+    parts = [f"{_change(effect)} {word} {value}" for effect, value in zip(effects, values, strict=True)]
     if len(parts) > _MOST_VALUES:
-        return f"against {reference}, from {parts[coefficients.argmin()]} to {parts[coefficients.argmax()]}"
+        return f"against {reference}, from {parts[effects.argmin()]} to {parts[effects.argmax()]}"
     return f"against {reference}, {', '.join(parts)}"
+
+
+def _at_knots(spline: Variable, effects: Array) -> str:
+    return _by_value(value_text(spline.reference), list(map(value_text, spline.other_knots)), effects)
 
 
 class _LastFit:
@@ -107,14 +107,16 @@ class _LastFit:
 
     def __init__(self, results: Results, run: Run) -> None:
         self._results, self._run, self._signs = results, run, results.signs(run)
-        stored = frames.shown(results, run)
-        self._model, self._effects = stored.model, stored.effects
+        self._stored = frames.shown(results, run)
+        self._model, self._effects = self._stored.model, self._stored.effects
 
     def of_matrix(self) -> Iterator[str]:
         """The columns that matter most and which way they act, and then the rows."""
         if not (self._model and self._effects and self._effects.B.any()):
             return
         B, rows = self._effects.B, Rows.of(self._results)
+        columns = variables(self._results, self._stored, "matrix")
+        squares = np.column_stack([each.sizes for each in columns]) ** 2
         if rows.title == "node":
             one, other = map(int, np.unravel_index(np.abs(B).argmax(), B.shape))
             # A pair of nodes has two entries, which move together.
@@ -122,46 +124,51 @@ class _LastFit:
             yield (
                 f"The largest effect is that between {rows.labels[one]} and {rows.labels[other]}: {effect} "
                 f"for one standard deviation more{self._agreement(one, other)}."
+                + " Half of that is in each of the pair's two entries." * (one != other)
             )
         else:
-            columns = variables(self._results, self._model, "matrix")
-            for position, share in _shares(np.array([np.sum(B[:, each.places] ** 2) for each in columns])):
+            for position, share in _shares(squares.sum(axis=0)):
                 name = columns[position].name
                 name = f"Column {name}" if name.isdecimal() else name
                 subject = f"{name} ({share} of B's squared effects)" if len(columns) > 1 else "The matrix"
                 yield f"{subject}: {self._of_column(columns[position], rows)}."
         if len(B) > 1:
-            top = listing(f"{rows.name(i)} ({share})" for i, share in _shares(np.sum(B**2, axis=1)))
+            label = rows.labels.__getitem__ if rows.title in ("row", "node") else rows.name
+            top = listing(f"{label(i)} ({share})" for i, share in _shares(squares.sum(axis=1)))
             yield f"The {rows.noun}s with the largest shares of B's squared effects are {top}."
 
     def _of_column(self, column: Variable, rows: Rows) -> str:
         assert self._model and self._effects
-        effects, everywhere = (
-            self._effects.B[:, column.places],
-            f" at every {rows.noun}" * (len(rows.labels) > 1),
-        )
-        peak = int(np.sum(effects**2, axis=1).argmax())
-        if column.knots.size:
-            text = _by_value(column, self._model.B[:, column.places].sum(axis=0))
-            return (
-                f"{text}, if it has that value{everywhere}. It acts most at {rows.name(peak)}"
-                if everywhere
-                else text
+        peak, everywhere = column.strongest_row, f" at every {rows.noun}" * (len(rows.labels) > 1)
+        if not column.knots.size:
+            effects = self._effects.B[:, column.places[0]]
+            text = f"{_change(effects.sum())} for one standard deviation more{everywhere}"
+            if everywhere:
+                text += f". Its largest single effect is {_change(effects[peak])}, at {rows.name(peak)}"
+            return text + self._agreement(peak, column.places[0])
+        if rows.are_alike:
+            text = _at_knots(column, self._model.B[:, column.places].sum(axis=0))
+            return text + f", if it has that value{everywhere}. It acts most at {rows.name(peak)}" * bool(
+                everywhere
             )
-        text = f"{_change(effects.sum())} for one standard deviation more{everywhere}"
-        if everywhere:
-            text += f". Its largest single effect is {_change(effects[peak, 0])}, at {rows.name(peak)}"
-        return text + self._agreement(peak, column.places[0])
+        low, middle, high = values = np.linspace(column.ranges[0, peak], column.ranges[1, peak], 3)
+        effects = column.effects_at(values, self._model.B[peak])
+        text = _by_value(value_text(middle), [value_text(low), value_text(high)], effects[::2] - effects[1])
+        return f"it acts most at {rows.name(peak)}. Over its range there: {text}"
 
     def of_covariates(self) -> Iterator[str]:
         """Those that matter most, and which way they act."""
         if not (self._model and self._effects and self._effects.gamma.size):
             return
-        gamma, covariates = self._effects.gamma, variables(self._results, self._model, "vector")
-        for position in _largest(np.array([np.sum(gamma[each.places] ** 2) for each in covariates])):
+        gamma, covariates = self._effects.gamma, variables(self._results, self._stored, "vector")
+        # Levels that all have one coefficient vary by no more than rounding.
+        for position in _largest(np.array([each.sizes * gamma[each.places].any() for each in covariates])):
             each = covariates[position]
-            if each.levels or each.knots.size:
-                text = _by_value(each, self._model.gamma[each.places])
+            own = self._model.gamma[each.places]
+            if each.levels:
+                text = _by_value(each.levels[0], each.levels[1:], own[1:] - own[0], "for")
+            elif each.knots.size:
+                text = _at_knots(each, own)
             else:
                 text = f"{_change(gamma[each.places[0]])} for one standard deviation more"
             has_one_effect = each.places.size == 1 + bool(each.levels)
@@ -173,10 +180,11 @@ class _LastFit:
         """How far refits agree with all of B; or how to get refits."""
         effects, signs = self._effects, self._signs
         if effects and signs and effects.B.any():
-            agreeing = np.where(effects.B > 0, *signs.B) / signs.refits
+            agreeing = np.where(effects.B > 0, signs.B[0], signs.B[1]) / signs.refits
+            share = np.average(agreeing, weights=effects.B**2)
             yield (
-                "Weighted by their squares, B's effects keep their signs in "
-                f"{np.average(agreeing, weights=effects.B**2):.0%} of {signs.refits} refits on halves of the samples."
+                f"Weighted by their squares, B's effects keep their signs in {share:.0%} of {signs.refits} "
+                "refits on halves of the samples."
             )
         is_baseline = "baseline" in self._results.model_identity(self._run)
         if effects and not (signs or is_baseline) and (effects.B.any() or effects.gamma.any()):

@@ -93,8 +93,8 @@ def effects(results: Results, run: Run) -> pd.DataFrame:
         frame[["at", "against"]] = np.vstack(
             [
                 np.full((1, 2), np.nan),
-                np.tile(_knots(variables(results, model, "matrix")), (len(model.B), 1)),
-                _knots(variables(results, model, "vector")),
+                np.tile(_knots(variables(results, stored, "matrix")), (len(model.B), 1)),
+                _knots(variables(results, stored, "vector")),
             ]
         )
     if signs:

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ppdna._samples import Array
-from ppdna_sweeps._records.linear_model import LinearModel
-from ppdna_sweeps._records.run import Run
+from ppdna._samples import Array, basis
+from ppdna_sweeps._records.run import FinishedRun, Run
 from ppdna_sweeps._results.results import Results
 
 
@@ -18,12 +17,16 @@ class Variable(NamedTuple):
         places: the positions of its coefficients, among the columns of B or in γ.
         levels: those of a category.
         knots: those of a spline.
+        sizes: the standard deviation of what it adds; for a column of the matrix, in each row.
+        ranges: for a column of the matrix with splines, its least and its greatest value in each row.
     """
 
     name: str
     places: Array
     levels: list[str]
     knots: Array
+    sizes: Array
+    ranges: Array
 
     @property
     def reference(self) -> float:
@@ -35,23 +38,41 @@ class Variable(NamedTuple):
         """The knots at which a spline's coefficients are its effects."""
         return np.delete(self.knots, self.knots.size // 2)
 
+    @property
+    def strongest_row(self) -> int:
+        """The row in which a column of the matrix acts most."""
+        return int(self.sizes.argmax())
 
-def variables(results: Results, model: LinearModel, block: str) -> list[Variable]:
-    """Those of a study's "matrix" or "vector"."""
-    names = results.manifest.names
-    assert names is not None
-    owners, knots = (names.columns, model.knots_X) if block == "matrix" else (names.owners, model.knots_Z)
+    def effects_at(self, values: Array, coefficients: Array) -> Array:
+        """A spline's effects, against that at its ``reference``. ``coefficients`` is γ, or rows of B."""
+        return np.asarray(coefficients[..., self.places] @ basis(values, self.knots).T)
+
+
+def variables(results: Results, stored: FinishedRun, block: str) -> list[Variable]:
+    """Those of a study's "matrix" or "vector", in a run that has coefficients."""
+    names, model, effects = results.manifest.names, stored.model, stored.effects
+    assert names is not None and model is not None
+    shown, is_matrix = effects or model, block == "matrix"
+    owners, knots, values = (
+        (names.columns, model.knots_X, shown.B) if is_matrix else (names.owners, model.knots_Z, shown.gamma)
+    )
+    sizes = effects and (effects.matrix_sizes if is_matrix else effects.vector_sizes)
     widths, labels = names.widths(block), list(owners)
     for transformed, transform, positions in names.transforms:
         for position in positions if transformed == block else ():
             labels[position] = f"{transform}({labels[position]})"
-    found, ends = [], np.cumsum(widths)
-    position = 0
+    found: list[Variable] = []
+    starts, position = np.cumsum(widths) - widths, 0
     while position < len(owners):
-        levels, width = names.levels.get(owners[position], []) if block == "vector" else [], widths[position]
-        places = ends[position] - width + np.arange(len(levels) or width)
+        levels, width = [] if is_matrix else names.levels.get(owners[position], []), widths[position]
+        places = starts[position] + np.arange(len(levels) or width)
         own = knots[position, : width + 1] if knots is not None and width > 1 else np.zeros(0)
-        found.append(Variable(labels[position], places, levels, own))
+        size = np.linalg.norm(values[..., places], axis=-1) if sizes is None else sizes[..., len(found)]
+        ranges: Array = np.zeros(0)
+        if is_matrix and own.size:
+            known = effects and effects.ranges
+            ranges = np.outer(own[[0, -1]], np.ones(len(values))) if known is None else known[..., position]
+        found.append(Variable(labels[position], places, levels, own, size, ranges))
         position += len(levels) or 1
     return found
 

@@ -35,6 +35,8 @@ class Source(ABC):
     nbytes: int
     #: Those of the matrices, if they are only viewed. A node's workers share them, and ``nbytes`` lacks them.
     viewed_bytes = 0
+    #: The least and the greatest value of each entry of a study's matrices, if any column has splines.
+    ranges: Array | None = None
     folds: int = 1
     #: The rules by which it was read that some earlier release lacked, each with its first format.
     changes: Mapping[str, int] = MappingProxyType({})

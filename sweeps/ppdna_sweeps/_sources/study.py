@@ -34,6 +34,8 @@ class Study(Source):
         self.shape = data.X.shape[1], int(names.widths("matrix").sum())
         self.p = int(names.widths("vector").sum())
         self.classes = len(names.classes)
+        if "matrix" in names.splines:
+            self.ranges = np.array([extreme.reduce(data.X, axis=0) for extreme in (np.fmin, np.fmax)], float)
         self.folds, self.outer = 1 if plan.path else plan.folds, plan.outer or plan.origins or 0
         #: The latest replication's splits, by the outer fold.
         self._splits: dict[tuple[int, int | None], tuple[Pair, list[Pair]]] = {}

@@ -114,7 +114,8 @@ def _refit(method: Method, chosen: Chosen, workspace: Workspace, split: Split) -
     arrays: dict[str, Any] = {"extras": dict(fit.extras)}
     if fit.linear and fit.coefficients and split.preprocessor:
         arrays["refitted"], arrays["refitted_rank"] = fit.in_data_units(split), fit.facts.rank
-        arrays["effects"] = effects_of(fit.coefficients, split.training, split.preprocessor.used)
+        used, ranges = split.preprocessor.used, workspace.source.ranges
+        arrays["effects"] = effects_of(fit.coefficients, split.training, used, ranges)
     return _Final(arrays, [fit.facts], {}, fit.warnings)
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ppdna._plots import profiles_figure, validation_figure
 from ppdna_sweeps._records.run import Run
+from ppdna_sweeps._report.labels import Rows
 from ppdna_sweeps._report.plots.coefficients import coefficients, components, has_lines, selection, stability
 from ppdna_sweeps._report.plots.curves import curves, splines
 from ppdna_sweeps._report.plots.predictions import confusion, predictions
@@ -56,8 +57,10 @@ def _of_the_fit(results: Results, run: Run) -> Iterator[tuple[str, Picture]]:
         return
     scale = results.response(run).predictor_words(names.classes if names else [])
     has_B = has_matrix(results, run) and stored.model.B.size > 0
-    if any(splines(results, run)):
-        caption = f"What each value adds to {scale}, against the value at the dotted line."
+    if any(curved := splines(results, run)):
+        caption = f"What each value adds to {scale}, against the value at the dots."
+        if curved[0] and not Rows.of(results).are_alike:
+            caption += " Grey values are outside that row's range."
         yield "curves", Picture(curves(results, run), caption)
     if has_lines(results, run):
         caption = "The tuned coefficients."
@@ -66,6 +69,8 @@ def _of_the_fit(results: Results, run: Run) -> Iterator[tuple[str, Picture]]:
                 f"What one standard deviation more adds to {scale}. tables/coefficients.csv has these, and "
                 "the data's own units."
             )
+            if names and names.levels:
+                caption += " A level's bar is its whole difference from the first level."
         figure = coefficients(results, run)
         if names and names.absent and any(panel.images for panel in figure.axes):
             caption += " Grey entries are in no sample."

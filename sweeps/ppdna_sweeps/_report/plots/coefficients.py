@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
 from ppdna._plots import BLUE, ORANGE, PLAIN_TEXT, name_ticks, new_figure
-from ppdna._samples import Array
+from ppdna._samples import Array, Names
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.labels import Rows, coefficient_labels
@@ -20,6 +20,7 @@ from ppdna_sweeps._results.variables import has_matrix, selectable, variables
 
 #: The rows or columns that a panel has at least a pixel for, and the most that a picture's sides differ by.
 _MOST_DRAWN, _LONGEST_PICTURE = 200, 5
+_USUAL_TICKS, _MOST_TICKS = 12, 32
 _EFFECT = "effect of one standard deviation"
 #: A smaller share of the predictions' variance is not worth a component's picture.
 _LEAST_SHARE = 0.02
@@ -35,14 +36,14 @@ class _Drawn(NamedTuple):
 
 
 def _drawn(results: Results, run: Run, with_splines: bool) -> _Drawn:
-    model = model_of(results.with_arrays(run))
+    model = model_of(stored := results.with_arrays(run))
     columns = np.full(model.B.shape[1], has_matrix(results, run) and model.B.size > 0)
     gamma = np.ones(model.gamma.size, bool)
     if not results.names:
         return _Drawn(columns, gamma, [str(i + 1) for i in range(columns.size)], [])
     labels = []
     for block, mask in (("matrix", columns), ("vector", gamma)):
-        own = variables(results, model, block)
+        own = variables(results, stored, block)
         for variable in own:
             mask[variable.places] &= with_splines or not variable.knots.size
         labels.append(list(compress(coefficient_labels(own), mask)))
@@ -73,7 +74,14 @@ def coefficients(results: Results, run: Run) -> Figure:
         limit = max(np.abs(values[:, drawn.columns]).max() for values in matrices.values()) or 1.0
         _draw_matrices(matrix_part, matrices, results, drawn, limit)
     if vector_part and results.names:
-        style.named_bars(vector_part.subplots(), shown.gamma[drawn.gamma], drawn.gamma_labels, f"γ, {unit}")
+        is_level = np.isin(results.names.owners, list(results.names.levels))
+        gamma = np.where(is_level, model_of(stored).gamma, shown.gamma)[drawn.gamma]
+        label = (
+            "γ, effect of a level or one standard deviation"
+            if stored.effects and is_level.any()
+            else f"γ, {unit}"
+        )
+        style.named_bars(vector_part.subplots(), gamma, drawn.gamma_labels, label)
     elif vector_part:
         _draw_with_truth(vector_part, shown.gamma, stored.true_gamma)
     return figure
@@ -151,7 +159,13 @@ def components(results: Results, run: Run) -> Figure:
     for number, part in zip(kept, figure.subfigures(kept.size, squeeze=False).ravel(), strict=True):
         left, right = part.subplots(1, 2)
         style.profile(left, effects.row_profiles[number], rows.labels, f"by {rows.title}", ordered=True)
-        style.profile(right, effects.column_profiles[number], names.columns, "by column", ordered=False)
+        style.profile(
+            right,
+            effects.column_profiles[number],
+            names.columns,
+            "by node" if names.symmetric else "by column",
+            ordered=False,
+        )
         share = f"{effects.shares[number]:.0%} of the predictions' variance"
         part.suptitle(f"component {number + 1}: {share}", fontsize=10)
     return figure
@@ -161,7 +175,8 @@ def _two_parts(
     results: Results, has_B: object, covariates: int
 ) -> tuple[Figure, SubFigure | None, SubFigure | None]:
     """A figure, with a part for each of the two blocks that is drawn."""
-    heights = [3.2 if results.names else 2.2] if has_B else []
+    names = results.names
+    heights = [(3.8 if _names_each_row(names) else 3.2) if names else 2.2] if has_B else []
     if covariates:
         heights.append(style.bars_height(covariates) if results.names else 1.9)
     if not heights:
@@ -169,6 +184,13 @@ def _two_parts(
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
     return figure, parts[0] if has_B else None, parts[-1] if covariates else None
+
+
+def _names_each_row(names: Names) -> bool:
+    """Whether the rows need more room, being words from which a reader cannot infer those in between."""
+    return _USUAL_TICKS < len(names.rows) <= _MOST_TICKS and not all(
+        row[:1].isdecimal() for row in names.rows
+    )
 
 
 def _draw_matrices(
@@ -210,8 +232,13 @@ def _draw_matrices(
             name_ticks(panel.xaxis, drawn.column_labels, 8 // len(matrices))
             panel.set_xlabel("node" if rows.title == "node" else "column")
         else:
-            name_ticks(panel.xaxis, drawn.column_labels, 14 if rows.title == "node" else 16, **style.SLANTED)
-    name_ticks(panels[0].yaxis, rows.labels, (14 if rows.title == "node" else 12) if names else 4)
+            name_ticks(panel.xaxis, drawn.column_labels, _MOST_TICKS, **style.SLANTED)
+            if shape[1] > _USUAL_TICKS + 4:
+                panel.tick_params("x", labelsize=6, labelrotation=90)
+    has_words = names and _names_each_row(names)
+    name_ticks(panels[0].yaxis, rows.labels, _MOST_TICKS if has_words else _USUAL_TICKS if names else 4)
+    if has_words:
+        panels[0].tick_params("y", labelsize=6)
     panels[0].set_ylabel(rows.title, **PLAIN_TEXT)
     part.colorbar(image, ax=panels)
 

@@ -94,7 +94,7 @@ def _draw(panel: Axes, results: Results, measure: str, x: str, scenarios: list[s
         ).T
         if np.isnan(means).all():
             continue
-        # Models often agree. So each is moved aside a little, and lets the earlier ones show through its gaps.
+        # Models often agree. So each is moved a little, and lets the earlier ones show through its gaps.
         (colour, marker), dashes = SERIES[number % len(SERIES)], _DASHES[number % len(_DASHES)]
         aside = _INCHES_APART * (number - (len(results.models) - 1) / 2)
         moved = panel.transData + ScaledTranslation(aside, 0, panel.figure.dpi_scale_trans)

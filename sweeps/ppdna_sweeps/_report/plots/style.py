@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ppdna._plots import BLUE, PLAIN_TEXT, name_ticks
 from ppdna._samples import Array
 
-_MOST_NAMED, _LARGEST_NAMED, _MOST_BARS = 40, 20, 12
+_MOST_NAMED, _LARGEST_NAMED, _MOST_BARS = 40, 20, 16
 SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 
 
@@ -69,6 +69,6 @@ def peaks(values: Array, rows: int, columns: int) -> Array:
     for axis, most in enumerate((rows, columns)):
         if values.shape[axis] > most:
             starts = np.linspace(0, values.shape[axis], most, endpoint=False).astype(int)
-            high, low = np.maximum.reduceat(values, starts, axis), np.minimum.reduceat(values, starts, axis)
+            high, low = np.fmax.reduceat(values, starts, axis), np.fmin.reduceat(values, starts, axis)
             values = np.where(high >= -low, high, low)
     return values
