@@ -67,6 +67,11 @@ class Result(NamedTuple):
         value = unpacked(decompressed(self.payload), self.key.kind == CHECKPOINTS)
         return Done(value._replace(line=unpacked(self.facts)) if self.key.kind == RUNS else value, self.cost)
 
+    def parts(self, *names: str) -> list[Any]:
+        """Some of a run's arrays and records, by their fields' names. The rest are not decoded."""
+        _, fields = msgpack.unpackb(msgpack.unpackb(decompressed(self.payload)).data)
+        return [fields[name] and _stored_value(*fields[name]) for name in names]
+
 
 def compressed(content: bytes) -> bytes:
     """The length in eight bytes, and then a Zstandard frame."""

@@ -1,6 +1,9 @@
 """The files of a folder that follow from its log: the tables, the cells and the report."""
 
+import contextlib
+import gc
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import ppdna
@@ -15,6 +18,19 @@ _STAMP = ".views"
 REPORT = "report.html"
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The views make very many objects and little garbage, so collecting would take a fifth of their time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def write_views(
     store: Store, *, with_report: bool = True, pictures: Path | None = None, always: bool = False
 ) -> Results:

@@ -124,7 +124,8 @@ class _LastFit:
             yield (
                 f"The largest effect is that between {rows.labels[one]} and {rows.labels[other]}: {effect} "
                 f"for one standard deviation more{self._agreement(one, other)}."
-                + " Half of that is in each of the pair's two entries." * (one != other)
+                + " Half of that is in each of the pair's two entries."
+                * (one != other)
             )
         else:
             for position, share in _shares(squares.sum(axis=0)):

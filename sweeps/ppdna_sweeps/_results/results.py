@@ -192,17 +192,15 @@ class Results:
         """For "B" and "gamma", each run's estimate minus the truth, if all the runs have the same truth."""
         errors: dict[str, list[Array]] = {"B": [], "gamma": []}
         first = self.with_arrays(runs[0])
-        for stored in map(self.with_arrays, runs):
-            for block in list(errors):
-                truth = getattr(stored, f"true_{block}")
-                if (
-                    stored.tested
-                    and truth is not None
-                    and np.array_equal(truth, getattr(first, f"true_{block}"))
-                ):
-                    errors[block].append(getattr(stored.tested, block) - truth)
+        for run in runs:
+            tested, *truths = self._parts(run, "tested", "true_B", "true_gamma")
+            for block, truth, first_truth in zip(
+                ("B", "gamma"), truths, (first.true_B, first.true_gamma), strict=True
+            ):
+                if block in errors and tested and truth is not None and np.array_equal(truth, first_truth):
+                    errors[block].append(getattr(tested, block) - truth)
                 else:
-                    del errors[block]
+                    errors.pop(block, None)
             if not errors:
                 break
         return errors
@@ -327,6 +325,10 @@ class Results:
         """A run, with its coefficients and its other arrays."""
         return self.store.read(self._own(run))
 
+    def _parts(self, run: Run, *names: str) -> list[Any]:
+        """Some fields of ``with_arrays``, for what reads very many runs."""
+        return self.store.result(self.store.records[self._own(run)]).parts(*names)
+
     def cells(self, scenario: str | None, model: str | None, replication: int | None) -> pd.DataFrame:
         """A line for each cell in each fold. None stands for any."""
         wanted = scenario, model and self.manifest.identity.cells_of.get(model, model), replication
@@ -349,7 +351,7 @@ class Results:
         runs = [run for run in runs if run.key.digest == runs[0].key.digest]
         if runs[0].tuning.is_search:
             return self.with_arrays(runs[0]).surface, np.array([run.tuning.alphas for run in runs])
-        surfaces = [self.with_arrays(run).surface for run in runs]
+        surfaces = [self._parts(run, "surface")[0] for run in runs]
         if len(runs) == 1 or not surfaces[0].axes:
             return surfaces[0], np.array([run.tuning.index for run in runs])
         axes = merged_axes(each.axes for each in surfaces)
