@@ -3,13 +3,20 @@
 import itertools
 from typing import NamedTuple
 
+from ppdna_sweeps._config.data import Data, MatrixPart
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._results.variables import Variable
 
 
 class Rows(NamedTuple):
-    """The rows of a study's matrices: what one is, such as "lag" or the user's "day", and their labels."""
+    """The rows of the matrices.
 
+    Attributes:
+        noun: what they are: "lag", "node" or "row".
+        title: that, or else the user's name for them, such as "day".
+    """
+
+    noun: str
     title: str
     labels: list[str]
 
@@ -19,18 +26,12 @@ class Rows(NamedTuple):
         names = results.manifest.names
         assert names is not None
         if names.step or names.symmetric:
-            return cls("lag" if names.step else "node", names.rows)
-        parts = results.manifest.sweep["data"].get("matrix") or [{}]
-        spec = parts[0] if isinstance(parts, list) else parts
-        title, edges = spec.get("rows"), spec.get("bins") or []
-        is_binned = len(edges) == len(names.rows) + 1
-        labels = [f"{low} to {high}" for low, high in itertools.pairwise(edges)] if is_binned else names.rows
-        return cls(title if isinstance(title, str) else "row", labels)
-
-    @property
-    def noun(self) -> str:
-        """A word that has a plural, which the user's may not."""
-        return self.title if self.title in ("lag", "node") else "row"
+            noun = "lag" if names.step else "node"
+            return cls(noun, noun, names.rows)
+        part = (Data.model_validate(results.manifest.sweep["data"]).matrix or [MatrixPart()])[0]
+        bins = [f"{low} to {high}" for low, high in itertools.pairwise(part.bins or ())]
+        is_binned = len(bins) == len(names.rows) and not part.named_rows
+        return cls("row", part.rows or "row", bins if is_binned else names.rows)
 
     def name(self, position: int) -> str:
         """Such as "lag 3"."""
@@ -39,7 +40,7 @@ class Rows(NamedTuple):
     @property
     def are_alike(self) -> bool:
         """Whether a column has the same values in all of them, so that its curves may be summed."""
-        return self.title == "lag" or len(self.labels) == 1
+        return self.noun == "lag" or len(self.labels) == 1
 
 
 def value_text(value: float) -> str:

@@ -3,6 +3,7 @@
 import json
 
 from ppdna._plots import SYMBOLS
+from ppdna_sweeps._measures.built_in import rank_of
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._report.what_matters import MOST_CLASSES
@@ -56,9 +57,11 @@ def _size(results: Results, run: Run) -> list[str]:
         return []
     rank = stored.refitted_rank if stored.refitted and not run.by_fold else run.fit.rank
     if has_matrix(results, run) and min(model.B.shape) > 1 and rank is not None:
-        has_gaps = rank and results.names and results.names.absent
-        before = ", before the entries that no sample has are set to zero" if has_gaps else ""
-        sentences.append(f"B has rank {rank}{before}.")
+        sentences.append(f"B has rank {rank}.")
+        if results.names and rank_of(model.B) != rank:
+            sentences.append(
+                "That is before it is put in the data's units, with zero for any entry that never varies."
+            )
     if model.gamma.size and run.fit.nonzeros is not None:
         used = model.gamma != 0
         if results.names:

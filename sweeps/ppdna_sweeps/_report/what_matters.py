@@ -117,7 +117,7 @@ class _LastFit:
         B, rows = self._effects.B, Rows.of(self._results)
         columns = variables(self._results, self._stored, "matrix")
         squares = np.column_stack([each.sizes for each in columns]) ** 2
-        if rows.title == "node":
+        if rows.noun == "node":
             one, other = map(int, np.unravel_index(np.abs(B).argmax(), B.shape))
             # A pair of nodes has two entries, which move together.
             effect = _change(B[one, other] * (1 if one == other else 2))

@@ -1,5 +1,8 @@
 """More than two classes in a sweep."""
 
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +59,19 @@ def test_a_run_is_one_line_with_the_joint_scores(three):
         assert run["accuracy"] == pytest.approx(np.mean(found["observed"] == found["prediction"]))
     assert three.runs["p_value"][0] == 0.05 and len(three.stability(model="NL", label="low")) == 3
     assert "by the class that was predicted" in (three.folder / "report.html").read_text("utf-8")
+
+
+def test_the_report_has_each_classs_tuning_and_what_matters_for_it(three):
+    page = html.unescape((three.folder / "report.html").read_text("utf-8"))
+    cells = three.cells(model="NL").query("outer_fold.isna()")
+    errors = cells.groupby(["label", "alpha1", "alpha2"])["validation_error"].mean()
+    lines = three.plots(model="NL")["validation"].axes[0].lines[::2]
+    for label, line in zip(LABELS, lines, strict=True):
+        assert line.get_ydata() == pytest.approx(errors[label].groupby("alpha1").min()[::-1].to_numpy())
+        chosen = re.search(rf"For '{label}': Tuning chose α1 = (.*?), α2 = (.*?)\. ", page).groups()
+        assert tuple(map(float, chosen)) == pytest.approx(errors[label].idxmin())
+    for label, sign in (("high", "+"), ("low", "-")):
+        assert re.search(rf"For '{label}': Column 1 .*?: \{sign}.*The covariate z1: \{sign}", page)
 
 
 def test_each_class_has_coefficients_that_give_the_predictions(three):

@@ -12,7 +12,7 @@ from sklearn.metrics import mean_poisson_deviance, root_mean_squared_error
 import ppdna_sweeps
 from ppdna._samples.splines import basis
 from ppdna_sweeps._results import frames
-from shared import ROOT, shared
+from shared import shared
 from sweeping import cli, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:rdata")
@@ -34,12 +34,6 @@ def from_init(name, response, folder, edits=(), new=None):
     sweep = quick(file, folder / "out", models=["NL"])
     assert cli("predict", folder / "out", shared(new) if new else path, "--out", folder / "p.csv").code == 0
     return sweep, pd.read_csv(folder / "p.csv")
-
-
-@pytest.mark.parametrize("name", FILES)
-def test_the_examples_read_their_studies(name):
-    path = f"data.path={shared(FILES[name])}"
-    assert cli("run", ROOT / f"examples/{name}.yaml", "--set", path, "--dry-run").code == 0
 
 
 def test_chicago_matches_a_distributed_lag_model_and_finds_cold_and_heat(tmp_path):

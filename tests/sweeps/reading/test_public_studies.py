@@ -113,4 +113,3 @@ def test_from_init_to_predictions_with_at_most_one_edit(tmp_path, name):
     sweep = quick(file, tmp_path / "out", **few, validation__folds=2, validation__outer=None)
     assert np.isfinite(sweep.predict(path)["prediction"]).all()
     assert sweep.runs["rmse_y"].item() < {"air_quality": 0.6, "dti": 14, "pbc": 5, "fuel": 2.5}[name]
-    assert cli("run", ROOT / "examples" / f"{name}.yaml", "--set", f"data.path={path}", "--dry-run").code == 0

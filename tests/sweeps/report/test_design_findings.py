@@ -5,6 +5,8 @@ import itertools
 import re
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from scipy import stats
 
 from ppdna_sweeps import TasksFailed, load
@@ -81,3 +83,38 @@ def test_empty_models_get_one_warning_however_many_scenarios_have_them(tmp_path)
     assert empty["scenario"].nunique() > 3
     (warning,) = [text for text in warned(sweep._results) if "is empty" in text]
     assert f"NL is empty in {len(empty)} of 10 runs ({empty['scenario'].iloc[0]}, " in warning
+
+
+def wins_with_one_scheme(X, Z, y, rng):
+    """The covariates tell it its scenario."""
+    return {"gamma": np.array([Z[0, 0] == 2 and Z[0, 1] < 3, 0.0])}
+
+
+def labelled(rng, n, scheme, size):
+    return {"Z": np.tile([scheme, size], (n, 1)), "y": scheme + rng.normal(size=n) / 10}
+
+
+def test_a_win_in_a_few_scenarios_is_placed_and_lines_that_agree_both_show(tmp_path):
+    simulate = {"generator": labelled, "params": {"scheme": [1, 2], "size": [1, 2, 3, 4, 5, 6]}}
+    simulate["samples"] = {"train": 3, "validation": 3, "test": 20}
+    models = [{"function": f} for f in (zero, wins_with_one_scheme)]
+    sweep = quick({"simulate": simulate, "replications": 3, "models": models}, tmp_path)
+    text = " ".join(findings.conclusions(sweep._results))
+    assert "wins_with_one_scheme beats zero in 2 of 12 scenarios, all with scheme = 2." in text
+    figure = sweep.plot_measure("rmse_y", x="size", by="scheme")
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    panel = figure.axes[0]
+    assert np.array_equal(*(line.get_ydata() for line in panel.lines))
+    (left, _), (right, _) = panel.transData.transform([(1.3, 0), (1.7, 0)]).astype(int)  # between two markers
+    pixels = np.asarray(canvas.buffer_rgba())[int(figure.bbox.height - panel.bbox.y1) :, left:right, :3] / 255
+    for line in panel.lines:
+        assert (np.abs(pixels - to_rgb(line.get_color())).max(axis=2) < 0.1).any()
+
+
+def test_a_warning_that_many_runs_have_is_given_once(tmp_path):
+    grid = {"points": 2, "min": 0.3}
+    sweep = quick(TINY, tmp_path, models="NL", grid=grid, replications=3, simulate__samples__train=200)
+    count = sum(any("Weaker" in remark for remark in run.line["remarks"]) for run in sweep._results.runs)
+    (warning,) = [text for text in warned(sweep._results) if "Weaker" in text]
+    assert count > 1 and warning.endswith(f"NL has such a warning in {count} of 3 runs.")

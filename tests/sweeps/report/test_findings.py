@@ -1,11 +1,13 @@
 """What the report says that it found in a study."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from ppdna_sweeps._report import findings
-from sweeping import FEW, cli, in_memory, study, warned
+from ppdna_sweeps._report import findings, tuned_fit
+from sweeping import FEW, cli, in_memory, quick, study, warned
 
 
 def said(sweep):
@@ -92,4 +94,53 @@ def test_a_curve_is_drawn_as_a_line_and_absent_covariates_go_unmentioned(tmp_pat
     effects = sweep.effects()["effect_of_one_sd"][1:]
     assert sweep.plot_coefficients().axes[0].lines[0].get_ydata() == pytest.approx(effects.to_numpy())
     page = sweep.write_report().read_text("utf-8")
-    assert "B has rank 1." in page and "α2 =" not in page and "of the covariates." not in page
+    assert "α1 =" in page and not any(words in page for words in ("α2", "has rank", "It keeps", "γ"))
+
+
+def half_tested(folder, seed):
+    rng = np.random.default_rng(seed)
+    X, Z = rng.normal(size=(60, 6, 6)), rng.normal(size=(60, 15))
+    data = {"X": X, "Z": Z, "y": X[:, 0, 0] + X[:, 1, 1] + Z[:, 0] + rng.normal(size=60) / 2}
+    return in_memory(FEW, folder, data, grid__min=0.1, validation__test=0.5)
+
+
+def test_an_empty_tested_fit_is_told_from_the_last_one(tmp_path):
+    sweep = half_tested(tmp_path, 0)
+    assert sweep.runs["nonzeros"][0] == 0 and sweep.coefficients().gamma.any()
+    assert any(
+        "is empty" in text and "all the samples, has effects" in text for text in warned(sweep._results)
+    )
+
+
+def test_the_rank_and_the_covariates_are_those_of_the_fit_that_is_shown(tmp_path):
+    sweep = half_tested(tmp_path, 10)
+    (tested,), (B, gamma, _) = sweep.runs[["rank", "nonzeros"]].to_numpy().tolist(), sweep.coefficients()
+    shown = [np.linalg.matrix_rank(B, rtol=1e-10), np.count_nonzero(gamma)]
+    assert tested[0] != shown[0] and tested[1] != shown[1]
+    (text,) = tuned_fit.paragraphs(sweep._results, sweep._results.runs)
+    assert text.endswith("B has rank {}. It keeps {} of 15 covariates.".format(*shown))
+
+
+def test_nothing_is_said_or_drawn_of_what_a_model_lacks(tmp_path):
+    X, Z, y = study(60)
+    series = pd.DataFrame(
+        {"t": range(60), "a": X[:, 0, 0], "b": X[:, 0, 1], "c": Z[:, 1], "z": Z[:, 0], "y": y}
+    )
+    series.to_csv(tmp_path / "t.csv", index=False)
+    matrix = {"time": "t", "lags": [0, 2], "columns": ["a", "b", "c"], "splines": {"a": 3}}
+    data = {"path": tmp_path / "t.csv", "matrix": matrix, "vector": "z", "unpenalised": "z", "response": "y"}
+    sweep = quick(FEW, tmp_path / "out", data=data, models=["NL", "covariates"], uncertainty__resamples=4)
+    pictures, alone = sweep.plots(model="NL"), sweep.plots(model="covariates")
+    assert alone.keys() == {"coefficients", "predictions"}
+    assert not any(panel.images for panel in alone["coefficients"].axes)
+    heat_map = pictures["coefficients"].axes[0]
+    assert heat_map.get_ylabel() == "lag" and [each.get_text() for each in heat_map.get_xticklabels()] == [
+        "b",
+        "c",
+    ]
+    signs, _ = pictures["stability"].axes  # and a colour bar, but no bar for z
+    assert signs.get_xticklabels()[0].get_text().startswith("a at -")
+    with mock.patch("ppdna_sweeps._report.plots.pictures", return_value={}):
+        page = sweep.write_report().read_text("utf-8")
+    assert "Nothing was tuned. No covariate is penalised." in page and "α1 =" in page
+    assert not any(words in page for words in ("α2", "a[1]", "lasso", "interval excludes", "Nadeau", "95%"))

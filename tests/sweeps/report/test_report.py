@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from ppdna_sweeps import InputError, load
+from ppdna_sweeps._cli.terminal import show_results
 from ppdna_sweeps._report import findings, tables
 from sweeping import FEW, TINY, quick, study, warned
 
@@ -46,7 +47,7 @@ def test_numbers_agree_with_runs_csv(sweep):
             assert metric == "seconds" or ("<b>" in cell) == (
                 runs.groupby("model")[metric].mean().idxmin() == row[1]
             )
-    ((_, pair, _, mean, interval, _),) = page_rows(page, "differences")
+    ((_, pair, _, mean, interval),) = page_rows(page, "differences")
     worse, better = (runs[runs["model"] == name]["rmse_y"].to_numpy() for name in pair.split(" − "))
     assert numbers(mean) == pytest.approx([np.mean(worse - better)], rel=0.005)
     assert numbers(interval) == pytest.approx(
@@ -99,6 +100,34 @@ def test_plots_show_the_stored_numbers(sweep):
     )
     with pytest.raises(InputError, match="needs a model to be named"):
         sweep.plot_validation()
+
+
+def test_three_axes_show_the_least_over_the_third_and_the_best_tied_cell(sweep):
+    cells = sweep.cells(model="NFL").groupby(["alpha1", "alpha2", "alpha2_prime"])["validation_error"].mean()
+    errors, panel = (
+        cells.to_numpy().reshape(3, 3, 3)[::-1, ::-1, ::-1],
+        sweep.plot_validation(model="NFL").axes[0],
+    )
+    assert (
+        np.allclose(panel.images[0].get_array(), errors.min(axis=2)) and "least over α2′" in panel.get_title()
+    )
+    tied, (_, frame) = errors.diagonal(axis1=1, axis2=2), panel.collections
+    assert frame.get_offsets()[0, ::-1].tolist() == list(np.unravel_index(tied.argmin(), (3, 3)))
+    assert not frame.get_facecolor().size  # so the count of the runs that chose it shows
+
+
+def test_a_simulations_ticks_are_whole_and_its_bands_stop_at_zero(tmp_path):
+    small = {"simulate__shape": [6, 6], "simulate__noise": [0.1, 9], "simulate__samples__test": 1}
+    sweep = quick(TINY, tmp_path, models="NL", **small)
+    true, *_, vector = sweep.plot_coefficients(sweep.runs["scenario"][0]).axes
+    assert true.get_ylabel() == "row" and not np.any(np.r_[true.get_yticks(), vector.get_xticks()] % 1)
+    (band,) = sweep.plot_measure("rmse_y", x="noise").axes[0].collections
+    assert band.get_paths()[0].vertices[:, 1].min() == 0
+
+
+def test_the_terminal_says_what_its_brackets_hold(sweep, capsys):
+    show_results(sweep._results)
+    assert "standard deviations in brackets" in capsys.readouterr().out
 
 
 def test_models_are_ranked_on_the_replications_that_they_share(tmp_path):

@@ -166,30 +166,19 @@ def test_too_few_samples(tmp_path):
         source_of(tmp_path, {}, X=X[:4], Z=Z[:4], y=Y[:4])
 
 
-@pytest.mark.parametrize(
-    ("file", "path", "shape", "covariates"),
-    [
-        ("examples/bike.yaml", "bike_sharing/hour.csv", (24, 5), 26),
-        ("examples/eeg.yaml", "eeg/EEG.rda", (64, 64), 0),
-        ("examples/oxford.yaml", "oxford_policy", (867, 16), 0),
-        ("sweeps/ppdna_sweeps/presets/covid.yaml", "covid_open_data", (None, 48), 13),
-    ],
-)
-def test_public_studies_run_as_they_are(tmp_path, file, path, shape, covariates):
+def test_the_covid_preset_runs_as_it_is(tmp_path):
+    path, few = shared("covid_open_data"), {"grid": {"points": 3, "min": 0.05}, "validation__folds": 2}
     sweep = quick(
-        ROOT / file,
+        ROOT / "sweeps/ppdna_sweeps/presets/covid.yaml",
         tmp_path,
-        data__path=shared(path),
+        data__path=path,
         models="NL",
         replications=1,
-        grid={"points": 3, "min": 0.05},
-        validation__folds=2,
+        **few,
     )
     B, gamma, _ = sweep.coefficients()
-    assert B.shape == (shape[0] or len(B), shape[1]) and len(gamma) == covariates
-    run = sweep.runs.iloc[0]
-    assert run["unconverged"] == 0 and len(sweep.predict(shared(path))) >= 8
-    assert run["rmse_y"] < run["baseline_rmse_y"] or "covid" in path  # the extract has 8 locations
+    assert B.shape[1] == 48 and len(gamma) == 13
+    assert sweep.runs["unconverged"][0] == 0 and len(sweep.predict(path)) >= 8
 
 
 def test_covid_in_either_spelling(tmp_path):

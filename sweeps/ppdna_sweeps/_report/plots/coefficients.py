@@ -197,7 +197,7 @@ def _draw_matrices(
     part: SubFigure, matrices: dict[str, Array], results: Results, drawn: _Drawn, limit: float
 ) -> None:
     names, shape = results.names, (len(next(iter(matrices.values()))), len(drawn.column_labels))
-    rows = Rows.of(results) if names else Rows("row", [str(i + 1) for i in range(shape[0])])
+    rows = Rows.of(results) if names else Rows("row", "row", [str(i + 1) for i in range(shape[0])])
     panels = part.subplots(1, len(matrices), squeeze=False, sharey=True).ravel()
     if names and shape[1] == 1:  # a curve
         ((title, values),) = matrices.items()
@@ -223,14 +223,14 @@ def _draw_matrices(
             cmap="RdBu_r",
             vmin=-limit,
             vmax=limit,
-            aspect="equal" if is_image or rows.title == "node" else "auto",
+            aspect="equal" if is_image or rows.noun == "node" else "auto",
             interpolation="nearest",
             extent=(-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5),
         )
         panel.set_title(title if values[:, drawn.columns].any() else f"{title} (all zero)", fontsize=10)
         if has_positions:
             name_ticks(panel.xaxis, drawn.column_labels, 8 // len(matrices))
-            panel.set_xlabel("node" if rows.title == "node" else "column")
+            panel.set_xlabel("node" if rows.noun == "node" else "column")
         else:
             name_ticks(panel.xaxis, drawn.column_labels, _MOST_TICKS, **style.SLANTED)
             if shape[1] > _USUAL_TICKS + 4:
