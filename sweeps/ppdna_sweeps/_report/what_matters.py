@@ -13,7 +13,7 @@ from ppdna_sweeps._report.text_tables import figure
 from ppdna_sweeps._results import frames
 from ppdna_sweeps._results.claims import Picked
 from ppdna_sweeps._results.results import Results
-from ppdna_sweeps._results.variables import Variable, variables
+from ppdna_sweeps._results.variables import Variable, has_matrix, variables
 
 #: The report describes and draws the fits of so many.
 MOST_CLASSES = 12
@@ -112,7 +112,10 @@ class _LastFit:
 
     def of_matrix(self) -> Iterator[str]:
         """The columns that matter most and which way they act, and then the rows."""
-        if not (self._model and self._effects and self._effects.B.any()):
+        if not (self._effects and self._effects.B.size and has_matrix(self._results, self._run)):
+            return
+        if not self._effects.B.any():
+            yield "B is all zero."
             return
         B, rows = self._effects.B, Rows.of(self._results)
         columns = variables(self._results, self._stored, "matrix")

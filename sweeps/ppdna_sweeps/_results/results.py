@@ -191,12 +191,10 @@ class Results:
     def _errors_against_one_truth(self, runs: Sequence[Run]) -> dict[str, list[Array]]:
         """For "B" and "gamma", each run's estimate minus the truth, if all the runs have the same truth."""
         errors: dict[str, list[Array]] = {"B": [], "gamma": []}
-        first = self.with_arrays(runs[0])
+        firsts = self._parts(runs[0], "true_B", "true_gamma")
         for run in runs:
             tested, *truths = self._parts(run, "tested", "true_B", "true_gamma")
-            for block, truth, first_truth in zip(
-                ("B", "gamma"), truths, (first.true_B, first.true_gamma), strict=True
-            ):
+            for block, truth, first_truth in zip(("B", "gamma"), truths, firsts, strict=True):
                 if block in errors and tested and truth is not None and np.array_equal(truth, first_truth):
                     errors[block].append(getattr(tested, block) - truth)
                 else:
