@@ -136,7 +136,7 @@ def test_a_category_is_shown_against_its_first_level(tmp_path):
     assert np.tensordot(X[:, :2], B) + gamma.to_numpy()[arms.codes] + intercept == pytest.approx(
         sweep.predict(data)["prediction"]
     )
-    assert "arm=b (3.0 against a)" in sweep.write_report().read_text("utf-8")
+    assert "arm: against a, +3.0 for b" in sweep.write_report().read_text("utf-8")
     with pytest.raises(InputError, match="has not seen: e"):
         sweep.predict({"X": X[:2, :2], "Z": pd.DataFrame({"arm": ["a", "e"]})})
 
