@@ -71,6 +71,7 @@ class Results:
             self.names = dataclasses.replace(self.names, classes=["the rest", self.names.classes[label]])
         self.factors = Factors(self.manifest)
         self._measured: dict[tuple[str, str], list[Run]] = {}
+        self._differences: dict[tuple[str, ...], Difference] = {}
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
@@ -190,18 +191,14 @@ class Results:
     def _errors_against_one_truth(self, runs: Sequence[Run]) -> dict[str, list[Array]]:
         """For "B" and "gamma", each run's estimate minus the truth, if all the runs have the same truth."""
         errors: dict[str, list[Array]] = {"B": [], "gamma": []}
-        first = self.with_arrays(runs[0])
-        for stored in map(self.with_arrays, runs):
-            for block in list(errors):
-                truth = getattr(stored, f"true_{block}")
-                if (
-                    stored.tested
-                    and truth is not None
-                    and np.array_equal(truth, getattr(first, f"true_{block}"))
-                ):
-                    errors[block].append(getattr(stored.tested, block) - truth)
+        firsts = self._parts(runs[0], "true_B", "true_gamma")
+        for run in runs:
+            tested, *truths = self._parts(run, "tested", "true_B", "true_gamma")
+            for block, truth, first_truth in zip(("B", "gamma"), truths, firsts, strict=True):
+                if block in errors and tested and truth is not None and np.array_equal(truth, first_truth):
+                    errors[block].append(getattr(tested, block) - truth)
                 else:
-                    del errors[block]
+                    errors.pop(block, None)
             if not errors:
                 break
         return errors
@@ -326,6 +323,10 @@ class Results:
         """A run, with its coefficients and its other arrays."""
         return self.store.read(self._own(run))
 
+    def _parts(self, run: Run, *names: str) -> list[Any]:
+        """Some fields of ``with_arrays``, for what reads very many runs."""
+        return self.store.result(self.store.records[self._own(run)]).parts(*names)
+
     def cells(self, scenario: str | None, model: str | None, replication: int | None) -> pd.DataFrame:
         """A line for each cell in each fold. None stands for any."""
         wanted = scenario, model and self.manifest.identity.cells_of.get(model, model), replication
@@ -348,7 +349,7 @@ class Results:
         runs = [run for run in runs if run.key.digest == runs[0].key.digest]
         if runs[0].tuning.is_search:
             return self.with_arrays(runs[0]).surface, np.array([run.tuning.alphas for run in runs])
-        surfaces = [self.with_arrays(run).surface for run in runs]
+        surfaces = [self._parts(run, "surface")[0] for run in runs]
         if len(runs) == 1 or not surfaces[0].axes:
             return surfaces[0], np.array([run.tuning.index for run in runs])
         axes = merged_axes(each.axes for each in surfaces)
@@ -495,11 +496,13 @@ class Results:
 
     def difference(self, scenario: str, first: str, second: str, measure: str) -> Difference:
         """The first model's measure minus the second's."""
-        one, other = (
-            self.measured(scenario, model) if measure in GROUP_MEASURES else self.groups[scenario, model]
-            for model in (first, second)
-        )
-        return paired(one, other, (measure, measure), self.dependence)
+        if (key := (scenario, first, second, measure)) not in self._differences:
+            one, other = (
+                self.measured(scenario, model) if measure in GROUP_MEASURES else self.groups[scenario, model]
+                for model in (first, second)
+            )
+            self._differences[key] = paired(one, other, (measure, measure), self.dependence)
+        return self._differences[key]
 
 
 def _run_of(key: Key) -> Key:
