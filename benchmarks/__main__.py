@@ -7,6 +7,8 @@ import sys
 from benchmarks.common import OUT
 
 NAMES = (
+    "everyday",
+    "wide",
     "speed",
     "cube",
     "grids",
@@ -41,7 +43,6 @@ NAMES = (
     "picture",
     "penalties",
 )
-QUICK = ("speed", "peers", "scale")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
@@ -51,7 +52,7 @@ if unknown := set(arguments.names) - set(NAMES):
     parser.error(f"there is no benchmark {', '.join(unknown)}; choose from {', '.join(NAMES)}")
 OUT.mkdir(parents=True, exist_ok=True)
 failed = False
-for name in arguments.names or (QUICK if arguments.quick else NAMES):
+for name in arguments.names or NAMES:
     path = OUT / f"{name}{'-quick' * arguments.quick}.md"
     print(f"\n## {name} ({path})\n", flush=True)
     if not path.exists():

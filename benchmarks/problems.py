@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 import ppdna
 from benchmarks.common import ROOT
@@ -101,6 +102,17 @@ def eeg() -> Data:
     """The same with standardised entries, no covariates, and classes 0 and 1."""
     X, y = eeg_arrays()
     return (X - X.mean(axis=0)) / X.std(axis=0), None, (y == y.max()).astype(float)
+
+
+def public_study(name: str) -> tuple[Any, Any, Any, str]:
+    """X, Z, y and the loss of a file in ``examples``, or of the nitrogen in 645 soils; standardised."""
+    if name == "soil":
+        config = {"data": {"path": "NIRsoil.RData", "matrix": "spc", "response": "Nt", "unmatched": "drop"}}
+    else:
+        config = yaml.safe_load((ROOT / "examples" / f"{name}.yaml").read_text("utf-8"))
+    config["data"]["path"] = next(SHARED.glob(f"**/{config['data']['path']}"))
+    samples = make_plan(load_config(config, {})).sources["data"].everything(None).training
+    return *map(np.array, samples[:3]), config.get("loss", "squared")
 
 
 def warm_up() -> None:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -61,8 +62,9 @@ def _fit_small_problems(
     for n, m, q, p in _SIZES:
         X, Z = rng.normal(size=(n, m, q)), rng.normal(size=(n, p))
         y = (X[:, 0, 0] + Z[:, 0] > 0).astype(float)
-        options = {"groups": np.arange(p) // 2, "fit_intercept": True, "tol": 1e-4, "max_iter": 12}
-        grid = Grid(X, Z, y, model, [0.6, 0.2], loss=loss, solver=solver, **options)  # type: ignore[arg-type]
-        fit = dict(grid.cells())[1, 1]
+        options: dict[str, Any] = {"loss": loss, "solver": solver, "fit_intercept": True, "tol": 1e-4}
+        for max_iter in (2, 12):  # with so few steps, every other method hands over to PPDNA
+            grid = Grid(X, Z, y, model, [0.6, 0.2], False, np.arange(p) // 2, max_iter=max_iter, **options)
+            fit = dict(grid.cells())[1, 1]
         if concave and m * q < 100:
             next(itertools.islice(Refinement(grid, (0.2, 0.2), fit).candidates(), 1, None))

@@ -19,7 +19,7 @@ def data():
 
 def test_remembered_curvatures_save_jacobians_and_leave_the_optimum(data, monkeypatch):
     built, real = [], _nuclear._left_singular
-    monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
+    monkeypatch.setattr(_nuclear, "_left_singular", lambda *pairs: built.append(1) or real(*pairs))
     fits, with_memory = dict(ppdna.solve_grid(*data, "NL", ALPHAS)), len(built)
     monkeypatch.setattr(SolverCache, "store", lambda *_: None)
     for index, fit in ppdna.solve_grid(*data, "NL", ALPHAS):
@@ -37,7 +37,7 @@ def dominated():
 def test_learned_steps_save_jacobians_where_one_singular_value_dominates(dominated, monkeypatch):
     X, Z, y = dominated
     built, real = [], _nuclear._left_singular
-    monkeypatch.setattr(_nuclear, "_left_singular", lambda gram: built.append(1) or real(gram))
+    monkeypatch.setattr(_nuclear, "_left_singular", lambda *pairs: built.append(1) or real(*pairs))
     fits, with_learning = dict(ppdna.solve_grid(X, Z, y, "NL", ALPHAS)), len(built)
     monkeypatch.setattr(SolverCache, "learn_steps", lambda *_: None)
     for index, fit in ppdna.solve_grid(X, Z, y, "NL", ALPHAS):
