@@ -1,6 +1,6 @@
 """Every penalty and loss through each interface, on inputs that nothing was tuned to, beside the release.
 
-The peers cross-validate what a user would pick in the model's place. Each cell is "release → now", in seconds.
+A peer is what a user would pick in the model's place. Each entry is the release's seconds, and then ours.
 """
 
 import contextlib

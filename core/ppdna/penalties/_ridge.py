@@ -8,7 +8,7 @@ import numpy as np
 from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian, OperatorJacobian
 from ppdna._numerics.types import Array, Shape
 from ppdna.penalties._base import Penalty, Prox
-from ppdna.penalties._lasso import is_separable
+from ppdna.penalties._lasso import Lasso, is_separable
 from ppdna.penalties._weighted import WeightedPenalty
 
 
@@ -78,6 +78,15 @@ class Ridge(Quadratic, WeightedPenalty):
         return None
 
 
+def without_ridge(penalty: Penalty, size: int) -> tuple[Penalty, Array | float]:
+    """The rest of a penalty that may have a ridge term, and that term's strength on each entry."""
+    if type(penalty) is Ridge:
+        return Lasso(0.0), penalty.entry_strengths((size,))
+    if isinstance(penalty, _WithRidge):
+        return penalty.terms
+    return penalty, 0.0
+
+
 class _WithRidge(Penalty):
     """``penalty(x) + Σ strengths x² / 2``. They are above zero, and differ only for a separable penalty."""
 
@@ -85,6 +94,11 @@ class _WithRidge(Penalty):
         self._penalty, self._strengths = penalty, strengths
         self.separable, self.precedence = is_separable(penalty), penalty.precedence
         self.step_factor = penalty.step_factor
+
+    @property
+    def terms(self) -> tuple[Penalty, Array]:
+        """The other penalty, and the ridge's strengths."""
+        return self._penalty, np.ravel(self._strengths)
 
     def for_one_fit(self) -> Penalty:
         return _WithRidge(self._penalty.for_one_fit(), self._strengths)

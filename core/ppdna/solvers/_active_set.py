@@ -1,4 +1,4 @@
-"""An active-set method for the lasso, the fused lasso and total variation, where few regions are in use.
+"""An active-set method for the lasso, the fused lasso and total variation, each with or without ridge.
 
 These penalties are linear on each face, where a Newton step is exact however collinear the columns are. The
 steepest descent then shows which regions must be split. PPDNA would have to find the face anew after each
@@ -13,18 +13,20 @@ from scipy.linalg import lapack
 
 from ppdna._numerics import faces
 from ppdna._numerics.graph import Graph, graph_of
-from ppdna._numerics.types import Array, Indices
+from ppdna._numerics.types import Array, Indices, Shape
 from ppdna._problem.certificate import Certificate, Certifier, kkt_residual
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem, Term
+from ppdna.penalties._base import Penalty
 from ppdna.penalties._fused import FusedLasso
 from ppdna.penalties._lasso import Lasso
+from ppdna.penalties._ridge import Ridge, without_ridge
 from ppdna.penalties._total_variation import Differences, TotalVariation
 from ppdna.solvers._base import Work
 from ppdna.solvers._prox_newton import backtrack, hessian_weights, is_likelihood
 
 _MAX_STEPS, _MAX_IDLE_STEPS, _MAX_VARIABLES = 100, 3, 1000
-_RIDGE = 1e-14  # the share by which the Hessian's diagonal is raised, since a face may have too many regions
+_DAMPING = 1e-14  # the share by which the Hessian's diagonal is raised, since it may be singular
 _MANY_ENTRIES = 2**18
 _KINDS = (Lasso, FusedLasso, TotalVariation, Differences)
 
@@ -32,7 +34,13 @@ _KINDS = (Lasso, FusedLasso, TotalVariation, Differences)
 def is_piecewise_linear(problem: Problem) -> bool:
     """Whether ``active_set`` suits the problem."""
     is_smooth = problem.loss.quadratic or is_likelihood(problem.design)
-    return is_smooth and all(type(term.penalty) in _KINDS for term in problem.terms) and problem.is_plain
+    return is_smooth and all(map(_has_faces, problem.terms)) and problem.is_plain
+
+
+def _has_faces(term: Term) -> bool:
+    if type(term.penalty) is Ridge:  # it uses every column, so with many the dual is the smaller problem
+        return term.block.size <= min(2 * term.block.n, _MAX_VARIABLES // 4)
+    return type(without_ridge(term.penalty, term.block.size)[0]) in _KINDS
 
 
 def active_set(problem: Problem, start: Point, tol: float, limit: int, work: Work) -> Certificate | Point:
@@ -62,14 +70,17 @@ class _State:
 
     def __init__(self, problem: Problem, start: Point) -> None:
         self._problem, self._size = problem, problem.tail.start
-        self._strengths, self._weights = np.empty(self._size), np.zeros(self._size)
+        self._strengths, self._weights, self._ridges = np.zeros((3, self._size))
+        self._penalties, graphs = [], []
         for term in problem.terms:
-            penalty = term.penalty
+            penalty, self._ridges[term.place] = without_ridge(term.penalty, term.block.size)
             if isinstance(penalty, Lasso):
                 self._strengths[term.place] = penalty.entry_strengths((term.block.size,))
             elif isinstance(penalty, FusedLasso | TotalVariation):
                 self._strengths[term.place], self._weights[term.place] = penalty.lam, penalty.lam2
-        self._arcs, degree = _joined(tuple((term.block.size, _graph(term)) for term in problem.terms))
+            self._penalties.append(penalty)
+            graphs.append((term.block.size, _graph(penalty, term.block.shape)))
+        self._arcs, degree = _joined(tuple(graphs))
         problem.has_expensive_prox = degree > 2
         #: The most that a subgradient can be at each entry.
         self._reach = self._strengths + degree * self._weights
@@ -95,17 +106,14 @@ class _State:
         problem = self._problem
         self.xi = problem.loss.gradient(self.x[problem.tail], problem.y)
         self.g = problem.adjoint(self.xi, exact=True)
+        self._gradient = self.g[: self._size] + self._ridges * self.x[: self._size]
         # From a point of the same face whose values lie far apart, a proximal step stays on that face or
         # splits its regions. Such a step is the steepest descent.
         ranks, self._descent, self._errors = self._ranks(), np.zeros(problem.size), np.zeros(problem.size)
-        for term in problem.terms:
-            place = term.place
-            far, target = faces.far_apart(
-                ranks[place], self.g[place], self._reach[place], self._errors[place]
-            )
-            self._descent[place] = (
-                term.penalty.prox(target.reshape(term.block.shape), 1.0).point.ravel() - far
-            )
+        for term, penalty in zip(problem.terms, self._penalties, strict=True):
+            at = term.place
+            far, target = faces.far_apart(ranks[at], self._gradient[at], self._reach[at], self._errors[at])
+            self._descent[at] = penalty.prox(target.reshape(term.block.shape), 1.0).point.ravel() - far
         dual = np.abs(self._descent) + self._errors
         return kkt_residual(problem, self.x, self.g, dual, dual[problem.tail])
 
@@ -128,14 +136,14 @@ class _State:
             *self._arcs,
             self._errors,
         )
-        if values.size > _MAX_VARIABLES:
+        if values.size > min(_MAX_VARIABLES, 3 * self._problem.n + 100):
             return False
         if values.size > 1:
             factor, failed = self._hessian_factor(variables, values.size - 1)
             if failed:
                 return False
             slopes, is_above = faces.slopes_and_order(
-                variables, values, sides, self.g, self._strengths, self._weights, *self._arcs
+                variables, values, sides, self._gradient, self._strengths, self._weights, *self._arcs
             )
             values = faces.descend(factor, slopes, values, is_above)
         new = np.concatenate((values[variables], old[size:]))
@@ -157,17 +165,16 @@ class _State:
             rows *= np.sqrt(hessian_weights(problem.design, self.xi))
         hessian = rows @ rows.T
         diagonal = hessian.ravel()[:: count + 1]
-        diagonal += _RIDGE * diagonal + 1e-200
+        diagonal += _DAMPING * diagonal + np.bincount(variables, self._ridges, count)[:count] + 1e-200
         upper, failed = lapack.dpotrf(hessian.T, clean=0, overwrite_a=1)
         return upper.T, failed
 
 
-def _graph(term: Term) -> Graph | None:
+def _graph(penalty: Penalty, shape: Shape) -> Graph | None:
     """The edges whose differences are penalised."""
-    penalty = term.penalty
     if isinstance(penalty, TotalVariation) and penalty.lam2:
-        return penalty.graph_on(term.block.shape)
-    return graph_of(None, (term.block.size,)) if isinstance(penalty, FusedLasso) and penalty.lam2 else None
+        return penalty.graph_on(shape)
+    return graph_of(None, (math.prod(shape),)) if isinstance(penalty, FusedLasso) and penalty.lam2 else None
 
 
 @lru_cache(maxsize=4)

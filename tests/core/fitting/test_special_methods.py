@@ -66,8 +66,22 @@ def test_the_active_set_reaches_the_optimum_by_itself(handed_over, loss, shape, 
     assert fit.objective == pytest.approx(least, rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_a_ridge_term_may_stand_alone_or_beside_another(handed_over, loss):
+    (X, Z, y), weights = spectra(np.random.default_rng(0), 50, (12, 5), loss), np.arange(5.0)
+    penalties = ppdna.TotalVariation(0.05, 0.1) + ppdna.Ridge(2.0), ppdna.Ridge(3.0, weights)
+    fit = ppdna.solve(X, Z, y, *penalties, loss=loss, fit_intercept=True)
+
+    def by_cvxpy(B, gamma):
+        on_matrix = 0.05 * cp.norm1(B) + 0.1 * cp.norm1(differences(B, (12, 5), None)) + cp.sum_squares(B)
+        return on_matrix + 1.5 * weights @ cp.square(gamma)
+
+    assert fit.converged and not handed_over
+    assert fit.objective == pytest.approx(optimum(X, Z, y, loss, by_cvxpy), rel=1e-6)
+
+
 def test_a_warm_start_on_spectra_takes_few_steps():
-    X, Z, y = spectra(np.random.default_rng(0), 150, (200, 1), width=8.0)
+    X, _, y = spectra(np.random.default_rng(0), 150, (200, 1), width=8.0)
     fits = [fit for _, fit in ppdna.solve_grid(X, None, y, "TVL", np.logspace(0, -4, 13), fit_intercept=True)]
     steps = [fit.iterations for fit in fits if not fit.reused]
     assert all(fit.converged for fit in fits) and np.mean(steps) < 10  # PPDNA takes about 30
