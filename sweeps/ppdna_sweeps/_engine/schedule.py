@@ -113,7 +113,7 @@ class Schedule:
         """Work for a worker that holds the samples of some place. So many of the others are ``busy``."""
         seconds = min(max(_SECONDS_FOR_EACH_WORKER * workers, _BUNDLE_SECONDS[0]), _BUNDLE_SECONDS[1])
         # Each worker's share of what is left is cut into several bundles, so that all end together.
-        count = min(self.waiting // (4 * workers), seconds / (self._seconds or math.inf), _LARGEST_BUNDLE)
+        count = min(self.waiting // (2 * workers), seconds / (self._seconds or math.inf), _LARGEST_BUNDLE)
         nodes: list[Node] = []
         while len(nodes) < max(count, 1) and (node := self._pop(held, workers)):
             if self._is_to_be_split(node, workers, busy):

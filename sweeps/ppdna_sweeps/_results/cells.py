@@ -37,6 +37,7 @@ SCHEMA = pa.schema(
     }
 )
 VIEW = "cells"
+_CELLS_AT_A_TIME = 50_000
 _OWN_FILE = re.compile(r"[0-9a-f]{20}-[0-9a-f]{20}\.parquet")
 
 
@@ -136,15 +137,18 @@ def write_cell_files(store: Store, only: Sequence[Key] | None = None) -> None:
         shows = digest_of([segment, keys, criteria])
         name = by_content.get(shows)
         if name is None or intact(folder, name) is None:
-            buffer = io.BytesIO()
-            pq.write_table(
-                cell_table(store, sorted(keys, key=in_order)),
-                buffer,
-                compression="zstd",
-                use_dictionary=["scenario", "model"],
-                write_statistics=False,
-            )
-            folder.write(name := f"{shows}-{checksum(buffer.getvalue())}.parquet", buffer.getvalue())
+            content = _parquet(store, sorted(keys, key=in_order))
+            folder.write(name := f"{shows}-{checksum(content)}.parquet", content)
         kept.add(name)
     for name in present - kept if only is None else ():
         folder.remove(name)
+
+
+def _parquet(store: Store, keys: Sequence[Key]) -> bytes:
+    """A segment may have millions of cells, so they are written some at a time."""
+    buffer, options = io.BytesIO(), {"use_dictionary": ["scenario", "model"], "write_statistics": False}
+    count = max(_CELLS_AT_A_TIME // max(store.facts(key)["cells"] for key in keys), 1)
+    with pq.ParquetWriter(buffer, SCHEMA, compression="zstd", **options) as writer:
+        for first in range(0, len(keys), count):
+            writer.write_table(cell_table(store, keys[first : first + count]))
+    return buffer.getvalue()
