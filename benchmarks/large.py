@@ -80,6 +80,7 @@ def _voxels(rng: np.random.Generator, count: int) -> Study:
 
 
 _STUDIES = {"lags": _lags, "scans": _scans, "images": _images, "voxels": _voxels}
+_SIZES = {"lags": 50_000, "scans": 2000, "images": 256, "voxels": 54_000}
 _WARMING = {"lags": 4500, "scans": 330, "images": 24, "voxels": 500}
 
 
@@ -88,31 +89,13 @@ def search(name: str, size: int) -> list[float]:
     """Seconds, peak bytes and the least validation error. A small study first loads the kernels."""
     for each in (_WARMING[name], size):
         estimator, X, y = _STUDIES[name](np.random.default_rng(0), each)
-        seconds = timed(lambda: estimator.fit(X, y))[0]  # noqa: B023
+        seconds = timed(lambda: estimator.set_params(standardise=False).fit(X, y))[0]  # noqa: B023
     return [seconds, peak_bytes(), float(np.min(estimator.cv_errors_))]
 
 
 def main(quick: bool) -> None:
-    header(
-        "Study",
-        "Release, s",
-        "Now, s",
-        "Ratio",
-        "Target",
-        "Release, GB",
-        "Now, GB",
-        "Validation error, now / release",
-    )
-    for name, size, larger, target in (
-        ("lags", 50_000, 50_000, 1 / 6),
-        ("scans", 2000, 2000, 1 / 2),
-        ("images", 256, 256, 1 / 3),
-        ("voxels", 10_800, 54_000, 4.0),
-    ):
-        sizes = (size // 4, larger // 4) if quick else (size, larger)
-        before, after = (
-            call(code, __name__, "search", name, n)
-            for code, n in zip((released_code(), ROOT), sizes, strict=True)
-        )
-        errors = f"{after[2] / before[2]:.4f}" if size == larger else ""
-        row(name, before[0], after[0], after[0] / before[0], target, before[1] / 1e9, after[1] / 1e9, errors)
+    header("Study", "Seconds", "The release", "Ratio", "GB", "The release", "Validation error / the release's")
+    for name, size in _WARMING.items() if quick else _SIZES.items():
+        before, after = (call(code, __name__, "search", name, size) for code in (released_code(), ROOT))
+        times, peaks = (after[0], before[0], after[0] / before[0]), (after[1] / 1e9, before[1] / 1e9)
+        row(name, *times, *peaks, f"{after[2] / before[2]:.4f}")

@@ -99,7 +99,7 @@ def _standard(seeds: int) -> None:
             peer.fits,
             peer.error,
         )
-    print(f"\nThe median is {median(costs):.1f} units, and the target is 8.")
+    print(f"\nThe median is {median(costs):.1f} units.")
 
 
 def _compare(name: str, tuning: ppdna.Tuning) -> float:
@@ -130,8 +130,10 @@ def _in_folds(data: problems.Data, loss: str, alphas: Any = None) -> ppdna.Tunin
 def _smooth_curves() -> dict[str, problems.Data]:
     """Standardised curves whose signal may lie in a direction of tiny variance."""
     fuel = read_variables(problems.SHARED / "fuel/fuelSubset.RData")
-    with np.load(problems.SHARED.parent / "cases/studies/search_local_minimum/d.npz") as made_up:
-        curves = {"A signal behind a dip": (made_up["X"], made_up["y"])}
+    rng = np.random.default_rng(0)
+    X, hidden = rng.normal(size=(100, 30)), rng.normal(size=100)
+    X[:, 1] = X[:, 0] + 1e-3 * hidden
+    curves = {"A signal behind a dip": (X, X[:, 2:6].sum(axis=1) / 2 + hidden + 0.1 * rng.normal(size=100))}
     for name in ("NIR", "UVVIS"):
         curves[f"Fuel, {name}"] = fuel[f"fuelSubset.{name}"].values, fuel["fuelSubset.heatan"].values.ravel()
     return {name: (X.reshape(len(X), -1, 1) / X.std(), None, y) for name, (X, y) in curves.items()}

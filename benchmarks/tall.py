@@ -20,7 +20,7 @@ def write_study(path: Path, n: int, side: int) -> None:
 def tune(folder: str) -> list[float]:
     """Seconds, peak bytes, validation error and unconverged cells. A small study first loads the kernels."""
     for name in ("small", "tall"):
-        sweep = {"data": {"path": f"{folder}/{name}.npz"}, "validation": {"folds": 2}}
+        sweep = {"data": {"path": f"{folder}/{name}.npz"}, "search": "grid", "validation": {"folds": 2}}
         with tempfile.TemporaryDirectory() as out:
             seconds, runs = timed(
                 lambda: ppdna_sweeps.run(sweep | {"tracking": {"enabled": False}}, out, workers=0).runs  # noqa: B023
