@@ -20,6 +20,7 @@ NAMES = (
     "folders",
     "campaign",
     "commands",
+    "tracking",
     "headline",
     "family",
     "overhead",

@@ -1,6 +1,5 @@
-"""Whole commands, and what the driver and MLflow spend on a run, beside the release."""
+"""Whole commands, and what the driver spends on a run, beside the release."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -13,7 +12,7 @@ import ppdna_sweeps
 from benchmarks.common import ROOT, header, row
 from benchmarks.release import call, command_seconds, released_code
 
-_SMALL_RUNS: dict[str, Any] = {
+SMALL_RUNS: dict[str, Any] = {
     "replications": 300,
     "simulate": {
         "matrix": "square",
@@ -25,7 +24,7 @@ _SMALL_RUNS: dict[str, Any] = {
     "models": ["NL", "ridge"],
     "grid": {"points": 5},
 }
-_UNTRACKED = {"tracking": {"enabled": False}}
+UNTRACKED = {"tracking": {"enabled": False}}
 
 
 def driver_seconds_a_run() -> float:
@@ -34,25 +33,9 @@ def driver_seconds_a_run() -> float:
     for replications in (5, 50, 450):  # the first loads the libraries
         with tempfile.TemporaryDirectory() as folder:
             began = time.process_time()
-            ppdna_sweeps.run(_SMALL_RUNS | _UNTRACKED | {"replications": replications}, folder, workers=2)
+            ppdna_sweeps.run(SMALL_RUNS | UNTRACKED | {"replications": replications}, folder, workers=2)
             seconds.append(time.process_time() - began)
     return (seconds[2] - seconds[1]) / (2 * 400)
-
-
-def mlflow_runs_a_second() -> float:
-    """For each CPU second that further runs take."""
-    from ppdna_sweeps._storage.store import Store
-    from ppdna_sweeps._tracking.client import default_uri
-    from ppdna_sweeps._tracking.sync import sync
-
-    seconds = []
-    for replications in (2, 10, 160):
-        with tempfile.TemporaryDirectory() as folder:
-            ppdna_sweeps.run(_SMALL_RUNS | _UNTRACKED | {"replications": replications}, folder, workers=0)
-            store, began = Store(Path(folder)), sum(os.times()[:4])
-            sync(store, default_uri(store))
-            seconds.append(sum(os.times()[:4]) - began)
-    return 2 * 150 / (seconds[2] - seconds[1])
 
 
 def main(quick: bool) -> None:
@@ -72,16 +55,11 @@ def main(quick: bool) -> None:
         study = ROOT / "examples/air_quality.yaml", "--set", f"data.path={air}"
         compare("The small study, s", 0.5, lambda code: command_seconds(code, *study), turns=3)
     with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "small.yaml")).write_text(yaml.safe_dump(_SMALL_RUNS))
+        (file := Path(folder, "small.yaml")).write_text(yaml.safe_dump(SMALL_RUNS))
         compare("The many small runs, s", 0.55, lambda code: command_seconds(code, file))
     compare("The demo with an empty cache, s", 0.7, lambda code: command_seconds(code, "demo", is_cold=True))
     compare(
         "The driver for a further run, CPU ms",
         0.25,
         lambda code: 1000 * call(code, __name__, "driver_seconds_a_run"),
-    )
-    compare(
-        "Runs into MLflow for a CPU second",
-        "50 runs",
-        lambda code: call(code, __name__, "mlflow_runs_a_second"),
     )

@@ -5,5 +5,11 @@ from pathlib import Path
 from ppdna_sweeps._results.predictor import Predictor
 
 
+class _LoggedPredictor(Predictor):
+    def get_raw_model(self) -> Predictor:
+        """The model without MLflow's check of the signature, which refuses columns of whole numbers."""
+        return self
+
+
 def _load_pyfunc(path: str) -> Predictor:
-    return Predictor.read(Path(path))
+    return _LoggedPredictor.read(Path(path))

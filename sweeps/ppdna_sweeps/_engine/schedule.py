@@ -170,7 +170,11 @@ class Schedule:
         if node.root.goes_alone:
             return True
         if node.work.key.kind != CELLS:
-            return workers > 1 and bool(node.parent or node.work.width > 1) and self.waiting < _SPLIT_BELOW * workers
+            return (
+                workers > 1
+                and bool(node.parent or node.work.width > 1)
+                and self.waiting < _SPLIT_BELOW * workers
+            )
         # A search is a long chain of short tasks, so it pays only to give each fold a worker that is idle.
         return node.root.has_paused and 1 < min(node.work.width, workers) <= workers - busy - self.waiting
 

@@ -201,6 +201,13 @@ def driver_at_work(folder: Folder) -> list[str] | None:
     return list(heartbeat["slowest"]) if time.time() - heartbeat["time"] < _SILENCE else None
 
 
+def how_it_ended(manifest: Manifest, progress: Progress, has_failures: bool) -> str:
+    """The state of a folder that no driver is at work in."""
+    if progress.done == progress.totals or (manifest.shard and manifest.shard.is_finished):
+        return "finished"
+    return "failed" if has_failures else "stopped"
+
+
 def read_status(store: Store) -> dict[str, Any]:
     """The state of a folder, which a driver may be writing to."""
     manifest, slowest = store.manifest, driver_at_work(store.folder)
@@ -210,16 +217,10 @@ def read_status(store: Store) -> dict[str, Any]:
         Progress(store, manifest),
         {name: facts["message"] for name, facts in failures(store).items()},
     )
-    if slowest is not None:
-        state = "running"
-    elif progress.done == progress.totals or (manifest.shard and manifest.shard.is_finished):
-        state = "finished"
-    else:
-        state = "failed" if failed else "stopped"
     pairs = zip(Amounts._fields, progress.done, progress.totals, strict=True)
     return {
         "name": manifest.name,
-        "state": state,
+        "state": "running" if slowest is not None else how_it_ended(manifest, progress, bool(failed)),
         **{name: {"done": done, "total": total} for name, done, total in pairs},
         "unconverged": count_unconverged(stored_runs(store), manifest.identity.cells_of),
         "failed": failed,

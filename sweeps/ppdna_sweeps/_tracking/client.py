@@ -74,6 +74,8 @@ def scrub(message: str, uri: str) -> str:
 def import_mlflow() -> Any:
     """The module, set up not to call home."""
     os.environ.update(offline.MLFLOW)
+    # For the link that it would print, the client reads each run back from a server.
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     for key, value in _IMPATIENT.items():
         os.environ.setdefault(key, value)
     if "mlflow" not in sys.modules:

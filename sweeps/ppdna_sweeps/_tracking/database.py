@@ -53,9 +53,15 @@ def prepare(mlflow: Any, uri: str) -> None:
     if (path := sqlite_path(uri)) and _is_unmade(path):
         _create(mlflow, path)
     if is_database(uri):
-        import sqlalchemy
+        engine_for(uri).connect().close()
 
-        sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
+
+def engine_for(uri: str) -> Any:
+    """An SQLAlchemy engine that keeps no connection open. It waits for SQLite's lock as MLflow does."""
+    import sqlalchemy
+
+    options = {"timeout": 20} if uri.startswith("sqlite") else {}
+    return sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool, connect_args=options)
 
 
 @contextlib.contextmanager

@@ -2,57 +2,38 @@
 
 import itertools
 import os
+import re
 import tempfile
-import time
 import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ppdna_sweeps._messages.errors import InputError
+from ppdna_sweeps._messages.uris import is_database
 from ppdna_sweeps._storage.manifest import Manifest
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking import database
 from ppdna_sweeps._tracking.client import ARTIFACTS, DATABASE, connect, import_mlflow
-from ppdna_sweeps._tracking.tracked_runs import TrackedRun
+from ppdna_sweeps._tracking.client_writer import ClientWriter
+from ppdna_sweeps._tracking.runs import (
+    DESCRIPTION,
+    FILES,
+    KEY,
+    RUNNING,
+    STAMP,
+    SWEEP,
+    Logged,
+    TrackedRun,
+    texts,
+)
 
-_PAGE = 250
-_LONGEST_VALUE = 5000
-_SWEEP, _KEY, _FOLDER = "ppdna.sweep", "ppdna.key", "ppdna.folder"
-_STAMP, _FILES = "ppdna.stamp", "ppdna.files"
-DESCRIPTION = "mlflow.note.content"
+#: An experiment has one of each of these tags for each sweep.
+_FOLDER, _LABEL = "ppdna.folder", "ppdna.label"
 #: The part of a description that ppdna wrote. MLflow's interface hides a tag with this prefix.
 _OWN_DESCRIPTION = "mlflow.ppdna.description"
-
-
-class Logged(NamedTuple):
-    """An MLflow run.
-
-    Attributes:
-        start: in milliseconds since 1970.
-        stamp: words for what it is up to date with, once it ``is_complete``.
-        files: what its artifacts are up to date with.
-    """
-
-    id: str
-    start: int
-    artifact_uri: str
-    stamp: str
-    is_complete: bool
-    files: str | None = None
-
-    @classmethod
-    def of(cls, run: Any) -> "Logged":
-        """From MLflow's own record."""
-        info, tags = run.info, run.data.tags
-        return cls(
-            info.run_id,
-            info.start_time,
-            info.artifact_uri,
-            tags.get(_STAMP, ""),
-            info.status != "RUNNING",
-            tags.get(_FILES),
-        )
+#: MLflow's client keeps up to ten connections to a server.
+_IN_FLIGHT = 8
 
 
 def local_folder(artifact_uri: str) -> Path | None:
@@ -75,12 +56,22 @@ class Experiment:
 
     ``home`` is where the sweep's own database and artifacts are, if that is not the sweep folder.
     ``has_seen`` says whether some logged runs, by their keys, all come from the folder's own history.
+
+    Attributes:
+        label: what tells the sweep's runs from others in the interface. It stays when the folder is moved.
+        known: the sweep's runs, by their keys.
     """
 
     def __init__(
         self, store: Store, uri: str, home: Path | None, has_seen: Callable[[dict[str, Logged]], bool]
     ) -> None:
         manifest, root = store.manifest, store.folder.path and store.folder.path.resolve()
+        name = _name(manifest)
+        if uri.partition(":")[0] == "databricks" and not name.startswith("/"):
+            raise InputError(
+                f"Databricks needs a path as an experiment's name. Set tracking.experiment to one such as "
+                f"/Shared/{name}"
+            )
         home, path = home or root, database.sqlite_path(uri)
         is_own, location = bool(home and path == home / DATABASE), path and path.with_name(ARTIFACTS).as_uri()
         if path and is_own:
@@ -92,24 +83,28 @@ class Experiment:
         self.id = found or self.client.create_experiment(
             name, location, {"mlflow.experimentKind": "custom_model_development"}
         )
-        self.sweep, self.known = (
-            (manifest.id, self._runs_of(manifest.id))
+        self.writer, self._tags = _writer(self.client, self.id, uri), self.client.get_experiment(self.id).tags
+        self._sweep, self.known = (
+            (manifest.id, self.writer.runs_of(manifest.id))
             if is_own
             else self._claim(str(root or store), manifest.id, has_seen)
         )
-        #: The stamp of each run that was made here and is not yet written.
-        self._stamped: dict[str, str] = {}
+        self.label = self._tags.get(f"{_LABEL}.{self._sweep}") or self._new_label(
+            Path(root or str(store)).name
+        )
+        self.set_tag(f"{_LABEL}.{self._sweep}", self.label)
 
-    def _runs_of(self, sweep: str) -> dict[str, Logged]:
-        runs: dict[str, Logged] = {}
-        token = None
-        while True:
-            page = self.client.search_runs(
-                [self.id], f"tags.`{_SWEEP}` = '{sweep}'", max_results=_PAGE, page_token=token
-            )
-            runs |= {run.data.tags.get(_KEY): Logged.of(run) for run in page}
-            if not (token := page.token):
-                return runs
+    def _new_label(self, folder: str) -> str:
+        """The folder's name, after enough of the sweep's id to make it unique even in a narrow column."""
+        name = re.sub(r"[^\w-]", "_", folder[:50])
+        labels = (f"{self._sweep[-digits:]}-{name}" for digits in range(4, len(self._sweep) + 1))
+        return next(label for label in labels if label not in self._tags.values())
+
+    def set_tag(self, name: str, value: str) -> None:
+        """Give the experiment a tag."""
+        if self._tags.get(name) != value:
+            self.client.set_experiment_tag(self.id, name, value)
+            self._tags[name] = value
 
     def _follow_move(self, home: Path) -> None:
         """MLflow keeps absolute paths, which in a copied or moved folder lead to the original."""
@@ -129,21 +124,22 @@ class Experiment:
         """
         owners = {sweep: folder} | {
             name.removeprefix(f"{_FOLDER}."): path
-            for name, path in self.client.get_experiment(self.id).tags.items()
+            for name, path in self._tags.items()
             if name.startswith(f"{_FOLDER}.{sweep}")
         }
         for tag in sorted(owners, key=lambda tag: (owners[tag] != folder, tag)):
             is_free = owners[tag] == folder or not _holds(Path(owners[tag]), sweep, folder)
-            if is_free and has_seen(runs := self._runs_of(tag)):
+            if is_free and has_seen(runs := self.writer.runs_of(tag)):
                 break
         else:
             tag, runs = f"{sweep}-{uuid.uuid4().hex[:8]}", {}
-        self.client.set_experiment_tag(self.id, f"{_FOLDER}.{tag}", folder)
+        self.set_tag(f"{_FOLDER}.{tag}", folder)
         return tag, runs
 
     def has(self, key: str, stamp: str) -> bool:
         """Whether that run is complete, and up to date."""
-        return key in self.known and self.known[key].is_complete and self.known[key].stamp == stamp
+        logged = self.known.get(key)
+        return logged is not None and logged.status != RUNNING and logged.stamp == stamp
 
     def remove(self, key: str) -> None:
         """Mark a run, and any model that it gave, as deleted. MLflow can still show and restore the run."""
@@ -155,93 +151,45 @@ class Experiment:
         """The logged models that a run gave."""
         if self.known[key].files is None:
             return []
-        return list(self.client.search_logged_models([self.id], f"tags.`{_KEY}` = '{self.known[key].id}'"))
+        return list(self.client.search_logged_models([self.id], f"tags.`{KEY}` = '{self.known[key].id}'"))
 
-    def model(self, key: str, stamp: str, name: str, params: dict[str, Any]) -> Any:
+    def model(self, key: str, stamp: str, name: str, params: dict[str, str]) -> Any:
         """A run's logged model with this stamp, which is made if need be. Its URI may be in use."""
         from mlflow.entities import LoggedModelOutput
 
-        run, texts = self.known[key].id, {name: _text(value) for name, value in params.items()}
+        run = self.known[key].id
         for model in self.models_of(key):
-            if model.tags.get(_STAMP) == stamp:
+            if model.tags.get(STAMP) == stamp:
                 return model
-        self.client.set_tag(run, _FILES, "")  # so that a model that is cut off is looked for
+        self.client.set_tag(run, FILES, "")  # so that a model that is cut off is looked for
         self.known[key] = self.known[key]._replace(files="")
-        model = self.client.create_logged_model(self.id, name, run, {_KEY: run, _STAMP: stamp}, texts)
+        model = self.client.create_logged_model(self.id, name, run, {KEY: run, STAMP: stamp}, params)
         self.client.log_outputs(run, [LoggedModelOutput(model.model_id, 0)])
         return model
 
-    def describe(self, key: str, description: str) -> None:
-        """Renew ppdna's part of a run's description. What the user has written or rewritten stays."""
-        from mlflow.entities import RunTag
-        from mlflow.utils.validation import MAX_TAG_VAL_LENGTH
+    def describe(self, run: TrackedRun, description: str) -> None:
+        """Give a run that is about to be written ppdna's part of its description."""
+        logged = self.known.get(run.key)
+        run.tags |= described(self.client.get_run(logged.id).data.tags if logged else {}, description)
 
-        run, new = self.known[key].id, _text(description)
-        tags = self.client.get_run(run).data.tags  # the user may have written since the run was first read
-        note, old = tags.get(DESCRIPTION, ""), tags.get(_OWN_DESCRIPTION)
-        if not note:
-            note = new
-        elif old is None:  # earlier versions did not record which words were theirs
-            note = f"{new}\n\n**The earlier description**\n\n{note}"
-        elif old in note:
-            note = note.replace(old, new, 1)
-        else:
-            return
-        if len(note) <= MAX_TAG_VAL_LENGTH:
-            self.client.log_batch(run, tags=[RunTag(DESCRIPTION, note), RunTag(_OWN_DESCRIPTION, new)])
-
-    def make_way_for(self, key: str, run: TrackedRun, own_metrics: Collection[str]) -> None:
+    def make_way_for(self, run: TrackedRun, own_metrics: Collection[str]) -> None:
         """Remove a run that cannot become this one: a parameter cannot be changed, nor a metric removed."""
-        if key in self.known:
-            logged = self.client.get_run(self.known[key].id).data
-            values = {name: value for name, value, _ in run.metrics}
-            if any(
-                logged.params.get(name, _text(value)) != _text(value) for name, value in run.params.items()
-            ) or any(
+        if run.key in self.known:
+            logged = self.client.get_run(self.known[run.key].id).data
+            values = {name: value for name, value, *_ in run.points()}
+            if any(logged.params.get(name, value) != value for name, value in run.params.items()) or any(
                 name in own_metrics and name not in run.later and values.get(name) != value
                 for name, value in logged.metrics.items()
             ):
-                self.remove(key)
+                self.remove(run.key)
 
-    def create(self, key: str, stamp: str, run: TrackedRun, source: Any = None) -> Logged:
-        """The run of this key, which is made if need be. ``source`` is its dataset.
-
-        Its stamp counts only once the run has ended, so it can be given now, which saves a transaction.
-        """
-        if key not in self.known:
-            tags = run.tags | {_SWEEP: self.sweep, _KEY: key, _STAMP: stamp, "mlflow.source.name": "ppdna"}
-            start = int(1000 * run.finished) - _duration(run)
-            made = self.client.create_run(
-                self.id, start, {name: _text(value) for name, value in tags.items()}, run.name
-            )
-            self.known[key], self._stamped[key] = Logged.of(made), stamp
-            run.tags = {}
-        if source is not None:
-            self.client.log_inputs(self.known[key].id, [source])
-        return self.known[key]
-
-    def write(self, key: str, stamp: str, run: TrackedRun, status: str = "FINISHED") -> None:
-        """Log a run, or bring it up to date."""
-        from mlflow.entities import Metric, Param, RunTag
-
-        logged = self.create(key, stamp, run)
-        tags = run.tags | ({} if self._stamped.pop(key, None) == stamp else {_STAMP: stamp})
-        # A repeated metric is merged only if its timestamp is the same, and a parameter if its text is.
-        metrics = [
-            Metric(name, float(value), int(1000 * run.finished), at) for name, value, at in run.metrics
-        ]
-        metrics += [
-            Metric(name, float(value), int(1000 * time.time()), 0) for name, value in run.later.items()
-        ]
-        params = [Param(name, _text(value)) for name, value in run.params.items()]
-        self.client.log_batch(
-            logged.id, metrics, params, [RunTag(name, _text(value)) for name, value in tags.items()]
-        )
-        if status == "RUNNING":
-            self.client.update_run(logged.id, status)
-        else:  # A run's start cannot be changed, so a summary that grows gets its duration from its end.
-            self.client.set_terminated(logged.id, status, logged.start + _duration(run))
-        self.known[key] = logged._replace(stamp=stamp, is_complete=status != "RUNNING")
+    def write(self, runs: Sequence[TrackedRun]) -> None:
+        """Log runs that have the tag ``STAMP``, or bring them up to date."""
+        for run in runs:
+            for each in (run, *run.cells):
+                each.tags |= {"sweep": self.label, SWEEP: self._sweep, KEY: each.key, STAMP: run.tags[STAMP]}
+        if runs:
+            self.known |= self.writer.write(runs, self.known)
 
     def has_files(self, key: str, stamp: str) -> bool:
         """Whether a run's artifacts are up to date, and have not been deleted."""
@@ -258,16 +206,38 @@ class Experiment:
                 LocalArtifactRepository(logged.artifact_uri).log_artifacts(scratch)
             else:
                 self.client.log_artifacts(logged.id, scratch)
-        self.client.set_tag(logged.id, _FILES, stamp)
+        self.client.set_tag(logged.id, FILES, stamp)
         self.known[key] = self.known[key]._replace(files=stamp)
 
 
-def _duration(run: TrackedRun) -> int:
-    return max(round(1000 * run.seconds), 1)
+def _writer(client: Any, experiment: str, uri: str) -> ClientWriter:
+    if not is_database(uri):
+        return ClientWriter(client, experiment, _IN_FLIGHT)
+    from ppdna_sweeps._tracking.bulk_writer import BulkWriter
+
+    engine = database.engine_for(uri)
+    return (
+        BulkWriter(client, experiment, engine)
+        if BulkWriter.suits(engine)
+        else ClientWriter(client, experiment)
+    )
 
 
-def _text(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)[:_LONGEST_VALUE]
+def described(tags: dict[str, str], description: str) -> dict[str, str]:
+    """The tags that renew ppdna's part of a description. What the user has written or rewritten stays."""
+    from mlflow.utils.validation import MAX_TAG_VAL_LENGTH
+
+    new = texts({DESCRIPTION: description})[DESCRIPTION]
+    note, old = tags.get(DESCRIPTION, ""), tags.get(_OWN_DESCRIPTION)
+    if not note:
+        note = new
+    elif old is None:  # earlier versions did not record which words were theirs
+        note = f"{new}\n\n**The earlier description**\n\n{note}"
+    elif old in note:
+        note = note.replace(old, new, 1)
+    else:
+        return {}
+    return {DESCRIPTION: note, _OWN_DESCRIPTION: new} if len(note) <= MAX_TAG_VAL_LENGTH else {}
 
 
 def _holds(other: Path, sweep: str, folder: str) -> bool:
@@ -278,9 +248,13 @@ def _holds(other: Path, sweep: str, folder: str) -> bool:
         return False
 
 
+def _name(manifest: Manifest) -> str:
+    return str(manifest.sweep["tracking"].get("experiment") or manifest.name)
+
+
 def find_experiment(client: Any, manifest: Manifest) -> tuple[str, str | None]:
     """The name of the sweep's experiment, and its id if it exists. A deleted one keeps its name."""
-    name = manifest.sweep["tracking"].get("experiment") or manifest.name
+    name = _name(manifest)
     for number in itertools.count(1):
         candidate = name if number == 1 else f"{name} ({number})"
         found = client.get_experiment_by_name(candidate)

@@ -1,11 +1,12 @@
 """A process that keeps MLflow up to date while a sweep runs, so that the sweep never waits for it.
 
-The driver writes to its input ``stored`` after the last result and ``reported`` after the report, or
-``stop``. If the input just closes, the driver has died, and the follower ends at once. The follower prints
-``working`` or ``failed`` and a reason at each attempt, and ``done`` once MLflow has everything.
+The driver writes to its input ``stored`` after the last result and ``reported`` after the report. If the
+input closes before that, the driver was interrupted or has died, and the follower logs that it has stopped.
+It prints ``working`` or ``failed`` and a reason at each attempt, and ``done`` once MLflow has everything.
 """
 
 import contextlib
+import itertools
 import math
 import os
 import shutil
@@ -26,7 +27,10 @@ from ppdna_sweeps._tracking.client import chosen_uri, is_tracked, scrub
 from ppdna_sweeps._tracking.sync import Mirror, exclusive
 
 _POLL, _RETRY = 3.0, 10.0
-_GRACE = 3.0  # seconds that a follower gets to wind up, when it is stopped or its store is down
+#: Seconds after which a pass over the replications makes way for the progress and the summaries.
+_LONGEST_PASS = 20.0
+_GRACE = 3.0  # seconds for which a follower goes on when its sweep has stopped, or its store is down
+_WINDING_UP = 20.0  # seconds after which it then ends, whatever it is waiting for
 _SILENCE = 15.0  # seconds that a finished sweep waits for MLflow before it says so
 #: These may hold credentials, which other users could read among a process's arguments.
 _URI, _FOLDER = "PPDNA_FOLLOWED_URI", "PPDNA_FOLLOWED_FOLDER"
@@ -91,8 +95,9 @@ def following(store: Store, tracking: Tracking) -> Iterator[Following]:
             if was_failing and failing.is_set():
                 break
     except BaseException:
-        tell("stop")
-        listener.join(_GRACE)
+        if process.stdin:
+            process.stdin.close()
+        listener.join(_WINDING_UP)
         raise
     finally:
         with process, pictures:
@@ -102,49 +107,64 @@ def following(store: Store, tracking: Tracking) -> Iterator[Following]:
         log.info(f"MLflow is behind. To bring it up to date: ppdna sync {store}")
 
 
+class _Orders:
+    """What the driver has said. The end of its input counts as ``stop``."""
+
+    def __init__(self) -> None:
+        self.given: set[str] = set()
+        self.changed = threading.Event()
+
+    def listen(self, leave: Callable[[], None]) -> None:
+        """A thread's work. If the follower does not end in good time after a stop, it calls ``leave``."""
+        for line in itertools.chain(sys.stdin, ["stop"]):
+            self.given = self.given | {line.strip()}
+            self.changed.set()
+        time.sleep(_WINDING_UP)
+        leave()
+
+    def limit(self, given: set[str]) -> Callable[[], bool]:
+        """Whether a pass may go on that begins now, under the orders ``given``. A stop cuts it short."""
+        seconds = _GRACE if "stop" in given else math.inf if "stored" in given else _LONGEST_PASS
+        until = time.monotonic() + seconds
+        return lambda: time.monotonic() < until and "stop" not in self.given - given
+
+
+def _say(line: str) -> None:
+    with contextlib.suppress(BrokenPipeError):
+        os.write(sys.stdout.fileno(), f"{line}\n".encode())
+
+
 def _follow(store: Store, uri: str, pictures: Path) -> None:
-    orders: list[str] = []
-    told = threading.Event()
-
-    def listen() -> None:
-        for line in sys.stdin:
-            orders.append(line.strip())
-            told.set()
+    def leave() -> None:
         shutil.rmtree(pictures, ignore_errors=True)
-        os._exit(1)
+        os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
-    mirror = None
+    orders, mirror, is_locked = _Orders(), None, False
+    threading.Thread(target=orders.listen, args=(leave,), daemon=True).start()
     with contextlib.ExitStack() as held:
-        locked = False
-
-        def go_on() -> bool:
-            return "stop" not in orders
-
         while True:
-            told.clear()
-            given = set(orders)
-            last, due = bool(given & {"reported", "stop"}), time.monotonic() + _POLL
+            orders.changed.clear()
+            given, due = orders.given, time.monotonic() + _POLL
+            has_ended = bool(given & {"reported", "stop"})
             try:
-                if not locked:
+                if not is_locked:
                     held.enter_context(exclusive(store, timeout=_RETRY))
-                    locked = True
+                    is_locked = True
                 mirror = mirror or Mirror(store, uri)
-                print("working", flush=True)
+                _say("working")
+                mirror.show_progress(is_running=not has_ended)
+                go_on = orders.limit(given)
                 mirror.update("stored" in given, go_on)
                 if "reported" in given:
                     mirror.finish(pictures, go_on)
-                if last:
-                    mirror.show_progress(None)
-                if "reported" in given and go_on():
-                    print("done", flush=True)
+                    if go_on():
+                        _say("done")
             except Exception as error:  # whatever went wrong, the next attempt starts afresh
                 mirror, due = None, time.monotonic() + _RETRY
-                print("failed", " ".join(scrub(str(error), uri).split())[:500], flush=True)
-            if last:
-                break
-            told.wait(max(due - time.monotonic(), 0.0))
-    os._exit(0)
+                _say(f"failed {' '.join(scrub(str(error), uri).split()):.500}")
+            if has_ended:
+                leave()
+            orders.changed.wait(max(due - time.monotonic(), 0.0))
 
 
 if __name__ == "__main__":

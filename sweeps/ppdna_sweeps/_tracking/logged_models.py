@@ -4,26 +4,49 @@ The first takes a path, a dictionary or a table. A signature would forbid two of
 has one.
 """
 
+import shlex
 import tempfile
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import ppdna
+from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._results.predictor import Predictor
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._tracking import wheel
+from ppdna_sweeps._tracking.runs import as_markdown
 
 _INSTRUCTIONS = """{model}, refitted to all the samples.
-It takes a table with the columns of its signature, in the data's own units.
+Put the samples to predict in `table.csv`, in the data's own units.
 
-    mlflow models serve --model-uri {uri} --env-manager uv --port 5001
-    curl 127.0.0.1:5001/invocations -H 'Content-Type: application/json' -d @serving_input_example.json
+In Python it takes a path or a data frame, laid out as the study's file was:
 
-That builds an environment from the model's own files, which include ppdna. Where ppdna is installed already,
-`mlflow.pyfunc.load_model("{uri}").predict(table)` is enough. Set MLFLOW_TRACKING_URI to this store first.
+    import mlflow
+    mlflow.set_tracking_uri({store!r})
+    model = mlflow.pyfunc.load_model({uri!r}).get_raw_model()
+    print(model.predict("table.csv"))
+
+As a server it takes a line for each sample, with the columns of its signature:
+
+    export MLFLOW_TRACKING_URI={quoted_store}
+    mlflow models serve --model-uri {uri} --env-manager local --port 5001
+
+Then, in another terminal:
+
+    curl 127.0.0.1:5001/invocations -H 'Content-Type: text/csv' --data-binary @table.csv
+
+Where ppdna is not installed, `--env-manager uv` builds an environment from the model's own files.
 """
+
+
+def instructions(model: str, uri: str, store: str) -> str:
+    """The text of a model's page. ``store`` is the tracking URI."""
+    store = without_secrets(store)
+    return _INSTRUCTIONS.format(
+        model=as_markdown(model), uri=uri, store=store, quoted_store=shlex.quote(store)
+    )
 
 
 def has_model(results: Results, run: Run) -> bool:
@@ -48,8 +71,8 @@ def save_plain(results: Results, run: Run, folder: Path) -> None:
     _save(Predictor.of(results, run), folder / "model", pip_requirements=[], metadata=needs)
 
 
-def save_for_serving(results: Results, run: Run, folder: Path, uri: str) -> str:
-    """Write a model with a signature, an example and all that it needs. Returns its instructions."""
+def save_for_serving(results: Results, run: Run, folder: Path) -> None:
+    """Write a model with a signature, an example and all that it needs."""
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, Schema
 
@@ -72,6 +95,3 @@ def save_for_serving(results: Results, run: Run, folder: Path, uri: str) -> str:
     )
     (folder / "wheels").mkdir()
     (folder / "wheels" / wheel.NAME).write_bytes(wheel.wheel())
-    instructions = _INSTRUCTIONS.format(model=run.model, uri=uri)
-    (folder / "README.md").write_text(instructions, "utf-8")
-    return instructions

@@ -10,8 +10,8 @@ from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.origin import Maker
 
 
-def provenance(results: Results, run: Run | None = None) -> dict[str, str]:
-    """Tags for one run, or for the whole sweep."""
+def source(results: Results, run: Run | None = None) -> dict[str, str]:
+    """Tags for the program and the machine that made a run, or that last ran the sweep."""
     manifest = results.manifest
     maker = manifest.makers[-1] if manifest.makers else Maker()
     if run:
@@ -20,11 +20,20 @@ def provenance(results: Results, run: Run | None = None) -> dict[str, str]:
         "version": maker.version or manifest.versions[0]["ppdna"],
         "host": maker.host,
         "commit": maker.commit,
+        # The commit is that of the sweep file's directory, and MLflow shows the two together.
+        "mlflow.source.name": manifest.directories[0] if maker.commit else "ppdna",
         "mlflow.source.git.commit": maker.commit.removesuffix("-dirty"),
+    }
+    return {name: value for name, value in tags.items() if value}
+
+
+def setting(results: Results, run: Run | None = None) -> dict[str, str]:
+    """Tags for the data, the split and the grid of a run's scenario and model, or of the whole sweep."""
+    tags = {
         "data": _data(results),
         "response": _response(results, run),
         "split": _split(results, run),
-        "grid": _grid(results, run),
+        "grid": grid(results, run),
     }
     return {name: value for name, value in tags.items() if value}
 
@@ -57,7 +66,8 @@ def _split(results: Results, run: Run | None) -> str:
     return f"{sizes['train']} training samples, {validation}, and {sizes['test']} to test"
 
 
-def _grid(results: Results, run: Run | None) -> str:
+def grid(results: Results, run: Run | None) -> str:
+    """What was tried in tuning a run."""
     if run is None:
         return ""
     if run.tuning.is_search:
@@ -74,7 +84,7 @@ def dataset(results: Results, scenario: str | None) -> Any:
     """A study's data, or a scenario's samples, as the input of a run; None for all of a simulation."""
     from mlflow.entities import Dataset, DatasetInput, InputTag
 
-    name, source = _data(results), {"uri": _data(results)}
+    name, place = _data(results), {"uri": _data(results)}
     if results.names:
         digest, profile = results.study["content"], results.manifest.about
     elif scenario:
@@ -87,7 +97,7 @@ def dataset(results: Results, scenario: str | None) -> Any:
         name[-400:],
         digest[:16],
         kind,
-        json.dumps(source if kind == "local" else {"tags": source}),
+        json.dumps(place if kind == "local" else {"tags": place}),
         profile=json.dumps(profile),
     )
     return DatasetInput(described, [InputTag("mlflow.data.context", "training")])

@@ -13,7 +13,8 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ppdna_sweeps._tracking.view import VIEW_TAG, table_link
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tracking.view import table_link, view_tag
 
 #: It makes the sweep's view the browser's own and then opens it. A link's saved view alone is lost on a
 #: reload, or on going back from a run.
@@ -23,12 +24,13 @@ fetch(`/ajax-api/2.0/mlflow/experiments/get?experiment_id=${{experiment}}`)
   .then((reply) => reply.json())
   .then((found) => {{
     const view = found.experiment.tags.find((each) => each.key === tag).value;
-    // What the user has since changed is kept, until the sweep has another view.
-    if (localStorage.getItem(`ppdna-${{experiment}}`) !== view) {{
-      const key = `MLflowLocalStorage-1.1-ExperimentPage-["${{experiment}}"]-ReactComponentState`;
-      localStorage.setItem(key, view);
-      localStorage.setItem(`ppdna-${{experiment}}`, view);
-    }}
+    const key = `MLflowLocalStorage-1.1-ExperimentPage-["${{experiment}}"]-ReactComponentState`;
+    // The user's columns and charts are kept until there is another view. The rows are always the sweep's.
+    const kept = localStorage.getItem(`ppdna-${{experiment}}`) === view && localStorage.getItem(key);
+    const {{ searchFilter, orderByKey, orderByAsc, runsPinned }} = JSON.parse(view);
+    const state = {{ ...JSON.parse(kept || view), searchFilter, orderByKey, orderByAsc, runsPinned }};
+    localStorage.setItem(key, JSON.stringify(state));
+    localStorage.setItem(`ppdna-${{experiment}}`, view);
     localStorage.setItem("mlflow.workflowType_v1", '"machine_learning"');
     // On a first visit MLflow opens a chat panel over a third of the table.
     localStorage.setItem("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", "true");
@@ -40,9 +42,14 @@ fetch(`/ajax-api/2.0/mlflow/experiments/get?experiment_id=${{experiment}}`)
 
 
 def run(
-    listener: socket.socket, uri: str, artifacts: Path, experiment: str, announce: Callable[[str], None]
+    listener: socket.socket,
+    uri: str,
+    artifacts: Path,
+    store: Store,
+    experiment: str,
+    announce: Callable[[str], None],
 ) -> None:
-    """Announce a link to an experiment of the store at ``uri``, and serve it until interrupted."""
+    """Announce a link to a sweep's runs in an experiment at ``uri``, and serve it until interrupted."""
     os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
     warnings.simplefilter("ignore")  # those of MLflow's libraries would bury the link
     from mlflow.server.fastapi_app import app
@@ -51,7 +58,7 @@ def run(
     initialize_backend_stores(uri, uri, artifacts.as_uri())
     token = secrets.token_hex(24)
     config = uvicorn.Config(
-        _guarded(app, token, experiment),
+        _guarded(app, token, store, experiment),
         lifespan="off",  # MLflow's start-up only tidies up after its assistant and prepares its jobs
         ws="none",
         log_level="critical",
@@ -61,9 +68,9 @@ def run(
     uvicorn.Server(config).run([listener])
 
 
-def _guarded(app: ASGIApp, token: str, experiment: str) -> ASGIApp:
+def _guarded(app: ASGIApp, token: str, store: Store, experiment: str) -> ASGIApp:
     """``app`` for those who have the token. The start page puts it in a cookie, as Jupyter does."""
-    values = {"experiment": experiment, "link": table_link(experiment), "tag": VIEW_TAG}
+    values = {"experiment": experiment, "link": table_link(store, experiment), "tag": view_tag(store)}
     start_page = _START_PAGE.format_map({name: json.dumps(value) for name, value in values.items()})
 
     def responder(request: Request) -> ASGIApp:

@@ -1,13 +1,12 @@
 """Bringing a tracking store up to date with a folder, the most useful first."""
 
 import contextlib
-import dataclasses
 import itertools
 import re
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -24,17 +23,26 @@ from ppdna_sweeps._report.views import REPORT
 from ppdna_sweeps._results.results import Results
 from ppdna_sweeps._storage.folder import checksum
 from ppdna_sweeps._storage.lock import Busy, locked
-from ppdna_sweeps._storage.progress import Progress, driver_at_work, failures
+from ppdna_sweeps._storage.progress import Progress, driver_at_work, failures, how_it_ended
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._tracking import logged_models, tracked_runs, view
+from ppdna_sweeps._tracking import logged_models, provenance, view
 from ppdna_sweeps._tracking.client import scrub
-from ppdna_sweeps._tracking.experiment import DESCRIPTION, Experiment, Logged, is_emptied
-from ppdna_sweeps._tracking.provenance import dataset, provenance
-from ppdna_sweeps._tracking.tracked_runs import TrackedRun
+from ppdna_sweeps._tracking.experiment import Experiment, described, is_emptied
+from ppdna_sweeps._tracking.runs import (
+    FINISHED,
+    PARENT,
+    RUNNING,
+    STAMP,
+    Logged,
+    TrackedRun,
+    as_markdown,
+    texts,
+)
+from ppdna_sweeps._tracking.tracked_runs import Group, allowed
 
-_SWEEP_RUN, _PARENT, _METRIC = "sweep", "mlflow.parentRunId", "metric:"
-#: Seconds after which a pass over the replications makes way for the progress and the summaries.
-_LONGEST_PASS = 10.0
+_SWEEP_RUN, _METRIC = "sweep", "metric:"
+#: MLflow's word for each state that ``ppdna status`` shows after a sweep has ended.
+_STATUS = {"finished": FINISHED, "failed": "FAILED", "stopped": "KILLED"}
 #: A summary's pictures take a second. A design with more summaries than this gets sketches instead.
 _MOST_PICTURED = 12
 
@@ -50,76 +58,94 @@ class Mirror:
     """A folder's view in one store. ``home`` is as for ``Experiment``."""
 
     def __init__(self, store: Store, uri: str, home: Path | None = None) -> None:
-        self._results = Results(store)
+        self._results, self._state, self._uri = Results(store), store.state, uri
         self.experiment = Experiment(store, uri, home, self._has_seen)
-        self._tracking = self._results.manifest.sweep["tracking"]
+        tracking = self._results.manifest.sweep["tracking"]
+        self._has_replications, self._cells = tracking.get("level") != "summary", tracking["cells"]
 
-    def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
-        """Log what is new, and return how many replications that was. Artifacts wait until ``final``."""
-        self._results.store.refresh()
-        results = self._results = Results(self._results.store)
-        self._remove_what_is_gone()
-        self.show_progress(
-            "RUNNING" if not final or driver_at_work(results.store.folder) is not None else None
-        )
-        for pair in results.groups:
-            if go_on():
-                self._summary(results.measured(*pair) if final else results.groups[pair], final)
-        count, began = 0, time.monotonic()
-        for run in results.runs if self._tracking.get("level") != "summary" else ():
-            if go_on() and (final or time.monotonic() - began < _LONGEST_PASS):
-                count += self._replication(run, final)
-        return count
-
-    def finish(self, pictures: Path | None = None, go_on: Callable[[], bool] = lambda: True) -> None:
-        """Log the report, the summaries' pictures and the models. ``pictures`` has those that are drawn."""
-        results, report = self._results, None
-        with contextlib.suppress(FileNotFoundError):
-            report = results.store.folder.read(REPORT)
-        stamp = digest_of([checksum(report or b""), results.manifest.sweep])
-        if not self.experiment.has_files(_SWEEP_RUN, stamp):
-            self.experiment.write_files(_SWEEP_RUN, stamp, partial(self._sweep_files, report))
-        for pair, runs in results.groups.items():
-            key, signs = results.manifest.slug(*pair), results.signs(runs[0])
-            stamp = f"{_extent(runs)} {signs.refits if signs else ''}"
-            if go_on() and not self.experiment.has_files(key, stamp):
-                if logged_models.has_model(results, runs[0]):
-                    self._served_model(key, runs[0])
-                self.experiment.write_files(
-                    key, stamp, partial(_pictures, results, runs, pictures and pictures / key)
-                )
-
-    def show_progress(self, status: str | None) -> None:
-        """The sweep's own run, and the experiment's view and description. By default the sweep has ended."""
-        results, manifest, store = self._results, self._results.manifest, self._results.store
+    def show_progress(self, is_running: bool) -> None:
+        """Read what is new in the folder, and log the sweep's own run and the view that its link opens."""
+        store, experiment = self._results.store, self.experiment
+        store.refresh()
+        if self._state != store.state:
+            self._results, self._state = Results(store), store.state
+        results, manifest = self._results, self._results.manifest
         amounts, failed = Progress(store, manifest), failures(store)
-        totals, done, is_running = amounts.totals, amounts.done, status == "RUNNING"
-        status = status or ("FINISHED" if done == totals else "FAILED" if failed else "KILLED")
+        totals, done = amounts.totals, amounts.done
+        status = RUNNING if is_running else _STATUS[how_it_ended(manifest, amounts, bool(failed))]
         progress = (
             f"{done.runs:,} of {totals.runs:,} runs and {done.tasks:,} of {totals.tasks:,} tasks are done"
         )
         lines = [f"{progress}, and {len(failed):,} tasks have failed." if failed else f"{progress}."]
         lines += [] if is_running else list(findings.conclusions(results))
         lines += map(str, cautions.remarks(results, is_running))
-        description = "\n\n".join(re.sub(r"([\\`*_\[\]<>])", r"\\\1", line) for line in lines)
-        stamp = digest_of([status, description, manifest.sweep])
-        if self.experiment.has(_SWEEP_RUN, stamp):
-            return
-        tags = {"level": "sweep", "progress": progress} | provenance(results)
-        counts = {
-            "runs_done": done.runs,
-            "runs_asked": totals.runs,
-            "tasks_stored": done.tasks,
-            "tasks_failed": len(failed),
-        }
-        logged = self.experiment.known.get(_SWEEP_RUN)
-        seconds = time.time() - logged.start / 1000 if logged else 0.0
-        run = TrackedRun(f"sweep {manifest.name}", {}, [], tags, time.time(), seconds, dict(counts))
-        self.experiment.create(_SWEEP_RUN, stamp, run, source=dataset(results, None))
-        self.experiment.describe(_SWEEP_RUN, description)
-        self.experiment.write(_SWEEP_RUN, stamp, run, status=status)
-        saved = view.saved_view(results, self.experiment.known[_SWEEP_RUN].id)
-        self.experiment.client.set_experiment_tag(self.experiment.id, view.VIEW_TAG, saved)
+        description = "\n\n".join(map(as_markdown, lines))
+        stamp, logged = (
+            digest_of([status, description, manifest.sweep, experiment.label]),
+            experiment.known.get(_SWEEP_RUN),
+        )
+        if not logged or (logged.status, logged.stamp) != (status, stamp):
+            tags = {"level": "sweep", "progress": progress, STAMP: stamp}
+            counts = {
+                "runs_done": done.runs,
+                "runs_asked": totals.runs,
+                "tasks_stored": done.tasks,
+                "tasks_failed": len(failed),
+            }
+            run = TrackedRun(
+                _SWEEP_RUN,
+                f"sweep {manifest.name}",
+                texts({"seed": manifest.identity.settings["seed"]}),
+                [],
+                texts(tags | provenance.source(results) | provenance.setting(results)),
+                time.time(),
+                sum(run.totals.seconds for run in results.runs),
+                later=dict(counts),
+                dataset=provenance.dataset(results, None),
+                status=status,
+            )
+            experiment.describe(run, description)
+            experiment.write([run])
+        saved = view.saved_view(results, experiment.label, experiment.known[_SWEEP_RUN].id)
+        experiment.set_tag(view.view_tag(store), saved)
+
+    def update(self, final: bool, go_on: Callable[[], bool] = lambda: True) -> int:
+        """Log the runs that ``show_progress`` has read, and return how many replications were new.
+
+        The models, and what takes long to find, wait until ``final``.
+        """
+        results = self._results
+        self._remove_what_is_gone()
+        groups = {pair: Group(results, runs[0]) for pair, runs in results.groups.items()}
+        self._write(self._summaries(groups, final), go_on)
+        count = self._write(self._replications(groups), go_on)
+        for run in results.runs if final and results.names else ():
+            if go_on() and logged_models.has_model(results, run):
+                self._log_model(groups[run.scenario, run.model], run)
+        return count
+
+    def _write(self, runs: Iterable[TrackedRun], go_on: Callable[[], bool]) -> int:
+        count, remaining = 0, iter(runs)
+        while go_on() and (batch := list(itertools.islice(remaining, self.experiment.writer.batch))):
+            self.experiment.write(batch)
+            count += len(batch)
+        return count
+
+    def finish(self, pictures: Path | None = None, go_on: Callable[[], bool] = lambda: True) -> None:
+        """Log the report and the summaries' pictures. ``pictures`` has those that are drawn."""
+        results, experiment, report = self._results, self.experiment, None
+        with contextlib.suppress(FileNotFoundError):
+            report = results.store.folder.read(REPORT)
+        stamp = digest_of([checksum(report or b""), results.manifest.sweep])
+        if not experiment.has_files(_SWEEP_RUN, stamp):
+            experiment.write_files(_SWEEP_RUN, stamp, partial(self._sweep_files, report))
+        for pair, runs in itertools.takewhile(lambda _: go_on(), results.groups.items()):
+            key, signs = results.manifest.slug(*pair), results.signs(runs[0])
+            stamp = f"{_extent(runs)} {signs.refits if signs else ''}"
+            if not experiment.has_files(key, stamp):
+                experiment.write_files(
+                    key, stamp, partial(_pictures, results, runs, pictures and pictures / key)
+                )
 
     def _has_seen(self, runs: dict[str, Logged]) -> bool:
         """Whether the folder holds, or has set aside, every result that these runs show.
@@ -146,19 +172,17 @@ class Mirror:
     def _remove_what_is_gone(self) -> None:
         """A run goes if its result was dropped, renamed or made again, and its summary goes with it."""
         results, known, times = self._results, self.experiment.known, dict[str, set[str]]()
-        for run in results.runs:
-            for key in (self._key(run), self._key(run).partition(".")[0]):
-                times.setdefault(key, set()).add(str(run.totals.finished))
+        for pair, runs in results.groups.items():
+            key = results.manifest.slug(*pair)
+            times[key] = {str(run.totals.finished) for run in runs}
+            times |= {f"{key}.{run.replication}": {str(run.totals.finished)} for run in runs}
         gone = set()
         for key, logged in known.items():
-            owner = re.sub(r"\.cell\d+$", "", key)
+            owner = key.partition(".cell")[0]
             if key != _SWEEP_RUN and not (owner in times and times[owner].issuperset(_finished(key, logged))):
                 gone |= {key, key.partition(".")[0]}
         for key in sorted(gone & known.keys(), key=len):
             self.experiment.remove(key)
-
-    def _key(self, run: Run) -> str:
-        return f"{self._results.manifest.slug(run.scenario, run.model)}.{run.replication}"
 
     def _metric_words(self, runs: Sequence[Run]) -> str:
         """For a stamp, the code of each of the user's metrics that has given these runs a value."""
@@ -172,73 +196,72 @@ class Mirror:
     def _own_metrics(self) -> set[str]:
         """The names under which the user's metrics have ever been logged."""
         history = self._results.store.history
-        names = {name for each in history if each.key.kind == METRICS for name in unpacked(each.facts)}
-        return set(map(tracked_runs.allowed, names))
+        return {
+            allowed(name) for each in history if each.key.kind == METRICS for name in unpacked(each.facts)
+        }
 
-    def _summary(self, runs: list[Run], final: bool) -> None:
-        results, first = self._results, runs[0]
-        key, values = (
-            results.manifest.slug(first.scenario, first.model),
-            sum(len(run.measures) for run in runs),
-        )
-        stamp = (
-            f"{_extent(runs)} {values} {results.missing(first.scenario, first.model)} "
-            f"{len(results.factors.names)} {self._metric_words(runs)}"
-        )
-        if self.experiment.has(key, f"{stamp} final") or (not final and self.experiment.has(key, stamp)):
-            return
-        run = tracked_runs.parent(results, runs)
-        self.experiment.make_way_for(key, run, self._own_metrics())
-        logged = self.experiment.create(key, "", run, dataset(results, first.scenario))
-        if not logged.is_complete and self._tracking.get("level") != "summary":
-            link = view.replications_link(self.experiment.id, logged.id)
-            self.experiment.describe(key, f"[All of its replications]({link})")
-        self.experiment.write(key, f"{stamp} final" if final else stamp, run)
+    def _summaries(self, groups: dict[tuple[str, str], Group], final: bool) -> Iterator[TrackedRun]:
+        """Those that are missing or out of date."""
+        results, experiment, own_metrics = self._results, self.experiment, self._own_metrics()
+        for pair, group in groups.items():
+            runs = results.measured(*pair) if final else results.groups[pair]
+            stamp = (
+                f"{_extent(runs)} {sum(len(run.line) for run in runs)} {results.missing(*pair)} "
+                f"{len(results.factors.names)} {experiment.label} {self._metric_words(runs)}"
+            )
+            if experiment.has(group.key, f"{stamp} final") or (
+                not final and experiment.has(group.key, stamp)
+            ):
+                continue
+            summary = group.summary(runs)
+            summary.tags[STAMP] = f"{stamp} final" if final else stamp
+            experiment.make_way_for(summary, own_metrics)
+            if group.key not in experiment.known and self._has_replications:
+                link = view.replications_link(experiment.id, experiment.label, group.key)
+                experiment.describe(summary, f"[All of its replications]({link})")
+            yield summary
 
-    def _replication(self, run: Run, final: bool) -> bool:
-        """Returns whether it had to be logged."""
-        results, experiment, cells = self._results, self.experiment, self._tracking["cells"]
-        key, chance = self._key(run), results.chances.get(run.key)
-        parent = experiment.known[key.partition(".")[0]].id
-        stamp = (
-            f"{run.totals.finished} {cells} {chance.permutations if chance else 0} {len(run.measures)} "
-            f"{len(results.factors.names)} {parent} {self._metric_words([run])}"
-        )
-        is_due = not experiment.has(key, stamp)
-        if is_due:
-            tracked = tracked_runs.child(results, run, cells)
-            tracked.tags[_PARENT] = parent
-            if key in experiment.known:
-                experiment.make_way_for(key, tracked, self._own_metrics())
-            logged = experiment.create(key, stamp, tracked, dataset(results, None))
-            for name, cell in tracked.cells:
-                experiment.write(
-                    f"{key}.{name}", stamp, dataclasses.replace(cell, tags=cell.tags | {_PARENT: logged.id})
+    def _replications(self, groups: dict[tuple[str, str], Group]) -> Iterator[TrackedRun]:
+        """Those that are missing or out of date."""
+        results, experiment, cells = self._results, self.experiment, self._cells
+        own_metrics = self._own_metrics()
+        for pair, group in groups.items() if self._has_replications else ():
+            parent = experiment.known[group.key].id
+            for run in results.groups[pair]:
+                chance = results.chances.get(run.key)
+                stamp = (
+                    f"{run.totals.finished} {cells} {chance.permutations if chance else 0} {len(run.line)} "
+                    f"{len(results.factors.names)} {parent} {experiment.label} {self._metric_words([run])}"
                 )
-            experiment.write(key, stamp, tracked)
-        if (
-            final
-            and results.names
-            and not experiment.has_files(key, "model")
-            and logged_models.has_model(results, run)
-        ):
-            experiment.write_files(key, "model", partial(logged_models.save_plain, results, run))
-        return is_due
+                if not experiment.has(f"{group.key}.{run.replication}", stamp):
+                    tracked = group.replication(run, cells)
+                    tracked.tags |= {PARENT: parent, STAMP: stamp}
+                    experiment.make_way_for(tracked, own_metrics)
+                    yield tracked
 
-    def _served_model(self, key: str, run: Run) -> None:
-        client, params = self.experiment.client, tracked_runs.child(self._results, run, 0).params
+    def _log_model(self, group: Group, run: Run) -> None:
+        """A study's replication holds its model, and the first one's is its summary's logged model."""
+        results, key = self._results, f"{group.key}.{run.replication}"
+        if self._has_replications and not self.experiment.has_files(key, "model"):
+            self.experiment.write_files(key, "model", partial(logged_models.save_plain, results, run))
+        if run is results.groups[run.scenario, run.model][0]:
+            self._log_for_serving(group, run)
+
+    def _log_for_serving(self, group: Group, run: Run) -> None:
+        client, name = self.experiment.client, re.sub(r"[^\w+-]", "_", run.model)
         model = self.experiment.model(
-            key, str(run.totals.finished), re.sub(r"[^\w+-]", "_", run.model), params
+            group.key, str(run.totals.finished), name, group.replication(run).params
         )
-        if model.status == "READY" and not is_emptied(model.artifact_location):
-            return
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch, "model")
-            instructions = logged_models.save_for_serving(self._results, run, folder, model.model_uri)
-            client.log_model_artifacts(model.model_id, str(folder))
-        if DESCRIPTION not in model.tags:
-            client.set_logged_model_tags(model.model_id, {DESCRIPTION: instructions})
-        client.finalize_logged_model(model.model_id, "READY")
+        instructions = logged_models.instructions(run.model, model.model_uri, self._uri)
+        if not (tags := described(model.tags, instructions)).items() <= model.tags.items():
+            client.set_logged_model_tags(model.model_id, tags)
+        if model.status != "READY" or is_emptied(model.artifact_location):
+            with tempfile.TemporaryDirectory() as scratch:
+                folder = Path(scratch, "model")
+                logged_models.save_for_serving(self._results, run, folder)
+                (folder / "README.md").write_text(instructions, "utf-8")
+                client.log_model_artifacts(model.model_id, str(folder))
+            client.finalize_logged_model(model.model_id, "READY")
 
     def _sweep_files(self, report: bytes | None, folder: Path) -> None:
         sweep = yaml.safe_dump(self._results.manifest.sweep, sort_keys=False, allow_unicode=True)
@@ -275,6 +298,7 @@ def sync(store: Store, uri: str, home: Path | None = None) -> int:
     try:
         with exclusive(store):
             mirror = Mirror(store, uri, home)
+            mirror.show_progress(is_running=driver_at_work(store.folder) is not None)
             count = mirror.update(final=True)
             mirror.finish()
             return count

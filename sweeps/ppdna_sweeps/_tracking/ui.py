@@ -42,10 +42,10 @@ def serve(store: Store, port: int | None, announce: Callable[[str], None]) -> No
             reason = scrub(str(error), uri)
             raise InputError(f"MLflow at {uris.without_secrets(uri)} cannot be read: {reason:.300}") from None
         if uri.startswith(("http://", "https://")):
-            announce(uris.parse(uri).address.rstrip("/") + table_link(experiment))
+            announce(uris.parse(uri).address.rstrip("/") + table_link(store, experiment))
         else:
             with _listen(port) as listener:
-                server.run(listener, uri, home / ARTIFACTS, experiment, announce)
+                server.run(listener, uri, home / ARTIFACTS, store, experiment, announce)
 
 
 def _listen(wanted: int | None) -> socket.socket:
