@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 METRICS = ("rmse_y", "error_b", "error_gamma", "seconds")
+NOTE = "mlflow.note.content"
 
 
 def client(where):
@@ -17,6 +18,11 @@ def all_runs(where):
     return list(store.search_runs([e.experiment_id for e in store.search_experiments()], max_results=5000))
 
 
+def sweeps_run(where):
+    (run,) = (run for run in all_runs(where) if run.data.tags["level"] == "sweep")
+    return run
+
+
 def assert_mirrors(folder, where=None):
     """One finished MLflow run for each line of runs.csv, under one parent with their means."""
     lines = pd.read_csv(folder / "runs.csv", engine="pyarrow")  # which reads floats exactly
@@ -28,7 +34,7 @@ def assert_mirrors(folder, where=None):
     assert len({run.info.run_name for run in runs}) == len(runs)
     assert len(named) == len(lines) + len(lines.groupby(["scenario", "model"]))
     for (scenario, model), group in lines.groupby(["scenario", "model"]):
-        parent = named[f"{scenario} {model}"]
+        parent = named[f"{model} {scenario}"]
         # An estimator with no coefficients has no Error-B, and no ρ.
         metrics = [metric for metric in METRICS if group[metric].notna().all()]
         assert not (set(METRICS) - set(metrics)) & set(parent.data.metrics)
@@ -36,7 +42,7 @@ def assert_mirrors(folder, where=None):
             assert parent.data.metrics[metric] == pytest.approx(group[metric].mean())
             assert parent.data.metrics[f"{metric}_sd"] == pytest.approx(group[metric].std())
         for line in group.to_dict("records"):
-            child = named[f"{scenario} {model} #{line['replication']}"]
+            child = named[f"#{line['replication']} {model} {scenario}"]
             assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
             assert [child.data.metrics[metric] for metric in metrics] == [line[metric] for metric in metrics]
             assert float(child.data.params.get("rho", "nan")) == pytest.approx(

@@ -1,14 +1,16 @@
 """MLflow's table and the report of a design, in a real browser."""
 
 import os
+import re
 import subprocess
-from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect
 
 from mirrors import METRICS, all_runs, client
 from ppdna_sweeps import load
+from ppdna_sweeps._storage.store import Store
+from ppdna_sweeps._tracking.view import table_link
 from sweeping import PATIENCE, TINY, cli, quick, started
 
 pytestmark = pytest.mark.xdist_group("local")
@@ -28,7 +30,15 @@ def design(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def link(design):
+def other(design, tmp_path_factory):
+    """Another seed and a grid of three axes, logged later to the same experiment."""
+    folder = quick(TINY, tmp_path_factory.mktemp("other"), seed=1, models="NFL").folder
+    assert cli("sync", folder, "--uri", f"sqlite:///{design.folder}/mlflow.db").code == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def link(design, other):
     """What `ppdna ui` prints, in a shell that has a tracking store for other work."""
     elsewhere = design.folder.with_name("other-work.db")
     environment = os.environ | {"MLFLOW_TRACKING_URI": f"sqlite:///{elsewhere}"}
@@ -66,49 +76,92 @@ def test_the_report_reads_without_javascript(design, browser):
     assert page.locator("#results tbody tr:visible").count() == 16
 
 
-def test_mlflows_table(link, browser):
+def opened(browser, link):
     page = browser.new_page(viewport={"width": 1280, "height": 800})
     page.set_default_timeout(1000 * PATIENCE)
-
-    def assert_the_columns_are_in_view():
-        for name in ("model", "vector", "train", "noise", *METRICS):
-            heading = page.get_by_role("columnheader").filter(has=page.get_by_text(name, exact=True))
-            expect(heading.first).to_be_in_viewport(ratio=0.95)
-
     page.goto(link)
-    assert_the_columns_are_in_view()
+    return page
+
+
+def assert_in_view(page, *columns):
+    for name in columns:
+        heading = page.get_by_role("columnheader").filter(has=page.get_by_text(name, exact=True))
+        expect(heading.first).to_be_in_viewport(ratio=0.95)
+
+
+def cells(page, text):
+    return page.get_by_role("gridcell", name=re.compile(text))
+
+
+def filter_by(page, query):
+    search = page.get_by_test_id("search-box")
+    search.fill(query)
+    search.press("Enter")
+
+
+def test_mlflows_table(design, other, link, browser):
+    def assert_it_shows_the_sweeps_summaries():
+        assert_in_view(
+            page, "sweep", "level", "model", "vector", "train", "noise", "replications", *METRICS[:3]
+        )
+        expect(page.get_by_text("17 matching runs")).to_be_visible()
+        expect(cells(page, f"^\\w{{4}}-{design.folder.name}$")).to_have_count(17)
+        expect(cells(page, "^summary$")).to_have_count(16)
+
+    page = opened(browser, link)
+    assert_it_shows_the_sweeps_summaries()
     assert page.url.startswith("http://127.0.0.1:")
     page.reload()
-    assert_the_columns_are_in_view()
-    table = page.url
-    page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
-    expect(page.get_by_role("status", name="split")).to_contain_text("100 training")
-    page.go_back()
-    assert_the_columns_are_in_view()
-    page.get_by_role("link", name="square-S1-train100-noise1 NL").first.click()
+    assert_it_shows_the_sweeps_summaries()
+    page.get_by_role("link", name="NL square-S1-train100-noise1").first.click()
+    expect(page.get_by_role("status", name="split").first).to_contain_text("100 training")
     with page.expect_popup() as tab:
         page.get_by_role("link", name="All of its replications").click()
-    expect(tab.value.get_by_role("gridcell").get_by_role("link", name=" NL #")).to_have_count(3)
-    wanted = quote("tags.level = 'summary' and params.train = '20'")
-    page.goto(f"{table.partition('?')[0]}?searchFilter={wanted}")
-    page.reload()
-    expect(page.get_by_role("gridcell").get_by_role("link", name="-train20-")).to_have_count(8)
-    expect(page.get_by_role("link", name="-train100-")).to_have_count(0)
-    page.goto(f"{table.partition('?')[0]}?compareRunsMode=CHART")
-    page.reload()
-    expect(page.get_by_role("heading", name="rmse_y").first).to_be_in_viewport()
-    # MLflow keeps a search of the charts for all of a browser's tabs, so this comes last.
-    tab.value.goto(f"{tab.value.url}&compareRunsMode=CHART")
-    tab.value.reload()
-    curve = tab.value.get_by_role("heading", name="alpha1").first
-    tab.value.get_by_placeholder("Search metric charts").fill("validation_by")
-    expect(curve).to_contain_text("validation_chosen_alpha1")
+    page.go_back()
+    assert_it_shows_the_sweeps_summaries()
+    tab.value.reload()  # so that its filter is the last one that the browser has kept
+    expect(tab.value.get_by_role("gridcell").get_by_role("link", name="#")).to_have_count(3)
+    page.goto(link)
+    assert_it_shows_the_sweeps_summaries()
+
+    filter_by(
+        page, "params.train = '20' and params.noise = '3' and params.model = 'NL' and metrics.rmse_y > 0"
+    )
+    expect(cells(page, "^replication$")).to_have_count(6)
+    expect(cells(page, "^summary$")).to_have_count(2)
+    assert_in_view(page, "level", "replication", "replications", "rmse_y")
+    expect(page.get_by_role("gridcell").get_by_role("link", name=re.compile("^#2 NL"))).to_have_count(2)
+
+    filter_by(page, "tags.level = 'summary' and params.seed = '1'")
+    expect(page.get_by_text("2 matching runs")).to_be_visible()
+    expect(cells(page, f"^\\w{{4}}-{other.name}$")).to_have_count(1)
+
+
+def test_the_charts_of_a_grid_of_three_axes(other, link, browser):
+    """By the link that a tracking server gets."""
+    page = opened(browser, "about:blank")
+    page.set_viewport_size({"width": 1280, "height": 2600})
+    page.request.get(link)  # for the cookie
+    page.goto(link.partition("/?")[0] + table_link(Store(other), "1"))
+    expect(page.get_by_text("2 matching runs")).to_be_visible()
+    filter_by(page, "tags.level = 'replication' and params.seed = '1'")
+    expect(page.get_by_text("3 matching runs")).to_be_visible()
+    page.goto(f"{page.url}&compareRunsMode=CHART")
+    titles = [
+        f"validation_by_{axis} vs validation_chosen_{axis}" for axis in ("alpha1", "alpha2", "alpha2_prime")
+    ]
+    for title in ("rmse_y", *titles, "validation_error vs validation_error_tied"):
+        heading = page.get_by_role("heading", name=title, exact=True).first
+        expect(heading).to_be_in_viewport()
+        assert heading.evaluate("title => title.scrollWidth <= title.clientWidth")
+    for axis in ("alpha1", "alpha2", "alpha2_prime"):
+        expect(page.locator(".xtitle").get_by_text(f"log10_{axis}", exact=True)).to_be_visible()
 
 
 def test_nothing_is_served_without_the_token(design, link, browser):
     root, token = link.split("/?token=")
     runs = all_runs(design.folder)
-    (whole,) = (run.info.run_id for run in runs if run.data.tags["level"] == "sweep")
+    whole = next(run.info.run_id for run in runs if run.data.tags["level"] == "sweep")
     paths = ["/", "/health", "/version", "/static-files/index.html", "/api/3.0/mlflow/server-info"]
     paths += [f"/get-artifact?run_uuid={whole}&path=report.html"]
     paths += [f"/{api}/2.0/mlflow/runs/get?run_id={whole}" for api in ("api", "ajax-api")]
@@ -140,7 +193,11 @@ def test_the_assistant_is_off_even_with_the_token(link, browser):
 
 
 def test_what_made_a_run_and_the_sweeps_own_run(design):
-    runs = {run.data.tags["level"]: run for run in all_runs(design.folder)}
+    runs = {run.data.tags["level"]: run for run in all_runs(design.folder) if run.data.params["seed"] == "0"}
+    assert all(
+        {"grid", "loss", "tol", "samples.test"} <= runs[level].data.params.keys()
+        for level in ("summary", "replication")
+    )
     assert {"version", "host", "data", "response", "split", "grid"} <= runs["replication"].data.tags.keys()
     assert runs["summary"].inputs.dataset_inputs[0].dataset.name == runs["summary"].data.params["scenario"]
     assert runs["sweep"].data.tags["progress"] == "48 of 48 runs and 96 of 96 tasks are done"

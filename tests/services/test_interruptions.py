@@ -6,23 +6,28 @@ import signal
 import subprocess
 import time
 
+import numpy as np
 import psutil
+import pytest
 import yaml
 
 from closed import LINGERING
-from mirrors import all_runs, assert_mirrors
+from mirrors import all_runs, assert_mirrors, sweeps_run
 from ppdna_sweeps import load
 from shared import ROOT, blocks
 from sweeping import (
     COMMAND,
+    FEW,
     MOODY,
     OFF,
     TINY,
     assert_same,
+    cli,
     quick,
     stalling_command,
     stamps,
     started,
+    study,
     until,
     write,
 )
@@ -72,6 +77,26 @@ def test_sigterm_leaves_no_process(tmp_path):
     assert len(children) > 3
     assert_ended(children)
     assert load(tmp_path / "out").status()["state"] == "stopped"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_study_that_is_stopped_in_its_resamples_has_the_state_that_status_shows(tmp_path, number):
+    np.savez(tmp_path / "s.npz", **dict(zip("XZy", study(), strict=True)))
+    file, out = write(tmp_path / "s.yaml", FEW | {"data": {"path": "s.npz"}}), tmp_path / "out"
+    assert cli("sync", quick(file, out).folder).code == 0
+    assert sweeps_run(out).info.status == "FINISHED"
+    arguments = "run", file, "--out", out, "--workers=0", "--set", "uncertainty.resamples=40"
+    with started(*arguments, command=stalling_command(1)) as driver:
+        until(lambda: stamps(out, ["resamples"]) and sweeps_run(out).info.status == "RUNNING")
+        children = psutil.Process(driver.pid).children()
+        driver.send_signal(number)
+        driver.wait()
+    assert_ended(children)
+    status, run = load(out).status(), sweeps_run(out)
+    assert (status["state"], run.info.status) == ("stopped", "KILLED")
+    assert run.data.tags["progress"] == "1 of 1 runs and {done} of {total} tasks are done".format(
+        **status["tasks"]
+    )
 
 
 def assert_ended(processes):

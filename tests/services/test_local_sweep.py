@@ -18,13 +18,15 @@ def test_mlflow_equals_runs_csv(tracked):
     assert_mirrors(out)
     runs, store = {run.info.run_name: run for run in all_runs(out)}, client(out)
     cells = pd.read_parquet(out / "cells").query("replication == 1")["validation_error"]
-    assert [runs[f"square-S2 NFL #1 cell {i}"].data.metrics["validation_error"] for i in (1, 2)] == sorted(
+    assert [runs[f"cell {i} #1 NFL square-S2"].data.metrics["validation_error"] for i in (1, 2)] == sorted(
         cells
     )[:2]
-    curve = store.get_metric_history(runs["square-S2 NFL #1"].info.run_id, "validation_by_alpha2_prime")
+    curve = store.get_metric_history(runs["#1 NFL square-S2"].info.run_id, "validation_by_alpha2_prime")
     assert len(curve) == 3 and min(point.value for point in curve) == pytest.approx(cells.min())
+    tied = pd.read_parquet(out / "cells").query("replication == 1 and alpha2 == alpha2_prime")
+    assert runs["#1 NFL square-S2"].data.metrics["validation_error_tied"] == tied["validation_error"].min()
     assert "validation.png" in [
-        file.path for file in store.list_artifacts(runs["square-S2 NFL-MCP"].info.run_id)
+        file.path for file in store.list_artifacts(runs["NFL-MCP square-S2"].info.run_id)
     ]
 
 

@@ -1,20 +1,20 @@
 """A store that other copies of a folder, other work and the user write to as well."""
 
 import shutil
+import subprocess
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mirrors import all_runs, assert_mirrors, client
+from mirrors import NOTE, all_runs, assert_mirrors, client, sweeps_run
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.sync import Mirror
 from sweeping import FEW, TINY, cli, in_memory, quick, study, write
 
 pytestmark = pytest.mark.xdist_group("shared store")
 SMALL = TINY | {"models": ["NL", "ridge"]}
-NOTE = "mlflow.note.content"
 METRICS = "def top(run):\n    return run.y.max()\n\ndef broken(run):\n    raise ValueError\n"
 
 
@@ -39,11 +39,6 @@ def sync(folder, uri):
     result = cli("sync", folder, "--uri", uri)
     assert result.code == 0 and result.out.startswith(uri), result
     return {run.info.run_id: run.data.metrics for run in all_runs(uri)}
-
-
-def sweeps_run(where):
-    (run,) = (run for run in all_runs(where) if run.data.tags["level"] == "sweep")
-    return run
 
 
 @pytest.mark.parametrize(
@@ -94,7 +89,7 @@ def test_the_variable_chooses_a_store_for_run_and_not_afterwards(tmp_path, uri, 
     folder = quick(SMALL, tmp_path / "out", tracking__enabled=True, tracking__level="summary").folder
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path}/other.db")
     assert cli("drop", folder, "--model=ridge").code == 0
-    assert {run.info.run_name for run in all_runs(uri)} == {"sweep tiny", "square-S2 NL"}
+    assert {run.info.run_name for run in all_runs(uri)} == {"sweep tiny", "NL square-S2"}
     assert cli("sync", folder).out.startswith(uri)
     with mock.patch("ppdna_sweeps._tracking.server.run") as server:
         assert cli("ui", folder, "--port=0").code == 0
@@ -146,7 +141,7 @@ def test_the_users_note_outlasts_growth(tmp_path, uri):
         mirror = Mirror(Store(folder), uri)  # as a running sweep has, from before the user writes
         client(uri).set_tag(run.info.run_id, NOTE, note)
         quick(SMALL, folder, models="ridge", replications=replications)
-        mirror.update(final=True)
+        mirror.show_progress(is_running=False)
         return sweeps_run(uri).data.tags[NOTE]
 
     note = note_after_growing_to(3, f"For Ada.\n\n{run.data.tags[NOTE]}\n\nSee page 4.")
@@ -157,3 +152,44 @@ def test_the_users_note_outlasts_growth(tmp_path, uri):
     client(uri).delete_tag(run.info.run_id, "mlflow.ppdna.description")  # as version 0.3 left its runs
     note = note_after_growing_to(6, "Written long ago.")
     assert note.startswith("6 of 6 runs and") and note.endswith("Written long ago.")
+
+
+def test_the_source_is_the_directory_whose_commit_is_shown(tmp_path, uri):
+    project = tmp_path / "project"
+    git = ["git", "-C", project, "-c", "user.name=Ada", "-c", "user.email=ada@example.org"]
+    project.mkdir()
+    file = write(project / "s.yaml", SMALL | {"models": ["ridge"], "replications": 1})
+    sync(quick(file, tmp_path / "out").folder, uri)
+    for command in (["init"], ["commit", "--allow-empty", "--message=Begin"]):
+        subprocess.run([*git, *command], check=True, capture_output=True)
+    sync(quick(file, tmp_path / "out", replications=2).folder, uri)
+    sources = {
+        run.info.run_name: (
+            run.data.tags["mlflow.source.name"],
+            run.data.tags.get("mlflow.source.git.commit"),
+        )
+        for run in all_runs(uri)
+    }
+    commit = subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
+    assert sources["#0 ridge square-S2"] == ("ppdna", None)
+    assert sources["#1 ridge square-S2"] == sources["sweep tiny"] == (str(project), commit)
+
+
+def test_databricks_is_not_called_with_a_name_that_it_would_refuse(tmp_path):
+    folder = quick(SMALL, tmp_path, models="ridge").folder
+    with mock.patch("ppdna_sweeps._tracking.experiment.connect") as connect:
+        assert "tracking.experiment" in cli("sync", folder, "--uri", "databricks").err
+    connect.assert_not_called()
+
+
+def test_runs_of_an_earlier_version_keep_their_ids_and_join_the_sweeps_view(tmp_path, uri):
+    folder = quick(SMALL, tmp_path / "out", models="ridge").folder
+    before, store = sync(folder, uri), client(uri)
+    for run in all_runs(uri):
+        stamp = " ".join(run.data.tags["ppdna.stamp"].split()[:2])
+        store.delete_tag(run.info.run_id, "sweep")
+        store.set_tag(run.info.run_id, "ppdna.stamp", f"{stamp} old")
+        store.update_run(run.info.run_id, name="as it was called then")
+    assert sync(folder, uri) == before
+    assert_mirrors(folder, uri)
+    assert len(store.search_runs(["1"], "tags.sweep LIKE '%-out'")) == 4

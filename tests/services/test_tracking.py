@@ -7,19 +7,20 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from threading import Event
+from threading import Barrier, Event
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bucket import free_port, is_listening
-from mirrors import all_runs, assert_mirrors, client
-from ppdna_sweeps._storage.store import Store
+from closed import need
+from mirrors import NOTE, all_runs, assert_mirrors, client, sweeps_run
+from model_pages import code_on, served, study_with_whole_numbers
 from ppdna_sweeps._storage.writer import Writer
-from ppdna_sweeps._tracking.client import default_uri
-from ppdna_sweeps._tracking.sync import Mirror
-from sweeping import FEW, TINY, assert_same, cli, quick, study, until
+from sweeping import FEW, PATIENCE, TINY, assert_same, cli, quick, study, until
 
 pytestmark = pytest.mark.xdist_group("tracking")
 
@@ -40,10 +41,22 @@ def server(folder, port):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def test_a_server_that_stops_and_starts(tmp_path, capsys):
-    port = free_port()
-    plain, out = f"http://127.0.0.1:{port}", tmp_path / "out"
-    uri, stopped, finish = plain.replace("//", "//ada:s3cret@"), Event(), Writer.add
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A server's folder and its port. ``stop()`` kills it, and ``start()`` starts it unless it is up."""
+    folder, port = tmp_path_factory.mktemp("lab"), free_port()
+    with contextlib.ExitStack() as stack:
+        yield SimpleNamespace(
+            folder=folder,
+            uri=f"http://127.0.0.1:{port}",
+            start=lambda: is_listening(port) or stack.enter_context(server(folder, port)),
+            stop=lambda: (stack.close(), until(lambda: not is_listening(port))),
+        )
+
+
+def test_a_server_that_stops_and_starts(lab, tmp_path, capsys):
+    out = tmp_path / "out"
+    uri, stopped, finish = lab.uri.replace("//", "//ada:s3cret@"), Event(), Writer.add
     config = TINY | {"models": ["NL"], "replications": 3, "tracking": {"uri": uri}}
 
     def finish_after_the_stop(writer, result):
@@ -51,9 +64,10 @@ def test_a_server_that_stops_and_starts(tmp_path, capsys):
         finish(writer, result)
 
     with ThreadPoolExecutor(1) as pool, mock.patch.object(Writer, "add", finish_after_the_stop):
-        with server(tmp_path, port):
-            sweep = pool.submit(quick, config, out, tracking__enabled=True)
-            until(lambda: time.sleep(1) or len(all_runs(plain)) == 3)
+        lab.start()
+        sweep = pool.submit(quick, config, out, tracking__enabled=True)
+        until(lambda: time.sleep(1) or len(all_runs(lab.uri)) == 3)
+        lab.stop()
         stopped.set()
         sweep.result()
     said = capsys.readouterr().err
@@ -62,31 +76,63 @@ def test_a_server_that_stops_and_starts(tmp_path, capsys):
     assert not any(b"s3cret" in path.read_bytes() for path in out.rglob("*") if path.is_file())
     down = cli("sync", out, "--uri", uri)
     assert down.code == 2 and "s3cret" not in down.err
-    with server(tmp_path, port):
-        assert cli("sync", out, "--uri", uri).code == 0
-        assert "0 runs were added" in cli("sync", out, "--uri", uri).out
-        assert_mirrors(out, plain)
-        (whole,) = (run for run in all_runs(plain) if run.data.tags["level"] == "sweep")
-        assert whole.info.artifact_uri.startswith("mlflow-artifacts:")  # the server keeps them, by proxy
-    (report,) = (tmp_path / "mlartifacts").rglob("report.html")
+    lab.start()
+    assert cli("sync", out, "--uri", uri).code == 0
+    assert "0 runs were added" in cli("sync", out, "--uri", uri).out
+    assert_mirrors(out, lab.uri)
+    assert sweeps_run(lab.uri).info.artifact_uri.startswith("mlflow-artifacts:")  # the server keeps them
+    (report,) = (lab.folder / "mlartifacts").rglob("report.html")
     assert (
         report.read_bytes() == (out / "report.html").read_bytes() and (report.parent / "sweep.yaml").exists()
     )
-    assert list((tmp_path / "mlartifacts").rglob("validation.png"))
+    assert list((lab.folder / "mlartifacts").rglob("validation.png"))
 
 
-def test_past_one_page_of_runs_a_cut_and_a_deleted_experiment(tmp_path, monkeypatch):
-    store = Store(quick(TINY, tmp_path, models="NL", replications=8).folder)
-    monkeypatch.setattr("ppdna_sweeps._tracking.experiment._PAGE", 2)
-    mirror = Mirror(store, default_uri(store))
-    real, calls = mirror.experiment.client.log_batch, iter(range(8))
-    mirror.experiment.client.log_batch = lambda *args, **named: (real(*args, **named), next(calls))
-    with pytest.raises(StopIteration):
-        mirror.update(final=False)
-    assert "RUNNING" in {run.info.status for run in all_runs(tmp_path)}
-    assert "4 runs were added" in cli("sync", tmp_path).out
+def test_a_server_gets_several_requests_at_once(lab, tmp_path):
+    from mlflow import MlflowClient
+
+    folder = quick(TINY, tmp_path, name="together", models="ridge", replications=4).folder
+    together, create = Barrier(4, timeout=PATIENCE), MlflowClient.create_run
+
+    def create_together(self, experiment, start, tags, name):
+        if tags["level"] == "replication":
+            together.wait()
+        return create(self, experiment, start, tags, name)
+
+    lab.start()
+    with mock.patch.object(MlflowClient, "create_run", create_together):
+        assert "4 runs were added" in cli("sync", folder, "--uri", lab.uri).out
+
+
+def test_the_lines_on_a_models_page_predict_the_studys_table_from_a_server(lab, tmp_path, monkeypatch):
+    import mlflow
+
+    need("curl", "curl")
+    sweep, store = study_with_whole_numbers(tmp_path), client(lab.uri)
+    expected = sweep.predict(tmp_path / "table.csv")["prediction"]
+    lab.start()
+    assert cli("sync", sweep.folder, "--uri", lab.uri).code == 0
+    (model,) = store.search_logged_models([store.get_experiment_by_name("study").experiment_id])
+    np.testing.assert_allclose(served(model.tags[NOTE], tmp_path), expected, rtol=1e-12)
+
+    monkeypatch.chdir(tmp_path)
+    printed = []
+    try:
+        exec(code_on(model.tags[NOTE])[0], names := {"print": printed.append})
+    finally:
+        mlflow.set_tracking_uri(None)
+    for found in (*printed, names["model"].predict(pd.read_csv("table.csv"))):
+        np.testing.assert_allclose(found["prediction"], expected, rtol=1e-12)
+
+
+def test_past_one_page_of_runs_and_a_deleted_experiment(tmp_path, monkeypatch):
+    quick(TINY, tmp_path, models="NL", replications=8)
+    monkeypatch.setattr("ppdna_sweeps._tracking.client_writer._PAGE", 2)
+    monkeypatch.setattr("ppdna_sweeps._tracking.bulk_writer._REVISIONS", set())
+    assert "8 runs were added" in cli("sync", tmp_path).out
+    assert "0 runs were added" in cli("sync", tmp_path).out
     assert_mirrors(tmp_path)
-    client(tmp_path).delete_experiment(mirror.experiment.id)
+    client(tmp_path).delete_experiment("1")
     assert "8 runs were added" in cli("sync", tmp_path).out
     assert_mirrors(tmp_path)
 

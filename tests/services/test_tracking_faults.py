@@ -20,7 +20,13 @@ from mirrors import all_runs, assert_mirrors
 from ppdna_sweeps import InputError
 from ppdna_sweeps._storage.writer import Writer
 from ppdna_sweeps._tracking.database import sqlite_uri
-from sweeping import COMMAND, TINY, cli, contents, quick
+from sweeping import (
+    COMMAND,
+    TINY,
+    cli,
+    contents,
+    quick,
+)
 
 pytestmark = pytest.mark.xdist_group("tracking faults")
 SMALL = TINY | {"models": ["NL"], "tracking": {"cells": 1}}
@@ -75,9 +81,13 @@ def test_an_extended_copy_touches_only_itself(original, copy):
     durations = {
         run.info.run_name: (run.info.end_time - run.info.start_time) / 1000 for run in all_runs(copy)
     }
-    assert durations["square-S2 NL"] == pytest.approx(lines["seconds"].sum(), abs=0.001)
-    assert durations["square-S2 NL #2"] == pytest.approx(lines["seconds"][2], abs=0.001)
-    assert 0 < durations["square-S2 NL #2 cell 1"] < durations["square-S2 NL #2"]
+    assert (
+        durations["sweep tiny"]
+        == durations["NL square-S2"]
+        == pytest.approx(lines["seconds"].sum(), abs=0.001)
+    )
+    assert durations["#2 NL square-S2"] == pytest.approx(lines["seconds"][2], abs=0.001)
+    assert 0 < durations["cell 1 #2 NL square-S2"] < durations["#2 NL square-S2"]
 
 
 def test_deleted_artifacts_are_rebuilt(copy):

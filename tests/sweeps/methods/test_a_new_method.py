@@ -37,6 +37,6 @@ def test_a_method_in_one_small_file(tmp_path, monkeypatch):
     )
     assert runs["error_b"].notna().all()
     assert "pcr − NL" in sweep.write_report().read_text("utf-8").replace("NL − pcr", "pcr − NL")
-    entry = tracked_runs.child(sweep._results, sweep._results.runs[-1], cells=2)
+    entry = tracked_runs.Group(sweep._results, run := sweep._results.runs[-1]).replication(run, cells=2)
     assert f'{{"k": {entry.params["tuned.k"]}}}' == runs["params"].iloc[-1]
-    assert entry.cells[0][1].metrics[0][1] == pytest.approx(runs["validation_error"].iloc[-1])
+    assert entry.cells[0].metrics[0][1] == pytest.approx(runs["validation_error"].iloc[-1])

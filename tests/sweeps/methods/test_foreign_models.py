@@ -73,8 +73,8 @@ def test_edges_join_the_same_covariates_in_a_fold_that_lacks_a_category(tmp_path
 def test_mlflows_first_cell_is_the_chosen_one(tmp_path, settings):
     config = {"grid": {"points": 6}, "validation": {"folds": 4}}
     results = in_memory(config, tmp_path, {"X": X, "Z": Z, "y": Y}, **settings)._results
-    run = tracked_runs.child(results, results.runs[0], cells=4)
-    first, *others = (cell for _, cell in run.cells)
+    run = tracked_runs.Group(results, results.runs[0]).replication(results.runs[0], cells=4)
+    first, *others = run.cells
     tuned = [name for name in first.params if name.startswith(("alpha", "tuned.share"))]
     assert tuned and all(first.params[name] == run.params[name] for name in tuned)
     errors = [

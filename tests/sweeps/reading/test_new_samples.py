@@ -90,7 +90,7 @@ def test_a_served_table_may_have_columns_of_whole_numbers(tmp_path):
     table.assign(y=Y).to_csv(tmp_path / "s.csv", index=False)
     data = {"path": tmp_path / "s.csv", "matrix": "a", "vector": ["age", "site"], "response": "y"}
     sweep = quick(FEW, tmp_path / "out", data=data | {"categorical": "site"})
-    save_for_serving(sweep._results, sweep._results.runs[0], tmp_path / "model", "models:/m")
+    save_for_serving(sweep._results, sweep._results.runs[0], tmp_path / "model")
     model, expected = load_model(str(tmp_path / "model")), sweep.predict(tmp_path / "s.csv")["prediction"]
     bodies = {
         "application/json": json.dumps({"dataframe_records": table.to_dict("records")}),

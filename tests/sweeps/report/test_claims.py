@@ -210,5 +210,5 @@ def test_a_measure_is_added_in_one_place(tmp_path, request):
     assert cli("sync", tmp_path).code == 0
     client = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     experiment = client.get_experiment_by_name("tiny")
-    logged = client.search_runs([experiment.experiment_id], "attributes.run_name LIKE '%#0'")
+    logged = client.search_runs([experiment.experiment_id], "attributes.run_name LIKE '#0 %'")
     assert logged[0].data.metrics["median_error"] == pytest.approx(expected)
