@@ -140,12 +140,12 @@ def test_mlflows_table(design, other, link, browser):
 def test_the_charts_of_a_grid_of_three_axes(other, link, browser):
     """By the link that a tracking server gets."""
     page = opened(browser, "about:blank")
-    page.set_viewport_size({"width": 1280, "height": 2600})
+    page.set_viewport_size({"width": 1700, "height": 2600})  # MLflow's assistant takes a part of it
     page.request.get(link)  # for the cookie
     page.goto(link.partition("/?")[0] + table_link(Store(other), "1"))
     expect(page.get_by_text("2 matching runs")).to_be_visible()
     filter_by(page, "tags.level = 'replication' and params.seed = '1'")
-    expect(page.get_by_text("3 matching runs")).to_be_visible()
+    expect(cells(page, "^replication$")).to_have_count(2)
     page.goto(f"{page.url}&compareRunsMode=CHART")
     titles = [
         f"validation_by_{axis} vs validation_chosen_{axis}" for axis in ("alpha1", "alpha2", "alpha2_prime")

@@ -48,10 +48,14 @@ def saved_view(results: Results, label: str, sweep_run: str) -> str:
         for kind, names in shown.items()
         for name in names
     }
+    # A server's link loses the pin, so the filter itself lets the sweep's own run through.
+    below = ["replication", "cell"] if results.manifest.sweep["tracking"]["cells"] else ["replication"]
     name, created = "attributes.`Run Name`", "runDateAndNestInfo"
     return json.dumps(
         {
-            "searchFilter": f"tags.level = 'summary' and tags.sweep = '{label}'",
+            "searchFilter": " and ".join(
+                [f"tags.sweep = '{label}'", *(f"tags.level != '{each}'" for each in below)]
+            ),
             "orderByKey": _ORDER,
             "orderByAsc": True,
             "selectedColumns": list(widths),
