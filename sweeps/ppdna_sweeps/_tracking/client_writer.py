@@ -1,6 +1,8 @@
 """Writing runs through MLflow's client, which serves any store."""
 
+import contextlib
 import dataclasses
+import threading
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -18,8 +20,10 @@ class ClientWriter:
 
     def __init__(self, client: Any, experiment: str, in_flight: int = 1) -> None:
         self._client, self._experiment, self._in_flight = client, experiment, in_flight
-        #: How many runs to give ``write`` at once, which takes about a second.
-        self.batch = 32
+        #: How many runs to give ``write`` at once, which takes a few seconds.
+        self.batch = 64
+        self._stored_datasets: set[tuple[str, str]] = set()
+        self._storing = threading.Lock()
 
     def runs_of(self, sweep: str) -> dict[str, Logged]:
         """The runs that have this tag ``SWEEP``, by their keys."""
@@ -48,7 +52,7 @@ class ClientWriter:
         else:
             logged, tags = Logged.of(client.create_run(self._experiment, run.start, run.tags, run.name)), []
         if run.dataset and logged.status == RUNNING:
-            client.log_inputs(logged.id, [run.dataset])
+            self._log_input(logged.id, run.dataset)
         for cell in run.cells:
             written |= self._write(dataclasses.replace(cell, tags=cell.tags | {PARENT: logged.id}), known)
         metrics, params = (
@@ -61,3 +65,10 @@ class ClientWriter:
         else:  # A run's start cannot be changed, so a summary that grows gets its duration from its end.
             client.set_terminated(logged.id, run.status, logged.start + run.duration)
         return written | {run.key: logged._replace(status=run.status, stamp=run.tags[STAMP])}
+
+    def _log_input(self, run_id: str, given: Any) -> None:
+        """Of two requests that bring the same new dataset at once, a server refuses one."""
+        name = given.dataset.name, given.dataset.digest
+        with contextlib.nullcontext() if name in self._stored_datasets else self._storing:
+            self._client.log_inputs(run_id, [given])
+            self._stored_datasets.add(name)
