@@ -116,6 +116,7 @@ def test_a_models_uri_outlasts_growth_and_deleted_artifacts(tmp_path):
     sync(folder, uri)
     (model,) = client(uri).search_logged_models(["1"])
     client(uri).set_logged_model_tags(model.model_id, {NOTE: "in use on ward 4"})
+    client(uri).delete_logged_model_tag(model.model_id, "ppdna.stamp")  # as version 0.3 left its models
     in_memory(FEW, folder, arrays, replications=2, uncertainty={"resamples": 4})
     sync(folder, uri)
     shutil.rmtree(folder / "artifacts")
@@ -186,9 +187,9 @@ def test_runs_of_an_earlier_version_keep_their_ids_and_join_the_sweeps_view(tmp_
     folder = quick(SMALL, tmp_path / "out", models="ridge").folder
     before, store = sync(folder, uri), client(uri)
     for run in all_runs(uri):
-        stamp = " ".join(run.data.tags["ppdna.stamp"].split()[:2])
+        stamp = run.data.tags["ppdna.stamp"].replace(run.data.tags["sweep"], "")
         store.delete_tag(run.info.run_id, "sweep")
-        store.set_tag(run.info.run_id, "ppdna.stamp", f"{stamp} old")
+        store.set_tag(run.info.run_id, "ppdna.stamp", f"{stamp}0")
         store.update_run(run.info.run_id, name="as it was called then")
     assert sync(folder, uri) == before
     assert_mirrors(folder, uri)

@@ -46,7 +46,7 @@ class ClientWriter:
     def _write(self, run: TrackedRun, known: Mapping[str, Logged]) -> dict[str, Logged]:
         from mlflow.entities import Metric, Param, RunTag
 
-        client, written = self._client, {}
+        client, written = self._client, dict[str, Logged]()
         if logged := known.get(run.key):
             tags = [RunTag(*tag) for tag in (run.tags | {NAME: run.name}).items()]
         else:

@@ -159,7 +159,7 @@ class Experiment:
 
         run = self.known[key].id
         for model in self.models_of(key):
-            if model.tags.get(STAMP) == stamp:
+            if model.tags.get(STAMP, stamp) == stamp:  # earlier versions gave their one model no stamp
                 return model
         self.client.set_tag(run, FILES, "")  # so that a model that is cut off is looked for
         self.known[key] = self.known[key]._replace(files="")

@@ -135,9 +135,9 @@ class Group:
         for number, (axis, values) in enumerate(axes.items()):
             if axis in self._lacking:
                 continue
-            curve = surface.errors[(*index[:number], slice(None), *index[number + 1 :])].tolist()
+            line = tuple(slice(None) if other == number else at for other, at in enumerate(index))
             name = allowed(axis)
-            for step, error in enumerate(curve):
+            for step, error in enumerate(surface.errors[line].tolist()):
                 if math.isfinite(error):
                     yield f"validation_by_{name}", error, step
                     if name in ORDER:  # a chart's metric cannot have a log axis
