@@ -35,6 +35,8 @@ _COLUMNS = {
 #: The last columns of ``runs``, as the client fills them.
 _AS_ALWAYS = ("UNKNOWN", "", "", "", "unknown", "active")
 _ROWS_IN_A_STATEMENT = 500
+#: They let SQLite hold a transaction in memory, so that readers are locked out only while it commits.
+_IN_MEMORY = ("cache_size = -131072", "temp_store = MEMORY")
 _RUNS_OF_A_SWEEP = f"""
     SELECT place.value, runs.run_uuid, start_time, artifact_uri, status,
         coalesce(stamp.value, ''), files.value
@@ -81,6 +83,8 @@ class BulkWriter(ClientWriter):
         """As the client does."""
         old = {run.key: run for run in runs if any(each.key in known for each in (run, *run.cells))}
         with self._engine.begin() as connection:
+            for setting in _IN_MEMORY if self._engine.name == "sqlite" else ():
+                connection.exec_driver_sql(f"PRAGMA {setting}")
             if (location := self._select(connection, _LOCATION).scalar()) is None:
                 raise InputError("its experiment has been deleted")
             datasets = {(name, digest): id for name, digest, id in self._select(connection, _DATASETS)}

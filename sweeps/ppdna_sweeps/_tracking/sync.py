@@ -80,10 +80,8 @@ class Mirror:
         lines += [] if is_running else list(findings.conclusions(results))
         lines += map(str, cautions.remarks(results, is_running))
         description = "\n\n".join(map(as_markdown, lines))
-        stamp, logged = (
-            digest_of([status, description, manifest.sweep, experiment.label]),
-            experiment.known.get(_SWEEP_RUN),
-        )
+        stamp = digest_of([status, description, manifest.sweep, experiment.label])
+        logged = experiment.known.get(_SWEEP_RUN)
         if not logged or (logged.status, logged.stamp) != (status, stamp):
             tags = {"level": "sweep", "progress": progress, STAMP: stamp}
             counts = {
