@@ -105,7 +105,7 @@ def main(quick: bool) -> None:
 
     os.environ.update(offline.MLFLOW, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false")
     replications, turns = (50, 1) if quick else (SMALL_RUNS["replications"], 3)
-    header("Measure", "Before", "After", "Ratio", "Target")
+    header("Measure", "Baseline", "Measured", "Ratio", "Target")
     row("Runs into SQLite for a CPU second", "", call(ROOT, __name__, "into_sqlite", 300), "", 400)
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "small.yaml")).write_text(

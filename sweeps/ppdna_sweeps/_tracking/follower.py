@@ -97,7 +97,7 @@ def following(store: Store, tracking: Tracking) -> Iterator[Following]:
     except BaseException:
         if process.stdin:
             process.stdin.close()
-        listener.join(_WINDING_UP)
+        listener.join(_GRACE if failing.is_set() else _WINDING_UP)
         raise
     finally:
         with process, pictures:

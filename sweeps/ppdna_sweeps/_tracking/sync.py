@@ -47,7 +47,7 @@ _STATUS = {"finished": FINISHED, "failed": "FAILED", "stopped": "KILLED"}
 _MOST_PICTURED = 12
 
 
-def exclusive(store: Store, timeout: float = 1) -> AbstractContextManager[bool]:
+def exclusive(store: Store, timeout: float) -> AbstractContextManager[bool]:
     """Be the only one who writes this folder's runs to MLflow, where locks hold. Raises ``Busy``."""
     refusal = f"another ppdna command is updating MLflow from {store}; try again when it has ended"
     root = store.folder.path
@@ -294,7 +294,8 @@ def _pictures(results: Results, runs: list[Run], drawn: Path | None, folder: Pat
 def sync(store: Store, uri: str, home: Path | None = None) -> int:
     """Update the store once, and return how many runs were new. Raises ``Busy``."""
     try:
-        with exclusive(store):
+        # The follower of a driver that was killed takes a moment to end.
+        with exclusive(store, 10 if driver_at_work(store.folder) is None else 1):
             mirror = Mirror(store, uri, home)
             mirror.show_progress(is_running=driver_at_work(store.folder) is not None)
             count = mirror.update(final=True)
