@@ -25,13 +25,15 @@ In Python it takes a path or a data frame, laid out as the study's file was:
 
     import mlflow
     mlflow.set_tracking_uri({store!r})
-    model = mlflow.pyfunc.load_model({uri!r}).get_raw_model()
+    uri = {uri!r}
+    model = mlflow.pyfunc.load_model(uri).get_raw_model()
     print(model.predict("table.csv"))
 
 As a server it takes a line for each sample, with the columns of its signature:
 
     export MLFLOW_TRACKING_URI={quoted_store}
-    mlflow models serve --model-uri {uri} --env-manager local --port 5001
+    mlflow models serve --env-manager local --port 5001 \\
+        --model-uri {uri}
 
 Then, in another terminal:
 

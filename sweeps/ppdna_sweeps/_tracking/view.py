@@ -11,7 +11,7 @@ from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.runs import KEY
 from ppdna_sweeps._tracking.tracked_runs import TIED_ERROR, allowed, lacking
 
-_MOST_FACTORS = 6
+_MOST_FACTORS, _LONGEST_MODEL = 6, 16
 #: By their keys, the models of a scenario are neighbours, and a summary comes before its replications.
 _ORDER = f"tags.`{KEY}`"
 #: In pixels: a letter of a heading, the margins of a column, and the widths that its values need.
@@ -48,6 +48,8 @@ def saved_view(results: Results, label: str, sweep_run: str) -> str:
         for kind, names in shown.items()
         for name in names
     }
+    longest = min(max(map(len, results.models), default=0), _LONGEST_MODEL)
+    widths["params.`model`"] = max(_WIDTHS["params"], _LETTER * longest + 2 * _MARGINS)
     # A server's link loses the pin, so the filter itself lets the sweep's own run through.
     below = ["replication", "cell"] if results.manifest.sweep["tracking"]["cells"] else ["replication"]
     name, created = "attributes.`Run Name`", "runDateAndNestInfo"
