@@ -22,6 +22,7 @@ NAMES = (
     "folders",
     "campaign",
     "commands",
+    "tracking",
     "headline",
     "family",
     "overhead",

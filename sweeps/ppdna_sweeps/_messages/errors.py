@@ -33,3 +33,8 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
 def redact(text: str) -> str:
     """``text`` without the secrets of any URI that it quotes. A space is taken to end a URI."""
     return re.sub(r"\w[\w+]*://\S*[^\s.,:;'\")]", lambda uri: without_secrets(uri[0]), text)
+
+
+def samples_are(count: int) -> str:
+    """The subject and the verb of a sentence about so many samples."""
+    return "1 sample is" if count == 1 else f"{count:,} samples are"

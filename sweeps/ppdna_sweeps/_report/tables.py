@@ -122,7 +122,7 @@ def _mean_and_deviation(
     notes += [f"paper {paper[name]} ({paper[name + '_sd']})"] if name in paper else []
     text = figure(mean) + ("" if math.isnan(deviation) else f" ({figure(deviation, 2)})")
     if 0 < (count := count_of(results, scenario, model, name)) < line["replications"]:
-        text += f" in {count} runs"
+        text += f" in {count} run{'s' * (count > 1)}"
     return TableEntry(text, is_best(results, scenario, model, name), tuple(notes), mean)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ppdna._samples import Array, plain_name
 from ppdna_sweeps._config.data import Data, Response
-from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.errors import InputError, listing, samples_are
 from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._reading.formats.array_file import ArrayFile
 from ppdna_sweeps._reading.formats.variable import Variable
@@ -93,4 +93,4 @@ def report_unanswered(place: str, keys: Array, kept: Array, spec: Data) -> None:
             f"{place}: the response is missing for {len(absent)} samples: {listing(absent, 5)}. "
             "Set data.unmatched to drop them"
         )
-    log.info(f"{len(absent)} samples are left out, since they have no response: {listing(absent, 5)}")
+    log.info(f"{samples_are(len(absent))} left out for having no response: {listing(absent, 5)}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ppdna._samples import Array, Samples, plain_name
 from ppdna_sweeps._config.data import MatrixPart
-from ppdna_sweeps._messages.errors import InputError, listing
+from ppdna_sweeps._messages.errors import InputError, listing, samples_are
 from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._reading.cleaning.gaps import SET_MISSING, has_gaps, require_shared_rows, true_gaps
 from ppdna_sweeps._reading.layout import Layout
@@ -130,7 +130,7 @@ class TableReader:
             held[f"the response in {target.keyed.table.path.name}{why}"] = kept = answered
         for where, present in held.items():
             if absent := sorted((everyone if rule == "error" else kept) - present, key=labels.sort_key):
-                message = f"{len(absent)} samples are missing from {where}: {listing(absent, 5)}"
+                message = f"{samples_are(len(absent))} missing from {where}: {listing(absent, 5)}"
                 if rule == "error":
                     raise InputError(
                         f"{message}. Set data.unmatched to drop them, or to keep those with a response"
@@ -142,7 +142,7 @@ class TableReader:
                 kept = kept & present if rule == "drop" else kept
         if dropped := sorted(everyone - kept, key=labels.sort_key):
             log.info(
-                f"{len(dropped)} samples are left out, since they lack a response or another part of the "
+                f"{samples_are(len(dropped))} left out for lacking a response or another part of the "
                 f"data: {listing(dropped, 5)}"
             )
         if not kept:
