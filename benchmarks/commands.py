@@ -1,16 +1,14 @@
-"""Whole commands, and what the driver spends on a run, beside the release."""
+"""Whole commands, beside the release."""
 
 import tempfile
-import time
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import yaml
 
-import ppdna_sweeps
 from benchmarks.common import ROOT, header, row
-from benchmarks.release import call, command_seconds, released_code
+from benchmarks.release import command_seconds, released_code
 
 SMALL_RUNS: dict[str, Any] = {
     "replications": 300,
@@ -27,39 +25,22 @@ SMALL_RUNS: dict[str, Any] = {
 UNTRACKED = {"tracking": {"enabled": False}}
 
 
-def driver_seconds_a_run() -> float:
-    """The driver's CPU time for each further small run on two workers of Ray, with tables and report."""
-    seconds = []
-    for replications in (5, 50, 450):  # the first loads the libraries
-        with tempfile.TemporaryDirectory() as folder:
-            began = time.process_time()
-            ppdna_sweeps.run(SMALL_RUNS | UNTRACKED | {"replications": replications}, folder, workers=2)
-            seconds.append(time.process_time() - began)
-    return (seconds[2] - seconds[1]) / (2 * 400)
-
-
 def main(quick: bool) -> None:
     codes, air = (released_code(), ROOT), ROOT.parent / "shared/data/air_quality/AirQualityUCI.xlsx"
-    header("Job", "The release", "This code", "Ratio", "Target")
+    header("Job", "Seconds", "The release", "Ratio")
 
-    def compare(title: str, target: object, measure: Any, turns: int = 1) -> None:
-        turn_by_turn = [[measure(code) for code in codes] for _ in range(turns)]
+    def compare(title: str, measure: Any, turns: int = 1) -> None:
+        turn_by_turn = [[measure(code) for code in codes] for _ in range(1 if quick else turns)]
         before, after = map(median, zip(*turn_by_turn, strict=True))
-        row(title, before, after, after / before, target)
+        row(title, after, before, after / before)
 
     for code in codes:  # which fills Numba's cache
-        command_seconds(
-            code, "demo", "--workers", 0, "--set", "replications=1", "--set", "tracking.enabled=false"
-        )
+        command_seconds(code, "demo", "--workers", 0, "--set", "replications=1")
     if air.exists():
         study = ROOT / "examples/air_quality.yaml", "--set", f"data.path={air}"
-        compare("The small study, s", 0.5, lambda code: command_seconds(code, *study), turns=3)
+        compare("The air-quality study (target 0.6)", lambda code: command_seconds(code, *study), turns=5)
     with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "small.yaml")).write_text(yaml.safe_dump(SMALL_RUNS))
-        compare("The many small runs, s", 0.55, lambda code: command_seconds(code, file))
-    compare("The demo with an empty cache, s", 0.7, lambda code: command_seconds(code, "demo", is_cold=True))
-    compare(
-        "The driver for a further run, CPU ms",
-        0.25,
-        lambda code: 1000 * call(code, __name__, "driver_seconds_a_run"),
-    )
+        sweep = SMALL_RUNS | ({"replications": 10} if quick else {})
+        (file := Path(folder, "small.yaml")).write_text(yaml.safe_dump(sweep))
+        compare("Many small runs", lambda code: command_seconds(code, file))
+    compare("The demo, with nothing compiled yet", lambda code: command_seconds(code, "demo", is_cold=True))

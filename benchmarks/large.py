@@ -94,9 +94,7 @@ def search(name: str, size: int) -> list[float]:
 
 
 def main(quick: bool) -> None:
-    header(
-        "Study", "Seconds", "The release", "Ratio", "GB", "The release", "Validation error / the release's"
-    )
+    header("Study", "Seconds", "The release", "Ratio", "GB", "The release", "Error / the release's")
     for name, size in _WARMING.items() if quick else _SIZES.items():
         before, after = (call(code, __name__, "search", name, size) for code in (released_code(), ROOT))
         times, peaks = (after[0], before[0], after[0] / before[0]), (after[1] / 1e9, before[1] / 1e9)

@@ -202,7 +202,7 @@ def test_an_extension_in_capitals_fits_and_hidden_files_do_not(tmp_path):
 
 def test_a_sample_with_no_file(tmp_path):
     (saved(tmp_path) / "s03.csv").unlink()
-    with pytest.raises(InputError, match=r"1 samples are missing from s\*\.csv: s03"):
+    with pytest.raises(InputError, match=r"1 sample is missing from s\*\.csv: s03"):
         study(tmp_path)
     data = study(tmp_path, unmatched="drop")
     assert np.array_equal(data.X, np.delete(X, 2, 0)) and np.array_equal(data.y, np.delete(Y, 2))
