@@ -41,6 +41,7 @@ from ppdna_sweeps._storage.store import LOG, MANIFEST, Store, revise, setting_as
 from ppdna_sweeps._storage.writer import Writer
 from ppdna_sweeps._tasks.plan import Plan, make_plan
 from ppdna_sweeps._tracking.follower import following
+from ppdna_sweeps._tracking.launch import Follower
 from ppdna_sweeps._user_code.loading import IN_MEMORY
 
 
@@ -158,13 +159,13 @@ def read(config: SweepSpec, overrides: Mapping[str, Any] | None = None) -> dict[
     return read_arrays(settings)
 
 
-def execute(plan: Plan, store: Store, order: Order) -> Results:
+def execute(plan: Plan, store: Store, order: Order, follower: Follower | None = None) -> Results:
     """``run``, for a plan that is made. A shard gets only its tables, and is not tracked."""
     ray_session.refuse_job_folder(store.folder.path)
     with store.held(), _interruptible():
         _begin(plan, store, order)
         tracking = Tracking(enabled=False) if order.shard else plan.config.file.tracking
-        with following(store, tracking) as mlflow:
+        with following(store, tracking, follower) as mlflow:
             try:
                 failed = _work(plan, store, order)
             except BaseException:

@@ -59,6 +59,7 @@ def main() -> None:
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     streams.protect_output()
+    gc.set_threshold(50_000)  # loading the libraries makes many objects, and no garbage
     atexit.register(gc.freeze)  # Python would spend tenths of a second on collecting garbage as it ends
     try:
         app(prog_name="ppdna")

@@ -1,5 +1,6 @@
 """The commands that do a sweep's work."""
 
+import contextlib
 import re
 import sys
 from typing import Annotated
@@ -50,34 +51,37 @@ def run(
     ] = None,
 ) -> None:
     """Run a sweep, or what is left of it."""
-    from ppdna_sweeps._api import running
-    from ppdna_sweeps._cli import estimate, terminal
     from ppdna_sweeps._config.document import parse_setting
-    from ppdna_sweeps._engine.choosing import Where
-    from ppdna_sweeps._records.request import Shard
-    from ppdna_sweeps._results.results import Results
+    from ppdna_sweeps._tracking.launch import launched_early
 
     if timeout is not None and not 0 < timeout < 1e8:
         raise InputError(f"--timeout must be a number of seconds above zero, but is {timeout:g}")
     if out is not None and not out.strip():
         raise InputError("--out is empty; name a folder, or leave the option out")
-    share = None if shard is None else Shard(*_parsed_shard(shard))
-    order = running.Order(
-        Where(workers, address, shields=True, timeout=timeout), redo or (), accept_changed_code, share
-    )
-    plan, store = running.prepare(sweep, out, list(map(parse_setting, settings or ())), None, order)
-    if dry_run:
-        print(estimate.describe(plan, store, order))
-        return
-    try:
-        terminal.show_results(running.execute(plan, store, order))
-    except TasksFailed:
-        terminal.show_results(Results(store))
-        raise
-    except KeyboardInterrupt:
-        how = "the same command without --redo" if redo else "the same command"
-        print(f"\nInterrupted. Finished work is kept; {how} does the rest.", file=sys.stderr)
-        raise typer.Exit(130) from None
+    numbers = None if shard is None else _parsed_shard(shard)
+    overrides = list(map(parse_setting, settings or ()))
+    with contextlib.nullcontext() if dry_run or shard else launched_early(sweep, overrides) as follower:
+        from ppdna_sweeps._api import running
+        from ppdna_sweeps._cli import estimate, terminal
+        from ppdna_sweeps._engine.choosing import Where
+        from ppdna_sweeps._records.request import Shard
+        from ppdna_sweeps._results.results import Results
+
+        where = Where(workers, address, shields=True, timeout=timeout)
+        order = running.Order(where, redo or (), accept_changed_code, Shard(*numbers) if numbers else None)
+        plan, store = running.prepare(sweep, out, overrides, None, order)
+        if dry_run:
+            print(estimate.describe(plan, store, order))
+            return
+        try:
+            terminal.show_results(running.execute(plan, store, order, follower))
+        except TasksFailed:
+            terminal.show_results(Results(store))
+            raise
+        except KeyboardInterrupt:
+            how = "the same command without --redo" if redo else "the same command"
+            print(f"\nInterrupted. Finished work is kept; {how} does the rest.", file=sys.stderr)
+            raise typer.Exit(130) from None
 
 
 def _parsed_shard(text: str) -> tuple[int, int]:

@@ -61,8 +61,6 @@ class Splitter(NamedTuple):
 
     def test(self, samples: Array, share: float, seed: int) -> Pair:
         """Training and test samples."""
-        from sklearn import model_selection as sk
-
         by = self.by[samples]
         if self.kind == "time":
             return self.origin(samples, share, 1, 0)
@@ -76,22 +74,24 @@ class Splitter(NamedTuple):
                 unit, order[((np.arange(count) + rng.random()) * order.size / count).astype(int)]
             )
             return samples[~tested], samples[tested]
-        kinds = {
-            "random": sk.ShuffleSplit,
-            "stratified": sk.StratifiedShuffleSplit,
-            "grouped": sk.GroupShuffleSplit,
-        }
-        splitter = kinds[self.kind](1, test_size=share, random_state=seed)
-        train, test = next(splitter.split(by, by, by if self.kind == "grouped" else None))
-        return np.sort(samples[train]), np.sort(samples[test])
+        if self.kind == "stratified":
+            from sklearn.model_selection import StratifiedShuffleSplit
+
+            train, test = next(StratifiedShuffleSplit(1, test_size=share, random_state=seed).split(by, by))
+            return np.sort(samples[train]), np.sort(samples[test])
+        units, unit = np.unique(samples if self.kind == "random" else by, return_inverse=True)
+        if (count := math.ceil(share * units.size)) >= units.size:
+            raise ValueError(f"There are only {units.size} to split, and all would be tested.")
+        tested = np.isin(unit, _shuffled(units.size, seed)[:count])
+        return samples[~tested], samples[tested]
 
     def folds(self, samples: Array, count: int, seed: int) -> list[Pair]:
         """Training and validation samples of each fold."""
-        from sklearn import model_selection as sk
-
         by = self.by[samples]
         if self.kind == "stratified":
-            pairs = sk.StratifiedKFold(count, shuffle=True, random_state=seed).split(by, by)
+            from sklearn.model_selection import StratifiedKFold
+
+            pairs = StratifiedKFold(count, shuffle=True, random_state=seed).split(by, by)
             return [(samples[train], samples[held]) for train, held in pairs]
         units, unit = np.unique(samples if self.kind == "random" else by, return_inverse=True)
         if self.balanced is not None:
@@ -99,15 +99,17 @@ class Splitter(NamedTuple):
                 raise ValueError(f"There are only {units.size} groups.")
             folds = dealt(unit, self.balanced[samples], count, np.random.default_rng(seed))
             return [(samples[folds != fold], samples[folds == fold]) for fold in range(count)]
-        splitter = (
-            sk.TimeSeriesSplit(count)
-            if self.kind == "time"
-            else sk.KFold(count, shuffle=True, random_state=seed)
-        )
-        pairs = [
-            (samples[np.isin(unit, train)], samples[np.isin(unit, held)])
-            for train, held in splitter.split(units)
-        ]
+        if units.size < count + (self.kind == "time"):
+            raise ValueError(f"There are only {units.size} to split, which is too few for {count} folds.")
+        if self.kind == "time":
+            size = units.size // (count + 1)
+            firsts = range(units.size - count * size, units.size, size)
+            pairs = [
+                (samples[unit < first], samples[(first <= unit) & (unit < first + size)]) for first in firsts
+            ]
+        else:
+            held = (np.isin(unit, part) for part in np.array_split(_shuffled(units.size, seed), count))
+            pairs = [(samples[~is_held], samples[is_held]) for is_held in held]
         return [self._before(samples, held) for _, held in pairs] if self.gap else pairs
 
     def half(self, samples: Array, rng: np.random.Generator) -> Array:
@@ -123,3 +125,8 @@ class Splitter(NamedTuple):
             unit = unit * max(math.isqrt(times), 2) // times
         count = int(unit.max()) + 1
         return samples[np.isin(unit, rng.permutation(count)[: (count + 1) // 2])]
+
+
+def _shuffled(count: int, seed: int) -> Array:
+    """The order of scikit-learn's splitters. Importing those would add a tenth to a small study's time."""
+    return np.random.RandomState(seed).permutation(count)

@@ -1,16 +1,17 @@
 """A process that keeps MLflow up to date while a sweep runs, so that the sweep never waits for it.
 
-The driver writes to its input ``stored`` after the last result and ``reported`` after the report. If the
+The driver writes to its input a line that says what to follow, since others could read credentials among a
+process's arguments. Then comes ``stored`` after the last result, and ``reported`` after the report. If the
 input closes before that, the driver was interrupted or has died, and the follower logs that it has stopped.
 It prints ``working`` or ``failed`` and a reason at each attempt, and ``done`` once MLflow has everything.
 """
 
 import contextlib
 import itertools
+import json
 import math
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import threading
@@ -23,7 +24,8 @@ from ppdna_sweeps._config.schema import Tracking
 from ppdna_sweeps._messages.remarks import log
 from ppdna_sweeps._messages.uris import without_secrets
 from ppdna_sweeps._storage.store import Store
-from ppdna_sweeps._tracking.client import chosen_uri, is_tracked, scrub
+from ppdna_sweeps._tracking.client import chosen_uri, import_mlflow, is_tracked, scrub
+from ppdna_sweeps._tracking.launch import Follower, launched
 from ppdna_sweeps._tracking.sync import Mirror, exclusive
 
 _POLL, _RETRY = 3.0, 10.0
@@ -32,8 +34,6 @@ _LONGEST_PASS = 20.0
 _GRACE = 3.0  # seconds for which a follower goes on when its sweep has stopped, or its store is down
 _WINDING_UP = 20.0  # seconds after which it then ends, whatever it is waiting for
 _SILENCE = 15.0  # seconds that a finished sweep waits for MLflow before it says so
-#: These may hold credentials, which other users could read among a process's arguments.
-_URI, _FOLDER = "PPDNA_FOLLOWED_URI", "PPDNA_FOLLOWED_FOLDER"
 
 
 class Following(NamedTuple):
@@ -44,23 +44,18 @@ class Following(NamedTuple):
 
 
 @contextlib.contextmanager
-def following(store: Store, tracking: Tracking) -> Iterator[Following]:
+def following(
+    store: Store, tracking: Tracking, launched_early: Follower | None = None
+) -> Iterator[Following]:
     """Follow the folder. Leaving says that the report is written, and waits for MLflow."""
     if not (tracking.enabled and is_tracked(store)):
         yield Following()
         return
-    pictures = tempfile.TemporaryDirectory(prefix="ppdna-pictures-", ignore_cleanup_errors=True)
-    uri = chosen_uri(store, tracking.uri)
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-X", "utf8", "-m", __name__, pictures.name],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        encoding="utf-8",
-        errors="replace",
-        env=os.environ | {_URI: uri, _FOLDER: store.folder.location},
-        start_new_session=True,
+    uri, owned = chosen_uri(store, tracking.uri), contextlib.ExitStack()
+    pictures = owned.enter_context(
+        tempfile.TemporaryDirectory(prefix="ppdna-pictures-", ignore_cleanup_errors=True)
     )
+    process = launched_early or owned.enter_context(launched())
     failing, done = threading.Event(), threading.Event()
 
     def listen() -> None:
@@ -81,7 +76,8 @@ def following(store: Store, tracking: Tracking) -> Iterator[Following]:
     listener = threading.Thread(target=listen, daemon=True)
     listener.start()
     try:
-        yield Following(lambda: tell("stored"), Path(pictures.name))
+        tell(json.dumps([store.folder.location, uri, pictures, dict(os.environ)]))
+        yield Following(lambda: tell("stored"), Path(pictures))
         tell("reported")
         speak_at = time.monotonic() + _SILENCE
         while listener.is_alive():
@@ -100,7 +96,7 @@ def following(store: Store, tracking: Tracking) -> Iterator[Following]:
         listener.join(_GRACE if failing.is_set() else _WINDING_UP)
         raise
     finally:
-        with process, pictures:
+        with owned:
             process.kill()
             listener.join()
     if not done.is_set():
@@ -167,5 +163,15 @@ def _follow(store: Store, uri: str, pictures: Path) -> None:
             orders.changed.wait(max(due - time.monotonic(), 0.0))
 
 
+def _main() -> None:
+    import_mlflow()
+    import mlflow.store.tracking.sqlalchemy_store  # noqa: F401 - most sweeps need it, and there is time now
+
+    if line := sys.stdin.readline():
+        folder, uri, pictures, environment = json.loads(line)
+        os.environ.update(environment)  # the user's code may have set credentials since this process began
+        _follow(Store(folder), uri, Path(pictures))
+
+
 if __name__ == "__main__":
-    _follow(Store(os.environ[_FOLDER]), os.environ[_URI], Path(sys.argv[1]))
+    _main()
