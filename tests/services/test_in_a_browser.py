@@ -117,11 +117,14 @@ def test_mlflows_table(design, other, link, browser):
     expect(page.get_by_role("status", name="split").first).to_contain_text("100 training")
     with page.expect_popup() as tab:
         page.get_by_role("link", name="All of its replications").click()
-    page.go_back()
-    assert_it_shows_the_sweeps_summaries()
-    tab.value.reload()  # so that its filter is the last one that the browser has kept
     expect(tab.value.get_by_role("gridcell").get_by_role("link", name="#")).to_have_count(3)
+    tab.value.close()
+    page.bring_to_front()  # a tab in the background is drawn once a second
     page.goto(link)
+    assert_it_shows_the_sweeps_summaries()
+    page.get_by_role("link", name="NL square-S1-train100-noise1").first.click()
+    page.get_by_role("link", name="All of its replications").wait_for()
+    page.go_back()
     assert_it_shows_the_sweeps_summaries()
 
     filter_by(
