@@ -14,7 +14,7 @@ import ppdna_sweeps
 from shared import ROOT
 from sweeping import quick, stamps
 
-FORMAT_1, FORMAT_2, FORMAT_3 = (ROOT / f"tests/format{number}" for number in (1, 2, 3))
+FORMAT_1, FORMAT_2, FORMAT_3, FORMAT_4 = (ROOT / f"tests/format{number}" for number in (1, 2, 3, 4))
 EXPECTED = json.loads((FORMAT_1 / "pickles/expected.json").read_text())
 X, y = np.array(EXPECTED["X"]), np.array(EXPECTED["y"])
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -113,21 +113,28 @@ def test_a_folder_of_format_2_predicts_and_grows_to_the_released_numbers(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("name", "data"), [("study", "../format1/study.csv"), ("series", "series.csv"), ("design", None)]
+    ("stored", "data"),
+    [
+        *((root / "study", FORMAT_1 / "study.csv") for root in (FORMAT_3, FORMAT_4)),
+        *((root / "design", None) for root in (FORMAT_3, FORMAT_4)),
+        (FORMAT_3 / "series", FORMAT_3 / "series.csv"),
+    ],
 )
-def test_a_folder_of_format_3_opens_predicts_and_grows(tmp_path, name, data):
-    folder = shutil.copytree(FORMAT_3 / name, tmp_path / name)
+def test_a_folder_of_a_later_format_opens_predicts_and_grows(tmp_path, stored, data):
+    folder = shutil.copytree(stored, tmp_path / stored.name)
     sweep, before = ppdna_sweeps.load(folder), stamps(folder)
     assert sweep.status()["state"] == "finished" and len(sweep.cells())
     if data:
-        found = sweep.predict(FORMAT_3 / data, "NL").drop(columns="sample")
-        pd.testing.assert_frame_equal(found, pd.read_csv(FORMAT_3 / f"{name}-predictions.csv")[found.columns])
-    runs, expected = quick(FORMAT_3 / f"{name}.yaml", folder).runs, pd.read_csv(FORMAT_3 / f"{name}-runs.csv")
+        found = sweep.predict(data, "NL").drop(columns="sample")
+        pd.testing.assert_frame_equal(found, pd.read_csv(f"{stored}-predictions.csv")[found.columns])
+    runs, expected = quick(stored.with_suffix(".yaml"), folder).runs, pd.read_csv(f"{stored}-runs.csv")
     assert before.items() < stamps(folder).items()
     pd.testing.assert_frame_equal(runs[expected.columns], expected, rtol=1e-3)
 
 
-@pytest.mark.parametrize("file", [FORMAT_2 / "predictions.csv", FORMAT_3 / "study-predictions.csv"])
+@pytest.mark.parametrize(
+    "file", [FORMAT_2 / "predictions.csv", *(root / "study-predictions.csv" for root in (FORMAT_3, FORMAT_4))]
+)
 def test_a_model_logged_in_a_later_format_predicts_the_same(file):
     import mlflow.pyfunc
 
@@ -136,7 +143,7 @@ def test_a_model_logged_in_a_later_format_predicts_the_same(file):
     assert found["prediction"].tolist() == pytest.approx(expected["prediction"].tolist())
 
 
-@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3])
+@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3, FORMAT_4])
 def test_the_pickles_of_later_formats_predict_and_fit_the_same(folder):
     stored = pickle.loads((folder / "objects.pickle").read_bytes())
     for estimator, predictions in stored["estimators"]:
