@@ -51,6 +51,12 @@ bench-quick: .venv/.bench
 	$(call install,.)
 	touch $@
 
-.venv/.test .venv/.docs .venv/.bench: .venv/.%: .venv/.base
+# adelie declares an old NumPy, and runs under the new one.
+.venv/.bench: .venv/.base
+	$(call install,".[bench,test]")
+	$(BIN)/python -m pip install -q --no-deps -c constraints.txt adelie
+	touch $@
+
+.venv/.test .venv/.docs: .venv/.%: .venv/.base
 	$(call install,".[$*]")
 	touch $@

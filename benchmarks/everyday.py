@@ -1,6 +1,6 @@
 """The small and real studies that people bring, beside the release and the peers that they would pick.
 
-Everything has five shuffled folds and standardised columns. See ``paths`` for how to install adelie.
+Everything has five shuffled folds and standardised columns.
 """
 
 import pickle

@@ -1,8 +1,4 @@
-"""Lasso paths of 50 values beside adelie, at equal accuracy.
-
-adelie declares an old NumPy, and runs under the new one. Install it with
-``pip install --no-deps adelie``, beside IPython.
-"""
+"""Lasso paths of 50 values beside adelie, at equal accuracy."""
 
 from functools import partial
 from typing import Any

@@ -16,26 +16,33 @@ _FEWEST_SPLITS = 10  # so many pieces may split off at once, and one more for ea
 
 
 @kernel()
-def flat_regions(x: Array, starts: Array, heads: Array) -> tuple[Indices, Array]:
-    """Each entry's connected region of equal values, and each region's value. See ``Graph.arcs``."""
-    labels, queue, values = np.empty(x.size, np.intp), np.empty(x.size, np.intp), np.empty(x.size)
+def flat_regions(values: Array, starts: Array, heads: Array) -> tuple[Indices, Array, Indices]:
+    """The connected regions of entries whose rows of ``values`` are equal. See ``Graph.arcs``.
+
+    The results are each entry's region, the first of each region's values, and the entries region by region.
+    """
+    size = len(values)
+    labels, levels, order = np.empty(size, np.intp), np.empty(size), np.empty(size, np.intp)
     labels[:] = -1
     count = done = found = 0
-    for root in range(x.size):
+    for root in range(size):
         if labels[root] >= 0:
             continue
-        labels[root], queue[found], values[count] = count, root, x[root]
+        labels[root], levels[count], order[found] = count, values[root, 0], root
         found += 1
         while done < found:
-            entry = queue[done]
+            entry = order[done]
             done += 1
             for arc in range(starts[entry], starts[entry + 1]):
                 other = heads[arc]
-                if labels[other] < 0 and x[other] == x[entry]:
-                    labels[other], queue[found] = count, other
+                is_joined = labels[other] < 0
+                for k in range(values.shape[1]):
+                    is_joined &= values[other, k] == values[entry, k]
+                if is_joined:
+                    labels[other], order[found] = count, other
                     found += 1
         count += 1
-    return labels, values[:count]
+    return labels, levels[:count], order
 
 
 @kernel()
@@ -80,18 +87,18 @@ def widened_face(
                 totals[region] + descent[entry],
                 True,
             )
-    pulls, marks = np.empty(size), np.empty(size)
+    pulls, marks = np.empty(size), np.empty((size, 1))
     for entry in range(size):
         region = regions[entry]
         pulls[entry] = descent[entry] - totals[region] / max(sizes[region], 1.0)
         rounding = 50 * errors[entry]
-        marks[entry] = (
+        marks[entry, 0] = (
             3 * region + (pulls[entry] > rounding) - (pulls[entry] < -rounding and not is_moving[region])
         )
-    pieces, piece_marks = flat_regions(marks, starts, heads)
+    pieces, piece_marks, _ = flat_regions(marks, starts, heads)
     scores, moving = np.zeros(piece_marks.size), 0
     for entry in range(size):
-        if marks[entry] != 3 * regions[entry]:
+        if marks[entry, 0] != 3 * regions[entry]:
             scores[pieces[entry]] += pulls[entry] ** 2
     for region in range(levels.size):
         moving += is_moving[region]
@@ -107,7 +114,7 @@ def widened_face(
             numbers[owner], values[count], sides[count] = (
                 count,
                 levels[regions[entry]],
-                splits_off * (marks[entry] - 3 * region),
+                splits_off * (marks[entry, 0] - 3 * region),
             )
             count += 1
         variables[entry] = numbers[owner]

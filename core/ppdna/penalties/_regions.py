@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ppdna._numerics.compiling import kernel
+from ppdna._numerics.faces import flat_regions
 from ppdna._numerics.flows import denoise
 from ppdna._numerics.graph import Graph
 from ppdna._numerics.jacobian import TiedJacobian, tied_by_region
-from ppdna._numerics.types import Array, Indices
+from ppdna._numerics.types import Array
 from ppdna.penalties._base import Penalty, Prox
 
 
@@ -20,7 +20,7 @@ class Regions:
 
     def __init__(self, graph: Graph, values: Array) -> None:
         self._graph = graph
-        self.labels, order = _flat_parts(np.ascontiguousarray(values.T), *graph.arcs[:2])
+        self.labels, _, order = flat_regions(np.ascontiguousarray(values.T), *graph.arcs[:2])
         self.sizes = np.bincount(self.labels).astype(float)
         self.basis = TiedJacobian(self.labels[order] + 1.0, order, np.ones(order.size))
 
@@ -58,28 +58,3 @@ class VariationOfRegions(Penalty):
             self._capacities,
         )
         return Prox(levels * self._roots, lambda: tied_by_region(regions, self._roots))
-
-
-@kernel()
-def _flat_parts(values: Array, starts: Array, heads: Array) -> tuple[Indices, Indices]:
-    """Each entry's part, and the entries part by part. ``values`` has a row for each entry."""
-    labels, order = np.full(len(values), -1), np.empty(len(values), np.intp)
-    count = done = found = 0
-    for root in range(len(values)):
-        if labels[root] >= 0:
-            continue
-        labels[root], order[found] = count, root
-        found += 1
-        while done < found:
-            entry = order[done]
-            done += 1
-            for arc in range(starts[entry], starts[entry + 1]):
-                other = heads[arc]
-                is_joined = labels[other] < 0
-                for k in range(values.shape[1]):
-                    is_joined &= values[other, k] == values[entry, k]
-                if is_joined:
-                    labels[other], order[found] = count, other
-                    found += 1
-        count += 1
-    return labels, order

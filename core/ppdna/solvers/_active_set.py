@@ -91,7 +91,7 @@ class _State:
         n, size = self._problem.n, self._size
         if n * size < _MANY_ENTRIES or size < 2 * n:
             return False
-        return bool(2 * np.count_nonzero(faces.flat_regions(self.x[:size], *self._arcs)[1]) > n)
+        return bool(2 * np.count_nonzero(self._regions()[1]) > n)
 
     def move_to(self, x: Array) -> float:
         """Take these coefficients, and return the objective."""
@@ -117,12 +117,15 @@ class _State:
         dual = np.abs(self._descent) + self._errors
         return kkt_residual(problem, self.x, self.g, dual, dual[problem.tail])
 
+    def _regions(self) -> tuple[Indices, Array]:
+        """Each coefficient's flat region, and each region's value."""
+        return faces.flat_regions(self.x[: self._size].reshape(-1, 1), *self._arcs)[:2]
+
     def _ranks(self) -> Array:
         """Small whole numbers with the signs, the ties and the order among neighbours of the coefficients."""
-        x = self.x[: self._size]
         if not self._arcs[1].size:
-            return np.sign(x)
-        regions, levels = faces.flat_regions(x, *self._arcs)
+            return np.sign(self.x[: self._size])
+        regions, levels = self._regions()
         sizes = np.abs(levels)
         return (np.sign(levels) * np.sort(sizes[sizes > 0]).searchsorted(sizes, "right"))[regions]
 
@@ -130,7 +133,7 @@ class _State:
         """A Newton step on the face that the steepest descent opens. Returns whether it could be taken."""
         old, size = self.x, self._size
         variables, values, sides = faces.widened_face(
-            *faces.flat_regions(old[:size], *self._arcs),
+            *self._regions(),
             self._descent,
             self._strengths,
             *self._arcs,
