@@ -1,10 +1,7 @@
 """Do the p-values, intervals, frequencies and comparisons keep their promises? Nothing is timed."""
 
 import contextlib
-import io
-import tempfile
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from sklearn.compose import make_column_transformer
@@ -12,7 +9,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import ppdna_sweeps
-from benchmarks.common import header, row
+from benchmarks.common import header, quiet_folder, row
 
 _SMALL = {"grid": {"points": 3, "min": 0.01, "max": 0.5}, "tracking": {"enabled": False}}
 _ONE_TEST_SET, _OUTER = {"folds": 2}, {"folds": 2, "outer": 5}
@@ -22,8 +19,7 @@ _BY_SUBJECT = {"split": "grouped", "by": "subject"}
 @contextlib.contextmanager
 def _sweep(data: dict[str, Any], seed: int, **settings: Any) -> Any:
     """A finished sweep of these samples, without its report and its notices."""
-    quiet = mock.patch("ppdna_sweeps._api.sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
-    with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
+    with quiet_folder() as folder:
         yield ppdna_sweeps.run(_SMALL | {"seed": seed} | settings, folder, workers=0, data=data)
 
 

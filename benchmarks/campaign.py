@@ -1,16 +1,14 @@
 """What growing a grid costs, beside a new folder. The times are CPU seconds on one thread."""
 
 import itertools
-import tempfile
 import time
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import ppdna_sweeps
 from benchmarks import problems
-from benchmarks.common import header, row
+from benchmarks.common import header, quiet_folder, row
 
 _UNTRACKED = {"tracking.enabled": False}
 
@@ -18,8 +16,7 @@ _UNTRACKED = {"tracking.enabled": False}
 def _run(config: Any, folder: str, **overrides: Any) -> tuple[float, Any]:
     """The seconds of the tasks and of storing them, and the sweep. The report is the same on both sides."""
     began = time.process_time()
-    with mock.patch("ppdna_sweeps._report.page.render", return_value=""):
-        sweep = ppdna_sweeps.run(config, folder, workers=0, overrides=_UNTRACKED | overrides)
+    sweep = ppdna_sweeps.run(config, folder, workers=0, overrides=_UNTRACKED | overrides)
     return time.process_time() - began, sweep
 
 
@@ -32,7 +29,7 @@ def _widening(points: int) -> None:
         }
         for count in (points, points * 6 // 5)
     )
-    with tempfile.TemporaryDirectory() as grown, tempfile.TemporaryDirectory() as new:
+    with quiet_folder() as grown, quiet_folder() as new:
         stored = _run(problems.STANDARD, grown, **narrow)[1].cells()
         (widening, sweep), (whole, fresh) = (
             _run(problems.STANDARD, folder, **wide) for folder in (grown, new)
@@ -50,7 +47,7 @@ def _compare(
 ) -> None:
     seconds = np.zeros(2)
     for seed, side in itertools.product(range(seeds), (0, 1)):
-        with tempfile.TemporaryDirectory() as folder:
+        with quiet_folder() as folder:
             seconds[side] += _run(preset, folder, seed=seed, replications=1, **(base, other)[side])[0]
     row(title, *seconds.tolist(), seconds[1] / seconds[0], target)
 
@@ -58,12 +55,20 @@ def _compare(
 def main(quick: bool) -> None:
     problems.warm_up()
     small = {"grid.points": 5, "simulate.matrix": "square"} if quick else {}
-    with tempfile.TemporaryDirectory() as folder:
+    with quiet_folder() as folder:
         _run(problems.STANDARD, folder, replications=1)
     _widening(5 if quick else 20)
     header("Work", "Without, s", "With, s", "Ratio", "Target")
     alone = small | {"models": {"model": "NFL", "independent": True}}
-    _compare("The tied model of `tuning`, beside its independent one", 1.03, "tuning", alone, small, 1)
+    with quiet_folder() as folder:  # two whole runs would differ by more than this through chance alone
+        first, added = (_run("tuning", folder, replications=1, **each)[0] for each in (alone, small))
+    row(
+        "The tied model of `tuning`, beside its independent one",
+        first,
+        first + added,
+        1 + added / first,
+        1.03,
+    )
     for preset in ("shapes",) if quick else ("shapes", "low-rank"):
         _compare(
             f"Extending the grids of `{preset}`",

@@ -3,14 +3,10 @@
 Each study is run as a user would run it, and the claims are read from the sentences of its findings.
 """
 
-import contextlib
-import io
 import itertools
 import re
-import tempfile
 from collections.abc import Callable
 from typing import Any, NamedTuple
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -21,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import ppdna
 import ppdna_sweeps
-from benchmarks.common import header, row
+from benchmarks.common import header, quiet_folder, row
 from ppdna_sweeps._report import findings
 
 _SAMPLES, _SHAPE = 100, (4, 3)
@@ -105,8 +101,7 @@ def _study(kind: _Kind, scale: float, signal_in: str, rng: np.random.Generator) 
 def _findings(kind: _Kind, design: str, data: dict[str, Any], seed: int) -> str:
     """The sentences that the terminal and the report show. The pictures are not drawn."""
     overrides = {"validation.split": "grouped", "validation.by": "subject"} if kind.grouped else {}
-    quiet = mock.patch("ppdna_sweeps._api.sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
-    with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
+    with quiet_folder() as folder:
         config = _DESIGNS[design] | {"seed": seed, "loss": kind.loss}
         sweep = ppdna_sweeps.run(config, folder, workers=0, data=data, overrides=overrides)
         return " ".join(findings.conclusions(sweep._results))
@@ -138,8 +133,7 @@ def _called_different(origins: int, studies: int) -> str:
     matrix, count = {"time": "time", "lags": [0, 2], "columns": ["a", "b"]}, 0
     for seed in range(studies):
         a, b, noise = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=(3, 1100)))[:, 100:]
-        quiet = mock.patch("ppdna_sweeps._api.sweep._write_views"), contextlib.redirect_stderr(io.StringIO())
-        with tempfile.TemporaryDirectory() as folder, quiet[0], quiet[1]:
+        with quiet_folder() as folder:
             path = f"{folder}/series.csv"
             pd.DataFrame({"time": range(1000), "a": a, "b": b, "y": a + b + noise}).to_csv(path, index=False)
             config = {"data": {"path": path, "matrix": matrix, "response": "y"}, "models": models}

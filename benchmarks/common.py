@@ -1,10 +1,14 @@
 """The unit of time, and printing."""
 
+import contextlib
+import io
 import statistics
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import scipy.linalg  # noqa: F401 - its own BLAS must be loaded before threads can be limited
@@ -54,3 +58,14 @@ def alone(function: Callable[..., Any], *arguments: Any) -> Any:
 
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+@contextlib.contextmanager
+def quiet_folder() -> Iterator[str]:
+    """A temporary folder for sweeps that draw no report and print no notices."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch("ppdna_sweeps._report.page.render", return_value=""),
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        yield folder

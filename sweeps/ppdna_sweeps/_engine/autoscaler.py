@@ -1,6 +1,6 @@
 """What a cluster's autoscaler is doing. Ray has two of them, and no public way to ask either.
 
-``RAY_enable_infeasible_task_early_exit`` is a setting of the cluster, which a sweep that joins one cannot make.
+``RAY_enable_infeasible_task_early_exit`` is the cluster's setting, which a sweep that joins one cannot make.
 """
 
 import enum
