@@ -9,9 +9,8 @@ from statistics import median
 
 import yaml
 
-from benchmarks.common import header, row, timed
+from benchmarks.common import ROOT, header, row, timed
 from benchmarks.release import python, released_code
-from shared import ROOT
 
 _TINY = {
     "simulate": {

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import ppdna
 from benchmarks.common import header, row, timed
+from benchmarks.release import call, released_code
 
 _SIZES = ((20_000, 1000, 0.5), (500, 20_000, 0.5), (2000, 2000, 0.95))
 _ALPHAS = np.logspace(0, -2.5, 50)
@@ -63,9 +64,18 @@ def _compare(Z: Any, y: Any, loss: str, turns: int) -> tuple[float, float, float
 
 
 @threadpool_limits.wrap(1)
+def our_seconds(size: tuple[int, int, float], loss: str, turns: int) -> float:
+    """The median, after a first path has loaded the kernels."""
+    path = partial(our_path, *study(*size, loss), loss)
+    return float(np.median([timed(path)[0] for _ in range(1 + turns)][1:]))
+
+
+@threadpool_limits.wrap(1)
 def main(quick: bool) -> None:
-    header("n × p, correlation", "Loss", "Ours, s", "adelie, s", "Ratio", "adelie's `tol`")
+    header("n × p, correlation", "Loss", "Ours, s", "adelie, s", "Ratio", "adelie's `tol`", "The release, s")
+    turns = 1 if quick else 3
     for n, p, correlation in _SIZES:
         for loss in ("squared", "logistic"):
-            own, other, tol = _compare(*study(n, p, correlation, loss), loss, 1 if quick else 3)
-            row(f"{n:,} × {p:,}, {correlation}", loss, own, other, own / other, f"{tol:g}")
+            own, other, tol = _compare(*study(n, p, correlation, loss), loss, turns)
+            before = call(released_code(), __name__, "our_seconds", (n, p, correlation), loss, turns)
+            row(f"{n:,} × {p:,}, {correlation}", loss, own, other, own / other, f"{tol:g}", before)

@@ -69,7 +69,9 @@ def _optuna(problem: _Simulation, seconds: float, seed: int) -> _Outcome:
     grid = problem.tuning().grid(0)
     walk, judge = (
         Walk(scaled_model(grid)),
-        HeldOutScorer(ppdna.HeldOut(*problem.held_out), ppdna.Squared(), scaled_model(grid).fitter.design),
+        HeldOutScorer(
+            ppdna.HeldOut(*problem.held_out), ppdna.get_loss("squared"), scaled_model(grid).fitter.design
+        ),
     )
 
     def error(trial: optuna.Trial) -> float:

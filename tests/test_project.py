@@ -78,7 +78,7 @@ def interface():
 
 
 def test_the_public_interface_is_pinned():
-    """Add lines for what is new. Never remove or change one."""
+    """Add lines for what is new. To change or remove one needs its step in the page on upgrading."""
     assert {line.strip() for line in interface()} == set(
         (ROOT / "tests/public_interface.txt").read_text("utf-8").splitlines()
     )
