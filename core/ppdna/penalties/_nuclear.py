@@ -6,7 +6,7 @@ import numpy as np
 
 from ppdna._numerics import linalg
 from ppdna._numerics.compiling import kernel
-from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian
+from ppdna._numerics.jacobian import DiagonalJacobian, Jacobian, OperatorJacobian
 from ppdna._numerics.top_eigen import eigh_above, largest_eigenvalue
 from ppdna._numerics.types import Array, Indices, Shape
 from ppdna.penalties._base import Penalty, Prox, mcp_excess, strength
@@ -38,6 +38,8 @@ class Nuclear(Penalty):
         threshold = step * self.rho
         if threshold == 0:
             return Prox(v.copy(), lambda: DiagonalJacobian(np.ones(v.size)))
+        if min(v.shape) == 1:
+            return _euclidean_prox(v, threshold)
         tall = v.shape[0] > v.shape[1]
         wide = v.T if tall else v
         gram = wide @ wide.T
@@ -65,6 +67,8 @@ class Nuclear(Penalty):
     def dual_norm(self, u: Array, at_least: float = 0.0) -> float:
         if not self.rho:
             return at_least
+        if min(u.shape) == 1:
+            return max(at_least, linalg.norm(u.ravel()) / self.rho)
         gram = u.T @ u if u.shape[0] > u.shape[1] else u @ u.T
         least = at_least * self.rho
         return max(at_least, math.sqrt(largest_eigenvalue(gram, least * least)) / self.rho)
@@ -79,6 +83,25 @@ class Nuclear(Penalty):
         left, values, right = linalg.svd(x)
         excess, slope = mcp_excess(values, knees[0])
         return self.rho * float(excess.sum()), self.rho * (left * slope) @ right
+
+
+def _euclidean_prox(v: Array, threshold: float) -> Prox:
+    """A curve's one singular value is its length."""
+    length = linalg.norm(v.ravel())
+    if not length > threshold:
+        return Prox(np.zeros(v.shape), lambda: DiagonalJacobian(np.zeros(v.size)))
+    factor, direction = 1 - threshold / length, v.ravel() / length
+
+    def project(rows: Array) -> Array:
+        own, out = direction.astype(rows.dtype), np.empty((1 + v.size, rows.shape[1]), rows.dtype)
+        out[0] = own @ rows
+        np.subtract(rows, own[:, None] * out[0], out=out[1:])
+        return out
+
+    def lift(coordinates: Array) -> Array:
+        return coordinates[1:] + (coordinates[0] - coordinates[1:] @ direction) * direction
+
+    return Prox(factor * v, lambda: OperatorJacobian(np.append(1.0, np.full(v.size, factor)), project, lift))
 
 
 def _left_singular(squares: Array, left: Array) -> tuple[Array, Array]:
