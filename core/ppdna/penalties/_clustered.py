@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy  # which loads its optimisers only if they are used
 
 from ppdna._numerics.jacobian import Jacobian, TiedJacobian
 from ppdna._numerics.types import Array
@@ -24,7 +24,7 @@ class ClusteredLasso(TyingPenalty):
         flat = v.ravel()
         order = np.argsort(flat)
         moved = flat[order] - step * self.lam2 * np.arange(1.0 - flat.size, flat.size, 2.0)
-        values = soft_threshold(isotonic_regression(moved).x, step * self.lam)
+        values = soft_threshold(scipy.optimize.isotonic_regression(moved).x, step * self.lam)
         x = np.empty(flat.size)
         x[order] = values
 

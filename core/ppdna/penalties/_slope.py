@@ -4,8 +4,8 @@ import math
 from typing import Any, Self
 
 import numpy as np
+import scipy  # which loads its optimisers only if they are used
 from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from ppdna._numerics.jacobian import Jacobian, TiedJacobian
@@ -27,7 +27,7 @@ class SortedPenalty(Penalty):
         order = np.argsort(-np.abs(flat))
         signs = np.copysign(1.0, flat[order])
         moved = signs * flat[order] - step * self._weights(flat.size)
-        values = np.maximum(isotonic_regression(moved, increasing=False).x, 0.0)
+        values = np.maximum(scipy.optimize.isotonic_regression(moved, increasing=False).x, 0.0)
         x = np.empty(flat.size)
         x[order] = signs * values + 0.0
 

@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 import ppdna
+from ppdna import _tuning
 from ppdna._samples import Array
-from ppdna._tuning import RobustLoss
 from ppdna_sweeps._messages.errors import InputError
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 
@@ -45,7 +45,7 @@ class Response(ABC):
     #: Whether a prediction is one number, and so has a root mean square error.
     has_one_mean: ClassVar[bool] = True
 
-    def __init__(self, loss: ppdna.Loss) -> None:
+    def __init__(self, loss: "ppdna.Loss") -> None:
         self.loss = loss
 
     @classmethod
@@ -73,7 +73,7 @@ class Response(ABC):
     @property
     def is_robust(self) -> bool:
         """Whether its loss is a straight line far out, so that its best constant is not the mean."""
-        return isinstance(self.loss, RobustLoss)
+        return isinstance(self.loss, _tuning.RobustLoss)
 
     @abstractmethod
     def baseline(self, y: Array, weights: Array | None, offset: Array) -> float:

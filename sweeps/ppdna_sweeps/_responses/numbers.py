@@ -3,8 +3,8 @@
 import numpy as np
 
 import ppdna
+from ppdna import _tuning
 from ppdna._samples import Array
-from ppdna._tuning import weighted_median
 from ppdna_sweeps._responses.base import Response
 from ppdna_sweeps._responses.links import FittedEstimator, LinearPredictor
 
@@ -20,7 +20,7 @@ class Numbers(Response):
         from scipy.optimize import brentq
 
         rest, weights = y - offset, np.ones(y.size) if weights is None else weights
-        median = weighted_median(rest, weights)
+        median = _tuning.weighted_median(rest, weights)
         if not isinstance(self.loss, ppdna.Huber):
             return median
         # Half of the samples pull with all of δ from beyond these ends, so the best constant is between them.

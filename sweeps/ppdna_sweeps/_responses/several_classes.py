@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import ppdna
-from ppdna._samples import Array, class_log_probabilities
+from ppdna import _samples
+from ppdna._samples import Array
 from ppdna_sweeps._responses.classes import Classes
 
 
@@ -23,11 +24,11 @@ class JointLoss:
 
     def mean(self, s: Array) -> Array:
         """The probability of each class."""
-        return np.asarray(np.exp(class_log_probabilities(s)))
+        return np.asarray(np.exp(_samples.class_log_probabilities(s)))
 
     def sample_errors(self, s: Array, y: Array) -> Array:
         """Each sample's deviance."""
-        return np.asarray(-2 * class_log_probabilities(s)[np.arange(y.size), y.astype(int)])
+        return np.asarray(-2 * _samples.class_log_probabilities(s)[np.arange(y.size), y.astype(int)])
 
     def score_of_mean(self, mean_error: Array) -> Array:
         """The error that a mean deviance stands for, which is itself."""
