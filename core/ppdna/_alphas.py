@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import NamedTuple
 
 #: The order of the α values in the tuples that public functions take and give. The last two may be left out.
 ORDER = ("alpha1", "alpha2", "alpha2_prime", "alpha1_prime")
@@ -12,8 +11,7 @@ ORDER = ("alpha1", "alpha2", "alpha2_prime", "alpha1_prime")
 OF_BLOCK = (("alpha1", "alpha1_prime"), ("alpha2", "alpha2_prime"))
 
 
-@dataclass(frozen=True)
-class Alphas:
+class Alphas(NamedTuple):
     """Each penalty's strengths, as shares of their scales.
 
     Attributes:
@@ -27,12 +25,10 @@ class Alphas:
     alpha1_prime: float | None = None
 
     @classmethod
-    def of(cls, values: Sequence[float]) -> Self:
+    def of(cls, values: Sequence[float]) -> "Alphas":
         """From ``(α1, α2)``, ``(α1, α2, α2′)`` or ``(α1, α2, α2′, α1′)``."""
         if not 2 <= len(values) <= 4 or not all(
             isinstance(a, (float, Real)) and 0 <= a < math.inf for a in values
         ):
             raise ValueError(f"a cell needs two to four α values, each zero or more, not {values!r}")
-        named = dict(zip(ORDER, values, strict=False))
-        named.setdefault("alpha2_prime", named["alpha2"])
-        return cls(**named)
+        return cls(*values) if len(values) > 2 else cls(values[0], values[1], values[1])

@@ -22,6 +22,7 @@ from ppdna.penalties._base import Penalty
 from ppdna.penalties._lasso import Lasso
 from ppdna.solvers._base import Solver, Work
 from ppdna.solvers._hessian import Hessian
+from ppdna.solvers._lasso_path import is_small_lasso, lasso_fits
 from ppdna.solvers._methods import solve_in_turn, special_methods
 from ppdna.solvers._ppdna import ppdna
 from ppdna.solvers._prox_newton import hessian_weights
@@ -130,6 +131,22 @@ class Fitter:
         found = solver(problem, start, loose or self.tol, self._max_iter, work)
         work.seconds += working_time() - began
         return found
+
+    @serial_scipy
+    def fits_in_one_call(
+        self, path: Sequence[Sequence[Penalty | None]], start: Point
+    ) -> list[tuple[Certificate, Work]]:
+        """As many of the first fits of a path as one call can make. It can make none but small lassos."""
+        if self._solver is not ppdna or self._is_exact_fit or len(path) < 2:
+            return []
+        began, first = working_time(), Problem.of(self.design, path[0], self.scale)
+        if not is_small_lasso(first):
+            return []
+        self._require_minimum(first, self.design.free.size)
+        problems = [Problem.of(self.design, penalties, self.scale) for penalties in path]
+        fits = list(lasso_fits(problems, start, self.tol, self._max_iter))
+        seconds = working_time() - began
+        return [(found, Work(steps, steps, seconds / len(fits))) for found, steps in fits]
 
     def _solver_for(self, problem: Problem) -> Solver:
         if problem.needs_splitting:

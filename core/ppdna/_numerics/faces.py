@@ -12,7 +12,8 @@ import numpy as np
 from ppdna._numerics.compiling import inner_kernel, kernel
 from ppdna._numerics.types import Array, Indices
 
-_FEWEST_SPLITS = 10  # so many pieces may split off at once, and one more for each region in use
+DAMPING = 1e-14  # the share by which a Hessian's diagonal is raised, since it may be singular
+FEWEST_SPLITS = 10  # so many pieces may split off at once, and one more for each region in use
 
 
 @kernel()
@@ -102,7 +103,7 @@ def widened_face(
             scores[pieces[entry]] += pulls[entry] ** 2
     for region in range(levels.size):
         moving += is_moving[region]
-    least = _cutoff(scores, _FEWEST_SPLITS + moving)
+    least = cutoff(scores, FEWEST_SPLITS + moving)
 
     variables, numbers = np.empty(size, np.intp), np.empty(levels.size + scores.size, np.intp)
     values, sides, count = np.zeros(numbers.size + 1), np.zeros(numbers.size + 1), 0
@@ -125,7 +126,7 @@ def widened_face(
 
 
 @inner_kernel()
-def _cutoff(scores: Array, count: int) -> float:
+def cutoff(scores: Array, count: int) -> float:
     """A level that at most about ``count`` scores are above, and at least one. It is 0 if they are few."""
     low, high = 0.0, 0.0
     for score in scores:
@@ -212,9 +213,9 @@ def descend(factor: Array, slopes: Array, start: Array, is_above: Array) -> Arra
                 pairs += 1
     for a in range(zero):
         remaining[a] = -slopes[a]
-    _solve_forwards(factor, remaining, 0)
+    solve_forwards(factor, remaining, 0)
     for count in range(zero + 1):
-        _solve_backwards(factor, remaining, step)
+        solve_backwards(factor, remaining, step)
         length, upper, lower = 1.0, -1, -1
         for pair in range(pairs):
             a, b = leaders[uppers[pair]], leaders[lowers[pair]]
@@ -231,7 +232,7 @@ def descend(factor: Array, slopes: Array, start: Array, is_above: Array) -> Arra
             tie[a] = (a == follower) - (a == leader)
             if leaders[a] == follower:
                 leaders[a] = leader
-        _solve_forwards(factor, tie, follower)
+        solve_forwards(factor, tie, follower)
         for earlier in range(2 * count):  # twice, since once leaves the rounding errors of what was taken out
             _project_out(tie, ties[earlier % count])
         _project_out(remaining, tie)
@@ -241,7 +242,7 @@ def descend(factor: Array, slopes: Array, start: Array, is_above: Array) -> Arra
 
 
 @inner_kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
-def _solve_forwards(factor: Array, v: Array, first: int) -> None:
+def solve_forwards(factor: Array, v: Array, first: int) -> None:
     """Replace ``v``, which is zero before ``first``, by ``L⁻¹ v``."""
     for i in range(first, v.size):
         row, known, total = factor[i, first:i], v[first:i], 0.0
@@ -251,7 +252,7 @@ def _solve_forwards(factor: Array, v: Array, first: int) -> None:
 
 
 @inner_kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
-def _solve_backwards(factor: Array, v: Array, out: Array) -> None:
+def solve_backwards(factor: Array, v: Array, out: Array) -> None:
     """Write ``L⁻ᵀ v``."""
     for i in range(v.size):
         out[i] = v[i]

@@ -72,6 +72,11 @@ class Block:
         rows[~self._is_nonzero] = 0
         return rows
 
+    @cached_property
+    def double_rows(self) -> Array:
+        """``rows`` in float64, which only a small block should be asked for."""
+        return np.ascontiguousarray(self.exact_rows(slice(None))[0])
+
     @property
     def is_small_curve(self) -> bool:
         """Whether it is a matrix of one row or column, whose ``spectrum`` is affordable."""
@@ -173,7 +178,7 @@ class ViewedBlock(Block):
         return rows
 
     def release(self) -> None:
-        for name in ("rows", "spectrum"):
+        for name in ("rows", "double_rows", "spectrum"):
             vars(self).pop(name, None)
 
     def rows_of(self, samples: slice | Array) -> Array:

@@ -26,14 +26,22 @@ Fits = list[tuple[Certificate | None, Work]]
 
 def solve_path(fitter: Fitter, number: int, penalties: Sequence[Penalty | None], factors: Array) -> Fits:
     """Fit one block at ever weaker penalties, with the other held at zero."""
+    pairs = [(None, penalty) if number else (penalty, None) for penalty in penalties]
     fits, path, cache = Fits(), list[Solved](), SolverCache()
-    for penalty, t in zip(penalties, factors, strict=True):
-        pair, work = (None, penalty) if number else (penalty, None), Work(cache=cache)
-        start = extrapolate(path, t) if path else fitter.null_model.point
-        begun = bool(fits) and fits[-1][0] is not None
-        found = (fitter.fit if begun else fitter.fit_or_null)(pair, start, work)
-        path = [*(path[-1:] if found is not fitter.null_model else []), Solved(t, found.point)]
-        fits.append((None if found is fitter.null_model else found, dataclasses.replace(work, cache=None)))
+    ahead: list[tuple[Certificate, Work]] = []
+    for i, (pair, t) in enumerate(zip(pairs, factors, strict=True)):
+        has_begun = bool(fits) and fits[-1][0] is not None
+        if ahead:
+            found, work = ahead.pop(0)
+        else:
+            start, work = extrapolate(path, t) if path else fitter.null_model.point, Work(cache=cache)
+            found = (fitter.fit if has_begun else fitter.fit_or_null)(pair, start, work)
+            work.cache = None
+        is_empty = found is fitter.null_model
+        if not (has_begun or is_empty):
+            ahead = fitter.fits_in_one_call(pairs[i + 1 :], found.point)
+        path = [*([] if is_empty else path[-1:]), Solved(t, found.point)]
+        fits.append((None if is_empty else found, work))
     return fits
 
 
@@ -64,12 +72,13 @@ class PurePath:
     def solution(self, position: int, seen: dict[int, Solution]) -> Solution:
         """The solution at ``position``; marked as reused if it is in ``seen``, which it joins."""
         key = id(self.found[position])
-        if key in seen:
-            return seen[key]
-        pair = (None, self.penalties[position]) if self._number else (self.penalties[position], None)
-        fit = self._fitter.solution(self.found[position], self.fits[position][1], pair)
-        seen[key] = dataclasses.replace(fit, reused=True, iterations=0, factorisations=0, seconds=0.0)
-        return fit
+        if key not in seen:
+            pair = (None, self.penalties[position]) if self._number else (self.penalties[position], None)
+            seen[key] = self._fitter.solution(self.found[position], self.fits[position][1], pair)
+        elif not seen[key].reused:
+            first = seen[key]
+            seen[key] = dataclasses.replace(first, reused=True, iterations=0, factorisations=0, seconds=0.0)
+        return seen[key]
 
     def forget(self, seen: dict[int, Solution]) -> None:
         """Take this path's own solutions out of ``seen``."""
@@ -133,21 +142,32 @@ def _sheet_cells(
     starts, cache = _Starts(matrix, vector), SolverCache()
     for i, matrix_penalty in enumerate(matrix.penalties):
         starts.begin_row()
-        for j, vector_penalty in enumerate(vector.penalties):
-            if i < rows_without_matrix[j] or j < columns_without_vector[i]:
+        is_known = [i < rows or j < columns_without_vector[i] for j, rows in enumerate(rows_without_matrix)]
+        to_solve = [j for j, known in enumerate(is_known) if wanted[i, j] and not known]
+        pairs, ahead = [(matrix_penalty, penalty) for penalty in vector.penalties], []
+        for j, pair in enumerate(pairs):
+            if is_known[j]:
                 path, position = (vector, j) if i < rows_without_matrix[j] else (matrix, i)
                 starts.remember(j, path.found[position].point)
                 if wanted[i, j]:
                     yield i, j, path.solution(position, seen)
             elif wanted[i, j]:
-                on_ray = starts.along_ray(i, j)
-                on_row = starts.along_row(j) or on_ray
-                work = Work(cache=cache)
-                start = on_row if starts.row_was_nearer else on_ray
-                found = fitter.fit((matrix_penalty, vector_penalty), start, work)
-                starts.row_was_nearer = miss(on_row, found.point) < miss(on_ray, found.point)
+                if j == to_solve[0]:
+                    ahead = fitter.fits_in_one_call([pairs[k] for k in to_solve], starts.along_ray(i, j))
+                found, work = ahead.pop(0) if ahead else _fit_cell(fitter, pair, starts, i, j, cache)
                 starts.remember(j, found.point)
-                yield i, j, fitter.solution(found, work, (matrix_penalty, vector_penalty))
+                yield i, j, fitter.solution(found, work, pair)
+
+
+def _fit_cell(
+    fitter: Fitter, pair: Sequence[Penalty | None], starts: "_Starts", i: int, j: int, cache: SolverCache
+) -> tuple[Certificate, Work]:
+    """Start from the kind of guess that was the better one for the cell before."""
+    on_ray, work = starts.along_ray(i, j), Work(cache=cache)
+    on_row = starts.along_row(j) or on_ray
+    found = fitter.fit(pair, on_row if starts.row_was_nearer else on_ray, work)
+    starts.row_was_nearer = miss(on_row, found.point) < miss(on_ray, found.point)
+    return found, work
 
 
 class _Starts:

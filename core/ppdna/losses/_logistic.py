@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, xlogy
+from scipy.special import expit
 
 from ppdna._numerics.compiling import kernel
 from ppdna._numerics.types import Array
 from ppdna._samples import inputs
 from ppdna.losses._base import LinkedLoss, LossProx, weighted_median
+
+_TINY = 1e-300  # with it 0 log 0 is 0, as in xlogy, which is not vectorised
 
 
 class Logistic(LinkedLoss):
@@ -29,7 +31,7 @@ class Logistic(LinkedLoss):
 
     def conjugate_terms(self, xi: Array, y: Array) -> Array:
         wrong = np.abs(xi)
-        return xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong)
+        return wrong * np.log(wrong + _TINY) + (1 - wrong) * np.log(1 - wrong + _TINY)
 
     def check(self, y: Array, fit_intercept: bool) -> None:
         bad = (y != 0) & (y != 1)

@@ -26,8 +26,7 @@ from ppdna.solvers._base import Work
 from ppdna.solvers._prox_newton import backtrack, hessian_weights, is_likelihood
 
 _MAX_STEPS, _MAX_IDLE_STEPS, _MAX_VARIABLES = 100, 3, 1000
-_DAMPING = 1e-14  # the share by which the Hessian's diagonal is raised, since it may be singular
-_MANY_ENTRIES = 2**18
+MANY_ENTRIES, _MANY_REGIONS = 2**18, 150
 _KINDS = (Lasso, FusedLasso, TotalVariation, Differences)
 
 
@@ -87,11 +86,11 @@ class _State:
         self.x = problem.flatten(start)
 
     def is_crowded(self) -> bool:
-        """Whether a wide design is near interpolation, where PPDNA's updated Gram matrices are quicker."""
+        """Whether a large, wide design has so many regions that PPDNA's Gram updates are quicker."""
         n, size = self._problem.n, self._size
-        if n * size < _MANY_ENTRIES or size < 2 * n:
+        if n * size < MANY_ENTRIES or size < 1.5 * n:
             return False
-        return bool(2 * np.count_nonzero(self._regions()[1]) > n)
+        return bool(np.count_nonzero(self._regions()[1]) > min(n // 2, _MANY_REGIONS))
 
     def move_to(self, x: Array) -> float:
         """Take these coefficients, and return the objective."""
@@ -168,7 +167,7 @@ class _State:
             rows *= np.sqrt(hessian_weights(problem.design, self.xi))
         hessian = rows @ rows.T
         diagonal = hessian.ravel()[:: count + 1]
-        diagonal += _DAMPING * diagonal + np.bincount(variables, self._ridges, count)[:count] + 1e-200
+        diagonal += faces.DAMPING * diagonal + np.bincount(variables, self._ridges, count)[:count] + 1e-200
         upper, failed = lapack.dpotrf(hessian.T, clean=0, overwrite_a=1)
         return upper.T, failed
 

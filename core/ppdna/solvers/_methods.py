@@ -12,6 +12,7 @@ from ppdna.solvers._curve import is_one_curve, solve_curve
 from ppdna.solvers._cut_pursuit import cut_pursuit, has_large_graph
 from ppdna.solvers._hessian import Hessian
 from ppdna.solvers._large_lasso import is_large_lasso, solve_large_lasso
+from ppdna.solvers._lasso_path import is_small_lasso, solve_small_lasso
 from ppdna.solvers._ppdna import MAX_ITER, ppdna
 from ppdna.solvers._tall import is_tall, solve_tall
 
@@ -30,7 +31,7 @@ def special_methods(problem: Problem, null_hessian: Callable[[], Hessian]) -> li
     elif has_large_graph(problem):
         methods.append(cut_pursuit)
     elif not methods and is_piecewise_linear(problem):
-        methods.append(active_set)
+        methods += [solve_small_lasso, active_set] if is_small_lasso(problem) else [active_set]
     return methods
 
 

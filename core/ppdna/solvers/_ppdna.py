@@ -10,6 +10,7 @@ from ppdna._numerics.types import Array
 from ppdna._problem.certificate import Certificate
 from ppdna._problem.design import Point
 from ppdna._problem.problem import Problem
+from ppdna.penalties._lasso import is_separable
 from ppdna.solvers._base import Work
 from ppdna.solvers._cache import SolverCache
 from ppdna.solvers._curvature import SLOWEST_RATE, Curvature
@@ -18,7 +19,9 @@ from ppdna.solvers._monitor import Monitor
 from ppdna.solvers._newton import NewtonSystem
 
 MAX_ITER = 1000  # Newton steps, unless the caller says otherwise
-_DAMPING = (1e-6, 0.3)  # the range of the accelerated phase's proximal step, divided by σ
+_MIN_DAMPING = 1e-6  # the accelerated phase's proximal step, divided by σ
+_MAX_DAMPING, _MAX_DAMPING_IF_LARGE = 0.3, 0.1
+_LARGE_SYSTEM = 400  # rows, from which bolder steps pay, since they need fewer Newton systems
 _USUAL_MIN_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
 _FRESH_RATE, _STALE_RATE = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
 _ERROR_WEIGHT = 1.7  # a term's error shows in both residuals, and so adds about this many times its size
@@ -79,6 +82,7 @@ class _Phases:
     def accelerated(self, state: Iterate, kept: Kept) -> Iterate:
         """Newton steps in ξ and the centre together, until they stop making progress."""
         best, system = state, None
+        max_damping = _MAX_DAMPING_IF_LARGE if self._problem.n >= _LARGE_SYSTEM else _MAX_DAMPING
         damping_per_kkt, min_damping, stalled = 1.0, _USUAL_MIN_DAMPING, 0
         while True:
             if (checked := self._monitor.check(state)) is not state:
@@ -88,16 +92,18 @@ class _Phases:
                     self._cache.store(self._problem, system.curvatures)
                 return state
             is_fresh = system is None
-            damping = min(max(damping_per_kkt * state.kkt, min_damping), _DAMPING[1])
+            damping = min(max(damping_per_kkt * state.kkt, min_damping), max_damping)
             system = system or self._factor(state, damping, kept)
-            trial, centre, is_full = self._step(state, system, may_shorten=is_fresh)
+            trial, centre, is_full = self._step(
+                state, system, self._ceiling(system, state, best) if is_fresh else math.inf
+            )
             rate = trial.merit / (state.merit or 1.0)
             if not rate < (_FRESH_RATE if is_fresh else _STALE_RATE):
                 kept, is_reusable = self._reusable(system, state, trial, centre) if is_full else ((), False)
                 if not is_reusable:
                     system = None
                 if is_fresh and damping == min_damping:
-                    min_damping = max(0.3 * min_damping, _DAMPING[0])
+                    min_damping = max(0.3 * min_damping, _MIN_DAMPING)
             if is_fresh:
                 stalled = 0 if trial.merit < 0.9 * best.merit else stalled + 1
                 damping_per_kkt *= 8.0 if rate > 1 else 1.0 if stalled or not is_full else 0.5
@@ -108,18 +114,23 @@ class _Phases:
             if state.merit < best.merit:
                 best = state
 
-    def _step(self, state: Iterate, system: NewtonSystem, may_shorten: bool) -> tuple[Iterate, Array, bool]:
-        """A Newton step, its centre, and whether it is full.
+    def _ceiling(self, system: NewtonSystem, state: Iterate, best: Iterate) -> float:
+        """The merit that a step must get below. Where entries can tie, steps that raise it would cycle."""
+        is_bold = self._problem.n >= _LARGE_SYSTEM and all(
+            curvature.is_curved or is_separable(term.penalty)
+            for term, curvature in zip(self._problem.terms, system.curvatures, strict=True)
+        )
+        return _SLACK * best.merit if is_bold else state.merit
 
-        It is shortened until the merit falls. Full steps would cycle between two sets of zeros and ties.
-        """
+    def _step(self, state: Iterate, system: NewtonSystem, ceiling: float) -> tuple[Iterate, Array, bool]:
+        """A Newton step, shortened to a merit below ``ceiling``; its centre; and whether it is full."""
         self._work.iterations += 1
         change, centre = system.joint_step(state)
         g = state.g + self._problem.adjoint(change)
         u = centre - state.steps.flat * g
         full = trial = state.moved(state.steps, u, state.xi + change, g)
-        for length in _STEP_LENGTHS[1:] if may_shorten else ():
-            if trial.merit < state.merit:
+        for length in _STEP_LENGTHS[1:]:
+            if trial.merit < ceiling:
                 break
             trial = state.moved(
                 state.steps,
