@@ -149,9 +149,8 @@ def test_the_death_of_the_tracking_process_is_told(copy, capsys):
 
     def kill_the_follower(writer, result):
         for child in psutil.Process().children():
-            if (
-                child.status() != psutil.STATUS_ZOMBIE
-                and "ppdna_sweeps._tracking.follower" in child.cmdline()
+            if child.status() != psutil.STATUS_ZOMBIE and "ppdna_sweeps._tracking.follower" in " ".join(
+                child.cmdline()
             ):
                 child.kill()
         finish(writer, result)

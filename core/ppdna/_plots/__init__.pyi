@@ -6,10 +6,8 @@ from .style import PLAIN_TEXT as PLAIN_TEXT
 from .style import SERIES as SERIES
 from .style import name_ticks as name_ticks
 from .style import new_figure as new_figure
-from .validation import SYMBOLS as SYMBOLS
 from .validation import axes_that_matter as axes_that_matter
 from .validation import axis_label as axis_label
-from .validation import axis_ticks as axis_ticks
 from .validation import profiles_figure as profiles_figure
 from .validation import shown_range as shown_range
 from .validation import validation_figure as validation_figure

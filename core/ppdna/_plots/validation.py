@@ -1,7 +1,7 @@
 """The validation error over what was tuned: a curve for one setting, and maps for more."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 from ppdna._alphas import ORDER
 from ppdna._numerics.types import Array
 from ppdna._plots.style import BLUE, PLAIN_TEXT, SERIES, name_ticks, new_figure, short_name
-from ppdna._tuning.surface import Surface
+from ppdna._tuning.surface import SYMBOLS, Surface, axis_ticks
 
-SYMBOLS = {"alpha1": "α1", "alpha2": "α2", "alpha2_prime": "α2′", "alpha1_prime": "α1′"}
 _STRENGTHS = {"alpha1": "matrix", "alpha2": "λ", "alpha2_prime": "λ′", "alpha1_prime": "matrix"}
 #: Positions among a point's α values: the two blocks together, and then each block's two strengths.
 _PAIRS = ((0, 1), (1, 2), (0, 3))
@@ -26,11 +25,6 @@ _ROUNDING = 1e-9
 def axis_label(name: str) -> str:
     """What a picture calls a tuned setting."""
     return f"{SYMBOLS[name]} ({_STRENGTHS[name]})" if name in SYMBOLS else name
-
-
-def axis_ticks(values: Sequence[Any]) -> list[str]:
-    """Its values as short text."""
-    return [f"{value:.2g}" if isinstance(value, float) else str(value) for value in values]
 
 
 def axes_that_matter(errors: Array) -> list[int]:

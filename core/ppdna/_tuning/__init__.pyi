@@ -36,8 +36,10 @@ from .splits import Split as Split
 from .splits import Splits as Splits
 from .surface import OF_BLOCK as OF_BLOCK
 from .surface import ORDER as ORDER
+from .surface import SYMBOLS as SYMBOLS
 from .surface import End as End
 from .surface import Surface as Surface
+from .surface import axis_ticks as axis_ticks
 from .surface import is_same_alpha as is_same_alpha
 from .surface import merged_axes as merged_axes
 from .surface import places_within as places_within

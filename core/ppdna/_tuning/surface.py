@@ -9,8 +9,14 @@ import numpy as np
 from ppdna._alphas import OF_BLOCK, ORDER
 from ppdna._numerics.types import Array
 
+SYMBOLS = {"alpha1": "α1", "alpha2": "α2", "alpha2_prime": "α2′", "alpha1_prime": "α1′"}
 #: Two α values that differ by less than this share are one, however each was computed or typed.
 _SAME_ALPHA = 1e-5
+
+
+def axis_ticks(values: Sequence[Any]) -> list[str]:
+    """An axis's values as short text."""
+    return [f"{value:.2g}" if isinstance(value, float) else str(value) for value in values]
 
 
 def positions_on(axis: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:

@@ -21,7 +21,8 @@ from ppdna.solvers._newton import NewtonSystem
 MAX_ITER = 1000  # Newton steps, unless the caller says otherwise
 _MIN_DAMPING = 1e-6  # the accelerated phase's proximal step, divided by σ
 _MAX_DAMPING, _MAX_DAMPING_IF_LARGE = 0.3, 0.1
-_LARGE_SYSTEM = 400  # rows, from which bolder steps pay, since they need fewer Newton systems
+# With so many samples, or columns for each, Newton systems are expensive. Bolder steps need fewer of them.
+_MANY_SAMPLES, _MANY_COLUMNS = 400, 50
 _USUAL_MIN_DAMPING = 1e-3  # less takes a float64 factor, and is used only where this proves too much
 _FRESH_RATE, _STALE_RATE = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
 _ERROR_WEIGHT = 1.7  # a term's error shows in both residuals, and so adds about this many times its size
@@ -70,6 +71,7 @@ class _Phases:
     ) -> None:
         self._problem, self._tol, self._monitor, self._work, self._cache = problem, tol, monitor, work, cache
         self._sigmas, self._goal = np.full(len(problem.terms) + 1, 5.0), math.inf
+        self._is_large = problem.n >= _MANY_SAMPLES or problem.tail.start >= _MANY_COLUMNS * problem.n
 
     def _factor(self, state: Iterate, damping: float, kept: Kept = ()) -> NewtonSystem:
         self._work.factorisations += 1
@@ -82,7 +84,7 @@ class _Phases:
     def accelerated(self, state: Iterate, kept: Kept) -> Iterate:
         """Newton steps in ξ and the centre together, until they stop making progress."""
         best, system = state, None
-        max_damping = _MAX_DAMPING_IF_LARGE if self._problem.n >= _LARGE_SYSTEM else _MAX_DAMPING
+        max_damping = _MAX_DAMPING_IF_LARGE if self._is_large else _MAX_DAMPING
         damping_per_kkt, min_damping, stalled = 1.0, _USUAL_MIN_DAMPING, 0
         while True:
             if (checked := self._monitor.check(state)) is not state:
@@ -116,7 +118,7 @@ class _Phases:
 
     def _ceiling(self, system: NewtonSystem, state: Iterate, best: Iterate) -> float:
         """The merit that a step must get below. Where entries can tie, steps that raise it would cycle."""
-        is_bold = self._problem.n >= _LARGE_SYSTEM and all(
+        is_bold = self._is_large and all(
             curvature.is_curved or is_separable(term.penalty)
             for term, curvature in zip(self._problem.terms, system.curvatures, strict=True)
         )

@@ -15,7 +15,7 @@ _TIE = 1e-12
 
 
 def p_values(
-    loss: ppdna.Loss, predictions: Predictions, permutations: int, rng: np.random.Generator
+    loss: "ppdna.Loss", predictions: Predictions, permutations: int, rng: np.random.Generator
 ) -> list[float]:
     """The p-value of each test set.
 
@@ -53,7 +53,7 @@ def least_p_value(predictions: Predictions) -> float:
 
 
 def _in_one_test_set(
-    loss: ppdna.Loss, predictions: Predictions, permutations: int, rng: np.random.Generator
+    loss: "ppdna.Loss", predictions: Predictions, permutations: int, rng: np.random.Generator
 ) -> float:
     tables = _exchangeable(predictions.units)
     kept = predictions.of(np.concatenate([table.ravel() for table in tables]))

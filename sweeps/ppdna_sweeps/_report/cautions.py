@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from ppdna._plots import SYMBOLS, axis_ticks
+from ppdna._tuning import SYMBOLS, axis_ticks
 from ppdna_sweeps._config.axes import extend_key
 from ppdna_sweeps._messages.errors import listing
 from ppdna_sweeps._messages.remarks import WARNING, Remark

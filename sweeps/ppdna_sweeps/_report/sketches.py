@@ -11,8 +11,9 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
-from ppdna._plots import BLUE, ORANGE, SYMBOLS, axes_that_matter, axis_ticks, shown_range
+from ppdna._plots import BLUE, ORANGE, axes_that_matter, shown_range
 from ppdna._samples import Array
+from ppdna._tuning import SYMBOLS, axis_ticks
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.plots.style import peaks
 from ppdna_sweeps._report.text_tables import figure

@@ -2,7 +2,7 @@
 
 import json
 
-from ppdna._plots import SYMBOLS
+from ppdna._tuning import SYMBOLS
 from ppdna_sweeps._measures.built_in import rank_of
 from ppdna_sweeps._records.run import Run
 from ppdna_sweeps._report.text_tables import figure

@@ -163,7 +163,8 @@ def _follow(store: Store, uri: str, pictures: Path) -> None:
             orders.changed.wait(max(due - time.monotonic(), 0.0))
 
 
-def _main() -> None:
+def main() -> None:
+    """The follower's process."""
     import_mlflow()
     import mlflow.store.tracking.sqlalchemy_store  # noqa: F401 - most sweeps need it, and there is time now
 
@@ -171,7 +172,3 @@ def _main() -> None:
         folder, uri, pictures, environment = json.loads(line)
         os.environ.update(environment)  # the user's code may have set credentials since this process began
         _follow(Store(folder), uri, Path(pictures))
-
-
-if __name__ == "__main__":
-    _main()

@@ -9,13 +9,15 @@ from ppdna_sweeps._config.load import Overrides, load_config
 from ppdna_sweeps._messages.errors import InputError
 
 Follower = subprocess.Popen[str]
+# Loading the libraries makes many objects and no garbage, so collections are made rare before anything loads.
+_FOLLOW = "import gc; gc.set_threshold(50_000); from ppdna_sweeps._tracking.follower import main; main()"
 
 
 @contextlib.contextmanager
 def launched() -> Iterator[Follower]:
     """A follower, which loads MLflow and then waits to be told of its folder."""
     with subprocess.Popen(
-        [sys.executable, "-P", "-X", "utf8", "-m", "ppdna_sweeps._tracking.follower"],
+        [sys.executable, "-P", "-X", "utf8", "-c", _FOLLOW],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
