@@ -30,7 +30,7 @@ class FusedLasso(TyingPenalty):
     """``lam * Σ |x_j| + lam2 * Σ |x_{j+1} − x_j|``. On B, entries are taken row by row."""
 
     lam_is_lasso = True
-    step_factor = 0.6  # a longer step merges and splits many runs at once, which misleads Newton's method
+    step_factor = 0.45  # a longer step merges and splits many runs, which misleads Newton's method
 
     def value(self, x: Array) -> float:
         flat = x.ravel()

@@ -212,8 +212,7 @@ class Results:
     @cached_property
     def _needs_common_error(self) -> bool:
         """Whether the sweep's own loss is a robust one that some models do not have."""
-        losses = {(each["loss"], each.get("delta")) for each in self.manifest.identity.models.values()}
-        return len(losses) > 1 and stored_response(self.manifest.identity.settings).is_robust
+        return len(self._responses) > 1 and stored_response(self.manifest.identity.settings).is_robust
 
     def with_common_error(self, run: Run, predictions: Predictions) -> Run:
         """The run with its error by the sweep's own loss, if that is not a measure that it has anyway."""
