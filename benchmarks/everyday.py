@@ -91,6 +91,8 @@ def small_grids(seeds: int) -> float:
 def searches(file: str, turns: int) -> dict[str, tuple[float, float]]:
     """For each study and model, the seconds of the search and its least validation error."""
     warnings.simplefilter("ignore")
+    for model in ("NL", "TVL"):  # long work gets one turn, which must not load them
+        ppdna.compile_kernels(model)
     found = {}
     for name, (X, Z, y, loss) in pickle.loads(Path(file).read_bytes()).items():
         for model in ("NL", "TVL"):
@@ -105,12 +107,14 @@ def searches(file: str, turns: int) -> dict[str, tuple[float, float]]:
 def _real_studies(names: tuple[str, ...], turns: int) -> None:
     from benchmarks.problems import public_study
 
-    studies = {name: public_study(name) for name in names}
-    with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "studies")).write_bytes(pickle.dumps(studies))
-        before, now = (call(code, __name__, "searches", file, turns) for code in (released_code(), ROOT))
+    before, now = {}, {}
     header("The search", "Seconds", "The release", "Ratio", "Excess error", "PLS, s", "Ratio", "`RidgeCV`, s")
-    for name, (X, Z, y, _) in studies.items():
+    for name in names:  # both versions in turn, since a machine's speed drifts
+        X, Z, y, _ = study = public_study(name)
+        with tempfile.TemporaryDirectory() as folder:
+            (file := Path(folder, "study")).write_bytes(pickle.dumps({name: study}))
+            for found, code in ((before, released_code()), (now, ROOT)):
+                found |= call(code, __name__, "searches", file, turns)
         features = np.hstack((X.reshape(len(X), -1), Z))
         pls, ridge = (
             least_seconds(partial(fit, features, y), turns)[0]
@@ -135,4 +139,4 @@ def main(quick: bool) -> None:
     header("The small grid, s", "The release", "Ratio", "Target")
     row(now, before, now / before, 0.5)
     if SHARED.exists():
-        _real_studies(("dti",) if quick else _STUDIES, 1 if quick else 3)
+        _real_studies(("dti",) if quick else _STUDIES, 1 if quick else 4)

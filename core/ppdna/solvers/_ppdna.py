@@ -27,7 +27,7 @@ _USUAL_MIN_DAMPING = 1e-3  # less takes a float64 factor, and is used only where
 _FRESH_RATE, _STALE_RATE = 0.07, 0.3  # a factor is kept while it cuts the residual by this much
 _ERROR_WEIGHT = 1.7  # a term's error shows in both residuals, and so adds about this many times its size
 _SLACK = 3.0  # how far above its best the residual may rise
-_STEP_LENGTHS = tuple(0.4**k for k in range(4))  # of a step with a fresh factor, to try in turn
+_STEP_LENGTHS = tuple(0.4**k for k in range(6))  # of a step with a fresh factor, to try in turn
 _PATIENCE = 4  # steps without progress before the safeguarded phase takes over
 _SINGLE_TOL = 5e-7  # a tolerance that the error of one float32 product does not get in the way of
 
