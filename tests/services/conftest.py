@@ -7,7 +7,8 @@ import subprocess
 import pytest
 
 from closed import need
-from sweeping import COMMAND, PATIENCE, TINY, write
+from ppdna_sweeps import load
+from sweeping import COMMAND, PATIENCE, TINY, cli, quick, write
 
 
 @pytest.fixture(scope="session")
@@ -57,3 +58,17 @@ def browser():
     path = shutil.which("chromium-browser") or need("chromium", "chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=quiet)
+
+
+@pytest.fixture(scope="session")
+def design(tmp_path_factory):
+    """A design of three factors, with its report and its MLflow store."""
+    factors = {
+        "simulate__noise": [1, 3],
+        "simulate__samples__train": [20, 100],
+        "simulate__vector": ["S1", "S2"],
+    }
+    sweep = quick(TINY, tmp_path_factory.mktemp("design"), grid={"points": 3}, replications=3, **factors)
+    sweep.write_report()
+    assert cli("sync", sweep.folder).code == 0
+    return load(sweep.folder)

@@ -8,25 +8,11 @@ import pytest
 from playwright.sync_api import expect
 
 from mirrors import METRICS, all_runs, client
-from ppdna_sweeps import load
 from ppdna_sweeps._storage.store import Store
 from ppdna_sweeps._tracking.view import table_link
 from sweeping import PATIENCE, TINY, cli, quick, started
 
 pytestmark = pytest.mark.xdist_group("local")
-
-
-@pytest.fixture(scope="module")
-def design(tmp_path_factory):
-    factors = {
-        "simulate__noise": [1, 3],
-        "simulate__samples__train": [20, 100],
-        "simulate__vector": ["S1", "S2"],
-    }
-    sweep = quick(TINY, tmp_path_factory.mktemp("design"), grid={"points": 3}, replications=3, **factors)
-    sweep.write_report()
-    assert cli("sync", sweep.folder).code == 0
-    return load(sweep.folder)
 
 
 @pytest.fixture(scope="module")

@@ -3,21 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from sweeping import TINY, quick
-
 pytestmark = pytest.mark.xdist_group("local")
-
-
-@pytest.fixture(scope="module")
-def design(tmp_path_factory):
-    factors = {
-        "simulate__noise": [1, 3],
-        "simulate__samples__train": [20, 100],
-        "simulate__vector": ["S1", "S2"],
-    }
-    sweep = quick(TINY, tmp_path_factory.mktemp("design"), grid={"points": 3}, replications=3, **factors)
-    sweep.write_report()
-    return sweep
 
 
 @pytest.mark.parametrize("width", [360, 1280])

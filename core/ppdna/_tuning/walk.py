@@ -16,6 +16,7 @@ from ppdna._tuning.depth import PLACES
 from ppdna._tuning.grid import Grid, scaled_model
 from ppdna._tuning.scaled import ScaledModel
 from ppdna.solvers._base import Work
+from ppdna.solvers._cache import SolverCache
 
 _IN_LINE = 0.95  # the cosine above which two moves have one direction
 
@@ -43,9 +44,16 @@ def neighbours(visits: Sequence[Visit], alphas: Sequence[float]) -> list[Visit]:
     return [nearest]
 
 
-def fit_near(scaled: ScaledModel, alphas: Sequence[float], near: Sequence[Visit]) -> tuple[Solution, Visit]:
+def fit_near(
+    scaled: ScaledModel, alphas: Sequence[float], near: Sequence[Visit], cache: SolverCache | None = None
+) -> tuple[Solution, Visit]:
     """The fit at these α values, which must be above zero, given their ``neighbours``."""
-    fitter, penalties, work, place = scaled.fitter, scaled.penalties(alphas), Work(), np.log(alphas)
+    fitter, penalties, work, place = (
+        scaled.fitter,
+        scaled.penalties(alphas),
+        Work(cache=cache),
+        np.log(alphas),
+    )
     blocks = [block for block in (MATRIX, VECTOR) if fitter.design.blocks[block].size]
     used = [each for block in blocks for each in PLACES[block] if each < place.size]
     start = _start(
@@ -84,11 +92,11 @@ class Walk:
     """One model's fits to one set of samples."""
 
     def __init__(self, scaled: ScaledModel) -> None:
-        self._scaled, self._visits = scaled, list[Visit]()
+        self._scaled, self._visits, self._cache = scaled, list[Visit](), SolverCache()
 
     def fit(self, alphas: Sequence[float]) -> Solution:
         """The fit at these α values, which must be above zero."""
-        fit, visit = fit_near(self._scaled, alphas, neighbours(self._visits, alphas))
+        fit, visit = fit_near(self._scaled, alphas, neighbours(self._visits, alphas), self._cache)
         self._visits.append(visit)
         return fit
 
